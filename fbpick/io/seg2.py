@@ -1,0 +1,155 @@
+"""SEG-2, the format of engineering seismographs."""
+
+from __future__ import annotations
+
+import struct
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from fbpick.errors import InputError
+from fbpick.io.record import FOOT, Record, header_table
+
+_BYTE_ORDERS = {b"\x55\x3a": "<", b"\x3a\x55": ">"}
+_TRACE_MARK = 0x4422
+_PACKED_20_BIT = 3
+_SAMPLE_TYPES = {1: "i2", 2: "i4", _PACKED_20_BIT: "i2", 4: "f4", 5: "f8"}
+_METRES_PER_UNIT = {"MET": 1.0, "FEE": FOOT, "FOO": FOOT, "CEN": 0.01, "INC": 0.0254}
+
+
+@dataclass(frozen=True)
+class _Trace:
+    start: int
+    n_samples: int
+    code: int
+    strings: dict[str, str]
+
+    @property
+    def n_bytes(self) -> int:
+        if self.code == _PACKED_20_BIT:
+            return 10 * -(-self.n_samples // 4)
+        return self.n_samples * np.dtype(_SAMPLE_TYPES[self.code]).itemsize
+
+
+def is_seg2(head: bytes) -> bool:
+    """Whether a file that starts with these bytes is SEG-2."""
+    return head[:2] in _BYTE_ORDERS
+
+
+def open_seg2(path: Path) -> Record:
+    """Read the headers of a SEG-2 file. Samples come raw, without the descaling factor."""
+    with path.open("rb") as stream:
+        order = _BYTE_ORDERS[stream.read(2)]
+        try:
+            strings, traces = _read_blocks(path, stream, order)
+        except struct.error as error:
+            raise InputError(f"{path}: the SEG-2 file is cut short") from error
+
+    intervals = {_numbers(path, trace, "SAMPLE_INTERVAL", 1)[0] for trace in traces}
+    dt = min(intervals)
+    if not dt > 0:
+        raise InputError(f"{path}: a trace has no SAMPLE_INTERVAL")
+    if len(intervals) > 1:
+        raise InputError(f"{path}: its traces have different sample intervals")
+
+    notes = []
+    delays = np.nan_to_num([_numbers(path, trace, "DELAY", 1)[0] for trace in traces])
+    if "SUMMIT X" in strings.get("INSTRUMENT", "").upper() and (delays > 0).any():
+        notes.append(
+            f"the Summit X One writes time before the trigger as a positive DELAY, so the first "
+            f"sample is taken to be {delays.max():g} s before the shot"
+        )
+        delays = -np.abs(delays)
+
+    sources, receivers = (
+        np.array([_numbers(path, trace, f"{end}_LOCATION", 3) for trace in traces])
+        for end in ("SOURCE", "RECEIVER")
+    )
+    units = strings.get("UNITS", "not stated")
+    scale = _METRES_PER_UNIT.get(units[:3].upper(), np.nan)
+    n_samples = max(trace.n_samples for trace in traces)
+    return Record(
+        path,
+        "SEG-2",
+        n_samples,
+        float(dt),
+        header_table(1, sources * scale, receivers * scale, delays),
+        partial(_read_samples, path, order, traces, n_samples),
+        f"the unit of its positions is {units}" if np.isnan(scale) else "",
+        notes,
+    )
+
+
+def _read_blocks(path: Path, stream: BinaryIO, order: str) -> tuple[dict[str, str], list[_Trace]]:
+    size = path.stat().st_size
+    _, pointer_bytes, n_traces = struct.unpack(order + "3H24x", stream.read(30))
+    if n_traces == 0:
+        raise InputError(f"{path}: the SEG-2 file holds no traces")
+    pointers = struct.unpack(f"{order}{n_traces}I", stream.read(4 * n_traces))
+    stream.seek(32 + pointer_bytes)
+    strings = _strings(stream.read(min(max(pointers[0] - stream.tell(), 0), size)), order)
+    traces = []
+    for channel, pointer in enumerate(pointers, 1):
+        stream.seek(pointer)
+        mark, block, _, n_samples, code = struct.unpack(order + "2H2IB19x", stream.read(32))
+        if mark != _TRACE_MARK or block < 32 or n_samples == 0:
+            raise InputError(f"{path}: the header of trace {channel} is damaged")
+        if code not in _SAMPLE_TYPES:
+            raise InputError(f"{path}: trace {channel} has the unknown sample format {code}")
+        trace = _Trace(pointer + block, n_samples, code, _strings(stream.read(block - 32), order))
+        if trace.start + trace.n_bytes > size:
+            raise InputError(f"{path}: the SEG-2 file is cut short in trace {channel}")
+        traces.append(trace)
+    return strings, traces
+
+
+def _strings(block: bytes, order: str) -> dict[str, str]:
+    strings, at = {}, 0
+    while at + 2 <= len(block):
+        (length,) = struct.unpack_from(order + "H", block, at)
+        if length < 2:
+            break
+        words = block[at + 2 : at + length].split(b"\0")[0].decode("latin-1").split(None, 1)
+        if len(words) == 2:
+            strings[words[0].upper()] = words[1].strip()
+        at += length
+    return strings
+
+
+def _numbers(path: Path, trace: _Trace, key: str, count: int) -> np.ndarray:
+    """The values of a header string, padded with zeros; NaN if the string is absent."""
+    if key not in trace.strings:
+        return np.full(count, np.nan)
+    try:
+        values = [float(word.replace(",", ".")) for word in trace.strings[key].split()[:count]]
+    except ValueError:
+        values = [np.nan]
+    if not np.isfinite(values).all():
+        raise InputError(f"{path}: {key} is {trace.strings[key]!r}, which is not a number")
+    return np.pad(values, (0, count - len(values)))
+
+
+def _read_samples(
+    path: Path, order: str, traces: list[_Trace], n_samples: int, rows: np.ndarray
+) -> np.ndarray:
+    samples = np.zeros((len(rows), n_samples), np.float32)
+    with path.open("rb") as stream, np.errstate(over="ignore", invalid="ignore"):
+        for out, row in zip(samples, rows, strict=True):
+            trace = traces[row]
+            stream.seek(trace.start)
+            values = np.frombuffer(stream.read(trace.n_bytes), order + _SAMPLE_TYPES[trace.code])
+            if trace.code == _PACKED_20_BIT:
+                values = _unpack_20_bit(values)
+            out[: trace.n_samples] = values[: trace.n_samples]
+    return samples
+
+
+def _unpack_20_bit(words: np.ndarray) -> np.ndarray:
+    """Five words hold four samples: their 4-bit exponents, then one's-complement mantissas."""
+    groups = words.reshape(-1, 5).astype(np.int64)
+    exponents = (groups[:, :1] >> np.array([0, 4, 8, 12])) & 0xF
+    mantissas = groups[:, 1:] + (groups[:, 1:] < 0)
+    return (mantissas << exponents).ravel()

@@ -1,0 +1,128 @@
+"""Text files and tables, as people and spreadsheets save them."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fbpick.errors import InputError
+from fbpick.io.files import PathLike, atomic, existing
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none")
+_LINES_ABOVE_HEADER = 30
+
+
+def read_lines(path: PathLike) -> list[str]:
+    """The lines of a text file in UTF-8, marked UTF-16 or UTF-32, or else Windows-1252."""
+    raw = existing(path).read_bytes()
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file (if it is UTF-16, save it as UTF-8)")
+    text = text.rstrip("\x1a").replace("\u2212", "-").replace("\xa0", " ")
+    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+
+
+def read_table(
+    path: PathLike, required: Collection[str], numeric: Collection[str] = ()
+) -> pd.DataFrame:
+    """Read a delimited table. The index holds each row's line number in the file.
+
+    The header is the first line that names all the ``required`` columns. Columns listed in
+    ``numeric`` must hold numbers or blanks; the others stay text.
+    """
+    lines = read_lines(path)
+    start, delimiter, names = _find_header(Path(path), lines, required)
+    reader = csv.reader(
+        io.StringIO("\n".join(lines[start + 1 :])), delimiter=delimiter, skipinitialspace=True
+    )
+    rows = {}
+    try:
+        for cells in reader:
+            if not any(cell.strip() for cell in cells):
+                continue
+            line = start + 1 + reader.line_num
+            if any(cell.strip() for cell in cells[len(names) :]):
+                raise InputError(f"{path}, line {line}: more values than the header has names")
+            rows[line] = [cell.strip() for cell in cells[: len(names)]]
+            rows[line] += [""] * (len(names) - len(cells))
+    except csv.Error as error:
+        raise InputError(f"{path}, line {start + 1 + reader.line_num}: {error}") from error
+    if not rows:
+        raise InputError(f"{path}: the table has a header but no rows")
+    table = pd.DataFrame(list(rows.values()), index=list(rows), columns=names)
+    table = table[[name for name in names if name]]
+    for name in set(numeric) & set(names):
+        table[name] = _numbers(Path(path), table[name], decimal_comma=delimiter != ",")
+    return table
+
+
+def refuse_rows(path: PathLike, bad: pd.Series, cause: str) -> None:
+    """Raise for the first marked row of a table from `read_table`."""
+    if bad.any():
+        raise InputError(f"{path}, line {bad.idxmax()}: {cause}")
+
+
+def require_whole(path: PathLike, table: pd.DataFrame, name: str) -> None:
+    """Turn a column into whole numbers, in place."""
+    values = table[name]
+    refuse_rows(path, (values % 1 != 0) | (values.abs() > 2**53), f"{name} must be a whole number")
+    table[name] = values.astype(int)
+
+
+def write_table(table: pd.DataFrame, path: PathLike) -> None:
+    """Write a CSV file atomically, with enough digits for map coordinates."""
+    with atomic(path) as scratch:
+        table.to_csv(scratch, index=False, float_format="%.12g", lineterminator="\n")
+
+
+def _find_header(
+    path: Path, lines: list[str], required: Collection[str]
+) -> tuple[int, str, list[str]]:
+    fewest_missing = list(required)
+    for number, line in enumerate(lines[:_LINES_ABOVE_HEADER]):
+        for delimiter in ",;\t| ":
+            cells = line.strip("#").strip(" ").split(delimiter)
+            names = [re.sub(r"[\s-]+", "_", cell.strip().strip('"').lower()) for cell in cells]
+            if delimiter == " ":
+                names = [name for name in names if name]
+            missing = [name for name in required if name not in names]
+            if not missing:
+                twice = [name for name in names if name and names.count(name) > 1]
+                if twice:
+                    raise InputError(f"{path}: the column {twice[0]} appears twice")
+                return number, delimiter, names
+            fewest_missing = min(fewest_missing, missing, key=len)
+    raise InputError(f"{path}: the table lacks the column(s) {', '.join(fewest_missing)}")
+
+
+def _numbers(path: Path, cells: pd.Series, decimal_comma: bool) -> pd.Series:
+    commas = cells.str.contains(",", regex=False)
+    if decimal_comma and commas.any():
+        if cells.str.contains(".", regex=False).any():
+            raise InputError(
+                f"{path}, line {commas.idxmax()}: {cells.name} mixes commas and points, so "
+                f"{cells[commas].iloc[0]!r} is ambiguous; save it without thousands separators"
+            )
+        cells = cells.str.replace(",", ".", regex=False)
+    values = pd.to_numeric(cells, errors="coerce").astype(float)
+    bad = ~np.isfinite(values) & ~cells.str.lower().isin(_BLANKS)
+    if bad.any():
+        refuse_rows(path, bad, f"{cells.name} is {cells[bad].iloc[0]!r}, which is not a number")
+    return values

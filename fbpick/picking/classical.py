@@ -1,0 +1,55 @@
+"""The trace-by-trace pickers of Law 7.1: AIC and S2N."""
+
+from __future__ import annotations
+
+import numba
+import numpy as np
+
+
+@numba.njit(cache=True)
+def aic_onsets(traces: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """The sample at which Akaike's criterion is least, looking only before ``stops``.
+
+    Notes:
+        Law 7-2: ``AIC(k) = k log var(y[:k]) + (n - k - 1) log var(y[k:])``.
+    """
+    onsets = np.zeros(len(traces))
+    for i in range(len(traces)):
+        n = min(stops[i], traces.shape[1])
+        trace = traces[i, :n].astype(np.float64)
+        sums, squares = np.cumsum(trace), np.cumsum(trace * trace)
+        floor = 1e-10 * squares[-1] / n + 1e-300
+        least = np.inf
+        # The variance of a few samples can be near zero by chance.
+        for k in range(min(max(2, n // 50), 8), n - 2):
+            before = squares[k - 1] / k - (sums[k - 1] / k) ** 2
+            after = (squares[-1] - squares[k - 1]) / (n - k)
+            after -= ((sums[-1] - sums[k - 1]) / (n - k)) ** 2
+            value = k * np.log(max(before, floor)) + (n - k - 1) * np.log(max(after, floor))
+            if value < least:
+                least, onsets[i] = value, k - 0.5
+    return onsets
+
+
+def s2n_peaks(traces: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """The position, between samples, of the peak that stands out most from all before it.
+
+    Notes:
+        Law 7-1: ``S2N(k) = P(k) / sum(P[:k])`` over the peaks ``P`` of the trace. Here troughs
+        count as peaks, so that polarity does not matter, and the mean stands for the sum, which
+        would always favour the start of the trace. The result is later than the onset.
+    """
+    positions = np.zeros(len(traces))
+    for i, (trace, stop) in enumerate(zip(np.abs(traces), stops, strict=True)):
+        size = trace[: stop + 1]
+        peaks = 1 + np.flatnonzero((size[1:-1] > size[:-2]) & (size[1:-1] >= size[2:]))
+        if len(peaks) == 0:
+            continue
+        # A few peaks at the typical quiet level stand in for the noise before the record began.
+        quiet = max(float(np.percentile(size[peaks], 25)), 1e-2 * float(size.max()))
+        quiet = min(quiet, 0.1 * float(size.max()))
+        noise = (np.cumsum(size[peaks]) - size[peaks] + 3 * quiet) / (np.arange(len(peaks)) + 3)
+        k = peaks[np.argmax(size[peaks] / noise)]
+        left, top, right = size[k - 1 : k + 2]
+        positions[i] = k + 0.5 * (left - right) / (left - 2 * top + right)
+    return positions

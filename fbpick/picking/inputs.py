@@ -1,0 +1,63 @@
+"""The network's input channels."""
+
+from __future__ import annotations
+
+import numba
+import numpy as np
+
+from fbpick.picking.panel import Panel
+
+N_CHANNELS = 8
+AMPLITUDES = slice(0, 4)
+SOUND_IN_AIR = 340.0
+
+
+def features(panel: Panel) -> np.ndarray:
+    """The inputs for one panel, as float32 ``[channel, trace, sample]``.
+
+    0. The trace over its peak.
+    1. and 2. Two logarithmic compressions of that, which bring up weak arrivals.
+    3. The trace over its running maximum, which is ±1 wherever it is the loudest so far.
+    4. 1 after the shot, 0 before it, and -1 outside the record.
+    5. Time since the shot, compressed.
+    6. A bump where the air wave is due.
+    7. The log of offset over time, which is the mean velocity a pick there would imply.
+
+    The last two are zero where the geometry is unknown.
+    """
+    out = np.zeros((N_CHANNELS, *panel.traces.shape), np.float32)
+    _scale(np.ascontiguousarray(panel.traces), np.ascontiguousarray(panel.recorded), out[0], out[3])
+    out[1] = np.arcsinh(12 * out[0]) / 3
+    out[2] = np.arcsinh(200 * out[0]) / 5
+    samples = (panel.times / panel.dt).astype(np.float32)
+    out[4] = np.where(panel.recorded, samples >= 0, -1)
+    out[5] = np.arcsinh(samples / 32) / 3
+    if panel.offsets is not None:
+        reach = (panel.offsets / panel.dt).astype(np.float32)[:, None]
+        out[6] = 1 / (1 + ((samples - reach / SOUND_IN_AIR - 2) / 4) ** 2)
+        out[7] = np.log(np.clip(reach / np.maximum(samples, 0.5), 40, 12000) / 20) / 4
+    return out
+
+
+@numba.njit(cache=True)
+def _scale(
+    traces: np.ndarray, recorded: np.ndarray, by_peak: np.ndarray, by_running_peak: np.ndarray
+) -> None:
+    for i in range(len(traces)):
+        inside = np.flatnonzero(recorded[i])
+        if len(inside) == 0:
+            continue
+        low, high = inside[0], inside[-1] + 1
+        trace = traces[i, low:high]
+        # The level before the arrival is the true zero; the window's mean is not.
+        swing = np.abs(trace - trace[0])
+        quiet = int(0.6 * np.argmax(swing >= 0.25 * swing.max()))
+        trace = trace - (trace[:quiet].mean() if quiet >= 4 else trace.mean())
+        peak = np.abs(trace).max()
+        if not peak > 0:
+            continue
+        running = max(3e-4 * peak, np.abs(trace[:3]).max())
+        for j in range(high - low):
+            running = max(running, abs(trace[j]))
+            by_peak[i, low + j] = trace[j] / peak
+            by_running_peak[i, low + j] = trace[j] / running

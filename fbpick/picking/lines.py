@@ -1,0 +1,87 @@
+"""Splitting a shot into receiver lines, so that neighbours in a panel are neighbours on the ground."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fbpick.gather import Gather
+
+_SHORTEST_LINE = 6
+_NEIGHBOURS = 16
+_SHARPEST_TURN = np.cos(np.radians(50))
+
+
+def receiver_lines(gather: Gather) -> list[np.ndarray]:
+    """The trace numbers of each receiver line, in order along it. Each trace is in one line."""
+    return split_lines(len(gather), gather.receivers, gather.lines)
+
+
+def split_lines(
+    n_traces: int, receivers: np.ndarray | None, lines: np.ndarray | None = None
+) -> list[np.ndarray]:
+    """As `receiver_lines`. With positions, the result does not depend on the trace order."""
+    labels = np.zeros(n_traces) if lines is None else lines
+    groups = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    if receivers is None or not np.isfinite(receivers).all():
+        return groups
+    found = []
+    for rows in groups:
+        ordered = rows[np.lexsort(receivers[rows].T[::-1])]
+        points = np.ascontiguousarray(receivers[ordered], float)
+        found += [ordered[chain] for chain in _chains(points.tobytes())]
+    return found
+
+
+@lru_cache(maxsize=8)  # successive shots mostly share one spread
+def _chains(packed: bytes) -> list[np.ndarray]:
+    points = np.frombuffer(packed).reshape(-1, 3)
+    points = points - points.mean(axis=0)
+    extent = np.ptp(points, axis=0)
+    if extent[2] < extent[:2].max():
+        points = points[:, :2]
+    direction = np.linalg.eigh(points.T @ points)[1][:, -1]
+    along = points @ (direction * np.sign(direction[np.abs(direction).argmax()]))
+    order = np.argsort(along, kind="stable")
+    walked = np.linalg.norm(np.diff(points[order], axis=0), axis=1).sum()
+    if walked <= 1.5 * np.ptp(along) or len(points) < 2 * _SHORTEST_LINE:
+        return [order]
+
+    chains = [np.array(chain) for chain in _follow_lines(points)]
+    long = [chain for chain in chains if len(chain) >= _SHORTEST_LINE]
+    loose = order[~np.isin(order, np.concatenate(long))] if long else order
+    return [*long, loose] if len(loose) else long
+
+
+def _follow_lines(points: np.ndarray) -> list[list[int]]:
+    """Walk from receiver to receiver, preferring straight on, so that lines may cross."""
+    distances, neighbours = KDTree(points).query(points, min(_NEIGHBOURS, len(points)))
+    free = np.ones(len(points), bool)
+    chains = []
+
+    def extend(chain: list[int]) -> None:
+        while True:
+            here = chain[-1]
+            cost = np.where(free[neighbours[here]], distances[here], np.inf)
+            heading = points[here] - points[chain[max(len(chain) - 4, 0)]]
+            if heading.any():
+                steps = points[neighbours[here]] - points[here]
+                cosine = steps @ heading / np.linalg.norm(heading) / (distances[here] + 1e-12)
+                cosine[distances[here] == 0] = 1.0
+                cost = np.where(cosine > _SHARPEST_TURN, cost * (1 + 30 * (1.001 - cosine)), np.inf)
+            if not np.isfinite(cost.min()):
+                return
+            chain.append(int(neighbours[here][cost.argmin()]))
+            free[chain[-1]] = False
+
+    for start in np.argsort(-np.linalg.norm(points, axis=1), kind="stable"):
+        if free[start]:
+            free[start] = False
+            chain = [int(start)]
+            extend(chain)
+            chain.reverse()
+            extend(chain)
+            chains.append(chain)
+    return chains

@@ -1,0 +1,55 @@
+"""The probability of the first break along each trace, and what is read from it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """A distribution over time for each trace.
+
+    Attributes:
+        probability: ``[trace, sample]``; each row sums to 1.
+        start: Time of each row's first sample.
+        dt: Sample interval.
+        signal: The probability that each trace holds the shot's signal, and not noise alone.
+    """
+
+    probability: np.ndarray
+    start: np.ndarray
+    dt: float
+    signal: np.ndarray
+
+    @property
+    def times(self) -> np.ndarray:
+        """Time of every sample after the shot."""
+        return self.start[:, None] + self.dt * np.arange(self.probability.shape[1])
+
+    @property
+    def mask(self) -> np.ndarray:
+        """The segmentation: the probability that each sample's end is after the break."""
+        return np.cumsum(self.probability, axis=1)
+
+    def quantile(self, share: float) -> np.ndarray:
+        """The time, between samples, before which ``share`` of the probability lies."""
+        mask = self.mask
+        sample = np.minimum((mask < share).sum(axis=1), mask.shape[1] - 1)
+        at = np.arange(len(mask)), sample
+        overshoot = (mask[at] - share) / np.maximum(self.probability[at], 1e-12)
+        return self.start + self.dt * (sample + 0.5 - np.clip(overshoot, 0, 1))
+
+    def spread(self) -> np.ndarray:
+        """A standard deviation, read from the central 80% so that a rival peak counts."""
+        return (self.quantile(0.9) - self.quantile(0.1)) / 2.563
+
+    def on_axis(self, start: np.ndarray, dt: float, n_samples: int) -> np.ndarray:
+        """The probability in each sample of another time axis."""
+        edges = (start - self.start)[:, None] + dt * (np.arange(n_samples + 1) - 0.5)
+        position = np.clip(edges / self.dt + 0.5, 0, self.probability.shape[1] - 1e-6)
+        sample = position.astype(int)
+        inside = np.take_along_axis(self.probability, sample, axis=1)
+        mask = np.take_along_axis(self.mask, sample, axis=1) - (sample + 1 - position) * inside
+        return np.maximum(np.diff(mask, axis=1), 0)

@@ -1,0 +1,93 @@
+"""Finding a record's own time scales: where its arrivals lie, and their period."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from fbpick.gather import Gather
+from fbpick.picking.classical import aic_onsets
+from fbpick.picking.panel import cut
+
+_SPECTRUM_SAMPLES = 64
+_PERIODS_MEASURED = 2.5
+_ENERGY_RISE = 16
+
+
+def conditioned(gather: Gather) -> tuple[Gather, np.ndarray]:
+    """The gather with unit peaks and no DC level, and a mask of its dead traces.
+
+    Most of a long pre-trigger recording is dropped.
+    """
+    traces = np.asarray(gather.traces, np.float32)
+    before_shot = int(np.clip(-gather.first_sample / gather.dt, 0, traces.shape[1] - 1))
+    skip = max(before_shot - max(200, int(0.05 / gather.dt)), 0)
+    traces = np.nan_to_num(traces[:, skip:], nan=0.0, posinf=0.0, neginf=0.0)
+    dead = traces.max(axis=1) == traces.min(axis=1)
+    traces = traces - traces.mean(axis=1, keepdims=True, dtype=float).astype(np.float32)
+    traces /= np.where(dead, np.inf, np.abs(traces).max(axis=1)).astype(np.float32)[:, None]
+    return replace(gather, traces=traces, first_sample=gather.first_sample + skip * gather.dt), dead
+
+
+def strong_arrivals(gather: Gather) -> np.ndarray:
+    """For each trace of a conditioned gather, a sample just after it first gets loud."""
+    after_shot = np.abs(gather.traces) * (gather.times >= 0)
+    loud = (after_shot >= 0.7 * after_shot.max(axis=1, keepdims=True)).argmax(axis=1)
+    return loud + np.maximum(loud // 8, 8)
+
+
+def rough_onsets(gather: Gather) -> np.ndarray:
+    """Times that are at the first break, or at a stronger arrival after it.
+
+    AIC finds the largest rise in energy, which is often the ground roll. So it looks again at what
+    came before, for as long as that too begins with a much quieter stretch.
+    """
+    onsets = aic_onsets(gather.traces, strong_arrivals(gather))
+    energy = np.cumsum((gather.traces - gather.traces[:, :8].mean(axis=1, keepdims=True)) ** 2, 1)
+    rows, shot = np.arange(len(gather)), max(-gather.first_sample / gather.dt, 0)
+    for _ in range(2):
+        stops = np.clip(onsets.astype(int), 1, energy.shape[1] - 1)
+        earlier = aic_onsets(gather.traces, stops)
+        split = earlier.astype(int)
+        before = energy[rows, split] / (split + 1)
+        after = (energy[rows, stops] - energy[rows, split]) / np.maximum(stops - split, 1)
+        distinct = (split > shot + 0.02 * stops) & (split < 0.8 * stops) & (split >= 8)
+        onsets = np.where(distinct & (after > _ENERGY_RISE * before), earlier, onsets)
+    return gather.first_sample + gather.dt * onsets
+
+
+def dominant_period(gather: Gather, onsets: np.ndarray, guess: float | None = None) -> float:
+    """The median period of the waves that follow the given onsets.
+
+    The window has to span a few periods, so window and period are found together.
+    """
+    known = np.flatnonzero(np.isfinite(onsets))
+    some = known[np.linspace(0, len(known) - 1, min(len(known), 48)).astype(int)]
+    gather, onsets = gather.take(some), onsets[some]
+    shortest = 3 * gather.dt
+    longest = max(gather.dt * gather.traces.shape[1] / 4, shortest)
+    period = guess or float(np.median(onsets)) / 2
+    period = float(np.clip(period, min(8 * gather.dt, longest), longest))
+    taper = np.sin(np.pi * (np.arange(_SPECTRUM_SAMPLES) + 0.5) / _SPECTRUM_SAMPLES) ** 0.7
+    ahead = np.minimum(np.arange(_SPECTRUM_SAMPLES) + 14, _SPECTRUM_SAMPLES - 1)
+    for _ in range(8):
+        dt = _PERIODS_MEASURED * period / _SPECTRUM_SAMPLES
+        windows = cut(gather, onsets - 0.25 * period, dt, _SPECTRUM_SAMPLES).traces
+        windows = windows - windows[:, :4].mean(axis=1, keepdims=True)
+        # Louder and slower waves follow the first arrival, and must not decide its period.
+        size = np.maximum.accumulate(np.abs(windows), axis=1)
+        size = np.maximum(size[:, ahead], 1e-2 * size[:, -1:]) + 1e-30
+        windows = windows / size
+        windows = (windows - windows.mean(axis=1, keepdims=True)) * taper
+        power = np.abs(np.fft.rfft(windows, 4 * _SPECTRUM_SAMPLES))[:, 1:] ** 2
+        power = power[power.any(axis=1)]
+        if len(power) == 0:
+            break
+        weights = (power / power.max(axis=1, keepdims=True)) ** 2
+        log_frequency = np.log(np.fft.rfftfreq(4 * _SPECTRUM_SAMPLES, dt)[1:])
+        found = np.exp(-np.median(weights @ log_frequency / weights.sum(axis=1)))
+        previous, period = period, float(np.clip(found, shortest, longest))
+        if abs(np.log(period / previous)) < 0.03:
+            break
+    return period

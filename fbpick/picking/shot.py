@@ -1,0 +1,108 @@
+"""Picking one shot, by any method."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from fbpick.gather import Gather
+from fbpick.picking.classical import s2n_peaks
+from fbpick.picking.lines import receiver_lines
+from fbpick.picking.neural import NeuralPicker, canonical
+from fbpick.picking.scales import conditioned, dominant_period, rough_onsets
+
+_TILE = 192
+_TILE_MARGIN = 24
+_FEWEST_SAMPLES = 16
+NOISE_ONLY = "noise only"
+DEAD = "dead trace"
+
+
+@dataclass(eq=False)
+class ShotPicks:
+    """For each trace: the pick, its standard deviation, the period, and any reason to reject it."""
+
+    n_traces: int
+    time: np.ndarray = field(init=False)
+    sigma: np.ndarray = field(init=False)
+    period: np.ndarray = field(init=False)
+    reason: np.ndarray = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.time, self.sigma, self.period = np.full((3, self.n_traces), np.nan)
+        self.reason = np.full(self.n_traces, "", object)
+
+
+# Takes a conditioned line, its live traces and their rows in the gather.
+LinePicker = Callable[[Gather, np.ndarray, np.ndarray], ShotPicks]
+
+
+def pick_shot(gather: Gather, picker: LinePicker) -> ShotPicks:
+    """Pick each receiver line of a gather."""
+    picks = ShotPicks(len(gather))
+    gather, dead = conditioned(gather)
+    if gather.traces.shape[1] < _FEWEST_SAMPLES:
+        picks.reason[:] = "trace too short"
+        return picks
+    for rows, core in _tiles(gather):
+        if dead[rows].all():
+            continue
+        line, mirrored = canonical(gather.take(rows))
+        step = -1 if mirrored else 1
+        found = picker(line, ~dead[rows[::step]], rows[::step])
+        for name in ("time", "sigma", "period", "reason"):
+            getattr(picks, name)[rows[core]] = getattr(found, name)[::step][core]
+    picks.time[dead] = picks.sigma[dead] = np.nan
+    picks.reason[dead] = DEAD
+    return picks
+
+
+def with_unet(picker: NeuralPicker) -> LinePicker:
+    """The U-Net as a line picker. The pick is the median of its distribution."""
+
+    def pick_line(line: Gather, alive: np.ndarray, rows: np.ndarray) -> ShotPicks:
+        posterior, period = picker.posterior(line, alive)
+        picks = ShotPicks(len(line))
+        picks.time, picks.sigma = posterior.quantile(0.5), picker.sigma(posterior, period)
+        picks.period[:] = period
+        picks.reason[posterior.signal < 0.5] = NOISE_ONLY
+        return picks
+
+    return pick_line
+
+
+def _classical(method: str, line: Gather, alive: np.ndarray, rows: np.ndarray) -> ShotPicks:
+    """AIC or S2N. The error is the time the arrival takes to rise through the noise."""
+    picks = ShotPicks(len(line))
+    onsets = rough_onsets(line)
+    period = dominant_period(line, np.where(alive, onsets, np.nan))
+    picks.period[:] = period
+    picks.time = onsets
+    if method == "s2n":
+        # Later than this lies the ground roll, which stands out more than the first arrival does.
+        stops = ((onsets + 1.5 * period - line.first_sample) / line.dt).astype(int)
+        picks.time = line.first_sample + line.dt * s2n_peaks(line.traces, stops)
+    lag = (line.times - picks.time[:, None]) / period
+    noise, signal = (
+        np.sqrt((line.traces**2 * window).sum(axis=1) / np.maximum(window.sum(axis=1), 1))
+        for window in ((lag > -3) & (lag < -0.3), (lag >= 0) & (lag < 1))
+    )
+    noisiness = np.minimum(noise / np.maximum(signal, 1e-12), 1.0)
+    picks.sigma = period * (0.05 + 0.5 * noisiness)
+    picks.reason[noisiness > 0.6] = NOISE_ONLY
+    return picks
+
+
+CLASSICAL: dict[str, LinePicker] = {name: partial(_classical, name) for name in ("aic", "s2n")}
+
+
+def _tiles(gather: Gather) -> Iterator[tuple[np.ndarray, slice]]:
+    """Overlapping runs of neighbouring traces, each with the part of it whose picks are kept."""
+    for line in receiver_lines(gather):
+        edges = np.linspace(0, len(line), -(-len(line) // _TILE) + 1).round().astype(int)
+        for low, high in zip(edges[:-1], edges[1:], strict=True):
+            first = max(low - _TILE_MARGIN, 0)
+            yield line[first : high + _TILE_MARGIN], slice(low - first, high - first)

@@ -1,0 +1,41 @@
+"""Progress bars for long work. They show only where someone is watching."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+
+log = logging.getLogger(__name__)
+_SECONDS_BETWEEN_LINES = 15.0
+
+
+@contextmanager
+def progress(title: str, total: int | None) -> Iterator[Callable[[str], None]]:
+    """Yield a function to call after each step, with a few words on where things stand.
+
+    On a terminal this draws a bar. Elsewhere it logs a line now and then, at level INFO.
+    """
+    console = Console(stderr=True)
+    watched = console.is_terminal or console.is_jupyter
+    columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
+    done, last_line = 0, time.monotonic()
+    with Progress(*columns, "{task.fields[state]}", console=console, disable=not watched) as bar:
+        task = bar.add_task(title, total=total, state="")
+
+        def step(state: str) -> None:
+            nonlocal done, last_line
+            done += 1
+            bar.update(task, completed=done, state=state)
+            if not watched and time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
+                last_line = time.monotonic()
+                log.info("%s: %d%s %s", title, done, f" of {total}" if total else "", state)
+
+        if not watched:
+            log.info("%s", title)
+        yield step
+        bar.update(task, total=done)

@@ -1,0 +1,64 @@
+"""The pick table: a pandas frame with a row for every trace."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+TRACE = ["file", "channel"]
+SOURCE = ["source_x", "source_y", "source_z"]
+RECEIVER = ["receiver_x", "receiver_y", "receiver_z"]
+POSITIONS = SOURCE + RECEIVER
+COLUMNS = ["file", "shot", "channel", *POSITIONS, "time_s", "sigma_s", "status", "reason"]
+STATUSES = ("picked", "repicked", "manual", "rejected")
+TRIGGER = "trigger_s"
+
+
+def complete(table: pd.DataFrame) -> pd.DataFrame:
+    """A copy with every standard column, in the standard order, and then any others."""
+    table = table.reset_index(drop=True)
+    blank = {"file": "", "status": "picked", "reason": ""}
+    for name, text in blank.items():
+        table[name] = table[name].fillna(text).astype(str) if name in table else text
+    for name in (*POSITIONS, "time_s", "sigma_s"):
+        table[name] = table[name].astype(float) if name in table else np.nan
+    for end in ("source", "receiver"):
+        # A line has no y. That is different from one blank cell among map coordinates.
+        if table[f"{end}_y"].isna().all():
+            table[f"{end}_y"] = 0.0 * table[f"{end}_x"].abs()
+    if "shot" not in table:
+        table["shot"] = table.groupby(["file", *SOURCE], sort=False, dropna=False).ngroup() + 1
+    if "channel" not in table:
+        table["channel"] = table.groupby("shot").cumcount() + 1
+    table = table.astype({"shot": int, "channel": int})
+    reject(table, table["time_s"].isna().to_numpy(), "no pick")
+    return table[COLUMNS + [name for name in table if name not in COLUMNS]]
+
+
+def kept(table: pd.DataFrame) -> np.ndarray:
+    """Which rows hold a pick that is not rejected."""
+    return ((table["status"] != "rejected") & table["time_s"].notna()).to_numpy(copy=True)
+
+
+def reject(table: pd.DataFrame, rows: np.ndarray, reason: str) -> None:
+    """Reject the masked rows in place. An earlier reason stands, and so does a manual pick."""
+    manual = (table["status"] == "manual") & table["time_s"].notna()
+    rows = rows & ((table["status"] != "rejected") & ~manual).to_numpy()
+    table.loc[rows, ["status", "reason"]] = ["rejected", reason]
+
+
+def ends(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Source and receiver positions, each ``[row, 3]``."""
+    return table[SOURCE].to_numpy(float), table[RECEIVER].to_numpy(float)
+
+
+def offsets(table: pd.DataFrame) -> np.ndarray:
+    """Straight distance from source to receiver; NaN where a position is unknown."""
+    sources, receivers = ends(table)
+    return np.linalg.norm(receivers - sources, axis=1)
+
+
+def traveltimes(table: pd.DataFrame) -> np.ndarray:
+    """The picked times less any trigger correction: what a model has to explain."""
+    times = table["time_s"].to_numpy(float, copy=True)
+    return times - table[TRIGGER].fillna(0.0).to_numpy(float) if TRIGGER in table else times

@@ -1,0 +1,133 @@
+"""Time fields and their gradients on NumPy arrays. Nothing here imports torch."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from tomography.eikonal import adjoint
+from tomography.eikonal.blocks import field_strides, new_field
+from tomography.eikonal.marching import march
+from tomography.eikonal.scheme import UNREACHED
+from tomography.eikonal.sweeping import sweep, unfactor
+from tomography.threads import in_threads
+
+METHODS = {"sweeping": sweep, "marching": march}
+_TOLERANCE = {4: 4e-6, 8: 1e-13}
+_MOST_SWEEPS = 5000
+_VECTOR_BYTES = 64
+_FEW_SOURCES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    which: np.ndarray
+    sources: np.ndarray
+
+    @property
+    def width(self) -> tuple[int, ...]:
+        return (0,) * self.sources.shape[1]
+
+
+def lanes_for(n_sources: int, dtype: np.dtype) -> int:
+    """How many sources are solved at once. Idle lanes cost memory, so a few get a narrow block."""
+    return _FEW_SOURCES if n_sources <= _FEW_SOURCES else _VECTOR_BYTES // dtype.itemsize
+
+
+def near_together(cells: np.ndarray, size: int) -> list[np.ndarray]:
+    """Groups of ``size`` points that lie close, and so need the same sweeps."""
+    pending, groups = [np.arange(len(cells))], []
+    while pending:
+        group = pending.pop()
+        if len(group) <= size:
+            groups.append(group)
+            continue
+        axis = np.ptp(cells[group], axis=0).argmax()
+        group = group[np.argsort(cells[group, axis], kind="stable")]
+        half = size * (-(-len(group) // size) // 2)
+        pending += [group[half:], group[:half]]
+    return groups
+
+
+def time_fields(
+    slowness: np.ndarray,
+    spacing: float,
+    cells: np.ndarray,
+    at_source: np.ndarray,
+    method: str = "sweeping",
+) -> np.ndarray:
+    """Times ``[source, *grid]``, for sources at ``cells`` where the slowness is ``at_source``."""
+    grid, strides = _as_planes(slowness), field_strides(slowness.shape)
+    times = np.empty((len(cells), *grid.shape), grid.dtype)
+    lanes = 1 if method == "marching" else lanes_for(len(cells), grid.dtype)
+
+    def solve(block: _Block) -> bool:
+        tau = new_field(slowness.shape, lanes, UNREACHED, grid.dtype)
+        layout = block.sources, strides, block.width
+        settled = METHODS[method](tau, grid, *layout, _TOLERANCE[grid.itemsize], _MOST_SWEEPS)
+        unfactor(tau, *layout, spacing, times, block.which)
+        return settled
+
+    _warn_unless(all(in_threads(solve, _blocks(cells, at_source, lanes, grid.dtype))))
+    return times.reshape(len(cells), *slowness.shape)
+
+
+def field_gradients(
+    slowness: np.ndarray,
+    spacing: float,
+    cells: np.ndarray,
+    at_source: np.ndarray,
+    times: np.ndarray,
+    gradient: np.ndarray,
+    with_positions: bool,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Carry a gradient by the times back to ``slowness``, ``cells`` and ``at_source``.
+
+    The one for ``cells`` is complete only ``with_positions``.
+    """
+    grid, strides = _as_planes(slowness), field_strides(slowness.shape)
+    times, gradient = (a.reshape(len(cells), *grid.shape) for a in (times, gradient))
+    lanes = lanes_for(len(cells), grid.dtype)
+    by_sources = np.zeros((len(cells), 4), grid.dtype)
+
+    def solve(block: _Block) -> tuple[bool, np.ndarray]:
+        tau, held, state = (
+            new_field(slowness.shape, lanes, value, grid.dtype) for value in (UNREACHED, 0, 0)
+        )
+        by_slowness, by_source = np.zeros_like(grid), np.zeros_like(block.sources)
+        layout = block.sources, strides, block.width
+        largest = adjoint.refactor(
+            times, gradient, block.which, *layout, spacing, tau, held, by_source
+        )
+        negligible = largest * _TOLERANCE[grid.itemsize]
+        settled = adjoint.propagate(tau, held, state, grid, *layout, negligible, _MOST_SWEEPS)
+        adjoint.collect(tau, state, grid, *layout, by_slowness, by_source, with_positions)
+        by_sources[block.which] = by_source.T[: len(block.which)]
+        return settled, by_slowness
+
+    settled, parts = zip(
+        *in_threads(solve, _blocks(cells, at_source, lanes, grid.dtype)), strict=True
+    )
+    _warn_unless(all(settled))
+    by_slowness = np.sum(parts, axis=0).reshape(slowness.shape)
+    return by_slowness, by_sources[:, 3 - slowness.ndim : 3], by_sources[:, 3]
+
+
+def _as_planes(slowness: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(slowness).reshape(-1, *slowness.shape[-2:])
+
+
+def _blocks(cells: np.ndarray, at_source: np.ndarray, lanes: int, dtype: np.dtype) -> list[_Block]:
+    table = np.column_stack([np.zeros((len(cells), 3 - cells.shape[1])), cells, at_source])
+    return [
+        _Block(which, np.ascontiguousarray(table[np.resize(which, lanes)].T, dtype))
+        for which in near_together(cells, lanes)
+    ]
+
+
+def _warn_unless(settled: bool) -> None:
+    if not settled:
+        message = f"the eikonal solver had not settled after {_MOST_SWEEPS} sweeps"
+        warnings.warn(message, RuntimeWarning, stacklevel=3)

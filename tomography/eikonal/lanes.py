@@ -1,0 +1,164 @@
+"""A short vector type for numba, with one lane for each source in a block.
+
+A sweep reads and writes one array at a dozen offsets, and LLVM will not reliably vectorise such a
+loop by itself. These are plain LLVM vectors, which it maps to whatever the processor has.
+
+Arithmetic and ``<`` work lane by lane, and a scalar operand stands for itself in every lane. A
+tuple called ``width`` carries the number of lanes in its length, so that it is known when compiling.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+_FUSE = ("contract",)
+
+
+class Lanes(types.Type):
+    """The numba type of ``count`` floats, or of as many truth values."""
+
+    def __init__(self, dtype: Any, count: int) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(f"Lanes({dtype}, {count})")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Lanes) -> None:
+        element = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(element, kind.count))
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -> Any:
+    if isinstance(kind, Lanes):
+        return value
+    blank = ir.Constant(context.get_value_type(lanes), None)
+    scalar = context.cast(builder, value, kind, lanes.dtype)
+    first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
+    zeros = ir.Constant(ir.VectorType(ir.IntType(32), lanes.count), None)
+    return builder.shuffle_vector(first, blank, zeros)
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, node: Any, lanes: Lanes) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    element = builder.gep(data, [builder.mul(node, node.type(lanes.count))])
+    return builder.bitcast(element, context.get_value_type(lanes).as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, node: Any, width: Any) -> Any:
+    """The lanes of one node, from a contiguous array whose last axis is the lane."""
+    lanes = Lanes(array.dtype, len(width))
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, array, args[0], args[1], lanes), align=4)
+
+    return lanes(array, types.intp, width), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, node: Any, value: Any) -> Any:
+    """Write the lanes of one node."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, array, args[0], args[1], value), align=4)
+
+    return types.void(array, types.intp, value), emit
+
+
+def _binary(instruction: Callable[[Any, Any, Any], Any], truth: bool = False) -> Any:
+    @intrinsic
+    def operation(_: Any, left: Any, right: Any) -> Any:
+        lanes = left if isinstance(left, Lanes) else right
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            pairs = zip(args, signature.args, strict=True)
+            return instruction(builder, *(_spread(context, builder, *p, lanes) for p in pairs))
+
+        return (Lanes(types.boolean, lanes.count) if truth else lanes)(left, right), emit
+
+    return operation
+
+
+def _define(symbols: tuple[Any, ...], operation: Any) -> None:
+    def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares the two signatures
+        if isinstance(left, Lanes) or isinstance(right, Lanes):
+            return lambda left, right: operation(left, right)
+        return None
+
+    for symbol in symbols:
+        overload(symbol)(choose)
+
+
+minimum = _binary(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
+maximum = _binary(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+_define((operator.add, operator.iadd), _binary(lambda b, x, y: b.fadd(x, y, flags=_FUSE)))
+_define((operator.sub, operator.isub), _binary(lambda b, x, y: b.fsub(x, y, flags=_FUSE)))
+_define((operator.mul,), _binary(lambda b, x, y: b.fmul(x, y, flags=_FUSE)))
+_define((operator.truediv,), _binary(lambda b, x, y: b.fdiv(x, y)))
+_define((operator.lt,), _binary(lambda b, x, y: b.fcmp_ordered("<", x, y), truth=True))
+
+
+@intrinsic
+def where(_: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """Choose lane by lane. One of the two choices may be a scalar."""
+    lanes = yes if isinstance(yes, Lanes) else no
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pairs = zip(args[1:], signature.args[1:], strict=True)
+        return builder.select(args[0], *(_spread(context, builder, *p, lanes) for p in pairs))
+
+    return lanes(condition, yes, no), emit
+
+
+def _unary(name: str) -> Any:
+    @intrinsic
+    def operation(_: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            kind = ir.FunctionType(args[0].type, [args[0].type])
+            full_name = f"llvm.{name}.v{value.count}f{value.dtype.bitwidth}"
+            return builder.call(
+                cgutils.get_or_insert_function(builder.module, kind, full_name), args
+            )
+
+        return value(value), emit
+
+    return operation
+
+
+sqrt = _unary("sqrt")
+absolute = _unary("fabs")
+
+
+@intrinsic
+def any_lane(_: Any, condition: Any) -> Any:
+    """Whether the condition holds in any lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(args[0], ir.IntType(condition.count))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(condition), emit
+
+
+@intrinsic
+def total(_: Any, value: Any) -> Any:
+    """The sum of the lanes, of which there must be a power of two."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector, count = args[0], value.count
+        while count > 1:
+            count //= 2
+            index = ir.VectorType(ir.IntType(32), count)
+            halves = (ir.Constant(index, list(range(k, k + count))) for k in (0, count))
+            vector = builder.fadd(*(builder.shuffle_vector(vector, vector, h) for h in halves))
+        return builder.extract_element(vector, ir.IntType(32)(0))
+
+    return value.dtype(value), emit

@@ -1,0 +1,68 @@
+"""Fast marching (Law 3.4.2), one source at a time: the plain reference for the sweeps."""
+
+from __future__ import annotations
+
+import heapq
+from typing import Any
+
+import numpy as np
+
+from tomography.eikonal.blocks import compiled, from_source, row_start
+from tomography.eikonal.lanes import load, total
+from tomography.eikonal.scheme import REACHED, distances, update
+
+
+@compiled
+def march(
+    tau: np.ndarray,
+    slowness: np.ndarray,
+    sources: np.ndarray,
+    strides: Any,
+    width: Any,
+    tolerance: float,
+    most_visits: int,
+) -> bool:
+    """Settle nodes in the order of their times. The arguments are those of `sweep`, with one lane.
+
+    Factoring lets two almost simultaneous nodes depend on each other, so a node goes back on the
+    heap if a later one changes it. The result then solves the same equations as the sweeps.
+    """
+    planes, rows, columns = slowness.shape
+    at_source = load(sources, 3, width)
+    nearest = (sources[:3, 0] + 0.5).astype(np.int64)
+    front = [(-1.0, nearest[0], nearest[1], nearest[2])]
+    due = np.full(slowness.shape, np.nan)
+    due[nearest[0], nearest[1], nearest[2]] = -1.0
+    for _ in range(4 * most_visits * slowness.size):
+        if not front:
+            return True
+        time, i, j, k = heapq.heappop(front)
+        if due[i, j, k] != time:
+            continue
+        due[i, j, k] = np.nan
+        d = from_source(sources, i, j, k, width)
+        if slowness[i, j, k] < np.inf:
+            node = row_start(i, j, strides) + k
+            new = total(update(tau, node, strides, d, slowness[i, j, k], at_source, width))
+            if abs(new - tau[node, 0]) <= tolerance * new:
+                continue
+            tau[node, 0] = new
+        for axis in range(3 - len(strides), 3):
+            for step in (-2, -1, 1, 2):
+                plane, row, column = (
+                    i + step * (axis == 0),
+                    j + step * (axis == 1),
+                    k + step * (axis == 2),
+                )
+                if not (0 <= plane < planes and 0 <= row < rows and 0 <= column < columns):
+                    continue
+                here = slowness[plane, row, column]
+                if here < np.inf:
+                    node = row_start(plane, row, strides) + column
+                    d = from_source(sources, plane, row, column, width)
+                    trial = total(update(tau, node, strides, d, here, at_source, width))
+                    if trial < REACHED and abs(trial - tau[node, 0]) > tolerance * trial:
+                        arrival = float(trial * np.sqrt(total(distances(d, strides)[0])))
+                        due[plane, row, column] = arrival
+                        heapq.heappush(front, (arrival, plane, row, column))
+    return False

@@ -1,0 +1,92 @@
+"""Fast sweeping, with a block of sources in the lanes of each vector instruction."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from tomography.eikonal.blocks import (
+    RUN,
+    compiled,
+    directed,
+    from_source,
+    mark_around,
+    new_marks,
+    row_start,
+    take_mark,
+)
+from tomography.eikonal.lanes import absolute, any_lane, load, maximum, sqrt, store, where
+from tomography.eikonal.scheme import REACHED, distances, update
+
+
+@compiled
+def sweep(
+    tau: np.ndarray,
+    slowness: np.ndarray,
+    sources: np.ndarray,
+    strides: Any,
+    width: Any,
+    tolerance: float,
+    most_sweeps: int,
+) -> bool:
+    """Relax ``tau`` until no node changes by more than ``tolerance`` of itself; say if it settled.
+
+    ``sources`` is ``[4, lane]``: the three coordinates in cells, and the slowness there.
+    """
+    planes, rows, columns = slowness.shape
+    marks = new_marks(slowness.shape)
+    for lane in range(len(width)):
+        plane, row, column = sources[0, lane], sources[1, lane], sources[2, lane]
+        mark_around(marks, int(plane + 0.5), int(row + 0.5), int(column + 0.5) // RUN)
+    at_source = load(sources, 3, width)
+    for number in range(most_sweeps):
+        settled = True
+        for plane in directed(planes, number, 0):
+            for row in directed(rows, number, 1):
+                start = row_start(plane, row, strides)
+                for run in directed((columns + RUN - 1) // RUN, number, 2):
+                    if not take_mark(marks, plane, row, run):
+                        continue
+                    excess = 0.0 * at_source
+                    for within in directed(min(RUN, columns - RUN * run), number, 2):
+                        column = RUN * run + within
+                        here = slowness[plane, row, column]
+                        if here < np.inf:
+                            d = from_source(sources, plane, row, column, width)
+                            new = update(tau, start + column, strides, d, here, at_source, width)
+                            change = absolute(new - load(tau, start + column, width))
+                            excess = maximum(excess, change - tolerance * new)
+                            store(tau, start + column, new)
+                    if any_lane(excess > 0.0):
+                        mark_around(marks, plane, row, run)
+                        settled = False
+        if settled:
+            return True
+    return False
+
+
+@compiled
+def unfactor(
+    tau: np.ndarray,
+    sources: np.ndarray,
+    strides: Any,
+    width: Any,
+    spacing: float,
+    times: np.ndarray,
+    which: np.ndarray,
+) -> None:
+    """Write the times of a block's lanes to ``times[which]``."""
+    _, planes, rows, columns = times.shape
+    line = np.empty((columns, len(width)), tau.dtype)
+    for plane in range(planes):
+        for row in range(rows):
+            start = row_start(plane, row, strides)
+            for column in range(columns):
+                squared, _ = distances(from_source(sources, plane, row, column, width), strides)
+                value = load(tau, start + column, width)
+                store(line, column, where(value < REACHED, spacing * sqrt(squared) * value, np.inf))
+            for lane in range(len(which)):
+                out = times[which[lane], plane, row]
+                for column in range(columns):
+                    out[column] = line[column, lane]

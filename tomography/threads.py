@@ -1,0 +1,29 @@
+"""Threads over independent pieces of compiled work."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numba
+
+Piece = TypeVar("Piece")
+Result = TypeVar("Result")
+
+
+def thread_count() -> int:
+    """How many threads to use. ``NUMBA_NUM_THREADS`` and ``numba.set_num_threads`` set it."""
+    return numba.get_num_threads()
+
+
+def in_threads(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> list[Result]:
+    """Map ``work``, which must release the interpreter lock, over the pieces in order.
+
+    Against ``numba.prange``, this compiles in a fraction of the time and balances uneven pieces.
+    """
+    count = min(thread_count(), len(pieces))
+    if count <= 1:
+        return [work(piece) for piece in pieces]
+    with ThreadPoolExecutor(count) as pool:
+        return list(pool.map(work, pieces))

@@ -1,0 +1,1 @@
+"""Training the picker: labelled and synthetic shots, augmentation, Lightning, scores."""

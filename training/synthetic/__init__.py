@@ -1,0 +1,1 @@
+"""Synthetic shots with exact first breaks."""

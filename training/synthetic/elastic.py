@@ -1,0 +1,172 @@
+"""Elastic wave-equation shots under a free surface (Deepwave), labelled by the eikonal solver."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+
+import deepwave
+import numpy as np
+import torch
+from numpy.random import Generator
+from scipy.ndimage import gaussian_filter
+
+from fbpick.gather import Gather
+from fbpick.picking.scales import dominant_period
+from tomography.eikonal import solve
+from training.draws import log_uniform, wander
+from training.shots import LabelledLine
+from training.synthetic.wavelets import Wavelet, causal
+
+_AIR_ROWS = 2
+_ABSORBING = 14
+_SAMPLES_PER_PERIOD = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Earth:
+    """P and S velocities ``[depth, distance]`` under flat ground, with nodes ``spacing`` apart."""
+
+    vp: np.ndarray
+    vs: np.ndarray
+    spacing: float
+
+    @property
+    def density(self) -> np.ndarray:
+        """A density in kg/m³ that rises with velocity, from loose soil to sound rock."""
+        return 1500 + 1100 * self.vp / (self.vp + 1500)
+
+
+def record(
+    earth: Earth,
+    sources: list[int],
+    receivers: np.ndarray,
+    wavelet: Wavelet,
+    period: float,
+    duration: float,
+    shear: bool = False,
+) -> list[Gather]:
+    """Hammer blows at the columns ``sources``, heard by geophones at the columns ``receivers``.
+
+    Blow and geophones are vertical, or with ``shear`` across the line. Time counts from the
+    wavelet's own pick.
+    """
+    dt, lead = period / _SAMPLES_PER_PERIOD, 4 * period
+    pulse = np.zeros((1, int((lead + duration) / dt)), np.float32)
+    wavelet.add(pulse, np.array([lead / dt]), np.array([period / dt]), np.ones(1))
+    start = max(int(np.argmax(pulse[0] != 0)) - 8, 0)
+    amplitudes = torch.from_numpy(pulse[:, start:]).repeat(len(sources), 1, 1)
+    propagate = _shear_waves if shear else _vertical_waves
+    with warnings.catch_warnings():
+        # Both are as meant: traces are sampled coarsely, and no wave crosses the vacuum.
+        warnings.filterwarnings("ignore", ".*internal time step")
+        warnings.filterwarnings("ignore", category=deepwave.ZeroWidthFaceWarning)
+        traces = propagate(earth, dt, period, amplitudes, sources, receivers)
+    stations = np.column_stack([earth.spacing * receivers, np.zeros((len(receivers), 2))])
+    return [
+        Gather(shot, dt, start * dt - lead, 0 * stations + [earth.spacing * x, 0, 0], stations)
+        for shot, x in zip(traces.numpy(), sources, strict=True)
+    ]
+
+
+def first_arrivals(earth: Earth, source: int, receivers: np.ndarray, shear: bool) -> np.ndarray:
+    """The eikonal times for one shot of `record`."""
+    slowness = torch.from_numpy(1 / (earth.vs if shear else earth.vp))
+    return solve(slowness, earth.spacing, [[0, earth.spacing * source]])[0, 0].numpy()[receivers]
+
+
+def elastic_shot(rng: Generator) -> LabelledLine:
+    """A random shot. Its labels are checked against the traces; doubtful ones are left out."""
+    shear = rng.random() < 0.25
+    top = log_uniform(rng, 110, 320) if shear else log_uniform(rng, 220, 1400)
+    period = log_uniform(rng, 0.008, 0.05)
+    # The slowest wave gets about ten nodes a wavelength.
+    spacing = top * period / (12 if shear else 19)
+    step = int(rng.integers(3, 9))
+    receivers = 8 + step * np.arange(min(64, 340 // step))
+    earth = _draw_earth(rng, (56, int(receivers[-1]) + 9), top, spacing, shear)
+    source = int(rng.choice([4, rng.integers(4, receivers[-1])]))
+    times = first_arrivals(earth, source, receivers, shear)
+    wavelet = causal(rng, ringing=0.1)
+    gather = record(earth, [source], receivers, wavelet, period, times.max() + 7 * period, shear)[0]
+    line = LabelledLine(gather, times, dominant_period(gather, times, period), clean=True)
+    return line.take(np.flatnonzero(_visible(line) & (np.abs(receivers - source) > 1)))
+
+
+def _visible(line: LabelledLine) -> np.ndarray:
+    """A ray can be first and yet carry almost nothing, as one through a thin fast streak does."""
+    lag = (line.gather.times - line.times[:, None]) / line.period
+    size = np.abs(line.gather.traces)
+    return (size * (lag < 0.6)).max(axis=1) > 0.04 * (size * (lag < 2)).max(axis=1)
+
+
+def _draw_earth(
+    rng: Generator, shape: tuple[int, int], top: float, spacing: float, shear: bool
+) -> Earth:
+    depth = np.arange(shape[0])[:, None]
+    velocity = top * (1 + rng.uniform(0, 0.03) * depth) + np.zeros(shape)
+    ratio = np.full(shape, rng.uniform(1.6, 2.1))
+    level, speed = 0.0, top
+    for _ in range(rng.integers(1, 4)):
+        level += log_uniform(rng, 4, 18)
+        speed = min(speed * log_uniform(rng, 1.3, 4.0), 8 * top, 2600 if shear else 5500)
+        relief = rng.uniform(0, 0.25) * level * wander(rng, shape[1], log_uniform(rng, 25, 140))
+        below = depth - level - relief
+        inside = np.clip(below / log_uniform(rng, 1, 5) + 0.5, 0, 1)
+        layer = speed * (1 + rng.uniform(0.002, 0.015) * below.clip(0))
+        velocity = np.maximum(velocity, velocity + inside * (layer - velocity))
+        ratio += inside * (log_uniform(rng, 1.7, min(1.6 * speed / top, 5)) - ratio)
+    grain = gaussian_filter(rng.standard_normal(shape), (rng.uniform(1, 3), rng.uniform(2, 9)))
+    velocity *= np.exp(rng.uniform(0.01, 0.07) * grain / grain.std())
+    if shear:
+        return Earth(velocity * ratio, velocity, spacing)
+    return Earth(velocity, np.maximum(velocity / ratio, top / 2.1), spacing)
+
+
+def _points(row: int, columns: np.ndarray) -> torch.Tensor:
+    return torch.from_numpy(np.stack([np.full_like(columns, row), columns], axis=-1))
+
+
+def _vertical_waves(
+    earth: Earth,
+    dt: float,
+    period: float,
+    amplitudes: torch.Tensor,
+    sources: list[int],
+    receivers: np.ndarray,
+) -> torch.Tensor:
+    """P-SV waves. Rows of vacuum make the free surface."""
+    fields = (earth.vp, earth.vs, earth.density)
+    padded = [torch.from_numpy(np.pad(f, ((_AIR_ROWS, 0), (0, 0)))).float() for f in fields]
+    return deepwave.elastic(
+        *deepwave.vpvsrho_to_lambmubuoyancy(*padded),
+        earth.spacing,
+        dt,
+        source_amplitudes_y=amplitudes,
+        source_locations_y=_points(_AIR_ROWS, np.array(sources)[:, None]),
+        receiver_locations_y=_points(_AIR_ROWS, np.tile(receivers, (len(sources), 1))),
+        pml_width=[0, _ABSORBING, _ABSORBING, _ABSORBING],
+        pml_freq=1 / period,
+    ).receiver_amplitudes_y
+
+
+def _shear_waves(
+    earth: Earth,
+    dt: float,
+    period: float,
+    amplitudes: torch.Tensor,
+    sources: list[int],
+    receivers: np.ndarray,
+) -> torch.Tensor:
+    """SH waves, which are scalar. The ground's mirror image above it makes the free surface."""
+    surface = len(earth.vs) - 1
+    return deepwave.scalar(
+        torch.from_numpy(np.vstack([earth.vs[:0:-1], earth.vs])).float(),
+        earth.spacing,
+        dt,
+        source_amplitudes=amplitudes.diff(prepend=amplitudes[..., :1]),
+        source_locations=_points(surface, np.array(sources)[:, None]),
+        receiver_locations=_points(surface, np.tile(receivers, (len(sources), 1))),
+        pml_width=_ABSORBING,
+        pml_freq=1 / period,
+    ).receiver_amplitudes

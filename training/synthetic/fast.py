@@ -1,0 +1,158 @@
+"""The fast generator: wavelets laid along layered-earth moveouts, in about a millisecond."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.random import Generator
+
+from fbpick.gather import Gather
+from training.draws import band_noise, log_uniform, wander
+from training.shots import LabelledLine
+from training.synthetic.sites import Site, draw_site
+from training.synthetic.wavelets import Wavelet, causal, vibroseis
+
+_LONGEST = 1400
+
+
+class _Canvas:
+    """Traces being built. Amplitudes are relative to each trace's first arrival."""
+
+    def __init__(self, rng: Generator, site: Site, periods_after: float) -> None:
+        self.rng, self.site = rng, site
+        self.first = site.branches.min(axis=0)
+        self.n = len(self.first)
+        end = self.first.max() + periods_after * site.period
+        self.begin = -rng.choice([0.0, 0.0, rng.uniform(0.2, 5)]) * site.period
+        self.dt = max(site.period / log_uniform(rng, 10, 36), (end - self.begin) / _LONGEST)
+        self.dt = min(self.dt, site.period / 7)
+        self.traces = np.zeros((self.n, int((end - self.begin) / self.dt) + 1), np.float32)
+        self.distance = np.maximum(site.offsets, 0.4 * site.spacing)
+        self.distance /= np.median(self.distance)
+        stretch = np.clip(self.distance ** rng.uniform(-0.2, 0.3), 0.55, 1.7)
+        self.periods = site.period * stretch * self.ripple(0.1) * self.jitter(0.04)
+
+    def ripple(self, size: float) -> np.ndarray:
+        """A factor near 1 that changes slowly along the line."""
+        curve = wander(self.rng, self.n, log_uniform(self.rng, 3, 16))
+        return np.exp(size * self.rng.uniform(0.2, 1.4) * curve)
+
+    def jitter(self, size: float) -> np.ndarray:
+        """A factor near 1 that changes from trace to trace."""
+        return np.exp(size * self.rng.uniform(0.2, 1.6) * self.rng.standard_normal(self.n))
+
+    def add(
+        self, wavelet: Wavelet, times: np.ndarray, amplitudes: np.ndarray, stretch: float = 1.0
+    ) -> None:
+        """Add an arrival whose period is ``stretch`` times the first arrival's."""
+        periods = np.maximum(stretch * self.periods / self.dt, 2.5)
+        wavelet.add(self.traces, (times - self.begin) / self.dt, periods, amplitudes)
+
+
+def fast_shot(
+    rng: Generator, n_traces: int, periods_after: float = 12.0, site: Site | None = None
+) -> LabelledLine:
+    """A noise-free receiver line, recorded until ``periods_after`` the last first break."""
+    site = site or draw_site(rng, n_traces)
+    canvas = _Canvas(rng, site, periods_after)
+    zero_phase = rng.random() < site.kind.vibroseis
+    ringing = 0.6 if site.kind.shear else 0.15
+    near = vibroseis(rng) if zero_phase else causal(rng, ringing)
+    far = near if zero_phase or rng.random() < 0.4 else causal(rng, ringing)
+    _refractions(canvas, near, far)
+    _reverberations(canvas, far)
+    _reflections(canvas, far)
+    _ground_roll(canvas)
+    _scattering(canvas)
+    if rng.random() < (0.55 if site.spacing < 10 else 0.2):
+        _air_wave(canvas)
+    if site.kind.shear and rng.random() < 0.4:
+        _leaked_p_wave(canvas)
+    sources = np.zeros_like(site.receivers)
+    gather = Gather(canvas.traces, canvas.dt, canvas.begin, sources, site.receivers)
+    return LabelledLine(gather, canvas.first, float(np.median(canvas.periods)), clean=True)
+
+
+def _refractions(canvas: _Canvas, near: Wavelet, far: Wavelet) -> None:
+    """Each deeper branch is weaker, so that the first arrival fades at every crossover."""
+    rng, site = canvas.rng, canvas.site
+    weakening = np.cumsum([np.log(log_uniform(rng, 0.8, 7)) for _ in site.branches])
+    sizes = np.array([canvas.ripple(0.35) for _ in site.branches]) * np.exp(-weakening)[:, None]
+    leader = site.branches.argmin(axis=0)
+    sizes = np.minimum(sizes / sizes[leader, np.arange(canvas.n)], 14.0)
+    lasting = log_uniform(rng, 0.7, 15) * site.period
+    share_far = canvas.distance / (1 + canvas.distance)
+    for layer, (times, size) in enumerate(zip(site.branches, sizes, strict=True)):
+        # A head wave exists only a short way before it becomes first.
+        fade = np.where(layer > leader, 0.7 * site.period, lasting)
+        amplitudes = size * np.exp(-(times - canvas.first) / fade) * canvas.jitter(0.1)
+        stretch = log_uniform(rng, 0.8, 1.25)
+        canvas.add(near, times, amplitudes * (1 - share_far), stretch)
+        canvas.add(far, times, amplitudes * share_far, stretch)
+
+
+def _reverberations(canvas: _Canvas, wavelet: Wavelet) -> None:
+    """Cycles that follow the first arrival, and often outgrow it with offset."""
+    rng = canvas.rng
+    growth = log_uniform(rng, 0.25, 3.5)
+    delay = 0.0
+    for _ in range(rng.integers(1, 6)):
+        delay += rng.uniform(0.45, 1.7)
+        lag = delay * canvas.periods * canvas.ripple(0.08) * canvas.distance ** rng.uniform(0, 0.25)
+        size = growth * log_uniform(rng, 0.4, 2) * canvas.distance ** rng.uniform(-0.3, 0.7)
+        amplitudes = rng.choice([-1, 1]) * np.minimum(size * canvas.ripple(0.4), 10.0)
+        times = canvas.first + np.maximum(lag, 0.4 * canvas.periods)
+        canvas.add(wavelet, times, amplitudes, log_uniform(rng, 0.7, 1.5))
+
+
+def _reflections(canvas: _Canvas, wavelet: Wavelet) -> None:
+    rng, site = canvas.rng, canvas.site
+    for _ in range(rng.integers(0, 5)):
+        apex = rng.uniform(site.period, canvas.first.max() + 8 * site.period)
+        velocity = rng.uniform(site.velocities[0], site.velocities[-1])
+        times = np.hypot(apex, site.offsets / velocity) + site.statics
+        behind = np.clip((times - canvas.first) / site.period - 0.4, 0, 1)
+        amplitudes = rng.normal(0, 1.5) * behind * canvas.ripple(0.3)
+        canvas.add(wavelet, times, amplitudes, log_uniform(rng, 0.6, 1.3))
+
+
+def _ground_roll(canvas: _Canvas) -> None:
+    """Slow, loud and dispersive: longer periods travel faster."""
+    rng, site = canvas.rng, canvas.site
+    loudness = log_uniform(rng, 0.7, 40)
+    wavelet = causal(rng, ringing=0.6)
+    ratio = rng.uniform(0.55, 0.9) if site.kind.shear else rng.uniform(0.3, 0.65)
+    for stretch in rng.uniform(0.9, 3.2, rng.integers(1, 4)):
+        slow = site.offsets / (site.velocities[0] * ratio * stretch**0.6)
+        guided = canvas.first / ratio
+        share = rng.random()
+        times = np.maximum(share * slow + (1 - share) * guided, canvas.first + 0.3 * site.period)
+        behind = np.clip((times - canvas.first) / (2.5 * site.period), 0, 1)
+        amplitudes = loudness * rng.choice([-1, 1]) * behind * canvas.ripple(0.3)
+        canvas.add(wavelet, times, amplitudes, stretch)
+
+
+def _scattering(canvas: _Canvas) -> None:
+    """A coda that differs from trace to trace."""
+    rng, period = canvas.rng, canvas.site.period / canvas.dt
+    n_samples = canvas.traces.shape[1]
+    shape = (canvas.n, -(-n_samples // 64) * 64)
+    coda = band_noise(rng, shape, period * log_uniform(rng, 0.7, 1.6), 0.5)[:, :n_samples]
+    lag = (np.arange(n_samples) - (canvas.first[:, None] - canvas.begin) / canvas.dt) / period
+    envelope = np.clip((lag - 0.3) / rng.uniform(0.8, 4), 0, 1) / (1 + 0.05 * np.abs(lag))
+    canvas.traces += log_uniform(rng, 0.05, 1.5) * coda * envelope
+
+
+def _air_wave(canvas: _Canvas) -> None:
+    """Never the label, although it outruns the direct wave in loose soil."""
+    rng = canvas.rng
+    times = canvas.site.offsets / rng.uniform(325, 352)
+    amplitudes = rng.choice([-1, 1]) * log_uniform(rng, 0.02, 0.9) * canvas.jitter(0.4)
+    canvas.add(causal(rng, ringing=0.5), times, amplitudes, log_uniform(rng, 0.1, 0.45))
+
+
+def _leaked_p_wave(canvas: _Canvas) -> None:
+    """What stacking opposite blows leaves of the P wave, ahead of the shear arrival."""
+    rng = canvas.rng
+    amplitudes = log_uniform(rng, 0.03, 0.3) * rng.normal(0.5, 1, canvas.n)
+    times = canvas.first / rng.uniform(1.7, 3.5)
+    canvas.add(causal(rng, ringing=0.8), times, amplitudes, log_uniform(rng, 0.4, 0.9))

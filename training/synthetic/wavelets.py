@@ -1,0 +1,81 @@
+"""Source wavelets, tabulated in units of their own period."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+from numpy.random import Generator
+
+from training.draws import log_uniform
+
+_RESOLUTION = 64
+_PHASE = np.arange(8 * _RESOLUTION) / _RESOLUTION
+# People put the break where the trace is seen to leave the baseline, not where it starts to.
+VISIBLE = 0.04
+
+
+@dataclass(frozen=True, eq=False)
+class Wavelet:
+    """Samples with a peak of 1, and the position among them that is picked."""
+
+    samples: np.ndarray
+    pick: float
+
+    def add(
+        self, traces: np.ndarray, times: np.ndarray, periods: np.ndarray, amplitudes: np.ndarray
+    ) -> None:
+        """Add one arrival to each trace. Times and periods are in samples."""
+        _add(traces, self.samples, self.pick, times, _RESOLUTION / periods, amplitudes)
+
+
+def causal(rng: Generator, ringing: float = 0.15) -> Wavelet:
+    """A hammer or dynamite pulse: sharp or emergent, short or, with that chance, ringing."""
+    rise = rng.uniform(0.15, 1.1)
+    power = rng.uniform(0.2, 2.4)
+    # The first lobe is often wider or narrower than the ones after it.
+    phase = _PHASE + rng.uniform(-0.3, 0.2) * (1 - np.exp(-_PHASE / 0.45))
+    decay = log_uniform(rng, 1.2, 3.5) if rng.random() < ringing else log_uniform(rng, 0.3, 1.2)
+    envelope = (1 - np.exp(-_PHASE / rise)) ** power * np.exp(-((_PHASE / (decay + rise)) ** 1.5))
+    envelope *= np.exp(0.25 * np.interp(_PHASE, np.arange(17) / 2, rng.standard_normal(17)))
+    samples = envelope * np.sin(2 * np.pi * phase) * np.minimum(8 - _PHASE, 1)
+    samples /= np.abs(samples).max()
+    return Wavelet(samples, visible_onset(samples[phase < 0.5]))
+
+
+def vibroseis(rng: Generator) -> Wavelet:
+    """The autocorrelation of a tapered sweep. It is zero-phase, and picked at its central peak."""
+    ratio = log_uniform(rng, 3, 9)
+    band = np.linspace(0, 1, 24)
+    frequencies = 2 * (1 + (ratio - 1) * band) / (1 + ratio)
+    weights = np.sin(np.pi * (0.02 + 0.96 * band)) ** rng.uniform(0.3, 1.5)
+    weights *= np.exp(-rng.uniform(0, 2) * band)
+    frequencies /= frequencies @ weights / weights.sum()
+    lag = _PHASE - 4
+    samples = np.cos(2 * np.pi * lag[:, None] * frequencies) @ weights * np.cos(np.pi * lag / 8)
+    return Wavelet(samples / samples.max(), 4.0 * _RESOLUTION)
+
+
+def visible_onset(first_lobe: np.ndarray) -> float:
+    """The position, between samples, at which a positive lobe first becomes visible."""
+    rising = first_lobe[: first_lobe.argmax() + 1]
+    return float(np.interp(VISIBLE * rising[-1], np.maximum.accumulate(rising), range(len(rising))))
+
+
+@numba.njit(cache=True, fastmath=True)
+def _add(
+    traces: np.ndarray,
+    table: np.ndarray,
+    pick: float,
+    times: np.ndarray,
+    steps: np.ndarray,
+    amplitudes: np.ndarray,
+) -> None:
+    for i in range(len(traces)):
+        begin = times[i] - pick / steps[i]
+        end = min(begin + (len(table) - 2) / steps[i], traces.shape[1])
+        for j in range(max(int(np.ceil(begin)), 0), int(end)):
+            position = (j - begin) * steps[i]
+            k = int(position)
+            traces[i, j] += amplitudes[i] * (table[k] + (position - k) * (table[k + 1] - table[k]))
