@@ -1,0 +1,60 @@
+"""Near-surface seismic: from raw shot records to first breaks, a velocity model and statics.
+
+Each command has a function of its name here. Nothing heavy is imported until one is used.
+"""
+
+from typing import TYPE_CHECKING
+
+from fbpick.errors import InputError
+from fbpick.version import __version__
+from tomography.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from fbpick.io.models import read_model
+    from fbpick.io.picks import read_picks
+    from fbpick.io.survey import Survey
+    from fbpick.workflows.converting import convert
+    from fbpick.workflows.describing import info
+    from fbpick.workflows.inversion import forward, invert
+    from fbpick.workflows.picking import pick
+    from fbpick.workflows.resolution import checkerboard
+    from fbpick.workflows.running import run
+    from fbpick.workflows.statics import statics
+    from training.evaluate import evaluate
+    from training.train import train
+
+__all__ = [
+    "InputError",
+    "Survey",
+    "__version__",
+    "checkerboard",
+    "convert",
+    "evaluate",
+    "forward",
+    "info",
+    "invert",
+    "pick",
+    "read_model",
+    "read_picks",
+    "run",
+    "statics",
+    "train",
+]
+__getattr__ = lazy_names(
+    __name__,
+    {
+        "Survey": "fbpick.io.survey",
+        "checkerboard": "fbpick.workflows.resolution",
+        "convert": "fbpick.workflows.converting",
+        "evaluate": "training.evaluate",
+        "forward": "fbpick.workflows.inversion",
+        "info": "fbpick.workflows.describing",
+        "invert": "fbpick.workflows.inversion",
+        "pick": "fbpick.workflows.picking",
+        "read_model": "fbpick.io.models",
+        "read_picks": "fbpick.io.picks",
+        "run": "fbpick.workflows.running",
+        "statics": "fbpick.workflows.statics",
+        "train": "training.train",
+    },
+)

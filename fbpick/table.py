@@ -11,7 +11,9 @@ RECEIVER = ["receiver_x", "receiver_y", "receiver_z"]
 POSITIONS = SOURCE + RECEIVER
 COLUMNS = ["file", "shot", "channel", *POSITIONS, "time_s", "sigma_s", "status", "reason"]
 STATUSES = ("picked", "repicked", "manual", "rejected")
+SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 TRIGGER = "trigger_s"
+PREDICTED = "predicted_s"
 
 
 def complete(table: pd.DataFrame) -> pd.DataFrame:
@@ -56,6 +58,14 @@ def offsets(table: pd.DataFrame) -> np.ndarray:
     """Straight distance from source to receiver; NaN where a position is unknown."""
     sources, receivers = ends(table)
     return np.linalg.norm(receivers - sources, axis=1)
+
+
+def look_angular(points: np.ndarray) -> bool:
+    """Whether positions ``[n, 3]`` are surely degrees: a speck of a survey, off the origin."""
+    level = points[np.isfinite(points[:, :2]).all(axis=1), :2]
+    if len(level) < 3 or np.abs(level).max() > 360 or np.abs(level).max(axis=0).min() > 90:
+        return False
+    return bool(0 < np.ptp(level, axis=0).max() < 0.3 and np.abs(level).max() > 1)
 
 
 def traveltimes(table: pd.DataFrame) -> np.ndarray:

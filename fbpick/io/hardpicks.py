@@ -29,16 +29,14 @@ def open_hardpicks(path: Path) -> Record:
         )
         for end in ("SOURCE", "REC")
     )
-    intervals = np.unique(column("SAMP_RATE"))
-    if len(intervals) != 1 or intervals[0] <= 0:
-        raise InputError(f"{path}: SAMP_RATE must be one positive number of microseconds")
     keys = np.column_stack([column("SHOTID"), column("SHOT_PEG")])
     shots = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-    headers = header_table(shots, sources, receivers, np.zeros(len(shots)))
+    headers = header_table(
+        shots, sources, receivers, np.zeros(len(shots)), column("SAMP_RATE") / 1e6
+    )
     headers["line"] = column("REC_PEG") // (10000 if "halfmile" in path.name.lower() else 1000)
     n_samples = _read_samples(path, np.array([0])).shape[1]
-    dt = float(intervals[0]) / 1e6
-    return Record(path, "hardpicks", n_samples, dt, headers, partial(_read_samples, path))
+    return Record(path, "hardpicks", n_samples, headers, partial(_read_samples, path))
 
 
 def read_hardpicks_labels(path: Path) -> np.ndarray:

@@ -10,11 +10,11 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from fbpick.errors import InputError
-from fbpick.io import segy
 from fbpick.io.files import PathLike
 from fbpick.io.hardpicks import read_hardpicks_labels
 from fbpick.io.picks import read_picks
 from fbpick.io.record import Record
+from fbpick.io.segy import field_at, segy_file
 from fbpick.io.survey import Survey
 from fbpick.table import TRACE, ends, kept
 
@@ -22,7 +22,10 @@ log = logging.getLogger(__name__)
 
 
 def read_labels(
-    survey: Survey, path: PathLike | None = None, byte: int | None = None, unit_s: float = 1e-3
+    survey: Survey,
+    path: PathLike | None = None,
+    byte: int | str | None = None,
+    unit_s: float = 1e-3,
 ) -> np.ndarray:
     """The label of each row of ``survey.headers`` in seconds; NaN where there is none.
 
@@ -55,12 +58,9 @@ def read_labels(
     return labels
 
 
-def _from_header(record: Record, byte: int) -> np.ndarray:
-    with record.path.open("rb") as stream:
-        file = segy.identify(record.path, stream.read(segy.HEAD_BYTES))
-    if file is None:
-        raise InputError(f"{record.path}: only SEG-Y and SU files hold labels in a header field")
-    values = file.word(byte).astype(float)
+def _from_header(record: Record, byte: int | str) -> np.ndarray:
+    file = segy_file(record.path, "hold picks in a header field")
+    values = file.words({"pick": field_at(record.path, byte)})["pick"]
     return np.where(values > 0, values, np.nan)
 
 

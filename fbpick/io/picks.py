@@ -1,4 +1,4 @@
-"""Pick tables on disk: our CSV, and `.sgt`."""
+"""Pick tables on disk: our CSV, and the way to every other format."""
 
 from __future__ import annotations
 
@@ -7,20 +7,51 @@ from pathlib import Path
 import pandas as pd
 
 from fbpick.errors import InputError
+from fbpick.io import other_picks as other
 from fbpick.io.files import PathLike
+from fbpick.io.seisimager import looks_like_vs, read_vs, write_vs
 from fbpick.io.sgt import looks_like_sgt, read_sgt, write_sgt
 from fbpick.io.text import read_lines, read_table, refuse_rows, require_whole, write_table
-from fbpick.table import POSITIONS, STATUSES, TRIGGER, complete
+from fbpick.table import POSITIONS, PREDICTED, SECONDS_IN, STATUSES, TRIGGER, complete
 
-PICK_SUFFIXES = (".csv", ".sgt")
-_NUMERIC = ["shot", "channel", *POSITIONS, "time_s", "sigma_s", TRIGGER, "predicted_s"]
+_WRITERS = {".csv": write_table, ".sgt": write_sgt, ".vs": write_vs}
+PICK_SUFFIXES = tuple(_WRITERS)
+_READERS = (
+    (looks_like_vs, read_vs),
+    (other.looks_like_eas, other.read_eas),
+    (other.looks_like_rayinvr, other.read_rayinvr),
+    (other.looks_like_checkshots, other.read_checkshots),
+)
+_NUMERIC = ["shot", "channel", *POSITIONS, "time_s", "sigma_s", "time_ms", "sigma_ms"]
+_NUMERIC += [TRIGGER, PREDICTED, "residual_s", "delay_s"]
 
 
-def read_picks(path: PathLike) -> pd.DataFrame:
-    """Read a pick table from CSV or from pyGIMLi's ``.sgt`` layout, told apart by content."""
-    if Path(path).suffix.lower() == ".sgt" or looks_like_sgt(read_lines(path)[:100]):
-        return read_sgt(path)
-    table = read_table(path, ["time_s"], _NUMERIC)
+def read_picks(
+    path: PathLike, time_unit: str | None = None, times_needed: bool = True
+) -> pd.DataFrame:
+    """Read a pick table. The content decides the format.
+
+    ``time_unit`` (s, ms, us or ns) overrides the unit that the file states or its format implies.
+    """
+    if time_unit not in (None, *SECONDS_IN):
+        raise InputError(f"the time unit must be one of {', '.join(SECONDS_IN)}, not {time_unit!r}")
+    head, seconds = read_lines(path, 2**16)[:100], SECONDS_IN.get(time_unit or "")
+    for recognises, read in _READERS:
+        if recognises(head):
+            return read(path, seconds)
+    if Path(path).suffix.lower() == ".sgt" or looks_like_sgt(head):
+        return read_sgt(path, time_unit)
+    in_ms = any("time_ms" in line.lower().replace(" ", "_") for line in head[:30])
+    needed = ["time_ms" if in_ms else "time_s"] if times_needed else ["source_x", "receiver_x"]
+    return _checked(path, read_table(path, needed, _NUMERIC), seconds)
+
+
+def _checked(path: PathLike, table: pd.DataFrame, seconds: float | None) -> pd.DataFrame:
+    for name in ("time", "sigma"):
+        if f"{name}_s" in table:
+            table[f"{name}_s"] *= seconds or 1.0
+        elif f"{name}_ms" in table:
+            table[f"{name}_s"] = table.pop(f"{name}_ms") * (seconds or 1e-3)
     for name in {"shot", "channel"} & set(table):
         require_whole(path, table, name)
     if "status" in table:
@@ -32,12 +63,12 @@ def read_picks(path: PathLike) -> pd.DataFrame:
 
 
 def write_picks(table: pd.DataFrame, path: PathLike) -> None:
-    """Write a pick table as ``.csv`` or ``.sgt``. The latter cannot hold rejected picks."""
+    """Write a pick table in the format that the extension names. Only CSV holds rejected picks."""
     check_pick_suffix(path)
-    (write_sgt if Path(path).suffix.lower() == ".sgt" else write_table)(table, path)
+    _WRITERS[Path(path).suffix.lower()](table, path)
 
 
 def check_pick_suffix(path: PathLike) -> None:
     """Raise unless picks can be written under this name."""
     if Path(path).suffix.lower() not in PICK_SUFFIXES:
-        raise InputError(f"{path}: picks are written as {' or '.join(PICK_SUFFIXES)}")
+        raise InputError(f"{path}: picks are written as {', '.join(PICK_SUFFIXES)}")

@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from fbpick.errors import InputError
 from fbpick.table import POSITIONS
 
-FOOT = 0.3048
+MOST_SAMPLES_A_TRACE = 5_000_000
+MOST_SAMPLES_A_SHOT = 250_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,8 +21,8 @@ class Record:
     """One file of traces.
 
     Attributes:
-        headers: A row a trace: ``shot`` (any key that separates the file's shots), the six
-            positions in metres, ``first_sample_s`` and, where known, ``line``.
+        n_samples: Of the longest trace.
+        headers: From `header_table`; with ``line`` too where the file numbers receiver lines.
         read: Takes trace numbers from 0, and returns float32 ``[trace, sample]``.
         why_no_positions: Why the positions in the headers cannot be used; empty if they can.
         notes: What the user should know about how the file was understood.
@@ -29,16 +31,43 @@ class Record:
     path: Path
     format: str
     n_samples: int
-    dt: float
     headers: pd.DataFrame
     read: Callable[[np.ndarray], np.ndarray]
     why_no_positions: str = ""
     notes: list[str] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        intervals = self.headers["dt_s"]
+        if not (intervals > 0).all():
+            raise InputError(
+                f"{self.path}: the sample interval (dt) in its headers is 0 or missing; "
+                "give it in seconds with --dt"
+            )
+        if self.n_samples > MOST_SAMPLES_A_TRACE:
+            raise InputError(
+                f"{self.path}: {self.n_samples:,} samples a trace is more than the limit of "
+                f"{MOST_SAMPLES_A_TRACE:,}; cut the records round their shots"
+            )
+
+    @property
+    def dt(self) -> float:
+        """The usual sample interval."""
+        return float(self.headers["dt_s"].mode().iloc[0])
+
 
 def header_table(
-    shot: np.ndarray | int, sources: np.ndarray, receivers: np.ndarray, first_sample: np.ndarray
+    shot: np.ndarray | int,
+    sources: np.ndarray,
+    receivers: np.ndarray,
+    first_sample: np.ndarray,
+    dt: np.ndarray | float,
+    **more: np.ndarray | float,
 ) -> pd.DataFrame:
-    """The frame that `Record.headers` holds."""
+    """A row a trace. ``shot`` is any key that separates the file's shots.
+
+    ``more`` may hold ``auxiliary``, true for traces that are not seismic data; and ``field_record``
+    and ``field_channel``, the crew's numbers, by which SPS files name a trace.
+    """
     table = pd.DataFrame(np.hstack([sources, receivers]), columns=POSITIONS)
-    return table.assign(shot=shot, first_sample_s=first_sample)
+    columns = {"auxiliary": False, "field_record": np.nan, "field_channel": np.nan, **more}
+    return table.assign(shot=shot, first_sample_s=first_sample, dt_s=dt, **columns)

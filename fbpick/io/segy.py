@@ -1,170 +1,151 @@
-"""SEG-Y and Seismic Unix, through segyio.
-
-segyio has to be told the byte order, and fills in a sample interval where a file has none, so
-both are settled here from the file's own bytes.
-"""
+"""What the headers of SEG-Y and Seismic Unix files mean."""
 
 from __future__ import annotations
 
-import struct
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import segyio
-from segyio import BinField, TraceField
+from segyio import TraceField
 
 from fbpick.errors import InputError
-from fbpick.io.record import FOOT, Record, header_table
+from fbpick.io.reading import METRES_IN, Reading
+from fbpick.io.record import Record, header_table
+from fbpick.io.segy_layout import TRACE_HEAD, Field, SegyFile, identify
+from fbpick.table import POSITIONS
 
-HEAD_BYTES = 3600
-_ORDERS = {"big": ">", "little": "<"}
-_SAMPLE_FORMATS = {1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 15, 16}
-_REFUSED_FORMATS = {4: "fixed point with gain", 7: "24-bit integer", 15: "24-bit unsigned"}
+FIELDS: dict[str, Field] = {
+    "field_record": (9, "i4"),
+    "field_channel": (13, "i4"),
+    "kind": (29, "i2"),
+    "receiver_z": (41, "i4"),
+    "source_z": (45, "i4"),
+    "source_depth": (49, "i4"),
+    "vertical_scalar": (69, "i2"),
+    "horizontal_scalar": (71, "i2"),
+    "source_x": (73, "i4"),
+    "source_y": (77, "i4"),
+    "receiver_x": (81, "i4"),
+    "receiver_y": (85, "i4"),
+    "units": (89, "i2"),
+    "delay": (109, "i2"),
+    "interval": (117, "u2"),
+    "time_scalar": (215, "i2"),
+}
+_MOVABLE = (*POSITIONS, "source_depth", "field_record", "field_channel")
+# Dummy, time break, uphole, sweep, timing, water break, gun signatures, and vibrator signals.
+_AUXILIARY = (*range(3, 11), *range(18, 22))
 _ANGULAR_UNITS = (2, 3, 4)
 _FEET = 2
 
 
-@dataclass(frozen=True)
-class SegyFile:
-    """A SEG-Y or SU file and its byte order."""
-
-    path: Path
-    endian: str
-    is_su: bool
-
-    @contextmanager
-    def opened(self) -> Iterator[Any]:
-        """The segyio handle. Its errors become ours."""
-        opener = segyio.su.open if self.is_su else segyio.open
-        try:
-            with opener(str(self.path), ignore_geometry=True, endian=self.endian) as handle:
-                yield handle
-        except (RuntimeError, OSError, IndexError) as error:
-            raise InputError(
-                f"{self.path}: cannot be read as {'SU' if self.is_su else 'SEG-Y'}; it is cut "
-                f"short, or its traces differ in length ({error})"
-            ) from error
-
-    def read(self, rows: np.ndarray) -> np.ndarray:
-        """The samples of the given traces."""
-        with self.opened() as handle:
-            if (np.diff(rows) == 1).all():
-                samples = handle.trace.raw[int(rows[0]) : int(rows[-1]) + 1]
-            else:
-                samples = np.array([handle.trace.raw[int(row)] for row in rows])
-        return samples.astype(np.float32, copy=False).reshape(len(rows), -1)
-
-    def word(self, byte: int) -> np.ndarray:
-        """Every trace's value of the standard header field that starts at ``byte``."""
-        if byte not in {int(field) for field in TraceField.enums()}:
-            raise InputError(f"{self.path}: no trace header field starts at byte {byte}")
-        with self.opened() as handle:
-            return handle.attributes(byte)[:]
-
-
-def identify(path: Path, head: bytes) -> SegyFile | None:
-    """Recognise SEG-Y or SU from a file's first `HEAD_BYTES` bytes."""
-    size = path.stat().st_size
-    for endian, order in _ORDERS.items():
-        if len(head) < HEAD_BYTES:
-            break
-        (code,) = struct.unpack_from(order + "H", head, 3224)
-        if code in _SAMPLE_FORMATS and not _su_orders(head, size, path, at_least=2):
-            if code in _REFUSED_FORMATS:
-                raise InputError(
-                    f"{path}: SEG-Y sample format {code} ({_REFUSED_FORMATS[code]}) is not "
-                    "supported; export the file with IEEE floats"
-                )
-            if head[3500] == 2 and any(head[3506:3510]):
-                raise InputError(f"{path}: SEG-Y trace-header extensions are not supported")
-            return SegyFile(path, endian, is_su=False)
-    orders = _su_orders(head, size, path, at_least=1)
-    return SegyFile(path, orders[0], is_su=True) if orders else None
-
-
-def _su_orders(head: bytes, size: int, path: Path, at_least: int) -> list[str]:
-    """Byte orders in which the file is a whole number of SU traces, the likelier first."""
-    fits = []
-    for endian, order in _ORDERS.items():
-        if len(head) < 240 or b"\0" not in head[:240]:
-            break
-        n_samples, interval = struct.unpack_from(order + "2H", head, 114)
-        length = 240 + 4 * n_samples
-        if n_samples == 0 or size % length or size < at_least * length:
-            continue
-        with path.open("rb") as stream:
-            stream.seek(size - length + 114)
-            if stream.read(2) == head[114:116]:
-                fits.append((interval, endian))
-    return [endian for _, endian in sorted(fits)]
-
-
-def open_segy(file: SegyFile) -> Record:
+def open_segy(file: SegyFile, reading: Reading) -> Record:
     """Read the headers of a SEG-Y or SU file."""
-    with file.opened() as handle:
-        n_samples = len(handle.samples)
-        in_feet = not file.is_su and handle.bin[BinField.MeasurementSystem] == _FEET
-        file_interval = 0 if file.is_su else handle.bin[BinField.Interval]
+    fields = FIELDS | _moved(file.path, reading.header_bytes)
+    words, notes = file.words(fields), []
+    if file.spare:
+        notes.append(f"{file.path.name} is cut short; its {len(file.starts)} whole traces are used")
+    intervals = reading.dt or _intervals(file, words["interval"], notes)
 
-    intervals = np.unique(file.word(TraceField.TRACE_SAMPLE_INTERVAL))
-    intervals = intervals[intervals > 0]
-    if len(intervals) > 1:
-        raise InputError(f"{file.path}: its traces have different sample intervals")
-    interval = intervals[0] if len(intervals) else file_interval
-    if interval <= 0:
-        raise InputError(f"{file.path}: the sample interval in its headers is 0")
-    notes = []
-    if 0 < file_interval != interval:
-        notes.append(
-            f"the file header gives a sample interval of {file_interval} µs and the trace "
-            f"headers {interval} µs; the trace headers are used"
-        )
-
-    delays = 1e-3 * file.word(TraceField.DelayRecordingTime)
-    if not file.is_su:
-        # Before revision 1 these bytes were free, so only the standard's values count.
-        scalars = file.word(TraceField.ScalarTraceHeader)
-        delays *= _factor(np.where(np.isin(np.abs(scalars), (10, 100, 1000, 10000)), scalars, 1))
-
-    sources, receivers = _positions(file)
-    if in_feet:
-        sources, receivers = sources * FOOT, receivers * FOOT
+    across, up = factor(words["horizontal_scalar"]), factor(words["vertical_scalar"])
+    words["source_z"] = words["source_z"] - words["source_depth"]
+    # Floating-point fields need no scalar.
+    scales = [1 if fields[n][1] == "f4" else up if "_z" in n else across for n in POSITIONS]
+    positions = np.column_stack([words[n] * s for n, s in zip(POSITIONS, scales, strict=True)])
+    units = reading.units or ("ft" if file.binary(3255, "i2") == _FEET else "m")
+    if units == "ft" and not reading.units:
         notes.append("positions are in feet, and were converted to metres")
-    angular = np.isin(file.word(TraceField.CoordinateUnits), _ANGULAR_UNITS).any()
-    keys = np.column_stack([file.word(TraceField.FieldRecord), sources[:, :2]])
-    if len(np.unique(keys[:, 0])) == len(keys):
+    positions = (positions * METRES_IN[units]).round(9)
+    angular = not reading.units and np.isin(words["units"], _ANGULAR_UNITS).any()
+
+    auxiliary = np.isin(words["kind"], _AUXILIARY)
+    auxiliary &= not auxiliary.all()
+    table = header_table(
+        _shots(words["field_record"], positions[:, :3], auxiliary),
+        positions[:, :3],
+        positions[:, 3:],
+        1e-3 * words["delay"] * time_factor(file, words["time_scalar"]),
+        intervals,
+        auxiliary=auxiliary,
+        field_record=words["field_record"],
+        field_channel=words["field_channel"],
+    )
+    why = "its positions are longitude and latitude" if angular else ""
+    name = "SEG-Y" if file.head else "SU"
+    return Record(file.path, name, int(file.counts.max()), table, file.read, why, notes)
+
+
+def segy_file(path: Path, purpose: str) -> SegyFile:
+    """The layout of a file that has to be SEG-Y or SU for some ``purpose``."""
+    file = identify(path)
+    if file is None:
+        raise InputError(f"{path}: only SEG-Y and SU files {purpose}")
+    return file
+
+
+def field_at(path: Path, place: int | str) -> Field:
+    """A trace header field: ``181`` has its standard size, and ``233:2``, ``:4`` or ``:f`` say."""
+    parts = re.fullmatch(r"([0-9]{1,3})(?::([24f]))?", str(place).strip())
+    starts = sorted({int(field) for field in TraceField.enums()} | {TRACE_HEAD + 1})
+    byte = int(parts[1]) if parts else 0
+    size = parts[2] if parts else None
+    if size is None and byte in starts[:-1]:
+        size = str(starts[starts.index(byte) + 1] - byte)
+    kind = {"2": "i2", "4": "i4", "f": "f4"}.get(size or "")
+    if kind is None or not 1 <= byte <= TRACE_HEAD + 1 - int(kind[1]):
+        raise InputError(
+            f"{path}: no standard trace header field starts at byte {place}; for another, give "
+            "its size too, as in 233:2, 233:4 or 233:f"
+        )
+    return byte, kind
+
+
+def factor(scalars: np.ndarray) -> np.ndarray:
+    """A SEG-Y scalar multiplies if positive and divides if negative; zero stands for one."""
+    size = np.maximum(np.abs(scalars), 1.0)
+    return np.where(scalars < 0, 1 / size, size)
+
+
+def time_factor(file: SegyFile, scalars: np.ndarray) -> np.ndarray:
+    """What times in the headers are multiplied by to give milliseconds.
+
+    SU and revision 0 leave these bytes free, so only the standard's values count.
+    """
+    standard = np.isin(np.abs(scalars), (10, 100, 1000, 10000)) & bool(file.head)
+    return factor(np.where(standard, scalars, 1))
+
+
+def _moved(path: Path, header_bytes: str | None) -> dict[str, Field]:
+    fields = {}
+    for part in header_bytes.split(",") if header_bytes else []:
+        name, _, place = part.partition("=")
+        if name.strip() not in _MOVABLE:
+            raise InputError(f"header bytes: {name!r} is not one of {', '.join(_MOVABLE)}")
+        fields[name.strip()] = field_at(path, place)
+    return fields
+
+
+def _intervals(file: SegyFile, own: np.ndarray, notes: list[str]) -> np.ndarray:
+    """Each trace's sample interval in seconds: its own header's, or else the file's."""
+    stated = file.binary(3217, "u2")
+    if file.binary(3501, "u1") == 2 and 0 < file.binary(3273, "f8") < 1e6:
+        return np.full(len(own), file.binary(3273, "f8") / 1e6)
+    # A word above 32767 is negative in revision 1, and is believed only if there is no other.
+    own = np.where((own == 0) | ((own >= 2**15) & (0 < stated < 2**15)), stated, own)
+    if 0 < stated < 2**15 and stated not in own:
+        notes.append(
+            f"the file header gives a sample interval of {stated} µs and the trace headers "
+            f"{own[0]:g} µs; the trace headers are used"
+        )
+    return own / 1e6
+
+
+def _shots(records: np.ndarray, sources: np.ndarray, auxiliary: np.ndarray) -> np.ndarray:
+    keys = np.nan_to_num(np.column_stack([records, sources]))
+    if len(np.unique(records)) == len(records):
         # Some writers count traces in the field record number.
         keys = keys[:, 1:]
-    shots = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-    return Record(
-        file.path,
-        "SU" if file.is_su else "SEG-Y",
-        n_samples,
-        int(interval) / 1e6,
-        header_table(shots, sources, receivers, delays),
-        file.read,
-        "its positions are longitude and latitude" if angular else "",
-        notes,
-    )
-
-
-def _positions(file: SegyFile) -> tuple[np.ndarray, np.ndarray]:
-    across = _factor(file.word(TraceField.SourceGroupScalar))
-    up = _factor(file.word(TraceField.ElevationScalar))
-    source_z = file.word(TraceField.SourceSurfaceElevation) - file.word(TraceField.SourceDepth)
-    sources = [across * file.word(TraceField.SourceX), across * file.word(TraceField.SourceY)]
-    receivers = [across * file.word(TraceField.GroupX), across * file.word(TraceField.GroupY)]
-    return (
-        np.column_stack([*sources, up * source_z]),
-        np.column_stack([*receivers, up * file.word(TraceField.ReceiverGroupElevation)]),
-    )
-
-
-def _factor(scalars: np.ndarray) -> np.ndarray:
-    """A SEG-Y scalar multiplies if positive and divides if negative; zero stands for one."""
-    size = np.maximum(np.abs(scalars.astype(float)), 1.0)
-    return np.where(scalars < 0, 1 / size, size)
+    # An auxiliary trace seldom has positions, so it goes with the nearest seismic trace.
+    seismic = np.flatnonzero(~auxiliary)
+    nearest = seismic[np.minimum(np.searchsorted(seismic, np.arange(len(keys))), len(seismic) - 1)]
+    return np.unique(keys[nearest], axis=0, return_inverse=True)[1].ravel()

@@ -13,11 +13,10 @@ import pandas as pd
 from fbpick.errors import InputError
 from fbpick.io.files import PathLike, write_text
 from fbpick.io.text import read_lines, refuse_rows
-from fbpick.table import POSITIONS, complete, ends, kept, reject, traveltimes
+from fbpick.table import POSITIONS, SECONDS_IN, complete, ends, kept, reject, traveltimes
 
 log = logging.getLogger(__name__)
 
-_SECONDS_PER_UNIT = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _SENSOR_NAMES = {"x", "y", "z", "depth"}
 _PICK_NAMES = {"s", "g", "t"}
 
@@ -28,7 +27,7 @@ def looks_like_sgt(lines: list[str]) -> bool:
     return len(first) == 1 and first[0].isascii() and first[0].isdigit()
 
 
-def read_sgt(path: PathLike) -> pd.DataFrame:
+def read_sgt(path: PathLike, time_unit: str | None = None) -> pd.DataFrame:
     """Read picks. A time of zero or less means no pick, and ``valid = 0`` a rejected one."""
     path = Path(path)
     lines = enumerate(read_lines(path), 1)
@@ -40,9 +39,10 @@ def read_sgt(path: PathLike) -> pd.DataFrame:
     for column in list(data):
         name, _, unit = column.partition("/")
         if name in ("t", "err"):
-            if unit not in _SECONDS_PER_UNIT:
+            unit = time_unit or unit or "s"
+            if unit not in SECONDS_IN:
                 raise InputError(f"{path}: the column {column} has an unknown unit")
-            data[name] = data.pop(column) * _SECONDS_PER_UNIT[unit]
+            data[name] = data.pop(column) * SECONDS_IN[unit]
     if not set(data) >= _PICK_NAMES:
         raise InputError(f"{path}: the picks need the columns s, g and t")
     for name in "sg":

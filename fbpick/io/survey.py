@@ -3,56 +3,54 @@
 from __future__ import annotations
 
 import logging
-import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fbpick.errors import InputError
 from fbpick.gather import Gather
-from fbpick.io import hardpicks, seg2, segy
-from fbpick.io.files import PathLike, existing
-from fbpick.io.geometry import HOW_TO_SUPPLY, read_geometry
-from fbpick.io.record import Record
-from fbpick.table import POSITIONS, SOURCE, TRACE, ends
+from fbpick.io.discovery import open_records
+from fbpick.io.files import PathLike
+from fbpick.io.geometry import HOW_TO_SUPPLY, apply_spread, apply_stations, apply_table
+from fbpick.io.reading import Reading
+from fbpick.io.record import MOST_SAMPLES_A_SHOT, Record
+from fbpick.io.sps import apply_sps, is_sps
+from fbpick.table import POSITIONS, SOURCE, ends, look_angular
 
 log = logging.getLogger(__name__)
-
-# The content decides a file's format. These names only tell a broken record, which stops the
-# work, from a stray file, which is skipped.
-_RECORD_SUFFIXES = {".sgy", ".segy", ".su", ".sg2", ".seg2", ".dat", ".hdf5"}
-_FOREIGN = "not a SEG-Y, SU, SEG-2 or hardpicks file"
 
 
 class Survey:
     """The shots of a record file, or of a folder of them. Samples are read only when asked for.
 
     ``survey[i]`` is the `Gather` of shot ``i + 1``, and iteration gives every gather in turn.
+    Auxiliary traces have rows in ``headers``, but are in no gather.
 
     Args:
         path: A record file, a folder of them, or a folder that holds ``records/``.
-        geometry: A geometry table. By default, ``geometry.csv`` in the folder if there is one.
+        geometry: By default, ``geometry.csv`` in the folder if there is one.
+        reading: The other options of `fbpick.io.reading.Reading`.
 
     Attributes:
-        headers: A row a trace: ``file``, ``shot``, ``channel``, positions and ``first_sample_s``.
+        headers: A row a trace: ``file``, ``shot``, ``channel``, positions, ``first_sample_s``,
+            ``dt_s`` and ``auxiliary``.
     """
 
-    def __init__(self, path: PathLike, geometry: PathLike | None = None) -> None:
-        self.path = Path(path)
-        self.records = {record.path.name: record for record in _open_records(self.path)}
+    def __init__(self, path: PathLike, geometry: PathLike | None = None, **reading: Any) -> None:
+        self.path, self.reading = Path(path), Reading(geometry, **reading)
+        self.records = {r.path.name: r for r in open_records(self.path, self.reading)}
         for note in dict.fromkeys(n for record in self.records.values() for n in record.notes):
+            if self.reading.strict and "cut short" in note:
+                raise InputError(f"{self.path}: {note.partition(';')[0]}")
             log.warning("%s: %s", self.path, note)
-        headers = pd.concat(map(_trace_table, self.records.values()), ignore_index=True)
-        geometry = geometry or self.beside("geometry.csv")
-        if geometry is not None:
-            _apply_geometry(headers, geometry, whole_survey=self.path.is_dir())
-        keys = ["file", "shot"] if geometry is None else ["file", "shot", *SOURCE[:2]]
-        headers["shot"] = headers.groupby(keys, sort=False, dropna=False).ngroup() + 1
-        self.headers = headers
-        by_shot = headers.groupby("shot").indices
-        self._rows = [np.asarray(by_shot[shot]) for shot in sorted(by_shot)]
+        self.headers = pd.concat(map(_trace_table, self.records.values()), ignore_index=True)
+        self._number_shots([])
+        self._place()
+        seismic = self.headers[~self.headers["auxiliary"]]
+        self._rows = [np.asarray(rows) for rows in seismic.groupby("shot").groups.values()]
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -63,18 +61,29 @@ class Survey:
     def __getitem__(self, index: int) -> Gather:
         headers = self.headers.iloc[self._rows[index]]
         record = self.records[headers["file"].iloc[0]]
-        first_sample = headers["first_sample_s"].to_numpy()
+        first, steps = headers["first_sample_s"].to_numpy(), headers["dt_s"].to_numpy()
+        dt, ends_at = float(steps.min()), first + steps * (record.n_samples - 1)
+        n_samples = (ends_at.max() - first.min()) / dt + 1
+        if not n_samples * len(headers) <= MOST_SAMPLES_A_SHOT:
+            raise InputError(
+                f"{record.path}: shot {index + 1} has {len(headers):,} traces of {n_samples:,.0f} "
+                f"samples, over the limit of {MOST_SAMPLES_A_SHOT:,} in all; check its headers"
+            )
         traces = record.read(headers["channel"].to_numpy() - 1)
-        traces = _on_one_time_axis(traces, (first_sample - first_sample.min()) / record.dt)
+        if np.ptp(first) or np.ptp(steps):
+            own, common = np.arange(traces.shape[1]), first.min() + dt * np.arange(round(n_samples))
+            axes = zip(first, steps, traces, strict=True)
+            traces = np.array([np.interp(common, a + b * own, t, 0, 0) for a, b, t in axes], "f4")
         sources, receivers = ends(headers)
         known = bool(np.isfinite([sources, receivers]).all())
+        numbered = "line" in headers and headers["line"].notna().all()
         return Gather(
             traces,
-            record.dt,
-            float(first_sample.min()),
+            dt,
+            float(first.min()),
             sources if known else None,
             receivers if known else None,
-            headers["line"].to_numpy() if "line" in record.headers else None,
+            headers["line"].to_numpy() if numbered else None,
         )
 
     def rows(self, index: int) -> np.ndarray:
@@ -86,71 +95,51 @@ class Survey:
         return self.path / name if (self.path / name).is_file() else None
 
     def require_positions(self) -> None:
-        """Raise, saying how to supply them, unless every trace has its positions."""
-        unknown = self.headers[POSITIONS].isna().any(axis=1)
+        """Raise, saying how to supply them, unless every seismic trace has its positions."""
+        seismic = self.headers[~self.headers["auxiliary"]]
+        unknown = seismic[POSITIONS].isna().any(axis=1)
         if unknown.any():
-            record = self.records[self.headers["file"][unknown].iloc[0]]
+            record = self.records[seismic["file"][unknown].iloc[0]]
             raise InputError(
                 f"{record.path}: no usable source and receiver positions: "
                 f"{_why_no_positions(record)}. {HOW_TO_SUPPLY}"
             )
 
+    def _number_shots(self, more_keys: list[str]) -> None:
+        groups = self.headers.groupby(["file", "shot", *more_keys], sort=False, dropna=False)
+        self.headers["shot"] = groups.ngroup() + 1
 
-def _open_records(path: Path) -> list[Record]:
-    if not path.exists():
-        raise InputError(f"{path}: no such file or folder")
-    if not path.is_dir():
-        record = _open_record(path)
-        if record is None:
-            raise InputError(f"{path}: {_FOREIGN}")
-        return [record]
-    folder = path / "records" if (path / "records").is_dir() else path
-    records, skipped = [], []
-    for file in sorted(folder.iterdir(), key=_natural_order):
-        if file.is_dir() or file.name.startswith(".") or file.suffix.lower() == ".csv":
-            continue
-        expected = file.suffix.lower() in _RECORD_SUFFIXES
-        record = _open_record(file) if expected or file.stat().st_size else None
-        if record is not None:
-            records.append(record)
-        elif expected:
-            raise InputError(f"{file}: {_FOREIGN}; move it out of the folder")
-        else:
-            skipped.append(file.name)
-    names = ", ".join(skipped[:5]) + (", ..." if len(skipped) > 5 else "")
-    if not records:
-        found = f"only {names}" if skipped else "nothing to read"
-        raise InputError(f"{folder}: no SEG-Y, SU or SEG-2 records in this folder, {found}")
-    if skipped:
-        log.warning("%s: skipped %d file(s) that are not records: %s", folder, len(skipped), names)
-    return records
-
-
-def _open_record(path: Path) -> Record | None:
-    with existing(path).open("rb") as stream:
-        head = stream.read(segy.HEAD_BYTES)
-    if seg2.is_seg2(head):
-        return seg2.open_seg2(path)
-    if hardpicks.is_hdf5(head):
-        return None if path.suffix == ".nc" else hardpicks.open_hardpicks(path)
-    file = segy.identify(path, head)
-    return None if file is None else segy.open_segy(file)
-
-
-def _natural_order(path: Path) -> list[str | int]:
-    parts = re.split(r"([0-9]+)", path.name.lower())
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+    def _place(self) -> None:
+        """Override the headers with whatever the user has said."""
+        headers, reading = self.headers, self.reading
+        spread = reading.spacing is not None or reading.shots is not None
+        own_table = None if spread or reading.stations else self.beside("geometry.csv")
+        geometry = reading.geometry or own_table
+        if geometry is not None and is_sps(geometry):
+            apply_sps(headers, geometry)
+        elif geometry is not None:
+            apply_table(headers, geometry, whole_survey=self.path.is_dir())
+            if not headers["auxiliary"].any():
+                self._number_shots(SOURCE)
+        if spread:
+            apply_spread(headers, self.path, reading)
+        if reading.stations is not None:
+            self.require_positions()
+            apply_stations(headers, reading.stations)
+        if reading.first_sample is not None:
+            headers["first_sample_s"] = reading.first_sample
+        headers.loc[headers["auxiliary"], POSITIONS] = np.nan
 
 
 def _why_no_positions(record: Record) -> str:
-    sources, receivers = ends(record.headers)
+    sources, receivers = ends(record.headers[~record.headers["auxiliary"]])
     if record.why_no_positions:
         return record.why_no_positions
     if not np.isfinite([sources, receivers]).all():
         return "its headers lack them"
     if not np.ptp(receivers, axis=0).any() and (len(receivers) > 1 or not receivers.any()):
         return "its headers put every receiver at one point"
-    return ""
+    return "its positions look like longitude and latitude" if look_angular(receivers) else ""
 
 
 def _trace_table(record: Record) -> pd.DataFrame:
@@ -160,31 +149,3 @@ def _trace_table(record: Record) -> pd.DataFrame:
     if _why_no_positions(record):
         table[POSITIONS] = np.nan
     return table
-
-
-def _apply_geometry(headers: pd.DataFrame, path: PathLike, whole_survey: bool) -> None:
-    geometry = read_geometry(path)
-    traces = pd.MultiIndex.from_frame(headers[TRACE])
-    # Table and headers may be in different frames, so one never fills the other's gaps.
-    missing = ~traces.isin(geometry.index)
-    if missing.any():
-        file, channel = traces[missing][0]
-        raise InputError(
-            f"{path}: no row for {file}, channel {channel} ({missing.sum()} traces lack one)"
-        )
-    if whole_survey and len(geometry) > len(headers):
-        log.warning("%s: %d row(s) match no trace", path, len(geometry) - len(headers))
-    for name, values in geometry.reindex(traces).items():
-        headers[name] = np.where(values.isna(), headers[name], values)
-
-
-def _on_one_time_axis(traces: np.ndarray, late_by: np.ndarray) -> np.ndarray:
-    """Resample traces that start ``late_by`` samples after the earliest onto its time axis."""
-    if not late_by.any():
-        return traces
-    own = np.arange(traces.shape[1])
-    common = np.arange(traces.shape[1] + int(np.ceil(late_by.max())))
-    moved = [
-        np.interp(common, own + s, trace, 0, 0) for trace, s in zip(traces, late_by, strict=True)
-    ]
-    return np.array(moved, np.float32)

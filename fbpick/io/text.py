@@ -23,15 +23,18 @@ _MARKS = (
 )
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none")
 _LINES_ABOVE_HEADER = 30
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_NUMBER = re.compile(r"[+-][0-9.]+(e[+-]?[0-9]+)?")
 
 
-def read_lines(path: PathLike) -> list[str]:
+def read_lines(path: PathLike, most_bytes: int = -1) -> list[str]:
     """The lines of a text file in UTF-8, marked UTF-16 or UTF-32, or else Windows-1252."""
-    raw = existing(path).read_bytes()
+    with existing(path).open("rb") as stream:
+        raw = stream.read(most_bytes)
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
     try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
+        text = codecs.getincrementaldecoder(encoding)().decode(raw, final=most_bytes < 0)
+    except UnicodeError:
         text = raw.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError(f"{path}: not a text file (if it is UTF-16, save it as UTF-8)")
@@ -68,9 +71,32 @@ def read_table(
         raise InputError(f"{path}: the table has a header but no rows")
     table = pd.DataFrame(list(rows.values()), index=list(rows), columns=names)
     table = table[[name for name in names if name]]
+    for name in set(table) - set(numeric):
+        table[name] = table[name].str.replace(r"^'('*[=+\-@])", r"\1", regex=True)
     for name in set(numeric) & set(names):
         table[name] = _numbers(Path(path), table[name], decimal_comma=delimiter != ",")
     return table
+
+
+def read_numbers(path: PathLike) -> pd.DataFrame:
+    """Rows of numbers under any title or header lines. The index holds their line numbers."""
+    rows: dict[int, list[float]] = {}
+    for number, line in enumerate(read_lines(path), 1):
+        line = line.split("#")[0].replace('"', "").strip()
+        spaced = ";" in line or not re.search(r",\s|^\S*$", line)
+        words = re.split(r"[\s;]+" if spaced else r"[\s,]+", line.strip(",; \t"))
+        try:
+            values = [float(word.replace(",", ".")) for word in words if word]
+        except ValueError:
+            values = [np.nan]
+        if not values or not (rows or np.isfinite(values).all()):
+            continue
+        if not np.isfinite(values).all() or len(values) != len(next(iter(rows.values()), values)):
+            raise InputError(f"{path}, line {number}: {line!r} is not a row like those above it")
+        rows[number] = values
+    if not rows:
+        raise InputError(f"{path}: no rows of numbers")
+    return pd.DataFrame(list(rows.values()), index=list(rows))
 
 
 def refuse_rows(path: PathLike, bad: pd.Series, cause: str) -> None:
@@ -89,7 +115,18 @@ def require_whole(path: PathLike, table: pd.DataFrame, name: str) -> None:
 def write_table(table: pd.DataFrame, path: PathLike) -> None:
     """Write a CSV file atomically, with enough digits for map coordinates."""
     with atomic(path) as scratch:
+        text = table.select_dtypes(exclude="number")
+        table = table.assign(**{name: _inert(text[name]) for name in text})
         table.to_csv(scratch, index=False, float_format="%.12g", lineterminator="\n")
+
+
+def _inert(cells: pd.Series) -> pd.Series:
+    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    cells = cells.fillna("").astype(str)
+    risky = [
+        text for text in cells.unique() if _FORMULA.match(text) and not _NUMBER.fullmatch(text)
+    ]
+    return cells.mask(cells.isin(risky), "'" + cells) if risky else cells
 
 
 def _find_header(

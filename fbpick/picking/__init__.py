@@ -1,0 +1,1 @@
+"""The pickers: the U-Net, AIC and S2N."""

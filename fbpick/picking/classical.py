@@ -6,7 +6,7 @@ import numba
 import numpy as np
 
 
-@numba.njit(cache=True)
+@numba.njit(cache=True, nogil=True)
 def aic_onsets(traces: np.ndarray, stops: np.ndarray) -> np.ndarray:
     """The sample at which Akaike's criterion is least, looking only before ``stops``.
 

@@ -39,7 +39,7 @@ def features(panel: Panel) -> np.ndarray:
     return out
 
 
-@numba.njit(cache=True)
+@numba.njit(cache=True, nogil=True)
 def _scale(
     traces: np.ndarray, recorded: np.ndarray, by_peak: np.ndarray, by_running_peak: np.ndarray
 ) -> None:

@@ -1,4 +1,4 @@
-"""Splitting a shot into receiver lines, so that neighbours in a panel are neighbours on the ground."""
+"""Splitting a shot into receiver lines, so that a panel's traces are neighbours on the ground."""
 
 from __future__ import annotations
 

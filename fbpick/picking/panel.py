@@ -62,7 +62,7 @@ def moveout(times: np.ndarray, period: float) -> np.ndarray:
     return trend + gaussian_filter1d(excess, 0.8, mode="nearest")
 
 
-@numba.njit(cache=True, fastmath=True)
+@numba.njit(cache=True, nogil=True, fastmath=True)
 def _resample(traces: np.ndarray, first: np.ndarray, step: float, n_out: int) -> np.ndarray:
     """Cubic convolution, with the kernel stretched to the coarser of the two intervals."""
     n_traces, n_in = traces.shape

@@ -39,7 +39,7 @@ class _Residual(nn.Module):
 
 
 class _SoFar(nn.Module):
-    """Tells each sample what came before it on its trace: an arrival is first only if nothing did."""
+    """Tells each sample what came before it on its trace: a break is first if nothing did."""
 
     def __init__(self, width: int) -> None:
         super().__init__()
@@ -81,7 +81,7 @@ class UNet(nn.Module):
         self.signal = nn.Linear(2 * widths[1], 1)
 
     def forward(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
-        """Logits for the break at each sample, and for each trace holding a shot's signal at all."""
+        """Logits for the break at each sample, and for each trace holding a shot's signal."""
         n_panels, _, n_traces, n_samples = inputs.shape
         x = functional.pad(
             inputs, (0, -n_samples % SAMPLE_MULTIPLE, 0, -n_traces % _TRACE_MULTIPLE)

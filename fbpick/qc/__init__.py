@@ -1,0 +1,1 @@
+"""Checks of picks against one another: clustering, reciprocity and trigger errors."""

@@ -1,0 +1,1 @@
+"""The steps joined up: one function a command."""

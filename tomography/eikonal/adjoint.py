@@ -22,7 +22,6 @@ from tomography.eikonal.blocks import (
     row_start,
     take_mark,
 )
-from tomography.eikonal.lanes import absolute, any_lane, load, maximum, sqrt, store, total, where
 from tomography.eikonal.scheme import (
     NEAR_SQUARED,
     REACHED,
@@ -33,6 +32,7 @@ from tomography.eikonal.scheme import (
     rise_slope,
     side,
 )
+from tomography.lanes import absolute, any_lane, load, maximum, sqrt, store, total, where
 
 
 @inlined
@@ -202,7 +202,7 @@ def collect(
     by_source: np.ndarray,
     with_positions: bool,
 ) -> None:
-    """Add the gradients that the adjoint state implies. ``by_source`` is laid out as ``sources``."""
+    """Add the gradients that the adjoint state implies. ``by_source`` is like ``sources``."""
     planes, rows, columns = slowness.shape
     for plane in range(planes):
         for row in range(rows):

@@ -12,8 +12,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from tomography.eikonal.lanes import load
 from tomography.eikonal.scheme import GHOSTS, inlined
+from tomography.lanes import load
 
 RUN = 16
 compiled = numba.njit(cache=True, nogil=True, error_model="numpy")

@@ -17,6 +17,7 @@ from tomography.threads import in_threads
 METHODS = {"sweeping": sweep, "marching": march}
 _TOLERANCE = {4: 4e-6, 8: 1e-13}
 _MOST_SWEEPS = 5000
+_GUIDE_LIMITS = (2e-4, 96)
 _VECTOR_BYTES = 64
 _FEW_SOURCES = 4
 
@@ -57,8 +58,13 @@ def time_fields(
     cells: np.ndarray,
     at_source: np.ndarray,
     method: str = "sweeping",
+    guide: bool = False,
 ) -> np.ndarray:
-    """Times ``[source, *grid]``, for sources at ``cells`` where the slowness is ``at_source``."""
+    """Times ``[source, *grid]``, for sources at ``cells`` where the slowness is ``at_source``.
+
+    A field that is only to ``guide`` rays is left a little short of convergence.
+    """
+    limits = _GUIDE_LIMITS if guide else (_TOLERANCE[slowness.itemsize], _MOST_SWEEPS)
     grid, strides = _as_planes(slowness), field_strides(slowness.shape)
     times = np.empty((len(cells), *grid.shape), grid.dtype)
     lanes = 1 if method == "marching" else lanes_for(len(cells), grid.dtype)
@@ -66,11 +72,11 @@ def time_fields(
     def solve(block: _Block) -> bool:
         tau = new_field(slowness.shape, lanes, UNREACHED, grid.dtype)
         layout = block.sources, strides, block.width
-        settled = METHODS[method](tau, grid, *layout, _TOLERANCE[grid.itemsize], _MOST_SWEEPS)
+        settled = METHODS[method](tau, grid, *layout, *limits)
         unfactor(tau, *layout, spacing, times, block.which)
         return settled
 
-    _warn_unless(all(in_threads(solve, _blocks(cells, at_source, lanes, grid.dtype))))
+    _warn_unless(all(in_threads(solve, _blocks(cells, at_source, lanes, grid.dtype))) or guide)
     return times.reshape(len(cells), *slowness.shape)
 
 

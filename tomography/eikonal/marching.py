@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from tomography.eikonal.blocks import compiled, from_source, row_start
-from tomography.eikonal.lanes import load, total
 from tomography.eikonal.scheme import REACHED, distances, update
+from tomography.lanes import load, total
 
 
 @compiled
@@ -20,12 +20,12 @@ def march(
     strides: Any,
     width: Any,
     tolerance: float,
-    most_visits: int,
+    most_passes: int,
 ) -> bool:
     """Settle nodes in the order of their times. The arguments are those of `sweep`, with one lane.
 
-    Factoring lets two almost simultaneous nodes depend on each other, so a node goes back on the
-    heap if a later one changes it. The result then solves the same equations as the sweeps.
+    Factoring lets two almost simultaneous nodes depend on each other, so a settled node that a
+    later one changes waits for another pass. The result solves the same equations as the sweeps.
     """
     planes, rows, columns = slowness.shape
     at_source = load(sources, 3, width)
@@ -33,13 +33,16 @@ def march(
     front = [(-1.0, nearest[0], nearest[1], nearest[2])]
     due = np.full(slowness.shape, np.nan)
     due[nearest[0], nearest[1], nearest[2]] = -1.0
-    for _ in range(4 * most_visits * slowness.size):
+    waiting, settled_in, number = front[:0], np.full(slowness.shape, -1), 0
+    while front or waiting:
         if not front:
-            return True
+            front, waiting, number = waiting, front, number + 1
+            if number == most_passes:
+                return False
         time, i, j, k = heapq.heappop(front)
         if due[i, j, k] != time:
             continue
-        due[i, j, k] = np.nan
+        due[i, j, k], settled_in[i, j, k] = np.nan, number
         d = from_source(sources, i, j, k, width)
         if slowness[i, j, k] < np.inf:
             node = row_start(i, j, strides) + k
@@ -64,5 +67,6 @@ def march(
                     if trial < REACHED and abs(trial - tau[node, 0]) > tolerance * trial:
                         arrival = float(trial * np.sqrt(total(distances(d, strides)[0])))
                         due[plane, row, column] = arrival
-                        heapq.heappush(front, (arrival, plane, row, column))
-    return False
+                        heap = waiting if settled_in[plane, row, column] == number else front
+                        heapq.heappush(heap, (arrival, plane, row, column))
+    return True

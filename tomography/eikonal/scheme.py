@@ -23,7 +23,7 @@ from typing import Any
 
 import numba
 
-from tomography.eikonal.lanes import load, maximum, minimum, sqrt, where
+from tomography.lanes import load, maximum, minimum, sqrt, where
 
 GHOSTS = 2
 UNREACHED = 1e15

@@ -16,8 +16,8 @@ from tomography.eikonal.blocks import (
     row_start,
     take_mark,
 )
-from tomography.eikonal.lanes import absolute, any_lane, load, maximum, sqrt, store, where
 from tomography.eikonal.scheme import REACHED, distances, update
+from tomography.lanes import absolute, any_lane, load, maximum, sqrt, store, where
 
 
 @compiled

@@ -3,8 +3,8 @@
 A sweep reads and writes one array at a dozen offsets, and LLVM will not reliably vectorise such a
 loop by itself. These are plain LLVM vectors, which it maps to whatever the processor has.
 
-Arithmetic and ``<`` work lane by lane, and a scalar operand stands for itself in every lane. A
-tuple called ``width`` carries the number of lanes in its length, so that it is known when compiling.
+Arithmetic and comparisons work lane by lane, and a scalar stands for itself in every lane. A tuple
+called ``width`` carries the number of lanes in its length, so that it is known when compiling.
 """
 
 from __future__ import annotations
@@ -104,6 +104,7 @@ _define((operator.sub, operator.isub), _binary(lambda b, x, y: b.fsub(x, y, flag
 _define((operator.mul,), _binary(lambda b, x, y: b.fmul(x, y, flags=_FUSE)))
 _define((operator.truediv,), _binary(lambda b, x, y: b.fdiv(x, y)))
 _define((operator.lt,), _binary(lambda b, x, y: b.fcmp_ordered("<", x, y), truth=True))
+_define((operator.gt,), _binary(lambda b, x, y: b.fcmp_ordered(">", x, y), truth=True))
 
 
 @intrinsic

@@ -1,0 +1,6 @@
+"""``python -m fbpick``."""
+
+from fbpick.cli.main import main
+
+if __name__ == "__main__":
+    main()

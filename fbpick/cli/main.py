@@ -1,0 +1,58 @@
+"""The ``fbpick`` program."""
+
+from __future__ import annotations
+
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+from fbpick.cli import learning, survey
+from fbpick.errors import InputError
+from fbpick.version import __version__
+
+app = typer.Typer(
+    help="From raw shot records to first breaks, a velocity model and statics.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for _commands in (survey.app, learning.app):
+    app.registered_commands += _commands.registered_commands
+
+
+class _Messages(logging.Handler):
+    """Writes to whatever ``sys.stderr`` is now, since a progress bar redirects it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"fbpick {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _set_up(
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Log warnings only.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    for package in ("fbpick", "training"):
+        logger = logging.getLogger(package)
+        logger.handlers = [_Messages()]
+        logger.setLevel(logging.WARNING if quiet else logging.INFO)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Bad input exits 2 with a message, and no traceback."""
+    try:
+        app(arguments, prog_name="fbpick")
+    except (InputError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,77 @@
+"""The few lines that each command ends with."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from typer import echo
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fbpick.workflows.results import Result
+
+_SCORES = {
+    "labels": "{:.0f}",
+    "coverage": "{:.3f}",
+    **{f"within_{n}ms": "{:.3f}" for n in (1, 2, 5)},
+    **{f"within_{n}_samples": "{:.3f}" for n in (1, 3, 5)},
+    **dict.fromkeys(("median_abs_ms", "bias_ms", "rms_ms"), "{:.2f}"),
+    "within_2_sigma": "{:.3f}",
+    "pixel_accuracy": "{:.4f}",
+}
+
+
+def picks(table: pd.DataFrame) -> None:
+    """How many picks were kept, and why the others were not."""
+    reasons = table.loc[table["status"] == "rejected", "reason"].value_counts()
+    why = "; ".join(f"{count} {reason or 'rejected'}" for reason, count in reasons.items())
+    echo(
+        f"Picks:   {len(table) - reasons.sum()} of {len(table)} kept" + (f" ({why})" if why else "")
+    )
+
+
+def statics(table: pd.DataFrame) -> None:
+    """The range of the statics."""
+    low, high = 1e3 * table["static_s"].min(), 1e3 * table["static_s"].max()
+    echo(f"Statics: {low:.1f} to {high:.1f} ms at {len(table)} stations")
+
+
+def result(found: Result, folder: Path) -> None:
+    """The picks, the fit, the model, and where to look."""
+    summary, model = found.summary, found.model
+    seen = model.velocity[model.coverage > 0]
+    picks(found.picks)
+    echo(
+        f"Fit:     {summary['rms_ms']:.3g} ms RMS, "
+        f"chi2 {summary['chi2']:.2f} ({summary['errors']} errors)"
+    )
+    echo(
+        f"Model:   {model.frame.ndim}-D, {seen.min():.0f} to {seen.max():.0f} m/s; rays reach "
+        f"{summary['depth_of_investigation_m']:.0f} m below the ground"
+    )
+    for number, layer in enumerate(summary.get("layers", []), 1):
+        base = f", down to about {layer['base_m']:.1f} m" if "base_m" in layer else ""
+        echo(f"Layer {number}: about {layer['velocity']:.0f} m/s{base}")
+    statics(found.statics)
+    echo(f"Report:  {folder / 'report.html'}")
+
+
+def facts(found: dict[str, Any]) -> None:
+    """Names and values; a pair of values is a range. Warnings have been logged already."""
+    for name, value in found.items():
+        if name != "warnings":
+            joint = " by " if name == "nodes" else " to "
+            echo(f"{name:26}{joint.join(map(str, value)) if isinstance(value, list) else value}")
+
+
+def scores(results: list[dict[str, Any]]) -> None:
+    """For each survey, a column for all its labels and one for each band of offset."""
+    for own in results:
+        columns = [own, *own["by_offset"]]
+        bands = [f"{band['from_m']:.0f}-{band['to_m']:.0f} m" for band in own["by_offset"]]
+        echo(own["survey"] + (" (trained on)" if own["trained_on"] else ""))
+        echo(" " * 20 + "".join(f"{title:>13}" for title in ["all", *bands]))
+        for name, style in _SCORES.items():
+            echo(f"  {name:18}" + "".join(f"{style.format(c[name]):>13}" for c in columns))

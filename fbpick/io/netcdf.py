@@ -1,0 +1,104 @@
+"""``model.nc``: the model whole, in NetCDF."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fbpick.errors import InputError
+from fbpick.io.files import PathLike, atomic, existing
+from fbpick.version import __version__
+from tomography.models.frame import Frame
+from tomography.models.grid import GridModel
+from tomography.models.ground import Ground
+from tomography.models.mesh import Mesh
+
+FORMAT_VERSION = 1
+# For each of the model's arrays: its name in the file, its unit, and what it is.
+_AT_NODES = {
+    "velocity": ("velocity", "m/s", "velocity"),
+    "coverage": ("coverage", "m", "length of ray at the node"),
+    "deviation": ("log_velocity_std", "1", "standard deviation of ln(velocity)"),
+    "time_deviation": ("vertical_time_std", "s", "standard deviation of the time from the ground"),
+}
+
+
+def write_netcdf(model: GridModel, path: PathLike) -> None:
+    """Write a model so that `read_netcdf` returns it unchanged."""
+    mesh, frame = model.mesh, model.frame
+    nodes = ("depth", "x") if frame.ndim == 2 else ("depth", "y", "x")
+    columns, places = nodes[1:], model.positions
+
+    def variable(dims: Any, values: np.ndarray, units: str, meaning: str) -> Any:
+        return dims, values, {"units": units, "long_name": meaning}
+
+    data = {
+        name: variable(nodes, getattr(model, own), units, meaning)
+        for own, (name, units, meaning) in _AT_NODES.items()
+    }
+    data |= {
+        "velocity_std": variable(
+            nodes, model.velocity * model.deviation, "m/s", "standard deviation"
+        ),
+        "depth_of_investigation": variable(
+            columns, model.investigated, "m", "depth that rays reach"
+        ),
+        "ground": variable(columns, places[0, ..., 2], "m", "elevation of the ground"),
+        "ground_points": variable(("point", "axis"), mesh.ground.points, "m", "local x, (y,) z"),
+        "track": variable(("bend", "along_across"), frame.track, "m", "course of a crooked line"),
+    }
+    coordinates = {
+        name: variable(
+            name, axis, "m", "depth below ground" if name == "depth" else f"local {name}"
+        )
+        for name, axis in zip(nodes, mesh.axes, strict=True)
+    }
+    coordinates |= {
+        "z": variable(nodes, places[..., 2], "m", "elevation"),
+        "map_x": variable(columns, places[0, ..., 0], "m", "x in the input's coordinates"),
+        "map_y": variable(columns, places[0, ..., 1], "m", "y in the input's coordinates"),
+    }
+    attributes = {
+        "format_version": FORMAT_VERSION,
+        "source": f"fbpick {__version__}",
+        "kind": "grid",
+        "origin": frame.origin,
+        "angle": frame.angle,
+        "solver_spacing": model.spacing,
+        "straight_rays": int(model.straight),
+    }
+    with atomic(path) as scratch:
+        xr.Dataset(data, coordinates, attributes).to_netcdf(scratch, engine="h5netcdf")
+
+
+def read_netcdf(path: PathLike) -> GridModel:
+    """Read a model that `write_netcdf` wrote."""
+    path = existing(path)
+    try:
+        stored = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False)
+        newer = stored.attrs["format_version"] > FORMAT_VERSION
+        model = None if newer else _model(stored)
+    except (OSError, KeyError, ValueError, RuntimeError) as error:
+        raise InputError(f"{path}: not a model file written by fbpick, or a damaged one") from error
+    if model is None:
+        raise InputError(f"{path}: this model comes from a newer fbpick; upgrade to open it")
+    if not (np.isfinite(model.velocity) & (model.velocity > 0)).all():
+        raise InputError(f"{path}: some velocities are not positive numbers")
+    return model
+
+
+def _model(stored: xr.Dataset) -> GridModel:
+    level = tuple(stored[name].to_numpy() for name in "xy" if name in stored.dims)
+    x, y = map(float, stored.attrs["origin"])
+    return GridModel(
+        frame=Frame(
+            len(level) + 1, (x, y), float(stored.attrs["angle"]), stored["track"].to_numpy()
+        ),
+        mesh=Mesh(Ground(stored["ground_points"].to_numpy()), stored["depth"].to_numpy(), level),
+        investigated=stored["depth_of_investigation"].to_numpy(),
+        spacing=float(stored.attrs["solver_spacing"]),
+        straight=bool(stored.attrs["straight_rays"]),
+        **{own: stored[name].to_numpy() for own, (name, _, _) in _AT_NODES.items()},
+    )

@@ -1,0 +1,1 @@
+"""Work on traces: shifts, moveout, stacking and residual statics."""

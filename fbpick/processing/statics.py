@@ -1,0 +1,46 @@
+"""Statics in the standard fields of SEG-Y trace headers, and applied to the traces."""
+
+from __future__ import annotations
+
+import logging
+
+import numpy as np
+import pandas as pd
+
+from fbpick.errors import InputError
+from fbpick.io.files import PathLike
+from fbpick.io.segy import FIELDS, time_factor
+from fbpick.io.segy_editing import edited_copy
+from fbpick.io.segy_layout import SegyFile
+from fbpick.processing.shifting import shifted
+
+log = logging.getLogger(__name__)
+_SOURCE, _RECEIVER, _APPLIED = (99, "i2"), (101, "i2"), (103, "i2")
+# Every field from the uphole times to the end of the mute shares the time scalar.
+_TIMES = {str(byte): (byte, "i2") for byte in range(95, 115, 2)}
+
+
+def write_statics(
+    file: SegyFile, headers: pd.DataFrame, output: PathLike, statics: list[np.ndarray], apply: bool
+) -> None:
+    """Copy a file with each trace's source and receiver ``statics`` in its header.
+
+    The fields count whole milliseconds, which is coarse for shallow work. They get tenths, through
+    the standard's time scalar, in files of revision 1 or later whose other times are all zero.
+    """
+    old = file.words(_TIMES | {"scalar": FIELDS["time_scalar"]})
+    if apply and old[str(_APPLIED[0])].any():
+        raise InputError(f"{file.path}: its headers say that statics have been applied already")
+    unit, total = 1e-3 * time_factor(file, old.pop("scalar")), statics[0] + statics[1]
+    words = {}
+    others = [values for byte, values in old.items() if int(byte) not in (99, 101)]
+    if file.binary(3501, "u1") in (1, 2) and not np.any(others) and np.abs(statics).max() < 1.5:
+        unit, words = np.full(len(total), 1e-4), {FIELDS["time_scalar"]: np.full(len(total), -10)}
+    elif unit.max() > 2 * headers["dt_s"].min() and not apply:
+        log.warning("%s: the header fields round the statics to whole milliseconds", output)
+    words |= {_SOURCE: statics[0] / unit, _RECEIVER: statics[1] / unit}
+    if not apply:
+        return edited_copy(file, output, words)
+    samples = total / headers["dt_s"].to_numpy()
+    words[_APPLIED] = total / unit
+    return edited_copy(file, output, words, lambda rows, traces: shifted(traces, samples[rows]))

@@ -1,0 +1,33 @@
+"""What a survey's picks have in common, which is taken out before they are compared."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import isotonic_regression
+
+from fbpick.table import kept, offsets, traveltimes
+
+
+def survey_moveout(picks: pd.DataFrame) -> np.ndarray:
+    """The usual time at each row's offset; zero if the positions are unknown."""
+    distance, good = offsets(picks), kept(picks)
+    if not np.isfinite(distance).all() or good.sum() < 4:
+        return np.zeros(len(picks))
+    order = np.flatnonzero(good)[np.argsort(distance[good], kind="stable")]
+    # Bins are narrow near the shot, where the curve bends.
+    edges = np.linspace(0, 1, int(np.clip(len(order) / 12, 2, 24)) + 1)[1:-1] ** 1.6
+    bins = [rows for rows in np.split(order, (edges * len(order)).astype(int)) if len(rows) > 1]
+    x, t = (np.array([np.median(v[rows]) for rows in bins]) for v in (distance, traveltimes(picks)))
+    t = isotonic_regression(t).x
+    if x[0] > 0:
+        x, t = np.append(0.0, x), np.append(min(t[0], 0.0), t)
+    back = max(len(x) - 4, 0)
+    slope = (t[-1] - t[back]) / max(x[-1] - x[back], 1e-12)
+    return np.interp(distance, x, t) + slope * np.maximum(distance - x[-1], 0)
+
+
+def robust_scatter(values: np.ndarray) -> float:
+    """The standard deviation about zero, read from the median size; 0 for no values."""
+    values = values[np.isfinite(values)]
+    return 1.4826 * float(np.median(np.abs(values))) if len(values) else 0.0

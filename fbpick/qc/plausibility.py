@@ -1,0 +1,79 @@
+"""Warnings of picks that seem to be in the wrong unit, on the wrong clock or in the wrong place."""
+
+from __future__ import annotations
+
+import logging
+
+import numpy as np
+import pandas as pd
+
+from fbpick.notes import listed
+from fbpick.qc.moveout import robust_scatter
+from fbpick.table import ends, kept, offsets, traveltimes
+
+log = logging.getLogger(__name__)
+
+
+def warn_of_picks(picks: pd.DataFrame, name: str) -> None:
+    """Say so if the velocities, the time zero or a shot's position look wrong."""
+    picks = picks[kept(picks) & np.isfinite(offsets(picks))]
+    distance, times = offsets(picks), traveltimes(picks)
+    useful = (distance > 0) & (times > 0)
+    if useful.sum() < 6:
+        return
+    usual = np.median(distance[useful] / times[useful])
+    # Radar waves lie between these last two.
+    if not (30 < usual < 10_000 or 2e7 < usual < 3.1e8):
+        log.warning(
+            "%s: offset over time is about %.3g m/s; are the times in seconds and the positions "
+            "in metres?",
+            name,
+            usual,
+        )
+    at_shot = times[distance <= 0.003 * distance.max()]
+    if len(at_shot) >= 3 and abs(np.quantile(at_shot, 0.25)) > 0.15 * np.median(np.abs(times)):
+        log.warning(
+            "%s: the picks at the shots are at about %.3g ms, not 0. If they count from before "
+            "the shot, give its time with --time-zero (or --first-sample, for records)",
+            name,
+            1e3 * np.median(at_shot),
+        )
+    warn_of_misplaced_shots(picks, name)
+
+
+def warn_of_misplaced_shots(picks: pd.DataFrame, name: str) -> None:
+    """Say so if a shot's earliest arrivals are far from its stated position."""
+    picks = picks[kept(picks)]
+    distance, times, misplaced = offsets(picks), picks["time_s"].to_numpy(), []
+    receivers = ends(picks)[1]
+    for shot, rows in picks.groupby("shot").indices.items():
+        if len(rows) < 10 or not np.isfinite(distance[rows]).all():
+            continue
+        earliest = rows[np.argsort(times[rows])[:3]]
+        together = np.linalg.norm(np.ptp(receivers[earliest], axis=0)) < 0.3 * np.ptp(
+            distance[rows]
+        )
+        if together and np.mean(distance[rows] < distance[earliest].min()) > 0.3:
+            misplaced.append(f"{shot} ({picks['file'].iloc[rows[0]]})")
+    if misplaced:
+        log.warning(
+            "%s: the earliest arrivals are far from the stated position of shot %s",
+            name,
+            listed(misplaced),
+        )
+
+
+def warn_of_residuals(residuals: pd.DataFrame, name: str, with_delays: bool) -> None:
+    """Say so if the model explains the picks badly, or if whole shots are early or late."""
+    left, times = residuals["residual_s"], traveltimes(residuals)
+    if robust_scatter(left.to_numpy()) > 0.2 * np.median(np.abs(times)):
+        log.warning("%s: the model explains the picks poorly; check them and the positions", name)
+    by_shot = left.groupby(residuals["shot"])
+    shared = by_shot.transform("mean").where(by_shot.transform("size") >= 10, 0.0)
+    share = (shared**2).sum() / max((left**2).sum(), 1e-300)
+    if share > 0.3 and not with_delays and left.std() > 0.01 * np.median(np.abs(times)):
+        log.warning(
+            "%s: %.0f%% of the misfit is whole shots being early or late; try --delays shots",
+            name,
+            100 * share,
+        )

@@ -1,0 +1,107 @@
+"""Reciprocal times, and the trigger errors that they reveal.
+
+A wave takes as long from A to B as from B to A. Where two shots each lie among the other's
+receivers, the difference of their times is therefore the difference of their trigger errors.
+"""
+
+from __future__ import annotations
+
+import logging
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import lsqr
+from scipy.spatial import KDTree
+
+from fbpick.notes import listed
+from fbpick.qc.moveout import robust_scatter, survey_moveout
+from fbpick.table import TRIGGER, ends, kept, reject, traveltimes
+from tomography.arrays import unique_rows
+
+log = logging.getLogger(__name__)
+
+MISTRIGGERED = "the shot disagrees with its reciprocal times"
+_FEWEST_PAIRS = 2
+
+
+def reciprocal_differences(picks: pd.DataFrame) -> pd.DataFrame:
+    """A row for each pair of shots: ``first``, ``second``, and ``difference_s`` of their times."""
+    good = kept(picks)
+    sources, receivers = (points[good] for points in ends(picks))
+    stations, station = unique_rows(receivers)
+    if len(stations) < 3 or not np.isfinite([sources, receivers]).all():
+        return pd.DataFrame({"first": [], "second": [], "difference_s": []})
+    numbers, first_row, shot = np.unique(
+        picks["shot"][good], return_index=True, return_inverse=True
+    )
+    tree = KDTree(stations)
+    step = np.median(tree.query(stations, 2)[0][:, 1])
+    apart, nearest = tree.query(sources[first_row], 2)
+    closeness = np.maximum(1 - apart / (0.95 * step), 0)
+    owners = np.repeat(np.arange(len(numbers)), 2)
+    near = sparse.csr_array(
+        (closeness.ravel(), (nearest.ravel(), owners)), (len(stations), len(numbers))
+    )
+
+    # The moveout makes up for the short way from the receiver to the other shot.
+    late = (traveltimes(picks) - survey_moveout(picks))[good]
+    clear = np.linalg.norm(receivers - sources, axis=1) > 3 * step
+    at, shape = (shot[clear], station[clear]), (len(numbers), len(stations))
+    total, weight = (sparse.csr_array((v[clear], at), shape) @ near for v in (late, 0 * late + 1))
+    first, second = sparse.triu(weight * weight.T, 1).nonzero()
+    there, back = (
+        total[pair] / weight[pair] if len(first) else np.zeros(0)
+        for pair in ((first, second), (second, first))
+    )
+    return pd.DataFrame(
+        {"first": numbers[first], "second": numbers[second], "difference_s": there - back}
+    )
+
+
+def correct_triggers(picks: pd.DataFrame) -> pd.DataFrame:
+    """A copy with ``trigger_s``: how late each clearly mistriggered shot's times are.
+
+    A shot that no single shift reconciles with the others is set aside.
+    """
+    picks = picks.assign(**{TRIGGER: 0.0})
+    pairs = reciprocal_differences(picks)
+    numbers, index = np.unique(pairs[["first", "second"]].to_numpy(), return_inverse=True)
+    if len(numbers) < 4:
+        return picks
+    index, difference = index.reshape(-1, 2), pairs["difference_s"].to_numpy()
+    rows = np.repeat(np.arange(len(pairs)), 2)
+    signs = sparse.csr_array((np.tile([1.0, -1.0], len(pairs)), (rows, index.ravel())))
+    usual_time = np.median(np.abs(picks["time_s"][kept(picks)]))
+    weight = np.ones(len(pairs))
+    for _ in range(12):
+        delay = lsqr(signs * weight[:, None], weight * difference, damp=0.02)[0]
+        left = difference - signs @ delay
+        noise = max(robust_scatter(left), 0.01 * usual_time)
+        weight = 1 / np.sqrt(np.maximum(np.abs(left) / noise, 1))
+    delay -= np.median(delay)
+
+    by_shot = pd.Series(np.abs(left)[rows]).groupby(index.ravel())
+    count, discord = by_shot.size().to_numpy(), by_shot.median().to_numpy()
+    # The ground under a shot differs a little from that under the receivers beside it, so even
+    # many pairs cannot prove a small delay.
+    doubt = np.maximum(noise, 1.5 * discord) * (1.5 + 3 / np.sqrt(count))
+    hopeless = (count >= 4) & (discord > max(5 * noise, 0.1 * usual_time))
+    late = (count >= _FEWEST_PAIRS) & (np.abs(delay) > doubt) & ~hopeless
+    picks[TRIGGER] = (
+        picks["shot"].map(dict(zip(numbers[late], delay[late], strict=True))).fillna(0.0)
+    )
+    reject(picks, picks["shot"].isin(numbers[hopeless]).to_numpy(), MISTRIGGERED)
+    if late.any():
+        shifts = [
+            f"{n} ({1e3 * d:+.1f} ms)" for n, d in zip(numbers[late], delay[late], strict=True)
+        ]
+        log.warning(
+            "Reciprocal times show trigger errors, now corrected, at shot %s", listed(shifts)
+        )
+    if hopeless.any():
+        log.warning(
+            "Set aside for disagreeing with reciprocal times (are the positions right?): shot %s",
+            listed([str(number) for number in numbers[hopeless]]),
+        )
+    return picks

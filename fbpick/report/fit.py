@@ -1,0 +1,125 @@
+"""Pictures of how a model fits its picks."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from fbpick.table import PREDICTED, ends, offsets, traveltimes
+from tomography.arrays import unique_rows
+from tomography.models.frame import Frame
+from tomography.times import Fit
+
+_MOST_CURVES = 25
+_MOST_POINTS = 30_000
+
+
+def new_figure(height: float) -> Figure:
+    """A figure as wide as the report."""
+    return Figure(figsize=(10, height), layout="constrained")
+
+
+def along_label(frame: Frame) -> str:
+    """What the local x axis is called."""
+    return "x (m)" if frame.is_plain else "Distance along local x (m)"
+
+
+def times_figure(residuals: pd.DataFrame, frame: Frame) -> Figure:
+    """Observed and modelled times: shot by shot along a line, or else against offset."""
+    figure = new_figure(4.2)
+    axes = figure.add_subplot()
+    observed, predicted = 1e3 * traveltimes(residuals), 1e3 * residuals[PREDICTED].to_numpy()
+    local = frame.to_local(ends(residuals)[1])
+    if frame.ndim == 3 or np.ptp(local[:, 0]) < np.ptp(local[:, 1]):
+        some = slice(None, None, 1 + len(observed) // _MOST_POINTS)
+        distance = offsets(residuals)[some]
+        axes.plot(distance, observed[some], ".", color="0.6", markersize=3, label="picked")
+        axes.plot(distance, predicted[some], ".", color="tab:red", markersize=1, label="modelled")
+        axes.set_xlabel("Offset (m)")
+    else:
+        shot = unique_rows(frame.to_local(ends(residuals)[0]))[1]
+        shown = np.unique(np.linspace(0, shot.max(), _MOST_CURVES).round()).astype(int)
+        order = np.argsort(local[:, 0], kind="stable")
+        groups = [order[shot[order] == number] for number in shown]
+        colours = colormaps["tab10"](np.arange(len(groups)) % 10)
+        curves = [np.column_stack([local[rows, 0], predicted[rows]]) for rows in groups]
+        axes.add_collection(
+            LineCollection(curves, colors=colours, linewidths=0.8, label="modelled")
+        )
+        rows, own = np.concatenate(groups), np.repeat(colours, [len(g) for g in groups], axis=0)
+        axes.scatter(local[rows, 0], observed[rows], 7, own, linewidths=0, label="picked")
+        axes.set_xlabel(along_label(frame))
+    axes.set_ylabel("Time (ms)")
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
+    return figure
+
+
+def residuals_figure(residuals: pd.DataFrame, frame: Frame) -> Figure:
+    """Each residual at its shot and receiver, and their histogram."""
+    figure = new_figure(4)
+    table, histogram = figure.subplots(1, 2, width_ratios=[3, 1])
+    left = 1e3 * residuals["residual_s"].to_numpy()
+    limit = max(float(np.quantile(np.abs(left), 0.99)), 1e-12)
+    shot, receiver = (unique_rows(frame.to_local(points))[1] for points in ends(residuals))
+    shape = min(shot.max() + 1, 400), min(receiver.max() + 1, 800)
+    span = [[0.5, shot.max() + 1.5], [0.5, receiver.max() + 1.5]]
+    total, count = (
+        np.histogram2d(shot + 1, receiver + 1, shape, span, weights=w)[0] for w in (left, None)
+    )
+    image = table.imshow(
+        np.ma.masked_array(total / np.maximum(count, 1), count == 0),
+        colormaps["RdBu_r"].with_extremes(bad="0.8"),
+        aspect="auto",
+        interpolation="nearest",
+        origin="lower",
+        extent=(*span[1], *span[0]),
+        vmin=-limit,
+        vmax=limit,
+    )
+    table.set(xlabel="Receiver, in order along the survey", ylabel="Shot, in the same order")
+    figure.colorbar(image, label="Picked less modelled (ms)", pad=0.015)
+    histogram.hist(left.clip(-1.5 * limit, 1.5 * limit), 41, color="0.45")
+    histogram.set(xlabel="Picked less modelled (ms)", ylabel="Picks")
+    return figure
+
+
+def convergence_figure(fit: Fit) -> Figure:
+    """The misfit at each step, and how each smoothing weight fitted and predicted."""
+    figure = new_figure(2.8)
+    steps, weights = figure.subplots(1, 2)
+    steps.plot([1e3 * step.rms for step in fit.history], "o-", color="0.25", markersize=3)
+    steps.set(xlabel="Step", ylabel="RMS misfit (ms)", ylim=0)
+    weight, chi2, _, prediction = fit.trade_off.T
+    weights.semilogx(weight, np.sqrt(chi2), "o-", markersize=3, label="picks that were fitted")
+    left_out = prediction * np.sqrt(np.pi / 2)
+    weights.semilogx(weight, left_out, "o-", markersize=3, label="picks that were left out")
+    weights.axvline(float(fit.chosen["smoothing"]), color="0.5", linestyle=":", label="chosen")
+    weights.minorticks_off()
+    weights.set_xticks(weight[::2], [f"{value:.3g}" for value in weight[::2]])
+    weights.set(xlabel="Smoothing weight", ylabel="Misfit over error")
+    weights.legend(frameon=False)
+    return figure
+
+
+def statics_figure(statics: pd.DataFrame, frame: Frame) -> Figure:
+    """The receivers' statics along the line or on the map."""
+    figure = new_figure(2.8 if frame.ndim == 2 else 5)
+    axes, own = figure.add_subplot(), statics[statics["kind"] == "receiver"]
+    local = frame.to_local(own[["x", "y", "z"]].to_numpy())
+    total, sigma = (1e3 * own[name].to_numpy() for name in ("static_s", "sigma_s"))
+    if frame.ndim == 3:
+        figure.colorbar(axes.scatter(*local[:, :2].T, 18, total), label="Receiver static (ms)")
+        axes.set(xlabel="Local x (m)", ylabel="Local y (m)", aspect=1)
+        return figure
+    order = np.argsort(local[:, 0])
+    x, total, sigma = local[order, 0], total[order], sigma[order]
+    axes.fill_between(x, total - 2 * sigma, total + 2 * sigma, color="0.85", label="two deviations")
+    axes.plot(x, total, "k", label="total")
+    for part in ("weathering", "elevation"):
+        axes.plot(x, 1e3 * own[f"{part}_static_s"].to_numpy()[order], linewidth=1, label=part)
+    axes.set(xlabel=along_label(frame), ylabel="Receiver static (ms)")
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderpad=0)
+    return figure

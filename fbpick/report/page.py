@@ -1,0 +1,103 @@
+"""``report.html``: one file that opens offline."""
+
+from __future__ import annotations
+
+import base64
+import io
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from fbpick.io.survey import Survey
+from fbpick.report import fit as pictures
+from fbpick.table import PREDICTED, TRIGGER, ends
+from tomography.arrays import unique_rows
+from tomography.models import plotting
+from tomography.times import Fit
+
+_MOST_GATHERS = 24
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading, a few words on how to read the pictures, and the pictures in base64 PNG."""
+
+    title: str
+    caption: str
+    images: list[str]
+
+    @classmethod
+    def of(cls, title: str, caption: str, *figures: Figure) -> Section:
+        """The section that shows these figures."""
+        return cls(title, caption, [_encoded(figure) for figure in figures])
+
+
+def fit_sections(fit: Fit, residuals: pd.DataFrame, statics: pd.DataFrame) -> list[Section]:
+    """The model, what to believe of it, its fit and its statics."""
+    model, frame = fit.model, fit.model.frame
+    stations = frame.to_local(unique_rows(np.vstack(ends(residuals)))[0])
+    velocity, deviation, coverage = (
+        plotting.draw(Figure(layout="constrained"), model, quantity(model), stations)
+        for quantity in (plotting.velocity, plotting.deviation, plotting.coverage)
+    )
+    return [
+        Section.of(
+            "Velocity", "Blank below the depth that the rays reach. Dots are stations.", velocity
+        ),
+        Section.of(
+            "What to believe",
+            "The deviation is large where the velocity changes fast, because the depth of the "
+            "change is uncertain. Where the coverage is white, no ray constrains the model.",
+            deviation,
+            coverage,
+        ),
+        Section.of("Picked and modelled times", "", pictures.times_figure(residuals, frame)),
+        Section.of(
+            "Residuals",
+            "A row of one colour suggests a trigger error, and a column a misplaced receiver. Grey "
+            "has no pick.",
+            pictures.residuals_figure(residuals, frame),
+        ),
+        Section.of("Convergence", "", pictures.convergence_figure(fit)),
+        Section.of(
+            "Statics",
+            "A static is added to a trace's times, so a negative one moves the trace earlier.",
+            pictures.statics_figure(statics, frame),
+        ),
+    ]
+
+
+def gather_sections(survey: Survey, picks: pd.DataFrame, residuals: pd.DataFrame) -> list[Section]:
+    """Shots with their picks: evenly spread ones, and those with the most rejections."""
+    from fbpick.report.gathers import shot_figure
+
+    shots = np.arange(len(survey))
+    caption = ""
+    if len(shots) > _MOST_GATHERS:
+        rejected = (picks["status"] == "rejected").groupby(picks["shot"]).mean().to_numpy()
+        spread = np.linspace(0, len(shots) - 1, _MOST_GATHERS - 6).round().astype(int)
+        shots = np.union1d(spread, np.argsort(rejected)[-6:])
+        caption = f"{len(shots)} of {len(survey)} shots, with those that lost the most picks."
+    modelled = residuals[PREDICTED] + residuals.get(TRIGGER, 0.0)
+    picks = picks.assign(**{PREDICTED: modelled})
+    images = [_encoded(shot_figure(survey[i], picks.iloc[survey.rows(i)])) for i in shots]
+    return [Section("Gathers", caption, images)]
+
+
+def render(summary: dict[str, Any], picks: pd.DataFrame, sections: list[Section]) -> str:
+    """The page. All text is escaped, so file names and header text stay text."""
+    source = files("fbpick.report").joinpath("report.html").read_text(encoding="utf-8")
+    template = jinja2.Environment(autoescape=True).from_string(source)
+    reasons = picks.loc[picks["status"] == "rejected", "reason"].value_counts().to_dict()
+    return template.render(summary=summary, reasons=reasons, sections=sections)
+
+
+def _encoded(figure: Figure) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=100, pil_kwargs={"compress_level": 3})
+    return base64.b64encode(buffer.getvalue()).decode("ascii")

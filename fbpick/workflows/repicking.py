@@ -1,0 +1,66 @@
+"""A second look at the picks that a first model does not explain."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from fbpick.io.survey import Survey
+from fbpick.picking.lines import split_lines
+from fbpick.qc.clustering import OUTLIER
+from fbpick.qc.moveout import robust_scatter
+from fbpick.table import RECEIVER, kept, reject
+from fbpick.workflows.picking import picked_shots
+
+if TYPE_CHECKING:
+    from fbpick.picking.neural import NeuralPicker
+
+MISFIT = "far from the model's time"
+_NEIGHBOURS = 4
+
+
+def second_look(
+    survey: Survey, picks: pd.DataFrame, modelled: np.ndarray, picker: NeuralPicker | None
+) -> pd.DataFrame:
+    """Reject picks far from the ``modelled`` times on the traces, and pick outliers again."""
+    picks, good = picks.copy(), kept(picks)
+    late = picks["time_s"].to_numpy() - modelled
+    doubt = max(robust_scatter(late[good]), 0.01 * float(np.median(np.abs(modelled[good]))))
+    # A whole shot may be late for its trigger, and near the shot the model is too coarse to judge.
+    shift = pd.Series(np.where(good, late, np.nan)).groupby(picks["shot"]).transform("median")
+    shift = shift.fillna(0.0).to_numpy()
+    limit = np.maximum(6 * doubt, 3 * np.nan_to_num(picks["sigma_s"].to_numpy()))
+    far = good & (np.abs(late - shift) > limit) & (np.abs(late) > limit)
+    reject(picks, far, MISFIT)
+    again = picks["reason"].isin([OUTLIER, MISFIT]).to_numpy()
+    if picker is None or not again.any():
+        return picks
+
+    from fbpick.picking.repick import with_prior
+
+    shots = [shot for shot in range(len(survey)) if again[survey.rows(shot)].any()]
+    expected = modelled + _local_misfit(picks, late, shift, [survey.rows(shot) for shot in shots])
+    looks = picked_shots(
+        survey, shots, lambda rows: with_prior(picker, expected[rows], doubt), "Picking again"
+    )
+    for rows, found in looks:
+        take = again[rows] & (found.reason == "")
+        picks.loc[rows[take], "time_s"] = found.time[take].round(9)
+        picks.loc[rows[take], "sigma_s"] = found.sigma[take].round(9)
+        picks.loc[rows[take], ["status", "reason"]] = ["repicked", "picked near the model's time"]
+    return picks
+
+
+def _local_misfit(
+    picks: pd.DataFrame, late: np.ndarray, shift: np.ndarray, shots: list[np.ndarray]
+) -> np.ndarray:
+    """How late the nearest good picks on each trace's line are; or else the shot's shift."""
+    local, good, receivers = shift.copy(), kept(picks), picks[RECEIVER].to_numpy()
+    for rows in shots:
+        for line in split_lines(len(rows), receivers[rows]):
+            values = pd.Series(np.where(good[rows[line]], late[rows[line]], np.nan))
+            near = values.rolling(2 * _NEIGHBOURS + 1, min_periods=2, center=True).median()
+            local[rows[line]] = np.where(near.isna(), shift[rows[line]], near)
+    return local

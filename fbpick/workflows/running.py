@@ -1,0 +1,91 @@
+"""`fbpick run`: from records to picks, a model, statics and a report."""
+
+from __future__ import annotations
+
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from fbpick.errors import blamed_on
+from fbpick.io.files import PathLike, output_folder
+from fbpick.io.picks import write_picks
+from fbpick.io.reading import Reading
+from fbpick.io.survey import Survey
+from fbpick.notes import collected_warnings
+from fbpick.qc.clustering import check_method, fill_gaps
+from fbpick.qc.plausibility import warn_of_picks
+from fbpick.table import TRIGGER
+from fbpick.workflows import picking
+from fbpick.workflows.inversion import Plan, modelled, result_of
+from fbpick.workflows.repicking import second_look
+from fbpick.workflows.results import Result, save
+from tomography.models.grid import GridModel
+
+
+def run(
+    survey: PathLike,
+    output: PathLike | None = None,
+    *,
+    picker: str = "unet",
+    model: PathLike | None = None,
+    reject: str = "dbscan",
+    fill: bool = False,
+    triggers: bool = True,
+    repick: bool = True,
+    method: str = "grid",
+    start: PathLike | GridModel | None = None,
+    **options: Any,
+) -> Result:
+    """Pick, check, invert, pick again where the model disagrees, and invert again.
+
+    Args:
+        survey: A record file, or a folder of them.
+        output: A folder for the results. Manual picks in its ``picks.csv`` are kept.
+        picker: The ``method`` of `pick`. The next four arguments are as they are there.
+        repick: Take the second look.
+        method: As in `invert`, and so is ``start``.
+        options: Those of `Survey`, and the settings of `invert`.
+    """
+    reading = {f.name: options.pop(f.name) for f in fields(Reading) if f.name in options}
+    plan, name = Plan.of(method, start, options), str(survey)
+    check_method(reject)
+    with collected_warnings() as warnings:
+        records = Survey(survey, **reading)
+        records.require_positions()
+        line_picker = picking.line_picker(picker, model)
+        table = None if output is None else output_folder(output) / "picks.csv"
+        manual = picking.manual_picks(table, records)
+        picks = picking.checked(picking.first_picks(records, line_picker), manual, reject, triggers)
+        if table is not None:
+            # The picks are worth having even if the inversion fails.
+            write_picks(picks, table)
+        warn_of_picks(picks, name)
+
+        first = replace(plan, method="grid") if repick else plan
+        fit, before = first.fit(picks, name), picks
+        if repick:
+            with blamed_on(name):
+                on_traces = modelled(fit.model, picks) + np.asarray(picks.get(TRIGGER, 0.0))
+            network = picking.network(model) if picker == "unet" else None
+            picks = second_look(records, picks, on_traces, network)
+        picks = fill_gaps(picks) if fill else picks
+        if first.method != method or not picks.equals(before):
+            fit = plan.fit(picks, name, "Inverting again")
+        result = result_of(picks, name, plan, fit)
+
+    result.summary["warnings"] = warnings
+    result.summary["n_repicked"] = int((picks["status"] == "repicked").sum())
+    result.summary["picking"] = {
+        "picker": picker,
+        "model": None if model is None else str(model),
+        "reject": reject,
+        "fill": fill,
+        "triggers": triggers,
+        "repick": repick,
+        **records.reading.as_text(),
+    }
+    if output is not None and table is not None:
+        write_picks(picks, table)
+        save(result, output, records)
+    return result

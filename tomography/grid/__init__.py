@@ -1,0 +1,1 @@
+"""Turning-ray tomography on a grid that follows the ground."""

@@ -1,0 +1,35 @@
+"""A start model that varies with depth alone, straight from the picks."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.optimize import nnls
+
+
+def turning_profile(offsets: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Depths, and a slowness that falls with them, whose turning rays fit the times on average.
+
+    Notes:
+        The slope ``p(x)`` of the traveltime curve is fitted as a sum of falling terms with positive
+        weights. The ray that emerges at ``X`` turns where the slowness is ``p(X)``, at the depth
+        that Herglotz and Wiechert give: ``z = (1 / π) ∫₀ˣ arccosh(p(x) / p(X)) dx``.
+    """
+    useful = (offsets > 0) & (times > 0)
+    order = np.argsort(offsets[useful])
+    groups = np.array_split(order, np.unique(np.geomspace(1, len(order), 60).astype(int))[:-1])
+    x, t = (np.array([np.median(v[useful][rows]) for rows in groups]) for v in (offsets, times))
+    reach, nearest = offsets.max(), max(x[0], offsets.max() / 500)
+
+    fine = reach * np.linspace(0, 1, 400) ** 2
+    knees = np.append(np.geomspace(nearest, max(0.7 * reach, nearest), 20), np.inf)
+    slopes = (1 - 0.1 * fine / reach)[:, None] / (1 + (fine[:, None] / knees) ** 8)
+    widths = np.gradient(fine)
+    curves = np.cumsum(slopes * widths[:, None], axis=0)
+    terms = np.column_stack([np.interp(x, fine, curve) for curve in curves.T])
+    weight = np.array([len(rows) for rows in groups]) ** 0.25 / np.sqrt(t + 0.1 * t.max())
+    # Without a floor, a flat tail of the curve would be read as an infinite velocity.
+    floor = 0.25 * np.min(t[len(t) // 2 :] / x[len(t) // 2 :])
+    found = nnls(terms * weight[:, None], (t - floor * terms[:, -1]) * weight / t.max())[0]
+    slowness = slopes @ (found * t.max()) + floor * slopes[:, -1]
+    ratio = np.maximum(slowness[:, None] / slowness, 1.0)
+    return np.maximum.accumulate(widths @ np.arccosh(ratio) / np.pi), slowness

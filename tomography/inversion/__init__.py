@@ -1,0 +1,1 @@
+"""The one inversion engine. A method brings a forward operator and a prior."""

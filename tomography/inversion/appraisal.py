@@ -1,0 +1,29 @@
+"""How well the picks fix the parameters."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tomography.inversion.engine import Solution
+from tomography.inversion.lsqr import LANES
+from tomography.inversion.objective import Objective, system
+
+
+def posterior_samples(solution: Solution, seed: int = 0, batches: int = 4) -> np.ndarray:
+    """Departures ``[parameter, sample]`` from the solution, drawn from the linearised posterior.
+
+    Notes:
+        With ``A`` the weighted rows of times, roughness and spread, the least-squares answer to
+        white noise has the covariance ``(AᵀA)⁻¹``. Times and roughness are scaled together by the
+        scatter of the residuals, so errors that were stated too large or too small do not matter.
+    """
+    state, rng = solution.sample, np.random.default_rng(seed)
+    weights, _ = Objective.near(state, solution.weight).rows(state)
+    noise = max(np.sqrt(state.fair_chi2), 1e-3)
+    weights[0], weights[1] = weights[0] / noise, weights[1] / noise
+    rows = system(state, weights)
+    samples = []
+    for _ in range(batches):
+        targets = [rng.standard_normal((len(w), LANES)) / w[:, None] for w in weights]
+        samples.append(rows.solve(targets, 120, 2e-3))
+    return np.hstack(samples)

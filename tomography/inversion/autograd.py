@@ -1,0 +1,31 @@
+"""Any forward operator as a differentiable torch function."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.autograd.function import once_differentiable
+
+from tomography.inversion.problem import Operator
+
+
+def modelled_times(operator: Operator, parameters: Tensor) -> Tensor:
+    """The operator's times. The backward pass applies the adjoint of its Fréchet derivatives."""
+    return _Operator.apply(parameters, operator)
+
+
+class _Operator(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, parameters: Tensor, operator: Operator) -> Tensor:
+        found = operator(parameters.detach().cpu().double().numpy().ravel())
+        ctx.jacobian, ctx.shape = found.jacobian, parameters.shape
+        return torch.from_numpy(found.times).to(parameters)
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:
+        pull = np.asarray(ctx.jacobian.T @ gradient.cpu().double().numpy())
+        return torch.from_numpy(pull).to(gradient).reshape(ctx.shape), None

@@ -1,0 +1,53 @@
+"""A delay for each shot and each receiver, added to any operator."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from tomography.inversion.problem import Linearised, Operator, Prior, Problem
+
+
+@dataclass(frozen=True, eq=False)
+class WithDelays:
+    """The last parameters are times, and ``terms[pick, delay]`` says which each pick includes."""
+
+    inner: Operator
+    terms: sparse.csr_array
+
+    def __call__(self, parameters: np.ndarray) -> Linearised:
+        own, delays = np.split(parameters, [len(parameters) - self.terms.shape[1]])
+        found = self.inner(own)
+        if sparse.issparse(found.jacobian):
+            jacobian = sparse.hstack([found.jacobian, self.terms], format="csr")
+        else:
+            jacobian = LinearOperator(
+                (len(found.times), len(parameters)),
+                matvec=None,
+                rmatvec=lambda r: np.append(found.jacobian.T @ r, self.terms.T @ r),
+                dtype=float,
+            )
+        return Linearised(found.times + self.terms @ delays, jacobian)
+
+    def take(self, rows: np.ndarray) -> WithDelays:
+        """The operator for some of the picks."""
+        return WithDelays(self.inner.take(rows), self.terms[rows])
+
+
+def delay_terms(owners: list[np.ndarray]) -> sparse.csr_array:
+    """Ones ``[pick, delay]``, from each pick's shot number, its receiver number, or both."""
+    picks = np.arange(len(owners[0]))
+    ones = np.ones(len(picks), np.float32)
+    return sparse.hstack([sparse.csr_array((ones, (picks, own))) for own in owners], format="csr")
+
+
+def with_delays(problem: Problem, terms: sparse.csr_array, spread: float) -> Problem:
+    """The problem with delays that are expected to be about ``spread`` seconds in size."""
+    zeros = np.zeros(terms.shape[1])
+    smooth = sparse.csr_array((0, len(zeros)))
+    prior = Prior(zeros, smooth, zeros + spread, zeros - np.inf, zeros + np.inf)
+    operator = WithDelays(problem.operator, terms)
+    return replace(problem, operator=operator, prior=problem.prior.joined(prior))

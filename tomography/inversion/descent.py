@@ -1,0 +1,84 @@
+"""The iteration: a step, a line search, and when to stop."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import sparse
+
+from tomography.inversion.objective import Objective, State
+from tomography.inversion.problem import Linearised, Progress
+from tomography.inversion.steps import Stepper
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """Where an inversion stood after one step: its smoothing weight, and its misfit."""
+
+    weight: float
+    rms: float
+    chi2: float
+
+
+@dataclass(eq=False)
+class Descent:
+    """Takes steps downhill, and keeps their history."""
+
+    progress: Progress | None = None
+    history: list[Iteration] = field(default_factory=list)
+    # The weight on a step's own roughness. It rises when steps disappoint, and falls when not.
+    damping: float = 0.0
+
+    def record(self, state: State, weight: float) -> None:
+        """Add a state to the history."""
+        self.history.append(Iteration(weight, state.rms, state.chi2))
+        if self.progress is not None:
+            self.progress(f"misfit {1e3 * state.rms:.3g} ms")
+
+    def along(self, objective: Objective, state: State, step: np.ndarray) -> tuple[State, float]:
+        """The first point found along ``step`` that is lower, and by what share it is."""
+        before = objective(state)
+        largest = np.abs(step / state.problem.prior.spread).max()
+        step = step / max(2 * largest, 1.0)
+        for length in (1.0, 0.4, 0.12):
+            trial = State.at(state.problem, state.parameters + length * step)
+            fall = before - objective(trial)
+            if length == 1:
+                promised = before - objective(_linearised(state, trial.parameters))
+                if fall < 0.4 * promised:
+                    self.damping = 2 * max(self.damping, objective.weight)
+                elif fall > 0.7 * promised:
+                    self.damping /= 2
+            if fall > 0:
+                self.record(trial, objective.weight)
+                return trial, fall / before
+            del trial
+        return state, 0.0
+
+    def minimise(
+        self,
+        state: State,
+        weight: float,
+        stepper: Stepper,
+        iterations: int | None = None,
+        tolerance: float = 0.01,
+    ) -> State:
+        """Step until the objective falls by less than ``tolerance`` over the stepper's patience."""
+        gains: list[float] = []
+        for _ in range(iterations or stepper.iterations):
+            objective = Objective.near(state, weight)
+            state, gain = self.along(objective, state, stepper(objective, state, self.damping))
+            gains.append(gain)
+            if len(gains) >= stepper.patience and sum(gains[-stepper.patience :]) < tolerance:
+                break
+        return state
+
+
+def _linearised(state: State, parameters: np.ndarray) -> State:
+    """The state that the Jacobian expects at other parameters."""
+    jacobian = state.modelled.jacobian
+    if not sparse.issparse(jacobian):
+        return state
+    change = jacobian @ (parameters - state.parameters).astype(jacobian.dtype)
+    return State(state.problem, parameters, Linearised(state.modelled.times + change, jacobian))

@@ -1,0 +1,98 @@
+"""From a problem to its solution."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tomography.inversion.descent import Descent, Iteration
+from tomography.inversion.objective import Objective, State, system
+from tomography.inversion.problem import Operator, Problem, Progress
+from tomography.inversion.smoothing import Level, choose, cool
+from tomography.inversion.steps import Art, GaussNewton, LimitedBFGS, Sirt, Stepper
+
+# The weight describes the ground and not the survey, so a part of a large survey can find it.
+_PICKS_TO_CHOOSE_FROM = 20_000
+_STEPPERS: dict[str, type[Stepper]] = {"sirt": Sirt, "art": Art}
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The end of an inversion.
+
+    Attributes:
+        state: The parameters and their times.
+        sample: The same for the picks that chose the weight, which always has a Jacobian.
+        weight: The smoothing weight.
+        rule: What chose it.
+        levels: The weights that were tried.
+        history: The misfit at each step.
+    """
+
+    state: State
+    sample: State
+    weight: float
+    rule: str
+    levels: list[Level]
+    history: list[Iteration]
+
+    @property
+    def prediction(self) -> float:
+        """The cross-validation error at the level nearest the weight."""
+        return min(self.levels, key=lambda at: abs(np.log(at.weight / self.weight))).prediction
+
+
+def solve(
+    problem: Problem,
+    smoothing: float | str = "auto",
+    solver: str | Stepper = "gauss-newton",
+    progress: Progress | None = None,
+    matrix_free: Operator | None = None,
+) -> Solution:
+    """Choose the smoothing weight, unless it is given, and minimise the objective.
+
+    Gauss-Newton steps choose the weight for every solver. Any other solver then starts afresh from
+    the reference; L-BFGS does so through the ``matrix_free`` operator, if there is one.
+    """
+    part = _part_of(problem)
+    descent = Descent(progress)
+    start = State.at(part, problem.prior.reference)
+    descent.record(start, np.nan)
+    if isinstance(smoothing, str):
+        levels = cool(start, descent, smoothing)
+        level, rule = choose(levels, smoothing, problem.errors_given)
+        weight = level.weight
+    else:
+        levels = cool(start, descent, "given", smoothing)
+        level, rule, weight = levels[-1], "given", smoothing
+    del start
+    sample = State.at(part, level.parameters)
+
+    if solver == "gauss-newton":
+        state = sample if part is problem else State.at(problem, level.parameters)
+        state = descent.minimise(state, weight, GaussNewton(), None if part is problem else 4)
+        return Solution(state, state, weight, rule, levels, descent.history)
+
+    stepper = _STEPPERS.get(solver, Sirt)() if isinstance(solver, str) else solver
+    if solver == "lbfgs":
+        weights, _ = Objective.near(sample, weight).rows(sample)
+        weights[0] = weights[0] * np.sqrt(len(problem.observed) / len(part.observed))
+        stepper = LimitedBFGS(system(sample, weights).column_norms() ** -2)
+        problem = replace(problem, operator=matrix_free or problem.operator)
+    descent = Descent(progress)
+    state = State.at(problem, problem.prior.reference)
+    descent.record(state, weight)
+    state = descent.minimise(state, weight, stepper)
+    sample = State.at(part, state.parameters)
+    return Solution(state, sample, weight, rule, levels, descent.history)
+
+
+def _part_of(problem: Problem) -> Problem:
+    """Evenly spread shots that hold about `_PICKS_TO_CHOOSE_FROM` picks."""
+    n_shots = problem.shots.max() + 1
+    count = max(round(n_shots * _PICKS_TO_CHOOSE_FROM / len(problem.observed)), 32)
+    if count > n_shots / 1.5:
+        return problem
+    chosen = np.linspace(0, n_shots - 1, count).round()
+    return problem.take(np.flatnonzero(np.isin(problem.shots, chosen)))

@@ -1,0 +1,153 @@
+"""The function that every solver minimises: a robust misfit, roughness, and a pull to the prior."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from tomography.inversion.lsqr import System, column_sums
+from tomography.inversion.problem import Linearised, Problem
+
+# Huber's loss turns linear at this many robust standard deviations of the residuals.
+_KNEE = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Parameters, and what the operator makes of them."""
+
+    problem: Problem
+    parameters: np.ndarray
+    modelled: Linearised
+
+    @classmethod
+    def at(cls, problem: Problem, parameters: np.ndarray) -> State:
+        """Run the operator, with the parameters brought within their bounds."""
+        parameters = np.clip(parameters, problem.prior.lower, problem.prior.upper)
+        return cls(problem, parameters, problem.operator(parameters))
+
+    @cached_property
+    def residuals(self) -> np.ndarray:
+        """Observed less modelled times, over their standard deviations."""
+        return (self.problem.observed - self.modelled.times) / self.problem.sigma
+
+    @property
+    def scatter(self) -> float:
+        """The standard deviation of the residuals, read from their median size."""
+        return max(1.4826 * float(np.median(np.abs(self.residuals))), 1e-3)
+
+    @property
+    def chi2(self) -> float:
+        """The mean squared residual."""
+        return float(np.mean(self.residuals**2))
+
+    @property
+    def fair_chi2(self) -> float:
+        """χ² with mis-picks capped, if the loss is robust, so that it can still reach 1."""
+        cap = 4 * self.scatter if self.problem.robust else np.inf
+        return float(np.mean(np.minimum(np.abs(self.residuals), cap) ** 2))
+
+    @property
+    def rms(self) -> float:
+        """The root mean square misfit in seconds."""
+        return float(np.sqrt(np.mean((self.problem.observed - self.modelled.times) ** 2)))
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """``Σ ρ(r / σ) + weight² Σ ρ(L Δm) + Σ (Δm / spread)²``, with ``Δm`` from the reference.
+
+    Each ``ρ`` is a square as far as its knee, and linear beyond.
+    """
+
+    weight: float
+    misfit_knee: float
+    roughness_knee: float
+
+    @classmethod
+    def near(cls, state: State, weight: float) -> Objective:
+        """The objective with its knees set from the present residuals and roughness."""
+        problem, rough = state.problem, np.abs(_roughness(state))
+        misfit = _KNEE * state.scatter if problem.robust else np.inf
+        blocky = problem.prior.blocky and rough.any()
+        return cls(weight, misfit, 0.5 * float(rough.mean()) if blocky else np.inf)
+
+    def __call__(self, state: State) -> float:
+        prior = state.problem.prior
+        return float(
+            huber(state.residuals, self.misfit_knee).sum()
+            + self.weight**2 * huber(_roughness(state), self.roughness_knee).sum()
+            + (((state.parameters - prior.reference) / prior.spread) ** 2).sum()
+        )
+
+    def rows(self, state: State) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """Weights and targets of the least-squares problem that touches this one at ``state``.
+
+        There is one of each for the times, the roughness and the spread, in that order.
+        """
+        problem, prior, rough = state.problem, state.problem.prior, _roughness(state)
+        weights = [
+            _reweighted(state.residuals, self.misfit_knee) / problem.sigma,
+            _reweighted(rough, self.roughness_knee) * self.weight,
+            1 / prior.spread,
+        ]
+        return weights, [
+            state.residuals * problem.sigma,
+            -rough,
+            prior.reference - state.parameters,
+        ]
+
+    def damped_rows(
+        self, state: State, damping: float | np.ndarray
+    ) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """The `rows`, with the roughness of the step itself penalised too, by one weight a lane.
+
+        A rough step moves the rays, and then the linearisation fails. This is Levenberg's cure,
+        measured in the prior's own terms, and it leaves the minimum where it was.
+        """
+        weights, targets = self.rows(state)
+        own = weights[1][:, None] ** 2
+        both = own + np.atleast_1d(damping) ** 2
+        weights[1], targets[1] = np.sqrt(both), targets[1][:, None] * own / both
+        return weights, targets
+
+    def descent(self, state: State) -> np.ndarray:
+        """Minus half the gradient."""
+        weights, targets = self.rows(state)
+        times, rough, spread = (w * w * t for w, t in zip(weights, targets, strict=True))
+        jacobian = state.modelled.jacobian
+        pull = column_sums(jacobian, times) if sparse.issparse(jacobian) else jacobian.T @ times
+        return pull + state.problem.prior.roughness.T @ rough + spread
+
+    def free(self, state: State) -> np.ndarray:
+        """Which parameters are not pressed against a bound."""
+        prior = state.problem.prior
+        low, high = state.parameters <= prior.lower, state.parameters >= prior.upper
+        if not (low | high).any():
+            return ~low
+        descent = self.descent(state)
+        return ~((low & (descent <= 0)) | (high & (descent >= 0)))
+
+
+def system(state: State, weights: list[np.ndarray]) -> System:
+    """The matrices that go with `Objective.rows`."""
+    identity = sparse.eye_array(len(state.parameters), format="csr")
+    return System([state.modelled.jacobian, state.problem.prior.roughness, identity], weights)
+
+
+def huber(values: np.ndarray, knee: float) -> np.ndarray:
+    """The square of each value, carried on as a straight line beyond ``knee``."""
+    inside = np.minimum(np.abs(values), knee)
+    return inside * (2 * np.abs(values) - inside)
+
+
+def _reweighted(values: np.ndarray, knee: float) -> np.ndarray:
+    return 1 / np.sqrt(np.maximum(np.abs(values) / knee, 1.0))
+
+
+def _roughness(state: State) -> np.ndarray:
+    prior = state.problem.prior
+    return prior.roughness @ (state.parameters - prior.reference)

@@ -1,0 +1,146 @@
+"""Choosing the smoothing weight.
+
+The weight starts high and is lowered level by level, which also keeps early steps out of local
+minima. At each level, the spare lanes of LSQR solve the same linearised problem with one fold of
+the shots left out, and predict that fold.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tomography.inversion.descent import Descent
+from tomography.inversion.lsqr import LANES, column_sums
+from tomography.inversion.objective import Objective, State, system
+from tomography.inversion.problem import Problem
+
+RULES = ("auto", "discrepancy", "cross-validation", "l-curve")
+_COOLING = 1.8
+_MOST_LEVELS = 16
+_FOLDS = LANES - 1
+_FEWEST_SHOTS = 10
+# A lower weight has to predict this much better to be worth its rougher model.
+_WORTHWHILE = 0.005
+# Errors are believed if the best-predicting model has a χ² above this.
+_LOWEST_CREDIBLE_CHI2 = 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """The model at one smoothing weight.
+
+    Attributes:
+        chi2: Its `State.fair_chi2`.
+        roughness: The length of ``L Δm``.
+        prediction: The mean size of the residuals of picks that were left out, in sigmas.
+    """
+
+    weight: float
+    parameters: np.ndarray
+    chi2: float
+    roughness: float
+    prediction: float
+
+
+def balanced_weight(state: State) -> float:
+    """The weight at which roughness and times weigh about the same in the normal equations."""
+    problem = state.problem
+    rough = column_sums(problem.prior.roughness, np.ones(problem.prior.roughness.shape[0]), 2)
+    times = column_sums(state.modelled.jacobian, problem.sigma**-2, 2)
+    return float(np.sqrt(times[rough > 0].sum() / rough.sum())) if rough.any() else 1.0
+
+
+def cool(state: State, descent: Descent, rule: str, lowest: float = 0.0) -> list[Level]:
+    """Lower the weight until ``rule`` can choose, or until it would pass ``lowest``."""
+    problem = state.problem
+    fold = folds(problem)
+    used = fold[:, None] != np.arange(LANES)
+    models = np.repeat(state.parameters[:, None], LANES, axis=1)
+    weight, levels = max(6 * balanced_weight(state), lowest), list[Level]()
+    while len(levels) < _MOST_LEVELS and weight >= lowest and not _far_enough(levels, rule):
+        for _ in range(3):
+            objective = Objective.near(state, weight)
+            weights, targets = objective.damped_rows(state, descent.damping * np.eye(LANES)[0])
+            weights[0] = weights[0][:, None] * used
+            # Each fold carries on from its own model, so it never learns from its left-out shots.
+            start = models - state.parameters[:, None]
+            start[:, 0] = 0
+            steps = system(state, weights).solve(targets, 70, 0.02, start, objective.free(state))
+            models = state.parameters[:, None] + steps
+            change = state.modelled.jacobian @ steps.astype(np.float32)
+            missed = state.residuals - change[np.arange(len(fold)), fold] / problem.sigma
+            state, gain = descent.along(objective, state, steps[:, 0])
+            if gain < 0.3:
+                break
+        if problem.shots.max() + 1 >= _FEWEST_SHOTS:
+            # A trigger error shifts a whole shot, and no model can predict it.
+            missed -= (np.bincount(problem.shots, missed) / np.bincount(problem.shots))[
+                problem.shots
+            ]
+        rough = problem.prior.roughness @ (state.parameters - problem.prior.reference)
+        size, prediction = float(np.linalg.norm(rough)), float(np.abs(missed).mean())
+        levels.append(Level(weight, state.parameters, state.fair_chi2, size, prediction))
+        weight /= _COOLING
+    return levels
+
+
+def choose(levels: list[Level], rule: str, errors_given: bool) -> tuple[Level, str]:
+    """The level that a rule prefers, and the rule that ``auto`` came to."""
+    best = levels[_best_predicting(levels)]
+    if rule == "auto":
+        credible = errors_given and _LOWEST_CREDIBLE_CHI2 <= best.chi2 <= 1
+        rule = "discrepancy" if credible else "cross-validation"
+    if rule == "discrepancy":
+        return _at_unit_chi2(levels), rule
+    if rule == "l-curve" and len(levels) > 2:
+        # The corner is the point farthest from the chord between the curve's ends.
+        curve = np.log([[np.sqrt(level.chi2), level.roughness + 1e-30] for level in levels])
+        x, y = ((curve - curve[0]) / (curve[-1] - curve[0] + 1e-30)).T
+        return levels[int((x - y).argmax())], rule
+    return best, rule
+
+
+def folds(problem: Problem) -> np.ndarray:
+    """The fold of each pick, from 1: whole shots, or runs of picks where shots are few.
+
+    With few shots, each is the only witness of its part of the line, so that leaving it out would
+    test extrapolation and choose far too smooth a model.
+    """
+    if problem.shots.max() + 1 >= _FEWEST_SHOTS:
+        return problem.shots % _FOLDS + 1
+    order = np.argsort(problem.shots, kind="stable")
+    fold = np.empty(len(order), int)
+    fold[order] = np.arange(len(order)) // 3 % _FOLDS + 1
+    return fold
+
+
+def _at_unit_chi2(levels: list[Level]) -> Level:
+    """The model where χ² falls through 1, interpolated between two levels."""
+    for above, below in zip([levels[0], *levels], levels, strict=False):
+        if below.chi2 <= 1:
+            share = (1 - below.chi2) / (above.chi2 - below.chi2) if above.chi2 > 1 else 0.0
+            weight = below.weight * (above.weight / below.weight) ** share
+            parameters = below.parameters + share * (above.parameters - below.parameters)
+            return replace(below, weight=weight, parameters=parameters)
+    return levels[-1]
+
+
+def _best_predicting(levels: list[Level]) -> int:
+    best = 0
+    for number, level in enumerate(levels):
+        if level.prediction < (1 - _WORTHWHILE) * levels[best].prediction:
+            best = number
+    return best
+
+
+def _far_enough(levels: list[Level], rule: str) -> bool:
+    if len(levels) < 3:
+        return False
+    stalled = levels[-1].chi2 > 0.95 * levels[-3].chi2
+    if rule == "discrepancy":
+        return levels[-1].chi2 <= 1 or stalled
+    if rule == "l-curve":
+        return stalled
+    return rule in RULES and len(levels) - _best_predicting(levels) > 2

@@ -1,0 +1,134 @@
+"""Ways to find the next step. The engine does the rest of each iteration."""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import Any, Protocol
+
+import numba
+import numpy as np
+from scipy import sparse
+
+from tomography.inversion.lsqr import column_sums, compact
+from tomography.inversion.objective import Objective, State, system
+
+
+class Stepper(Protocol):
+    """Proposes a change to the parameters. A new one is made for each minimisation.
+
+    Attributes:
+        iterations: How many steps to allow.
+        patience: Stop after this many in a row have gained almost nothing.
+    """
+
+    iterations: int
+    patience: int
+
+    def __call__(self, objective: Objective, state: State, damping: float) -> np.ndarray:
+        """The step from ``state``. See `Objective.damped_rows` for ``damping``."""
+
+
+class GaussNewton:
+    """The linearised problem, solved by LSQR (Law 2.3)."""
+
+    iterations, patience = 12, 1
+
+    def __call__(self, objective: Objective, state: State, damping: float) -> np.ndarray:
+        weights, targets = objective.damped_rows(state, damping)
+        return system(state, weights).solve(targets, 60, 0.02, free=objective.free(state))[:, 0]
+
+
+class LimitedBFGS:
+    """Curvature learned from the last few gradients, so that no Jacobian is needed.
+
+    ``scale`` is the inverse of a rough diagonal of the Hessian.
+    """
+
+    iterations, patience = 150, 6
+
+    def __init__(self, scale: np.ndarray) -> None:
+        self.scale = scale
+        self.pairs: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=20)
+        self.last: tuple[np.ndarray, np.ndarray] | None = None
+
+    def __call__(self, objective: Objective, state: State, damping: float) -> np.ndarray:
+        descent = objective.descent(state)
+        if self.last is not None:
+            moved, turned = state.parameters - self.last[0], self.last[1] - descent
+            if moved @ turned > 0:
+                self.pairs.append((moved, turned))
+        self.last = state.parameters, descent
+        step, shares = descent.copy(), []
+        for moved, turned in reversed(self.pairs):
+            shares.append(moved @ step / (moved @ turned))
+            step -= shares[-1] * turned
+        step *= self.scale
+        if not self.pairs:
+            return step * min(1.0, 0.1 / np.abs(step / state.problem.prior.spread).max())
+        moved, turned = self.pairs[-1]
+        step *= moved @ turned / (turned @ (self.scale * turned))
+        for moved, turned in self.pairs:
+            step += (shares.pop() - turned @ step / (moved @ turned)) * moved
+        return step
+
+
+class Sirt:
+    """Every row's correction is averaged before any is applied (Law 2.2)."""
+
+    iterations, patience = 40, 2
+
+    def __call__(self, objective: Objective, state: State, damping: float) -> np.ndarray:
+        matrix, target = _stacked(objective, state, damping)
+        size = abs(matrix)
+        relaxation = 1.9 * objective.free(state) / (size.T @ size.sum(axis=1))
+        step = np.zeros(matrix.shape[1])
+        for _ in range(100):
+            step += relaxation * (matrix.T @ (target - matrix @ step))
+        return step
+
+
+class Art:
+    """Each row's correction is applied in turn: Kaczmarz's projections (Law 2.2).
+
+    Noisy rows cannot all be met, so each has a slack, which makes the sweeps converge to a damped
+    least-squares step.
+    """
+
+    iterations, patience = 40, 2
+
+    def __call__(self, objective: Objective, state: State, damping: float) -> np.ndarray:
+        matrix, target = _stacked(objective, state, damping)
+        ones = np.ones(matrix.shape[0])
+        scale = objective.free(state) / np.sqrt(column_sums(matrix, ones, 2))
+        order = np.random.default_rng(0).permutation(len(target))
+        parts = compact(sparse.csr_array(matrix * scale))
+        return scale * _kaczmarz(parts, target, order, matrix.shape[1], 0.05, 40)
+
+
+def _stacked(
+    objective: Objective, state: State, damping: float
+) -> tuple[sparse.csr_array, np.ndarray]:
+    weights, targets = objective.damped_rows(state, damping)
+    weight, target = (
+        np.concatenate([part.ravel() for part in parts]) for parts in (weights, targets)
+    )
+    matrix = sparse.vstack(system(state, weights).matrices, format="csr")
+    return sparse.csr_array(matrix * weight[:, None]), weight * target
+
+
+@numba.njit(cache=True)
+def _kaczmarz(
+    matrix: Any, target: np.ndarray, order: np.ndarray, size: int, damping: float, sweeps: int
+) -> np.ndarray:
+    starts, columns, values = matrix
+    step, slack = np.zeros(size), np.zeros(len(target))
+    for _ in range(sweeps):
+        for row in order:
+            gap, norm = target[row] - slack[row], damping
+            for entry in range(starts[row], starts[row + 1]):
+                gap -= values[entry] * step[columns[entry]]
+                norm += values[entry] ** 2
+            slack[row] += damping * gap / norm
+            for entry in range(starts[row], starts[row + 1]):
+                step[columns[entry]] += values[entry] * gap / norm
+    return step

@@ -1,0 +1,1 @@
+"""Where things are, and the models that give each place a velocity."""

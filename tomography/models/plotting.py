@@ -1,0 +1,162 @@
+"""Pictures of grid models, masked below the depth of investigation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure, FigureBase
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+if TYPE_CHECKING:
+    from tomography.models.grid import GridModel
+
+_WIDTH = 10.0
+_PIXELS = 700
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """Values at a model's nodes, and how to colour them."""
+
+    values: np.ndarray
+    label: str
+    colours: str
+    norm: Normalize
+    contours: bool = False
+
+
+def velocity(model: GridModel) -> Quantity:
+    """The velocity, on a logarithmic scale that spans what the rays saw."""
+    low, high = np.quantile(_seen(model, model.velocity), [0.005, 0.995])
+    norm = LogNorm(low, max(high, 1.01 * low))
+    return Quantity(model.velocity, "Velocity (m/s)", "turbo", norm, contours=True)
+
+
+def deviation(model: GridModel) -> Quantity:
+    """The standard deviation, in per cent."""
+    top = 100 * np.quantile(_seen(model, model.deviation), 0.98)
+    return Quantity(100 * model.deviation, "Standard deviation (%)", "magma_r", Normalize(0, top))
+
+
+def coverage(model: GridModel) -> Quantity:
+    """The ray length at each node."""
+    top = max(float(model.coverage.max()), 1e-3)
+    values = np.maximum(model.coverage, 1e-6 * top)
+    return Quantity(values, "Ray length at a node (m)", "Blues", LogNorm(top / 300, top))
+
+
+def show(model: GridModel) -> Figure:
+    """The velocity in a new pyplot figure."""
+    from matplotlib import pyplot
+
+    return draw(pyplot.figure(layout="constrained"), model, velocity(model))
+
+
+def draw(
+    figure: Figure, model: GridModel, quantity: Quantity, stations: np.ndarray | None = None
+) -> Figure:
+    """Fill a whole figure, and give it the size that suits."""
+    figure.set_size_inches(fill(figure, model, quantity, stations))
+    return figure
+
+
+def fill(
+    figure: FigureBase, model: GridModel, quantity: Quantity, stations: np.ndarray | None = None
+) -> tuple[float, float]:
+    """Draw a section on a line, or slices in 3-D, and local ``stations``. Return a good size."""
+    size = _WIDTH, 7.0
+    if model.frame.ndim == 2:
+        axes = figure.add_subplot()
+        image, height = _section(axes, model, quantity, None)
+        size = _WIDTH * min(1, 0.25 + 0.6 / height), min(0.82 * _WIDTH * height, 6) + 0.8
+        if stations is not None:
+            axes.plot(*stations.T, "k.", markersize=2.5)
+    else:
+        image = _slices(figure, model, quantity, stations)
+    bar = figure.colorbar(image, ax=figure.axes, label=quantity.label, pad=0.015, aspect=25)
+    if isinstance(quantity.norm, LogNorm):
+        bar.ax.yaxis.set_major_locator(_ticks(quantity.norm))
+        bar.ax.yaxis.set_minor_locator(NullLocator())
+        bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    return size
+
+
+def _ticks(norm: Any) -> Any:
+    span = norm.vmax / norm.vmin
+    if span < 3:
+        return MaxNLocator(6)
+    return LogLocator(
+        subs=(1, 1.5, 2, 3, 4, 5, 7) if span < 25 else (1, 2, 5) if span < 100 else (1,)
+    )
+
+
+def _seen(model: GridModel, values: np.ndarray) -> np.ndarray:
+    seen = model.mesh.by_row(model.mesh.depths) <= model.investigated
+    return values[seen & (model.coverage > 0)] if (model.coverage[seen] > 0).any() else values
+
+
+def _masked(model: GridModel, quantity: Quantity, level: np.ndarray, depth: np.ndarray) -> Any:
+    """The quantity at points, hidden in the air and below the depth of investigation."""
+    level = np.broadcast_to(level, (*depth.shape, level.shape[-1])).reshape(depth.size, -1)
+    weights = model.mesh.interpolation(level, depth.ravel())
+    reach = weights @ np.broadcast_to(model.investigated, model.mesh.shape).ravel()
+    hidden = (depth.ravel() < 0) | (depth.ravel() > reach) | (reach < 1e-9)
+    return np.ma.masked_array(weights @ quantity.values.ravel(), hidden).reshape(depth.shape)
+
+
+def _section(
+    axes: Axes, model: GridModel, quantity: Quantity, through: tuple[int, np.ndarray] | None
+) -> tuple[Any, float]:
+    """Draw along the line, or along an axis through a point. Return the image and its aspect."""
+    mesh, (axis, point) = model.mesh, through or (0, np.zeros(1))
+    along = np.linspace(mesh.level[axis][0], mesh.level[axis][-1], _PIXELS)
+    level = np.tile(point, (_PIXELS, 1))
+    level[:, axis] = along
+    ground = mesh.ground(level)
+    low = min((mesh.ground(mesh.columns) - model.investigated).min(), ground.min() - mesh.depths[2])
+    margin = 0.04 * (ground.max() - low)
+    z = np.linspace(low - margin, ground.max() + margin, _PIXELS // 2)
+    values = _masked(model, quantity, level, ground - z[:, None])
+    extent = along[0], along[-1], z[0], z[-1]
+    style: dict[str, Any] = {"cmap": quantity.colours, "norm": quantity.norm, "origin": "lower"}
+    image = axes.imshow(values, extent=extent, interpolation="nearest", **style)
+    if quantity.contours and values.count() and np.ptp(values.compressed()) > 0:
+        levels = _ticks(quantity.norm).tick_values(quantity.norm.vmin, quantity.norm.vmax)
+        axes.contour(along, z, values, levels, colors="k", linewidths=0.3, alpha=0.6)
+    axes.plot(along, ground, "k", linewidth=0.8)
+    height = float(np.ptp(z) / np.ptp(along))
+    stretch = max(round(0.22 / height), 1)
+    name = "x" if model.frame.is_plain else f"Distance along local {'xy'[axis]}"
+    note = f"; heights stretched {stretch} times" if stretch > 1 else ""
+    axes.set(xlabel=f"{name} (m){note}", ylabel="Elevation (m)", aspect=stretch)
+    return image, height * stretch
+
+
+def _slices(
+    figure: FigureBase, model: GridModel, quantity: Quantity, stations: np.ndarray | None
+) -> Any:
+    mesh = model.mesh
+    grid = figure.add_gridspec(2, 6)
+    busiest = mesh.columns.reshape(-1, 2)[model.coverage.sum(axis=0).argmax()]
+    x, y = (np.linspace(axis[0], axis[-1], _PIXELS // 3) for axis in mesh.level)
+    level = np.stack(np.meshgrid(x, y), axis=-1)
+    deep = np.quantile(model.investigated[model.investigated > 0], 0.75)
+    for number, depth in enumerate(deep * np.array([0.12, 0.4, 0.8])):
+        axes = figure.add_subplot(grid[0, 2 * number : 2 * number + 2])
+        values = _masked(model, quantity, level, np.full(level.shape[:2], depth))
+        extent = x[0], x[-1], y[0], y[-1]
+        axes.imshow(values, quantity.colours, quantity.norm, origin="lower", extent=extent)
+        if stations is not None:
+            axes.plot(*stations[:, :2].T, "k.", markersize=1.2)
+        axes.axhline(busiest[1], color="0.3", linewidth=0.5)
+        axes.axvline(busiest[0], color="0.3", linewidth=0.5)
+        axes.set(title=f"{depth:.3g} m below ground", xlabel="Local x (m)", ylabel="Local y (m)")
+    for axis in (0, 1):
+        axes = figure.add_subplot(grid[1, 3 * axis : 3 * axis + 3])
+        image, _ = _section(axes, model, quantity, (axis, busiest))
+        axes.set_title(f"Section at {'yx'[axis]} = {busiest[1 - axis]:.0f} m")
+    return image

@@ -1,0 +1,1 @@
+"""Ray paths and sensitivity kernels: the Fréchet derivatives of first-arrival times."""

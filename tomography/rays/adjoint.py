@@ -1,0 +1,32 @@
+"""The gradient of a weighted sum of times by the adjoint state, with no rays and no matrix."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tomography.eikonal.fields import field_gradients
+from tomography.rays.paths import Rays
+from tomography.threads import in_threads
+
+
+def adjoint_gradient(rays: Rays, slowness: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The derivative of ``weights @ times`` by the slowness at each node of the mesh."""
+    lattice = rays.lattice
+    grid = lattice.filled(slowness)
+
+    def block_gradient(block: np.ndarray) -> np.ndarray:
+        cells = rays.starts[block]
+        times = lattice.fields(grid, cells)
+        pull = np.zeros_like(times)
+        for lane, start in enumerate(block):
+            nodes, shares = lattice.corners(rays.stops[rays.picks[start]])
+            np.add.at(pull[lane].ravel(), nodes, shares * weights[rays.picks[start], None])
+        at_source = lattice.sample(grid, cells)
+        by_node, _, by_source = field_gradients(
+            grid, lattice.spacing, cells, at_source, times, pull, with_positions=False
+        )
+        nodes, shares = lattice.corners(cells)
+        np.add.at(by_node.ravel(), nodes, shares * by_source[:, None])
+        return lattice.from_mesh.T @ by_node[lattice.solid]
+
+    return np.sum(in_threads(block_gradient, rays.blocks), axis=0, dtype=float)

@@ -1,0 +1,50 @@
+"""Fresnel-volume kernels: the sensitivity of a wave of finite frequency."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from tomography.arrays import unique_rows
+from tomography.errors import DataError
+from tomography.rays.paths import Rays
+
+_MOST_ENTRIES = 1e8
+_THIN_SHARE = 0.1
+
+
+def fresnel_kernels(
+    rays: Rays, slowness: np.ndarray, paths: sparse.csr_array, frequency: float
+) -> sparse.csr_array:
+    """Path lengths ``[pick, node]`` spread over the first Fresnel volume of each ray.
+
+    Notes:
+        A node that a wave can visit with a detour of ``Δt`` has the weight ``1 - 2 f Δt``, or none
+        beyond half a period. Each row is scaled to give the same time as the thin ray. A tenth of
+        the thin ray stays, because a narrow volume can slip between the nodes.
+    """
+    lattice, layout, mesh = rays.lattice, rays.layout, rays.lattice.mesh
+    grid = lattice.filled(slowness)
+    stations, index = unique_rows(np.vstack([layout.sources, layout.receivers]))
+    places = lattice.cells(np.vstack([mesh.nodes.reshape(mesh.size, -1), stations]))
+    nodes, shares = lattice.corners(places)
+    fields = np.empty((len(stations), len(places)), np.float32)
+    for block in np.array_split(np.arange(len(stations)), -(-len(stations) // 32)):
+        times = lattice.fields(grid, lattice.cells(stations[block])).reshape(len(block), -1)
+        fields[block] = (np.nan_to_num(times[:, nodes], posinf=1e6) * shares).sum(axis=2)
+
+    sources, receivers = index.reshape(2, -1)
+    thin = paths @ slowness.astype(np.float32)
+    rows, entries = [], 0
+    for picks in np.array_split(np.arange(len(layout)), 1 + len(layout) * mesh.size // 2**22):
+        detour = fields[sources[picks], : mesh.size] + fields[receivers[picks], : mesh.size]
+        detour -= fields[sources[picks], mesh.size + receivers[picks]][:, None]
+        weight = np.clip(1 - 2 * frequency * detour, 0, 1) * mesh.volumes.ravel()
+        total = weight @ slowness
+        share = np.where(total > 0, 1 - _THIN_SHARE, 0.0)
+        weight *= (share * thin[picks] / np.maximum(total, 1e-300))[:, None]
+        rows.append(sparse.csr_array(weight) + paths[picks] * (1 - share)[:, None])
+        entries += rows[-1].nnz
+        if entries > _MOST_ENTRIES:
+            raise DataError("the Fresnel volumes do not fit in memory; use thin rays")
+    return sparse.vstack(rows, format="csr", dtype=np.float32)

@@ -1,0 +1,81 @@
+"""The regular grid on which the eikonal equation is solved for a mesh."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tomography.eikonal.fields import time_fields
+from tomography.models.mesh import Mesh
+
+# The top velocity carries on this many cells into the air, so that a station always has rock at
+# the corners of its cell.
+_CELLS_ABOVE = 1.5
+
+
+class Lattice:
+    """Nodes ``spacing`` apart, shaped ``[z, (y,) x]`` with z running down, that enclose a mesh.
+
+    Nodes in the air, and under the mesh, are infinitely slow and cost the solver almost nothing.
+    """
+
+    def __init__(self, mesh: Mesh, spacing: float) -> None:
+        self.mesh, self.spacing = mesh, spacing
+        level = [np.arange(axis[0], axis[-1] + 0.999 * spacing, spacing) for axis in mesh.level]
+        columns = np.stack(np.meshgrid(*level), axis=-1)
+        self.surface = mesh.ground(columns)
+        top = self.surface.max() + spacing
+        z = np.arange(top, self.surface.min() - mesh.depths[-1] - 2 * spacing, -spacing)
+        self.corner = np.array([*(axis[0] for axis in level), top])
+        depth = self.surface - z.reshape(-1, *[1] * len(level))
+        above = _CELLS_ABOVE + _half_rise(self.surface) / spacing
+        self.solid = (depth >= -above * spacing) & (depth <= mesh.depths[-1] + 2 * spacing)
+        places = np.broadcast_to(columns, (*depth.shape, len(level)))[self.solid]
+        self.from_mesh = mesh.interpolation(places, depth[self.solid])
+
+    def cells(self, points: np.ndarray) -> np.ndarray:
+        """Local positions as fractional node numbers along each array axis."""
+        cells = ((points - self.corner) / self.spacing)[:, ::-1].copy()
+        cells[:, 0] *= -1
+        return cells.clip(0, np.array(self.solid.shape) - 1)
+
+    def filled(self, slowness: np.ndarray) -> np.ndarray:
+        """The mesh's slowness at every node."""
+        grid = np.full(self.solid.shape, np.inf, np.float32)
+        grid[self.solid] = self.from_mesh @ slowness.astype(np.float32).ravel()
+        return grid
+
+    def fields(self, grid: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """Times ``[source, *shape]`` through a `filled` grid."""
+        return time_fields(grid, self.spacing, cells, self.sample(grid, cells), guide=True)
+
+    def sample(self, grid: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """A grid's values between its nodes."""
+        nodes, weights = self.corners(cells)
+        return (weights * np.nan_to_num(grid.flat[nodes], posinf=0.0)).sum(axis=1)
+
+    def corners(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The flat numbers of the nodes round each point, and their weights without the air."""
+        shape = self.solid.shape
+        steps = np.indices((2,) * len(shape)).reshape(len(shape), -1).T
+        low = np.minimum(cells.astype(int), np.array(shape) - 2)
+        inside = (cells - low)[:, None]
+        nodes = np.ravel_multi_index(tuple(np.moveaxis(low[:, None] + steps, -1, 0)), shape)
+        weights = np.where(steps, inside, 1 - inside).prod(axis=-1) + 1e-9
+        weights = weights * self.solid.flat[nodes]
+        return nodes, weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-30)
+
+
+def spacing_for(mesh: Mesh, wanted: float, most_nodes: float) -> float:
+    """``wanted``, or more if the lattice would otherwise exceed ``most_nodes``."""
+    relief = np.ptp(mesh.ground.points[:, -1])
+    # Air costs memory but little time, so it counts for less.
+    volume = np.prod([np.ptp(axis) for axis in mesh.level]) * (mesh.depths[-1] + 0.4 * relief)
+    return float(max(wanted, (volume / most_nodes) ** (1 / len(mesh.shape))))
+
+
+def _half_rise(surface: np.ndarray) -> np.ndarray:
+    """Half of what the ground rises across one cell. Steep ground needs that much more cover."""
+    rise = np.zeros_like(surface)
+    for axis in range(surface.ndim):
+        rise += np.abs(np.gradient(surface, axis=axis))
+    return 0.5 * rise

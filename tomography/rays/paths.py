@@ -1,0 +1,104 @@
+"""The path matrix of a layout: how far each ray runs at each node of a mesh."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from tomography.eikonal.fields import lanes_for, near_together
+from tomography.models.layout import Layout
+from tomography.rays.lattice import Lattice
+from tomography.rays.tracing import downhill, trace
+from tomography.threads import in_threads
+
+_Rows = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+class Rays:
+    """Thin rays between the pairs of a layout, solved from whichever end has fewer stations.
+
+    Notes:
+        A time is ``G s``, the slowness summed along the ray, and by Fermat's principle ``G`` is
+        also its derivative (Law 3.4). The same principle makes that sum far less sensitive to the
+        lattice's spacing than the time field that guided the ray.
+    """
+
+    def __init__(self, lattice: Lattice, layout: Layout) -> None:
+        self.lattice, self.layout = lattice, layout
+        swapped = len(layout.geophones[0]) < len(layout.shots[0])
+        starts, owner = layout.geophones if swapped else layout.shots
+        self.starts = lattice.cells(starts)
+        self.stops = lattice.cells(layout.sources if swapped else layout.receivers)
+        order = np.argsort(owner, kind="stable")
+        self.picks = np.split(order, np.cumsum(np.bincount(owner))[:-1])
+        self.blocks = near_together(self.starts, lanes_for(len(starts), np.dtype(np.float32)))
+
+    def paths(self, slowness: np.ndarray | None) -> sparse.csr_array:
+        """Lengths in metres, ``[pick, node]``, for the mesh's slowness; straight rays for None."""
+        grid = None if slowness is None else self.lattice.filled(slowness)
+        found = in_threads(partial(self._block, grid), self.blocks)
+        counts = np.zeros(len(self.layout), np.int64)
+        for block, rows in zip(self.blocks, found, strict=True):
+            for start, (own, _, _) in zip(block, rows, strict=True):
+                counts[self.picks[start]] = own
+        starts = np.append(0, np.cumsum(counts))
+        nodes, lengths = np.empty(starts[-1], np.int32), np.empty(starts[-1], np.float32)
+        for block in self.blocks[::-1]:
+            for start, (own, where, values) in zip(block, found.pop(), strict=True):
+                first = starts[self.picks[start]]
+                if (np.diff(self.picks[start]) == 1).all():
+                    place: slice | np.ndarray = slice(first[0], first[0] + len(where))
+                else:
+                    place = np.repeat(first - np.cumsum(own) + own, own) + np.arange(len(where))
+                nodes[place], lengths[place] = where, values * np.float32(self.lattice.spacing)
+        shape = len(counts), self.lattice.mesh.size
+        return sparse.csr_array((lengths, nodes, starts.astype(np.int32)), shape)
+
+    def times(self, slowness: np.ndarray, straight: bool = False) -> np.ndarray:
+        """The time along each ray. Only a few shots' paths are in memory at once."""
+        grid = None if straight else self.lattice.filled(slowness)
+        times = np.zeros(len(self.layout))
+        per_cell = slowness.ravel() * self.lattice.spacing
+
+        def sum_block(block: np.ndarray) -> None:
+            for start, (own, nodes, lengths) in zip(block, self._block(grid, block), strict=True):
+                running = np.append(0.0, np.cumsum(lengths * per_cell[nodes]))
+                times[self.picks[start]] = np.diff(running[np.append(0, np.cumsum(own))])
+
+        in_threads(sum_block, self.blocks)
+        return times
+
+    def _block(self, grid: np.ndarray | None, block: np.ndarray) -> list[_Rows]:
+        lattice, mesh = self.lattice, self.lattice.mesh
+        surface = np.atleast_2d(lattice.corner[-1] - lattice.surface) / lattice.spacing
+        per_cell = [lattice.spacing / (axis[1] - axis[0]) for axis in mesh.level]
+        geometry = (
+            surface,
+            mesh.depths / lattice.spacing,
+            (mesh.shape[1] if len(per_cell) == 2 else 1, mesh.shape[-1]),
+            (per_cell[-1], per_cell[0]),
+        )
+        times = None if grid is None else lattice.fields(grid, self.starts[block])
+        rows = []
+        for lane, start in enumerate(block):
+            field = np.zeros((1, 1, 1, 3), np.float32)
+            if times is not None:
+                field = downhill(times[lane].reshape(-1, *surface.shape))
+            source, stops = _in_3d(self.starts[[start]])[0], _in_3d(self.stops[self.picks[start]])
+            rows.append(trace(field, source, stops, *geometry, times is None))
+        return rows
+
+
+def _in_3d(cells: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(np.insert(cells, 1, 0.0, axis=1) if cells.shape[1] == 2 else cells)
+
+
+def scaled(paths: sparse.csr_array, by_column: np.ndarray) -> sparse.csr_array:
+    """Multiply each column of a matrix in place, a piece at a time to spare memory."""
+    factors = by_column.astype(paths.dtype).ravel()
+    for first in range(0, paths.nnz, 1 << 20):
+        piece = slice(first, first + (1 << 20))
+        paths.data[piece] *= factors[paths.indices[piece]]
+    return paths

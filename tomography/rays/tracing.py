@@ -1,0 +1,163 @@
+"""Rays traced down the gradient of a time field, and their lengths at the nodes of a mesh.
+
+Everything here is in lattice cells, ordered ``(down, y, x)``, with a single y on a line.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numba
+import numpy as np
+
+_compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "arcp"})
+_inlined = numba.njit(forceinline=True, error_model="numpy", fastmath={"contract", "arcp"})
+# Nearer the source than this, the field is too curved to difference, and the ray runs straight.
+_NEAR = 1.5
+
+
+@_inlined
+def _slope(before: float, here: float, after: float) -> float:
+    """A central difference, or a one-sided one beside the air."""
+    if before < np.inf:
+        return 0.5 * (after - before) if after < np.inf else here - before
+    return after - here if after < np.inf else 0.0
+
+
+@_compiled
+def downhill(times: np.ndarray) -> np.ndarray:
+    """Minus the gradient at each node, shaped ``[*times.shape, 3]``; zero in the air."""
+    n0, n1, n2 = times.shape
+    out = np.zeros((n0, n1, n2, 3), np.float32)
+    off = np.float32(np.inf)
+    for i in range(n0):
+        for j in range(n1):
+            for k in range(n2):
+                here = times[i, j, k]
+                if here < np.inf:
+                    above = times[i - 1, j, k] if i > 0 else off
+                    below = times[i + 1, j, k] if i < n0 - 1 else off
+                    front = times[i, j - 1, k] if j > 0 else off
+                    back = times[i, j + 1, k] if j < n1 - 1 else off
+                    left = times[i, j, k - 1] if k > 0 else off
+                    right = times[i, j, k + 1] if k < n2 - 1 else off
+                    out[i, j, k, 0] = -_slope(above, here, below)
+                    out[i, j, k, 1] = -_slope(front, here, back)
+                    out[i, j, k, 2] = -_slope(left, here, right)
+    return out
+
+
+@_inlined
+def _cell(position: float, count: int) -> Any:
+    """The node before a position along one axis, and how far on the position lies."""
+    position = min(max(position, 0.0), count - 1.0)
+    low = max(min(int(position), count - 2), 0)
+    return np.uint64(low), position - low
+
+
+@_inlined
+def _direction(field: np.ndarray, z: float, y: float, x: float) -> Any:
+    i, u = _cell(z, field.shape[0])
+    j, v = _cell(y, field.shape[1])
+    k, w = _cell(x, field.shape[2])
+    one = np.uint64(1)
+    dz = dy = dx = 0.0
+    for b in range(min(field.shape[1], 2)):
+        row, across = j + np.uint64(b), v if b else 1 - v
+        for a in range(2):
+            plane, weight = i + np.uint64(a), across * (u if a else 1 - u)
+            left, right = weight * (1 - w), weight * w
+            dz += left * field[plane, row, k, 0] + right * field[plane, row, k + one, 0]
+            dy += left * field[plane, row, k, 1] + right * field[plane, row, k + one, 1]
+            dx += left * field[plane, row, k, 2] + right * field[plane, row, k + one, 2]
+    return dz, dy, dx
+
+
+@_inlined
+def _height(surface: np.ndarray, y: float, x: float) -> float:
+    j, v = _cell(y, surface.shape[0])
+    k, w = _cell(x, surface.shape[1])
+    one = np.uint64(1)
+    front = (1 - w) * surface[j, k] + w * surface[j, k + one]
+    if surface.shape[0] == 1:
+        return front
+    return (1 - v) * front + v * ((1 - w) * surface[j + one, k] + w * surface[j + one, k + one])
+
+
+@_compiled
+def trace(
+    field: np.ndarray,
+    source: np.ndarray,
+    receivers: np.ndarray,
+    surface: np.ndarray,
+    depths: np.ndarray,
+    columns: tuple[int, int],
+    columns_per_cell: tuple[float, float],
+    straight: bool,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each ray's count of mesh nodes, then those nodes and its length at each, in cells.
+
+    Args:
+        field: From `downhill`. It is not read if the rays are ``straight``.
+        surface: The ground's place on the down axis, ``[y, x]``.
+        depths: Of the mesh's rows below the ground.
+        columns: How many the mesh has along y and x. The first is at the lattice's corner.
+    """
+    ny, nx = columns
+    lengths = np.zeros(len(depths) * ny * nx, np.float32)
+    counts = np.zeros(len(receivers), np.int32)
+    nodes, values = np.empty(2 * len(lengths), np.int32), np.empty(2 * len(lengths), np.float32)
+    used = 0
+    longest = min(1.5, 0.7 / columns_per_cell[1])
+    for ray in range(len(receivers)):
+        if used + len(lengths) > len(nodes):
+            nodes, values = np.concatenate((nodes, nodes)), np.concatenate((values, values))
+        first, row = used, 0
+        z, y, x = receivers[ray]
+        dz = dy = dx = step = 0.0
+        # A ray that wanders this far is lost in a ripple of the field, and goes straight home.
+        allowed = 5 * np.sqrt(np.sum((source - receivers[ray]) ** 2)) + 10
+        arrived = False
+        while not arrived:
+            home = source[0] - z, source[1] - y, source[2] - x
+            left = np.sqrt(home[0] ** 2 + home[1] ** 2 + home[2] ** 2)
+            if left < 1e-6:
+                break
+            size = 0.0
+            if not straight and left > _NEAR and allowed > 0:
+                half = 0.5 * step
+                dz, dy, dx = _direction(field, z + half * dz, y + half * dy, x + half * dx)
+                size = np.sqrt(dz * dz + dy * dy + dx * dx)
+            if size == 0.0:
+                (dz, dy, dx), size = home, left
+            dz, dy, dx = dz / size, dy / size, dx / size
+            thickness = depths[row + 1] - depths[row]
+            step = min(longest, 0.5 * thickness / (abs(dz) + 0.15), 0.3 + 2 * step, left)
+            arrived, allowed = step >= left, allowed - step
+
+            mid_y, mid_x = y + 0.5 * step * dy, x + 0.5 * step * dx
+            depth = z + 0.5 * step * dz - _height(surface, mid_y, mid_x)
+            while row > 0 and depth < depths[row]:
+                row -= 1
+            while row < len(depths) - 2 and depth > depths[row + 1]:
+                row += 1
+            u = min(max((depth - depths[row]) / (depths[row + 1] - depths[row]), 0.0), 1.0)
+            j, v = _cell(mid_y * columns_per_cell[0], ny)
+            k, w = _cell(mid_x * columns_per_cell[1], nx)
+            for b in range(min(ny, 2)):
+                for a in range(2):
+                    share = step * (v if b else 1 - v) * (u if a else 1 - u)
+                    for c in range(2):
+                        node = np.uint64(((row + a) * ny + np.int64(j) + b) * nx + np.int64(k) + c)
+                        part = np.float32(share * (w if c else 1 - w))
+                        if part > 0:
+                            if lengths[node] == 0:
+                                nodes[used] = node
+                                used += 1
+                            lengths[node] += part
+            z, y, x = z + step * dz, y + step * dy, x + step * dx
+        for entry in range(first, used):
+            values[entry] = lengths[nodes[entry]]
+            lengths[nodes[entry]] = 0
+        counts[ray] = used - first
+    return counts, nodes[:used].copy(), values[:used].copy()

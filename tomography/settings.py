@@ -1,0 +1,69 @@
+"""The settings of an inversion."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from tomography.errors import DataError
+
+CHOICES = {
+    "solver": ("gauss-newton", "lbfgs", "sirt", "art", "fbp"),
+    "smoothing": ("auto", "discrepancy", "cross-validation", "l-curve"),
+    "loss": ("huber", "squares"),
+    "delays": ("none", "shots", "receivers", "both"),
+    "dimensions": (None, 2, 3),
+}
+_POSITIVE = ("vertical", "cell", "depth", "frequency", "min_velocity", "max_velocity")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to invert. Whatever is None comes from the data.
+
+    Attributes:
+        solver: How steps are found. ``fbp`` is filtered back-projection, along straight rays.
+        smoothing: The weight on roughness, or the rule that chooses it. ``auto`` is the discrepancy
+            principle if the picks have believable errors, and else cross-validation by shot.
+        vertical: The weight of vertical against horizontal roughness.
+        blocky: Preserve edges.
+        loss: ``huber`` limits the pull of mis-picks.
+        delays: Solve also for a delay at each shot, each receiver, or both.
+        frequency: In Hz. Use Fresnel volumes at this frequency in place of thin rays.
+        straight: Do not bend the rays.
+        cell: The horizontal distance between nodes, in metres.
+        depth: How far the model reaches below the ground, in metres.
+        min_velocity: A bound, in m/s.
+        max_velocity: The other.
+        dimensions: 2 or 3.
+        seed: For the samples behind the standard deviations.
+    """
+
+    solver: str = "gauss-newton"
+    smoothing: float | str = "auto"
+    vertical: float | None = None
+    blocky: bool = False
+    loss: str = "huber"
+    delays: str = "none"
+    frequency: float | None = None
+    straight: bool = False
+    cell: float | None = None
+    depth: float | None = None
+    min_velocity: float | None = None
+    max_velocity: float | None = None
+    dimensions: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        numeric = [*_POSITIVE, *([] if isinstance(self.smoothing, str) else ["smoothing"])]
+        for name in numeric:
+            value = getattr(self, name)
+            if value is not None and not 0 < value < float("inf"):
+                raise DataError(f"{name} must be a positive number, not {value}")
+        for name, choices in CHOICES.items():
+            if name not in numeric and getattr(self, name) not in choices:
+                listed = ", ".join(str(choice) for choice in choices if choice)
+                raise DataError(f"{name} must be one of {listed}, not {getattr(self, name)!r}")
+        if (self.min_velocity or 0) >= (self.max_velocity or float("inf")):
+            raise DataError("min_velocity must be less than max_velocity")
+        if self.seed < 0:
+            raise DataError("seed cannot be negative")

@@ -1,0 +1,1 @@
+"""Static corrections from a near-surface model."""

@@ -1,0 +1,104 @@
+"""Picks as every method takes them, and the fit that every method returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tomography.errors import DataError
+from tomography.inversion.delays import delay_terms, with_delays
+from tomography.inversion.descent import Iteration
+from tomography.inversion.engine import Solution
+from tomography.inversion.problem import Operator, Prior, Problem
+from tomography.models.grid import GridModel
+from tomography.models.layout import Layout
+from tomography.settings import Settings
+
+_FEWEST_PICKS = 6
+# With no errors given, the first guess is this share of the usual time. It is rescaled afterwards.
+_ASSUMED_ERROR = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """First-arrival times in seconds, with their layout and their standard deviations."""
+
+    layout: Layout
+    observed: np.ndarray
+    sigma: np.ndarray
+    errors_given: bool
+
+    @classmethod
+    def of(
+        cls,
+        sources: np.ndarray,
+        receivers: np.ndarray,
+        observed: np.ndarray,
+        sigma: np.ndarray | None = None,
+        dimensions: int | None = None,
+    ) -> Times:
+        """From map positions ``[pick, 3]``. An error of 0 or NaN stands for the usual one."""
+        if not np.isfinite(observed).all():
+            raise DataError("some times are not numbers")
+        useful = (observed > 0) & (sources != receivers).any(axis=1)
+        if useful.sum() < _FEWEST_PICKS:
+            raise DataError(
+                f"{useful.sum()} pick(s) have a positive time and offset; a model needs at least "
+                f"{_FEWEST_PICKS}"
+            )
+        sigma = np.full(len(observed), np.nan) if sigma is None else sigma
+        known = sigma > 0
+        usual = (
+            np.median(sigma[known]) if known.any() else _ASSUMED_ERROR * np.median(observed[useful])
+        )
+        layout = Layout.of(sources, receivers, dimensions)
+        return cls(layout, observed, np.where(known, sigma, usual), bool(known.mean() > 0.5))
+
+    def problem(self, operator: Operator, prior: Prior, settings: Settings) -> Problem:
+        """These times as a problem for the engine, with any delay terms after the parameters."""
+        shots, robust = self.layout.shots[1], settings.loss == "huber"
+        problem = Problem(
+            operator, prior, self.observed, self.sigma, shots, self.errors_given, robust
+        )
+        if settings.delays == "none":
+            return problem
+        owners = {"shots": [shots], "receivers": [self.layout.geophones[1]]}
+        terms = delay_terms(owners.get(settings.delays, owners["shots"] + owners["receivers"]))
+        return with_delays(problem, terms, float(np.median(self.sigma)))
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A model, and how it explains the picks.
+
+    Attributes:
+        predicted: The model's time for each pick, with its delay.
+        delays: The sum of each pick's shot and receiver delays.
+        sigma: The errors that were given, or else one estimated from the residuals.
+        chosen: The values that the data chose, by the name of their setting.
+        history: The misfit at each step.
+        trade_off: For each weight tried: it, χ², the roughness, and the cross-validation error.
+    """
+
+    model: GridModel
+    predicted: np.ndarray
+    delays: np.ndarray
+    sigma: np.ndarray
+    chosen: dict[str, float | str]
+    history: list[Iteration] = field(default_factory=list)
+    trade_off: np.ndarray = field(default_factory=lambda: np.zeros((0, 4)))
+
+    @classmethod
+    def of(
+        cls, model: GridModel, solution: Solution, n_own: int, chosen: dict[str, float | str]
+    ) -> Fit:
+        """From a solution whose first ``n_own`` parameters made the model."""
+        state, problem = solution.state, solution.state.problem
+        terms = getattr(problem.operator, "terms", None)
+        delays = 0 * problem.observed if terms is None else terms @ state.parameters[n_own:]
+        scale = 1.0 if problem.errors_given else max(np.sqrt(state.fair_chi2), 1e-6)
+        levels = [[at.weight, at.chi2, at.roughness, at.prediction] for at in solution.levels]
+        chosen = {**chosen, "smoothing": solution.weight, "smoothing_rule": solution.rule}
+        times, sigma = state.modelled.times, scale * problem.sigma
+        return cls(model, times, delays, sigma, chosen, solution.history, np.array(levels))
