@@ -32,6 +32,7 @@ def known_line(
     noise: float = 5e-4,
     relief: float = 3.0,
     cells_a_step: int = 10,
+    anomalies: float = 0.16,
 ) -> KnownLine:
     """Rolling ground over ``layers`` layers; with one, a smooth gradient with anomalies in it."""
     rng = np.random.default_rng(seed)
@@ -58,7 +59,7 @@ def known_line(
         layer = rng.uniform(slow, fast) + rng.uniform(1500, 5000) * relative
         velocity = np.where(depth > base, layer, velocity)
     grain = gaussian_filter(rng.standard_normal(depth.shape), np.array([0.015, 0.04]) * len(x))
-    velocity = velocity * np.exp((0.16 if layers == 1 else 0.05) * grain / grain.std())
+    velocity = velocity * np.exp(anomalies * (1 if layers == 1 else 0.3) * grain / grain.std())
 
     stations = np.column_stack([(z[0] - ground) / spacing, x / spacing])[::cells_a_step]
     shots = np.unique(np.append(np.arange(0, channels, shot_every), channels - 1))

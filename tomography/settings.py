@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tomography.errors import DataError
@@ -13,6 +14,7 @@ CHOICES = {
     "delays": ("none", "shots", "receivers", "both"),
     "dimensions": (None, 2, 3),
 }
+_MOST_LAYERS = 20
 _POSITIVE = ("vertical", "cell", "depth", "frequency", "min_velocity", "max_velocity")
 
 
@@ -35,6 +37,10 @@ class Settings:
         min_velocity: A bound, in m/s.
         max_velocity: The other.
         dimensions: 2 or 3.
+        layers: How many, for the layered methods.
+        crossovers: The offsets in metres at which each deeper layer takes over.
+        velocities: Of the layers at the start, in m/s.
+        thicknesses: Of all but the last layer at the start, in metres.
         seed: For the samples behind the standard deviations.
     """
 
@@ -51,6 +57,10 @@ class Settings:
     min_velocity: float | None = None
     max_velocity: float | None = None
     dimensions: int | None = None
+    layers: int | None = None
+    crossovers: Sequence[float] | None = None
+    velocities: Sequence[float] | None = None
+    thicknesses: Sequence[float] | None = None
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -65,5 +75,15 @@ class Settings:
                 raise DataError(f"{name} must be one of {listed}, not {getattr(self, name)!r}")
         if (self.min_velocity or 0) >= (self.max_velocity or float("inf")):
             raise DataError("min_velocity must be less than max_velocity")
+        for name in ("crossovers", "velocities", "thicknesses"):
+            if getattr(self, name) is not None:
+                values = tuple(float(value) for value in getattr(self, name))
+                object.__setattr__(self, name, values)
+                rising = name == "thicknesses" or sorted(set(values)) == list(values)
+                if not (values and rising and all(0 < value < float("inf") for value in values)):
+                    raise DataError(f"{name} must be positive" if rising else f"{name} must rise")
+        count = len(self.velocities) if self.velocities else self.layers
+        if count is not None and not 2 <= count <= _MOST_LAYERS:
+            raise DataError(f"there must be from 2 to {_MOST_LAYERS} layers")
         if self.seed < 0:
             raise DataError("seed cannot be negative")

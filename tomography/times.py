@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -79,26 +80,28 @@ class Fit:
         chosen: The values that the data chose, by the name of their setting.
         history: The misfit at each step.
         trade_off: For each weight tried: it, χ², the roughness, and the cross-validation error.
+        prediction: The least of those errors, in the engine's own units.
     """
 
     model: GridModel
     predicted: np.ndarray
     delays: np.ndarray
     sigma: np.ndarray
-    chosen: dict[str, float | str]
-    history: list[Iteration] = field(default_factory=list)
-    trade_off: np.ndarray = field(default_factory=lambda: np.zeros((0, 4)))
+    chosen: dict[str, Any]
+    history: list[Iteration]
+    trade_off: np.ndarray
+    prediction: float
 
     @classmethod
     def of(
-        cls, model: GridModel, solution: Solution, n_own: int, chosen: dict[str, float | str]
+        cls, model: GridModel, solution: Solution, n_own: int, chosen: dict[str, Any]
     ) -> Fit:
         """From a solution whose first ``n_own`` parameters made the model."""
         state, problem = solution.state, solution.state.problem
         terms = getattr(problem.operator, "terms", None)
         delays = 0 * problem.observed if terms is None else terms @ state.parameters[n_own:]
         scale = 1.0 if problem.errors_given else max(np.sqrt(state.fair_chi2), 1e-6)
-        levels = [[at.weight, at.chi2, at.roughness, at.prediction] for at in solution.levels]
+        levels = [[at.weight, at.chi2 / scale**2, at.roughness, at.prediction / scale] for at in solution.levels]
         chosen = {**chosen, "smoothing": solution.weight, "smoothing_rule": solution.rule}
         times, sigma = state.modelled.times, scale * problem.sigma
-        return cls(model, times, delays, sigma, chosen, solution.history, np.array(levels))
+        return cls(model, times, delays, sigma, chosen, solution.history, np.array(levels), solution.prediction)

@@ -49,7 +49,7 @@ PICKING: Group = (
 INVERSION: Group = (
     "Inversion",
     [
-        ("method", str, "grid (default), gli, layers or hybrid."),
+        ("method", str, "grid (default), gli or hybrid."),
         ("start", Path, "A model.nc to start from."),
         ("solver", str, "gauss-newton (default), lbfgs, sirt, art or fbp."),
         ("smoothing", str, "A weight, or auto (default), discrepancy, cross-validation, l-curve."),

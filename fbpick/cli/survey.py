@@ -105,7 +105,7 @@ def checkerboard(
     folder: Results,
     width: Annotated[float | None, typer.Option(help="Of a square, in metres.")] = None,
     height: Annotated[float | None, typer.Option(help="Of a square, in metres.")] = None,
-    amplitude: Annotated[float, typer.Option(help="The relative change of velocity.")] = 0.1,
+    amplitude: Annotated[float, typer.Option(help="The relative change of velocity.")] = 0.2,
 ) -> None:
     """Test which features the survey could resolve."""
     found = fbpick.checkerboard(folder, width=width, height=height, amplitude=amplitude)

@@ -13,6 +13,7 @@ from fbpick.version import __version__
 from tomography.models.frame import Frame
 from tomography.models.grid import GridModel
 from tomography.models.ground import Ground
+from tomography.models.layered import LayeredModel
 from tomography.models.mesh import Mesh
 
 FORMAT_VERSION = 1
@@ -22,6 +23,11 @@ _AT_NODES = {
     "coverage": ("coverage", "m", "length of ray at the node"),
     "deviation": ("log_velocity_std", "1", "standard deviation of ln(velocity)"),
     "time_deviation": ("vertical_time_std", "s", "standard deviation of the time from the ground"),
+}
+_OF_LAYERS = {
+    "bases": ("interface_depth", "interface", "m", "depth of a layer's base below ground"),
+    "base_deviation": ("interface_depth_std", "interface", "m", "its standard deviation"),
+    "layer_velocity": ("layer_velocity", "layer", "m/s", "velocity of a layer"),
 }
 
 
@@ -69,6 +75,10 @@ def write_netcdf(model: GridModel, path: PathLike) -> None:
         "solver_spacing": model.spacing,
         "straight_rays": int(model.straight),
     }
+    if isinstance(model, LayeredModel):
+        attributes |= {"kind": "layers", "head_waves": model.head_waves}
+        for own, (name, axis, units, meaning) in _OF_LAYERS.items():
+            data[name] = variable((axis, *columns), getattr(model, own), units, meaning)
     with atomic(path) as scratch:
         xr.Dataset(data, coordinates, attributes).to_netcdf(scratch, engine="h5netcdf")
 
@@ -92,7 +102,12 @@ def read_netcdf(path: PathLike) -> GridModel:
 def _model(stored: xr.Dataset) -> GridModel:
     level = tuple(stored[name].to_numpy() for name in "xy" if name in stored.dims)
     x, y = map(float, stored.attrs["origin"])
-    return GridModel(
+    layers: dict[str, Any] = {}
+    if stored.attrs["kind"] == "layers":
+        layers = {own: stored[name].to_numpy() for own, (name, *_) in _OF_LAYERS.items()}
+        layers["head_waves"] = int(stored.attrs["head_waves"])
+    return (LayeredModel if layers else GridModel)(
+        **layers,
         frame=Frame(
             len(level) + 1, (x, y), float(stored.attrs["angle"]), stored["track"].to_numpy()
         ),

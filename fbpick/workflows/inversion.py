@@ -24,6 +24,7 @@ from fbpick.workflows.statics import station_statics
 from tomography.errors import DataError
 from tomography.methods import METHODS
 from tomography.models.grid import GridModel
+from tomography.models.layered import LayeredModel
 from tomography.settings import Settings
 from tomography.statics.corrections import Datum
 from tomography.times import Fit, Times
@@ -74,7 +75,7 @@ def invert(
     Args:
         picks: A pick table, or a file that holds one. Every pick that is not rejected is used.
         output: A folder for the model, the residuals, the statics, a summary and a report.
-        method: ``grid``, ``gli``, ``layers`` or ``hybrid``.
+        method: ``grid``, ``gli`` or ``hybrid``.
         start: A model to start from, in place of the best 1-D one.
         time_zero: The moment of the shot on the picks' clock, in seconds.
         time_unit: Of the times in the file, where it is wrong or silent: s, ms, us or ns.
@@ -150,6 +151,17 @@ def modelled(model: GridModel, table: pd.DataFrame) -> np.ndarray:
     return times.round(12)
 
 
+def _layers(model: GridModel) -> list[dict[str, float]]:
+    """The median velocity and base of each layer, where the rays are."""
+    if not isinstance(model, LayeredModel):
+        return []
+    seen = model.investigated > 0
+    layers = [{"velocity": float(np.median(values[seen]))} for values in model.layer_velocity]
+    for layer, base in zip(layers, model.bases, strict=False):
+        layer["base_m"] = float(np.median(base[seen]))
+    return layers
+
+
 def result_of(table: pd.DataFrame, name: str, plan: Plan, fit: Fit) -> Result:
     """Residuals, statics and the summary of a fit."""
     good = kept(table)
@@ -159,6 +171,8 @@ def result_of(table: pd.DataFrame, name: str, plan: Plan, fit: Fit) -> Result:
     left = traveltimes(residuals) - fit.predicted
     residuals["residual_s"] = left.round(12)
     warn_of_residuals(residuals, name, plan.settings.delays != "none")
+    if plan.method == "hybrid" and not isinstance(fit.model, LayeredModel):
+        log.warning("%s: the picks show no distinct layers, so this is the smooth model", name)
     statics, datum = station_statics(fit.model, table, Datum())
     summary = {
         "input": Path(name).name,
@@ -170,6 +184,7 @@ def result_of(table: pd.DataFrame, name: str, plan: Plan, fit: Fit) -> Result:
         "median_sigma_ms": float(1e3 * np.median(fit.sigma)),
         "depth_of_investigation_m": float(fit.model.investigated.max()),
         "settings": {"method": plan.method, **asdict(plan.settings), **fit.chosen},
+        "layers": _layers(fit.model),
         "statics": asdict(datum),
         "version": __version__,
     }

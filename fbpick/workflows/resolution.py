@@ -28,13 +28,13 @@ def checkerboard(
     *,
     width: float | None = None,
     height: float | None = None,
-    amplitude: float = 0.1,
+    amplitude: float = 0.2,
 ) -> dict[str, Any]:
     """Test a result's resolution, and write ``checkerboard.png`` and ``.csv`` beside it.
 
     Args:
         folder: From `invert` or `run`, with the grid method.
-        width: Of a square, in metres. By default about an eighth of the survey.
+        width: Of a square, in metres. By default about a sixth of the survey.
         height: The same. By default a quarter of the depth of investigation.
         amplitude: The relative change of velocity at a square's centre.
 
@@ -47,7 +47,7 @@ def checkerboard(
     if stored["method"] != "grid":
         raise InputError(f"{folder}: the checkerboard test needs a result of the grid method")
     covered = model.investigated > 0
-    width = width or float(f"{max(np.ptp(mesh.level[0]) / 8, 3 * stored['cell']):.2g}")
+    width = width or float(f"{max(np.ptp(mesh.level[0]) / 6, 3 * stored['cell']):.2g}")
     height = height or float(f"{np.median(model.investigated[covered]) / 4:.2g}")
     if not (width > 0 and height > 0 and 0 < amplitude <= 0.5):
         raise InputError("width and height must be positive, and amplitude between 0 and 0.5")

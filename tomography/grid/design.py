@@ -54,7 +54,6 @@ class Design:
 def design(times: Times, settings: Settings, start: GridModel | None = None) -> Design:
     """Lay out an inversion. It starts from ``start``, or else from the best 1-D model."""
     layout = times.layout
-    _refuse_strays(layout)
     if layout.in_boreholes or settings.straight or settings.solver == "fbp":
         apart = (layout.offsets > 0) & (times.observed > 0)
         usual = np.median(times.observed[apart] / layout.offsets[apart])
@@ -97,33 +96,43 @@ def lattice_for(mesh: Mesh, layout: Layout) -> Lattice:
     return Lattice(mesh, spacing_for(mesh, min(wanted, mesh.depths[-1] / 40), most))
 
 
-def _mesh(layout: Layout, settings: Settings, turning_depth: float) -> Mesh:
-    stations, ndim, reach = layout.stations, layout.frame.ndim, layout.offsets.max()
-    extent = np.ptp(stations[:, :-1], axis=0)
-    deepest = layout.ground.depth_of(stations).max()
+def column_step(layout: Layout, settings: Settings) -> float:
+    """The distance between columns: about a receiver's, unless that makes too many or too few."""
+    _refuse_strays(layout)
+    extent, ndim = np.ptp(layout.stations[:, :-1], axis=0), layout.frame.ndim
+    if settings.cell is not None:
+        if np.prod(extent / settings.cell + 3) > MOST_NODES / 4:
+            raise DataError(f"cells of {settings.cell:g} m make more than {MOST_NODES:,} nodes")
+        return settings.cell
     fitting = (np.prod(np.maximum(extent, layout.step)) / _COLUMNS[ndim]) ** (1 / (ndim - 1))
-    # A short spread still gets enough columns to draw a dipping layer with.
-    step = layout.step if layout.in_boreholes else min(layout.step, extent.max() / 40)
-    cell = settings.cell or max(step, fitting, deepest / 150)
     if layout.in_boreholes:
-        first, growth, bottom = cell, 1.0, 1.05 * deepest + cell
+        return float(max(layout.step, fitting, np.ptp(layout.stations[:, -1]) / 150))
+    return float(max(min(layout.step, extent.max() / 40), fitting))
+
+
+def checked_mesh(
+    layout: Layout, level: tuple[np.ndarray, ...], first: float, growth: float, bottom: float
+) -> Mesh:
+    """A mesh that holds every station, unless it would pass the limit on nodes."""
+    bottom = max(bottom, layout.ground.depth_of(layout.stations).max() + first)
+    steps = bottom / first
+    rows = steps if growth == 1 else np.log1p(steps * (growth - 1)) / np.log(growth)
+    if (rows + 2) * np.prod([len(axis) for axis in level]) > MOST_NODES:
+        raise DataError(f"these cells, down to {bottom:g} m, make more than {MOST_NODES:,} nodes")
+    return Mesh(layout.ground, graded(first, growth, bottom), level)
+
+
+def _mesh(layout: Layout, settings: Settings, turning_depth: float) -> Mesh:
+    cell, reach = column_step(layout, settings), layout.offsets.max()
+    if layout.in_boreholes:
+        first, growth, bottom = cell, 1.0, 1.05 * np.ptp(layout.stations[:, -1]) + cell
     else:
+        first, growth = 0.35 * min(cell, layout.step), 1.09 if layout.frame.ndim == 2 else 1.16
         # Rays pass straight under a hill, far below its top.
-        level = np.column_stack([stations[:, :-1] - stations[0, :-1], np.ones(len(stations))])
-        relief = np.ptp(stations[:, -1] - level @ np.linalg.lstsq(level, stations[:, -1])[0])
-        bottom = np.clip(1.6 * turning_depth, 0.15 * reach, 0.45 * reach) + min(
-            0.5 * relief, 0.2 * reach
-        )
-        first, growth = 0.35 * min(cell, layout.step), 1.09 if ndim == 2 else 1.16
-    bottom = max(settings.depth or bottom, deepest + first)
-    rows = (
-        bottom / first if growth == 1 else np.log1p(bottom / first * (growth - 1)) / np.log(growth)
-    )
-    if (rows + 2) * np.prod(extent / cell + 3) > MOST_NODES:
-        raise DataError(
-            f"cells of {cell:g} m down to {bottom:g} m would make more than {MOST_NODES:,} nodes"
-        )
-    return Mesh(layout.ground, graded(first, growth, bottom), covering(stations, cell))
+        under_hills = min(0.5 * layout.relief, 0.2 * reach)
+        bottom = np.clip(1.6 * turning_depth, 0.15 * reach, 0.45 * reach) + under_hills
+    level = covering(layout.stations, cell)
+    return checked_mesh(layout, level, first, growth, settings.depth or bottom)
 
 
 def _refuse_strays(layout: Layout) -> None:

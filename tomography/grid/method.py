@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from tomography.errors import DataError
 from tomography.grid.appraisal import appraised
 from tomography.grid.backprojection import BackProjection
-from tomography.grid.design import design
+from tomography.grid.design import Design, design
 from tomography.grid.operators import AdjointOperator, RayOperator
 from tomography.inversion.appraisal import posterior_samples
 from tomography.inversion.delays import WithDelays
@@ -28,9 +29,15 @@ def invert_grid(
     start: GridModel | None = None,
 ) -> Fit:
     """Invert first arrivals for a smooth velocity model, and appraise it."""
-    plan = design(times, settings, start)
+    if any((settings.layers, settings.crossovers, settings.velocities, settings.thicknesses)):
+        raise DataError("layers, and their start values, go with the gli and hybrid methods")
+    return solve_on(design(times, settings, start), times, settings, progress)
+
+
+def solve_on(plan: Design, times: Times, settings: Settings, progress: Progress | None) -> Fit:
+    """The same, on a given mesh and from a given prior."""
     mesh, rays = plan.lattice.mesh, Rays(plan.lattice, times.layout)
-    straight = settings.straight or settings.solver == "fbp"
+    straight = settings.straight or settings.solver == "fbp" or times.layout.down_one_hole
     solver = BackProjection(mesh, times.layout) if settings.solver == "fbp" else settings.solver
     operator = RayOperator(rays, straight, settings.frequency)
     problem = times.problem(operator, plan.prior, settings)

@@ -39,8 +39,8 @@ class Descent:
     def along(self, objective: Objective, state: State, step: np.ndarray) -> tuple[State, float]:
         """The first point found along ``step`` that is lower, and by what share it is."""
         before = objective(state)
-        largest = np.abs(step / state.problem.prior.spread).max()
-        step = step / max(2 * largest, 1.0)
+        # Parameters are logarithms, or times that act linearly. No step multiplies by more than e.
+        step = step / max(np.abs(step).max(), 1.0)
         for length in (1.0, 0.4, 0.12):
             trial = State.at(state.problem, state.parameters + length * step)
             fall = before - objective(trial)

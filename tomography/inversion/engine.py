@@ -39,8 +39,8 @@ class Solution:
 
     @property
     def prediction(self) -> float:
-        """The cross-validation error at the level nearest the weight."""
-        return min(self.levels, key=lambda at: abs(np.log(at.weight / self.weight))).prediction
+        """The least cross-validation error of any weight that was tried."""
+        return min(level.prediction for level in self.levels)
 
 
 def solve(
@@ -55,7 +55,7 @@ def solve(
     Gauss-Newton steps choose the weight for every solver. Any other solver then starts afresh from
     the reference; L-BFGS does so through the ``matrix_free`` operator, if there is one.
     """
-    part = _part_of(problem)
+    part = part_of(problem)
     descent = Descent(progress)
     start = State.at(part, problem.prior.reference)
     descent.record(start, np.nan)
@@ -88,7 +88,7 @@ def solve(
     return Solution(state, sample, weight, rule, levels, descent.history)
 
 
-def _part_of(problem: Problem) -> Problem:
+def part_of(problem: Problem) -> Problem:
     """Evenly spread shots that hold about `_PICKS_TO_CHOOSE_FROM` picks."""
     n_shots = problem.shots.max() + 1
     count = max(round(n_shots * _PICKS_TO_CHOOSE_FROM / len(problem.observed)), 32)

@@ -61,16 +61,20 @@ class GridModel:
 
     def traveltimes(self, sources: ArrayLike, receivers: ArrayLike) -> np.ndarray:
         """The first-arrival time for each pair of map positions, both shaped ``[pair, 3]``."""
-        ends = np.broadcast_arrays(
-            *(np.atleast_2d(np.asarray(e, float)) for e in (sources, receivers))
-        )
-        self.require_near(unique_rows(np.vstack(ends))[0])
-        layout = Layout.within(self.frame, self.mesh.ground, *ends)
+        layout = self.placed(sources, receivers)
         mesh, slowness = self._reaching(layout.stations)
         spacing = (
             self.spacing if mesh is self.mesh else spacing_for(mesh, self.spacing, _MOST_NODES)
         )
         return Rays(Lattice(mesh, spacing), layout).times(slowness, self.straight)
+
+    def placed(self, sources: ArrayLike, receivers: ArrayLike) -> Layout:
+        """Pairs of map positions in this model's frame, and under its ground."""
+        ends = np.broadcast_arrays(
+            *(np.atleast_2d(np.asarray(e, float)) for e in (sources, receivers))
+        )
+        self.require_near(unique_rows(np.vstack(ends))[0])
+        return Layout.within(self.frame, self.mesh.ground, *ends)
 
     def require_near(self, points: np.ndarray) -> None:
         """Raise if map positions are so far from the model that their coordinates must differ."""

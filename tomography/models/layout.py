@@ -94,6 +94,19 @@ class Layout:
         return longest / 8
 
     @cached_property
+    def relief(self) -> float:
+        """The range of the ground about the plane that fits it best."""
+        points = self.ground.points - self.ground.points.mean(axis=0)
+        level, height = points[:, :-1], points[:, -1]
+        return float(np.ptp(height - level @ np.linalg.lstsq(level, height)[0]))
+
+    @cached_property
+    def down_one_hole(self) -> bool:
+        """Whether every station is on about one vertical, so that rays have no room to bend."""
+        extent = np.ptp(self.stations, axis=0)
+        return bool(extent[:-1].max() < 0.03 * extent[-1])
+
+    @cached_property
     def in_boreholes(self) -> bool:
         """Whether waves mostly cross between depths, as in crosshole work and VSP."""
         depths = [self.ground.depth_of(at)[index] for at, index in (self.shots, self.geophones)]

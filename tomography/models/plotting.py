@@ -124,12 +124,16 @@ def _section(
     extent = along[0], along[-1], z[0], z[-1]
     style: dict[str, Any] = {"cmap": quantity.colours, "norm": quantity.norm, "origin": "lower"}
     image = axes.imshow(values, extent=extent, interpolation="nearest", **style)
-    if quantity.contours and values.count() and np.ptp(values.compressed()) > 0:
+    if quantity.contours and not hasattr(model, "bases") and values.count() and np.ptp(values.compressed()) > 0:
         levels = _ticks(quantity.norm).tick_values(quantity.norm.vmin, quantity.norm.vmax)
         axes.contour(along, z, values, levels, colors="k", linewidths=0.3, alpha=0.6)
     axes.plot(along, ground, "k", linewidth=0.8)
+    for base in getattr(model, "bases", []):
+        depth = mesh.interpolation(level, 0 * along) @ np.broadcast_to(base, mesh.shape).ravel()
+        shown = ~np.ma.getmaskarray(_masked(model, quantity, level, depth))
+        axes.plot(along, np.where(shown, ground - depth, np.nan), "k--", linewidth=0.9)
     height = float(np.ptp(z) / np.ptp(along))
-    stretch = max(round(0.22 / height), 1)
+    stretch = max(round(0.22 / height), 1) if height < 4 else 2 / height
     name = "x" if model.frame.is_plain else f"Distance along local {'xy'[axis]}"
     note = f"; heights stretched {stretch} times" if stretch > 1 else ""
     axes.set(xlabel=f"{name} (m){note}", ylabel="Elevation (m)", aspect=stretch)
@@ -158,5 +162,5 @@ def _slices(
     for axis in (0, 1):
         axes = figure.add_subplot(grid[1, 3 * axis : 3 * axis + 3])
         image, _ = _section(axes, model, quantity, (axis, busiest))
-        axes.set_title(f"Section at {'yx'[axis]} = {busiest[1 - axis]:.0f} m")
+        axes.set_title(f"Section at {'yx'[axis]} = {busiest[1 - axis]:z.0f} m")
     return image

@@ -1,0 +1,1 @@
+"""Layered models: generalised linear inversion, and layers through the eikonal solver."""

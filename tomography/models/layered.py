@@ -1,0 +1,45 @@
+"""A grid model that also knows its layers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tomography.gli.columns import Columns, Plan
+from tomography.gli.operator import HeadWaves
+from tomography.models.grid import GridModel
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LayeredModel(GridModel):
+    """Layers, and their picture on a mesh. Arrays here are ``[layer, *columns]``.
+
+    Attributes:
+        bases: The depth of every layer's base but the last, in metres.
+        base_deviation: Their standard deviations.
+        layer_velocity: In m/s.
+        head_waves: If not 0, times come from the layers as in GLI and not from the mesh, and
+            velocities were solved for at every so many columns.
+    """
+
+    bases: np.ndarray
+    base_deviation: np.ndarray
+    layer_velocity: np.ndarray
+    head_waves: int = 0
+
+    def traveltimes(self, sources: ArrayLike, receivers: ArrayLike) -> np.ndarray:
+        """The first-arrival time for each pair of map positions, both shaped ``[pair, 3]``."""
+        if not self.head_waves:
+            return super().traveltimes(sources, receivers)
+        columns = Columns(Plan(self.mesh.ground, self.mesh.level), self.head_waves, len(self.layer_velocity))
+        coarse = self.layer_velocity[:, *[slice(None, None, self.head_waves)] * len(self.mesh.level)]
+        parameters = np.log(np.append(np.diff(self.bases, axis=0, prepend=0), 1 / coarse))
+        return HeadWaves(columns, self.placed(sources, receivers)).times(parameters)
+
+    def weathering(self, base_velocity: float | None = None) -> tuple[np.ndarray, float]:
+        """By default the weathering is every layer but the last."""
+        if base_velocity is not None:
+            return super().weathering(base_velocity)
+        return self.bases[-1], float(np.median(self.layer_velocity[-1]))
