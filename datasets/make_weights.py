@@ -30,7 +30,9 @@ def weights(name: str) -> Path:
     if name == "base":
         return fbpick.train([], folder, config=HERE / "recipes/base.toml")
     surveys = [
-        convert(SURVEYS / survey, Path("out") / survey) if survey == "geostack" else SURVEYS / survey
+        convert(SURVEYS / survey, Path("out") / survey)
+        if survey == "geostack"
+        else SURVEYS / survey
         for survey, card in CARDS.items()
         if card["use"] == "train" and card.get("fold") != name
     ]

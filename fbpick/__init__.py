@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from fbpick.workflows.describing import info
     from fbpick.workflows.inversion import forward, invert
     from fbpick.workflows.picking import pick
+    from fbpick.workflows.refining import feedback
+    from fbpick.workflows.reflections import nmo, residual_statics, sort, stack, velocities
     from fbpick.workflows.resolution import checkerboard
     from fbpick.workflows.running import run
     from fbpick.workflows.statics import statics
@@ -30,15 +32,21 @@ __all__ = [
     "checkerboard",
     "convert",
     "evaluate",
+    "feedback",
     "forward",
     "info",
     "invert",
+    "nmo",
     "pick",
     "read_model",
     "read_picks",
+    "residual_statics",
     "run",
+    "sort",
+    "stack",
     "statics",
     "train",
+    "velocities",
 ]
 __getattr__ = lazy_names(
     __name__,
@@ -47,6 +55,7 @@ __getattr__ = lazy_names(
         "checkerboard": "fbpick.workflows.resolution",
         "convert": "fbpick.workflows.converting",
         "evaluate": "training.evaluate",
+        "feedback": "fbpick.workflows.refining",
         "forward": "fbpick.workflows.inversion",
         "info": "fbpick.workflows.describing",
         "invert": "fbpick.workflows.inversion",
@@ -56,5 +65,9 @@ __getattr__ = lazy_names(
         "run": "fbpick.workflows.running",
         "statics": "fbpick.workflows.statics",
         "train": "training.train",
+        **dict.fromkeys(
+            ("nmo", "residual_statics", "sort", "stack", "velocities"),
+            "fbpick.workflows.reflections",
+        ),
     },
 )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tomography.errors import DataError
 
@@ -62,6 +62,11 @@ class Settings:
     velocities: Sequence[float] | None = None
     thicknesses: Sequence[float] | None = None
     seed: int = 0
+
+    @property
+    def without_layers(self) -> Settings:
+        """The settings that apply to the grid method."""
+        return replace(self, layers=None, crossovers=None, velocities=None, thicknesses=None)
 
     def __post_init__(self) -> None:
         numeric = [*_POSITIVE, *([] if isinstance(self.smoothing, str) else ["smoothing"])]

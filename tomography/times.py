@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,30 @@ class Times:
         layout = Layout.of(sources, receivers, dimensions)
         return cls(layout, observed, np.where(known, sigma, usual), bool(known.mean() > 0.5))
 
+    def with_upholes(self, uphole: np.ndarray) -> Times:
+        """These times, and after them one for each buried shot to the ground above it.
+
+        ``uphole`` has an entry for each pick, which is NaN or 0 where it is not known.
+        """
+        layout = self.layout
+        known = np.flatnonzero(
+            (uphole > 0) & (layout.ground.depth_of(layout.shots[0]) > 0)[layout.shots[1]]
+        )
+        rows = known[np.unique(layout.shots[1][known], return_index=True)[1]]
+        holes = layout.sources[rows]
+        tops = np.column_stack([holes[:, :-1], layout.ground(holes[:, :-1])])
+        ends = {
+            "sources": np.vstack([layout.sources, holes]),
+            "receivers": np.vstack([layout.receivers, tops]),
+        }
+        sigma = np.append(self.sigma, np.full(len(rows), 0.5 * np.median(self.sigma)))
+        return Times(
+            replace(layout, **ends),
+            np.append(self.observed, uphole[rows]),
+            sigma,
+            self.errors_given,
+        )
+
     def problem(self, operator: Operator, prior: Prior, settings: Settings) -> Problem:
         """These times as a problem for the engine, with any delay terms after the parameters."""
         shots, robust = self.layout.shots[1], settings.loss == "huber"
@@ -93,15 +117,25 @@ class Fit:
     prediction: float
 
     @classmethod
-    def of(
-        cls, model: GridModel, solution: Solution, n_own: int, chosen: dict[str, Any]
-    ) -> Fit:
+    def of(cls, model: GridModel, solution: Solution, n_own: int, chosen: dict[str, Any]) -> Fit:
         """From a solution whose first ``n_own`` parameters made the model."""
         state, problem = solution.state, solution.state.problem
         terms = getattr(problem.operator, "terms", None)
         delays = 0 * problem.observed if terms is None else terms @ state.parameters[n_own:]
         scale = 1.0 if problem.errors_given else max(np.sqrt(state.fair_chi2), 1e-6)
-        levels = [[at.weight, at.chi2 / scale**2, at.roughness, at.prediction / scale] for at in solution.levels]
+        levels = [
+            [at.weight, at.chi2 / scale**2, at.roughness, at.prediction / scale]
+            for at in solution.levels
+        ]
         chosen = {**chosen, "smoothing": solution.weight, "smoothing_rule": solution.rule}
         times, sigma = state.modelled.times, scale * problem.sigma
-        return cls(model, times, delays, sigma, chosen, solution.history, np.array(levels), solution.prediction)
+        return cls(
+            model,
+            times,
+            delays,
+            sigma,
+            chosen,
+            solution.history,
+            np.array(levels),
+            solution.prediction,
+        )

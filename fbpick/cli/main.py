@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from fbpick.cli import learning, survey
+from fbpick.cli import learning, reflections, survey
 from fbpick.errors import InputError
 from fbpick.version import __version__
 
@@ -18,8 +18,15 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for _commands in (survey.app, learning.app):
-    app.registered_commands += _commands.registered_commands
+_PANELS = {
+    "From records to a model": survey.app,
+    "Training the picker": learning.app,
+    "Reflections": reflections.app,
+}
+for _panel, _commands in _PANELS.items():
+    for _command in _commands.registered_commands:
+        _command.rich_help_panel = _panel
+        app.registered_commands.append(_command)
 
 
 class _Messages(logging.Handler):

@@ -109,7 +109,7 @@ def with_options(*groups: Group) -> Callable[[Command], Command]:
 
 def _parsed(name: str, value: Any) -> Any:
     try:
-        if name in _LISTS:
+        if name in _LISTS and isinstance(value, str):
             return tuple(float(word) for word in value.split(","))
         return float(value) if name == "smoothing" else value
     except ValueError:

@@ -12,7 +12,7 @@ from fbpick.io.files import PathLike
 from fbpick.io.seisimager import looks_like_vs, read_vs, write_vs
 from fbpick.io.sgt import looks_like_sgt, read_sgt, write_sgt
 from fbpick.io.text import read_lines, read_table, refuse_rows, require_whole, write_table
-from fbpick.table import POSITIONS, PREDICTED, SECONDS_IN, STATUSES, TRIGGER, complete
+from fbpick.table import POSITIONS, PREDICTED, SECONDS_IN, STATUSES, TRIGGER, UPHOLE, complete
 
 _WRITERS = {".csv": write_table, ".sgt": write_sgt, ".vs": write_vs}
 PICK_SUFFIXES = tuple(_WRITERS)
@@ -23,7 +23,7 @@ _READERS = (
     (other.looks_like_checkshots, other.read_checkshots),
 )
 _NUMERIC = ["shot", "channel", *POSITIONS, "time_s", "sigma_s", "time_ms", "sigma_ms"]
-_NUMERIC += [TRIGGER, PREDICTED, "residual_s", "delay_s"]
+_NUMERIC += [TRIGGER, UPHOLE, PREDICTED, "residual_s", "delay_s"]
 
 
 def read_picks(

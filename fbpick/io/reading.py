@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -63,3 +63,8 @@ class Reading:
         """The options that were given, in types that JSON holds."""
         given = {k: v for k, v in asdict(self).items() if v is not None}
         return {k: v if isinstance(v, int | float) else str(v) for k, v in given.items()}
+
+
+def reading_in(options: dict[str, Any]) -> dict[str, Any]:
+    """Take the options of `Reading` out of a mixed set."""
+    return {own.name: options.pop(own.name) for own in fields(Reading) if own.name in options}

@@ -65,8 +65,8 @@ def header_table(
 ) -> pd.DataFrame:
     """A row a trace. ``shot`` is any key that separates the file's shots.
 
-    ``more`` may hold ``auxiliary``, true for traces that are not seismic data; and ``field_record``
-    and ``field_channel``, the crew's numbers, by which SPS files name a trace.
+    ``more`` may hold ``uphole_s``; ``auxiliary``, true for traces that are not seismic data; and
+    ``field_record`` and ``field_channel``, the crew's numbers, by which SPS files name a trace.
     """
     table = pd.DataFrame(np.hstack([sources, receivers]), columns=POSITIONS)
     columns = {"auxiliary": False, "field_record": np.nan, "field_channel": np.nan, **more}

@@ -28,6 +28,7 @@ FIELDS: dict[str, Field] = {
     "receiver_x": (81, "i4"),
     "receiver_y": (85, "i4"),
     "units": (89, "i2"),
+    "uphole": (95, "i2"),
     "delay": (109, "i2"),
     "interval": (117, "u2"),
     "time_scalar": (215, "i2"),
@@ -58,15 +59,17 @@ def open_segy(file: SegyFile, reading: Reading) -> Record:
     positions = (positions * METRES_IN[units]).round(9)
     angular = not reading.units and np.isin(words["units"], _ANGULAR_UNITS).any()
 
+    milliseconds = time_factor(file, words["time_scalar"])
     auxiliary = np.isin(words["kind"], _AUXILIARY)
     auxiliary &= not auxiliary.all()
     table = header_table(
         _shots(words["field_record"], positions[:, :3], auxiliary),
         positions[:, :3],
         positions[:, 3:],
-        1e-3 * words["delay"] * time_factor(file, words["time_scalar"]),
+        1e-3 * words["delay"] * milliseconds,
         intervals,
         auxiliary=auxiliary,
+        uphole_s=1e-3 * words["uphole"] * milliseconds * (words["source_depth"] > 0),
         field_record=words["field_record"],
         field_channel=words["field_channel"],
     )

@@ -33,7 +33,7 @@ def edited_copy(
         if edit is None:
             shutil.copyfile(file.path, scratch)
         with scratch.open("wb" if edit else "r+b") as out, file.path.open("rb") as original:
-            head = bytearray(original.read(int(file.starts[0])))
+            head = bytearray(original.read(file.first))
             if edit and head:
                 struct.pack_into(file.order + "H", head, 3224, 5)
             out.write(head)

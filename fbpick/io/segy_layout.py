@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -40,6 +40,7 @@ class SegyFile:
         starts: Where each trace's header begins.
         counts: How many samples each trace has.
         spare: How many bytes follow the last whole trace.
+        first: How many come before the first.
     """
 
     path: Path
@@ -48,13 +49,18 @@ class SegyFile:
     head: bytes
     starts: np.ndarray
     counts: np.ndarray
-    spare: int = 0
+    spare: int
+    first: int
 
     def binary(self, byte: int, kind: str) -> float:
         """A field of the binary header by its place in the file, from 1; 0 for SU."""
         return (
             np.frombuffer(self.head, self.order + kind, 1, byte - 1)[0].item() if self.head else 0
         )
+
+    def taking(self, rows: np.ndarray) -> SegyFile:
+        """The file as if it held only these traces, in this order."""
+        return replace(self, starts=self.starts[rows], counts=self.counts[rows])
 
     def trace_headers(self, rows: np.ndarray) -> np.ndarray:
         """The bytes ``[trace, 240]`` of some trace headers."""
@@ -127,7 +133,7 @@ def _as_segy(
     def even(count: int) -> SegyFile:
         n_traces, spare = divmod(max(size - first, 0), TRACE_HEAD + width * count)
         starts = first + (TRACE_HEAD + width * count) * np.arange(n_traces)
-        return SegyFile(path, order, code, head, starts, np.full(n_traces, count), spare)
+        return SegyFile(path, order, code, head, starts, np.full(n_traces, count), spare, first)
 
     layouts = [even(count) for count in dict.fromkeys((stated, own)) if count]
     layouts = sorted((file for file in layouts if len(file.starts)), key=lambda f: f.spare > 0)
@@ -167,7 +173,7 @@ def _as_su(path: Path, stream: BinaryIO, head: bytes, size: int) -> SegyFile | N
         starts = (TRACE_HEAD + 4 * count) * np.arange(n_traces if count else 0)
         enough = len(starts) >= (3 if spare else 1)
         if enough and all(_bytes_at(stream, s + 114, 4) == head[114:118] for s in starts[-2:]):
-            file = SegyFile(path, order, _IEEE, b"", starts, np.full(n_traces, count), spare)
+            file = SegyFile(path, order, _IEEE, b"", starts, np.full(n_traces, count), spare, 0)
             fits.append((spare > 0, interval, order, file))
     return min(fits, key=lambda fit: fit[:3])[3] if fits else None
 
@@ -177,14 +183,15 @@ def _walk(
 ) -> SegyFile:
     """Traces of varying length, each found from the one before."""
     width, starts, counts = np.dtype(_TYPES[code]).itemsize, [], []
-    while first + TRACE_HEAD <= size:
-        count = _count_at(stream, first, order)
-        if count == 0 or first + TRACE_HEAD + width * count > size:
+    at = first
+    while at + TRACE_HEAD <= size:
+        count = _count_at(stream, at, order)
+        if count == 0 or at + TRACE_HEAD + width * count > size:
             break
-        starts.append(first)
+        starts.append(at)
         counts.append(count)
-        first += TRACE_HEAD + width * count
-    return SegyFile(path, order, code, head, np.array(starts), np.array(counts), size - first)
+        at += TRACE_HEAD + width * count
+    return SegyFile(path, order, code, head, np.array(starts), np.array(counts), size - at, first)
 
 
 def _count_at(stream: BinaryIO, start: int, order: str) -> int:

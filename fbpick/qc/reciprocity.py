@@ -22,7 +22,7 @@ from tomography.arrays import unique_rows
 log = logging.getLogger(__name__)
 
 MISTRIGGERED = "the shot disagrees with its reciprocal times"
-_FEWEST_PAIRS = 2
+_FEWEST_PAIRS = 3
 
 
 def reciprocal_differences(picks: pd.DataFrame) -> pd.DataFrame:
@@ -77,7 +77,8 @@ def correct_triggers(picks: pd.DataFrame) -> pd.DataFrame:
     for _ in range(12):
         delay = lsqr(signs * weight[:, None], weight * difference, damp=0.02)[0]
         left = difference - signs @ delay
-        noise = max(robust_scatter(left), 0.01 * usual_time)
+        spare = max(1 - (len(numbers) - 1) / len(pairs), 0.1)
+        noise = max(robust_scatter(left) / np.sqrt(spare), 0.025 * usual_time)
         weight = 1 / np.sqrt(np.maximum(np.abs(left) / noise, 1))
     delay -= np.median(delay)
 

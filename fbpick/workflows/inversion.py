@@ -17,7 +17,16 @@ from fbpick.io.picks import check_pick_suffix, read_picks, write_picks
 from fbpick.notes import collected_warnings
 from fbpick.progress import progress
 from fbpick.qc.plausibility import warn_of_picks, warn_of_residuals
-from fbpick.table import POSITIONS, PREDICTED, complete, ends, kept, look_angular, traveltimes
+from fbpick.table import (
+    POSITIONS,
+    PREDICTED,
+    UPHOLE,
+    complete,
+    ends,
+    kept,
+    look_angular,
+    traveltimes,
+)
 from fbpick.version import __version__
 from fbpick.workflows.results import Result, save
 from fbpick.workflows.statics import station_statics
@@ -140,7 +149,8 @@ def times_of(table: pd.DataFrame, dimensions: int | None = None) -> Times:
         )
     if look_angular(np.vstack(ends(used))):
         raise DataError("the positions look like longitude and latitude; project them to metres")
-    return Times.of(*ends(used), traveltimes(used), used["sigma_s"].to_numpy(), dimensions)
+    times = Times.of(*ends(used), traveltimes(used), used["sigma_s"].to_numpy(), dimensions)
+    return times.with_upholes(used[UPHOLE].to_numpy(float)) if UPHOLE in used else times
 
 
 def modelled(model: GridModel, table: pd.DataFrame) -> np.ndarray:
@@ -162,26 +172,30 @@ def _layers(model: GridModel) -> list[dict[str, float]]:
     return layers
 
 
-def result_of(table: pd.DataFrame, name: str, plan: Plan, fit: Fit) -> Result:
+def result_of(
+    table: pd.DataFrame, name: str, plan: Plan, fit: Fit, datum: Datum | None = None
+) -> Result:
     """Residuals, statics and the summary of a fit."""
     good = kept(table)
-    residuals = table[good].assign(**{PREDICTED: fit.predicted.round(12)})
+    # Any uphole times come after the picks.
+    predicted, delays, sigma = (own[: good.sum()] for own in (fit.predicted, fit.delays, fit.sigma))
+    residuals = table[good].assign(**{PREDICTED: predicted.round(12)})
     if plan.settings.delays != "none":
-        residuals["delay_s"] = fit.delays.round(12)
-    left = traveltimes(residuals) - fit.predicted
+        residuals["delay_s"] = delays.round(12)
+    left = traveltimes(residuals) - predicted
     residuals["residual_s"] = left.round(12)
     warn_of_residuals(residuals, name, plan.settings.delays != "none")
     if plan.method == "hybrid" and not isinstance(fit.model, LayeredModel):
         log.warning("%s: the picks show no distinct layers, so this is the smooth model", name)
-    statics, datum = station_statics(fit.model, table, Datum())
+    statics, datum = station_statics(fit.model, table, datum or Datum())
     summary = {
         "input": Path(name).name,
         "n_picks": int(good.sum()),
         "n_rejected": int((~good).sum()),
         "rms_ms": float(1e3 * np.sqrt(np.mean(left**2))),
-        "chi2": float(np.mean((left / fit.sigma) ** 2)),
+        "chi2": float(np.mean((left / sigma) ** 2)),
         "errors": "given" if (residuals["sigma_s"] > 0).mean() > 0.5 else "estimated",
-        "median_sigma_ms": float(1e3 * np.median(fit.sigma)),
+        "median_sigma_ms": float(1e3 * np.median(sigma)),
         "depth_of_investigation_m": float(fit.model.investigated.max()),
         "settings": {"method": plan.method, **asdict(plan.settings), **fit.chosen},
         "layers": _layers(fit.model),

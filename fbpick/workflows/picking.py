@@ -17,7 +17,7 @@ from fbpick.io.survey import Survey
 from fbpick.progress import progress
 from fbpick.qc.clustering import check_method, fill_gaps, reject_outliers
 from fbpick.qc.reciprocity import correct_triggers
-from fbpick.table import COLUMNS, TRACE, complete, kept, reject
+from fbpick.table import COLUMNS, TRACE, UPHOLE, complete, kept, reject
 
 if TYPE_CHECKING:
     from fbpick.picking.neural import NeuralPicker
@@ -106,7 +106,8 @@ def first_picks(survey: Survey, picker: LinePicker) -> pd.DataFrame:
         time[rows], sigma[rows], reason[rows] = found.time, found.sigma, found.reason
     picks = survey.headers.assign(time_s=time.round(9), sigma_s=sigma.round(9), reason=reason)
     picks["status"] = np.where(reason == "", "picked", "rejected")
-    return complete(picks)[COLUMNS]
+    upholes = [UPHOLE] if UPHOLE in picks and (picks[UPHOLE] > 0).any() else []
+    return complete(picks)[COLUMNS + upholes]
 
 
 def checked(picks: pd.DataFrame, manual: pd.DataFrame, method: str, triggers: bool) -> pd.DataFrame:

@@ -26,20 +26,28 @@ def second_look(
 ) -> pd.DataFrame:
     """Reject picks far from the ``modelled`` times on the traces, and pick outliers again."""
     picks, good = picks.copy(), kept(picks)
-    late = picks["time_s"].to_numpy() - modelled
-    doubt = max(robust_scatter(late[good]), 0.01 * float(np.median(np.abs(modelled[good]))))
-    # A whole shot may be late for its trigger, and near the shot the model is too coarse to judge.
-    shift = pd.Series(np.where(good, late, np.nan)).groupby(picks["shot"]).transform("median")
-    shift = shift.fillna(0.0).to_numpy()
+    late, shift, doubt = _misfit(picks, modelled)
     limit = np.maximum(6 * doubt, 3 * np.nan_to_num(picks["sigma_s"].to_numpy()))
     far = good & (np.abs(late - shift) > limit) & (np.abs(late) > limit)
     reject(picks, far, MISFIT)
     again = picks["reason"].isin([OUTLIER, MISFIT]).to_numpy()
-    if picker is None or not again.any():
-        return picks
+    return picks if picker is None else picked_again(survey, picks, modelled, again, picker)
 
+
+def picked_again(
+    survey: Survey,
+    picks: pd.DataFrame,
+    modelled: np.ndarray,
+    again: np.ndarray,
+    picker: NeuralPicker,
+) -> pd.DataFrame:
+    """A copy in which the rows ``again`` are repicked, where their traces show an arrival."""
     from fbpick.picking.repick import with_prior
 
+    if not again.any():
+        return picks
+    picks = picks.copy()
+    late, shift, doubt = _misfit(picks, modelled)
     shots = [shot for shot in range(len(survey)) if again[survey.rows(shot)].any()]
     expected = modelled + _local_misfit(picks, late, shift, [survey.rows(shot) for shot in shots])
     looks = picked_shots(
@@ -51,6 +59,14 @@ def second_look(
         picks.loc[rows[take], "sigma_s"] = found.sigma[take].round(9)
         picks.loc[rows[take], ["status", "reason"]] = ["repicked", "picked near the model's time"]
     return picks
+
+
+def _misfit(picks: pd.DataFrame, modelled: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """How late each pick is, how late its whole shot is, and the usual size of the misfit."""
+    late, good = picks["time_s"].to_numpy() - modelled, kept(picks)
+    doubt = max(robust_scatter(late[good]), 0.01 * float(np.median(np.abs(modelled[good]))))
+    shift = pd.Series(np.where(good, late, np.nan)).groupby(picks["shot"]).transform("median")
+    return late, shift.fillna(0.0).to_numpy(), doubt
 
 
 def _local_misfit(

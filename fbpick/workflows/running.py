@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from fbpick.errors import blamed_on
 from fbpick.io.files import PathLike, output_folder
 from fbpick.io.picks import write_picks
-from fbpick.io.reading import Reading
+from fbpick.io.reading import reading_in
 from fbpick.io.survey import Survey
 from fbpick.notes import collected_warnings
 from fbpick.qc.clustering import check_method, fill_gaps
@@ -47,7 +47,7 @@ def run(
         method: As in `invert`, and so is ``start``.
         options: Those of `Survey`, and the settings of `invert`.
     """
-    reading = {f.name: options.pop(f.name) for f in fields(Reading) if f.name in options}
+    reading = reading_in(options)
     plan, name = Plan.of(method, start, options), str(survey)
     check_method(reject)
     with collected_warnings() as warnings:
@@ -62,7 +62,9 @@ def run(
             write_picks(picks, table)
         warn_of_picks(picks, name)
 
-        first = replace(plan, method="grid") if repick else plan
+        first = (
+            replace(plan, method="grid", settings=plan.settings.without_layers) if repick else plan
+        )
         fit, before = first.fit(picks, name), picks
         if repick:
             with blamed_on(name):

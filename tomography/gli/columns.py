@@ -45,7 +45,9 @@ class Plan:
         for rows in np.array_split(np.arange(len(counts)), 1 + counts.sum() // 500_000):
             line = np.repeat(rows, counts[rows])
             first = np.append(0, np.cumsum(counts[rows]))
-            share = (np.arange(len(line)) - np.repeat(first[:-1], counts[rows]) + 0.5) / counts[line]
+            share = (np.arange(len(line)) - np.repeat(first[:-1], counts[rows]) + 0.5) / counts[
+                line
+            ]
             points = starts[line] + share[:, None] * (stops[line] - starts[line])
             entries = (1 / counts[line]).astype(np.float32), np.arange(len(line)), first
             pieces.append(sparse.csr_array(entries) @ self.at(points))
@@ -89,4 +91,6 @@ class Columns:
 
     def uniform(self, thickness: np.ndarray, slowness: np.ndarray) -> np.ndarray:
         """The vector with one value for each layer's thickness and one for its slowness."""
-        return np.append(np.repeat(thickness, self.fine.size), np.repeat(slowness, self.coarse.size))
+        return np.append(
+            np.repeat(thickness, self.fine.size), np.repeat(slowness, self.coarse.size)
+        )

@@ -55,7 +55,9 @@ def layer_prior(columns: Columns, stack: Stack, settings: Settings) -> Prior:
     fine, coarse = columns.fine.roughness(), _STIFFNESS * columns.coarse.roughness()
     lower, upper = log_slowness_bounds(slowness, settings)
     # The prior says how far a whole layer may move, however many columns share the belief.
-    spread = columns.uniform(0.5 * ones[1:] * columns.fine.size**0.25, 0.5 * ones * columns.coarse.size**0.25)
+    spread = columns.uniform(
+        0.5 * ones[1:] * columns.fine.size**0.25, 0.5 * ones * columns.coarse.size**0.25
+    )
     return Prior(
         columns.uniform(thickness, slowness.clip(lower, upper)),
         sparse.block_diag([fine] * (count - 1) + [coarse] * count, format="csr"),
@@ -84,7 +86,11 @@ def best_of(solutions: list[Solution]) -> int:
 
 
 def gridded(
-    gridding: Gridding, lattice: Lattice, layout: Layout, parameters: np.ndarray, samples: np.ndarray
+    gridding: Gridding,
+    lattice: Lattice,
+    layout: Layout,
+    parameters: np.ndarray,
+    samples: np.ndarray,
 ) -> GridModel:
     """The layers on their mesh, appraised by posterior ``samples`` of the parameters."""
     slowness = gridding.slowness(parameters)
@@ -120,7 +126,9 @@ def with_layers(
 def stack_of_model(model: GridModel, count: int) -> Stack:
     """The level layers nearest to a model: its own, if it has that many."""
     if isinstance(model, LayeredModel) and len(model.layer_velocity) == count:
-        bases, speeds = (np.median(v.reshape(len(v), -1), axis=1) for v in (model.bases, model.layer_velocity))
+        bases, speeds = (
+            np.median(v.reshape(len(v), -1), axis=1) for v in (model.bases, model.layer_velocity)
+        )
         return Stack(np.diff(bases, prepend=0.0), 1 / speeds)
     rows = max(np.searchsorted(model.mesh.depths, 0.6 * model.investigated.max()), 4)
     profile = np.median(1 / model.velocity.reshape(len(model.velocity), -1), axis=1)

@@ -49,7 +49,9 @@ class Gridding:
 
         def by_column(values: np.ndarray) -> sparse.csr_array:
             nodes = np.flatnonzero(values)
-            return sparse.csr_array((values.flat[nodes], (nodes, nodes % n_columns)), (n_rows * n_columns, n_columns))
+            return sparse.csr_array(
+                (values.flat[nodes], (nodes, nodes % n_columns)), (n_rows * n_columns, n_columns)
+            )
 
         by_base = edge * (own[:-1] - own[1:])
         by_thickness = np.cumsum(by_base[::-1], axis=0)[::-1] * thickness[:, None]

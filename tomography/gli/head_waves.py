@@ -61,7 +61,9 @@ def first_arrival(section: Section, xp: Any) -> Arrival:
         first = Arrival(
             xp.where(earlier, wave.time, first.time),
             {
-                key: xp.where(earlier, wave.derivatives.get(key, zero), first.derivatives.get(key, zero))
+                key: xp.where(
+                    earlier, wave.derivatives.get(key, zero), first.derivatives.get(key, zero)
+                )
                 for key in {**first.derivatives, **wave.derivatives}
             },
         )

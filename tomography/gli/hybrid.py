@@ -35,8 +35,7 @@ def invert_hybrid(
     start: GridModel | None = None,
 ) -> Fit:
     """Try layers from GLI and from the tomogram. Where the ground has none, return the tomogram."""
-    free = replace(settings, layers=None, crossovers=None, velocities=None, thicknesses=None)
-    smooth = invert_grid(times, free, progress, start)
+    smooth = invert_grid(times, settings.without_layers, progress, start)
     searching = replace(settings, smoothing="cross-validation", solver="gauss-newton")
     tried = try_layers(times, searching, progress, start)
     columns, _, _, gli = tried[design.best_of([trial[-1] for trial in tried])]
@@ -50,7 +49,7 @@ def invert_hybrid(
     (operator, problem), solution = trials[best], solutions[best]
 
     counts = layer_counts(settings)
-    # When every further layer helps, they are only the steps of a gradient, and a tie is not enough.
+    # When every further layer helps, they are only steps in a gradient, and a tie is not enough.
     margin = -_TIE if columns.n_layers == counts[-1] else _TIE
     if len(counts) > 1 and solution.prediction > (1 + margin) * smooth.prediction:
         return smooth
@@ -82,7 +81,11 @@ def _updated(
     progress: Progress | None,
 ) -> Fit:
     """The layers, after a smooth change on their mesh, with the errors of both."""
-    gridding, lattice, parameters = operator.gridding, operator.rays.lattice, solution.state.parameters
+    gridding, lattice, parameters = (
+        operator.gridding,
+        operator.rays.lattice,
+        solution.state.parameters,
+    )
     samples, vertical = posterior_samples(solution, settings.seed), settings.vertical or 1.0
     layers = design.gridded(gridding, lattice, times.layout, parameters, samples)
     prior = grid_prior(lattice.mesh, -np.log(layers.velocity).ravel(), vertical, settings)

@@ -64,9 +64,14 @@ def gli_fit(
     deepest = np.exp(columns.split(parameters)[0]).sum(axis=0)
     bottom = max(1.1 * deepest.max(), 1.8 * np.median(deepest)) + layout.step
     mesh = design.layer_mesh(columns, layout, bottom, settings)
-    gridding, samples = Gridding(columns, mesh), posterior_samples(solution, settings.seed)[: columns.size]
+    gridding, samples = (
+        Gridding(columns, mesh),
+        posterior_samples(solution, settings.seed)[: columns.size],
+    )
     model = design.gridded(gridding, lattice_for(mesh, layout), layout, parameters, samples)
-    model = replace(design.with_layers(model, gridding, parameters, samples), head_waves=columns.every)
+    model = replace(
+        design.with_layers(model, gridding, parameters, samples), head_waves=columns.every
+    )
     chosen = {
         "dimensions": layout.frame.ndim,
         "cell": float(mesh.level[0][1] - mesh.level[0][0]),

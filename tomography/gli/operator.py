@@ -74,7 +74,9 @@ class _Piece:
         level = [points[:, :-1] for points in ends]
         self.distance = np.linalg.norm(level[1] - level[0], axis=1)
         self.heights = [points[:, -1].copy() for points in ends]
-        self.ground = [layout.ground(at[:, :-1])[index] for at, index in (layout.shots, layout.geophones)]
+        self.ground = [
+            layout.ground(at[:, :-1])[index] for at, index in (layout.shots, layout.geophones)
+        ]
         self.fine = [columns.fine.at(at) for at in level]
         self.coarse = [columns.coarse.at(at) for at in level]
         self.between = columns.coarse.mean_between(*level)
@@ -86,7 +88,10 @@ class _Piece:
         section = Section(
             native(self.distance),
             [native(heights) for heights in self.heights],
-            [list(native(g) - (native(m) @ depths).T) for g, m in zip(self.ground, self.fine, strict=True)],
+            [
+                list(native(g) - (native(m) @ depths).T)
+                for g, m in zip(self.ground, self.fine, strict=True)
+            ],
             [list((native(matrix) @ slowness.T).T) for matrix in self.coarse],
             list((native(self.between) @ slowness.T).T),
         )

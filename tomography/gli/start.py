@@ -25,7 +25,10 @@ class Stack:
     @classmethod
     def crossing_at(cls, crossovers: np.ndarray, slowness: np.ndarray) -> Stack:
         """The layers whose first arrivals take over from one another at these offsets (Law 4-9)."""
-        intercepts, thickness = np.cumsum(-np.diff(slowness) * crossovers), np.zeros(len(crossovers))
+        intercepts, thickness = (
+            np.cumsum(-np.diff(slowness) * crossovers),
+            np.zeros(len(crossovers)),
+        )
         for k, intercept in enumerate(intercepts):
             delay = 2 * np.sqrt(slowness[: k + 1] ** 2 - slowness[k + 1] ** 2)
             thickness[k] = (intercept - delay[:k] @ thickness[:k]) / delay[k]
@@ -38,7 +41,9 @@ def layer_counts(settings: Settings) -> list[int]:
     counts = {len(values) + more for values, more in lists if values is not None}
     counts |= {settings.layers} if settings.layers else set()
     if len(counts) > 1:
-        raise DataError("layers, crossovers, velocities and thicknesses disagree on how many layers")
+        raise DataError(
+            "layers, crossovers, velocities and thicknesses disagree on how many layers"
+        )
     return sorted(counts) or [2, 3, 4]
 
 

@@ -29,7 +29,7 @@ def invert_grid(
     start: GridModel | None = None,
 ) -> Fit:
     """Invert first arrivals for a smooth velocity model, and appraise it."""
-    if any((settings.layers, settings.crossovers, settings.velocities, settings.thicknesses)):
+    if settings != settings.without_layers:
         raise DataError("layers, and their start values, go with the gli and hybrid methods")
     return solve_on(design(times, settings, start), times, settings, progress)
 

@@ -33,8 +33,12 @@ class LayeredModel(GridModel):
         """The first-arrival time for each pair of map positions, both shaped ``[pair, 3]``."""
         if not self.head_waves:
             return super().traveltimes(sources, receivers)
-        columns = Columns(Plan(self.mesh.ground, self.mesh.level), self.head_waves, len(self.layer_velocity))
-        coarse = self.layer_velocity[:, *[slice(None, None, self.head_waves)] * len(self.mesh.level)]
+        columns = Columns(
+            Plan(self.mesh.ground, self.mesh.level), self.head_waves, len(self.layer_velocity)
+        )
+        coarse = self.layer_velocity[
+            :, *[slice(None, None, self.head_waves)] * len(self.mesh.level)
+        ]
         parameters = np.log(np.append(np.diff(self.bases, axis=0, prepend=0), 1 / coarse))
         return HeadWaves(columns, self.placed(sources, receivers)).times(parameters)
 

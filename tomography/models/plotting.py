@@ -124,7 +124,12 @@ def _section(
     extent = along[0], along[-1], z[0], z[-1]
     style: dict[str, Any] = {"cmap": quantity.colours, "norm": quantity.norm, "origin": "lower"}
     image = axes.imshow(values, extent=extent, interpolation="nearest", **style)
-    if quantity.contours and not hasattr(model, "bases") and values.count() and np.ptp(values.compressed()) > 0:
+    if (
+        quantity.contours
+        and not hasattr(model, "bases")
+        and values.count()
+        and np.ptp(values.compressed()) > 0
+    ):
         levels = _ticks(quantity.norm).tick_values(quantity.norm.vmin, quantity.norm.vmax)
         axes.contour(along, z, values, levels, colors="k", linewidths=0.3, alpha=0.6)
     axes.plot(along, ground, "k", linewidth=0.8)

@@ -1,0 +1,69 @@
+"""Common-midpoint gathers, read a few at a time from records in any order."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fbpick.errors import InputError
+from fbpick.io.survey import Survey
+from fbpick.processing.shifting import shifted
+from fbpick.table import ends
+from tomography.arrays import unique_rows
+from tomography.models.frame import Frame
+
+
+class Midpoints:
+    """A survey's seismic traces, binned by midpoint along its line or over its area.
+
+    Args:
+        bin_size: In metres. By default, half the distance between receivers.
+
+    Attributes:
+        rows: Of the survey's headers. The other arrays here run over these.
+        cmp: Each trace's bin, from 0 in order along the survey.
+        offsets: Horizontal, in metres.
+        centres: The map position of each bin.
+    """
+
+    def __init__(self, survey: Survey, bin_size: float | None = None) -> None:
+        survey.require_positions()
+        self.survey, self.rows = survey, np.flatnonzero(~survey.headers["auxiliary"])
+        headers = survey.headers.iloc[self.rows]
+        if headers["dt_s"].nunique() > 1 or headers["first_sample_s"].nunique() > 1:
+            raise InputError(f"{survey.path}: its traces must share one sample interval and delay")
+        if bin_size is not None and not 0 < bin_size < np.inf:
+            raise InputError(f"the bin size must be a positive number of metres, not {bin_size}")
+        self.dt, first = float(headers["dt_s"].iloc[0]), float(headers["first_sample_s"].iloc[0])
+        self.times = first + self.dt * np.arange(max(r.n_samples for r in survey.records.values()))
+        self.sources, self.receivers = ends(headers)
+        self.frame = Frame.around(self.sources, self.receivers)
+        self.offsets = np.linalg.norm((self.receivers - self.sources)[:, :2], axis=1)
+        stations = unique_rows(self.receivers[:, :2])[0]
+        if len(stations) < 2:
+            raise InputError(f"{survey.path}: midpoint gathers need receivers at several places")
+        self.step = float(np.median(KDTree(stations).query(stations, 2)[0][:, 1]))
+        self.bin_size = bin_size or self.step / 2
+        level = self.frame.to_local((self.sources + self.receivers) / 2)[:, :-1]
+        corner = level.min(axis=0)
+        bins, self.cmp = unique_rows(np.floor((level - corner) / self.bin_size + 0.499))
+        places = np.column_stack([corner + self.bin_size * bins, np.zeros(len(bins))])
+        self.along, self.centres = places[:, 0], self.frame.to_map(places)
+        self.order = np.lexsort((self.offsets, self.cmp))
+
+    def read(self, traces: np.ndarray, statics: np.ndarray | None = None) -> np.ndarray:
+        """The samples of some traces, moved by their entries in ``statics``, in seconds."""
+        headers = self.survey.headers.iloc[self.rows[traces]]
+        samples = np.zeros((len(traces), len(self.times)), np.float32)
+        for name, own in headers.groupby("file").indices.items():
+            found = self.survey.records[name].read(headers["channel"].to_numpy()[own] - 1)
+            samples[own, : found.shape[1]] = np.nan_to_num(found, posinf=0, neginf=0)
+        return samples if statics is None else shifted(samples, statics[traces] / self.dt)
+
+    def batches(self) -> Iterator[np.ndarray]:
+        """Traces in midpoint order, in runs of whole gathers that fit in a few megabytes."""
+        first = np.flatnonzero(np.diff(self.cmp[self.order], prepend=-1))
+        batch = first // max(2**21 // len(self.times), 1)
+        yield from np.split(self.order, first[np.flatnonzero(np.diff(batch)) + 1])

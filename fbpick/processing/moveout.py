@@ -1,0 +1,96 @@
+"""Normal moveout, and the stack."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+import pandas as pd
+from scipy.ndimage import uniform_filter1d
+
+from fbpick.errors import InputError
+from fbpick.processing.midpoints import Midpoints
+
+STRETCH = 0.3
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def corrected(
+    traces: np.ndarray, times: np.ndarray, offsets: np.ndarray, velocity: np.ndarray, stretch: float
+) -> np.ndarray:
+    """Traces at zero-offset time, by cubic interpolation, for ``velocity[trace, sample]``.
+
+    Where moveout lengthens the wavelet by more than the share ``stretch``, samples are muted.
+    """
+    out, dt = np.zeros_like(traces), times[1] - times[0]
+    for trace in range(len(traces)):
+        for sample, zero_offset in enumerate(times):
+            time = np.sqrt(zero_offset**2 + (offsets[trace] / velocity[trace, sample]) ** 2)
+            place = (time - times[0]) / dt
+            k, u = int(place), place - int(place)
+            if time <= (1 + stretch) * zero_offset and 1 <= k < len(times) - 2:
+                a, b, c, d = traces[trace, k - 1 : k + 3]
+                curve = 2 * a - 5 * b + 4 * c - d + u * (3 * (b - c) + d - a)
+                taper = min(
+                    ((1 + stretch) * zero_offset - time) / (0.2 * stretch * time + 1e-12), 1
+                )
+                out[trace, sample] = taper * (b + 0.5 * u * (c - a + u * curve))
+    return out
+
+
+def balanced(traces: np.ndarray) -> np.ndarray:
+    """Automatic gain over a quarter of the trace, so that no trace or event outvotes the rest."""
+    traces = traces / (np.abs(traces).max(axis=1, keepdims=True) + 1e-30)
+    power = np.maximum(uniform_filter1d(traces**2, max(traces.shape[1] // 4, 1)), 0)
+    return traces / np.sqrt(power + 1e-7)
+
+
+@dataclass(frozen=True, eq=False)
+class Moveout:
+    """Stacking velocities: a table of ``x``, ``y``, ``time_s`` and ``velocity``.
+
+    They are linear in time and along the survey between the table's places, and constant beyond.
+    """
+
+    table: pd.DataFrame
+    stretch: float = STRETCH
+
+    def __post_init__(self) -> None:
+        if not 0 < self.stretch < np.inf:
+            raise InputError(f"the stretch must be a positive share, not {self.stretch}")
+
+    def apply(self, midpoints: Midpoints, traces: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        """Correct the ``samples`` of some of the survey's traces."""
+        places = self.table[["x", "y"]].assign(z=0.0).to_numpy(float)
+        groups = self.table.sort_values("time_s").groupby(
+            pd.Series(midpoints.frame.to_local(places)[:, 0], self.table.index)
+        )
+        curves = np.array(
+            [np.interp(midpoints.times, g["time_s"], g["velocity"]) for _, g in groups]
+        )
+        place = np.interp(
+            midpoints.along[midpoints.cmp[traces]], list(groups.groups), range(len(curves))
+        )
+        low, share = place.astype(int), place[:, None] % 1
+        velocity = (1 - share) * curves[low] + share * curves[np.minimum(low + 1, len(curves) - 1)]
+        return corrected(
+            samples, midpoints.times, midpoints.offsets[traces], velocity, self.stretch
+        )
+
+
+def stacked(
+    midpoints: Midpoints,
+    moveout: Moveout | None,
+    statics: np.ndarray | None = None,
+    gain: bool = False,
+) -> Iterator[np.ndarray]:
+    """Runs of stacked traces in order: at each time, the mean of the traces that are not muted."""
+    for traces in midpoints.batches():
+        samples = midpoints.read(traces, statics)
+        samples = samples if moveout is None else moveout.apply(midpoints, traces, samples)
+        samples = balanced(samples) if gain else samples
+        first = np.flatnonzero(np.diff(midpoints.cmp[traces], prepend=-1))
+        live = np.add.reduceat(samples != 0, first, dtype=np.float32)
+        yield np.add.reduceat(samples, first) / np.maximum(live, 1)

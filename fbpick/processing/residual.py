@@ -1,0 +1,148 @@
+"""Surface-consistent residual statics, by maximising the power of the stack (Ronen and Claerbout).
+
+Station by station, its traces are correlated with the stacks of their midpoints, from which they
+have been taken out. The lag of the summed correlation is the shift that adds the most power.
+"""
+
+from __future__ import annotations
+
+import tempfile
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+import pandas as pd
+
+from fbpick.errors import InputError
+from fbpick.processing.midpoints import Midpoints
+from fbpick.processing.moveout import Moveout, balanced
+from fbpick.progress import progress
+from tomography.arrays import unique_rows
+
+_MOST_PASSES = 30
+
+
+@dataclass(frozen=True, eq=False)
+class ResidualStatics:
+    """Statics to add to the traces' times, and the stack's power before and after them.
+
+    Attributes:
+        table: A row a station: ``x``, ``y``, ``z``, ``kind``, ``static_s`` and ``fold``.
+        of_traces: The sum of each trace's two.
+    """
+
+    table: pd.DataFrame
+    of_traces: np.ndarray
+    power_before: float
+    power_after: float
+
+
+def residual_statics(
+    midpoints: Midpoints,
+    moveout: Moveout | None,
+    max_shift: float,
+    statics: np.ndarray | None = None,
+    window: tuple[float, float] = (0.0, np.inf),
+) -> ResidualStatics:
+    """Find what is left after ``statics``. Corrected traces wait in a scratch file meanwhile."""
+    inside = (midpoints.times >= window[0]) & (midpoints.times <= window[1])
+    if not midpoints.dt <= max_shift < 0.5 * midpoints.dt * inside.sum():
+        raise InputError(
+            f"{midpoints.survey.path}: the largest shift, in seconds, must lie between one sample "
+            "and half the time window"
+        )
+    groups = [unique_rows(points) for points in (midpoints.sources, midpoints.receivers)]
+    shifts = [np.zeros(len(stations)) for stations, _ in groups]
+    with tempfile.TemporaryFile() as scratch:
+        flat = np.asarray(
+            np.memmap(scratch, np.float32, "w+", shape=(len(midpoints.cmp), inside.sum()))
+        )
+        stack = np.zeros((len(midpoints.centres), inside.sum()), np.float32)
+        for traces in midpoints.batches():
+            samples = midpoints.read(traces, statics)
+            samples = samples if moveout is None else moveout.apply(midpoints, traces, samples)
+            flat[traces] = samples = balanced(samples[:, inside])
+            first = np.flatnonzero(np.diff(midpoints.cmp[traces], prepend=-1))
+            stack[midpoints.cmp[traces[first]]] = np.add.reduceat(samples, first)
+        powers, total = [_power(stack)], np.zeros(len(flat))
+        members = [pd.Series(owner).groupby(owner).indices.values() for _, owner in groups]
+        with progress("Residual statics", None) as step:
+            while len(powers) <= _MOST_PASSES and (
+                len(powers) < 3 or powers[-1] > 1.0003 * powers[-2]
+            ):
+                for own, stations in zip(shifts, members, strict=True):
+                    for number, traces in enumerate(stations):
+                        limits = np.array([-1, 1]) * max_shift / midpoints.dt - own[number]
+                        own[number] += _align(flat, stack, midpoints.cmp, total, traces, *limits)
+                powers.append(_power(stack))
+                step(f"stack power times {powers[-1] / powers[0]:.3f}")
+
+    tables = []
+    for kind, (stations, owner), own in zip(("source", "receiver"), groups, shifts, strict=True):
+        # A shift that every station shares moves the whole section, and the stack cannot see it.
+        own[:] = midpoints.dt * (own - np.median(own))
+        table = pd.DataFrame(stations, columns=["x", "y", "z"])
+        tables.append(table.assign(kind=kind, static_s=own.round(9), fold=np.bincount(owner)))
+    of_traces = shifts[0][groups[0][1]] + shifts[1][groups[1][1]]
+    return ResidualStatics(pd.concat(tables, ignore_index=True), of_traces, powers[0], powers[-1])
+
+
+def _power(stack: np.ndarray) -> float:
+    return float(np.square(stack).sum(dtype=float)) + 1e-30
+
+
+@numba.njit(cache=True, fastmath=True)
+def _delayed(trace: np.ndarray, shift: float) -> np.ndarray:
+    """By cubic interpolation. Linear would smooth, and so favour whole samples."""
+    out, whole = np.zeros_like(trace), int(np.floor(-shift))
+    u = np.float32(-shift - whole)
+    weights = (
+        u * (u * (2 - u) - 1) / 2,
+        (u * u * (3 * u - 5) + 2) / 2,
+        u * (u * (4 - 3 * u) + 1) / 2,
+        u * u * (u - 1) / 2,
+    )
+    for k in range(4):
+        lag = whole + k - 1
+        low, high = max(-lag, 0), min(len(trace) - lag, len(trace))
+        if low < high:
+            target, source, weight = (
+                out[low:high],
+                trace[low + lag : high + lag],
+                np.float32(weights[k]),
+            )
+            for sample in range(high - low):
+                target[sample] += weight * source[sample]
+    return out
+
+
+@numba.njit(cache=True, fastmath=True)
+def _align(
+    flat: np.ndarray,
+    stack: np.ndarray,
+    cmp: np.ndarray,
+    total: np.ndarray,
+    traces: np.ndarray,
+    least: float,
+    most: float,
+) -> float:
+    """Shift one station's traces within the limits, updating ``stack`` and ``total``."""
+    lags, count = np.arange(int(np.ceil(least)), int(np.floor(most)) + 1), flat.shape[1]
+    likeness = np.zeros(len(lags))
+    for trace in traces:
+        stack[cmp[trace]] -= _delayed(flat[trace], total[trace])
+    for trace in traces:
+        own, rest = _delayed(flat[trace], total[trace]), stack[cmp[trace]]
+        for k, lag in enumerate(lags):
+            first, second, product = own[max(-lag, 0) :], rest[max(lag, 0) :], np.float32(0)
+            for sample in range(count - abs(lag)):
+                product += first[sample] * second[sample]
+            likeness[k] += product
+    best, shift = likeness.argmax(), 0.0
+    if likeness[best] > 1e-3 and 0 < best < len(lags) - 1:
+        before, peak, after = likeness[best - 1 : best + 2]
+        shift = lags[best] + 0.5 * (after - before) / (2 * peak - before - after + 1e-30)
+    for trace in traces:
+        total[trace] += shift
+        stack[cmp[trace]] += _delayed(flat[trace], total[trace])
+    return shift

@@ -1,0 +1,105 @@
+"""Stacking velocities from semblance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import find_peaks
+
+from fbpick.errors import InputError
+from fbpick.processing.midpoints import Midpoints
+from fbpick.processing.moveout import STRETCH, balanced, corrected
+
+_TRIALS = 120
+_TRACES_A_PANEL = 240
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """The ``semblance[velocity, time]`` about one midpoint, and the peaks that were picked."""
+
+    position: np.ndarray
+    velocities: np.ndarray
+    times: np.ndarray
+    semblance: np.ndarray
+    picks: pd.DataFrame
+
+
+def analysed(
+    midpoints: Midpoints,
+    count: int,
+    limits: tuple[float, float],
+    statics: np.ndarray | None = None,
+    stretch: float = STRETCH,
+) -> list[Panel]:
+    """Panels at ``count`` places that share out the traces, so that thin ends are avoided."""
+    if count < 1 or not 0 < limits[0] < limits[1] < np.inf:
+        raise InputError("velocity analysis needs a place or more, and rising, positive limits")
+    velocities, order, panels = np.geomspace(*limits, _TRIALS), midpoints.order, []
+    for share in (np.arange(count) + 1) / (count + 1):
+        centre = midpoints.centres[midpoints.cmp[order[int(share * len(order))]]]
+        apart = np.linalg.norm(midpoints.centres - centre, axis=1)[midpoints.cmp]
+        traces = np.sort(np.argsort(apart, kind="stable")[:_TRACES_A_PANEL])
+        samples = balanced(midpoints.read(traces, statics))
+        values = semblance(samples, midpoints.times, midpoints.offsets[traces], velocities, stretch)
+        picks = _picked(values, velocities, midpoints.times, _period(samples))
+        picks = picks.assign(x=centre[0].round(3), y=centre[1].round(3))
+        panels.append(Panel(centre, velocities, midpoints.times, values, picks))
+    return panels
+
+
+def velocity_table(panels: list[Panel], name: object) -> pd.DataFrame:
+    """Every panel's picks."""
+    table = pd.concat([panel.picks for panel in panels], ignore_index=True)
+    if table.empty:
+        raise InputError(f"{name}: no reflection is coherent enough to give a stacking velocity")
+    return table[["x", "y", "time_s", "velocity", "semblance"]].drop_duplicates()
+
+
+def semblance(
+    samples: np.ndarray,
+    times: np.ndarray,
+    offsets: np.ndarray,
+    velocities: np.ndarray,
+    stretch: float,
+) -> np.ndarray:
+    """The share of the energy that stacks, over about half a period, for each velocity and time."""
+    width, rows = max(_period(samples) / 4, 1.0), []
+    for velocity in velocities:
+        flat = corrected(samples, times, offsets, np.full(samples.shape, velocity), stretch)
+        # A few near traces agree at any velocity, so thin fold counts against a trial.
+        fold = np.count_nonzero(flat, axis=0) + 0.1 * len(samples)
+        parts = flat.sum(axis=0) ** 2, fold * (flat**2).sum(axis=0)
+        together, total = (gaussian_filter1d(part, width) for part in parts)
+        rows.append(together / (total + 0.02 * len(samples) * fold))
+    return np.array(rows)
+
+
+def _period(samples: np.ndarray) -> float:
+    """The mean period, in samples."""
+    return float(2 * np.pi * np.sqrt(np.sum(samples**2) / (np.sum(np.diff(samples) ** 2) + 1e-30)))
+
+
+def _picked(
+    values: np.ndarray, velocities: np.ndarray, times: np.ndarray, period: float
+) -> pd.DataFrame:
+    """The strongest chain of peaks whose velocity never falls far, since multiples are slow."""
+    best, height = values.argmax(axis=0), values.max(axis=0)
+    peaks = find_peaks(height, max(0.3 * height.max(), 0.05), distance=max(1.5 * period, 1))[0]
+    peaks = peaks[(best[peaks] > 0) & (best[peaks] < len(velocities) - 1)]
+    before, here, after = (values[best[peaks] + k, peaks] for k in (-1, 0, 1))
+    place = best[peaks] + 0.5 * (after - before) / (2 * here - before - after + 1e-12)
+    speed = np.interp(place, np.arange(len(velocities)), velocities)
+    chains: list[list[int]] = []
+    for k, peak in enumerate(peaks):
+        rise = times[peak] / times[peaks[:k]]
+        possible = np.flatnonzero((speed[k] > 0.97 * speed[:k]) & (speed[k] < rise * speed[:k]))
+        chains.append(
+            [*max((chains[j] for j in possible), key=lambda c: (here[c] ** 2).sum(), default=[]), k]
+        )
+    chain = max(chains, key=lambda c: (here[c] ** 2).sum(), default=[])
+    columns = times[peaks[chain]].round(6), speed[chain].round(1), here[chain].round(3)
+    return pd.DataFrame(dict(zip(("time_s", "velocity", "semblance"), columns, strict=True)))

@@ -1,0 +1,109 @@
+from dataclasses import replace
+
+import made_up
+import numpy as np
+import pytest
+from scipy.signal import resample_poly
+
+from fbpick import InputError
+from fbpick.gather import Gather
+from fbpick.picking.lines import split_lines
+from fbpick.picking.repick import NOTHING_THERE, with_prior
+from fbpick.picking.shot import DEAD, NOISE_ONLY, pick_shot
+from fbpick.picking.weights import SHIPPED, load_weights
+from fbpick.workflows.picking import line_picker, network
+
+TABLE = made_up.in_layers(made_up.line(every=20), [500, 2200], [6.0])
+TIMES = TABLE["time_s"][TABLE["shot"] == 2].to_numpy()
+GATHER = made_up.gathers(TABLE)[1]
+
+
+@pytest.fixture(scope="module")
+def unet():
+    return line_picker("unet", None)
+
+
+@pytest.mark.parametrize(("method", "within"), [("unet", 6e-4), ("aic", 1.5e-3), ("s2n", 3e-3)])
+def test_each_picker_finds_the_onset_ahead_of_a_louder_arrival(method, within):
+    picks = pick_shot(GATHER, line_picker(method, None))
+    assert np.quantile(np.abs(picks.time - TIMES), 0.9) < within
+    assert (picks.sigma > 0).all()
+
+
+def test_gain_polarity_and_order_do_not_change_the_picks(unet):
+    rng = np.random.default_rng(0)
+    order, gains = rng.permutation(len(GATHER)), -(10 ** rng.uniform(-6, 6, (len(GATHER), 1)))
+    changed = replace(GATHER, traces=gains * GATHER.traces).take(order)
+    np.testing.assert_allclose(
+        pick_shot(changed, unet).time, pick_shot(GATHER, unet).time[order], atol=2e-6
+    )
+
+
+@pytest.mark.parametrize("scale", [0.12, 32])
+def test_the_time_scale_does_not_matter(unet, scale):
+    places = {"sources": scale * GATHER.sources, "receivers": scale * GATHER.receivers}
+    picks = pick_shot(replace(GATHER, dt=scale * GATHER.dt, **places), unet)
+    assert np.median(np.abs(picks.time / scale - TIMES)) < 4e-4
+
+
+@pytest.mark.parametrize(("up", "down"), [(4, 1), (1, 5)])
+def test_nor_does_the_sampling(unet, up, down):
+    traces = resample_poly(GATHER.traces, up, down, axis=1)
+    picks = pick_shot(replace(GATHER, traces=traces, dt=GATHER.dt * down / up), unet)
+    assert np.median(np.abs(picks.time - TIMES)) < 7e-4
+
+
+def test_time_counts_from_the_shot(unet):
+    early = made_up.gathers(TABLE, n_samples=4000, first_sample=-0.8)[1]
+    assert np.median(np.abs(pick_shot(early, unet).time - TIMES)) < 4e-4
+
+
+def test_dead_and_noise_traces_are_rejected_but_clipped_and_reversed_ones_picked(unet):
+    traces = GATHER.traces.copy()
+    traces[3], traces[9], traces[12] = 0, np.nan, -traces[12]
+    traces[30] = np.random.default_rng(0).standard_normal(traces.shape[1])
+    traces[15:25] = traces[15:25].clip(-0.4, 0.4)
+    picks = pick_shot(replace(GATHER, traces=traces), unet)
+    assert picks.reason[[3, 9, 30]].tolist() == [DEAD, DEAD, NOISE_ONLY]
+    assert (picks.reason == "").sum() == len(traces) - 3
+    assert np.abs(picks.time - TIMES)[picks.reason == ""].max() < 1.5e-3
+
+
+def test_a_record_of_noise_gives_no_picks(unet):
+    noise = Gather(np.random.default_rng(0).standard_normal((24, 1000)), 2.5e-4)
+    assert (pick_shot(noise, unet).reason == "").mean() < 0.1
+
+
+@pytest.mark.parametrize("channels", [1, 12, 700])
+def test_any_number_of_channels(unet, channels):
+    table = made_up.in_gradient(
+        made_up.pairs([[-1, 0, 0]], np.outer(np.linspace(9, 90, channels), [1, 0, 0]))
+    )
+    assert (
+        np.median(np.abs(pick_shot(made_up.gathers(table)[0], unet).time - table["time_s"])) < 1e-3
+    )
+
+
+def test_a_prior_finds_an_arrival_but_invents_none():
+    near, early = (
+        pick_shot(GATHER, with_prior(network(None), TIMES + lag, 1e-3)) for lag in (1e-3, -0.012)
+    )
+    assert np.median(np.abs(near.time - TIMES)) < 4e-4
+    assert (near.reason == "").all()
+    assert (early.reason == NOTHING_THERE).all()
+
+
+def test_crossing_lines_are_told_apart():
+    along = np.arange(-23, 24, 2.0)
+    points = np.vstack([np.outer(along, [1, 0, 0]), np.outer(along, [0, 1, 0])])
+    order = np.random.default_rng(0).permutation(48)
+    lines = [order[line] for line in split_lines(48, points[order])]
+    assert sorted(sorted(line) for line in lines) == [list(range(24)), list(range(24, 48))]
+    assert all((np.abs(np.diff(line)) == 1).all() for line in lines)
+
+
+def test_the_shipped_weights_are_small_and_others_are_checked(tmp_path):
+    assert SHIPPED.stat().st_size < 10e6
+    (tmp_path / "w.pt").write_bytes(b"\x80\x04 a pickle")
+    with pytest.raises(InputError, match="w.pt: not a weights file"):
+        load_weights(tmp_path / "w.pt")

@@ -1,0 +1,65 @@
+import made_up
+import numpy as np
+import pytest
+from mispicks import rejection_rates
+
+import fbpick
+from fbpick.qc.clustering import FILLED, fill_gaps, reject_outliers
+from fbpick.qc.reciprocity import MISTRIGGERED, correct_triggers
+from fbpick.table import kept, reject
+
+
+@pytest.fixture
+def picks():
+    table = made_up.in_layers(made_up.line(), [500, 2200], [5.0], dip=0.03)
+    return table.assign(
+        time_s=table["time_s"] + np.random.default_rng(0).normal(0, 3e-4, len(table))
+    )
+
+
+@pytest.mark.parametrize("method", ["dbscan", "kmeans", "gmm"])
+def test_bursts_go_and_keep_their_rows(picks, method):
+    wrong = picks.index.isin([*range(60, 65), *range(138, 141), 200, *range(300, 306)])
+    picks.loc[wrong, "time_s"] += 0.012
+    found = reject_outliers(picks, method)
+    assert (found["reason"][wrong] == "outlier").all()
+    assert kept(found)[~wrong].mean() > 0.99
+    assert found["time_s"].equals(picks["time_s"])
+
+
+def test_a_fault_and_a_manual_pick_stay(picks):
+    picks.loc[picks["receiver_x"] > 50, "time_s"] += 0.008
+    picks.loc[77, ["time_s", "status"]] = [0.2, "manual"]
+    assert kept(reject_outliers(picks)).all()
+
+
+def test_bursts_among_real_labels(data):
+    surveys = [data / "surveys" / name for name in ("refrapy-01", "refrapy-02", "cef-shear")]
+    removed, lost = np.mean([rejection_rates(survey, "dbscan") for survey in surveys], axis=0)
+    assert removed >= 0.9
+    assert lost <= 0.03
+
+
+def test_gaps_are_filled_and_marked(picks):
+    true, gap = picks["time_s"].copy(), picks.index.isin(range(30, 34))
+    picks.loc[gap, "time_s"] = 0.5
+    reject(picks, gap, "outlier")
+    found = fill_gaps(picks)
+    assert (found["reason"] == FILLED).tolist() == gap.tolist()
+    assert (np.abs(found["time_s"] - true)[gap] < 3 * found["sigma_s"][gap]).all()
+
+
+def test_a_late_trigger_is_found_and_kept_out_of_time_s(picks):
+    assert not correct_triggers(picks)["trigger_s"].any()
+    late = np.where(picks["shot"] == 4, 0.006, 0.0)
+    picks["time_s"] += late
+    found = correct_triggers(picks)
+    np.testing.assert_allclose(found["trigger_s"], late, atol=4e-4)
+    assert found["time_s"].equals(picks["time_s"])
+    assert fbpick.invert(found).summary["rms_ms"] < 0.4
+
+
+def test_a_shot_recorded_backwards_is_set_aside(picks):
+    own = picks["shot"] == 2
+    picks.loc[own, "time_s"] = picks["time_s"][own].to_numpy()[::-1]
+    assert (correct_triggers(picks)["reason"] == MISTRIGGERED).tolist() == own.tolist()

@@ -1,0 +1,77 @@
+"""Small surveys whose answers have closed forms, and files written without fbpick's readers."""
+
+import struct
+
+import numpy as np
+import pandas as pd
+
+from fbpick.gather import Gather
+from fbpick.table import POSITIONS, complete, ends, offsets
+from tomography.times import Times
+
+
+def pairs(sources, receivers):
+    """A pick table, with no times yet, of every source with every receiver apart from it."""
+    rows = [[*s, *r] for s in sources for r in receivers if not np.allclose(s, r)]
+    table = complete(pd.DataFrame(rows, columns=POSITIONS).assign(time_s=0.0))
+    return table.assign(file="line.sgy", channel=np.arange(1, len(table) + 1))
+
+
+def line(channels=48, step=2.0, every=4):
+    stations = np.outer(step * np.arange(channels), [1, 0, 0])
+    return pairs([*stations[::every], stations[-1]], stations)
+
+
+def in_gradient(table, top=500.0, gradient=40.0, noise=0.0):
+    """Times where the velocity is top + gradient * depth."""
+    v = [top - gradient * points[:, 2] for points in ends(table)]
+    times = np.arccosh(1 + (gradient * offsets(table)) ** 2 / (2 * v[0] * v[1])) / gradient
+    errors = noise * np.random.default_rng(0).standard_normal(len(table))
+    return table.assign(time_s=times + errors, sigma_s=noise or np.nan)
+
+
+def in_layers(table, velocities, depths, dip=0.0):
+    """Times over parallel planes that lie at vertical depths + x tan(dip)."""
+    x = np.stack([points[:, 0] for points in ends(table)])
+    normal = (np.array(depths)[:, None, None] + x * np.tan(dip)) * np.cos(dip)
+    thickness, slowness = np.diff(normal, axis=0, prepend=0).sum(axis=1), 1 / np.array(velocities)
+    along = np.sqrt(offsets(table) ** 2 - (np.ptp(x, axis=0) * np.sin(dip)) ** 2)
+    waves = [
+        along * slowness[n] + np.sqrt(slowness[:n] ** 2 - slowness[n] ** 2) @ thickness[:n]
+        for n in range(1, len(slowness))
+    ]
+    return table.assign(time_s=np.min([offsets(table) * slowness[0], *waves], axis=0))
+
+
+def as_times(table):
+    return Times.of(*ends(table), table["time_s"].to_numpy(), table["sigma_s"].to_numpy())
+
+
+def gathers(table, dt=2.5e-4, n_samples=800, period=0.012, noise=0.01, first_sample=0.0):
+    """A causal pulse at each time, and then a slower and stronger one."""
+    rng, found = np.random.default_rng(1), []
+    for _, shot in table.groupby("shot"):
+        traces = noise * rng.standard_normal((len(shot), n_samples))
+        for delay, size in ((shot["time_s"], 1), (1.5 * shot["time_s"] + 2 * period, 4)):
+            lag = (first_sample + dt * np.arange(n_samples) - delay.to_numpy()[:, None]) / period
+            traces += size * np.sin(2 * np.pi * lag) * 6 * lag.clip(0) * np.exp(-2.2 * lag.clip(0))
+        found.append(Gather(traces.astype("f4"), dt, first_sample, *ends(shot)))
+    return found
+
+
+def seg2_bytes(traces, strings, file_strings=("UNITS METERS",), order="<"):
+    """A SEG-2 file of float32 traces, each with its list of header strings."""
+
+    def block(lines):
+        packed = b"".join(struct.pack(order + "H", len(s) + 3) + s.encode() + b"\0" for s in lines)
+        return packed + b"\0" * (4 - len(packed) % 4 + 4)
+
+    head = struct.pack(order + "4H", 0x3A55, 1, 4 * len(traces), len(traces)) + b"\1\0\0\1\n\0"
+    start, body, pointers = 32 + 4 * len(traces) + len(block(file_strings)), b"", []
+    for trace, own in zip(traces, strings, strict=True):
+        pointers.append(start + len(body))
+        sizes = 32 + len(block(own)), 4 * len(trace), len(trace)
+        body += struct.pack(order + "2H2IB19x", 0x4422, *sizes, 4) + block(own)
+        body += np.asarray(trace, order + "f4").tobytes()
+    table = struct.pack(f"{order}{len(traces)}I", *pointers)
+    return head.ljust(32, b"\0") + table + block(file_strings) + body

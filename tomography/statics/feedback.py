@@ -1,0 +1,75 @@
+"""From residual statics back to the model and the picks (Law 4.3 and 4.4)."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from tomography.models.grid import GridModel
+from tomography.models.layered import LayeredModel
+from tomography.statics.corrections import Datum, statics_at
+
+# A column's weathering may grow or shrink by at most this share in one update.
+_LARGEST_CHANGE = 0.45
+
+
+def smoothed(
+    places: np.ndarray, stations: np.ndarray, statics: np.ndarray, fold: np.ndarray, length: float
+) -> np.ndarray:
+    """``E`` at horizontal ``places``: the stations' statics averaged over about ``length``."""
+    found = []
+    for part in np.array_split(places, 1 + len(places) * len(stations) // 2**22):
+        exponent = 6 * ((part[:, None] - stations) ** 2).sum(axis=-1) / length**2
+        weights = fold * np.exp(exponent.min(axis=1, keepdims=True) - exponent)
+        found.append(weights @ statics / weights.sum(axis=1))
+    return np.concatenate(found)
+
+
+def weighted_model(model: GridModel, change: np.ndarray, datum: Datum) -> GridModel:
+    """The model ``Wm m``, whose static at each column is the old one plus ``change``, or ``E``.
+
+    Notes:
+        This is the thickness weight of Law 4-31 and 4-37. Picks err mostly at long offsets, so the
+        stretch grows with depth, which shares ``E`` out much as his 4-21 does. That is not linear,
+        so the amount is found by iteration. ``datum`` should fix its velocities.
+    """
+    surface = model.positions[0].reshape(-1, 3)
+    old = statics_at(model, surface, datum)
+    base, amount = np.maximum(old.thickness, 1e-6), np.zeros(len(surface))
+    slope = (
+        statics_at(_stretched(model, base, amount + 0.1), surface, datum).total - old.total
+    ) / 0.1
+    slope = np.minimum(slope, -1e-9)
+    for _ in range(8):
+        missing = (
+            old.total + change - statics_at(_stretched(model, base, amount), surface, datum).total
+        )
+        amount = np.clip(amount + missing / slope, -_LARGEST_CHANGE, 2 * _LARGEST_CHANGE)
+    return _stretched(model, base, amount)
+
+
+def doubtful(
+    misfit: np.ndarray, change: np.ndarray, least_change: float, limit: float
+) -> np.ndarray:
+    """Where ``Wd`` is 0 (Law 4-35): the reflections ask for a change, and the pick resists it."""
+    return (np.abs(change) >= least_change) & (np.abs(misfit) > limit * np.std(misfit))
+
+
+def _stretched(model: GridModel, base: np.ndarray, amount: np.ndarray) -> GridModel:
+    """Each column's base moved down by the share ``amount``, and all below with it."""
+    depths, shape = model.mesh.depths, model.mesh.shape
+
+    def moved(depth: np.ndarray) -> np.ndarray:
+        return depth + amount * base * np.minimum(depth / base, 1) ** 2
+
+    columns = zip(
+        moved(depths[:, None]).T, (1 / model.velocity).reshape(len(depths), -1).T, strict=True
+    )
+    slowness = np.array([np.interp(depths, new, values) for new, values in columns])
+    model = replace(model, velocity=1 / slowness.T.reshape(shape))
+    if isinstance(model, LayeredModel):
+        return replace(
+            model, bases=moved(model.bases.reshape(-1, len(base))).reshape(model.bases.shape)
+        )
+    return model
