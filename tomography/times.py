@@ -68,7 +68,7 @@ class Times:
         rows = known[np.unique(layout.shots[1][known], return_index=True)[1]]
         holes = layout.sources[rows]
         tops = np.column_stack([holes[:, :-1], layout.ground(holes[:, :-1])])
-        ends = {
+        ends: dict[str, Any] = {
             "sources": np.vstack([layout.sources, holes]),
             "receivers": np.vstack([layout.receivers, tops]),
         }

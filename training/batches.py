@@ -82,9 +82,8 @@ def _example(rng: Generator, line: LabelledLine, n_samples: int, flat: bool) -> 
     size = median_filter(np.ptp(arrival, axis=1) / 1.5, 5, mode="mirror")
     size = np.maximum(size, 1e-3 * np.abs(panel.traces).max(axis=1) + 1e-30)
     noise = noise_levels(rng, breaks, worst=0.7 if line.clean else 0.25)
-    example = Example(
-        panel.traces / size[:, None], samples, breaks, period, noise, panel.traces.any(axis=1)
-    )
+    alive = np.asarray(panel.traces.any(axis=1))
+    example = Example(panel.traces / size[:, None], samples, breaks, period, noise, alive)
     augment(rng, example, severity=1.0 if line.clean else 0.5)
 
     target = (line.times - panel.start) / panel.dt

@@ -29,6 +29,7 @@ class TrainConfig:
         freeze_statistics: Keep the batch normalisation statistics of the starting weights.
         sigma_scale: Sets the calibration of ``sigma_s``. At 0 it comes from the validation shots,
             or from the starting weights if those shots hold too few labels.
+        sigma_floor: Goes with ``sigma_scale``; see `ModelCard`.
         workers: Processes that make batches. At 0 the training process does.
         accelerator: As in Lightning: ``auto`` uses a GPU if there is one.
     """
@@ -45,6 +46,7 @@ class TrainConfig:
     epochs: int = 10
     freeze_statistics: bool = False
     sigma_scale: float = 0.0
+    sigma_floor: float = 0.05
     workers: int = 0
     accelerator: str = "auto"
     seed: int = 0

@@ -89,7 +89,7 @@ def train(
 
     compared = module.validated()
     if settings.sigma_scale:
-        card = card.with_sigma_times(settings.sigma_scale / card.sigma_scale)
+        card = replace(card, sigma_scale=settings.sigma_scale, sigma_floor=settings.sigma_floor)
     elif held and compared["time_s"].count() >= _LABELS_TO_CALIBRATE:
         card = card.with_sigma_times(sigma_factor(compared))
     save_weights(network, card, folder / "model.safetensors")

@@ -21,17 +21,17 @@ sys.path.insert(0, str(Path(__file__).parents[2] / "datasets"))
 from shots import write_shots
 
 OUT = Path("out/law_statics")
-CELL, DT, DURATION, PEAK = 5.0, 0.002, 1.0, 18.0
-X = CELL * np.arange(440)
-RECEIVERS, SHOTS = np.arange(0, len(X), 2), np.arange(1, len(X), 6)
+CELL, DT, DURATION, PEAK = 5.0, 0.002, 1.2, 18.0
+X = CELL * np.arange(640)
+RECEIVERS, SHOTS = np.arange(0, len(X), 2), np.arange(1, len(X), 8)
 SPEEDS = np.array([1000.0, 1900.0, 2900.0, 3400.0, 2900.0, 3700.0, 4300.0])
-WRONG = (850.0, 1340.0)
+WRONG = (900.0, 1390.0)
 
 
 def bases(x: np.ndarray) -> np.ndarray:
     """Two weathered layers with pockets in them, over level reflectors."""
     soil = 16 + 4 * np.sin(x / 130) + 10 * np.exp(-(((x - 520) / 90) ** 2))
-    weathered = 75 + 8 * np.sin(x / 210 + 1) + 16 * np.exp(-(((x - 1650) / 130) ** 2))
+    weathered = 75 + 8 * np.sin(x / 210 + 1) + 16 * np.exp(-(((x - 2250) / 130) ** 2))
     return np.array([soil, weathered, *(depth + 0 * x for depth in (520, 680, 830, 1000))])
 
 
@@ -75,7 +75,7 @@ def spoiled_picks(line: Path) -> pd.DataFrame:
 
 
 def static_error_ms(result) -> float:
-    """Against the true model's weathering statics at the same replacement velocity, less the mean."""
+    """Against the true weathering statics at the same replacement velocity, less the mean."""
     found = result.statics[result.statics.kind == "receiver"]
     thickness = np.diff(bases(found.x.to_numpy())[:2], axis=0, prepend=0)
     true = (1 / result.summary["statics"]["replacement_velocity"] - 1 / SPEEDS[:2]) @ thickness
@@ -95,7 +95,7 @@ def main(methods: list[str]) -> None:
                 "static_rms_before_ms": static_error_ms(fbpick.invert(picks, **settings)),
                 "static_rms_after_ms": static_error_ms(after),
                 "stack_power_gain": round(after.summary["feedback"]["stack_power_gain"], 3),
-                "largest_residual_static_ms": round(1e3 * left.abs().max(), 2),
+                "largest_residual_static_ms": round(1e3 * float(left.abs().max()), 2),
             }
             print(f"{method:5}{loss:8}", own, flush=True)
             figures |= {name + key: value for key, value in own.items()}

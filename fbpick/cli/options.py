@@ -93,7 +93,7 @@ def with_options(*groups: Group) -> Callable[[Command], Command]:
             for name, kind, text, *flags in options:
                 option = typer.Option(*flags, help=text, rich_help_panel=panel, show_default=False)
                 only = inspect.Parameter.KEYWORD_ONLY
-                hint = Annotated[kind | None, option]
+                hint = Annotated[kind | None, option]  # type: ignore[valid-type]
                 parameters.append(inspect.Parameter(name, only, default=None, annotation=hint))
 
         @wraps(command)

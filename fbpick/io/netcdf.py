@@ -102,6 +102,7 @@ def read_netcdf(path: PathLike) -> GridModel:
 def _model(stored: xr.Dataset) -> GridModel:
     level = tuple(stored[name].to_numpy() for name in "xy" if name in stored.dims)
     x, y = map(float, stored.attrs["origin"])
+    arrays: dict[str, Any] = {own: stored[name].to_numpy() for own, (name, *_) in _AT_NODES.items()}
     layers: dict[str, Any] = {}
     if stored.attrs["kind"] == "layers":
         layers = {own: stored[name].to_numpy() for own, (name, *_) in _OF_LAYERS.items()}
@@ -115,5 +116,5 @@ def _model(stored: xr.Dataset) -> GridModel:
         investigated=stored["depth_of_investigation"].to_numpy(),
         spacing=float(stored.attrs["solver_spacing"]),
         straight=bool(stored.attrs["straight_rays"]),
-        **{own: stored[name].to_numpy() for own, (name, _, _) in _AT_NODES.items()},
+        **arrays,
     )

@@ -32,7 +32,7 @@ def write_surfer(model: GridModel, path: PathLike) -> None:
         raise InputError(f"{path}: a Surfer grid holds one section; write a 3-D model as .vtk")
     mesh, (z, velocity) = model.mesh, resampled(model)
     velocity[z < (mesh.ground(mesh.columns) - model.investigated)[:, None]] = np.nan
-    ranges = [mesh.level[0][[0, -1]], z[[-1, 0]], (np.nanmin(velocity), np.nanmax(velocity))]
+    ranges = [mesh.level[0][[0, -1]], z[[-1, 0]], np.nanquantile(velocity, [0, 1])]
     lines = ["DSAA", f"{len(velocity)} {len(z)}", *(f"{a:.12g} {b:.12g}" for a, b in ranges)]
     rows = np.nan_to_num(velocity.T[::-1], nan=_SURFER_BLANK)
     with atomic(path) as scratch:

@@ -89,7 +89,7 @@ def _block(
     path: Path, lines: Iterator[tuple[int, str]], what: str, known: set[str], default: list[str]
 ) -> pd.DataFrame:
     """A count, a comment that names the columns, and that many rows."""
-    count, names, rows = None, None, {}
+    count, names, rows = None, None, dict[int, list[float]]()
     for number, line in lines:
         values, _, comment = line.partition("#")
         words = _words(values)

@@ -103,5 +103,5 @@ class UNet(nn.Module):
         self.eval()
         for module in list(self.modules()):
             if isinstance(module, nn.Sequential) and isinstance(module[-1], nn.ReLU):
-                module[0] = fuse_conv_bn_eval(module[0], module[1])  # type: ignore[type-var]
+                module[0] = fuse_conv_bn_eval(module[0], module[1])  # type: ignore[type-var, arg-type]
                 module[1] = nn.Identity()

@@ -57,9 +57,7 @@ def load_weights(path: PathLike | None = None) -> tuple[UNet, ModelCard]:
             header = json.loads((file.metadata() or {})["fbpick"])
         newer = header.pop("format_version") > FORMAT_VERSION
         if not newer:
-            card = ModelCard(
-                **{k: tuple(v) if isinstance(v, list) else v for k, v in header.items()}
-            )
+            card = ModelCard(**header | {k: tuple(header[k]) for k in ("widths", "trained_on")})
             network = UNet(card.widths)
             network.load_state_dict(safetensors.torch.load_file(path))
     except (safetensors.SafetensorError, KeyError, TypeError, ValueError, RuntimeError) as error:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import median_filter
+from scipy.ndimage import maximum_filter1d, median_filter
 
 from fbpick.errors import InputError
 from fbpick.picking.lines import split_lines
@@ -53,6 +53,11 @@ class _Chain:
         apart = self.places[after] - self.places[before]
         return np.hypot(tolerance * (0.9 + 0.1 * apart), self.slack[after] - self.slack[before])
 
+    def steps(self, tolerance: float) -> np.ndarray:
+        """The change from each pick to the next, over what is allowed."""
+        order = np.arange(len(self.rows))
+        return np.diff(self.level) / self.allowed(order[:-1], order[1:], tolerance)
+
 
 def reject_outliers(picks: pd.DataFrame, method: str = "dbscan") -> pd.DataFrame:
     """A copy of the table in which mis-picks are rejected."""
@@ -62,8 +67,9 @@ def reject_outliers(picks: pd.DataFrame, method: str = "dbscan") -> pd.DataFrame
         return picks
     lines, moveout = list(_receiver_lines(picks)), survey_moveout(picks)
     good, times = kept(picks), traveltimes(picks)
-    chains = _chains(lines, good, times - moveout, moveout)
-    chains = _chains(lines, good, times - moveout - _receiver_delays(picks, chains), moveout)
+    extremes = np.array([survey_moveout(picks, deeper) for deeper in (0.6, 1.0, 1.8)])
+    chains = _chains(lines, good, times - moveout, extremes)
+    chains = _chains(lines, good, times - moveout - _receiver_delays(picks, chains), extremes)
     if not chains:
         return picks
     step = robust_scatter(np.concatenate([np.diff(chain.level) for chain in chains]))
@@ -109,7 +115,7 @@ def _receiver_lines(picks: pd.DataFrame) -> Iterator[np.ndarray]:
 
 
 def _chains(
-    lines: list[np.ndarray], good: np.ndarray, level: np.ndarray, moveout: np.ndarray
+    lines: list[np.ndarray], good: np.ndarray, level: np.ndarray, moveouts: np.ndarray
 ) -> list[_Chain]:
     chains = []
     for line in lines:
@@ -120,10 +126,11 @@ def _chains(
         # A burst spoils only two slopes, so their running median is the line's own moveout.
         slope = median_filter(np.diff(level[rows]) / apart, 9, mode="mirror")
         own = np.append(0.0, np.cumsum(slope * apart))
-        if moveout.any():
+        if moveouts.any():
             # Near the shot the curve is steep and differs from shot to shot.
-            change = np.abs(np.diff(moveout[line]))
-            doubt = 0.6 * np.maximum(change - 1.5 * np.median(change), 0) + 0.2 * change
+            changes = np.abs(np.diff(moveouts[:, line]))
+            steep = np.maximum(maximum_filter1d(changes[1], 3) - 1.5 * np.median(changes[1]), 0)
+            doubt = np.maximum(0.6 * steep, 0.7 * np.ptp(changes, axis=0)) + 0.2 * changes[1]
             slack = np.append(0.0, np.cumsum(doubt))[places]
         else:
             apex = places[median_filter(level[rows], 3, mode="mirror").argmin()]
@@ -146,9 +153,8 @@ def _clusters(chain: _Chain, tolerance: float, method: str) -> np.ndarray:
     """A label for each pick; -1 for those in no cluster."""
     from sklearn import cluster, exceptions, mixture
 
-    order = np.arange(len(chain.rows))
-    steps = np.diff(chain.level) / chain.allowed(order[:-1], order[1:], tolerance)
-    points = np.column_stack([0.4 * order, np.append(0.0, np.cumsum(steps))])
+    heights = np.append(0.0, np.cumsum(chain.steps(tolerance)))
+    points = np.column_stack([0.4 * np.arange(len(heights)), heights])
     if method == "dbscan":
         return cluster.DBSCAN(eps=0.95, min_samples=3, algorithm="brute").fit_predict(points)
     count = min(len(points) // 2, max(_MOST_CLUSTERS, len(points) // 5))
@@ -161,7 +167,9 @@ def _clusters(chain: _Chain, tolerance: float, method: str) -> np.ndarray:
 
 def _best_runs(chain: _Chain, labels: np.ndarray, tolerance: float) -> np.ndarray:
     """Which picks to keep, by dynamic programming over the runs of each cluster."""
-    first = np.flatnonzero(np.append(True, (np.diff(labels) != 0) | (labels[1:] < 0)))
+    # K-Means and mixtures can put a jump inside a cluster, where it would go unpaid.
+    apart = (np.diff(labels) != 0) | (labels[1:] < 0) | (np.abs(chain.steps(tolerance)) > 1)
+    first = np.flatnonzero(np.append(True, apart))
     last = np.append(first[1:], len(labels)) - 1
     score, before = np.zeros(len(first)), np.full(len(first), -1)
     for run in range(len(first)):

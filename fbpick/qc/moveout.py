@@ -9,8 +9,11 @@ from scipy.optimize import isotonic_regression
 from fbpick.table import kept, offsets, traveltimes
 
 
-def survey_moveout(picks: pd.DataFrame) -> np.ndarray:
-    """The usual time at each row's offset; zero if the positions are unknown."""
+def survey_moveout(picks: pd.DataFrame, deeper: float = 1.0) -> np.ndarray:
+    """The usual time at each row's offset; zero if the positions are unknown.
+
+    With ``deeper``, it is the time that layers so many times as thick would give.
+    """
     distance, good = offsets(picks), kept(picks)
     if not np.isfinite(distance).all() or good.sum() < 4:
         return np.zeros(len(picks))
@@ -24,7 +27,8 @@ def survey_moveout(picks: pd.DataFrame) -> np.ndarray:
         x, t = np.append(0.0, x), np.append(min(t[0], 0.0), t)
     back = max(len(x) - 4, 0)
     slope = (t[-1] - t[back]) / max(x[-1] - x[back], 1e-12)
-    return np.interp(distance, x, t) + slope * np.maximum(distance - x[-1], 0)
+    distance = distance / deeper
+    return deeper * (np.interp(distance, x, t) + slope * np.maximum(distance - x[-1], 0))
 
 
 def robust_scatter(values: np.ndarray) -> float:

@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 
 def warn_of_picks(picks: pd.DataFrame, name: str) -> None:
     """Say so if the velocities, the time zero or a shot's position look wrong."""
+    misplaced = warn_of_misplaced_shots(picks, name)
     picks = picks[kept(picks) & np.isfinite(offsets(picks))]
     distance, times = offsets(picks), traveltimes(picks)
     useful = (distance > 0) & (times > 0)
@@ -30,6 +31,8 @@ def warn_of_picks(picks: pd.DataFrame, name: str) -> None:
             name,
             usual,
         )
+    if misplaced:
+        return
     at_shot = times[distance <= 0.003 * distance.max()]
     if len(at_shot) >= 3 and abs(np.quantile(at_shot, 0.25)) > 0.15 * np.median(np.abs(times)):
         log.warning(
@@ -38,18 +41,23 @@ def warn_of_picks(picks: pd.DataFrame, name: str) -> None:
             name,
             1e3 * np.median(at_shot),
         )
-    warn_of_misplaced_shots(picks, name)
 
 
-def warn_of_misplaced_shots(picks: pd.DataFrame, name: str) -> None:
-    """Say so if a shot's earliest arrivals are far from its stated position."""
-    picks = picks[kept(picks)]
+def warn_of_misplaced_shots(picks: pd.DataFrame, name: str) -> bool:
+    """Say so if a shot's earliest arrivals are far from its stated position, or all a little."""
+    # A misplaced shot has its nearest picks rejected as outliers, and they are the evidence.
+    picks = picks[kept(picks) | (picks["reason"] == "outlier")]
     distance, times, misplaced = offsets(picks), picks["time_s"].to_numpy(), []
-    receivers = ends(picks)[1]
+    (sources, receivers), moves, good = ends(picks), [], kept(picks)
     for shot, rows in picks.groupby("shot").indices.items():
-        if len(rows) < 10 or not np.isfinite(distance[rows]).all():
+        if good[rows].sum() < 10 or not np.isfinite(distance[rows]).all():
             continue
-        earliest = rows[np.argsort(times[rows])[:3]]
+        first, trusted = rows[times[rows].argmin()], rows[good[rows]]
+        earliest = trusted[np.argsort(times[trusted])[:3]]
+        step = np.median(np.linalg.norm(np.diff(receivers[rows], axis=0), axis=1))
+        if distance[rows].min() < step:
+            further = distance[first] - distance[rows].min() > 0.5 * step
+            moves.append(further * (receivers[first] - sources[rows[0]])[:2])
         together = np.linalg.norm(np.ptp(receivers[earliest], axis=0)) < 0.3 * np.ptp(
             distance[rows]
         )
@@ -61,6 +69,15 @@ def warn_of_misplaced_shots(picks: pd.DataFrame, name: str) -> None:
             name,
             listed(misplaced),
         )
+    usual = np.median(moves, axis=0) if len(moves) >= 4 else np.zeros(2)
+    if usual.any():
+        log.warning(
+            "%s: most shots have their earliest arrival %+.3g m along x and %+.3g m along y from "
+            "their stated position; check the positions, or give --shots or --geometry",
+            name,
+            *usual + 0.0,
+        )
+    return bool(misplaced) or bool(usual.any())
 
 
 def warn_of_residuals(residuals: pd.DataFrame, name: str, with_delays: bool) -> None:

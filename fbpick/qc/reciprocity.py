@@ -59,6 +59,25 @@ def reciprocal_differences(picks: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def correct_by_model(picks: pd.DataFrame, modelled: np.ndarray) -> pd.DataFrame:
+    """A copy with ``trigger_s`` also for shots that a model finds early or late throughout.
+
+    That catches shots off the ends of a spread, which have no reciprocal times.
+    """
+    good = kept(picks)
+    late = pd.Series(np.where(good, traveltimes(picks) - modelled, np.nan), picks.index)
+    by_shot = late.groupby(picks["shot"])
+    low, middle, high = (by_shot.quantile(share) for share in (0.2, 0.5, 0.8))
+    limit = max(2.5 * robust_scatter(late.to_numpy()), 0.05 * np.median(np.abs(modelled[good])))
+    clear = ((low > limit) | (high < -limit)) & (by_shot.count() >= 6)
+    if not 0 < clear.sum() <= 0.25 * len(clear):
+        return picks
+    shifts = [f"{shot} ({1e3 * delay:+.1f} ms)" for shot, delay in middle[clear].items()]
+    log.warning("The model shows trigger errors, now corrected, at shot %s", listed(shifts))
+    delays = picks["shot"].map(middle[clear]).fillna(0.0).round(9)
+    return picks.assign(**{TRIGGER: picks.get(TRIGGER, 0.0) + delays})
+
+
 def correct_triggers(picks: pd.DataFrame) -> pd.DataFrame:
     """A copy with ``trigger_s``: how late each clearly mistriggered shot's times are.
 

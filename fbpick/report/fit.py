@@ -50,7 +50,7 @@ def times_figure(residuals: pd.DataFrame, frame: Frame) -> Figure:
             LineCollection(curves, colors=colours, linewidths=0.8, label="modelled")
         )
         rows, own = np.concatenate(groups), np.repeat(colours, [len(g) for g in groups], axis=0)
-        axes.scatter(local[rows, 0], observed[rows], 7, own, linewidths=0, label="picked")
+        axes.scatter(local[rows, 0], observed[rows], s=7, c=own, linewidths=0, label="picked")
         axes.set_xlabel(along_label(frame))
     axes.set_ylabel("Time (ms)")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
@@ -111,7 +111,9 @@ def statics_figure(statics: pd.DataFrame, frame: Frame) -> Figure:
     local = frame.to_local(own[["x", "y", "z"]].to_numpy())
     total, sigma = (1e3 * own[name].to_numpy() for name in ("static_s", "sigma_s"))
     if frame.ndim == 3:
-        figure.colorbar(axes.scatter(*local[:, :2].T, 18, total), label="Receiver static (ms)")
+        figure.colorbar(
+            axes.scatter(local[:, 0], local[:, 1], s=18, c=total), label="Receiver static (ms)"
+        )
         axes.set(xlabel="Local x (m)", ylabel="Local y (m)", aspect=1)
         return figure
     order = np.argsort(local[:, 0])

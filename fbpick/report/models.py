@@ -14,7 +14,9 @@ def checkerboard_figure(model: GridModel, found: Checkerboard) -> Figure:
     """The pattern above what came back."""
     figure, size = Figure(layout="constrained"), 100 * abs(found.pattern).max()
     parts = {"Put in (%)": found.pattern, "Recovered (%)": found.recovered}
-    for panel, (label, values) in zip(figure.subfigures(2), parts.items(), strict=True):
+    for panel, (label, values) in zip(
+        figure.subfigures(2, squeeze=False).flat, parts.items(), strict=True
+    ):
         quantity = plotting.Quantity(100 * values, label, "RdBu", Normalize(-size, size))
         width, height = plotting.fill(panel, model, quantity)
     figure.set_size_inches(width, 2 * height)

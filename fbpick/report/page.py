@@ -85,7 +85,7 @@ def gather_sections(survey: Survey, picks: pd.DataFrame, residuals: pd.DataFrame
         caption = f"{len(shots)} of {len(survey)} shots, with those that lost the most picks."
     modelled = residuals[PREDICTED] + residuals.get(TRIGGER, 0.0)
     picks = picks.assign(**{PREDICTED: modelled})
-    images = [_encoded(shot_figure(survey[i], picks.iloc[survey.rows(i)])) for i in shots]
+    images = [_encoded(shot_figure(survey[i], picks.iloc[survey.rows(i)])) for i in shots.tolist()]
     return [Section("Gathers", caption, images)]
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -39,7 +39,7 @@ from tomography.statics.corrections import Datum
 from tomography.times import Fit, Times
 
 log = logging.getLogger(__name__)
-Picks = PathLike | pd.DataFrame
+Picks: TypeAlias = PathLike | pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,7 +27,7 @@ from fbpick.workflows.reflections import Velocities, read_moveout, write_stack
 from fbpick.workflows.repicking import picked_again
 from fbpick.workflows.results import Result, save
 from fbpick.workflows.statics import station_statics, trace_statics
-from tomography.models.grid import GridModel
+from tomography.models.grid import BASE_SHARE, GridModel
 from tomography.statics.corrections import Datum
 from tomography.statics.feedback import doubtful, smoothed, weighted_model
 from tomography.times import Fit
@@ -86,7 +86,7 @@ def feedback(
         # The datum stays as it is, so that the stacks of all rounds can be compared.
         datum = station_statics(fit.model, table, Datum())[1]
         if method == "grid":
-            datum = replace(datum, base_velocity=0.85 * (datum.replacement_velocity or 0))
+            datum = replace(datum, base_velocity=BASE_SHARE * (datum.replacement_velocity or 0))
 
         def statics_of(found: Fit) -> np.ndarray:
             return np.sum(trace_statics(found.model, records, datum), axis=0)[midpoints.rows]
@@ -174,21 +174,19 @@ def _weighted(
 ) -> tuple[GridModel, pd.DataFrame, np.ndarray]:
     """``Wm m``, the picks after ``Wd``, and that model's times on the traces."""
     model, stations, picks = last.fit.model, last.left.table, last.picks.copy()
-    known = (
-        stations[["x", "y"]].to_numpy(),
-        stations["static_s"].to_numpy(),
-        stations["fold"].to_numpy(),
-    )
-    change = smoothed(model.positions[0].reshape(-1, 3)[:, :2], *known, length)
+    places, known = model.positions[0].reshape(-1, 3)[:, :2], stations[["x", "y"]].to_numpy()
+    left, fold = stations["static_s"].to_numpy(), stations["fold"].to_numpy()
+    # Their size is smoothed too, or picks would escape wherever E passes through zero.
+    change, size = (smoothed(places, known, own, fold, length) for own in (left, np.abs(left)))
     updated = weighted_model(model, change, datum)
     misfit = traveltimes(picks) - (times := modelled(updated, picks))
     good = kept(picks)
     # A pick that an earlier round rejected returns if the model has come round to it.
     back = (picks["reason"] == AGAINST_REFLECTIONS) & (np.abs(misfit) < np.std(misfit[good]))
     picks.loc[back, ["status", "reason"]] = ["picked", ""]
-    at_nodes = np.broadcast_to(change.reshape(model.mesh.shape[1:]), model.mesh.shape)
+    at_nodes = np.broadcast_to(size.reshape(model.mesh.shape[1:]), model.mesh.shape)
     asked = [model.mesh.sample(at_nodes, model.frame.to_local(end)) for end in ends(picks[good])]
-    good[good] = doubtful(misfit[good], np.abs(asked).max(axis=0), least_change / 2, _LIMIT)
+    good[good] = doubtful(misfit[good], np.max(asked, axis=0), least_change / 4, _LIMIT)
     reject(picks, good, AGAINST_REFLECTIONS)
     return updated, picks, times + np.nan_to_num(picks["time_s"] - traveltimes(picks))
 

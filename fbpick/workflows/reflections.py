@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from fbpick.processing.moveout import STRETCH, Moveout, stacked
 from fbpick.processing.semblance import analysed, velocity_table
 from fbpick.progress import progress
 
-Velocities = PathLike | pd.DataFrame
+Velocities: TypeAlias = PathLike | pd.DataFrame
 _CMP, _OFFSET = (21, "i4"), (37, "i4")
 
 

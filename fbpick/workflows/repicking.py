@@ -27,7 +27,7 @@ def second_look(
     """Reject picks far from the ``modelled`` times on the traces, and pick outliers again."""
     picks, good = picks.copy(), kept(picks)
     late, shift, doubt = _misfit(picks, modelled)
-    limit = np.maximum(6 * doubt, 3 * np.nan_to_num(picks["sigma_s"].to_numpy()))
+    limit = np.clip(3 * np.nan_to_num(picks["sigma_s"].to_numpy()), 6 * doubt, 10 * doubt)
     far = good & (np.abs(late - shift) > limit) & (np.abs(late) > limit)
     reject(picks, far, MISFIT)
     again = picks["reason"].isin([OUTLIER, MISFIT]).to_numpy()

@@ -68,7 +68,7 @@ def checkerboard(
     with atomic(folder / "checkerboard.png") as scratch:
         checkerboard_figure(model, found).savefig(scratch, format="png", dpi=110)
     good = np.median(found.likeness[:, covered], axis=1) >= _RESOLVED
-    depth = mesh.depths[max(np.argmin(np.append(good, False)) - 1, 0)]
+    depth = mesh.depths[max(int(np.argmin(np.append(good, False))) - 1, 0)]
     return {
         "width_m": width,
         "height_m": height,

@@ -15,6 +15,7 @@ from fbpick.io.survey import Survey
 from fbpick.notes import collected_warnings
 from fbpick.qc.clustering import check_method, fill_gaps
 from fbpick.qc.plausibility import warn_of_picks
+from fbpick.qc.reciprocity import correct_by_model
 from fbpick.table import TRIGGER
 from fbpick.workflows import picking
 from fbpick.workflows.inversion import Plan, modelled, result_of
@@ -68,7 +69,9 @@ def run(
         fit, before = first.fit(picks, name), picks
         if repick:
             with blamed_on(name):
-                on_traces = modelled(fit.model, picks) + np.asarray(picks.get(TRIGGER, 0.0))
+                times = modelled(fit.model, picks)
+            picks = correct_by_model(picks, times) if triggers else picks
+            on_traces = times + np.asarray(picks.get(TRIGGER, 0.0))
             network = picking.network(model) if picker == "unet" else None
             picks = second_look(records, picks, on_traces, network)
         picks = fill_gaps(picks) if fill else picks

@@ -30,7 +30,7 @@ def problem(count=600, noise=0.1, **changes):
     matrix = sparse.csr_array(rng.random((count, SIZE)) * (rng.random((count, SIZE)) < 0.1))
     rough = differences(index[:-1], index[1:], ones[1:], SIZE)
     observed = matrix @ TRUTH + noise * rng.standard_normal(count)
-    prior = Prior(0 * ones, rough, 5 * ones, -9 * ones, 9 * ones)
+    prior = Prior(0 * ones, rough, 50 * ones, -9 * ones, 9 * ones)
     made = Problem(Linear(matrix), prior, observed, np.full(count, noise), np.arange(count) // 20)
     return replace(made, **changes)
 

@@ -13,7 +13,7 @@ from tomography.rays.lattice import Lattice
 from tomography.rays.paths import Rays
 from tomography.settings import Settings
 
-STACKS = {2: ([600, 2400], [7.0]), 3: ([500, 1500, 4000], [4.0, 16.0])}
+STACKS = {2: ([600, 2400], [7.0]), 3: ([500, 1500, 4000], [4.0, 30.0])}
 
 
 def rolling(ndim, buried):
@@ -69,10 +69,10 @@ def test_gridding_derivatives_match_finite_differences():
 @pytest.mark.parametrize("count", [2, 3])
 def test_closed_forms_come_back_within_one_per_cent(count, dip):
     velocities, depths = STACKS[count]
-    table = made_up.in_layers(made_up.line(96, every=5), velocities, depths, np.radians(dip))
+    table = made_up.in_layers(made_up.line(96, 3.0, every=5), velocities, depths, np.radians(dip))
     model = fbpick.invert(table, method="gli").model
     x = model.mesh.level[0]
-    inner = (x > 20) & (x < 150)
+    inner = (x > 20) & (x < 220)
     true = np.array(depths)[:, None] + x[inner] * np.tan(np.radians(dip))
     assert len(model.layer_velocity) == count
     assert np.abs(model.bases[:, inner] / true - 1).max() < 0.01

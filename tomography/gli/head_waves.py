@@ -121,7 +121,12 @@ def _head_wave(section: Section, layer: int, xp: Any) -> Arrival:
             wave.add(("bases", 1 - end, k), jump * x / span)
         feet.append((x, z))
     # The slope here is as the second end sees it, which is the negative of the first's.
-    run = (span - feet[0][0] - feet[1][0] - (feet[1][1] - feet[0][1]) * slopes[-1]) * cosines[-1]
+    across, up = span - feet[0][0] - feet[1][0], feet[1][1] - feet[0][1]
+    run = (across - up * slopes[-1]) * cosines[-1]
+    # This is zero unless a shot is buried below the interface, whose tilt then changes the run.
+    turn = section.between[layer] * (up + across * slopes[-1]) * cosines[-1] ** 3 / span
+    wave.add(("bases", 0, layer - 1), -turn)
+    wave.add(("bases", 1, layer - 1), turn)
     wave.add(("between", 0, layer), run)
     wave.time = xp.where(exists & (run > 0), wave.time + run * section.between[layer], float("inf"))
     return wave

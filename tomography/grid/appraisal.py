@@ -22,8 +22,8 @@ def appraised(
     mesh = lattice.mesh
     slowness, coverage = slowness.reshape(mesh.shape), coverage.reshape(mesh.shape)
     changes = mesh.down_to(slowness[..., None] * samples.reshape(*mesh.shape, -1))
-    # Models that fit alike still differ by a few per cent in their vertical times.
-    times = np.sqrt(np.mean(changes**2, axis=-1) + (0.03 * mesh.down_to(slowness)) ** 2)
+    # Models that fit alike still differ by several per cent in their vertical times.
+    times = np.sqrt(np.mean(changes**2, axis=-1) + (0.07 * mesh.down_to(slowness)) ** 2)
     spread, depth = deviation(mesh, np.log(slowness), samples), investigated_depth(mesh, coverage)
     return GridModel(frame, mesh, 1 / slowness, coverage, spread, times, depth, lattice.spacing)
 

@@ -20,7 +20,7 @@ def posterior_samples(solution: Solution, seed: int = 0, batches: int = 4) -> np
     state, rng = solution.sample, np.random.default_rng(seed)
     weights, _ = Objective.near(state, solution.weight).rows(state)
     noise = max(np.sqrt(state.fair_chi2), 1e-3)
-    weights[0], weights[1] = weights[0] / noise, weights[1] / noise
+    weights = [weights[0] / noise, weights[1] / noise, 1 / state.problem.prior.spread]
     rows = system(state, weights)
     samples = []
     for _ in range(batches):

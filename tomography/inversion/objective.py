@@ -13,6 +13,8 @@ from tomography.inversion.problem import Linearised, Problem
 
 # Huber's loss turns linear at this many robust standard deviations of the residuals.
 _KNEE = 1.5
+# But not before this share of the usual time, or a close fit elsewhere would disown a poor part.
+_LEAST_KNEE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,7 @@ class State:
     @property
     def scatter(self) -> float:
         """The standard deviation of the residuals, read from their median size."""
-        return max(1.4826 * float(np.median(np.abs(self.residuals))), 1e-3)
+        return max(1.4826 * float(np.median(np.abs(self.residuals))), 1e-4)
 
     @property
     def chi2(self) -> float:
@@ -58,7 +60,7 @@ class State:
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """``Σ ρ(r / σ) + weight² Σ ρ(L Δm) + Σ (Δm / spread)²``, with ``Δm`` from the reference.
+    """``Σ ρ(r / σ) + weight² Σ ρ(L Δm) + pull² Σ (Δm / spread)²``, with ``Δm`` from the start.
 
     Each ``ρ`` is a square as far as its knee, and linear beyond.
     """
@@ -66,21 +68,25 @@ class Objective:
     weight: float
     misfit_knee: float
     roughness_knee: float
+    pull: float
 
     @classmethod
     def near(cls, state: State, weight: float) -> Objective:
         """The objective with its knees set from the present residuals and roughness."""
         problem, rough = state.problem, np.abs(_roughness(state))
-        misfit = _KNEE * state.scatter if problem.robust else np.inf
+        least = _LEAST_KNEE * float(np.median(np.abs(problem.observed) / problem.sigma))
+        misfit = max(_KNEE * state.scatter, least) if problem.robust else np.inf
+        # Errors may be overstated, and the pull must not then outweigh picks that fit closely.
+        pull = min(state.scatter, 1.0)
         blocky = problem.prior.blocky and rough.any()
-        return cls(weight, misfit, 0.5 * float(rough.mean()) if blocky else np.inf)
+        return cls(weight, misfit, 0.5 * float(rough.mean()) if blocky else np.inf, pull)
 
     def __call__(self, state: State) -> float:
         prior = state.problem.prior
         return float(
             huber(state.residuals, self.misfit_knee).sum()
             + self.weight**2 * huber(_roughness(state), self.roughness_knee).sum()
-            + (((state.parameters - prior.reference) / prior.spread) ** 2).sum()
+            + self.pull**2 * (((state.parameters - prior.reference) / prior.spread) ** 2).sum()
         )
 
     def rows(self, state: State) -> tuple[list[np.ndarray], list[np.ndarray]]:
@@ -92,7 +98,7 @@ class Objective:
         weights = [
             _reweighted(state.residuals, self.misfit_knee) / problem.sigma,
             _reweighted(rough, self.roughness_knee) * self.weight,
-            1 / prior.spread,
+            self.pull / prior.spread,
         ]
         return weights, [
             state.residuals * problem.sigma,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Protocol, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 from scipy import sparse
@@ -57,7 +57,7 @@ class Prior:
 
     def joined(self, other: Prior) -> Prior:
         """The prior of both sets of parameters, one after the other."""
-        vectors = {
+        vectors: dict[str, Any] = {
             name: np.concatenate([getattr(self, name), getattr(other, name)])
             for name in ("reference", "spread", "lower", "upper")
         }

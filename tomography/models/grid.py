@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_NODES = 4e6
+# By default the weathering ends at this share of the velocity below it.
+BASE_SHARE = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +101,9 @@ class GridModel:
             np.quantile(self.velocity.ravel(), 0.7, method="inverted_cdf", weights=weights)
         )
         reached = np.maximum.accumulate(self.velocity, axis=0).reshape(len(self.mesh.depths), -1)
-        base = [np.interp(base_velocity or 0.85 * deep, v, self.mesh.depths) for v in reached.T]
+        base = [
+            np.interp(base_velocity or BASE_SHARE * deep, v, self.mesh.depths) for v in reached.T
+        ]
         return np.minimum(base, self.investigated.max()).reshape(self.mesh.shape[1:]), deep
 
     def plot(self) -> Figure:
@@ -110,7 +114,7 @@ class GridModel:
 
     def _reaching(self, points: np.ndarray) -> tuple[Mesh, np.ndarray]:
         """The mesh and its slowness, with the edges carried on as far as the local points."""
-        mesh, padding, level = self.mesh, [], []
+        mesh, padding, level = self.mesh, list[Any](), []
         for axis, at in zip(mesh.level, points.T, strict=False):
             step = axis[1] - axis[0]
             beyond = np.maximum([axis[0] - at.min(), at.max() - axis[-1]], 0)
@@ -123,4 +127,4 @@ class GridModel:
         padding.insert(0, (0, len(depths) - len(mesh.depths)))
         if np.any(padding):
             mesh = replace(mesh, depths=depths, level=tuple(level))
-        return mesh, np.pad(1 / self.velocity, padding, mode="edge")
+        return mesh, np.pad(1 / self.velocity, np.array(padding), mode="edge")

@@ -77,7 +77,7 @@ def fill(
             axes.plot(*stations.T, "k.", markersize=2.5)
     else:
         image = _slices(figure, model, quantity, stations)
-    bar = figure.colorbar(image, ax=figure.axes, label=quantity.label, pad=0.015, aspect=25)
+    bar = figure.colorbar(image, ax=figure.get_axes(), label=quantity.label, pad=0.015, aspect=25)
     if isinstance(quantity.norm, LogNorm):
         bar.ax.yaxis.set_major_locator(_ticks(quantity.norm))
         bar.ax.yaxis.set_minor_locator(NullLocator())

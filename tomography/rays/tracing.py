@@ -17,7 +17,7 @@ _NEAR = 1.5
 
 
 @_inlined
-def _slope(before: float, here: float, after: float) -> float:
+def _slope(before: Any, here: Any, after: Any) -> float:
     """A central difference, or a one-sided one beside the air."""
     if before < np.inf:
         return 0.5 * (after - before) if after < np.inf else here - before

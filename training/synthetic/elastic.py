@@ -137,9 +137,11 @@ def _vertical_waves(
 ) -> torch.Tensor:
     """P-SV waves. Rows of vacuum make the free surface."""
     fields = (earth.vp, earth.vs, earth.density)
-    padded = [torch.from_numpy(np.pad(f, ((_AIR_ROWS, 0), (0, 0)))).float() for f in fields]
+    vp, vs, density = [
+        torch.from_numpy(np.pad(f, ((_AIR_ROWS, 0), (0, 0)))).float() for f in fields
+    ]
     return deepwave.elastic(
-        *deepwave.vpvsrho_to_lambmubuoyancy(*padded),
+        *deepwave.vpvsrho_to_lambmubuoyancy(vp, vs, density),
         earth.spacing,
         dt,
         source_amplitudes_y=amplitudes,

@@ -69,14 +69,16 @@ def test_vtk_through_meshio(model, tmp_path):
     )
 
 
-def test_surfer_through_verde(model, tmp_path):
-    import verde
+def test_surfer_through_gdal(model, tmp_path):
+    import rasterio
 
     write_model(model, tmp_path / "a.grd")
-    grid = verde.load_surfer(str(tmp_path / "a.grd")).to_series().dropna()
-    z, x = np.transpose(grid.index.tolist())
-    np.testing.assert_allclose(grid, model.velocity_at(np.column_stack([x, 0 * x, z])), 1e-3)
-    assert len(grid) > 500 and (z <= 50.1 + x / 20).all()
+    with rasterio.open(tmp_path / "a.grd") as file:
+        grid = file.read(1, masked=True)
+        x, z = np.array(file.xy(*np.nonzero(~grid.mask)))
+    true = model.velocity_at(np.column_stack([x, 0 * x, z]))
+    np.testing.assert_allclose(grid.compressed(), true, 1e-3)
+    assert len(x) > 500 and (z <= 50.1 + x / 20).all()
 
 
 def test_segy_through_segyio(model, tmp_path):

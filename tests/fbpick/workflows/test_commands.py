@@ -147,7 +147,7 @@ def test_the_demo_line(tmp_path):
     assert error < 0.25
 
 
-@pytest.mark.parametrize("name", ["refrapy-02", "ashton", "chevremont"])
+@pytest.mark.parametrize("name", ["refrapy-02", "refrapy-01", "ashton"])
 def test_field_lines(data, name):
     result = fbpick.run(data / "surveys" / name)
     assert kept(result.picks).mean() >= 0.8

@@ -1,0 +1,84 @@
+"""Time and memory of whole commands, on field surveys and on large made-up ones.
+
+Give field, land or million to run one group alone.
+"""
+
+import sys
+
+import numpy as np
+import pandas as pd
+from common import DATA, OUT, command, show
+
+from fbpick.table import POSITIONS
+
+
+def two_refractors(sources, receivers, noise=0.002):
+    """Delay times over three uneven layers, with the earlier of the two head waves."""
+
+    def delays(points):
+        x, y = points[:, 0], points[:, 1]
+        soil, weathered = (
+            14 + 5 * np.sin(x / 170 + y / 260),
+            70 + 25 * np.sin(x / 420 + 1 - y / 500),
+        )
+        below = weathered + 0.5 * (points[:, 2] - 900)
+        second = soil * np.sqrt(700.0**-2 - 3200.0**-2) + below * np.sqrt(1900.0**-2 - 3200.0**-2)
+        return np.array([0 * soil, soil * np.sqrt(700.0**-2 - 1900.0**-2), second])
+
+    distance = np.linalg.norm(receivers - sources, axis=1)
+    times = (distance / [[700], [1900], [3200]] + delays(sources) + delays(receivers)).min(axis=0)
+    times += noise * np.random.default_rng(0).standard_normal(len(times))
+    table = pd.DataFrame(np.hstack([sources, receivers]).round(2), columns=POSITIONS)
+    return table.assign(time_s=times.round(5), sigma_s=noise)
+
+
+def on_ground(x, y):
+    return np.column_stack([x, y, 900 + 30 * np.sin(x / 600) + 12 * np.sin(x / 230 + y / 400)])
+
+
+def invert(name, table, *options):
+    table.to_csv(OUT / f"{name}.csv", index=False)
+    return command("invert", OUT / f"{name}.csv", "-o", OUT / name, *options)
+
+
+def land():
+    rows = {}
+    for count in (27, 269):
+        x = np.meshgrid(np.linspace(5, 4465, count), 10.0 * np.arange(448), indexing="ij")
+        table = two_refractors(*(on_ground(own.ravel(), 0 * own.ravel()) for own in x))
+        rows[f"{count} shots"] = invert(f"land-{count}", table)
+    rows["269 shots, GLI"] = invert("land-gli", table, "--method", "gli")
+    show("A land line of 448 channels, 4.5 km long, with 80 m of relief", rows)
+
+
+def million():
+    stations = np.mgrid[0:3000:30.0, 0:2000:200.0].reshape(2, -1)
+    shots = np.mgrid[75:3000:150.0, 20:2000:40.0].reshape(2, -1)
+    pairs = np.repeat(shots, stations.shape[1], axis=1), np.tile(stations, shots.shape[1])
+    table = two_refractors(*(on_ground(*own) for own in pairs))
+    show("A million 3-D picks", {"GLI": invert("million", table, "--method", "gli")})
+
+
+def field():
+    if not DATA.is_dir():
+        return print("Skipped the field surveys: set FBPICK_DATA to their folder")
+    rows = {}
+    for name in ("refrapy-01", "refrapy-02", "ashton", "soda-lakes"):
+        rows[f"run {name}"] = command("run", DATA / "surveys" / name, "-o", OUT / name)
+    files = {
+        "koenigsee": ("pygimli/koenigsee.sgt",),
+        "soda_lakes_3d": ("soda_lakes_3d/picks_20220714T104939.pck", "--time-zero", 0.01),
+    }
+    for name, (path, *options) in files.items():
+        for method in ("grid", "gli"):
+            arguments = DATA / "picks" / path, "-o", OUT / f"{name}-{method}", "--method", method
+            rows[f"invert {name}, {method}"] = command("invert", *arguments, *options)
+    radar = DATA / "picks/arrenaes_crosshole_gpr/AM13_data.eas"
+    rows["invert AM13"] = command("invert", radar, "-o", OUT / "AM13", "--time-unit", "ns")
+    return show("Field surveys", rows)
+
+
+if __name__ == "__main__":
+    OUT.mkdir(parents=True, exist_ok=True)
+    for group in sys.argv[1:] or ("field", "land", "million"):
+        {"field": field, "land": land, "million": million}[group]()
