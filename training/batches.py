@@ -123,12 +123,13 @@ def _window(
 def _misreported(rng: Generator, panel: Panel, period: float) -> Panel:
     """Headers can lack the geometry, have it wrong, or come with a mistimed trigger."""
     chance = rng.random()
-    if chance < 0.2 or panel.offsets is None:
+    offsets = panel.offsets
+    if chance < 0.2 or offsets is None:
         panel = replace(panel, offsets=None)
     elif chance < 0.23:
-        panel = replace(panel, offsets=panel.offsets * log_uniform(rng, 0.3, 3.3))
+        panel = replace(panel, offsets=offsets * log_uniform(rng, 0.3, 3.3))
     elif chance < 0.25:
-        panel = replace(panel, offsets=np.abs(panel.offsets[::-1] - rng.choice(panel.offsets)))
+        panel = replace(panel, offsets=np.abs(offsets[::-1] - rng.choice(offsets)))
     if rng.random() < 0.08:
         panel = replace(panel, start=panel.start + rng.normal(0.1, 0.5) * period)
     return panel

@@ -18,7 +18,7 @@ def existing(path: PathLike) -> Path:
     if not path.exists():
         raise InputError(f"{path}: no such file")
     if not path.is_file():
-        raise InputError(f"{path}: a file is needed here, not a folder")
+        raise InputError(f"{path}: an ordinary file is needed here, not a folder or a pipe")
     if not os.access(path, os.R_OK):
         raise InputError(f"{path}: no permission to read it")
     if path.stat().st_size == 0:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import h5netcdf
 import numpy as np
-import xarray as xr
 
 from fbpick.errors import InputError
 from fbpick.io.files import PathLike, atomic, existing
@@ -57,7 +57,7 @@ def write_netcdf(model: GridModel, path: PathLike) -> None:
     }
     coordinates = {
         name: variable(
-            name, axis, "m", "depth below ground" if name == "depth" else f"local {name}"
+            (name,), axis, "m", "depth below ground" if name == "depth" else f"local {name}"
         )
         for name, axis in zip(nodes, mesh.axes, strict=True)
     }
@@ -79,17 +79,24 @@ def write_netcdf(model: GridModel, path: PathLike) -> None:
         attributes |= {"kind": "layers", "head_waves": model.head_waves}
         for own, (name, axis, units, meaning) in _OF_LAYERS.items():
             data[name] = variable((axis, *columns), getattr(model, own), units, meaning)
-    with atomic(path) as scratch:
-        xr.Dataset(data, coordinates, attributes).to_netcdf(scratch, engine="h5netcdf")
+    with atomic(path) as scratch, h5netcdf.File(scratch, "w") as file:
+        file.attrs.update(attributes)
+        for name, (dims, values, meaning) in (coordinates | data).items():
+            for dim, count in zip(dims, values.shape, strict=True):
+                if dim not in file.dimensions:
+                    file.dimensions[dim] = count
+            file.create_variable(name, dims, data=values).attrs.update(meaning)
+            if dims == nodes and name in data:
+                file[name].attrs["coordinates"] = "z map_x map_y"
 
 
 def read_netcdf(path: PathLike) -> GridModel:
     """Read a model that `write_netcdf` wrote."""
     path = existing(path)
     try:
-        stored = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False)
-        newer = stored.attrs["format_version"] > FORMAT_VERSION
-        model = None if newer else _model(stored)
+        with h5netcdf.File(path, "r") as stored:
+            newer = stored.attrs["format_version"] > FORMAT_VERSION
+            model = None if newer else _model(stored)
     except (OSError, KeyError, ValueError, RuntimeError) as error:
         raise InputError(f"{path}: not a model file written by fbpick, or a damaged one") from error
     if model is None:
@@ -99,21 +106,19 @@ def read_netcdf(path: PathLike) -> GridModel:
     return model
 
 
-def _model(stored: xr.Dataset) -> GridModel:
-    level = tuple(stored[name].to_numpy() for name in "xy" if name in stored.dims)
+def _model(stored: h5netcdf.File) -> GridModel:
+    level = tuple(stored[name][...] for name in "xy" if name in stored.dimensions)
     x, y = map(float, stored.attrs["origin"])
-    arrays: dict[str, Any] = {own: stored[name].to_numpy() for own, (name, *_) in _AT_NODES.items()}
+    arrays: dict[str, Any] = {own: stored[name][...] for own, (name, *_) in _AT_NODES.items()}
     layers: dict[str, Any] = {}
     if stored.attrs["kind"] == "layers":
-        layers = {own: stored[name].to_numpy() for own, (name, *_) in _OF_LAYERS.items()}
+        layers = {own: stored[name][...] for own, (name, *_) in _OF_LAYERS.items()}
         layers["head_waves"] = int(stored.attrs["head_waves"])
     return (LayeredModel if layers else GridModel)(
         **layers,
-        frame=Frame(
-            len(level) + 1, (x, y), float(stored.attrs["angle"]), stored["track"].to_numpy()
-        ),
-        mesh=Mesh(Ground(stored["ground_points"].to_numpy()), stored["depth"].to_numpy(), level),
-        investigated=stored["depth_of_investigation"].to_numpy(),
+        frame=Frame(len(level) + 1, (x, y), float(stored.attrs["angle"]), stored["track"][...]),
+        mesh=Mesh(Ground(stored["ground_points"][...]), stored["depth"][...], level),
+        investigated=stored["depth_of_investigation"][...],
         spacing=float(stored.attrs["solver_spacing"]),
         straight=bool(stored.attrs["straight_rays"]),
         **arrays,

@@ -24,6 +24,8 @@ _MARKS = (
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none")
 _LINES_ABOVE_HEADER = 30
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_GUARDED = re.compile(r"^'('*[=+\-@])")
+_FEW_ROWS, _ROWS_AT_ONCE = 1000, 100_000
 _NUMBER = re.compile(r"[+-][0-9.]+(e[+-]?[0-9]+)?")
 
 
@@ -52,29 +54,18 @@ def read_table(
     """
     lines = read_lines(path)
     start, delimiter, names = _find_header(Path(path), lines, required)
-    reader = csv.reader(
-        io.StringIO("\n".join(lines[start + 1 :])), delimiter=delimiter, skipinitialspace=True
-    )
-    rows = {}
-    try:
-        for cells in reader:
-            if not any(cell.strip() for cell in cells):
-                continue
-            line = start + 1 + reader.line_num
-            if any(cell.strip() for cell in cells[len(names) :]):
-                raise InputError(f"{path}, line {line}: more values than the header has names")
-            rows[line] = [cell.strip() for cell in cells[: len(names)]]
-            rows[line] += [""] * (len(names) - len(cells))
-    except csv.Error as error:
-        raise InputError(f"{path}, line {start + 1 + reader.line_num}: {error}") from error
-    if not rows:
-        raise InputError(f"{path}: the table has a header but no rows")
-    table = pd.DataFrame(list(rows.values()), index=list(rows), columns=names)
-    table = table[[name for name in names if name]]
-    for name in set(table) - set(numeric):
-        table[name] = table[name].str.replace(r"^'('*[=+\-@])", r"\1", regex=True)
-    for name in set(numeric) & set(names):
-        table[name] = _numbers(Path(path), table[name], decimal_comma=delimiter != ",")
+    body, numeric = "\n".join(lines[start + 1 :]), set(numeric) & set(names)
+    del lines
+    table = _plain_rows(body, delimiter, names, numeric)
+    if table is None:
+        table = _any_rows(path, body, start, delimiter, names)
+        for name in numeric:
+            table[name] = _numbers(Path(path), table[name], decimal_comma=delimiter != ",")
+    else:
+        table.index += start + 2
+    for name in set(table) - numeric:
+        codes, texts = pd.factorize(table[name])
+        table[name] = np.array([_GUARDED.sub(r"\1", t.strip()) for t in texts], object)[codes]
     return table
 
 
@@ -114,19 +105,74 @@ def require_whole(path: PathLike, table: pd.DataFrame, name: str) -> None:
 
 def write_table(table: pd.DataFrame, path: PathLike) -> None:
     """Write a CSV file atomically, with enough digits for map coordinates."""
-    with atomic(path) as scratch:
-        text = table.select_dtypes(exclude="number")
-        table = table.assign(**{name: _inert(text[name]) for name in text})
-        table.to_csv(scratch, index=False, float_format="%.12g", lineterminator="\n")
+    with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        file.write(",".join(map(_cell, table.columns)) + "\n")
+        for first in range(0, len(table), _ROWS_AT_ONCE):
+            columns = []
+            # Positions and names repeat, so each distinct value is formatted once.
+            for _, column in table.iloc[first : first + _ROWS_AT_ONCE].items():
+                codes, values = pd.factorize(column)
+                style = "{:.12g}".format if column.dtype.kind == "f" else _cell
+                columns.append(np.array([*map(style, values.tolist()), ""], object)[codes])
+            file.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
 
 
-def _inert(cells: pd.Series) -> pd.Series:
+def _cell(value: object) -> str:
     """A leading apostrophe keeps a spreadsheet from running text as a formula."""
-    cells = cells.fillna("").astype(str)
-    risky = [
-        text for text in cells.unique() if _FORMULA.match(text) and not _NUMBER.fullmatch(text)
-    ]
-    return cells.mask(cells.isin(risky), "'" + cells) if risky else cells
+    text = str(value)
+    if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if re.search('[,;"\r\n]', text) else text
+
+
+def _plain_rows(
+    body: str, delimiter: str, names: list[str], numeric: set[str]
+) -> pd.DataFrame | None:
+    """Read quickly what a program wrote; None if anything needs a closer look."""
+    rows = body.count("\n") + (not body.endswith("\n"))
+    even = body.count(delimiter) == rows * (len(names) - 1)
+    if rows < _FEW_ROWS or delimiter != "," or '"' in body or "" in names or not even:
+        return None
+    try:
+        table = pd.read_csv(
+            io.StringIO(body),
+            names=names,
+            dtype={name: float if name in numeric else str for name in names},
+            keep_default_na=False,
+            na_values={name: [""] for name in numeric},
+            float_precision="round_trip",
+        )
+    except ValueError:
+        return None
+    regular = len(table) == rows and isinstance(table.index, pd.RangeIndex)
+    numbers = table[list(numeric)].to_numpy()
+    return (
+        table
+        if regular and not np.isinf(numbers).any() and not np.isnan(numbers).all(axis=1).any()
+        else None
+    )
+
+
+def _any_rows(
+    path: PathLike, body: str, start: int, delimiter: str, names: list[str]
+) -> pd.DataFrame:
+    """Every cell as text, indexed by line number."""
+    reader, rows = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True), {}
+    try:
+        for cells in reader:
+            if not any(cell.strip() for cell in cells):
+                continue
+            line = start + 1 + reader.line_num
+            if any(cell.strip() for cell in cells[len(names) :]):
+                raise InputError(f"{path}, line {line}: more values than the header has names")
+            rows[line] = [cell.strip() for cell in cells[: len(names)]]
+            rows[line] += [""] * (len(names) - len(cells))
+    except csv.Error as error:
+        raise InputError(f"{path}, line {start + 1 + reader.line_num}: {error}") from error
+    if not rows:
+        raise InputError(f"{path}: the table has a header but no rows")
+    table = pd.DataFrame(list(rows.values()), index=list(rows), columns=names)
+    return table[[name for name in names if name]]
 
 
 def _find_header(

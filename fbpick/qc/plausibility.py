@@ -1,4 +1,4 @@
-"""Warnings of picks that seem to be in the wrong unit, on the wrong clock or in the wrong place."""
+"""Warnings of picks that seem to be in the wrong unit or on the wrong clock, and of poor fits."""
 
 from __future__ import annotations
 
@@ -7,9 +7,9 @@ import logging
 import numpy as np
 import pandas as pd
 
-from fbpick.notes import listed
 from fbpick.qc.moveout import robust_scatter
-from fbpick.table import ends, kept, offsets, traveltimes
+from fbpick.qc.positions import warn_of_misplaced_shots
+from fbpick.table import kept, offsets, traveltimes
 
 log = logging.getLogger(__name__)
 
@@ -41,43 +41,6 @@ def warn_of_picks(picks: pd.DataFrame, name: str) -> None:
             name,
             1e3 * np.median(at_shot),
         )
-
-
-def warn_of_misplaced_shots(picks: pd.DataFrame, name: str) -> bool:
-    """Say so if a shot's earliest arrivals are far from its stated position, or all a little."""
-    # A misplaced shot has its nearest picks rejected as outliers, and they are the evidence.
-    picks = picks[kept(picks) | (picks["reason"] == "outlier")]
-    distance, times, misplaced = offsets(picks), picks["time_s"].to_numpy(), []
-    (sources, receivers), moves, good = ends(picks), [], kept(picks)
-    for shot, rows in picks.groupby("shot").indices.items():
-        if good[rows].sum() < 10 or not np.isfinite(distance[rows]).all():
-            continue
-        first, trusted = rows[times[rows].argmin()], rows[good[rows]]
-        earliest = trusted[np.argsort(times[trusted])[:3]]
-        step = np.median(np.linalg.norm(np.diff(receivers[rows], axis=0), axis=1))
-        if distance[rows].min() < step:
-            further = distance[first] - distance[rows].min() > 0.5 * step
-            moves.append(further * (receivers[first] - sources[rows[0]])[:2])
-        together = np.linalg.norm(np.ptp(receivers[earliest], axis=0)) < 0.3 * np.ptp(
-            distance[rows]
-        )
-        if together and np.mean(distance[rows] < distance[earliest].min()) > 0.3:
-            misplaced.append(f"{shot} ({picks['file'].iloc[rows[0]]})")
-    if misplaced:
-        log.warning(
-            "%s: the earliest arrivals are far from the stated position of shot %s",
-            name,
-            listed(misplaced),
-        )
-    usual = np.median(moves, axis=0) if len(moves) >= 4 else np.zeros(2)
-    if usual.any():
-        log.warning(
-            "%s: most shots have their earliest arrival %+.3g m along x and %+.3g m along y from "
-            "their stated position; check the positions, or give --shots or --geometry",
-            name,
-            *usual + 0.0,
-        )
-    return bool(misplaced) or bool(usual.any())
 
 
 def warn_of_residuals(residuals: pd.DataFrame, name: str, with_delays: bool) -> None:

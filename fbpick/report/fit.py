@@ -11,15 +11,18 @@ from matplotlib.figure import Figure
 from fbpick.table import PREDICTED, ends, offsets, traveltimes
 from tomography.arrays import unique_rows
 from tomography.models.frame import Frame
+from tomography.models.plotting import set_margins
 from tomography.times import Fit
 
 _MOST_CURVES = 25
 _MOST_POINTS = 30_000
 
 
-def new_figure(height: float) -> Figure:
-    """A figure as wide as the report."""
-    return Figure(figsize=(10, height), layout="constrained")
+def new_figure(height: float, width: float = 10.0) -> Figure:
+    """A figure with room for labels and a title; by default as wide as the report."""
+    figure = Figure(figsize=(width, height))
+    set_margins(figure, (width, height), top=0.35)
+    return figure
 
 
 def along_label(frame: Frame) -> str:

@@ -12,6 +12,7 @@ from fbpick.gather import Gather
 from fbpick.picking.lines import receiver_lines
 from fbpick.picking.panel import cut
 from fbpick.picking.scales import conditioned, dominant_period, rough_onsets
+from fbpick.report.fit import new_figure
 from fbpick.table import PREDICTED, kept
 
 _MOST_WIGGLES = 120
@@ -63,7 +64,7 @@ def shot_figure(gather: Gather, picks: pd.DataFrame) -> Figure:
     if gather.receivers is not None and (np.diff(order) < 0).all():
         order = order[::-1]
     picks = picks.iloc[order]
-    figure = Figure(figsize=(4.9 if len(gather) <= 60 else 10, 3.8), layout="constrained")
+    figure = new_figure(3.8, 4.9 if len(gather) <= 60 else 10)
     axes = figure.add_subplot()
     draw_gather(axes, gather.take(order), np.where(kept(picks), picks["time_s"], np.nan))
     trace, time = np.arange(1, len(gather) + 1), 1e3 * picks["time_s"].to_numpy()

@@ -12,7 +12,7 @@ from tomography.models.grid import GridModel
 
 def checkerboard_figure(model: GridModel, found: Checkerboard) -> Figure:
     """The pattern above what came back."""
-    figure, size = Figure(layout="constrained"), 100 * abs(found.pattern).max()
+    figure, size = Figure(), 100 * abs(found.pattern).max()
     parts = {"Put in (%)": found.pattern, "Recovered (%)": found.recovered}
     for panel, (label, values) in zip(
         figure.subfigures(2, squeeze=False).flat, parts.items(), strict=True

@@ -42,7 +42,7 @@ def fit_sections(fit: Fit, residuals: pd.DataFrame, statics: pd.DataFrame) -> li
     model, frame = fit.model, fit.model.frame
     stations = frame.to_local(unique_rows(np.vstack(ends(residuals)))[0])
     velocity, deviation, coverage = (
-        plotting.draw(Figure(layout="constrained"), model, quantity(model), stations)
+        plotting.draw(Figure(), model, quantity(model), stations)
         for quantity in (plotting.velocity, plotting.deviation, plotting.coverage)
     )
     return [

@@ -25,7 +25,7 @@ def semblance_figure(panels: list[Panel]) -> Figure:
         axes.plot(panel.picks["velocity"], 1e3 * panel.picks["time_s"], "r.-", linewidth=0.7)
         axes.set(xlabel="Velocity (m/s)", title=f"x = {panel.position[0]:.0f} m")
     row[0].set(ylabel="Zero-offset time (ms)", ylim=1e3 * panels[0].times[[-1, 0]])
-    figure.colorbar(mesh, label="Semblance")
+    figure.colorbar(mesh, ax=row, label="Semblance", fraction=0.04, pad=0.02)
     return figure
 
 

@@ -18,7 +18,8 @@ from fbpick.io.reading import Reading
 from fbpick.io.survey import Survey
 from fbpick.notes import collected_warnings, listed
 from fbpick.picking.scales import conditioned, rough_onsets
-from fbpick.qc.plausibility import warn_of_misplaced_shots, warn_of_picks
+from fbpick.qc.plausibility import warn_of_picks
+from fbpick.qc.positions import warn_of_misplaced_shots
 from fbpick.table import POSITIONS, complete, ends, kept, offsets
 from tomography.arrays import unique_rows
 from tomography.models.frame import Frame

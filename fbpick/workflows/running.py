@@ -15,6 +15,7 @@ from fbpick.io.survey import Survey
 from fbpick.notes import collected_warnings
 from fbpick.qc.clustering import check_method, fill_gaps
 from fbpick.qc.plausibility import warn_of_picks
+from fbpick.qc.positions import without_doubtful_offsets
 from fbpick.qc.reciprocity import correct_by_model
 from fbpick.table import TRIGGER
 from fbpick.workflows import picking
@@ -62,6 +63,7 @@ def run(
             # The picks are worth having even if the inversion fails.
             write_picks(picks, table)
         warn_of_picks(picks, name)
+        picks = without_doubtful_offsets(picks)
 
         first = (
             replace(plan, method="grid", settings=plan.settings.without_layers) if repick else plan

@@ -66,7 +66,7 @@ def traveltimes(
     # Time over distance is smooth at the source, where time itself has a cusp.
     nodes, weights = _corners(stops, slowness, "receiver")
     reach = torch.linalg.vector_norm(torch.stack(nodes, -1) - starts[:, None, None], dim=-1)
-    at_nodes = torch.where(weights > 0, fields[:, *nodes], 0.0)
+    at_nodes = torch.where(weights > 0, fields.movedim(0, -1)[nodes].movedim(-1, 0), 0.0)
     on_source = reach < 1e-3
     local = spacing * slowness[nodes].nan_to_num(posinf=0.0)
     mean_slowness = torch.where(on_source, local, at_nodes / reach.clamp(min=1e-3))

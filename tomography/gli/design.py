@@ -29,7 +29,7 @@ _SLOWNESS_COLUMNS = {2: 50, 3: 10}
 # Picks trade a layer's thickness against its velocity. Thickness is the likelier to vary.
 _STIFFNESS = 10.0
 # A further layer has to predict left-out shots this much better.
-_WORTH_A_LAYER = 0.03
+_WORTH_A_LAYER = 0.055
 _RAYS_FOR_COVERAGE = 5000
 
 

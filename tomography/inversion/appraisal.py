@@ -9,7 +9,7 @@ from tomography.inversion.lsqr import LANES
 from tomography.inversion.objective import Objective, system
 
 
-def posterior_samples(solution: Solution, seed: int = 0, batches: int = 4) -> np.ndarray:
+def posterior_samples(solution: Solution, seed: int = 0, batches: int | None = None) -> np.ndarray:
     """Departures ``[parameter, sample]`` from the solution, drawn from the linearised posterior.
 
     Notes:
@@ -23,7 +23,8 @@ def posterior_samples(solution: Solution, seed: int = 0, batches: int = 4) -> np
     weights = [weights[0] / noise, weights[1] / noise, 1 / state.problem.prior.spread]
     rows = system(state, weights)
     samples = []
-    for _ in range(batches):
+    # Large surveys get fewer samples, since their errors are averaged over more nodes.
+    for _ in range(batches or int(np.clip(2e7 / rows.matrices[0].nnz, 1, 4))):
         targets = [rng.standard_normal((len(w), LANES)) / w[:, None] for w in weights]
         samples.append(rows.solve(targets, 120, 2e-3))
     return np.hstack(samples)

@@ -41,10 +41,10 @@ class Solution:
     def prediction(self) -> float:
         """The least cross-validation error of any weight that was tried, in sigmas.
 
-        No pick is good to a few thousandths of its time, so gains below that do not count.
+        No pick is good to a thousandth of its time, so gains below that do not count.
         """
         problem = self.state.problem
-        floor = 0.004 * np.median(np.abs(problem.observed) / problem.sigma)
+        floor = 0.001 * np.median(np.abs(problem.observed) / problem.sigma)
         return float(max(min(level.prediction for level in self.levels), floor))
 
 

@@ -47,8 +47,8 @@ def _there_and_back(
         for lane in range(len(width)):
             norm[lane] += u[row, lane] ** 2
         new = new * weight
-        for entry in range(low, high):
-            store(back, columns[entry], load(back, columns[entry], width) + new * values[entry])
+        for at in range(low, high):
+            store(back, columns[at], load(back, columns[at], width) + new * values[at])
     return back, norm
 
 

@@ -53,7 +53,7 @@ def show(model: GridModel) -> Figure:
     """The velocity in a new pyplot figure."""
     from matplotlib import pyplot
 
-    return draw(pyplot.figure(layout="constrained"), model, velocity(model))
+    return draw(pyplot.figure(), model, velocity(model))
 
 
 def draw(
@@ -72,17 +72,27 @@ def fill(
     if model.frame.ndim == 2:
         axes = figure.add_subplot()
         image, height = _section(axes, model, quantity, None)
-        size = _WIDTH * min(1, 0.25 + 0.6 / height), min(0.82 * _WIDTH * height, 6) + 0.8
+        scale = axes.inset_axes((1 + 0.015 * max(height, 1), 0, 0.018 * max(height, 1), 1))
+        size = _WIDTH * min(1, 0.25 + 0.6 / height), min(0.81 * _WIDTH * height, 6) + 0.7
+        set_margins(figure, size, right=1.1)
         if stations is not None:
             axes.plot(*stations.T, "k.", markersize=2.5)
     else:
-        image = _slices(figure, model, quantity, stations)
-    bar = figure.colorbar(image, ax=figure.get_axes(), label=quantity.label, pad=0.015, aspect=25)
+        image, scale = _slices(figure, model, quantity, stations)
+    bar = figure.colorbar(image, scale, label=quantity.label)
     if isinstance(quantity.norm, LogNorm):
         bar.ax.yaxis.set_major_locator(_ticks(quantity.norm))
         bar.ax.yaxis.set_minor_locator(NullLocator())
         bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     return size
+
+
+def set_margins(
+    figure: FigureBase, size: tuple[float, float], right: float = 0.15, top: float = 0.15
+) -> None:
+    """Leave room for labels, in inches. Matplotlib's own layout doubles the time to draw."""
+    width, height = size
+    figure.subplots_adjust(0.8 / width, 0.55 / height, 1 - right / width, 1 - top / height, 0.25)
 
 
 def _ticks(norm: Any) -> Any:
@@ -149,7 +159,8 @@ def _slices(
     figure: FigureBase, model: GridModel, quantity: Quantity, stations: np.ndarray | None
 ) -> Any:
     mesh = model.mesh
-    grid = figure.add_gridspec(2, 6)
+    edges = {"left": 0.07, "right": 0.88, "bottom": 0.08, "top": 0.95}
+    grid = figure.add_gridspec(2, 6, wspace=1.0, hspace=0.25, **edges)
     busiest = mesh.columns.reshape(-1, 2)[model.coverage.sum(axis=0).argmax()]
     x, y = (np.linspace(axis[0], axis[-1], _PIXELS // 3) for axis in mesh.level)
     level = np.stack(np.meshgrid(x, y), axis=-1)
@@ -168,4 +179,4 @@ def _slices(
         axes = figure.add_subplot(grid[1, 3 * axis : 3 * axis + 3])
         image, _ = _section(axes, model, quantity, (axis, busiest))
         axes.set_title(f"Section at {'yx'[axis]} = {busiest[1 - axis]:z.0f} m")
-    return image
+    return image, figure.add_axes((0.9, 0.2, 0.018, 0.6))

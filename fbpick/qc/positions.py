@@ -1,0 +1,76 @@
+"""Checking where shots are said to be against where their arrivals are earliest."""
+
+from __future__ import annotations
+
+import logging
+
+import numpy as np
+import pandas as pd
+
+from fbpick.notes import listed
+from fbpick.qc.clustering import OUTLIER
+from fbpick.table import ends, kept, offsets, reject
+
+log = logging.getLogger(__name__)
+POSITION_IN_DOUBT = "near a shot whose position is in doubt"
+
+
+def common_displacement(picks: pd.DataFrame) -> np.ndarray:
+    """How far in x and y from its stated position most shots have their earliest arrival.
+
+    That is zero unless it is nearer another receiver, as when stations are numbered one off.
+    """
+    # A misplaced shot has its nearest picks rejected, and they are the evidence.
+    picks = picks[kept(picks) | picks["reason"].isin([OUTLIER, POSITION_IN_DOUBT])]
+    (sources, receivers), distance, moves = ends(picks), offsets(picks), []
+    for rows in picks.groupby("shot").indices.values():
+        if len(rows) < 10:
+            continue
+        first = rows[picks["time_s"].to_numpy()[rows].argmin()]
+        step = np.median(np.linalg.norm(np.diff(receivers[rows], axis=0), axis=1))
+        if distance[rows].min() < step:
+            further = distance[first] - distance[rows].min() > 0.5 * step
+            moves.append(further * (receivers[first] - sources[first])[:2])
+    return np.median(moves, axis=0) + 0.0 if len(moves) >= 4 else np.zeros(2)
+
+
+def without_doubtful_offsets(picks: pd.DataFrame) -> pd.DataFrame:
+    """A copy without the near picks that a common displacement would spoil most."""
+    picks, move = picks.copy(), common_displacement(picks)
+    if move.any():
+        sources, receivers = ends(picks)
+        stated = (receivers - sources)[:, :2]
+        nearest = np.linalg.norm([stated, stated - move], axis=-1).min(axis=0)
+        near = nearest < 1.2 * np.linalg.norm(move)
+        reject(picks, near, POSITION_IN_DOUBT)
+        picks.loc[near & (picks["reason"] == OUTLIER), "reason"] = POSITION_IN_DOUBT
+    return picks
+
+
+def warn_of_misplaced_shots(picks: pd.DataFrame, name: str) -> bool:
+    """Say so if a shot's earliest arrivals are far from its stated position, or all a little."""
+    move, picks = common_displacement(picks), picks[kept(picks)]
+    if move.any():
+        log.warning(
+            "%s: most shots have their earliest arrival %+.3g m along x and %+.3g m along y from "
+            "their stated position; check the positions, or give --shots or --geometry",
+            name,
+            *move,
+        )
+    distance, receivers, misplaced = offsets(picks), ends(picks)[1], []
+    for shot, rows in picks.groupby("shot").indices.items():
+        if len(rows) < 10 or not np.isfinite(distance[rows]).all():
+            continue
+        earliest = rows[np.argsort(picks["time_s"].to_numpy()[rows])[:3]]
+        together = np.linalg.norm(np.ptp(receivers[earliest], axis=0)) < 0.3 * np.ptp(
+            distance[rows]
+        )
+        if together and np.mean(distance[rows] < distance[earliest].min()) > 0.3:
+            misplaced.append(f"{shot} ({picks['file'].iloc[rows[0]]})")
+    if misplaced:
+        log.warning(
+            "%s: the earliest arrivals are far from the stated position of shot %s",
+            name,
+            listed(misplaced),
+        )
+    return bool(misplaced) or bool(move.any())
