@@ -90,7 +90,8 @@ class Times:
             return problem
         owners = {"shots": [shots], "receivers": [self.layout.geophones[1]]}
         terms = delay_terms(owners.get(settings.delays, owners["shots"] + owners["receivers"]))
-        return with_delays(problem, terms, float(np.median(self.sigma)))
+        usual = _ASSUMED_ERROR * np.median(np.abs(self.observed))
+        return with_delays(problem, terms, float(min(np.median(self.sigma), usual)))
 
 
 @dataclass(frozen=True, eq=False)

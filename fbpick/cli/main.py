@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import logging
 import sys
 from typing import Annotated
@@ -58,6 +60,10 @@ def _set_up(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits 2 with a message, and no traceback."""
+    if arguments is None:
+        # Importing the libraries makes a million lasting objects, which are not worth scanning.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     try:
         app(arguments, prog_name="fbpick")
     except (InputError, OSError) as error:

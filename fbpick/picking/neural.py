@@ -21,7 +21,7 @@ WINDOW = 192
 _COARSE_SAMPLES_PER_PERIOD = 11
 _LONGEST_COARSE_WINDOW = 768
 # The final pick averages over these views: sampling relative to the card's, mirrored, negated.
-_VIEWS = ((0.8, False, False), (1.25, True, False), (1.0, False, True), (1.0, True, True))
+_VIEWS = ((0.85, False, False), (1.0, True, True))
 
 
 class NeuralPicker:

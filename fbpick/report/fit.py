@@ -96,12 +96,11 @@ def convergence_figure(fit: Fit) -> Figure:
     steps.plot([1e3 * step.rms for step in fit.history], "o-", color="0.25", markersize=3)
     steps.set(xlabel="Step", ylabel="RMS misfit (ms)", ylim=0)
     weight, chi2, _, prediction = fit.trade_off.T
-    weights.semilogx(weight, np.sqrt(chi2), "o-", markersize=3, label="picks that were fitted")
+    weights.plot(np.log(weight), np.sqrt(chi2), "o-", markersize=3, label="picks that were fitted")
     left_out = prediction * np.sqrt(np.pi / 2)
-    weights.semilogx(weight, left_out, "o-", markersize=3, label="picks that were left out")
-    weights.axvline(float(fit.chosen["smoothing"]), color="0.5", linestyle=":", label="chosen")
-    weights.minorticks_off()
-    weights.set_xticks(weight[::2], [f"{value:.3g}" for value in weight[::2]])
+    weights.plot(np.log(weight), left_out, "o-", markersize=3, label="picks that were left out")
+    weights.axvline(np.log(fit.chosen["smoothing"]), color="0.5", linestyle=":", label="chosen")
+    weights.set_xticks(np.log(weight[::2]), [f"{value:.3g}" for value in weight[::2]])
     weights.set(xlabel="Smoothing weight", ylabel="Misfit over error")
     weights.legend(frameon=False)
     return figure

@@ -7,6 +7,7 @@ import numpy as np
 from tomography.inversion.engine import Solution
 from tomography.inversion.lsqr import LANES
 from tomography.inversion.objective import Objective, system
+from tomography.threads import in_threads
 
 
 def posterior_samples(solution: Solution, seed: int = 0, batches: int | None = None) -> np.ndarray:
@@ -17,14 +18,17 @@ def posterior_samples(solution: Solution, seed: int = 0, batches: int | None = N
         white noise has the covariance ``(AᵀA)⁻¹``. Times and roughness are scaled together by the
         scatter of the residuals, so errors that were stated too large or too small do not matter.
     """
-    state, rng = solution.sample, np.random.default_rng(seed)
+    state = solution.sample
     weights, _ = Objective.near(state, solution.weight).rows(state)
     noise = max(np.sqrt(state.fair_chi2), 1e-3)
     weights = [weights[0] / noise, weights[1] / noise, 1 / state.problem.prior.spread]
     rows = system(state, weights)
-    samples = []
-    # Large surveys get fewer samples, since their errors are averaged over more nodes.
-    for _ in range(batches or int(np.clip(2e7 / rows.matrices[0].nnz, 1, 4))):
+
+    def draw(batch: int) -> np.ndarray:
+        rng = np.random.default_rng([seed, batch])
         targets = [rng.standard_normal((len(w), LANES)) / w[:, None] for w in weights]
-        samples.append(rows.solve(targets, 120, 2e-3))
-    return np.hstack(samples)
+        return rows.solve(targets, 120, 2e-3)
+
+    # Large surveys get fewer samples, since their errors are averaged over more nodes.
+    count = batches or int(np.clip(2e7 / rows.matrices[0].nnz, 1, 4))
+    return np.hstack(in_threads(draw, range(count)))
