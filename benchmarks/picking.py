@@ -19,7 +19,7 @@ from shots import write_shots
 
 import fbpick
 from fbpick.picking.shot import pick_shot
-from fbpick.workflows.picking import line_picker
+from fbpick.workflows.shots import line_picker
 from training.synthetic.elastic import Earth, first_arrivals, record
 from training.synthetic.wavelets import causal
 

@@ -11,7 +11,7 @@ import pandas as pd
 from fbpick.io.files import PathLike
 from fbpick.picking.weights import load_weights
 from fbpick.table import kept, offsets
-from fbpick.workflows.picking import checked, first_picks, line_picker, manual_picks
+from fbpick.workflows.picking import manual_picks, picks_of
 from training.metrics import scores
 from training.surveys import open_labelled
 
@@ -35,12 +35,11 @@ def evaluate(
     from a survey of that name, which makes the scores too good. Labels are found as in `train`.
     """
     labelled = open_labelled(surveys, geometry, labels, label_byte, label_unit_s)
-    picker = line_picker(method, model)
     seen = load_weights(model)[1].trained_on if method == "unet" else ()
     results = []
     for own in labelled:
         survey = own.survey
-        picks = checked(first_picks(survey, picker), manual_picks(None, survey), "dbscan", False)
+        picks = picks_of(survey, method, model, manual_picks(None, survey), "dbscan", True)
         counts = survey.headers["file"].map({n: r.n_samples for n, r in survey.records.items()})
         compared = pd.DataFrame(
             {

@@ -86,6 +86,8 @@ def main(methods: list[str]) -> None:
     line = records()
     picks, figures = spoiled_picks(line), {}
     for method in methods:
+        clean = static_error_ms(fbpick.invert(OUT / "clean.csv", method=method))
+        print(f"{method:5}from unspoiled picks: {clean} ms", flush=True)
         for loss in ("squares", "huber"):
             name = ("" if method == "gli" else "grid_") + ("" if loss == "squares" else "robust_")
             settings = {"method": method, "loss": loss}

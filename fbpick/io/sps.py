@@ -44,9 +44,8 @@ def read_sps(path: PathLike) -> pd.DataFrame:
     ``path`` is one of the three files or their folder. A source lies at its depth.
     """
     files = _files(Path(path))
-    sources, receivers = (_records(files[kind], kind, _POINT) for kind in "SR")
+    sources, receivers = (_records(files[kind], kind, _POINT).drop_duplicates() for kind in "SR")
     for kind, points in (("S", sources), ("R", receivers)):
-        points.drop_duplicates(inplace=True)
         refuse_rows(files[kind], points.duplicated(_KEY), "this point already has a different row")
         points["z"] -= points["depth"]
     relations = _records(files["X"], "X", _RELATION)

@@ -26,6 +26,7 @@ _LINES_ABOVE_HEADER = 30
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _GUARDED = re.compile(r"^'('*[=+\-@])")
 _FEW_ROWS, _ROWS_AT_ONCE = 1000, 100_000
+_TOTAL = re.compile("(grand )?totals?|sum|average|mean", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-][0-9.]+(e[+-]?[0-9]+)?")
 
 
@@ -65,6 +66,11 @@ def read_table(
         table.index += start + 2
     for name in set(table) - numeric:
         codes, texts = pd.factorize(table[name])
+        totals = [k for k, text in enumerate(texts) if _TOTAL.fullmatch(text.strip())]
+        if totals and name == names[0]:
+            refuse_rows(
+                path, pd.Series(np.isin(codes, totals), table.index), "remove this row of totals"
+            )
         table[name] = np.array([_GUARDED.sub(r"\1", t.strip()) for t in texts], object)[codes]
     return table
 
@@ -140,7 +146,6 @@ def _plain_rows(
             dtype={name: float if name in numeric else str for name in names},
             keep_default_na=False,
             na_values={name: [""] for name in numeric},
-            float_precision="round_trip",
         )
     except ValueError:
         return None

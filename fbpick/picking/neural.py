@@ -20,6 +20,8 @@ from fbpick.picking.weights import ModelCard
 WINDOW = 192
 _COARSE_SAMPLES_PER_PERIOD = 11
 _LONGEST_COARSE_WINDOW = 768
+# Breaks that come more than this many periods after the shot get a search for earlier ones.
+_LONG_LEAD, _SEARCH_SAMPLES_PER_PERIOD, _MOST_WINDOWS = 20, 14, 40
 # The final pick averages over these views: sampling relative to the card's, mirrored, negated.
 _VIEWS = ((0.85, False, False), (1.0, True, True))
 
@@ -47,6 +49,10 @@ class NeuralPicker:
             period = dominant_period(line, np.where(alive, times, np.nan), period)
             if abs(np.log(period / first_guess)) < np.log(1.6):
                 break
+        earlier = self._earlier(line, times, period, alive)
+        if earlier is not None:
+            times = _bridged(earlier, alive)
+            period = dominant_period(line, np.where(alive, times, np.nan), period)
         dt = period / self.card.samples_per_period
         times = self._predict([_flattened(line, moveout(times, period), 1.4 * dt)])[0].quantile(0.5)
 
@@ -69,6 +75,26 @@ class NeuralPicker:
     def sigma(self, posterior: Posterior, period: float) -> np.ndarray:
         """The calibrated standard deviation of each pick."""
         return np.hypot(self.card.sigma_scale * posterior.spread(), self.card.sigma_floor * period)
+
+    def _earlier(
+        self, line: Gather, times: np.ndarray, period: float, alive: np.ndarray
+    ) -> np.ndarray | None:
+        """A weak but coherent arrival long before ``times``, which the overview is too coarse for.
+
+        At sea, a refraction can lead the water wave by a hundred periods.
+        """
+        dt, begin = period / _SEARCH_SAMPLES_PER_PERIOD, max(line.first_sample, 0.0)
+        last = np.quantile(times, 0.25) - period - dt * WINDOW
+        if last - begin < _LONG_LEAD * period or alive.sum() < 8:
+            return None
+        count = min(int((last - begin) / (0.5 * dt * WINDOW)) + 2, _MOST_WINDOWS)
+        # The very start of a record is left out, since filters ring there on every trace.
+        for start in np.linspace(begin + 0.15 * (last - begin), last, count):
+            found = self._predict([cut(line, np.full(len(line), start), dt, WINDOW)])[0]
+            sharp = (found.signal > 0.7) & (found.spread() < 0.5 * period)
+            if sharp[alive].mean() > 0.5:
+                return found.quantile(0.5)
+        return None
 
     @staticmethod
     def _overview(line: Gather, onsets: np.ndarray, period: float) -> Panel:

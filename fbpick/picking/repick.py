@@ -12,7 +12,7 @@ from fbpick.picking.panel import moveout
 from fbpick.picking.scales import dominant_period
 from fbpick.picking.shot import LinePicker, ShotPicks
 
-NOTHING_THERE = "no arrival near the model's time"
+NOTHING_THERE = "no arrival near the expected time"
 # The network must itself put this much probability near the prior, or the trace shows nothing.
 _LEAST_EVIDENCE = 0.15
 

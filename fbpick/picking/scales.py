@@ -13,6 +13,7 @@ from fbpick.picking.panel import cut
 _SPECTRUM_SAMPLES = 64
 _PERIODS_MEASURED = 2.5
 _ENERGY_RISE = 16
+_SPIKE_SAMPLES = 12
 
 
 def conditioned(gather: Gather) -> tuple[Gather, np.ndarray]:
@@ -25,9 +26,25 @@ def conditioned(gather: Gather) -> tuple[Gather, np.ndarray]:
     skip = max(before_shot - max(200, int(0.05 / gather.dt)), 0)
     traces = np.nan_to_num(traces[:, skip:], nan=0.0, posinf=0.0, neginf=0.0)
     dead = traces.max(axis=1) == traces.min(axis=1)
+    if not dead.all() and traces.shape[1] > 8 * _SPIKE_SAMPLES:
+        traces[~dead] = _without_trigger_spike(traces[~dead], before_shot - skip)
+        dead = traces.max(axis=1) == traces.min(axis=1)
     traces = traces - traces.mean(axis=1, keepdims=True, dtype=float).astype(np.float32)
     traces /= np.where(dead, np.inf, np.abs(traces).max(axis=1)).astype(np.float32)[:, None]
     return replace(gather, traces=traces, first_sample=gather.first_sample + skip * gather.dt), dead
+
+
+def _without_trigger_spike(traces: np.ndarray, shot: int) -> np.ndarray:
+    """No wave is loudest on most traces at the very moment of the shot; cross-talk can be."""
+    level = np.median(traces[:, :: max(traces.shape[1] // 64, 1)], axis=1, keepdims=True)
+    peaks = np.abs(traces - level).argmax(axis=1)
+    if np.mean(np.abs(peaks - shot) <= _SPIKE_SAMPLES // 3) > 0.6:
+        # Silence would end in an onset of its own, so the noise that follows takes its place.
+        spike = np.arange(
+            max(shot - _SPIKE_SAMPLES, 0), min(shot + _SPIKE_SAMPLES, traces.shape[1])
+        )
+        traces[:, spike] = traces[:, np.minimum(2 * spike[-1] + 1 - spike, traces.shape[1] - 1)]
+    return traces
 
 
 def strong_arrivals(gather: Gather) -> np.ndarray:

@@ -88,10 +88,21 @@ def check_method(method: str) -> None:
         raise InputError(f"reject must be one of {', '.join(METHODS)}, not {method!r}")
 
 
+def trend(picks: pd.DataFrame) -> np.ndarray:
+    """Each row's time as its line's good picks suggest it; the survey's moveout if it has none."""
+    moveout, good = survey_moveout(picks), kept(picks)
+    level = np.where(good, picks["time_s"] - moveout, 0.0)
+    for line in _receiver_lines(picks):
+        have = np.flatnonzero(good[line])
+        if len(have):
+            level[line] = np.interp(np.arange(len(line)), have, level[line[have]])
+    return moveout + level
+
+
 def fill_gaps(picks: pd.DataFrame) -> pd.DataFrame:
     """A copy in which short gaps between good picks are interpolated, and marked as `FILLED`."""
-    picks, moveout, good = picks.copy(), survey_moveout(picks), kept(picks)
-    level, sigma = picks["time_s"].to_numpy() - moveout, picks["sigma_s"].to_numpy()
+    picks, times, good = picks.copy(), trend(picks), kept(picks)
+    level, sigma = times - survey_moveout(picks), picks["sigma_s"].to_numpy()
     for line in _receiver_lines(picks):
         have, gaps = np.flatnonzero(good[line]), np.flatnonzero(~good[line])
         if len(have) < 3:
@@ -101,7 +112,7 @@ def fill_gaps(picks: pd.DataFrame) -> pd.DataFrame:
         width = have[after] - have[after - 1]
         gaps, width = gaps[width <= _LONGEST_FILL + 1], width[width <= _LONGEST_FILL + 1]
         rows, step = picks.index[line[gaps]], robust_scatter(np.diff(level[line[have]]))
-        picks.loc[rows, "time_s"] = moveout[line[gaps]] + np.interp(gaps, have, level[line[have]])
+        picks.loc[rows, "time_s"] = times[line[gaps]]
         beside = np.nan_to_num(np.interp(gaps, have, sigma[line[have]]))
         picks.loc[rows, "sigma_s"] = np.hypot(2 * beside, step * np.sqrt(width))
         picks.loc[rows, ["status", "reason"]] = ["repicked", FILLED]

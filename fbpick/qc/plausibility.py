@@ -7,11 +7,24 @@ import logging
 import numpy as np
 import pandas as pd
 
+from fbpick.errors import InputError
+from fbpick.io.geometry import HOW_TO_SUPPLY
 from fbpick.qc.moveout import robust_scatter
 from fbpick.qc.positions import warn_of_misplaced_shots
 from fbpick.table import kept, offsets, traveltimes
 
 log = logging.getLogger(__name__)
+
+
+def require_seismic_velocities(picks: pd.DataFrame, name: str) -> None:
+    """Raise if the positions of picked records are so far out of scale that no model can help."""
+    useful = picks[kept(picks) & (offsets(picks) > 0) & (picks["time_s"] > 1e-4)]
+    usual = np.median(offsets(useful) / useful["time_s"]) if len(useful) else 1000.0
+    if not 10 < usual < 30_000:
+        raise InputError(
+            f"{name}: offset over picked time is about {usual:.3g} m/s, so the positions cannot "
+            f"be right. {HOW_TO_SUPPLY}"
+        )
 
 
 def warn_of_picks(picks: pd.DataFrame, name: str) -> None:
@@ -23,8 +36,8 @@ def warn_of_picks(picks: pd.DataFrame, name: str) -> None:
     if useful.sum() < 6:
         return
     usual = np.median(distance[useful] / times[useful])
-    # Radar waves lie between these last two.
-    if not (30 < usual < 10_000 or 2e7 < usual < 3.1e8):
+    radar = 2e7 < usual < 3.1e8 and times.max() < 1e-4
+    if not (30 < usual < 10_000 or radar):
         log.warning(
             "%s: offset over time is about %.3g m/s; are the times in seconds and the positions "
             "in metres?",

@@ -18,7 +18,7 @@ from fbpick.io.reading import Reading
 from fbpick.io.survey import Survey
 from fbpick.notes import collected_warnings, listed
 from fbpick.picking.scales import conditioned, rough_onsets
-from fbpick.qc.plausibility import warn_of_picks
+from fbpick.qc.plausibility import require_seismic_velocities, warn_of_picks
 from fbpick.qc.positions import warn_of_misplaced_shots
 from fbpick.table import POSITIONS, complete, ends, kept, offsets
 from tomography.arrays import unique_rows
@@ -77,7 +77,12 @@ def _warn_of_traces(survey: Survey) -> None:
     if always.any():
         channels = listed([str(number) for number in always.index[always]])
         log.warning("%s: dead in most shots: channel %s", survey.path, channels)
-    warn_of_misplaced_shots(complete(survey.headers.assign(time_s=onsets)), str(survey.path))
+    rough = complete(survey.headers.assign(time_s=onsets))
+    try:
+        require_seismic_velocities(rough, str(survey.path))
+    except InputError as error:
+        log.warning("%s", error)
+    warn_of_misplaced_shots(rough, str(survey.path))
 
 
 def _layout(table: pd.DataFrame) -> dict[str, Any]:

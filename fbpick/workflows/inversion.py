@@ -117,6 +117,7 @@ def forward(
         check_pick_suffix(output)
     grid = model if isinstance(model, GridModel) else read_model(model)
     table, name = load_picks(picks, times_needed=False)
+    table = table.drop(columns=["residual_s", "delay_s"], errors="ignore")
     with blamed_on(name):
         table[PREDICTED] = modelled(grid, table)
     if table[PREDICTED].isna().all():

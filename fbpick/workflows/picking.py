@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,17 +13,16 @@ from fbpick.errors import InputError
 from fbpick.io.files import PathLike, output_folder
 from fbpick.io.picks import check_pick_suffix, read_picks, write_picks
 from fbpick.io.survey import Survey
-from fbpick.progress import progress
-from fbpick.qc.clustering import check_method, fill_gaps, reject_outliers
+from fbpick.qc.clustering import OUTLIER, check_method, fill_gaps, reject_outliers, trend
 from fbpick.qc.reciprocity import correct_triggers
 from fbpick.table import COLUMNS, TRACE, UPHOLE, complete, kept, reject
+from fbpick.workflows.repicking import picked_again
+from fbpick.workflows.shots import line_picker, network, picked_shots
 
 if TYPE_CHECKING:
-    from fbpick.picking.neural import NeuralPicker
-    from fbpick.picking.shot import LinePicker, ShotPicks
+    from fbpick.picking.shot import LinePicker
 
 log = logging.getLogger(__name__)
-PICKERS = ("unet", "aic", "s2n")
 
 
 def pick(
@@ -56,46 +54,27 @@ def pick(
         output_folder(Path(output).parent)
     records = Survey(survey, **reading)
     manual = manual_picks(output, records)
-    picks = checked(first_picks(records, line_picker(method, model)), manual, reject, triggers)
+    picks = picks_of(records, method, model, manual, reject, triggers)
     picks = fill_gaps(picks) if fill else picks
     if output is not None:
         write_picks(picks, output)
     return picks
 
 
-def network(model: PathLike | None) -> NeuralPicker:
-    """The U-Net with these weights, or with the shipped ones."""
-    from fbpick.picking.neural import NeuralPicker
-    from fbpick.picking.weights import load_weights
-
-    return NeuralPicker(*load_weights(model))
-
-
-def line_picker(method: str, model: PathLike | None) -> LinePicker:
-    """The picker of that name."""
-    if method not in PICKERS:
-        raise InputError(f"the picker must be one of {', '.join(PICKERS)}, not {method!r}")
-    if model is not None and method != "unet":
-        raise InputError(f"{model}: weights go with the unet picker, not with {method}")
-    from fbpick.picking.shot import CLASSICAL, with_unet
-
-    return with_unet(network(model)) if method == "unet" else CLASSICAL[method]
-
-
-def picked_shots(
-    survey: Survey, shots: Sequence[int], picker: Callable[[np.ndarray], LinePicker], title: str
-) -> Iterator[tuple[np.ndarray, ShotPicks]]:
-    """Each shot's rows and picks. ``picker`` makes the picker for the rows."""
-    from fbpick.picking.parallel import shot_by_shot
-    from fbpick.picking.shot import pick_shot
-
-    def work(shot: int) -> tuple[np.ndarray, ShotPicks]:
-        return survey.rows(shot), pick_shot(survey[shot], picker(survey.rows(shot)))
-
-    with progress(title, len(shots)) as step:
-        for found in shot_by_shot(work, shots):
-            yield found
-            step("shots")
+def picks_of(
+    survey: Survey,
+    method: str,
+    model: PathLike | None,
+    manual: pd.DataFrame,
+    reject: str,
+    triggers: bool,
+) -> pd.DataFrame:
+    """Checked picks. The U-Net looks again for its outliers, near their neighbours' trend."""
+    picks = checked(first_picks(survey, line_picker(method, model)), manual, reject, False)
+    again = (picks["reason"] == OUTLIER).to_numpy()
+    if method == "unet" and again.any():
+        picks = picked_again(survey, picks, trend(picks), again, network(model))
+    return correct_triggers(picks) if triggers else picks
 
 
 def first_picks(survey: Survey, picker: LinePicker) -> pd.DataFrame:

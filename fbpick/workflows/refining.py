@@ -21,7 +21,7 @@ from fbpick.processing.moveout import STRETCH, Moveout, stacked
 from fbpick.processing.residual import ResidualStatics, residual_statics
 from fbpick.processing.semblance import analysed, velocity_table
 from fbpick.table import TRACE, ends, kept, reject, traveltimes
-from fbpick.workflows import picking
+from fbpick.workflows import picking, shots
 from fbpick.workflows.inversion import Picks, Plan, load_picks, modelled, result_of
 from fbpick.workflows.reflections import Velocities, read_moveout, write_stack
 from fbpick.workflows.repicking import picked_again
@@ -107,7 +107,7 @@ def feedback(
                 updated, table, times = _weighted(history[-1], datum, length, midpoints.dt)
             if repick:
                 again = (table["reason"] == AGAINST_REFLECTIONS).to_numpy()
-                table = picked_again(records, table, times, again, picking.network(model))
+                table = picked_again(records, table, times, again, shots.network(model))
             latest = measured(
                 table, replace(plan, start=updated).fit(table, name, "Inverting again")
             )
@@ -143,8 +143,7 @@ def _first_breaks(
         None if output is None else output_folder(output) / "picks.csv", survey
     )
     if picks is None:
-        found = picking.first_picks(survey, picking.line_picker("unet", model))
-        return picking.checked(found, manual, "dbscan", True)
+        return picking.picks_of(survey, "unet", model, manual, "dbscan", True)
     table, name = load_picks(picks)
     traces = pd.MultiIndex.from_frame(survey.headers[TRACE])
     table = table.drop_duplicates(TRACE).set_index(TRACE).reindex(traces).reset_index()

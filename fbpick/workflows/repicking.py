@@ -12,7 +12,7 @@ from fbpick.picking.lines import split_lines
 from fbpick.qc.clustering import OUTLIER
 from fbpick.qc.moveout import robust_scatter
 from fbpick.table import RECEIVER, kept, reject
-from fbpick.workflows.picking import picked_shots
+from fbpick.workflows.shots import picked_shots
 
 if TYPE_CHECKING:
     from fbpick.picking.neural import NeuralPicker
@@ -57,7 +57,10 @@ def picked_again(
         take = again[rows] & (found.reason == "")
         picks.loc[rows[take], "time_s"] = found.time[take].round(9)
         picks.loc[rows[take], "sigma_s"] = found.sigma[take].round(9)
-        picks.loc[rows[take], ["status", "reason"]] = ["repicked", "picked near the model's time"]
+        picks.loc[rows[take], ["status", "reason"]] = [
+            "repicked",
+            "picked again near its expected time",
+        ]
     return picks
 
 

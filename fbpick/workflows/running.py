@@ -14,11 +14,11 @@ from fbpick.io.reading import reading_in
 from fbpick.io.survey import Survey
 from fbpick.notes import collected_warnings
 from fbpick.qc.clustering import check_method, fill_gaps
-from fbpick.qc.plausibility import warn_of_picks
+from fbpick.qc.plausibility import require_seismic_velocities, warn_of_picks
 from fbpick.qc.positions import without_doubtful_offsets
 from fbpick.qc.reciprocity import correct_by_model
 from fbpick.table import TRIGGER
-from fbpick.workflows import picking
+from fbpick.workflows import picking, shots
 from fbpick.workflows.inversion import Plan, modelled, result_of
 from fbpick.workflows.repicking import second_look
 from fbpick.workflows.results import Result, save
@@ -55,13 +55,14 @@ def run(
     with collected_warnings() as warnings:
         records = Survey(survey, **reading)
         records.require_positions()
-        line_picker = picking.line_picker(picker, model)
+        line_picker = shots.line_picker(picker, model)
         table = None if output is None else output_folder(output) / "picks.csv"
         manual = picking.manual_picks(table, records)
         picks = picking.checked(picking.first_picks(records, line_picker), manual, reject, triggers)
         if table is not None:
             # The picks are worth having even if the inversion fails.
             write_picks(picks, table)
+        require_seismic_velocities(picks, name)
         warn_of_picks(picks, name)
         picks = without_doubtful_offsets(picks)
 
@@ -74,7 +75,7 @@ def run(
                 times = modelled(fit.model, picks)
             picks = correct_by_model(picks, times) if triggers else picks
             on_traces = times + np.asarray(picks.get(TRIGGER, 0.0))
-            network = picking.network(model) if picker == "unet" else None
+            network = shots.network(model) if picker == "unet" else None
             picks = second_look(records, picks, on_traces, network)
         picks = fill_gaps(picks) if fill else picks
         if first.method != method or not picks.equals(before):

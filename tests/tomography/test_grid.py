@@ -124,7 +124,7 @@ def test_crosshole_finds_a_slow_disc(settings):
 
 @pytest.mark.parametrize("sources", [[0], [0, 15, 30]])
 def test_a_vertical_seismic_profile(sources):
-    table = made_up.pairs([[x, 0, 0] for x in sources], [[0, 0, -z] for z in range(2, 62, 2)])
+    table = made_up.pairs([[x, 0, 0] for x in sources], [[0, 0, -z] for z in np.arange(2, 62, 0.5)])
     probes = np.array([[0, 0, -z] for z in (10, 25, 45)], float)
     assert (
         error(fbpick.invert(made_up.in_gradient(table, noise=3e-5)).model, probes, -probes[:, 2])

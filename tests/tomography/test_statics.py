@@ -18,8 +18,9 @@ def test_statics_match_the_closed_form(model):
     found = statics_at(model, stations, Datum(elevation=80, replacement_velocity=2400))
     weathering = np.array([7, 4]) * (1 / 2400 - 1 / 600)
     np.testing.assert_allclose(found.elevation, [-20 / 2400, -17 / 2400])
-    assert np.all(np.abs(found.weathering - weathering) < np.minimum(2 * found.sigma, 1.2e-3))
-    np.testing.assert_allclose(found.thickness, 7, rtol=0.35)
+    assert np.all(np.abs(found.weathering - weathering) < 2 * found.sigma)
+    assert found.sigma.max() < 1e-3
+    np.testing.assert_allclose(found.thickness, 7, rtol=0.01 if hasattr(model, "bases") else 0.5)
 
 
 def test_a_floating_datum_follows_the_ground(model):

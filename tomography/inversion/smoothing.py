@@ -80,7 +80,9 @@ def cool(state: State, descent: Descent, rule: str, lowest: float = 0.0) -> list
                 problem.shots
             ]
         rough = problem.prior.roughness @ (state.parameters - problem.prior.reference)
-        size, prediction = float(np.linalg.norm(rough)), float(np.abs(missed).mean())
+        # The error is measured as the loss measures it, on one scale for Gaussian noise.
+        error = np.abs(missed).mean() if problem.robust else np.sqrt(np.mean(missed**2) * 2 / np.pi)
+        size, prediction = float(np.linalg.norm(rough)), float(error)
         levels.append(Level(weight, state.parameters, state.fair_chi2, size, prediction))
         weight /= _COOLING
     return levels
@@ -112,7 +114,7 @@ def folds(problem: Problem) -> np.ndarray:
         return problem.shots % _FOLDS + 1
     order = np.argsort(problem.shots, kind="stable")
     fold = np.empty(len(order), int)
-    fold[order] = np.arange(len(order)) // 3 % _FOLDS + 1
+    fold[order] = np.arange(len(order)) // 6 % _FOLDS + 1
     return fold
 
 

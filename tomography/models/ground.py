@@ -27,7 +27,7 @@ class Ground:
         Shots may be buried, so among the receivers a shot counts only if it stands above them.
         """
         sources, receivers = (unique_rows(points)[0] for points in (sources, receivers))
-        stations = np.unique(np.vstack([sources, receivers]), axis=0)
+        stations = _highest(np.vstack([sources, receivers]))
         shots, geophones = (p[~_buried(p, stations)] for p in (sources, receivers))
         if len(geophones) < 2:
             return cls(_highest(np.vstack([shots, geophones])))

@@ -50,6 +50,20 @@ def test_without_positions_pick_works_and_run_says_what_to_do(bare, tmp_path, cl
     assert "line.sgy" in messages and "--geometry" in messages and "--spacing" in messages
 
 
+def test_positions_out_of_all_scale_stop_a_run_but_keep_the_picks(bare, tmp_path):
+    with pytest.raises(InputError, match="positions cannot be right"):
+        fbpick.run(bare, tmp_path, spacing=2000, shots=[-1000, 23000])
+    assert len(fbpick.read_picks(tmp_path / "picks.csv")) == len(TABLE)
+
+
+def test_shots_numbered_one_station_off_are_noticed_and_their_nearest_picks_set_aside(tmp_path):
+    table = made_up.in_gradient(made_up.pairs(STATIONS[2:10] + [0.1, 0, 0], STATIONS))
+    path = write_shots(made_up.gathers(table), tmp_path / "line.sgy")
+    result = fbpick.run(path, shots=STATIONS[3:11, 0])
+    assert "-2 m along x" in " ".join(result.summary["warnings"])
+    assert (result.residuals["receiver_x"] - result.residuals["source_x"]).abs().min() == 4
+
+
 def test_a_table_in_any_order(bare, tmp_path):
     TABLE[POSITIONS + TRACE].assign(first_sample_s=-0.01)[::-1].to_csv(tmp_path / "g.csv")
     survey = Survey(bare, tmp_path / "g.csv")

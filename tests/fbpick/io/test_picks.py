@@ -102,6 +102,22 @@ def test_sgt_variants(tmp_path, old, new, column, values):
     assert read_picks(tmp_path / "a.txt")[column].tolist() == values
 
 
+def test_a_row_of_totals_is_not_a_pick(tmp_path):
+    (tmp_path / "a.csv").write_text("file,time_s\na,0.01\nb,0.02\nTotal,0.03\n")
+    with pytest.raises(InputError, match="line 4: remove this row of totals"):
+        read_picks(tmp_path / "a.csv")
+
+
+def test_a_long_table_reads_alike_by_the_quick_and_the_careful_way(tmp_path):
+    write_picks(made_up.in_gradient(made_up.line(96)), tmp_path / "a.csv")
+    text = (tmp_path / "a.csv").read_text()
+    (tmp_path / "b.csv").write_text(text + "\n\n")
+    pd.testing.assert_frame_equal(read_picks(tmp_path / "a.csv"), read_picks(tmp_path / "b.csv"))
+    (tmp_path / "a.csv").write_text("pickd".join(text.rsplit("picked", 1)))
+    with pytest.raises(InputError, match="line 2376: status"):
+        read_picks(tmp_path / "a.csv")
+
+
 def test_a_sensor_out_of_range_names_its_line(tmp_path):
     (tmp_path / "a.sgt").write_text(SGT.replace("1 3", "1 4"))
     with pytest.raises(InputError, match="a.sgt, line 9: g must be a sensor number from 1 to 3"):

@@ -11,7 +11,7 @@ from fbpick.picking.lines import split_lines
 from fbpick.picking.repick import NOTHING_THERE, with_prior
 from fbpick.picking.shot import DEAD, NOISE_ONLY, pick_shot
 from fbpick.picking.weights import SHIPPED, load_weights
-from fbpick.workflows.picking import line_picker, network
+from fbpick.workflows.shots import line_picker, network
 
 TABLE = made_up.in_layers(made_up.line(every=20), [500, 2200], [6.0])
 TIMES = TABLE["time_s"][TABLE["shot"] == 2].to_numpy()
@@ -68,6 +68,26 @@ def test_dead_and_noise_traces_are_rejected_but_clipped_and_reversed_ones_picked
     assert picks.reason[[3, 9, 30]].tolist() == [DEAD, DEAD, NOISE_ONLY]
     assert (picks.reason == "").sum() == len(traces) - 3
     assert np.abs(picks.time - TIMES)[picks.reason == ""].max() < 1.5e-3
+
+
+def test_a_spike_from_the_trigger_is_not_a_break(unet):
+    traces = GATHER.traces.copy()
+    traces[:, :3] += [-60, 40, -10]
+    assert np.median(np.abs(pick_shot(replace(GATHER, traces=traces), unet).time - TIMES)) < 4e-4
+
+
+def test_a_weak_arrival_far_ahead_of_a_loud_one(unet):
+    table = TABLE[TABLE["shot"] == 1]
+    weak, loud = (
+        made_up.gathers(
+            table.assign(time_s=t + table["receiver_x"] / 4000), 1e-3, 2200, noise=0.15
+        )[0]
+        for t in (0.5, 1.9)
+    )
+    traces = weak.traces * np.where(weak.times < 0.7, 1, 0.3) + 0.1 * loud.traces
+    traces += 40 * loud.traces * (loud.times > 1.9 + table[["receiver_x"]].to_numpy() / 4000)
+    found = pick_shot(Gather(traces, 1e-3), unet).time
+    assert np.median(np.abs(found - 0.5 - table["receiver_x"] / 4000)) < 3e-3
 
 
 def test_a_record_of_noise_gives_no_picks(unet):

@@ -5,7 +5,7 @@ from mispicks import rejection_rates
 
 import fbpick
 from fbpick.qc.clustering import FILLED, fill_gaps, reject_outliers
-from fbpick.qc.reciprocity import MISTRIGGERED, correct_triggers
+from fbpick.qc.reciprocity import MISTRIGGERED, correct_by_model, correct_triggers
 from fbpick.table import kept, reject
 
 
@@ -57,6 +57,13 @@ def test_a_late_trigger_is_found_and_kept_out_of_time_s(picks):
     np.testing.assert_allclose(found["trigger_s"], late, atol=4e-4)
     assert found["time_s"].equals(picks["time_s"])
     assert fbpick.invert(found).summary["rms_ms"] < 0.4
+
+
+def test_a_model_finds_a_late_shot_that_has_no_reciprocal(picks):
+    late = np.where(picks["shot"] == 1, 0.005, 0.0)
+    modelled = made_up.in_layers(picks, [500, 2200], [5.0], dip=0.03)["time_s"].to_numpy()
+    found = correct_by_model(picks.assign(time_s=picks["time_s"] + late), modelled)
+    np.testing.assert_allclose(found["trigger_s"], late, atol=2e-4)
 
 
 def test_a_shot_recorded_backwards_is_set_aside(picks):

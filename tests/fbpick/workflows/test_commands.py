@@ -13,8 +13,8 @@ from shots import write_shots
 import fbpick
 from fbpick.cli.main import app
 from fbpick.table import COLUMNS, kept
-from fbpick.workflows.picking import network
 from fbpick.workflows.repicking import second_look
+from fbpick.workflows.shots import network
 
 TABLE = made_up.in_gradient(made_up.line(24, every=6))
 
