@@ -107,7 +107,13 @@ def speed():
             "aic": count / (time.perf_counter() - start),
         }
         rows[f"{count} traces"] = row | rates
-    show("The whole pick command, on traces of 2,000 samples", rows)
+    fbpick.pick(SURVEYS / "ashton")
+    start = time.perf_counter()
+    count = len(fbpick.pick(SURVEYS / "soda-lakes"))
+    rows["soda-lakes, without start-up"] = {
+        "traces_a_second": count / (time.perf_counter() - start)
+    }
+    show("The whole pick command", rows)
 
 
 if __name__ == "__main__":

@@ -68,6 +68,8 @@ def header_table(
     ``more`` may hold ``uphole_s``; ``auxiliary``, true for traces that are not seismic data; and
     ``field_record`` and ``field_channel``, the crew's numbers, by which SPS files name a trace.
     """
-    table = pd.DataFrame(np.hstack([sources, receivers]), columns=POSITIONS)
+    positions = dict(zip(POSITIONS, np.hstack([sources, receivers]).T, strict=True))
     columns = {"auxiliary": False, "field_record": np.nan, "field_channel": np.nan, **more}
-    return table.assign(shot=shot, first_sample_s=first_sample, dt_s=dt, **columns)
+    return pd.DataFrame(
+        positions | {"shot": shot, "first_sample_s": first_sample, "dt_s": dt} | columns
+    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gzip
+import math
 import os
 import re
 import struct
@@ -145,17 +146,17 @@ def _strings(block: bytes, order: str) -> dict[str, str]:
     return strings
 
 
-def _numbers(path: Path, trace: _Trace, key: str, count: int) -> np.ndarray:
+def _numbers(path: Path, trace: _Trace, key: str, count: int) -> list[float]:
     """The values of a header string, padded with zeros; NaN if the string is absent."""
     if key not in trace.strings:
-        return np.full(count, np.nan)
+        return [math.nan] * count
     try:
         values = [float(word.replace(",", ".")) for word in trace.strings[key].split()[:count]]
     except ValueError:
         values = [np.nan]
-    if not np.isfinite(values).all():
+    if not all(map(math.isfinite, values)):
         raise InputError(f"{path}: {key} is {trace.strings[key]!r}, which is not a number")
-    return np.pad(values, (0, count - len(values)))
+    return values + [0.0] * (count - len(values))
 
 
 def _read_samples(

@@ -22,6 +22,8 @@ _COARSE_SAMPLES_PER_PERIOD = 11
 _LONGEST_COARSE_WINDOW = 768
 # Breaks that come more than this many periods after the shot get a search for earlier ones.
 _LONG_LEAD, _SEARCH_SAMPLES_PER_PERIOD, _MOST_WINDOWS = 20, 14, 40
+# An overview whose spread is mostly under this share of a period needs no look before the last.
+_SURE = 0.12
 # The final pick averages over these views: sampling relative to the card's, mirrored, negated.
 _VIEWS = ((0.85, False, False), (1.0, True, True))
 
@@ -43,8 +45,8 @@ class NeuralPicker:
         onsets = _bridged(rough_onsets(line), alive)
         period = dominant_period(line, np.where(alive, onsets, np.nan))
         for _ in range(2):
-            times = self._predict([self._overview(line, onsets, period)])[0].quantile(0.5)
-            times = _bridged(times, alive)
+            overview = self._predict([self._overview(line, onsets, period)])[0]
+            times = _bridged(overview.quantile(0.5), alive)
             first_guess = period
             period = dominant_period(line, np.where(alive, times, np.nan), period)
             if abs(np.log(period / first_guess)) < np.log(1.6):
@@ -53,11 +55,12 @@ class NeuralPicker:
         if earlier is not None:
             times = _bridged(earlier, alive)
             period = dominant_period(line, np.where(alive, times, np.nan), period)
-        dt = period / self.card.samples_per_period
-        times = self._predict([_flattened(line, moveout(times, period), 1.4 * dt)])[0].quantile(0.5)
-
-        times = _bridged(times, alive)
-        period = dominant_period(line, np.where(alive, times, np.nan), period)
+        sure = np.quantile(overview.spread()[alive], 0.9) < _SURE * period
+        if earlier is not None or not sure:
+            dt = 1.4 * period / self.card.samples_per_period
+            closer = self._predict([_flattened(line, moveout(times, period), dt)])[0]
+            times = _bridged(closer.quantile(0.5), alive)
+            period = dominant_period(line, np.where(alive, times, np.nan), period)
         return self.around(line, moveout(times, period), period), period
 
     def around(self, line: Gather, trend: np.ndarray, period: float) -> Posterior:

@@ -75,7 +75,7 @@ def reject_outliers(picks: pd.DataFrame, method: str = "dbscan") -> pd.DataFrame
     step = robust_scatter(np.concatenate([np.diff(chain.level) for chain in chains]))
     tolerance = max(_USUAL_STEPS * step, 0.05 * np.median(np.abs(times[good])), 1e-12)
     wrong = np.zeros(len(picks), bool)
-    for chain in chains:
+    for chain in (own for own in chains if np.abs(own.steps(tolerance)).max() > 1):
         keep = _best_runs(chain, _clusters(chain, tolerance, method), tolerance)
         wrong[chain.rows[~keep]] = True
     reject(picks, wrong, OUTLIER)

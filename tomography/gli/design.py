@@ -53,6 +53,8 @@ def layer_prior(columns: Columns, stack: Stack, settings: Settings) -> Prior:
     count, ones = columns.n_layers, np.ones(columns.n_layers)
     thickness, slowness = np.log(stack.thickness), np.log(stack.slowness)
     fine, coarse = columns.fine.roughness(), _STIFFNESS * columns.coarse.roughness()
+    # A wave averages over a width like its depth, so deep interfaces cannot be as rough as shallow.
+    stiffer = (np.cumsum(stack.thickness) / stack.thickness[0]) ** 0.75
     lower, upper = log_slowness_bounds(slowness, settings)
     # The prior says how far a whole layer may move, however many columns share the belief.
     spread = columns.uniform(
@@ -60,7 +62,7 @@ def layer_prior(columns: Columns, stack: Stack, settings: Settings) -> Prior:
     )
     return Prior(
         columns.uniform(thickness, slowness.clip(lower, upper)),
-        sparse.block_diag([fine] * (count - 1) + [coarse] * count, format="csr"),
+        sparse.block_diag([fine * own for own in stiffer] + [coarse] * count, format="csr"),
         spread,
         columns.uniform(thickness - 4, lower * ones),
         columns.uniform(thickness + 2.5, upper * ones),
