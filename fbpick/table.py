@@ -12,6 +12,7 @@ POSITIONS = SOURCE + RECEIVER
 COLUMNS = ["file", "shot", "channel", *POSITIONS, "time_s", "sigma_s", "status", "reason"]
 STATUSES = ("picked", "repicked", "manual", "rejected")
 SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+UNREADABLE = "unreadable record"
 UPHOLE = "uphole_s"
 TRIGGER = "trigger_s"
 PREDICTED = "predicted_s"

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from fbpick.io.survey import Survey
 from fbpick.report import fit as pictures
-from fbpick.table import PREDICTED, TRIGGER, ends
+from fbpick.table import PREDICTED, TRIGGER, UNREADABLE, ends
 from tomography.arrays import unique_rows
 from tomography.models import plotting
 from tomography.times import Fit
@@ -83,6 +83,7 @@ def gather_sections(survey: Survey, picks: pd.DataFrame, residuals: pd.DataFrame
         spread = np.linspace(0, len(shots) - 1, _MOST_GATHERS - 6).round().astype(int)
         shots = np.union1d(spread, np.argsort(rejected)[-6:])
         caption = f"{len(shots)} of {len(survey)} shots, with those that lost the most picks."
+    shots = np.setdiff1d(shots, picks.loc[picks["reason"] == UNREADABLE, "shot"] - 1)
     modelled = residuals[PREDICTED] + residuals.get(TRIGGER, 0.0)
     picks = picks.assign(**{PREDICTED: modelled})
     images = [_encoded(shot_figure(survey[i], picks.iloc[survey.rows(i)])) for i in shots.tolist()]

@@ -53,6 +53,8 @@ def pick(
         check_pick_suffix(output)
         output_folder(Path(output).parent)
     records = Survey(survey, **reading)
+    if output is not None and Path(output).suffix.lower() != ".csv":
+        records.require_positions()
     manual = manual_picks(output, records)
     picks = picks_of(records, method, model, manual, reject, triggers)
     picks = fill_gaps(picks) if fill else picks

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
@@ -11,11 +12,13 @@ from fbpick.errors import InputError
 from fbpick.io.files import PathLike
 from fbpick.io.survey import Survey
 from fbpick.progress import progress
+from fbpick.table import UNREADABLE
 
 if TYPE_CHECKING:
     from fbpick.picking.neural import NeuralPicker
     from fbpick.picking.shot import LinePicker, ShotPicks
 
+log = logging.getLogger(__name__)
 PICKERS = ("unet", "aic", "s2n")
 
 
@@ -43,10 +46,20 @@ def picked_shots(
 ) -> Iterator[tuple[np.ndarray, ShotPicks]]:
     """Each shot's rows and picks. ``picker`` makes the picker for the rows."""
     from fbpick.picking.parallel import shot_by_shot
-    from fbpick.picking.shot import pick_shot
+    from fbpick.picking.shot import ShotPicks, pick_shot
 
     def work(shot: int) -> tuple[np.ndarray, ShotPicks]:
-        return survey.rows(shot), pick_shot(survey[shot], picker(survey.rows(shot)))
+        rows = survey.rows(shot)
+        try:
+            gather = survey[shot]
+        except InputError as error:
+            if survey.reading.strict or len(survey) == 1:
+                raise
+            log.warning("Skipped %s", error)
+            nothing = ShotPicks(len(rows))
+            nothing.reason[:] = UNREADABLE
+            return rows, nothing
+        return rows, pick_shot(gather, picker(rows))
 
     with progress(title, len(shots)) as step:
         for found in shot_by_shot(work, shots):

@@ -171,6 +171,14 @@ def test_a_bad_record_among_good_ones_is_skipped_unless_strict(tmp_path, caplog)
         Survey(tmp_path, strict=True)
 
 
+def test_a_shot_that_cannot_be_read_costs_only_its_own_picks(segy, tmp_path):
+    edit(segy, DelayRecordingTime=lambda n: 30000 * (n == 0), ScalarTraceHeader=lambda n: 10000)
+    picks = fbpick.run(segy, tmp_path / "out").picks
+    assert (picks["reason"] == "unreadable record").tolist() == (TABLE["shot"] == 1).tolist()
+    with pytest.raises(InputError, match="limit"):
+        fbpick.pick(segy, strict=True)
+
+
 def test_huge_claims_allocate_nothing(segy):
     raw = bytearray(made_up.seg2_bytes(GATHERS[0].traces, STRINGS))
     struct.pack_into("<I", raw, struct.unpack_from("<I", raw, 32)[0] + 8, 2**31)
