@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
+from scipy.spatial import KDTree
 
 
 def unique_rows(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -16,3 +19,23 @@ def unique_rows(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     index = np.empty(len(points), np.intp)
     index[order] = np.cumsum(new) - 1
     return ordered[new], index
+
+
+def usual_spacing(points: np.ndarray) -> float:
+    """The median distance from each of some distinct points to its nearest neighbour."""
+    return float(np.median(KDTree(points).query(points, 2)[0][:, 1]))
+
+
+def robust_scatter(values: np.ndarray) -> float:
+    """The standard deviation about zero, read from the median size; 0 for no values."""
+    values = values[np.isfinite(values)]
+    return 1.4826 * float(np.median(np.abs(values))) if len(values) else 0.0
+
+
+def clearly_least(errors: Sequence[float], margin: float) -> int:
+    """Which is least, where a later one must beat the best so far by the share ``margin``."""
+    best = 0
+    for number, error in enumerate(errors):
+        if error < (1 - margin) * errors[best]:
+            best = number
+    return best

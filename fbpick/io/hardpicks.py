@@ -10,6 +10,7 @@ import numpy as np
 
 from fbpick.errors import InputError
 from fbpick.io.record import Record, header_table
+from tomography.arrays import unique_rows
 
 _GROUP = "TRACE_DATA/DEFAULT"
 
@@ -30,7 +31,7 @@ def open_hardpicks(path: Path) -> Record:
         for end in ("SOURCE", "REC")
     )
     keys = np.column_stack([column("SHOTID"), column("SHOT_PEG")])
-    shots = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+    shots = unique_rows(keys)[1]
     headers = header_table(
         shots, sources, receivers, np.zeros(len(shots)), column("SAMP_RATE") / 1e6
     )

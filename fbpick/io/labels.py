@@ -17,6 +17,7 @@ from fbpick.io.record import Record
 from fbpick.io.segy import field_at, segy_file
 from fbpick.io.survey import Survey
 from fbpick.table import TRACE, ends, kept
+from tomography.arrays import unique_rows, usual_spacing
 
 log = logging.getLogger(__name__)
 
@@ -76,8 +77,7 @@ def _from_table(survey: Survey, path: Path) -> np.ndarray:
         # Elevations are often added after picking, so only map positions have to agree.
         survey.require_positions()
         theirs, ours = (np.hstack([e[:, :2] for e in ends(t)]) for t in (table, survey.headers))
-        stations = np.unique(ours[:, 2:], axis=0)
-        spacing = np.median(KDTree(stations).query(stations, 2)[0][:, 1])
+        spacing = usual_spacing(unique_rows(ours[:, 2:])[0])
         distance, nearest = KDTree(theirs).query(ours)
         matched = distance < 0.2 * spacing
         labels = np.where(matched, table["time_s"].to_numpy()[nearest], np.nan)

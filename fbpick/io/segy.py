@@ -13,6 +13,7 @@ from fbpick.io.reading import METRES_IN, Reading
 from fbpick.io.record import Record, header_table
 from fbpick.io.segy_layout import TRACE_HEAD, Field, SegyFile, identify
 from fbpick.table import POSITIONS
+from tomography.arrays import unique_rows
 
 FIELDS: dict[str, Field] = {
     "field_record": (9, "i4"),
@@ -151,4 +152,4 @@ def _shots(records: np.ndarray, sources: np.ndarray, auxiliary: np.ndarray) -> n
     # An auxiliary trace seldom has positions, so it goes with the nearest seismic trace.
     seismic = np.flatnonzero(~auxiliary)
     nearest = seismic[np.minimum(np.searchsorted(seismic, np.arange(len(keys))), len(seismic) - 1)]
-    return np.unique(keys[nearest], axis=0, return_inverse=True)[1].ravel()
+    return unique_rows(keys[nearest])[1]

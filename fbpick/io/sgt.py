@@ -14,6 +14,7 @@ from fbpick.errors import InputError
 from fbpick.io.files import PathLike, write_text
 from fbpick.io.text import read_lines, refuse_rows
 from fbpick.table import POSITIONS, SECONDS_IN, complete, ends, kept, reject, traveltimes
+from tomography.arrays import unique_rows
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +67,7 @@ def write_sgt(table: pd.DataFrame, path: PathLike) -> None:
     points = np.vstack(ends(table))
     if len(table) == 0 or not np.isfinite(points).all():
         raise InputError(f"{path}: this format needs picks, and positions for all of them")
-    sensors, index = np.unique(points, axis=0, return_inverse=True)
+    sensors, index = unique_rows(points)
     shot, geophone = index.reshape(2, -1) + 1
     # In two dimensions pyGIMLi's y is the elevation.
     flat = not sensors[:, 1].any()

@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from fbpick.errors import InputError
 from fbpick.io.survey import Survey
 from fbpick.processing.shifting import shifted
 from fbpick.table import ends
-from tomography.arrays import unique_rows
+from tomography.arrays import unique_rows, usual_spacing
 from tomography.models.frame import Frame
 
 
@@ -44,7 +43,7 @@ class Midpoints:
         stations = unique_rows(self.receivers[:, :2])[0]
         if len(stations) < 2:
             raise InputError(f"{survey.path}: midpoint gathers need receivers at several places")
-        self.step = float(np.median(KDTree(stations).query(stations, 2)[0][:, 1]))
+        self.step = usual_spacing(stations)
         self.bin_size = bin_size or self.step / 2
         level = self.frame.to_local((self.sources + self.receivers) / 2)[:, :-1]
         corner = level.min(axis=0)
@@ -62,8 +61,12 @@ class Midpoints:
             samples[own, : found.shape[1]] = np.nan_to_num(found, posinf=0, neginf=0)
         return samples if statics is None else shifted(samples, statics[traces] / self.dt)
 
+    def gather_starts(self, traces: np.ndarray) -> np.ndarray:
+        """Where each gather begins among traces that are in midpoint order."""
+        return np.flatnonzero(np.diff(self.cmp[traces], prepend=-1))
+
     def batches(self) -> Iterator[np.ndarray]:
         """Traces in midpoint order, in runs of whole gathers that fit in a few megabytes."""
-        first = np.flatnonzero(np.diff(self.cmp[self.order], prepend=-1))
+        first = self.gather_starts(self.order)
         batch = first // max(2**21 // len(self.times), 1)
         yield from np.split(self.order, first[np.flatnonzero(np.diff(batch)) + 1])

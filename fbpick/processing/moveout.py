@@ -91,6 +91,6 @@ def stacked(
         samples = midpoints.read(traces, statics)
         samples = samples if moveout is None else moveout.apply(midpoints, traces, samples)
         samples = balanced(samples) if gain else samples
-        first = np.flatnonzero(np.diff(midpoints.cmp[traces], prepend=-1))
+        first = midpoints.gather_starts(traces)
         live = np.add.reduceat(samples != 0, first, dtype=np.float32)
         yield np.add.reduceat(samples, first) / np.maximum(live, 1)

@@ -62,7 +62,7 @@ def residual_statics(
             samples = midpoints.read(traces, statics)
             samples = samples if moveout is None else moveout.apply(midpoints, traces, samples)
             flat[traces] = samples = balanced(samples[:, inside])
-            first = np.flatnonzero(np.diff(midpoints.cmp[traces], prepend=-1))
+            first = midpoints.gather_starts(traces)
             stack[midpoints.cmp[traces[first]]] = np.add.reduceat(samples, first)
         powers, total = [_power(stack)], np.zeros(len(flat))
         members = [pd.Series(owner).groupby(owner).indices.values() for _, owner in groups]

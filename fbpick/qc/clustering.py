@@ -17,8 +17,9 @@ from scipy.ndimage import maximum_filter1d, median_filter
 
 from fbpick.errors import InputError
 from fbpick.picking.lines import split_lines
-from fbpick.qc.moveout import robust_scatter, survey_moveout
+from fbpick.qc.moveout import survey_moveout
 from fbpick.table import RECEIVER, kept, reject, traveltimes
+from tomography.arrays import robust_scatter
 
 METHODS = ("dbscan", "kmeans", "gmm", "none")
 OUTLIER = "outlier"

@@ -29,9 +29,3 @@ def survey_moveout(picks: pd.DataFrame, deeper: float = 1.0) -> np.ndarray:
     slope = (t[-1] - t[back]) / max(x[-1] - x[back], 1e-12)
     distance = distance / deeper
     return deeper * (np.interp(distance, x, t) + slope * np.maximum(distance - x[-1], 0))
-
-
-def robust_scatter(values: np.ndarray) -> float:
-    """The standard deviation about zero, read from the median size; 0 for no values."""
-    values = values[np.isfinite(values)]
-    return 1.4826 * float(np.median(np.abs(values))) if len(values) else 0.0

@@ -9,9 +9,9 @@ import pandas as pd
 
 from fbpick.errors import InputError
 from fbpick.io.geometry import HOW_TO_SUPPLY
-from fbpick.qc.moveout import robust_scatter
 from fbpick.qc.positions import warn_of_misplaced_shots
 from fbpick.table import kept, offsets, traveltimes
+from tomography.arrays import robust_scatter
 
 log = logging.getLogger(__name__)
 

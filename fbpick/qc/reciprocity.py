@@ -15,9 +15,9 @@ from scipy.sparse.linalg import lsqr
 from scipy.spatial import KDTree
 
 from fbpick.notes import listed
-from fbpick.qc.moveout import robust_scatter, survey_moveout
+from fbpick.qc.moveout import survey_moveout
 from fbpick.table import TRIGGER, ends, kept, reject, traveltimes
-from tomography.arrays import unique_rows
+from tomography.arrays import robust_scatter, unique_rows, usual_spacing
 
 log = logging.getLogger(__name__)
 
@@ -35,9 +35,8 @@ def reciprocal_differences(picks: pd.DataFrame) -> pd.DataFrame:
     numbers, first_row, shot = np.unique(
         picks["shot"][good], return_index=True, return_inverse=True
     )
-    tree = KDTree(stations)
-    step = np.median(tree.query(stations, 2)[0][:, 1])
-    apart, nearest = tree.query(sources[first_row], 2)
+    step = usual_spacing(stations)
+    apart, nearest = KDTree(stations).query(sources[first_row], 2)
     closeness = np.maximum(1 - apart / (0.95 * step), 0)
     owners = np.repeat(np.arange(len(numbers)), 2)
     near = sparse.csr_array(

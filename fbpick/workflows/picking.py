@@ -72,7 +72,7 @@ def picks_of(
     triggers: bool,
 ) -> pd.DataFrame:
     """Checked picks. The U-Net looks again for its outliers, near their neighbours' trend."""
-    picks = checked(first_picks(survey, line_picker(method, model)), manual, reject, False)
+    picks = checked(first_picks(survey, line_picker(method, model)), manual, reject)
     again = (picks["reason"] == OUTLIER).to_numpy()
     if method == "unet" and again.any():
         picks = picked_again(survey, picks, trend(picks), again, network(model))
@@ -91,8 +91,8 @@ def first_picks(survey: Survey, picker: LinePicker) -> pd.DataFrame:
     return complete(picks)[COLUMNS + upholes]
 
 
-def checked(picks: pd.DataFrame, manual: pd.DataFrame, method: str, triggers: bool) -> pd.DataFrame:
-    """The picks with the manual ones put in, mis-picks rejected and trigger errors found."""
+def checked(picks: pd.DataFrame, manual: pd.DataFrame, method: str) -> pd.DataFrame:
+    """The picks with the manual ones put in, and mis-picks rejected."""
     picks = picks.copy()
     rows = pd.MultiIndex.from_frame(picks[TRACE]).get_indexer(manual.index)
     for name in manual:
@@ -101,7 +101,7 @@ def checked(picks: pd.DataFrame, manual: pd.DataFrame, method: str, triggers: bo
     picks = reject_outliers(picks, method)
     if not kept(picks).any():
         log.warning("No trace shows a first break")
-    return correct_triggers(picks) if triggers else picks
+    return picks
 
 
 def manual_picks(path: PathLike | None, survey: Survey) -> pd.DataFrame:

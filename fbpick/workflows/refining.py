@@ -151,7 +151,7 @@ def _first_breaks(
         raise InputError(f"{name}: no pick names a file and channel of {survey.path}")
     shared = [column for column in table if column in survey.headers]
     table[shared] = survey.headers[shared]
-    return picking.checked(load_picks(table)[0], manual, "none", False)
+    return picking.checked(load_picks(table)[0], manual, "none")
 
 
 def _moveout(midpoints: Midpoints, velocities: Velocities | None, statics: np.ndarray) -> Moveout:

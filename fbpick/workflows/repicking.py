@@ -10,9 +10,9 @@ import pandas as pd
 from fbpick.io.survey import Survey
 from fbpick.picking.lines import split_lines
 from fbpick.qc.clustering import OUTLIER
-from fbpick.qc.moveout import robust_scatter
 from fbpick.table import RECEIVER, kept, reject
 from fbpick.workflows.shots import picked_shots
+from tomography.arrays import robust_scatter
 
 if TYPE_CHECKING:
     from fbpick.picking.neural import NeuralPicker

@@ -16,7 +16,7 @@ from fbpick.notes import collected_warnings
 from fbpick.qc.clustering import check_method, fill_gaps
 from fbpick.qc.plausibility import require_seismic_velocities, warn_of_picks
 from fbpick.qc.positions import without_doubtful_offsets
-from fbpick.qc.reciprocity import correct_by_model
+from fbpick.qc.reciprocity import correct_by_model, correct_triggers
 from fbpick.table import TRIGGER
 from fbpick.workflows import picking, shots
 from fbpick.workflows.inversion import Plan, modelled, result_of
@@ -58,7 +58,8 @@ def run(
         line_picker = shots.line_picker(picker, model)
         table = None if output is None else output_folder(output) / "picks.csv"
         manual = picking.manual_picks(table, records)
-        picks = picking.checked(picking.first_picks(records, line_picker), manual, reject, triggers)
+        picks = picking.checked(picking.first_picks(records, line_picker), manual, reject)
+        picks = correct_triggers(picks) if triggers else picks
         if table is not None:
             # The picks are worth having even if the inversion fails.
             write_picks(picks, table)

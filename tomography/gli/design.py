@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from tomography.arrays import clearly_least
 from tomography.errors import DataError
 from tomography.gli.columns import Columns, Plan
 from tomography.gli.gridding import Gridding
@@ -80,11 +81,7 @@ def layer_mesh(columns: Columns, layout: Layout, bottom: float, settings: Settin
 
 def best_of(solutions: list[Solution]) -> int:
     """Which predicts best, with earlier ones preferred unless a later one is clearly better."""
-    best = 0
-    for number, solution in enumerate(solutions):
-        if solution.prediction < (1 - _WORTH_A_LAYER) * solutions[best].prediction:
-            best = number
-    return best
+    return clearly_least([solution.prediction for solution in solutions], _WORTH_A_LAYER)
 
 
 def gridded(

@@ -45,8 +45,10 @@ def try_layers(
     layout, tried = times.layout, list[tuple[Columns, Stack, Problem, Solution]]()
     for count in layer_counts(settings):
         columns = design.columns_for(layout, settings, count)
-        stack = fitted_stack(layout.offsets, times.observed, count, settings)
-        stack = stack if start is None else design.stack_of_model(start, count)
+        if start is None:
+            stack = fitted_stack(layout.offsets, times.observed, count, settings)
+        else:
+            stack = design.stack_of_model(start, count)
         prior = design.layer_prior(columns, stack, settings)
         problem = times.problem(HeadWaves(columns, layout), prior, settings)
         solution = solve(part_of(problem), settings.smoothing, settings.solver, progress)

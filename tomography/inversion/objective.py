@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from tomography.arrays import robust_scatter
 from tomography.inversion.lsqr import System, column_sums
 from tomography.inversion.problem import Linearised, Problem
 
@@ -39,7 +40,7 @@ class State:
     @property
     def scatter(self) -> float:
         """The standard deviation of the residuals, read from their median size."""
-        return max(1.4826 * float(np.median(np.abs(self.residuals))), 1e-4)
+        return max(robust_scatter(self.residuals), 1e-4)
 
     @property
     def chi2(self) -> float:

@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tomography.arrays import clearly_least
 from tomography.inversion.descent import Descent
 from tomography.inversion.lsqr import LANES, column_sums
 from tomography.inversion.objective import Objective, State, system
 from tomography.inversion.problem import Problem
 
-RULES = ("auto", "discrepancy", "cross-validation", "l-curve")
 _COOLING = 1.8
 _MOST_LEVELS = 16
 _FOLDS = LANES - 1
@@ -130,11 +130,7 @@ def _at_unit_chi2(levels: list[Level]) -> Level:
 
 
 def _best_predicting(levels: list[Level]) -> int:
-    best = 0
-    for number, level in enumerate(levels):
-        if level.prediction < (1 - _WORTHWHILE) * levels[best].prediction:
-            best = number
-    return best
+    return clearly_least([level.prediction for level in levels], _WORTHWHILE)
 
 
 def _far_enough(levels: list[Level], rule: str) -> bool:
@@ -145,4 +141,4 @@ def _far_enough(levels: list[Level], rule: str) -> bool:
         return levels[-1].chi2 <= 1 or stalled
     if rule == "l-curve":
         return stalled
-    return rule in RULES and len(levels) - _best_predicting(levels) > 2
+    return rule != "given" and len(levels) - _best_predicting(levels) > 2

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import Delaunay, KDTree, QhullError
 
-from tomography.arrays import unique_rows
+from tomography.arrays import unique_rows, usual_spacing
 
 # A station is down a hole if another stands over it at a steeper slope than this.
 _STEEPEST_GROUND = 2.5
@@ -34,7 +34,7 @@ class Ground:
         surface = cls(_highest(geophones))
         tree = KDTree(surface.points[:, :-1])
         apart = tree.query(shots[:, :-1])[0] if len(shots) else np.zeros(0)
-        step = np.median(tree.query(tree.data, 2)[0][:, 1])
+        step = usual_spacing(tree.data)
         counts = (apart > 0.75 * step) | ((surface.depth_of(shots) < 0) & (apart > 0.2 * step))
         return cls(_highest(np.vstack([geophones, shots[counts]])))
 

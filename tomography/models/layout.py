@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from tomography.arrays import unique_rows
+from tomography.arrays import unique_rows, usual_spacing
 from tomography.errors import DataError
 from tomography.models.frame import Frame
 from tomography.models.ground import Ground
@@ -89,8 +88,7 @@ class Layout:
         for (_, owner), others in ((self.shots, self.receivers), (self.geophones, self.sources)):
             busiest = unique_rows(others[owner == np.bincount(owner).argmax()])[0]
             if len(busiest) > 2:
-                usual = np.median(KDTree(busiest).query(busiest, 2)[0][:, 1])
-                return max(float(usual), longest / 2000)
+                return max(usual_spacing(busiest), longest / 2000)
         return longest / 8
 
     @cached_property
