@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from fbpick.io.survey import Survey
     from fbpick.workflows.converting import convert
     from fbpick.workflows.describing import info
-    from fbpick.workflows.inversion import forward, invert
+    from fbpick.workflows.forwarding import forward
+    from fbpick.workflows.inversion import invert
     from fbpick.workflows.picking import pick
     from fbpick.workflows.refining import feedback
     from fbpick.workflows.reflections import nmo, residual_statics, sort, stack, velocities
@@ -56,7 +57,7 @@ __getattr__ = lazy_names(
         "convert": "fbpick.workflows.converting",
         "evaluate": "training.evaluate",
         "feedback": "fbpick.workflows.refining",
-        "forward": "fbpick.workflows.inversion",
+        "forward": "fbpick.workflows.forwarding",
         "info": "fbpick.workflows.describing",
         "invert": "fbpick.workflows.inversion",
         "pick": "fbpick.workflows.picking",

@@ -2,9 +2,16 @@
 
 from __future__ import annotations
 
+import logging
+import re
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
+from tomography.phases import Ray
+
+log = logging.getLogger(__name__)
 TRACE = ["file", "channel"]
 SOURCE = ["source_x", "source_y", "source_z"]
 RECEIVER = ["receiver_x", "receiver_y", "receiver_z"]
@@ -16,6 +23,8 @@ UNREADABLE = "unreadable record"
 UPHOLE = "uphole_s"
 TRIGGER = "trigger_s"
 PREDICTED = "predicted_s"
+PHASE = "phase"
+LATER_PHASE = "a later phase"
 
 
 def complete(table: pd.DataFrame) -> pd.DataFrame:
@@ -74,3 +83,32 @@ def traveltimes(table: pd.DataFrame) -> np.ndarray:
     """The picked times less any trigger correction: what a model has to explain."""
     times = table["time_s"].to_numpy(float, copy=True)
     return times - table[TRIGGER].fillna(0.0).to_numpy(float) if TRIGGER in table else times
+
+
+def phase_labels(table: pd.DataFrame) -> np.ndarray:
+    """Each row's phase as text. It is empty for a first arrival, and 2.0 is 2."""
+    if PHASE not in table:
+        return np.full(len(table), "")
+    codes, names = pd.factorize(table[PHASE])
+    words = [re.sub(r"^(\d+)\.0*$", r"\1", str(name).strip()) for name in names]
+    return np.array([*words, ""])[codes]
+
+
+def keep_first_arrivals(
+    table: pd.DataFrame, name: str, meanings: Mapping[str, tuple[Ray, ...]] | None = None
+) -> None:
+    """Reject reflections in place, and any pick that another phase precedes at the same pair."""
+    labels = phase_labels(table)
+    rays = {n: (meanings or {}).get(n) or (Ray.named(n),) for n in set(labels[kept(table)])}
+    reflections = [n for n, own in rays.items() if all(ray and ray.reflects for ray in own)]
+    reject(table, np.isin(labels, reflections), LATER_PHASE)
+    if len(rays) - len(reflections) > 1:
+        used = table[kept(table)].assign(label=labels[kept(table)]).sort_values("time_s")
+        earliest = used.groupby(POSITIONS, dropna=False)["label"].transform("first")
+        reject(table, table.index.isin(used.index[used["label"] != earliest]), LATER_PHASE)
+        if any(None in own for own in rays.values()):
+            log.warning(
+                "%s: each pair's earliest pick is taken as its first break, even where only a "
+                "reflection was picked. --phases says which phases those are",
+                name,
+            )

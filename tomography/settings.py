@@ -3,19 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from tomography.errors import DataError
 
 CHOICES = {
-    "solver": ("gauss-newton", "lbfgs", "sirt", "art", "fbp"),
+    "solver": ("gauss-newton", "lbfgs", "sirt", "art", "fbp", "biconjugate"),
     "smoothing": ("auto", "discrepancy", "cross-validation", "l-curve"),
     "loss": ("huber", "squares"),
     "delays": ("none", "shots", "receivers", "both"),
     "dimensions": (None, 2, 3),
+    "covariance": (None, "gaussian", "spherical", "exponential"),
+    "hold": (None, "velocity", "interfaces"),
 }
 _MOST_LAYERS = 20
-_POSITIVE = ("vertical", "cell", "depth", "frequency", "min_velocity", "max_velocity")
+_POSITIVE: tuple[str, ...] = (
+    "vertical",
+    "cell",
+    "depth",
+    "frequency",
+    "min_velocity",
+    "max_velocity",
+)
+_POSITIVE += ("stages", "iterations", "damping", "reflection_weight", "reflector_depth")
+_MOST_STAGES = 6
 
 
 @dataclass(frozen=True)
@@ -42,6 +53,16 @@ class Settings:
         velocities: Of the layers at the start, in m/s.
         thicknesses: Of all but the last layer at the start, in metres.
         seed: For the samples behind the standard deviations.
+        bending: Find first arrivals by bending an initial ray, and not from time fields.
+        stages: How many meshes, each twice as fine as the one before. The last has ``cell``.
+        covariance: The shape of the prior covariance.
+        ranges: Its horizontal and vertical range at each stage in turn, in metres.
+        iterations: Take this many steps in all at one smoothing weight, and search for no other.
+        strip: Solve for one layer at a time, from the top down.
+        hold: Leave the ``velocity`` or the ``interfaces`` as they are at the start.
+        damping: The pull towards the start, as a multiple of the usual weak one.
+        reflection_weight: Of a reflection against a first arrival with the same error.
+        reflector_depth: At the start, in metres below the ground.
     """
 
     solver: str = "gauss-newton"
@@ -62,11 +83,16 @@ class Settings:
     velocities: Sequence[float] | None = None
     thicknesses: Sequence[float] | None = None
     seed: int = 0
-
-    @property
-    def without_layers(self) -> Settings:
-        """The settings that apply to the grid method."""
-        return replace(self, layers=None, crossovers=None, velocities=None, thicknesses=None)
+    bending: bool = False
+    stages: int | None = None
+    covariance: str | None = None
+    ranges: Sequence[float] | None = None
+    iterations: int | None = None
+    strip: bool = False
+    hold: str | None = None
+    damping: float | None = None
+    reflection_weight: float | None = None
+    reflector_depth: float | None = None
 
     def __post_init__(self) -> None:
         numeric = [*_POSITIVE, *([] if isinstance(self.smoothing, str) else ["smoothing"])]
@@ -80,15 +106,20 @@ class Settings:
                 raise DataError(f"{name} must be one of {listed}, not {getattr(self, name)!r}")
         if (self.min_velocity or 0) >= (self.max_velocity or float("inf")):
             raise DataError("min_velocity must be less than max_velocity")
-        for name in ("crossovers", "velocities", "thicknesses"):
+        for name in ("crossovers", "velocities", "thicknesses", "ranges"):
             if getattr(self, name) is not None:
                 values = tuple(float(value) for value in getattr(self, name))
                 object.__setattr__(self, name, values)
-                rising = name == "thicknesses" or sorted(set(values)) == list(values)
+                rising = name in ("thicknesses", "ranges") or sorted(set(values)) == list(values)
                 if not (values and rising and all(0 < value < float("inf") for value in values)):
                     raise DataError(f"{name} must be positive" if rising else f"{name} must rise")
         count = len(self.velocities) if self.velocities else self.layers
         if count is not None and not 2 <= count <= _MOST_LAYERS:
             raise DataError(f"there must be from 2 to {_MOST_LAYERS} layers")
+        stages = self.stages or len(self.ranges or ()) // 2
+        if stages > _MOST_STAGES:
+            raise DataError(f"there can be at most {_MOST_STAGES} stages")
+        if self.ranges is not None and len(self.ranges) != 2 * stages:
+            raise DataError("ranges must hold a horizontal and a vertical range for each stage")
         if self.seed < 0:
             raise DataError("seed cannot be negative")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from tomography.inversion.engine import Solution
 from tomography.inversion.problem import Operator, Prior, Problem
 from tomography.models.grid import GridModel
 from tomography.models.layout import Layout
+from tomography.phases import Phases
 from tomography.settings import Settings
 
 _FEWEST_PICKS = 6
@@ -23,12 +24,16 @@ _ASSUMED_ERROR = 0.03
 
 @dataclass(frozen=True, eq=False)
 class Times:
-    """First-arrival times in seconds, with their layout and their standard deviations."""
+    """Times in seconds, with their layout and their standard deviations.
+
+    They are first arrivals, unless they have ``phases``.
+    """
 
     layout: Layout
     observed: np.ndarray
     sigma: np.ndarray
     errors_given: bool
+    phases: Phases | None = None
 
     @classmethod
     def of(
@@ -55,6 +60,11 @@ class Times:
         )
         layout = Layout.of(sources, receivers, dimensions)
         return cls(layout, observed, np.where(known, sigma, usual), bool(known.mean() > 0.5))
+
+    def take(self, rows: np.ndarray) -> Times:
+        """Some of the times."""
+        own = self.layout.take(rows), self.observed[rows], self.sigma[rows]
+        return Times(*own, self.errors_given, self.phases and self.phases.take(rows))
 
     def with_upholes(self, uphole: np.ndarray) -> Times:
         """These times, and after them one for each buried shot to the ground above it.
@@ -99,13 +109,14 @@ class Fit:
     """A model, and how it explains the picks.
 
     Attributes:
-        predicted: The model's time for each pick, with its delay.
+        predicted: The model's time for each pick, with its delay; NaN where no ray arrives.
         delays: The sum of each pick's shot and receiver delays.
         sigma: The errors that were given, or else one estimated from the residuals.
         chosen: The values that the data chose, by the name of their setting.
         history: The misfit at each step.
         trade_off: For each weight tried: it, χ², the roughness, and the cross-validation error.
         prediction: The least of those errors, in the engine's own units.
+        rays: Local points along some of the rays of each phase, to be drawn.
     """
 
     model: GridModel
@@ -116,6 +127,7 @@ class Fit:
     history: list[Iteration]
     trade_off: np.ndarray
     prediction: float
+    rays: dict[str, list[np.ndarray]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, model: GridModel, solution: Solution, n_own: int, chosen: dict[str, Any]) -> Fit:
@@ -140,3 +152,11 @@ class Fit:
             np.array(levels),
             solution.prediction,
         )
+
+
+def some_of_each(phases: Phases, traced: np.ndarray, most: int = 150) -> dict[str, np.ndarray]:
+    """For each phase, picks whose rays are worth drawing."""
+    rng, found = np.random.default_rng(0), {}
+    for number, name in enumerate(phases.names):
+        found[name] = rng.permutation(np.flatnonzero(traced & (phases.index == number)))[:most]
+    return found

@@ -49,9 +49,9 @@ PICKING: Group = (
 INVERSION: Group = (
     "Inversion",
     [
-        ("method", str, "grid (default), gli or hybrid."),
-        ("start", Path, "A model.nc to start from."),
-        ("solver", str, "gauss-newton (default), lbfgs, sirt, art or fbp."),
+        ("method", str, "grid (default), gli, hybrid, layers or reflector."),
+        ("start", Path, "A model.nc, or RAYINVR's v.in, to start from."),
+        ("solver", str, "gauss-newton (default), biconjugate, lbfgs, sirt, art or fbp."),
         ("smoothing", str, "A weight, or auto (default), discrepancy, cross-validation, l-curve."),
         ("vertical", float, "The weight of vertical against horizontal smoothing."),
         ("blocky", bool, "Preserve edges.", "--blocky"),
@@ -59,6 +59,7 @@ INVERSION: Group = (
         ("delays", str, "Solve for delays too: none (default), shots, receivers or both."),
         ("frequency", float, "Use Fresnel volumes at this frequency, in Hz."),
         ("straight", bool, "Use straight rays.", "--straight"),
+        ("bending", bool, "Bend initial rays, in place of solving time fields.", "--bending"),
         ("cell", float, "Horizontal node spacing, in metres."),
         ("depth", float, "Of the model below the ground, in metres."),
         ("min_velocity", float, "In m/s."),
@@ -71,6 +72,27 @@ INVERSION: Group = (
         ("seed", int, "For the samples behind the standard deviations."),
     ],
 )
+PHASES: Group = (
+    "Phases",
+    [
+        ("phases", Path, "What the phase codes mean: RAYINVR's r.in, or a table of phase and ray."),
+        ("reflectors", Path, "RAYINVR's f.in. By default, the one beside --phases."),
+    ],
+)
+JOINT: Group = (
+    "The layers and reflector methods",
+    [
+        ("stages", int, "How many meshes of triangles, each twice as fine (default 3)."),
+        ("covariance", str, "gaussian (default), spherical or exponential."),
+        ("ranges", str, "Its horizontal and vertical range for each stage, in metres."),
+        ("iterations", int, "Take this many steps at one smoothing weight (default weight 1)."),
+        ("strip", bool, "Solve for one layer at a time.", "--strip"),
+        ("hold", str, "Leave the velocity, or the interfaces, as at the start."),
+        ("damping", float, "The pull towards the start, as a multiple of the usual one."),
+        ("reflection_weight", float, "Of reflections against first arrivals (default 1)."),
+        ("reflector_depth", float, "At the start, in metres below the ground."),
+    ],
+)
 LABELS: Group = (
     "Labels",
     [
@@ -80,7 +102,7 @@ LABELS: Group = (
         ("geometry", Path, "A geometry table, in place of the survey's geometry.csv."),
     ],
 )
-_LISTS = ("shots", "crossovers", "velocities", "thicknesses")
+_LISTS = ("shots", "crossovers", "velocities", "thicknesses", "ranges")
 
 
 def with_options(*groups: Group) -> Callable[[Command], Command]:

@@ -47,6 +47,9 @@ def result(found: Result, folder: Path) -> None:
         f"Fit:     {summary['rms_ms']:.3g} ms RMS, "
         f"chi2 {summary['chi2']:.2f} ({summary['errors']} errors)"
     )
+    for name, own in summary.get("phases", {}).items():
+        fit = f", chi2 {own['chi2']:.2f}" if own["n_traced"] else ""
+        echo(f"  phase {name}: {own['n_traced']} of {own['n_picks']} traced{fit}")
     echo(
         f"Model:   {model.frame.ndim}-D, {seen.min():.0f} to {seen.max():.0f} m/s; rays reach "
         f"{summary['depth_of_investigation_m']:.0f} m below the ground"

@@ -10,7 +10,7 @@ import typer
 
 import fbpick
 from fbpick.cli import printing
-from fbpick.cli.options import INVERSION, PICKING, READING, with_options
+from fbpick.cli.options import INVERSION, JOINT, PHASES, PICKING, READING, with_options
 
 app = typer.Typer()
 Records = Annotated[Path, typer.Argument(help="A record file, or a folder of them.")]
@@ -44,7 +44,7 @@ def pick(survey: Records, output: File, method: Picker = "unet", **options: Any)
 
 
 @app.command()
-@with_options(INVERSION)
+@with_options(INVERSION, PHASES, JOINT)
 def invert(
     picks: PickFile,
     output: Folder,
@@ -60,11 +60,17 @@ def invert(
 
 
 @app.command()
+@with_options(PHASES)
 def forward(
-    model: Annotated[Path, typer.Argument(help="A model.nc.")], picks: PickFile, output: File
+    model: Annotated[Path, typer.Argument(help="A model.nc, or RAYINVR's v.in.")],
+    picks: PickFile,
+    output: File,
+    **options: Any,
 ) -> None:
     """Compute a model's times for the pairs in a pick file."""
-    typer.echo(f"Wrote {len(fbpick.forward(model, picks, output))} times to {output}")
+    times = fbpick.forward(model, picks, output, **options)["predicted_s"]
+    lacking = f"; {times.isna().sum()} rows have none" if times.isna().any() else ""
+    typer.echo(f"Wrote {times.notna().sum()} times to {output}{lacking}")
 
 
 @app.command()
@@ -129,12 +135,12 @@ def info(
 
 @app.command()
 def convert(
-    source: Annotated[Path, typer.Argument(help="Picks, a model.nc, or SEG-Y with picks.")],
+    source: Annotated[Path, typer.Argument(help="Picks, a model, or SEG-Y with picks.")],
     output: Annotated[Path, typer.Argument(help="Its extension names the format.")],
     time_unit: TimeUnit = None,
     byte: Annotated[str | None, typer.Option(help="The SEG-Y header field for picks.")] = None,
     records: Annotated[Path | None, typer.Option(help="The SEG-Y file to copy with picks.")] = None,
 ) -> None:
-    """Convert picks (.csv, .sgt, .vs, .sgy) or a model (.nc, .csv, .xyz, .vtk, .grd, .sgy)."""
+    """Convert picks (.csv, .sgt, .vs, .in, .sgy) or a model (.nc, .in, .csv, .vtk and more)."""
     fbpick.convert(source, output, time_unit=time_unit, byte=byte, records=records)
     typer.echo(f"Wrote {output}")

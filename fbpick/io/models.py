@@ -9,17 +9,34 @@ import numpy as np
 import pandas as pd
 
 from fbpick.errors import InputError
-from fbpick.io.files import PathLike, atomic
+from fbpick.io.files import PathLike, atomic, existing
+from fbpick.io.hardpicks import is_hdf5
 from fbpick.io.netcdf import read_netcdf, write_netcdf
 from fbpick.io.rasters import write_model_segy, write_surfer
-from fbpick.io.text import write_table
+from fbpick.io.rayinvr_model import looks_like_layers, read_layers, write_layers
+from fbpick.io.text import read_lines, write_table
 from tomography.models.grid import GridModel
 
 
 def read_model(path: PathLike) -> GridModel:
-    """Read ``model.nc``, or the one in a folder of results."""
+    """Read ``model.nc``, the one in a folder of results, or RAYINVR's ``v.in``."""
     path = Path(path)
-    return read_netcdf(path / "model.nc" if path.is_dir() else path)
+    if path.is_dir():
+        return read_netcdf(path / "model.nc")
+    return read_layers(path) if _is_layers(path) or path.suffix == ".in" else read_netcdf(path)
+
+
+def is_model(path: PathLike) -> bool:
+    """Whether a file begins as a model does."""
+    with existing(path).open("rb") as stream:
+        return is_hdf5(stream.read(8)) or _is_layers(path)
+
+
+def _is_layers(path: PathLike) -> bool:
+    try:
+        return looks_like_layers([line for line in read_lines(path, 1024) if line.strip()])
+    except InputError:
+        return False
 
 
 def write_model(model: GridModel, path: PathLike) -> None:
@@ -68,6 +85,7 @@ _WRITERS: dict[str, Callable[[GridModel, PathLike], None]] = {
     ".xyz": _write_xyz,
     ".vtk": _write_vtk,
     ".grd": write_surfer,
+    ".in": write_layers,
     ".sgy": write_model_segy,
     ".segy": write_model_segy,
 }

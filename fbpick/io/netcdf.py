@@ -10,11 +10,15 @@ import numpy as np
 from fbpick.errors import InputError
 from fbpick.io.files import PathLike, atomic, existing
 from fbpick.version import __version__
+from tomography.layers.sheet import Sheet
+from tomography.layers.strata import Strata
 from tomography.models.frame import Frame
 from tomography.models.grid import GridModel
 from tomography.models.ground import Ground
 from tomography.models.layered import LayeredModel
 from tomography.models.mesh import Mesh
+from tomography.models.reflecting import ReflectorModel
+from tomography.models.stratified import StrataModel
 
 FORMAT_VERSION = 1
 # For each of the model's arrays: its name in the file, its unit, and what it is.
@@ -28,6 +32,17 @@ _OF_LAYERS = {
     "bases": ("interface_depth", "interface", "m", "depth of a layer's base below ground"),
     "base_deviation": ("interface_depth_std", "interface", "m", "its standard deviation"),
     "layer_velocity": ("layer_velocity", "layer", "m/s", "velocity of a layer"),
+}
+_OF_REFLECTOR = {
+    "reflector": ("reflector", "m", "elevation of the floating reflector"),
+    "reflector_deviation": ("reflector_std", "m", "its standard deviation"),
+    "bounces": ("reflector_rays", "1", "rays that reflect near the column"),
+}
+_KINDS: dict[str, type[GridModel]] = {
+    "grid": GridModel,
+    "layers": LayeredModel,
+    "strata": StrataModel,
+    "reflector": ReflectorModel,
 }
 
 
@@ -75,10 +90,17 @@ def write_netcdf(model: GridModel, path: PathLike) -> None:
         "solver_spacing": model.spacing,
         "straight_rays": int(model.straight),
     }
+    if isinstance(model, ReflectorModel):
+        attributes["kind"] = "reflector"
+        for own, (name, units, meaning) in _OF_REFLECTOR.items():
+            data[name] = variable(columns, getattr(model, own), units, meaning)
     if isinstance(model, LayeredModel):
         attributes |= {"kind": "layers", "head_waves": model.head_waves}
         for own, (name, axis, units, meaning) in _OF_LAYERS.items():
             data[name] = variable((axis, *columns), getattr(model, own), units, meaning)
+    if isinstance(model, StrataModel):
+        attributes["kind"] = "strata"
+        data |= {name: variable(*own) for name, own in _strata_arrays(model.strata).items()}
     with atomic(path) as scratch, h5netcdf.File(scratch, "w") as file:
         file.attrs.update(attributes)
         for name, (dims, values, meaning) in (coordinates | data).items():
@@ -97,7 +119,7 @@ def read_netcdf(path: PathLike) -> GridModel:
         with h5netcdf.File(path, "r") as stored:
             newer = stored.attrs["format_version"] > FORMAT_VERSION
             model = None if newer else _model(stored)
-    except (OSError, KeyError, ValueError, RuntimeError) as error:
+    except (OSError, KeyError, ValueError, IndexError, RuntimeError) as error:
         raise InputError(f"{path}: not a model file written by fbpick, or a damaged one") from error
     if model is None:
         raise InputError(f"{path}: this model comes from a newer fbpick; upgrade to open it")
@@ -110,12 +132,15 @@ def _model(stored: h5netcdf.File) -> GridModel:
     level = tuple(stored[name][...] for name in "xy" if name in stored.dimensions)
     x, y = map(float, stored.attrs["origin"])
     arrays: dict[str, Any] = {own: stored[name][...] for own, (name, *_) in _AT_NODES.items()}
-    layers: dict[str, Any] = {}
-    if stored.attrs["kind"] == "layers":
-        layers = {own: stored[name][...] for own, (name, *_) in _OF_LAYERS.items()}
-        layers["head_waves"] = int(stored.attrs["head_waves"])
-    return (LayeredModel if layers else GridModel)(
-        **layers,
+    kind = _KINDS[stored.attrs["kind"]]
+    if issubclass(kind, LayeredModel):
+        arrays |= {own: stored[name][...] for own, (name, *_) in _OF_LAYERS.items()}
+        arrays["head_waves"] = int(stored.attrs["head_waves"])
+    if kind is StrataModel:
+        arrays["strata"] = _strata(stored)
+    if kind is ReflectorModel:
+        arrays |= {own: stored[name][...] for own, (name, *_) in _OF_REFLECTOR.items()}
+    return kind(
         frame=Frame(len(level) + 1, (x, y), float(stored.attrs["angle"]), stored["track"][...]),
         mesh=Mesh(Ground(stored["ground_points"][...]), stored["depth"][...], level),
         investigated=stored["depth_of_investigation"][...],
@@ -123,3 +148,35 @@ def _model(stored: h5netcdf.File) -> GridModel:
         straight=bool(stored.attrs["straight_rays"]),
         **arrays,
     )
+
+
+def _strata_arrays(strata: Strata) -> dict[str, tuple[Any, np.ndarray, str, str]]:
+    sheets, curves = strata.sheets, strata.curves
+    sizes = np.array([[len(sheet.points), len(sheet.triangles)] for sheet in sheets])
+    triangles = np.vstack([sheet.triangles for sheet in sheets]).astype(np.int32)
+    return {
+        "knots": (("knot", "axis"), np.vstack(curves), "m", "interfaces, then floating reflectors"),
+        "curve_knots": (("curve",), np.array([len(c) for c in curves]), "1", "knots of each curve"),
+        "nodes": (("node", "axis"), strata.points, "m", "local x and z, layer by layer"),
+        "node_slowness": (("node",), strata.slowness, "s/m", "its square is linear in a triangle"),
+        "triangles": (("triangle", "corner"), triangles, "1", "nodes, from 0 within each layer"),
+        "layer_sizes": (("layer", "nodes_triangles"), sizes, "1", "how many each layer has"),
+        "stretch": (("layer",), np.array([s.stretch for s in sheets]), "1", "of z, for Delaunay"),
+        "held": (("part",), strata.held.astype(np.int8), "1", "fixed layers, then fixed curves"),
+    }
+
+
+def _strata(stored: h5netcdf.File) -> Strata:
+    sizes = stored["layer_sizes"][...]
+
+    def pieces(name: str, counts: np.ndarray) -> list[np.ndarray]:
+        return np.split(stored[name][...], np.cumsum(counts)[:-1])
+
+    curves = pieces("knots", stored["curve_knots"][...])
+    parts = pieces("nodes", sizes[:, 0]), pieces("triangles", sizes[:, 1]), stored["stretch"][...]
+    sheets = tuple(Sheet(p, t.astype(np.int64), float(s)) for p, t, s in zip(*parts, strict=True))
+    if not all(0 <= s.triangles.min() <= s.triangles.max() < len(s.points) for s in sheets):
+        raise ValueError("a triangle has no such node")
+    z, floating = np.array(curves[: len(sheets) + 1])[..., 1], tuple(curves[len(sheets) + 1 :])
+    slowness, held = stored["node_slowness"][...], stored["held"][...].astype(bool)
+    return Strata(curves[0][:, 0].copy(), z, floating, sheets, slowness, held)

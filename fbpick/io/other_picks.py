@@ -1,4 +1,4 @@
-"""Published traveltimes that are only read: Geo-EAS crosshole, RAYINVR and check shots."""
+"""Published traveltimes that are only read: Geo-EAS crosshole and check shots."""
 
 from __future__ import annotations
 
@@ -12,10 +12,9 @@ import pandas as pd
 from fbpick.errors import InputError
 from fbpick.io.files import PathLike
 from fbpick.io.text import read_lines
-from fbpick.table import POSITIONS, complete, reject
+from fbpick.table import POSITIONS, complete
 
 log = logging.getLogger(__name__)
-_RAYINVR_ROW = re.compile(r"([ \-0-9]{6}\.[0-9]{3}){3}[ \-0-9]{9}[0-9]\s*")
 
 
 def looks_like_eas(lines: list[str]) -> bool:
@@ -27,39 +26,13 @@ def read_eas(path: PathLike, seconds: float | None = None) -> pd.DataFrame:
     """Source and receiver as x, (y,) depth, and then a time and its error."""
     lines = read_lines(path)
     count = int(lines[1])
-    rows = _rows(path, lines, 2 + count, (count,))
+    rows = rows_of(path, lines, 2 + count, (count,))
     if seconds is None:
         log.warning("%s: times are taken as radar's, in ns; --time-unit overrides", path)
     values = np.insert(rows, [1, 3], 0.0, axis=1) if count == 6 else np.array(rows)
     table = pd.DataFrame(values[:, :6] * [1, 1, -1, 1, 1, -1] + 0.0, columns=POSITIONS)
     table[["time_s", "sigma_s"]] = values[:, 6:] * (seconds or 1e-9)
     return complete(table.assign(file=Path(path).name))
-
-
-def looks_like_rayinvr(lines: list[str]) -> bool:
-    """Whether the first line is a shot record in fixed columns."""
-    return bool(_RAYINVR_ROW.fullmatch(lines[0])) and lines[0][30:].strip() == "0"
-
-
-def read_rayinvr(path: PathLike, seconds: float | None = None) -> pd.DataFrame:
-    """``tx.in``, in km and s, with a ``phase`` column. Only each pair's earliest pick is kept."""
-    lines = [" ".join(line[k : k + 10] for k in range(0, 40, 10)) for line in read_lines(path)]
-    table = pd.DataFrame(_rows(path, lines, 0, (4,)), columns=["x", "time_s", "sigma_s", "phase"])
-    table["source_x"] = 1e3 * table["x"].where(table["phase"] == 0).ffill()
-    table = table[(table["phase"] > 0) & ~(table["phase"] < 0).cummax()]
-    table[["time_s", "sigma_s"]] *= seconds or 1.0
-    table = table.assign(
-        file=Path(path).name, receiver_x=1e3 * table["x"], source_z=0, receiver_z=0
-    )
-    table = complete(table.drop(columns="x"))
-    earliest = table.groupby(["source_x", "receiver_x"])["time_s"].transform("min")
-    reject(table, (table["time_s"] > earliest).to_numpy(), "a later phase")
-    log.warning(
-        "%s: the ground is taken as level, and each pair's earliest pick as its first break. "
-        "Where only a reflection was picked, remove it by the phase column",
-        path,
-    )
-    return table
 
 
 def looks_like_checkshots(lines: list[str]) -> bool:
@@ -71,7 +44,7 @@ def read_checkshots(path: PathLike, seconds: float | None = None) -> pd.DataFram
     """Vertical one-way times from the datum: measured depth, true depth and time, once or twice."""
     lines = [line.replace("#", " ") for line in read_lines(path)]
     first = next(n for n, line in enumerate(lines, 1) if looks_like_checkshots([line]))
-    _, depth, time = np.concatenate(_rows(path, lines, first, (3, 6))).reshape(-1, 3).T
+    _, depth, time = np.concatenate(rows_of(path, lines, first, (3, 6))).reshape(-1, 3).T
     log.warning("%s: depths are taken as metres, and the times as vertical from depth 0", path)
     table = pd.DataFrame(0.0, range(len(depth)), POSITIONS)
     return complete(
@@ -79,7 +52,10 @@ def read_checkshots(path: PathLike, seconds: float | None = None) -> pd.DataFram
     )
 
 
-def _rows(path: PathLike, lines: list[str], skip: int, sizes: tuple[int, ...]) -> list[list[float]]:
+def rows_of(
+    path: PathLike, lines: list[str], skip: int, sizes: tuple[int, ...]
+) -> list[list[float]]:
+    """The lines after the first ``skip`` as rows of numbers, each of one of these ``sizes``."""
     rows = []
     for number, line in enumerate(lines[skip:], skip + 1):
         try:

@@ -9,17 +9,28 @@ import pandas as pd
 from fbpick.errors import InputError
 from fbpick.io import other_picks as other
 from fbpick.io.files import PathLike
+from fbpick.io.rayinvr_picks import looks_like_rayinvr, read_rayinvr, write_rayinvr
 from fbpick.io.seisimager import looks_like_vs, read_vs, write_vs
 from fbpick.io.sgt import looks_like_sgt, read_sgt, write_sgt
 from fbpick.io.text import read_lines, read_table, refuse_rows, require_whole, write_table
-from fbpick.table import POSITIONS, PREDICTED, SECONDS_IN, STATUSES, TRIGGER, UPHOLE, complete
+from fbpick.table import (
+    PHASE,
+    POSITIONS,
+    PREDICTED,
+    SECONDS_IN,
+    STATUSES,
+    TRIGGER,
+    UPHOLE,
+    complete,
+    keep_first_arrivals,
+)
 
-_WRITERS = {".csv": write_table, ".sgt": write_sgt, ".vs": write_vs}
+_WRITERS = {".csv": write_table, ".sgt": write_sgt, ".vs": write_vs, ".in": write_rayinvr}
 PICK_SUFFIXES = tuple(_WRITERS)
 _READERS = (
     (looks_like_vs, read_vs),
     (other.looks_like_eas, other.read_eas),
-    (other.looks_like_rayinvr, other.read_rayinvr),
+    (looks_like_rayinvr, read_rayinvr),
     (other.looks_like_checkshots, other.read_checkshots),
 )
 _NUMERIC = ["shot", "channel", *POSITIONS, "time_s", "sigma_s", "time_ms", "sigma_ms"]
@@ -65,7 +76,10 @@ def _checked(path: PathLike, table: pd.DataFrame, seconds: float | None) -> pd.D
 def write_picks(table: pd.DataFrame, path: PathLike) -> None:
     """Write a pick table in the format that the extension names. Only CSV holds rejected picks."""
     check_pick_suffix(path)
-    _WRITERS[Path(path).suffix.lower()](table, path)
+    suffix = Path(path).suffix.lower()
+    if suffix in (".sgt", ".vs") and PHASE in table:
+        keep_first_arrivals(table := table.copy(), str(path))
+    _WRITERS[suffix](table, path)
 
 
 def check_pick_suffix(path: PathLike) -> None:

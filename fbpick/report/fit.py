@@ -92,13 +92,19 @@ def residuals_figure(residuals: pd.DataFrame, frame: Frame) -> Figure:
 def convergence_figure(fit: Fit) -> Figure:
     """The misfit at each step, and how each smoothing weight fitted and predicted."""
     figure = new_figure(2.8)
-    steps, weights = figure.subplots(1, 2)
+    steps, weights, *corner = figure.subplots(1, 2 + (fit.chosen["smoothing_rule"] == "l-curve"))
     steps.plot([1e3 * step.rms for step in fit.history], "o-", color="0.25", markersize=3)
     steps.set(xlabel="Step", ylabel="RMS misfit (ms)", ylim=0)
-    weight, chi2, _, prediction = fit.trade_off.T
+    weight, chi2, roughness, prediction = fit.trade_off.T
+    for axes in corner:
+        chosen = weight == fit.chosen["smoothing"]
+        axes.plot(0.5 * np.log10(chi2), np.log10(roughness), "o-", color="0.25", markersize=3)
+        axes.plot(0.5 * np.log10(chi2[chosen]), np.log10(roughness[chosen]), "ro")
+        axes.set(xlabel="L-curve: log misfit", ylabel="Log roughness")
     weights.plot(np.log(weight), np.sqrt(chi2), "o-", markersize=3, label="picks that were fitted")
     left_out = prediction * np.sqrt(np.pi / 2)
-    weights.plot(np.log(weight), left_out, "o-", markersize=3, label="picks that were left out")
+    if np.isfinite(left_out).any():
+        weights.plot(np.log(weight), left_out, "o-", markersize=3, label="picks that were left out")
     weights.axvline(np.log(fit.chosen["smoothing"]), color="0.5", linestyle=":", label="chosen")
     weights.set_xticks(np.log(weight[::2]), [f"{value:.3g}" for value in weight[::2]])
     weights.set(xlabel="Smoothing weight", ylabel="Misfit over error")

@@ -15,9 +15,12 @@ from matplotlib.figure import Figure
 
 from fbpick.io.survey import Survey
 from fbpick.report import fit as pictures
+from fbpick.report import phases
 from fbpick.table import PREDICTED, TRIGGER, UNREADABLE, ends
 from tomography.arrays import unique_rows
 from tomography.models import plotting
+from tomography.models.reflecting import ReflectorModel
+from tomography.models.stratified import StrataModel
 from tomography.times import Fit
 
 _MOST_GATHERS = 24
@@ -56,18 +59,44 @@ def fit_sections(fit: Fit, residuals: pd.DataFrame, statics: pd.DataFrame) -> li
             deviation,
             coverage,
         ),
-        Section.of("Picked and modelled times", "", pictures.times_figure(residuals, frame)),
+        *(_phase_sections(fit, residuals) if fit.rays else [_times_section(fit, residuals)]),
         Section.of(
             "Residuals",
             "A row of one colour suggests a trigger error, and a column a misplaced receiver. Grey "
             "has no pick.",
-            pictures.residuals_figure(residuals, frame),
+            pictures.residuals_figure(residuals.dropna(subset=PREDICTED), frame),
         ),
         Section.of("Convergence", "", pictures.convergence_figure(fit)),
         Section.of(
             "Statics",
             "A static is added to a trace's times, so a negative one moves the trace earlier.",
             pictures.statics_figure(statics, frame),
+        ),
+    ]
+
+
+def _times_section(fit: Fit, residuals: pd.DataFrame) -> Section:
+    figure = pictures.times_figure(residuals, fit.model.frame)
+    return Section.of("Picked and modelled times", "", figure)
+
+
+def _phase_sections(fit: Fit, residuals: pd.DataFrame) -> list[Section]:
+    model, figures = fit.model, [phases.rays_figure(fit)]
+    if isinstance(model, StrataModel):
+        figures.append(phases.mesh_figure(model))
+    if isinstance(model, ReflectorModel) and model.frame.ndim == 3:
+        figures.append(phases.reflector_figure(model))
+    return [
+        Section.of(
+            "Rays and interfaces",
+            "Some rays of each phase. Floating reflectors are bold, and grey bands are two "
+            "deviations of a depth.",
+            *figures,
+        ),
+        Section.of(
+            "Picked and modelled times",
+            "A panel a shot. Picks are coloured by phase, and modelled times are black.",
+            phases.reduced_figure(residuals, fit),
         ),
     ]
 

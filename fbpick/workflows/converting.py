@@ -8,9 +8,8 @@ import numpy as np
 
 from fbpick.errors import InputError
 from fbpick.io.files import PathLike, existing
-from fbpick.io.hardpicks import is_hdf5
 from fbpick.io.labels import read_labels
-from fbpick.io.models import read_model, write_model
+from fbpick.io.models import is_model, read_model, write_model
 from fbpick.io.picks import read_picks, write_picks
 from fbpick.io.segy import field_at, segy_file
 from fbpick.io.segy_editing import edited_copy, refuse_overwriting
@@ -37,9 +36,8 @@ def convert(
     """
     source = existing(source)
     refuse_overwriting(source, output)
-    with source.open("rb") as stream:
-        if is_hdf5(stream.read(8)):
-            return write_model(read_model(source), output)
+    if is_model(source):
+        return write_model(read_model(source), output)
     from_headers = identify(source) is not None
     if not (from_headers or records or Path(output).suffix.lower() in (".sgy", ".segy", ".su")):
         return write_picks(read_picks(source, time_unit), output)

@@ -12,7 +12,7 @@ import pandas as pd
 from fbpick.errors import InputError
 from fbpick.io.discovery import open_record
 from fbpick.io.files import PathLike
-from fbpick.io.models import read_model
+from fbpick.io.models import is_model, read_model
 from fbpick.io.picks import read_picks
 from fbpick.io.reading import Reading
 from fbpick.io.survey import Survey
@@ -32,7 +32,7 @@ def info(path: PathLike, **reading: Any) -> dict[str, Any]:
     """Describe records, a pick file or a model. ``reading`` holds the options of `Survey`."""
     path = Path(path)
     with collected_warnings() as warnings:
-        if path.suffix.lower() == ".nc":
+        if path.suffix.lower() == ".nc" or (path.suffix == ".in" and is_model(path)):
             found = _of_model(path)
         elif path.is_file() and open_record(path, Reading(**reading)) is None:
             found = _of_picks(path)

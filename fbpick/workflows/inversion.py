@@ -1,9 +1,9 @@
-"""`fbpick invert` and `fbpick forward`: between picks and models."""
+"""`fbpick invert`: from picks to a model."""
 
 from __future__ import annotations
 
 import logging
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -13,7 +13,8 @@ import pandas as pd
 from fbpick.errors import InputError, blamed_on
 from fbpick.io.files import PathLike, output_folder
 from fbpick.io.models import read_model
-from fbpick.io.picks import check_pick_suffix, read_picks, write_picks
+from fbpick.io.phases import Meanings
+from fbpick.io.picks import read_picks
 from fbpick.notes import collected_warnings
 from fbpick.progress import progress
 from fbpick.qc.plausibility import warn_of_picks, warn_of_residuals
@@ -23,17 +24,21 @@ from fbpick.table import (
     UPHOLE,
     complete,
     ends,
+    keep_first_arrivals,
     kept,
     look_angular,
+    phase_labels,
     traveltimes,
 )
 from fbpick.version import __version__
+from fbpick.workflows.phasing import meanings_for, one_reflection, stand_on, use_all_phases
 from fbpick.workflows.results import Result, save
 from fbpick.workflows.statics import station_statics
 from tomography.errors import DataError
 from tomography.methods import METHODS
 from tomography.models.grid import GridModel
 from tomography.models.layered import LayeredModel
+from tomography.phases import Phases
 from tomography.settings import Settings
 from tomography.statics.corrections import Datum
 from tomography.times import Fit, Times
@@ -49,24 +54,55 @@ class Plan:
     method: str
     settings: Settings
     start: GridModel | None
+    meanings: Meanings = field(default_factory=dict)
 
     @classmethod
     def of(cls, method: str, start: PathLike | GridModel | None, settings: dict[str, Any]) -> Plan:
         """From the arguments of `invert`."""
         if method not in METHODS:
             raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+        settings = dict(settings)
+        files = [settings.pop(name, None) for name in ("phases", "reflectors")]
         unknown = set(settings) - {setting.name for setting in fields(Settings)}
         if unknown:
             raise TypeError(f"unknown setting {unknown.pop()!r}")
         model = start if start is None or isinstance(start, GridModel) else read_model(start)
+        meanings, model = meanings_for(model, *files)
         with blamed_on("settings"):
-            return cls(method, Settings(**settings), model)
+            plan = cls(method, Settings(**settings), model, meanings)
+            METHODS[method].check(plan.settings)
+        return plan
+
+    def suited(self, table: pd.DataFrame, name: str) -> tuple[Plan, pd.DataFrame]:
+        """Reject in place what the method cannot use, and settle what the phases mean.
+
+        Returns the plan, and the picks that are not reflections.
+        """
+        stand_on(self.start, table, name)
+        if not METHODS[self.method].phased:
+            keep_first_arrivals(table, name, self.meanings)
+            return self, table
+        use_all_phases(table, self.meanings, name)
+        used = table[kept(table)]
+        guess = self.method == "reflector" and not self.meanings
+        plan = replace(self, meanings=one_reflection(used, name) if guess else self.meanings)
+        with blamed_on(name):
+            return plan, used[~Phases.of(phase_labels(used), plan.meanings).reflected]
 
     def fit(self, table: pd.DataFrame, name: str, title: str = "Inverting") -> Fit:
         """Invert the picks that are kept."""
         with blamed_on(name), progress(title, None) as step:
-            times = times_of(table, self.settings.dimensions)
-            return METHODS[self.method](times, self.settings, step, self.start)
+            method, used = METHODS[self.method], table[kept(table)]
+            if not method.phased:
+                times = times_of(table, self.settings.dimensions)
+            else:
+                times = times_of(
+                    used.drop(columns=UPHOLE, errors="ignore"), self.settings.dimensions
+                )
+                times = replace(times, phases=Phases.of(phase_labels(used), self.meanings))
+            if self.method == "layers" and self.start is not None:
+                times = replace(times, layout=self.start.placed(*ends(used)))
+            return method.invert(times, self.settings, step, self.start)
 
 
 def invert(
@@ -75,6 +111,8 @@ def invert(
     *,
     method: str = "grid",
     start: PathLike | GridModel | None = None,
+    phases: PathLike | None = None,
+    reflectors: PathLike | None = None,
     time_zero: float = 0.0,
     time_unit: str | None = None,
     **settings: Any,
@@ -84,50 +122,30 @@ def invert(
     Args:
         picks: A pick table, or a file that holds one. Every pick that is not rejected is used.
         output: A folder for the model, the residuals, the statics, a summary and a report.
-        method: ``grid``, ``gli`` or ``hybrid``.
+        method: ``grid``, ``gli`` or ``hybrid`` for first arrivals; ``layers`` or ``reflector`` for
+            reflections too.
         start: A model to start from, in place of the best 1-D one.
+        phases: An ``r.in`` or a table that says which rays each code in the phase column means.
+        reflectors: An ``f.in``. By default, the one beside ``phases``.
         time_zero: The moment of the shot on the picks' clock, in seconds.
         time_unit: Of the times in the file, where it is wrong or silent: s, ms, us or ns.
         settings: See `tomography.settings.Settings`.
     """
-    plan = Plan.of(method, start, settings)
     with collected_warnings() as warnings:
+        plan = Plan.of(method, start, settings | {"phases": phases, "reflectors": reflectors})
         table, name = load_picks(picks, time_unit)
         if output is not None:
             output_folder(output)
         if time_zero:
             table["time_s"] -= time_zero
-        warn_of_picks(table, name)
+        plan, refracted = plan.suited(table, name)
+        warn_of_picks(refracted, name)
         result = result_of(table, name, plan, plan.fit(table, name))
     result.summary["settings"] |= {"time_zero": time_zero, "time_unit": time_unit}
     result.summary["warnings"] = warnings
     if output is not None:
         save(result, output)
     return result
-
-
-def forward(
-    model: PathLike | GridModel, picks: Picks, output: PathLike | None = None
-) -> pd.DataFrame:
-    """The pick table with ``predicted_s``: the model's time for each pair, in the same order.
-
-    The table needs only its positions. Written as ``.sgt``, the predicted times are the picks.
-    """
-    if output is not None:
-        check_pick_suffix(output)
-    grid = model if isinstance(model, GridModel) else read_model(model)
-    table, name = load_picks(picks, times_needed=False)
-    table = table.drop(columns=["residual_s", "delay_s"], errors="ignore")
-    with blamed_on(name):
-        table[PREDICTED] = modelled(grid, table)
-    if table[PREDICTED].isna().all():
-        raise InputError(f"{name}: no row has source and receiver positions")
-    if output is not None and Path(output).suffix.lower() != ".csv":
-        pairs = table[["file", "shot", "channel", *POSITIONS, "sigma_s"]]
-        write_picks(complete(pairs.assign(time_s=table[PREDICTED])), output)
-    elif output is not None:
-        write_picks(table, output)
-    return table
 
 
 def load_picks(
@@ -154,14 +172,6 @@ def times_of(table: pd.DataFrame, dimensions: int | None = None) -> Times:
     return times.with_upholes(used[UPHOLE].to_numpy(float)) if UPHOLE in used else times
 
 
-def modelled(model: GridModel, table: pd.DataFrame) -> np.ndarray:
-    """The model's time for each row; NaN where a position is missing."""
-    times, placed = np.full(len(table), np.nan), table[POSITIONS].notna().all(axis=1).to_numpy()
-    if placed.any():
-        times[placed] = model.traveltimes(*ends(table[placed]))
-    return times.round(12)
-
-
 def _layers(model: GridModel) -> list[dict[str, float]]:
     """The median velocity and base of each layer, where the rays are."""
     if not isinstance(model, LayeredModel):
@@ -171,6 +181,15 @@ def _layers(model: GridModel) -> list[dict[str, float]]:
     for layer, base in zip(layers, model.bases, strict=False):
         layer["base_m"] = float(np.median(base[seen]))
     return layers
+
+
+def _misfit(left: np.ndarray, sigma: np.ndarray) -> dict[str, Any]:
+    """Of the picks that a ray reaches."""
+    traced = np.isfinite(left)
+    if not traced.any():
+        return {"n_traced": 0, "rms_ms": None, "chi2": None}
+    rms, chi2 = np.sqrt(np.mean(left[traced] ** 2)), np.mean((left / sigma)[traced] ** 2)
+    return {"n_traced": int(traced.sum()), "rms_ms": float(1e3 * rms), "chi2": float(chi2)}
 
 
 def result_of(
@@ -185,7 +204,12 @@ def result_of(
         residuals["delay_s"] = delays.round(12)
     left = traveltimes(residuals) - predicted
     residuals["residual_s"] = left.round(12)
-    warn_of_residuals(residuals, name, plan.settings.delays != "none")
+    traced = np.isfinite(predicted)
+    if not traced.any():
+        raise InputError(f"{name}: no ray reaches any receiver; try another start model")
+    if traced.mean() < 0.9:
+        log.warning("%s: no ray arrives for %.0f%% of the picks", name, 100 * (~traced).mean())
+    warn_of_residuals(residuals[traced], name, plan.settings.delays != "none")
     if plan.method == "hybrid" and not isinstance(fit.model, LayeredModel):
         log.warning("%s: the picks show no distinct layers, so this is the smooth model", name)
     statics, datum = station_statics(fit.model, table, datum or Datum())
@@ -193,8 +217,7 @@ def result_of(
         "input": Path(name).name,
         "n_picks": int(good.sum()),
         "n_rejected": int((~good).sum()),
-        "rms_ms": float(1e3 * np.sqrt(np.mean(left**2))),
-        "chi2": float(np.mean((left / sigma) ** 2)),
+        **_misfit(left, sigma),
         "errors": "given" if (residuals["sigma_s"] > 0).mean() > 0.5 else "estimated",
         "median_sigma_ms": float(1e3 * np.median(sigma)),
         "depth_of_investigation_m": float(fit.model.investigated.max()),
@@ -203,4 +226,11 @@ def result_of(
         "statics": asdict(datum),
         "version": __version__,
     }
+    if METHODS[plan.method].phased:
+        labels = phase_labels(residuals)
+        summary["phases"] = {
+            str(own) or "first": {"n_picks": int((rows := labels == own).sum())}
+            | _misfit(left[rows], sigma[rows])
+            for own in np.unique(labels)
+        }
     return Result(fit.model, table, residuals, statics, summary, fit)

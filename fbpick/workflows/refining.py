@@ -22,7 +22,8 @@ from fbpick.processing.residual import ResidualStatics, residual_statics
 from fbpick.processing.semblance import analysed, velocity_table
 from fbpick.table import TRACE, ends, kept, reject, traveltimes
 from fbpick.workflows import picking, shots
-from fbpick.workflows.inversion import Picks, Plan, load_picks, modelled, result_of
+from fbpick.workflows.forwarding import modelled
+from fbpick.workflows.inversion import Picks, Plan, load_picks, result_of
 from fbpick.workflows.reflections import Velocities, read_moveout, write_stack
 from fbpick.workflows.repicking import picked_again
 from fbpick.workflows.results import Result, save

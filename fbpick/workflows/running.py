@@ -19,9 +19,11 @@ from fbpick.qc.positions import without_doubtful_offsets
 from fbpick.qc.reciprocity import correct_by_model, correct_triggers
 from fbpick.table import TRIGGER
 from fbpick.workflows import picking, shots
-from fbpick.workflows.inversion import Plan, modelled, result_of
+from fbpick.workflows.forwarding import modelled
+from fbpick.workflows.inversion import Plan, result_of
 from fbpick.workflows.repicking import second_look
 from fbpick.workflows.results import Result, save
+from tomography.methods import METHODS
 from tomography.models.grid import GridModel
 
 
@@ -68,7 +70,9 @@ def run(
         picks = without_doubtful_offsets(picks)
 
         first = (
-            replace(plan, method="grid", settings=plan.settings.without_layers) if repick else plan
+            replace(plan, method="grid", settings=METHODS["grid"].part_of(plan.settings))
+            if repick
+            else plan
         )
         fit, before = first.fit(picks, name), picks
         if repick:

@@ -35,7 +35,7 @@ def invert_hybrid(
     start: GridModel | None = None,
 ) -> Fit:
     """Try layers from GLI and from the tomogram. Where the ground has none, return the tomogram."""
-    smooth = invert_grid(times, settings.without_layers, progress, start)
+    smooth = invert_grid(times, settings, progress, start)
     searching = replace(settings, smoothing="cross-validation", solver="gauss-newton")
     tried = try_layers(times, searching, progress, start)
     columns, _, _, gli = tried[design.best_of([trial[-1] for trial in tried])]

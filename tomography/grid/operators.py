@@ -36,7 +36,7 @@ class RayOperator:
 
     def take(self, rows: np.ndarray) -> RayOperator:
         """The operator for some of the picks."""
-        return replace(self, rays=Rays(self.rays.lattice, self.rays.layout.take(rows)))
+        return replace(self, rays=type(self.rays)(self.rays.lattice, self.rays.layout.take(rows)))
 
 
 @dataclass(frozen=True, eq=False)

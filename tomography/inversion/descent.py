@@ -11,6 +11,9 @@ from tomography.inversion.objective import Objective, State
 from tomography.inversion.problem import Linearised, Progress
 from tomography.inversion.steps import Stepper
 
+# A step fails if it leaves fewer than this share of the picks that had rays.
+_KEEP = 0.9
+
 
 @dataclass(frozen=True)
 class Iteration:
@@ -43,7 +46,9 @@ class Descent:
         step = step / max(np.abs(step).max(), 1.0)
         for length in (1.0, 0.4, 0.12):
             trial = State.at(state.problem, state.parameters + length * step)
-            fall = before - objective(trial)
+            fall = before - objective(trial.beside(state))
+            if trial.explained.sum() < _KEEP * state.explained.sum():
+                fall = 0.0
             if length == 1:
                 promised = before - objective(_linearised(state, trial.parameters))
                 if fall < 0.4 * promised:

@@ -6,15 +6,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tomography.errors import DataError
 from tomography.inversion.descent import Descent, Iteration
+from tomography.inversion.lsqr import column_sums
 from tomography.inversion.objective import Objective, State, system
 from tomography.inversion.problem import Operator, Problem, Progress
 from tomography.inversion.smoothing import Level, choose, cool
-from tomography.inversion.steps import Art, GaussNewton, LimitedBFGS, Sirt, Stepper
+from tomography.inversion.steps import Art, Biconjugate, GaussNewton, LimitedBFGS, Sirt, Stepper
 
 # The weight describes the ground and not the survey, so a part of a large survey can find it.
 _PICKS_TO_CHOOSE_FROM = 20_000
-_STEPPERS: dict[str, type[Stepper]] = {"sirt": Sirt, "art": Art}
+_STEPPERS: dict[str, type[Stepper]] = {
+    "gauss-newton": GaussNewton,
+    "biconjugate": Biconjugate,
+    "sirt": Sirt,
+    "art": Art,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +43,13 @@ class Solution:
     rule: str
     levels: list[Level]
     history: list[Iteration]
+
+    @property
+    def sensitivity(self) -> np.ndarray:
+        """The sum over all picks of each parameter's derivatives."""
+        count = len(self.sample.residuals)
+        share = np.full(count, len(self.state.residuals) / count)
+        return column_sums(self.sample.modelled.jacobian, share)
 
     @property
     def prediction(self) -> float:
@@ -91,6 +105,20 @@ def solve(
     state = descent.minimise(state, weight, stepper)
     sample = State.at(part, state.parameters)
     return Solution(state, sample, weight, rule, levels, descent.history)
+
+
+def iterate(
+    problem: Problem, weight: float, solver: str, iterations: int, progress: Progress | None = None
+) -> Solution:
+    """Take so many steps from the reference at one weight, with no search for a better one."""
+    if solver not in _STEPPERS:
+        raise DataError(f"a number of iterations goes with the solvers {', '.join(_STEPPERS)}")
+    descent, state = Descent(progress), State.at(problem, problem.prior.reference)
+    descent.record(state, np.nan)
+    state = descent.minimise(state, weight, _STEPPERS[solver](), iterations, tolerance=0.0)
+    return Solution(
+        state, state, weight, "given", [Level.of(state, weight, np.nan)], descent.history
+    )
 
 
 def part_of(problem: Problem) -> Problem:

@@ -93,6 +93,11 @@ class System:
         blocks = zip(self.matrices, self.weights, strict=True)
         return np.sqrt(sum(column_sums(matrix, w[:, 0] ** 2, 2) for matrix, w in blocks))
 
+    def normal(self, vector: np.ndarray) -> np.ndarray:
+        """``Aᵀ W² A`` times a vector."""
+        u = [np.zeros_like(w) for w in self.weights]
+        return self._multiply(_in_lanes(vector), np.zeros(LANES), u)[0][:, 0].astype(float)
+
     def solve(
         self,
         targets: Sequence[np.ndarray],

@@ -34,29 +34,41 @@ class State:
 
     @cached_property
     def residuals(self) -> np.ndarray:
-        """Observed less modelled times, over their standard deviations."""
-        return (self.problem.observed - self.modelled.times) / self.problem.sigma
+        """Observed less modelled times, over their standard deviations; 0 where there are none."""
+        residuals = (self.problem.observed - self.modelled.times) / self.problem.sigma
+        return np.where(self.explained, residuals, 0.0)
+
+    @cached_property
+    def explained(self) -> np.ndarray:
+        """Which picks have a modelled time."""
+        return ~np.isnan(self.modelled.times)
+
+    def beside(self, other: State) -> State:
+        """With the other's time for any pick that either lacks, so that the two can be compared."""
+        both = self.explained & other.explained
+        times = np.where(both, self.modelled.times, other.modelled.times)
+        return State(self.problem, self.parameters, Linearised(times, self.modelled.jacobian))
 
     @property
     def scatter(self) -> float:
         """The standard deviation of the residuals, read from their median size."""
-        return max(robust_scatter(self.residuals), 1e-4)
+        return max(robust_scatter(self.residuals[self.explained]), 1e-4)
 
     @property
     def chi2(self) -> float:
         """The mean squared residual."""
-        return float(np.mean(self.residuals**2))
+        return float(np.mean(self.residuals**2, where=self.explained))
 
     @property
     def fair_chi2(self) -> float:
         """χ² with mis-picks capped, if the loss is robust, so that it can still reach 1."""
         cap = 4 * self.scatter if self.problem.robust else np.inf
-        return float(np.mean(np.minimum(np.abs(self.residuals), cap) ** 2))
+        return float(np.mean(np.minimum(np.abs(self.residuals), cap) ** 2, where=self.explained))
 
     @property
     def rms(self) -> float:
         """The root mean square misfit in seconds."""
-        return float(np.sqrt(np.mean((self.problem.observed - self.modelled.times) ** 2)))
+        return float(np.sqrt(np.nanmean((self.problem.observed - self.modelled.times) ** 2)))
 
 
 @dataclass(frozen=True, eq=False)

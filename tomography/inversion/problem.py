@@ -18,7 +18,8 @@ Progress = Callable[[str], None]
 class Linearised:
     """Modelled times, and their Fréchet derivatives ``[pick, parameter]``.
 
-    Only L-BFGS can work with a ``LinearOperator``, of which it needs the adjoint alone.
+    Only L-BFGS can work with a ``LinearOperator``, of which it needs the adjoint alone. A time is
+    NaN, and its row empty, where the model has no such arrival.
     """
 
     times: np.ndarray
@@ -54,6 +55,11 @@ class Prior:
     lower: np.ndarray
     upper: np.ndarray
     blocky: bool = False
+
+    def holding(self, which: np.ndarray) -> Prior:
+        """With some parameters kept at the reference."""
+        lower, upper = (np.where(which, self.reference, own) for own in (self.lower, self.upper))
+        return replace(self, lower=lower, upper=upper, spread=np.where(which, 1e-6, self.spread))
 
     def joined(self, other: Prior) -> Prior:
         """The prior of both sets of parameters, one after the other."""

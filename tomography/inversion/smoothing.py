@@ -43,6 +43,13 @@ class Level:
     roughness: float
     prediction: float
 
+    @classmethod
+    def of(cls, state: State, weight: float, prediction: float) -> Level:
+        """The level that a state stands at."""
+        prior = state.problem.prior
+        size = float(np.linalg.norm(prior.roughness @ (state.parameters - prior.reference)))
+        return cls(weight, state.parameters, state.fair_chi2, size, prediction)
+
 
 def balanced_weight(state: State) -> float:
     """The weight at which roughness and times weigh about the same in the normal equations."""
@@ -79,11 +86,9 @@ def cool(state: State, descent: Descent, rule: str, lowest: float = 0.0) -> list
             missed -= (np.bincount(problem.shots, missed) / np.bincount(problem.shots))[
                 problem.shots
             ]
-        rough = problem.prior.roughness @ (state.parameters - problem.prior.reference)
         # The error is measured as the loss measures it, on one scale for Gaussian noise.
         error = np.abs(missed).mean() if problem.robust else np.sqrt(np.mean(missed**2) * 2 / np.pi)
-        size, prediction = float(np.linalg.norm(rough)), float(error)
-        levels.append(Level(weight, state.parameters, state.fair_chi2, size, prediction))
+        levels.append(Level.of(state, weight, float(error)))
         weight /= _COOLING
     return levels
 

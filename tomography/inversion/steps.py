@@ -8,8 +8,9 @@ from typing import Any, Protocol
 import numba
 import numpy as np
 from scipy import sparse
+from scipy.sparse import linalg
 
-from tomography.inversion.lsqr import column_sums, compact
+from tomography.inversion.lsqr import System, column_sums, compact
 from tomography.inversion.objective import Objective, State, system
 
 
@@ -36,6 +37,33 @@ class GaussNewton:
     def __call__(self, objective: Objective, state: State, damping: float) -> np.ndarray:
         weights, targets = objective.damped_rows(state, damping)
         return system(state, weights).solve(targets, 60, 0.02, free=objective.free(state))[:, 0]
+
+
+class Biconjugate:
+    """Trinks's step: ``(C Gᵀ W G + I) Δm = C Gᵀ W r - (m - m₀)``, with ``C`` the prior covariance.
+
+    That matrix is symmetric under the inner product of ``C⁻¹``, so biconjugate gradients come down
+    to conjugate gradients preconditioned by ``C``. Sparse factors of its inverse apply ``C``.
+    """
+
+    iterations, patience = 20, 1
+
+    def __call__(self, objective: Objective, state: State, damping: float) -> np.ndarray:
+        (times, rough, spread), _ = objective.damped_rows(state, damping)
+        free, rows = objective.free(state), state.problem.prior.roughness * rough
+        inverse = sparse.csc_array(rows.T @ rows + sparse.diags_array(spread**2))
+        symmetric = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+        factors = linalg.splu(inverse, "MMD_AT_PLUS_A", **symmetric)
+        data = System([state.modelled.jacobian], [times])
+        curvature, covariance = (
+            linalg.LinearOperator(inverse.shape, apply, dtype=float)
+            for apply in (
+                lambda v: free * (data.normal(v) + inverse @ v),
+                lambda v: free * factors.solve(v),
+            )
+        )
+        descent = free * objective.descent(state)
+        return linalg.cg(curvature, descent, rtol=0.003, maxiter=80, M=covariance)[0]
 
 
 class LimitedBFGS:

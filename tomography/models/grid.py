@@ -13,6 +13,7 @@ from tomography.errors import DataError
 from tomography.models.frame import Frame
 from tomography.models.layout import Layout
 from tomography.models.mesh import Mesh
+from tomography.phases import Phases
 from tomography.rays.lattice import Lattice, spacing_for
 from tomography.rays.paths import Rays
 
@@ -64,6 +65,16 @@ class GridModel:
     def traveltimes(self, sources: ArrayLike, receivers: ArrayLike) -> np.ndarray:
         """The first-arrival time for each pair of map positions, both shaped ``[pair, 3]``."""
         layout = self.placed(sources, receivers)
+        return self.phase_times(layout, Phases.first(len(layout)))
+
+    def phase_times(self, layout: Layout, phases: Phases) -> np.ndarray:
+        """The time of each `placed` pair's phase; NaN where the model has no such arrival."""
+        times, rows = np.full(len(layout), np.nan), np.flatnonzero(phases.refracted)
+        if len(rows):
+            times[rows] = self._first_arrivals(layout.take(rows))
+        return times
+
+    def _first_arrivals(self, layout: Layout) -> np.ndarray:
         mesh, slowness = self._reaching(layout.stations)
         spacing = (
             self.spacing if mesh is self.mesh else spacing_for(mesh, self.spacing, _MOST_NODES)

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from tomography.gli.columns import Columns, Plan
 from tomography.gli.operator import HeadWaves
 from tomography.models.grid import GridModel
+from tomography.models.layout import Layout
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,10 +29,9 @@ class LayeredModel(GridModel):
     layer_velocity: np.ndarray
     head_waves: int = 0
 
-    def traveltimes(self, sources: ArrayLike, receivers: ArrayLike) -> np.ndarray:
-        """The first-arrival time for each pair of map positions, both shaped ``[pair, 3]``."""
+    def _first_arrivals(self, layout: Layout) -> np.ndarray:
         if not self.head_waves:
-            return super().traveltimes(sources, receivers)
+            return super()._first_arrivals(layout)
         columns = Columns(
             Plan(self.mesh.ground, self.mesh.level), self.head_waves, len(self.layer_velocity)
         )
@@ -40,7 +39,7 @@ class LayeredModel(GridModel):
             :, *[slice(None, None, self.head_waves)] * len(self.mesh.level)
         ]
         parameters = np.log(np.append(np.diff(self.bases, axis=0, prepend=0), 1 / coarse))
-        return HeadWaves(columns, self.placed(sources, receivers)).times(parameters)
+        return HeadWaves(columns, layout).times(parameters)
 
     def weathering(self, base_velocity: float | None = None) -> tuple[np.ndarray, float]:
         """By default the weathering is every layer but the last."""

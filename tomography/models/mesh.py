@@ -86,6 +86,10 @@ class Mesh:
         entries = weights.ravel(), (first[:, None] + steps).ravel(), starts
         return sparse.csr_array(entries, (len(depth), self.size))
 
+    def across(self, level: np.ndarray) -> sparse.csr_array:
+        """The matrix that takes a value at each column to horizontal positions."""
+        return self.interpolation(level, np.zeros(len(level)))[:, : self.size // self.shape[0]]
+
     def sample(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Node values at local points ``[n, axis]``."""
         return self.interpolation(points[:, :-1], self.ground.depth_of(points)) @ values.ravel()

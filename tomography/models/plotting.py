@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
@@ -95,6 +96,14 @@ def set_margins(
     figure.subplots_adjust(0.8 / width, 0.55 / height, 1 - right / width, 1 - top / height, 0.25)
 
 
+def in_km_if_long(*lengths: Axis) -> None:
+    """Relabel axes of metres in km if the first is long, since its numbers would not fit."""
+    if np.ptp(lengths[0].get_view_interval()) > 20_000:
+        for axis in lengths:
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / 1e3:zg}"))
+            axis.set_label_text(axis.get_label_text().replace("(m)", "(km)"))
+
+
 def _ticks(norm: Any) -> Any:
     span = norm.vmax / norm.vmin
     if span < 3:
@@ -152,6 +161,7 @@ def _section(
     name = "x" if model.frame.is_plain else f"Distance along local {'xy'[axis]}"
     note = f"; heights stretched {stretch} times" if stretch > 1 else ""
     axes.set(xlabel=f"{name} (m){note}", ylabel="Elevation (m)", aspect=stretch)
+    in_km_if_long(axes.xaxis, axes.yaxis)
     return image, height * stretch
 
 
@@ -175,6 +185,7 @@ def _slices(
         axes.axhline(busiest[1], color="0.3", linewidth=0.5)
         axes.axvline(busiest[0], color="0.3", linewidth=0.5)
         axes.set(title=f"{depth:.3g} m below ground", xlabel="Local x (m)", ylabel="Local y (m)")
+        in_km_if_long(axes.xaxis, axes.yaxis)
     for axis in (0, 1):
         axes = figure.add_subplot(grid[1, 3 * axis : 3 * axis + 3])
         image, _ = _section(axes, model, quantity, (axis, busiest))

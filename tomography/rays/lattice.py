@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 
 from tomography.eikonal.fields import time_fields
@@ -21,7 +23,7 @@ class Lattice:
     def __init__(self, mesh: Mesh, spacing: float) -> None:
         self.mesh, self.spacing = mesh, spacing
         level = [np.arange(axis[0], axis[-1] + 0.999 * spacing, spacing) for axis in mesh.level]
-        columns = np.stack(np.meshgrid(*level), axis=-1)
+        self.columns = columns = np.stack(np.meshgrid(*level), axis=-1)
         self.surface = mesh.ground(columns)
         top = self.surface.max() + spacing
         z = np.arange(top, self.surface.min() - mesh.depths[-1] - 2 * spacing, -spacing)
@@ -37,6 +39,19 @@ class Lattice:
         cells = ((points - self.corner) / self.spacing)[:, ::-1].copy()
         cells[:, 0] *= -1
         return cells.clip(0, np.array(self.solid.shape) - 1)
+
+    def points(self, cells: np.ndarray) -> np.ndarray:
+        """The inverse of `cells`."""
+        steps = np.append(np.ones(cells.shape[-1] - 1), -1.0) * self.spacing
+        return self.corner + cells[..., ::-1] * steps
+
+    def above(self, elevation: np.ndarray) -> Lattice:
+        """This lattice with nothing solid below an elevation for each of its columns."""
+        z = self.corner[-1] - self.spacing * np.arange(len(self.solid))
+        kept, part = (z[:, None] >= elevation.ravel()).reshape(self.solid.shape), copy(self)
+        rows = np.flatnonzero(kept.any(axis=tuple(range(1, kept.ndim))))[-1] + 2
+        part.solid, part.from_mesh = (self.solid & kept)[:rows], self.from_mesh[kept[self.solid]]
+        return part
 
     def filled(self, slowness: np.ndarray) -> np.ndarray:
         """The mesh's slowness at every node."""

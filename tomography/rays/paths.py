@@ -10,7 +10,7 @@ from scipy import sparse
 from tomography.eikonal.fields import lanes_for, near_together
 from tomography.models.layout import Layout
 from tomography.rays.lattice import Lattice
-from tomography.rays.tracing import downhill, trace
+from tomography.rays.tracing import descend, downhill, trace
 from tomography.threads import in_threads
 
 _Rows = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -70,6 +70,18 @@ class Rays:
         in_threads(sum_block, self.blocks)
         return times
 
+    def courses(self, slowness: np.ndarray) -> list[np.ndarray]:
+        """Local points along each ray, to be drawn. They come in no particular order."""
+        lattice, found = self.lattice, []
+        grid = lattice.filled(slowness)
+        for block in self.blocks:
+            for start, times in zip(block, lattice.fields(grid, self.starts[block]), strict=True):
+                field = downhill(times.reshape(len(times), -1, times.shape[-1]))
+                for stop in in_3d(self.stops[self.picks[start]]):
+                    cells = descend(field, in_3d(self.starts[[start]])[0], stop)
+                    found.append(lattice.points(cells if times.ndim == 3 else cells[:, ::2]))
+        return found
+
     def _block(self, grid: np.ndarray | None, block: np.ndarray) -> list[_Rows]:
         lattice, mesh = self.lattice, self.lattice.mesh
         surface = np.atleast_2d(lattice.corner[-1] - lattice.surface) / lattice.spacing
@@ -86,12 +98,13 @@ class Rays:
             field = np.zeros((1, 1, 1, 3), np.float32)
             if times is not None:
                 field = downhill(times[lane].reshape(-1, *surface.shape))
-            source, stops = _in_3d(self.starts[[start]])[0], _in_3d(self.stops[self.picks[start]])
+            source, stops = in_3d(self.starts[[start]])[0], in_3d(self.stops[self.picks[start]])
             rows.append(trace(field, source, stops, *geometry, times is None))
         return rows
 
 
-def _in_3d(cells: np.ndarray) -> np.ndarray:
+def in_3d(cells: np.ndarray) -> np.ndarray:
+    """Cells of a line with a y of 0 put in."""
     return np.ascontiguousarray(np.insert(cells, 1, 0.0, axis=1) if cells.shape[1] == 2 else cells)
 
 

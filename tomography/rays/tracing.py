@@ -48,7 +48,7 @@ def downhill(times: np.ndarray) -> np.ndarray:
 
 
 @_inlined
-def _cell(position: float, count: int) -> Any:
+def cell_of(position: float, count: int) -> Any:
     """The node before a position along one axis, and how far on the position lies."""
     position = min(max(position, 0.0), count - 1.0)
     low = max(min(int(position), count - 2), 0)
@@ -57,9 +57,9 @@ def _cell(position: float, count: int) -> Any:
 
 @_inlined
 def _direction(field: np.ndarray, z: float, y: float, x: float) -> Any:
-    i, u = _cell(z, field.shape[0])
-    j, v = _cell(y, field.shape[1])
-    k, w = _cell(x, field.shape[2])
+    i, u = cell_of(z, field.shape[0])
+    j, v = cell_of(y, field.shape[1])
+    k, w = cell_of(x, field.shape[2])
     one = np.uint64(1)
     dz = dy = dx = 0.0
     for b in range(min(field.shape[1], 2)):
@@ -75,13 +75,27 @@ def _direction(field: np.ndarray, z: float, y: float, x: float) -> Any:
 
 @_inlined
 def _height(surface: np.ndarray, y: float, x: float) -> float:
-    j, v = _cell(y, surface.shape[0])
-    k, w = _cell(x, surface.shape[1])
+    j, v = cell_of(y, surface.shape[0])
+    k, w = cell_of(x, surface.shape[1])
     one = np.uint64(1)
     front = (1 - w) * surface[j, k] + w * surface[j, k + one]
     if surface.shape[0] == 1:
         return front
     return (1 - v) * front + v * ((1 - w) * surface[j + one, k] + w * surface[j + one, k + one])
+
+
+@_compiled
+def descend(field: np.ndarray, source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
+    """Points a cell apart from a receiver down a `downhill` field to its source."""
+    points = np.empty((int(5 * np.abs(source - receiver).sum()) + 3, 3))
+    points[0], count = receiver, 1
+    while count < len(points) - 1 and np.abs(points[count - 1] - source).max() > _NEAR:
+        z, y, x = points[count - 1]
+        step = np.array(_direction(field, z, y, x))
+        points[count] = points[count - 1] + step / (np.sqrt((step**2).sum()) + 1e-30)
+        count += 1
+    points[count] = source
+    return points[: count + 1]
 
 
 @_compiled
@@ -142,8 +156,8 @@ def trace(
             while row < len(depths) - 2 and depth > depths[row + 1]:
                 row += 1
             u = min(max((depth - depths[row]) / (depths[row + 1] - depths[row]), 0.0), 1.0)
-            j, v = _cell(mid_y * columns_per_cell[0], ny)
-            k, w = _cell(mid_x * columns_per_cell[1], nx)
+            j, v = cell_of(mid_y * columns_per_cell[0], ny)
+            k, w = cell_of(mid_x * columns_per_cell[1], nx)
             for b in range(min(ny, 2)):
                 for a in range(2):
                     share = step * (v if b else 1 - v) * (u if a else 1 - u)

@@ -1,0 +1,122 @@
+"""Pictures of inversions with several phases: triangles, rays, the reflector and reduced times."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from fbpick.report.fit import along_label, new_figure
+from fbpick.table import PREDICTED, ends, offsets, phase_labels, traveltimes
+from tomography.arrays import unique_rows
+from tomography.models.grid import GridModel
+from tomography.models.plotting import in_km_if_long
+from tomography.models.reflecting import ReflectorModel
+from tomography.models.stratified import StrataModel
+from tomography.times import Fit
+
+_MOST_SHOTS = 8
+
+
+def mesh_figure(model: StrataModel) -> Figure:
+    """The triangles within each layer, and the interfaces."""
+    figure, strata = new_figure(3.8), model.strata
+    axes = figure.add_subplot()
+    for layer, sheet in enumerate(strata.sheets):
+        colour = colormaps["Dark2"](layer % 8)
+        inside = axes.fill_between(strata.x, *strata.z[layer : layer + 2], color="none")
+        for line in axes.triplot(*sheet.points.T, sheet.triangles, color=colour, linewidth=0.3):
+            line.set_clip_path(inside.get_paths()[0], axes.transData)
+    _outline(axes, model)
+    return figure
+
+
+def rays_figure(fit: Fit) -> Figure:
+    """Some rays of each phase. In 3-D they are seen from the side."""
+    figure = new_figure(3.8)
+    axes = figure.add_subplot()
+    for number, (name, rays) in enumerate(fit.rays.items()):
+        lines = [ray[:, [0, -1]] for ray in rays]
+        axes.add_collection(
+            LineCollection(lines, colors=_colour(number), linewidths=0.4, alpha=0.7)
+        )
+        axes.plot([], [], color=_colour(number), label=name)
+    axes.autoscale()
+    _outline(axes, fit.model)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=8, frameon=False, borderpad=0)
+    return figure
+
+
+def reflector_figure(model: ReflectorModel) -> Figure:
+    """Maps of a 3-D reflector and its deviation, blank where no ray reflects."""
+    figure = new_figure(4.2)
+    maps = {"Elevation (m)": model.reflector, "Standard deviation (m)": model.reflector_deviation}
+    for axes, (label, values) in zip(figure.subplots(1, 2), maps.items(), strict=True):
+        image = axes.pcolormesh(*model.mesh.level, np.where(model.bounces > 0, values, np.nan))
+        figure.colorbar(image, ax=axes, label=label)
+        axes.set(xlabel="Local x (m)", ylabel="Local y (m)", aspect=1)
+        in_km_if_long(axes.xaxis, axes.yaxis)
+    return figure
+
+
+def reduced_figure(residuals: pd.DataFrame, fit: Fit) -> Figure:
+    """Picks with their errors and the model's times, less offset over the fastest velocity seen."""
+    frame, labels = fit.model.frame, np.array([n or "first" for n in phase_labels(residuals)])
+    fastest = np.quantile(fit.model.velocity[fit.model.coverage > 0], 0.95)
+    velocity = float(f"{fastest:.2g}")
+    sources, receivers = (frame.to_local(points) for points in ends(residuals))
+    shot, distance = unique_rows(sources)[1], offsets(residuals)
+    x = receivers[:, 0] if frame.ndim == 2 else distance
+    observed, predicted = (
+        1e3 * (times - distance / velocity)
+        for times in (traveltimes(residuals), residuals[PREDICTED].to_numpy())
+    )
+    shown = np.unique(np.linspace(0, shot.max(), _MOST_SHOTS).round())
+    rows = -(-len(shown) // 2)
+    figure = new_figure(0.9 + 2.1 * rows)
+    panels = figure.subplots(rows, 2, sharex=True, squeeze=False)
+    for axes, own in zip(panels.flat, shown, strict=False):
+        for number, name in enumerate(fit.rays):
+            at = np.flatnonzero((shot == own) & (labels == name))
+            at = at[:: 1 + len(at) // 400]
+            errors = 1e3 * fit.sigma[at]
+            axes.vlines(x[at], observed[at] - errors, observed[at] + errors, _colour(number), lw=1)
+            axes.plot(x[at], observed[at], ".", color=_colour(number), markersize=3, label=name)
+            axes.plot(x[at], predicted[at], "k.", markersize=1.2, zorder=3)
+    for axes in panels[-1]:
+        axes.set_xlabel(along_label(frame) if frame.ndim == 2 else "Offset (m)")
+        in_km_if_long(axes.xaxis)
+    figure.supylabel(f"Time less offset over {velocity:g} m/s (ms)", fontsize="medium", x=0.005)
+    handles = panels[0, 0].get_legend_handles_labels()
+    figure.legend(*handles, loc="upper right", ncols=8, frameon=False, markerscale=3)
+    return figure
+
+
+def _colour(number: int) -> tuple[float, ...]:
+    return colormaps["tab10"](number % 10)
+
+
+def _outline(axes: Axes, model: GridModel) -> None:
+    """Interfaces in black and floating reflectors in bold, with two deviations shaded."""
+    if isinstance(model, StrataModel):
+        strata, ground = model.strata, model.mesh.nodes[0, :, 1]
+        for number, curve in enumerate(strata.curves):
+            axes.plot(*curve.T, "k", linewidth=0.8 if number < len(strata.z) else 2)
+        bands = list(zip(ground - model.bases[:-1], model.base_deviation, strict=False))
+        margin = 0.03 * np.ptp(strata.z)
+        axes.set(xlim=strata.x[[0, -1]], ylim=(strata.z.min() - margin, strata.z.max() + margin))
+    elif isinstance(model, ReflectorModel) and model.frame.ndim == 2:
+        axes.plot(*model.mesh.nodes[0].T, "k", linewidth=0.8)
+        axes.plot(model.mesh.level[0], model.reflector, "k", linewidth=2)
+        bands = [(model.reflector, model.reflector_deviation)]
+    else:
+        bands = []
+    for z, sigma in bands:
+        axes.fill_between(
+            model.mesh.level[0], z - 2 * sigma, z + 2 * sigma, color="0.5", alpha=0.2, lw=0
+        )
+    axes.set(xlabel=along_label(model.frame), ylabel="Elevation (m)")
+    in_km_if_long(axes.xaxis, axes.yaxis)

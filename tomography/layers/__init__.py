@@ -1,0 +1,1 @@
+"""Layers of triangles between curved interfaces, after Trinks and others."""

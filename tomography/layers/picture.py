@@ -1,0 +1,75 @@
+"""Layers sampled on a mesh, with what to believe of them, for statics, figures and export."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from tomography.grid.appraisal import investigated_depth
+from tomography.layers.operator import Unknowns
+from tomography.layers.strata import Strata
+from tomography.models.frame import Frame
+from tomography.models.ground import Ground
+from tomography.models.mesh import Mesh, graded
+from tomography.models.stratified import StrataModel
+
+_COLUMNS = 301
+
+
+def pictured(
+    frame: Frame,
+    strata: Strata,
+    lengths: np.ndarray | None = None,
+    samples: Sequence[tuple[Unknowns, np.ndarray]] = (),
+) -> StrataModel:
+    """The model, given the ``lengths`` of ray at its nodes and posterior samples of each stage.
+
+    The stages add independent changes, so their variances add. A model that was only read has
+    neither: it counts as known all the way down, and its deviations are 0.
+    """
+    x, deepest = np.linspace(*strata.x[[0, -1]], _COLUMNS), (strata.z[0] - strata.z[-1]).max()
+    mesh = Mesh(Ground(strata.curves[0]), graded(deepest / 500, 1.02, deepest), (x,))
+    nodes = mesh.nodes.reshape(-1, 2)
+    velocity = strata.velocity(None, nodes).reshape(mesh.shape)
+    z = np.array([np.interp(x, strata.x, own) for own in strata.z])
+    bases, layers = z[0] - z[1:], range(len(strata.sheets))
+
+    def at(layer: int, height: np.ndarray) -> np.ndarray:
+        return strata.velocity(layer, np.column_stack([x, height]))
+
+    jumps = [1 / at(n, z[n + 1]) - 1 / at(min(n + 1, layers[-1]), z[n + 1]) for n in layers]
+    under = mesh.by_row(mesh.depths) > bases[:, None]
+    variance, of_times, of_bases = np.zeros(mesh.shape), np.zeros(mesh.shape), 0 * bases
+    for unknowns, draws in samples:
+        own, lifts = np.split(draws[: len(unknowns.groups)], [len(unknowns.start.slowness)])
+        changes = (unknowns.start.interpolation(nodes) @ own).reshape(*mesh.shape, -1)
+        knots = (unknowns.lifting @ lifts)[: strata.z.size].reshape(*strata.z.shape, -1)
+        rises = knots[1:, np.searchsorted(strata.x, x).clip(max=len(strata.x) - 1)]
+        delays = mesh.down_to(changes / velocity[..., None])
+        delays -= np.einsum("ldx,lx,lxs->dxs", under, jumps, rises)
+        variance += np.mean(changes**2, axis=-1)
+        of_times += np.mean(delays**2, axis=-1)
+        of_bases += np.mean(rises**2, axis=-1)
+
+    coverage, investigated = np.zeros(mesh.shape), bases[-1]
+    if lengths is not None:
+        areas = np.concatenate([np.repeat(sheet.areas / 3, 3) for sheet in strata.sheets])
+        density = lengths / np.bincount(strata.medium.triangles.ravel(), areas, len(lengths))
+        coverage = (strata.interpolation(nodes) @ density).reshape(mesh.shape) * mesh.volumes
+        investigated = investigated_depth(mesh, coverage)
+    return StrataModel(
+        frame,
+        mesh,
+        velocity,
+        coverage,
+        np.sqrt(gaussian_filter(variance, 1.0, mode="nearest")),
+        np.sqrt(of_times),
+        investigated,
+        float(x[1] - x[0]) / 3,
+        bases=bases,
+        base_deviation=np.sqrt(of_bases),
+        layer_velocity=np.array([at(n, 0.5 * (z[n] + z[n + 1])) for n in layers]),
+        strata=strata,
+    )

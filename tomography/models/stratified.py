@@ -1,0 +1,47 @@
+"""A model of layers with their own triangles, and its picture on a mesh."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tomography.errors import DataError
+from tomography.layers.arrivals import Arrivals
+from tomography.layers.strata import Strata
+from tomography.models.grid import GridModel
+from tomography.models.layered import LayeredModel
+from tomography.models.layout import Layout
+from tomography.phases import Phases
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StrataModel(LayeredModel):
+    """Times and velocities come from the ``strata``. The last of the ``bases`` is the model's."""
+
+    strata: Strata
+
+    def velocity_at(self, points: ArrayLike) -> np.ndarray:
+        """The velocity at map positions ``[n, 3]``."""
+        local = self.frame.to_local(np.atleast_2d(np.asarray(points, float)))
+        return self.strata.velocity(None, local)
+
+    def phase_times(self, layout: Layout, phases: Phases) -> np.ndarray:
+        """The time of each pair's phase; NaN where no ray arrives."""
+        require_surface_receivers(layout)
+        found = Arrivals(self.strata, layout, phases)
+        return np.where(found.traced, found.times, np.nan)
+
+    def weathering(self, base_velocity: float | None = None) -> tuple[np.ndarray, float]:
+        """By velocity, as in a smooth model, since these layers may reach the mantle."""
+        return GridModel.weathering(self, base_velocity)
+
+
+def require_surface_receivers(layout: Layout) -> None:
+    """Rays are traced to the ground, and carried back as plane waves to receivers just under it."""
+    if layout.ground.depth_of(layout.geophones[0]).max() > 0.02 * layout.offsets.max():
+        raise DataError(
+            "rays through layers end at the model's top, and some receivers lie far below it. "
+            "Check the elevations; for sea-floor receivers, swap them with the sources"
+        )

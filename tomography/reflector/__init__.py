@@ -1,0 +1,1 @@
+"""A grid with a floating reflector, after Soupios and others."""
