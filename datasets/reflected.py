@@ -48,5 +48,10 @@ def picks_over(velocity, reflector, size, step, shots, receivers):
         columns=POSITIONS,
     )
     later = np.ravel([own.min(axis=1) for own in sums])
-    both = [table.assign(time_s=np.ravel(first), phase=""), table.assign(time_s=later, phase="reflection")]
-    return pd.concat(both, ignore_index=True), points.T[np.ravel([own.argmin(axis=1) for own in sums])]
+    both = [
+        table.assign(time_s=np.ravel(first), phase=""),
+        table.assign(time_s=later, phase="reflection"),
+    ]
+    return pd.concat(both, ignore_index=True), points.T[
+        np.ravel([own.argmin(axis=1) for own in sums])
+    ]

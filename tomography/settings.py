@@ -57,7 +57,7 @@ class Settings:
         stages: How many meshes, each twice as fine as the one before. The last has ``cell``.
         covariance: The shape of the prior covariance.
         ranges: Its horizontal and vertical range at each stage in turn, in metres.
-        iterations: Take this many steps in all at one smoothing weight, and search for no other.
+        iterations: Take this many steps in all, and do not search for the best smoothing.
         strip: Solve for one layer at a time, from the top down.
         hold: Leave the ``velocity`` or the ``interfaces`` as they are at the start.
         damping: The pull towards the start, as a multiple of the usual weak one.

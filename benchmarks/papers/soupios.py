@@ -77,9 +77,12 @@ def main():
     cases = {name: (own, lambda x: LEVEL + 0 * x, "interfaces") for name, own in BLOCKS.items()}
     cases |= {name: ([], own, "velocity") for name, own in REFLECTORS.items()}
     cases |= {f"joint_{n}": ([(80, 120, 0.1)], own, None) for n, own in REFLECTORS.items()}
-    for axes, (name, (blocks, truth, hold)) in zip(figure.subplots(3, 3).flat, cases.items(), strict=True):
+    for axes, (name, (blocks, truth, hold)) in zip(
+        figure.subplots(3, 3).flat, cases.items(), strict=True
+    ):
         picks, bounces = picks_over(with_blocks(blocks), truth, SIZE, 250.0, SHOTS, RECEIVERS)
-        model = fbpick.invert(picks, OUT / name, start=start, hold=hold, cell=2.5 * KM, **PAPER).model
+        cell = KM if hold == "velocity" else 2.5 * KM
+        model = fbpick.invert(picks, OUT / name, start=start, hold=hold, cell=cell, **PAPER).model
         if blocks:
             found[f"blocks_{name}"] = min(block_share(model, *block) for block in blocks)
         if hold != "interfaces":
@@ -91,20 +94,23 @@ def main():
         axes.plot(x[0] / KM, truth(x[0]) / KM, "k--", linewidth=0.8)
         axes.plot(model.mesh.level[0] / KM, -model.reflector / KM, "k.", markersize=3)
         axes.set(title=name, xlim=(0, 200), xlabel="x (km)", ylabel="Depth (km)")
-        print(name, found, file=sys.stderr, flush=True)
     figure.colorbar(image, ax=figure.axes, label="Change of velocity (%)", shrink=0.5)
     figure.savefig(OUT / "sections.png", dpi=100)
     found["blocks"] = float(np.mean([found[f"blocks_{name}"] for name in BLOCKS]))
 
     def anticline(y, x):
-        return 75 * KM - 18 * KM * np.exp(-((x / KM - 80) ** 2 / 35**2 + (y / KM - 80) ** 2 / 60**2))
+        return 75 * KM - 18 * KM * np.exp(
+            -((x / KM - 80) ** 2 / 35**2 + (y / KM - 80) ** 2 / 60**2)
+        )
 
     size = 100 * KM, 160 * KM, 160 * KM
     shots, receivers = (
         KM * np.stack(np.meshgrid(at, at), axis=-1).reshape(-1, 2)
         for at in (np.linspace(14, 146, 4), np.linspace(8, 152, 7))
     )
-    picks, bounces = picks_over(with_blocks([(60, 100, 0.2)]), anticline, size, 1250.0, shots, receivers)
+    picks, bounces = picks_over(
+        with_blocks([(60, 100, 0.2)]), anticline, size, 1250.0, shots, receivers
+    )
     start = flat_model(background, size, 2 * KM)
     model = fbpick.invert(picks, OUT / "anticline", start=start, cell=10 * KM, **PAPER).model
     found["anticline_3d"] = reflector_share(model, anticline, bounces)

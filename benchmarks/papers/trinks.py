@@ -22,7 +22,8 @@ from tomography.eikonal.fields import time_fields
 FOLDER, STEP, NOISE = Path("out/trinks"), 100.0, 0.025
 X, DEPTH = np.arange(0, 250_001, STEP), np.arange(0, 40_001, STEP)
 START = " 1    0.00 250.00\n 0    0.00   0.00\n         0      0\n" + (
-    " 1  250.00\n 0    4.00\n         0\n 1  250.00\n 0   10.00\n         0\n 2  250.00\n 0   60.00\n"
+    " 1  250.00\n 0    4.00\n         0\n 1  250.00\n 0   10.00\n         0\n"
+    " 2  250.00\n 0   60.00\n"
 )
 # The last stage's triangles, and each stage's ranges, in km.
 CASES = {
@@ -38,13 +39,15 @@ def crust():
     rng, x, z = np.random.default_rng(0), X / 1e3, DEPTH[:, None] / 1e3
 
     def rough(height, width):
-        field = gaussian_filter(rng.standard_normal((len(z), len(x))), np.array([height, width]) * 10)
+        field = gaussian_filter(
+            rng.standard_normal((len(z), len(x))), np.array([height, width]) * 10
+        )
         return field / field.std()
 
-    basin = 1 + 3 * np.exp(-(((x - 60) / 18) ** 2)) + 2 * np.exp(-(((x - 165) / 9) ** 2))
+    basin = 2.5 + 3 * np.exp(-(((x - 60) / 18) ** 2)) + 2 * np.exp(-(((x - 165) / 9) ** 2))
     moho = 31 + 4 * np.sin(x / 45)
     velocity = 5.6 + 0.042 * z - 1.7 * np.exp(-z / basin)
-    velocity += (7.8 + 0.005 * z - velocity) * (1 + np.tanh(z - moho)) / 2
+    velocity += (7.3 + 0.02 * z - velocity) * (1 + np.tanh(z - moho)) / 2
     velocity -= 0.5 * np.exp(-(((x - 200) / 15) ** 2) - ((z - 8) / 2.5) ** 2)
     texture = 0.012 * (z < moho) * rough(2, 8) + 0.04 * np.exp(-z / 4) * rough(1, 1.5)
     return 1e3 * velocity * (1 + texture)
@@ -69,7 +72,7 @@ def main():
     sections = {"Truth": truth[::5, ::5]}
     for name, (cell, ranges) in CASES.items():
         options = ["--method", "layers", "--start", FOLDER / "v.in", "--solver", "biconjugate"]
-        options += ["--iterations", 20, "--cell", 1e3 * cell, "--loss", "squares", "--ranges"]
+        options += ["--iterations", 20, "--cell", 1e3 * cell, "--ranges"]
         options += [",".join(str(1e3 * size) for size in ranges), "-o", FOLDER / name]
         found = command("invert", FOLDER / "picks.csv", *options)
         summary = json.loads((FOLDER / name / "summary.json").read_text())

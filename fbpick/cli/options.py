@@ -85,7 +85,7 @@ JOINT: Group = (
         ("stages", int, "How many meshes of triangles, each twice as fine (default 3)."),
         ("covariance", str, "gaussian (default), spherical or exponential."),
         ("ranges", str, "Its horizontal and vertical range for each stage, in metres."),
-        ("iterations", int, "Take this many steps at one smoothing weight (default weight 1)."),
+        ("iterations", int, "Take this many steps, and do not search for the best smoothing."),
         ("strip", bool, "Solve for one layer at a time.", "--strip"),
         ("hold", str, "Leave the velocity, or the interfaces, as at the start."),
         ("damping", float, "The pull towards the start, as a multiple of the usual one."),

@@ -107,7 +107,8 @@ def write_netcdf(model: GridModel, path: PathLike) -> None:
             for dim, count in zip(dims, values.shape, strict=True):
                 if dim not in file.dimensions:
                     file.dimensions[dim] = count
-            file.create_variable(name, dims, data=values).attrs.update(meaning)
+            packing = {"compression": "gzip", "shuffle": True} if values.size > 10_000 else {}
+            file.create_variable(name, dims, data=values, **packing).attrs.update(meaning)
             if dims == nodes and name in data:
                 file[name].attrs["coordinates"] = "z map_x map_y"
 

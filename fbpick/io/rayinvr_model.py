@@ -65,7 +65,7 @@ def read_layers(path: PathLike) -> StrataModel:
 
 def with_reflectors(model: StrataModel, path: PathLike) -> StrataModel:
     """The model with the floating reflectors of an ``f.in``, in place of any that it had."""
-    rows, curves, varied = _rows(path), [], list[bool]()
+    rows, curves, varied = _rows(path), list[np.ndarray](), list[bool]()
     for number, count in rows:
         found = _line(path, rows, len(curves) + 1, numbered=False)
         if found is None or count.strip() != str(len(found[0])) or len(found[0]) < 2:
@@ -95,7 +95,9 @@ def write_layers(model: GridModel, path: PathLike) -> None:
             points = np.column_stack([np.tile(plan.x, len(levels)), levels.ravel()])
             speeds = plan.velocity(layer, points).reshape(levels.shape)
             edges = np.polyfit(np.linspace(0, 1, 9), speeds, 1).T @ [[0, 1], [1, 1]]
-            worst = max(worst, float(np.abs(np.linspace(*edges.T, 9) / speeds - 1).max()))
+            worst = max(
+                worst, float(np.abs(np.linspace(edges[:, 0], edges[:, 1], 9) / speeds - 1).max())
+            )
             for edge in edges.T.clip(0.5 * speeds.min()):
                 text += _written(layer + 1, plan.x, edge, edge.mean(), not plan.held[layer])
     write_text(path, "\n".join(text) + "\n")

@@ -106,7 +106,8 @@ def convergence_figure(fit: Fit) -> Figure:
     if np.isfinite(left_out).any():
         weights.plot(np.log(weight), left_out, "o-", markersize=3, label="picks that were left out")
     weights.axvline(np.log(fit.chosen["smoothing"]), color="0.5", linestyle=":", label="chosen")
-    weights.set_xticks(np.log(weight[::2]), [f"{value:.3g}" for value in weight[::2]])
+    named = weight[:: 1 + len(weight) // 4]
+    weights.set_xticks(np.log(named), [f"{value:.2g}" for value in named])
     weights.set(xlabel="Smoothing weight", ylabel="Misfit over error")
     weights.legend(frameon=False)
     return figure

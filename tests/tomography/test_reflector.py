@@ -43,7 +43,9 @@ def test_a_dipping_reflection_and_its_derivatives(ndim):
     found = operator(np.append(-np.log(model.velocity), elevation / 20))
 
     def mirrored(depth):
-        image = layout.sources - 2 * np.outer(layout.sources @ normal + depth, normal) / (normal @ normal)
+        image = layout.sources - 2 * np.outer(layout.sources @ normal + depth, normal) / (
+            normal @ normal
+        )
         return np.linalg.norm(layout.receivers - image, axis=1) / 1000
 
     np.testing.assert_allclose(found.times, mirrored(20), rtol=2e-3)

@@ -66,8 +66,10 @@ def test_no_head_wave_arrives_before_the_critical_distance_or_from_a_slow_layer(
 def test_a_slow_zone_casts_a_shadow():
     plan = blueprint([4, 14, 90], [1000, 700, 1450], [1400, 700, 4000])
     found = faithful(plan).traveltimes(*ends(TABLE))
-    assert np.isfinite(found[(LAYOUT.offsets < 18) | (LAYOUT.offsets > 60)]).all()
-    assert np.isnan(found[(LAYOUT.offsets > 22) & (LAYOUT.offsets < 32)]).all()
+    # The top layer's last ray lands at 19.6 m, and the head wave from below starts at 24.5 m.
+    shaded = (LAYOUT.offsets > 20.5) & (LAYOUT.offsets < 24)
+    assert np.isfinite(found[(LAYOUT.offsets < 19) | (LAYOUT.offsets > 25)]).all()
+    assert shaded.any() and np.isnan(found[shaded]).all()
 
 
 def test_the_earliest_branch_of_a_triplication_counts():
@@ -109,7 +111,7 @@ def test_torch_follows_the_derivatives():
     found.sum().backward()
     # Raising the reflector by a share of its depth h shortens a time by 4 h² / (v² t).
     lift = parameters.grad[unknowns.groups == 3].sum()
-    assert lift == pytest.approx(-(4 * 8**2 / 600**2 / found.detach()).sum(), rel=1e-3)
+    assert float(lift) == pytest.approx(-float((4 * 8**2 / 600**2 / found.detach()).sum()), 1e-3)
 
 
 def test_only_triangles_with_rays_are_split():

@@ -13,6 +13,8 @@ from tomography.inversion.steps import Stepper
 
 # A step fails if it leaves fewer than this share of the picks that had rays.
 _KEEP = 0.9
+# A pick that loses its ray costs as much as a residual of two sigmas.
+_COST_OF_LOSS = 4.0
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,9 @@ class Descent:
         for length in (1.0, 0.4, 0.12):
             trial = State.at(state.problem, state.parameters + length * step)
             fall = before - objective(trial.beside(state))
-            if trial.explained.sum() < _KEEP * state.explained.sum():
+            lost = max(state.explained.sum() - trial.explained.sum(), 0)
+            fall -= _COST_OF_LOSS * lost
+            if lost > (1 - _KEEP) * state.explained.sum():
                 fall = 0.0
             if length == 1:
                 promised = before - objective(_linearised(state, trial.parameters))

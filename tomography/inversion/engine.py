@@ -11,11 +11,13 @@ from tomography.inversion.descent import Descent, Iteration
 from tomography.inversion.lsqr import column_sums
 from tomography.inversion.objective import Objective, State, system
 from tomography.inversion.problem import Operator, Problem, Progress
-from tomography.inversion.smoothing import Level, choose, cool
+from tomography.inversion.smoothing import Level, balanced_weight, choose, cool
 from tomography.inversion.steps import Art, Biconjugate, GaussNewton, LimitedBFGS, Sirt, Stepper
 
 # The weight describes the ground and not the survey, so a part of a large survey can find it.
 _PICKS_TO_CHOOSE_FROM = 20_000
+# The first and last weight of a fixed number of steps, over the balanced weight.
+_SHARES = (2.0, 0.07)
 _STEPPERS: dict[str, type[Stepper]] = {
     "gauss-newton": GaussNewton,
     "biconjugate": Biconjugate,
@@ -108,17 +110,28 @@ def solve(
 
 
 def iterate(
-    problem: Problem, weight: float, solver: str, iterations: int, progress: Progress | None = None
+    problem: Problem,
+    smoothing: float | str,
+    solver: str,
+    iterations: int,
+    progress: Progress | None = None,
 ) -> Solution:
-    """Take so many steps from the reference at one weight, with no search for a better one."""
+    """Take so many steps from the reference, with no search for the best weight.
+
+    Unless it is given, the weight falls from step to step, and ends at a share of the balanced one.
+    """
     if solver not in _STEPPERS:
         raise DataError(f"a number of iterations goes with the solvers {', '.join(_STEPPERS)}")
     descent, state = Descent(progress), State.at(problem, problem.prior.reference)
     descent.record(state, np.nan)
-    state = descent.minimise(state, weight, _STEPPERS[solver](), iterations, tolerance=0.0)
-    return Solution(
-        state, state, weight, "given", [Level.of(state, weight, np.nan)], descent.history
-    )
+    if isinstance(smoothing, str):
+        weights, rule = balanced_weight(state) * np.geomspace(*_SHARES, iterations), "cooling"
+    else:
+        weights, rule = np.full(iterations, smoothing), "given"
+    stepper = _STEPPERS[solver]()
+    for weight in weights.tolist():
+        state = descent.minimise(state, weight, stepper, 1)
+    return Solution(state, state, weight, rule, [Level.of(state, weight, np.nan)], descent.history)
 
 
 def part_of(problem: Problem) -> Problem:

@@ -170,14 +170,18 @@ class Arrivals:
                     best[rows[better], :5], best[rows[better], 5] = found[better], len(sent_fans)
                     sent_fans.append((kind, number, rays))
         first = np.flatnonzero(self.first[phase] & (best[:, 5] < np.inf))
-        best[first] = fans.unbroken(best[first], x[first], z[first], source[0], self.slowest)
+        felt = np.array(
+            [min(n + (k == INCIDENT), len(self.strata.sheets)) for k, n, _ in sent_fans]
+        )
+        known = best[first], felt[best[first, 5].astype(int)], x[first], z[first]
+        best[first] = fans.unbroken(*known, source[0], self.slowest)
         carried = np.where(self.first[phase], 0.0, _CARRIED) * np.abs(x - source[0])
         best[best[:, 3] > carried + self.spacing] = np.nan
         self.times[picks], self.traced[picks] = best[:, 0], best[:, 3] <= self.spacing
         branches = []
         for order, (kind, number, rays) in enumerate(sent_fans):
             if (won := best[:, 5] == order).any():
-                self.deepest[picks[won]] = min(number + (kind == INCIDENT), len(self.strata.sheets))
+                self.deepest[picks[won]] = felt[order]
                 used = picks[won], best[won, 1].astype(int), best[won, 2]
                 branches.append(_Branch(source, kind, number, rays, *used))
         return branches

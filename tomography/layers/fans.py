@@ -94,7 +94,7 @@ def between(ends: np.ndarray, x: np.ndarray, z: np.ndarray, spacing: float) -> A
             if time < times[at]:
                 times[at], rays[at], shares[at] = time, a, w
     for at in np.flatnonzero(times == np.inf):
-        a = rays[at] = np.abs(ends[:, 0] - x[at]).argmin()
+        a = rays[at] = int(np.abs(ends[:, 0] - x[at]).argmin())
         dx, dz = x[at] - ends[a, 0], z[at] - ends[a, 1]
         times[at], missed[at] = ends[a, 4] + ends[a, 2] * dx + ends[a, 3] * dz, abs(dx)
     missed[missed < spacing] = 0
@@ -102,11 +102,12 @@ def between(ends: np.ndarray, x: np.ndarray, z: np.ndarray, spacing: float) -> A
 
 
 @compiled
-def unbroken(rows: np.ndarray, x: Any, z: Any, source: float, slowest: float) -> np.ndarray:
+def unbroken(rows: Any, layers: Any, x: Any, z: Any, source: float, slowest: float) -> np.ndarray:
     """Rows from `between` as first arrivals, whose times cannot jump.
 
     Where a branch ends and only later ones arrive, the first arrival is a diffraction. The branch
-    is then carried on, as into a shadow, until another overtakes it.
+    is then carried on, as into a shadow, until another overtakes it, or until rays arrive
+    from deeper ``layers``: those are what is picked beyond a slow layer.
     """
     middle = np.searchsorted(x, source)
     for way, start, stop in ((1, middle + 1, len(x)), (-1, middle - 2, -1)):
@@ -116,7 +117,8 @@ def unbroken(rows: np.ndarray, x: Any, z: Any, source: float, slowest: float) ->
             onward = rows[last, 0] + rows[last, 4] * step
             latest = rows[last, 0] * (1 + _SMOOTH) + slowest * np.hypot(step, z[at] - z[last])
             carrying = rows[at, 0] > (onward if carrying else max(latest, onward))
+            carrying &= layers[at] <= layers[last] or rows[at, 3] > 0
             if carrying:
-                rows[at] = rows[last]
+                rows[at], layers[at] = rows[last], layers[last]
                 rows[at, 0], rows[at, 3] = onward, rows[last, 3] + abs(step)
     return rows

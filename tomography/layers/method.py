@@ -132,8 +132,7 @@ def _solved(
         problem = times.take(rows).problem(operator.take(rows), prior, settings)
         if not iterations:
             return solve(problem, settings.smoothing, settings.solver, progress)
-        weight = 1.0 if isinstance(settings.smoothing, str) else settings.smoothing
-        return iterate(problem, weight, settings.solver, iterations, progress)
+        return iterate(problem, settings.smoothing, settings.solver, iterations, progress)
 
     deepest = operator.arrivals(prior.reference).deepest
     if not deepest.any():

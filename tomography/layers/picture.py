@@ -29,7 +29,8 @@ def pictured(
     The stages add independent changes, so their variances add. A model that was only read has
     neither: it counts as known all the way down, and its deviations are 0.
     """
-    x, deepest = np.linspace(*strata.x[[0, -1]], _COLUMNS), (strata.z[0] - strata.z[-1]).max()
+    x = np.linspace(strata.x[0], strata.x[-1], _COLUMNS)
+    deepest = (strata.z[0] - strata.z[-1]).max()
     mesh = Mesh(Ground(strata.curves[0]), graded(deepest / 500, 1.02, deepest), (x,))
     nodes = mesh.nodes.reshape(-1, 2)
     velocity = strata.velocity(None, nodes).reshape(mesh.shape)

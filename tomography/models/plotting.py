@@ -184,7 +184,11 @@ def _slices(
             axes.plot(*stations[:, :2].T, "k.", markersize=1.2)
         axes.axhline(busiest[1], color="0.3", linewidth=0.5)
         axes.axvline(busiest[0], color="0.3", linewidth=0.5)
-        axes.set(title=f"{depth:.3g} m below ground", xlabel="Local x (m)", ylabel="Local y (m)")
+        axes.set(
+            title=f"{float(f'{depth:.3g}'):g} m below ground",
+            xlabel="Local x (m)",
+            ylabel="Local y (m)",
+        )
         in_km_if_long(axes.xaxis, axes.yaxis)
     for axis in (0, 1):
         axes = figure.add_subplot(grid[1, 3 * axis : 3 * axis + 3])

@@ -48,7 +48,8 @@ def invert_reflector(
     prior = plan.prior.joined(_reflector_prior(mesh, ground, elevation, depth))
     prior = replace(prior, spread=prior.spread / (settings.damping or 1))
     nodes = np.arange(len(prior.reference)) < mesh.size
-    prior = prior.holding({"velocity": nodes, "interfaces": ~nodes}.get(settings.hold or "", False))
+    if settings.hold:
+        prior = prior.holding(nodes == (settings.hold == "velocity"))
 
     direct = RayOperator(rays_for(plan, times, settings), False, settings.frequency)
     operator = JointOperator(direct, reflected, depth)

@@ -35,7 +35,7 @@ def test_netcdf_holds_the_model_whole(model, tmp_path):
     np.testing.assert_allclose(stored["ground"][2:-2], 50 + stored["x"][2:-2] / 20)
 
 
-@pytest.mark.parametrize("name", ["grid-1", "layers-1"])
+@pytest.mark.parametrize("name", ["grid-1", "layers-1", "strata-1", "reflector-1"])
 def test_models_of_every_format_version_still_open(name):
     found = fbpick.forward(STORED / f"{name}.nc", TABLE)
     assert np.abs(found["predicted_s"] - TABLE["time_s"]).max() < 5e-4

@@ -41,7 +41,9 @@ def two_phases():
     offsets = (first["receiver_x"] - first["source_x"]).abs()
     echoes = first.assign(time_s=np.hypot(offsets, 12) / 600, phase="reflection 1")[offsets < 30]
     table = pd.concat([first, echoes], ignore_index=True).assign(sigma_s=2e-4)
-    return table.assign(time_s=table["time_s"] + np.random.default_rng(0).normal(0, 2e-4, len(table)))
+    return table.assign(
+        time_s=table["time_s"] + np.random.default_rng(0).normal(0, 2e-4, len(table))
+    )
 
 
 @pytest.fixture
@@ -57,13 +59,17 @@ def start(tmp_path):
 def test_layers_are_recovered(two_phases, start, options):
     result = fbpick.invert(two_phases, method="layers", start=start, stages=2, **options)
     top, under = result.summary["layers"]
-    assert top["base_m"] == pytest.approx(6, abs=0.3) and top["velocity"] == pytest.approx(600, 0.03)
+    assert top["base_m"] == pytest.approx(6, abs=0.3) and top["velocity"] == pytest.approx(
+        600, 0.03
+    )
     assert result.model.velocity_at([50, 0, -6.6]) == pytest.approx(2400, 0.05)
     assert result.summary["chi2"] < 1.5 and result.summary["n_traced"] > 0.95 * len(two_phases)
 
 
 def test_what_is_held_stays(two_phases, start):
-    model = fbpick.invert(two_phases, method="layers", start=start, stages=1, hold="interfaces").model
+    model = fbpick.invert(
+        two_phases, method="layers", start=start, stages=1, hold="interfaces"
+    ).model
     np.testing.assert_allclose(model.bases[0], 9)
     start.write_text(START.replace(" 0    .700\n         1", " 0    .700\n         0"))
     model = fbpick.invert(two_phases, method="layers", start=start, stages=1).model
@@ -102,7 +108,9 @@ def _saved(table, folder):
 def test_a_reflector_and_the_velocity_over_it(tmp_path):
     stations = np.arange(4, 200, 8.0)[:, None]
     ground = lambda depth, x: 800 + 12 * depth + 0.5 * x  # noqa: E731
-    table = picks_over(ground, lambda x: 35 + 0.06 * x, (70, 200), 0.5, stations[::3] + 2, stations)[0]
+    table = picks_over(
+        ground, lambda x: 35 + 0.06 * x, (70, 200), 0.5, stations[::3] + 2, stations
+    )[0]
     table["phase"] = np.where(table["phase"] == "", 7, 3)
     result = fbpick.invert(table, tmp_path, method="reflector")
     assert "phase 3 is taken as the reflection" in result.summary["warnings"][0]
@@ -120,7 +128,10 @@ def test_times_agree_with_rayinvr(data, number, tmp_path):
     folder = data / "picks/rayinvr_synthetic"
     fbpick.convert(folder / f"v{number}_0.in", tmp_path / "v.in")
     fbpick.convert(folder / f"tx{number}.in", tmp_path / "tx.in")
-    for files in ((folder / f"v{number}_0.in", folder / f"tx{number}.in"), (tmp_path / "v.in", tmp_path / "tx.in")):
+    for files in (
+        (folder / f"v{number}_0.in", folder / f"tx{number}.in"),
+        (tmp_path / "v.in", tmp_path / "tx.in"),
+    ):
         found = fbpick.forward(*files, phases=folder / f"r{number}.in")
         misfit = (found["time_s"] - found["predicted_s"]) / found["sigma_s"]
         assert misfit.notna().mean() >= 0.95 and (misfit**2).mean() <= 1.5
@@ -139,7 +150,10 @@ def test_namelists_are_read_as_fortran_does(tmp_path, caplog):
         "&trapar ray=9.1,9.1,9.1, ray=1.1 2.2, ray(3)=2.2, nrbnd=2*0,1, &end\n"
         "&invpar ivray=2*1,3, &end\n ivray=5,5,5\n"
     )
-    assert read_phases(tmp_path / "r.in") == {"1": (Ray("turning", 1), Ray("reflection", 2)), "3": ()}
+    assert read_phases(tmp_path / "r.in") == {
+        "1": (Ray("turning", 1), Ray("reflection", 2)),
+        "3": (),
+    }
     assert "phase 3 is a multiple" in caplog.text
 
 
