@@ -17,11 +17,13 @@ if TYPE_CHECKING:
     from fbpick.workflows.describing import info
     from fbpick.workflows.forwarding import forward
     from fbpick.workflows.inversion import invert
+    from fbpick.workflows.migrating import migrate
     from fbpick.workflows.picking import pick
     from fbpick.workflows.refining import feedback
     from fbpick.workflows.reflections import nmo, residual_statics, sort, stack, velocities
     from fbpick.workflows.resolution import checkerboard
     from fbpick.workflows.running import run
+    from fbpick.workflows.sloping import slopes
     from fbpick.workflows.statics import statics
     from training.evaluate import evaluate
     from training.train import train
@@ -37,12 +39,14 @@ __all__ = [
     "forward",
     "info",
     "invert",
+    "migrate",
     "nmo",
     "pick",
     "read_model",
     "read_picks",
     "residual_statics",
     "run",
+    "slopes",
     "sort",
     "stack",
     "statics",
@@ -60,10 +64,12 @@ __getattr__ = lazy_names(
         "forward": "fbpick.workflows.forwarding",
         "info": "fbpick.workflows.describing",
         "invert": "fbpick.workflows.inversion",
+        "migrate": "fbpick.workflows.migrating",
         "pick": "fbpick.workflows.picking",
         "read_model": "fbpick.io.models",
         "read_picks": "fbpick.io.picks",
         "run": "fbpick.workflows.running",
+        "slopes": "fbpick.workflows.sloping",
         "statics": "fbpick.workflows.statics",
         "train": "training.train",
         **dict.fromkeys(

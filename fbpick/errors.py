@@ -17,3 +17,10 @@ def blamed_on(name: object) -> Iterator[None]:
         yield
     except DataError as error:
         raise InputError(f"{name}: {error}") from error
+
+
+def require_positive(**settings: float | None) -> None:
+    """Raise for any setting that was given and is not a positive number."""
+    for name, value in settings.items():
+        if value is not None and not 0 < value < float("inf"):
+            raise InputError(f"{name} must be a positive number, not {value}")

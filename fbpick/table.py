@@ -24,6 +24,10 @@ UPHOLE = "uphole_s"
 TRIGGER = "trigger_s"
 PREDICTED = "predicted_s"
 PHASE = "phase"
+# Of a locally coherent event: dT/dx at each end in s/m, their errors, and dz/dx of the stations.
+SLOPES = [
+    f"{end}_{own}" for own in ("slope", "slope_sigma", "dip") for end in ("source", "receiver")
+]
 LATER_PHASE = "a later phase"
 
 

@@ -14,6 +14,7 @@ from tomography.layers.method import invert_layers
 from tomography.models.grid import GridModel
 from tomography.reflector.method import invert_reflector
 from tomography.settings import Settings
+from tomography.stereo.method import invert_stereo
 from tomography.times import Fit, Times
 
 _COMMON = "solver smoothing loss delays cell depth min_velocity max_velocity dimensions seed"
@@ -61,4 +62,5 @@ METHODS = {
     "reflector": Method(
         invert_reflector, f"{_MESH} bending hold damping reflection_weight reflector_depth", True
     ),
+    "stereo": Method(invert_stereo, "vertical blocky stages layers", True),
 }

@@ -26,7 +26,8 @@ _ASSUMED_ERROR = 0.03
 class Times:
     """Times in seconds, with their layout and their standard deviations.
 
-    They are first arrivals, unless they have ``phases``.
+    They are first arrivals, unless they have ``phases``. Reflections may have ``slopes``: a row of
+    dT/dx at the source and the receiver, their errors, and dz/dx of the stations at each.
     """
 
     layout: Layout
@@ -34,6 +35,7 @@ class Times:
     sigma: np.ndarray
     errors_given: bool
     phases: Phases | None = None
+    slopes: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -64,7 +66,8 @@ class Times:
     def take(self, rows: np.ndarray) -> Times:
         """Some of the times."""
         own = self.layout.take(rows), self.observed[rows], self.sigma[rows]
-        return Times(*own, self.errors_given, self.phases and self.phases.take(rows))
+        slopes = None if self.slopes is None else self.slopes[rows]
+        return Times(*own, self.errors_given, self.phases and self.phases.take(rows), slopes)
 
     def with_upholes(self, uphole: np.ndarray) -> Times:
         """These times, and after them one for each buried shot to the ground above it.
@@ -117,6 +120,8 @@ class Fit:
         trade_off: For each weight tried: it, χ², the roughness, and the cross-validation error.
         prediction: The least of those errors, in the engine's own units.
         rays: Local points along some of the rays of each phase, to be drawn.
+        columns: More about each pick, by name. Where ``misfit`` is a number, it is the pick's
+            residual over its error, of which the time's is only a part.
     """
 
     model: GridModel
@@ -128,6 +133,7 @@ class Fit:
     trade_off: np.ndarray
     prediction: float
     rays: dict[str, list[np.ndarray]] = field(default_factory=dict)
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def of(cls, model: GridModel, solution: Solution, n_own: int, chosen: dict[str, Any]) -> Fit:

@@ -49,7 +49,7 @@ PICKING: Group = (
 INVERSION: Group = (
     "Inversion",
     [
-        ("method", str, "grid (default), gli, hybrid, layers or reflector."),
+        ("method", str, "grid (default), gli, hybrid, layers, reflector or stereo."),
         ("start", Path, "A model.nc, or RAYINVR's v.in, to start from."),
         ("solver", str, "gauss-newton (default), biconjugate, lbfgs, sirt, art or fbp."),
         ("smoothing", str, "A weight, or auto (default), discrepancy, cross-validation, l-curve."),
@@ -80,9 +80,10 @@ PHASES: Group = (
     ],
 )
 JOINT: Group = (
-    "The layers and reflector methods",
+    "Later phases and slopes",
     [
-        ("stages", int, "How many meshes of triangles, each twice as fine (default 3)."),
+        ("first_breaks", Path, "First breaks to invert together with the slopes."),
+        ("stages", int, "How many meshes, each twice as fine (default 3)."),
         ("covariance", str, "gaussian (default), spherical or exponential."),
         ("ranges", str, "Its horizontal and vertical range for each stage, in metres."),
         ("iterations", int, "Take this many steps, and do not search for the best smoothing."),
@@ -105,12 +106,17 @@ LABELS: Group = (
 _LISTS = ("shots", "crossovers", "velocities", "thicknesses", "ranges")
 
 
+def own(*options: tuple[Any, ...]) -> Group:
+    """A command's own options."""
+    return "Options", list(options)
+
+
 def with_options(*groups: Group) -> Callable[[Command], Command]:
     """Add options to a command, which takes those that were given as ``**options``."""
 
     def decorate(command: Command) -> Command:
-        own = inspect.signature(command, eval_str=True).parameters.values()
-        parameters = [p for p in own if p.kind is not p.VAR_KEYWORD]
+        declared = inspect.signature(command, eval_str=True).parameters.values()
+        parameters = [p for p in declared if p.kind is not p.VAR_KEYWORD]
         for panel, options in groups:
             for name, kind, text, *flags in options:
                 option = typer.Option(*flags, help=text, rich_help_panel=panel, show_default=False)

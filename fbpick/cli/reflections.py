@@ -9,7 +9,7 @@ import typer
 
 import fbpick
 from fbpick.cli import printing
-from fbpick.cli.options import INVERSION, READING, Group, with_options
+from fbpick.cli.options import INVERSION, READING, own, with_options
 from fbpick.cli.survey import File, Folder, Records
 
 app = typer.Typer()
@@ -32,12 +32,8 @@ _LOOP = [
 ]
 
 
-def _own(*options: tuple[Any, ...]) -> Group:
-    return "Options", list(options)
-
-
 @app.command()
-@with_options(_own(*_LOOP, _SHIFT), READING, INVERSION)
+@with_options(own(*_LOOP, _SHIFT), READING, INVERSION)
 def feedback(survey: Records, output: Folder, **options: Any) -> None:
     """Let the reflections correct the picks and the model. The method is gli unless given."""
     result = fbpick.feedback(survey, output, **options)
@@ -49,7 +45,7 @@ def feedback(survey: Records, output: Folder, **options: Any) -> None:
 
 
 @app.command()
-@with_options(_own(_BIN), READING)
+@with_options(own(_BIN), READING)
 def sort(records: Records, output: File, **options: Any) -> None:
     """Sort a SEG-Y file by midpoint."""
     fbpick.sort(records, output, **options)
@@ -57,7 +53,7 @@ def sort(records: Records, output: File, **options: Any) -> None:
 
 
 @app.command()
-@with_options(_own(*_ANALYSIS, _BIN, _STRETCH), READING)
+@with_options(own(*_ANALYSIS, _BIN, _STRETCH), READING)
 def velocities(records: Records, output: File, **options: Any) -> None:
     """Pick stacking velocities from semblance."""
     table = fbpick.velocities(records, output, **options)
@@ -65,7 +61,7 @@ def velocities(records: Records, output: File, **options: Any) -> None:
 
 
 @app.command()
-@with_options(_own(_STRETCH), READING)
+@with_options(own(_STRETCH), READING)
 def nmo(
     records: Records,
     velocities: Annotated[Path, typer.Argument(help=_VELOCITIES[2])],
@@ -78,7 +74,7 @@ def nmo(
 
 
 @app.command()
-@with_options(_own(_VELOCITIES, _BIN, _STRETCH), READING)
+@with_options(own(_VELOCITIES, _BIN, _STRETCH), READING)
 def stack(records: Records, output: File, **options: Any) -> None:
     """Stack by midpoint. Without --velocities, the moveout must have been removed."""
     fbpick.stack(records, output, **options)
@@ -86,7 +82,7 @@ def stack(records: Records, output: File, **options: Any) -> None:
 
 
 @app.command()
-@with_options(_own(_VELOCITIES, _SHIFT, _BIN, _STRETCH), READING)
+@with_options(own(_VELOCITIES, _SHIFT, _BIN, _STRETCH), READING)
 def residual_statics(records: Records, output: File, **options: Any) -> None:
     """Find the source and receiver statics that sharpen the stack."""
     table = fbpick.residual_statics(records, output, **options)

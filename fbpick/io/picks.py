@@ -18,6 +18,7 @@ from fbpick.table import (
     POSITIONS,
     PREDICTED,
     SECONDS_IN,
+    SLOPES,
     STATUSES,
     TRIGGER,
     UPHOLE,
@@ -34,7 +35,7 @@ _READERS = (
     (other.looks_like_checkshots, other.read_checkshots),
 )
 _NUMERIC = ["shot", "channel", *POSITIONS, "time_s", "sigma_s", "time_ms", "sigma_ms"]
-_NUMERIC += [TRIGGER, UPHOLE, PREDICTED, "residual_s", "delay_s"]
+_NUMERIC += [TRIGGER, UPHOLE, PREDICTED, "residual_s", "delay_s", *SLOPES, "semblance"]
 
 
 def read_picks(

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-import segyio
-from segyio import TraceField
 
 from fbpick.errors import InputError
 from fbpick.io.files import PathLike, atomic
-from fbpick.io.segy_writing import coordinate_scalar, new_segy
+from fbpick.io.sections import write_section
 from tomography.models.grid import GridModel
 
 _SURFER_BLANK = 1.70141e38
@@ -42,29 +40,5 @@ def write_surfer(model: GridModel, path: PathLike) -> None:
 def write_model_segy(model: GridModel, path: PathLike) -> None:
     """A trace of velocities for each column, with 0 in the air. The interval is in millimetres."""
     z, velocity = resampled(model)
-    places = model.positions[0].reshape(-1, 3)
-    scale = coordinate_scalar(places)
-    text = [
-        "VELOCITY MODEL IN M/S FROM FBPICK. 0 IS AIR.",
-        f"THE FIRST SAMPLE IS AT ELEVATION {z[0]:g} M, AND THEY GO DOWN BY {z[0] - z[1]:g} M.",
-        "THE SAMPLE INTERVAL FIELDS HOLD MILLIMETRES. X AND Y ARE AT BYTES 181 AND 185.",
-    ]
-    interval = round(1e3 * (z[0] - z[1]))
-    with new_segy(path, len(velocity), len(z), interval, text) as file:
-        for number, (x, y, ground) in enumerate((scale * places).round().astype(int)):
-            row, column = divmod(number, model.mesh.shape[-1])
-            file.header[number] = {
-                TraceField.CDP: number + 1,
-                TraceField.CDP_X: x,
-                TraceField.CDP_Y: y,
-                TraceField.INLINE_3D: row + 1,
-                TraceField.CROSSLINE_3D: column + 1,
-                TraceField.ReceiverGroupElevation: ground,
-                TraceField.ReceiverDatumElevation: round(scale * z[0]),
-                TraceField.SourceGroupScalar: -scale,
-                TraceField.ElevationScalar: -scale,
-                TraceField.TRACE_SAMPLE_INTERVAL: interval,
-                TraceField.TRACE_SAMPLE_COUNT: len(z),
-            }
-            file.trace[number] = np.nan_to_num(velocity[number]).astype(np.float32)
-        file.bin[segyio.BinField.MeasurementSystem] = 1
+    title = "VELOCITY MODEL IN M/S FROM FBPICK. 0 IS AIR."
+    write_section(path, title, velocity, z, model.positions[0])

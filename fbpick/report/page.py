@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from fbpick.io.survey import Survey
 from fbpick.report import fit as pictures
 from fbpick.report import phases
-from fbpick.table import PREDICTED, TRIGGER, UNREADABLE, ends
+from fbpick.table import PREDICTED, SLOPES, TRIGGER, UNREADABLE, ends
 from tomography.arrays import unique_rows
 from tomography.models import plotting
 from tomography.models.reflecting import ReflectorModel
@@ -59,13 +59,7 @@ def fit_sections(fit: Fit, residuals: pd.DataFrame, statics: pd.DataFrame) -> li
             deviation,
             coverage,
         ),
-        *(_phase_sections(fit, residuals) if fit.rays else [_times_section(fit, residuals)]),
-        Section.of(
-            "Residuals",
-            "A row of one colour suggests a trigger error, and a column a misplaced receiver. Grey "
-            "has no pick.",
-            pictures.residuals_figure(residuals.dropna(subset=PREDICTED), frame),
-        ),
+        *(_event_sections if "misfit" in fit.columns else _time_sections)(fit, residuals),
         Section.of("Convergence", "", pictures.convergence_figure(fit)),
         Section.of(
             "Statics",
@@ -75,9 +69,31 @@ def fit_sections(fit: Fit, residuals: pd.DataFrame, statics: pd.DataFrame) -> li
     ]
 
 
-def _times_section(fit: Fit, residuals: pd.DataFrame) -> Section:
+def _event_sections(fit: Fit, residuals: pd.DataFrame) -> list[Section]:
+    from fbpick.report import events
+
+    first = residuals[residuals[SLOPES[0]].isna()]
+    section = Section.of(
+        "Scatter points",
+        "Bars lie along each event's dip, and gather on reflectors where the velocity is right. A "
+        "positive misfit asks for a lower velocity above the point.",
+        events.scatter_figure(fit.model, residuals),
+        events.event_misfit_figure(fit.model, residuals),
+    )
+    return [section, *(_time_sections(fit, first) if len(first) else [])]
+
+
+def _time_sections(fit: Fit, residuals: pd.DataFrame) -> list[Section]:
+    section = Section.of(
+        "Residuals",
+        "A row of one colour suggests a trigger error, and a column a misplaced receiver. Grey has "
+        "no pick.",
+        pictures.residuals_figure(residuals.dropna(subset=PREDICTED), fit.model.frame),
+    )
+    if fit.rays:
+        return [*_phase_sections(fit, residuals), section]
     figure = pictures.times_figure(residuals, fit.model.frame)
-    return Section.of("Picked and modelled times", "", figure)
+    return [Section.of("Picked and modelled times", "", figure), section]
 
 
 def _phase_sections(fit: Fit, residuals: pd.DataFrame) -> list[Section]:

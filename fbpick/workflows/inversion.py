@@ -21,6 +21,7 @@ from fbpick.qc.plausibility import warn_of_picks, warn_of_residuals
 from fbpick.table import (
     POSITIONS,
     PREDICTED,
+    SLOPES,
     UPHOLE,
     complete,
     ends,
@@ -100,6 +101,9 @@ class Plan:
                     used.drop(columns=UPHOLE, errors="ignore"), self.settings.dimensions
                 )
                 times = replace(times, phases=Phases.of(phase_labels(used), self.meanings))
+            if SLOPES[0] in used:
+                slopes = used.reindex(columns=SLOPES).fillna(dict.fromkeys(SLOPES[4:], 0.0))
+                times = replace(times, slopes=slopes.to_numpy(float))
             if self.method == "layers" and self.start is not None:
                 times = replace(times, layout=self.start.placed(*ends(used)))
             return method.invert(times, self.settings, step, self.start)
@@ -113,6 +117,7 @@ def invert(
     start: PathLike | GridModel | None = None,
     phases: PathLike | None = None,
     reflectors: PathLike | None = None,
+    first_breaks: Picks | None = None,
     time_zero: float = 0.0,
     time_unit: str | None = None,
     **settings: Any,
@@ -123,10 +128,11 @@ def invert(
         picks: A pick table, or a file that holds one. Every pick that is not rejected is used.
         output: A folder for the model, the residuals, the statics, a summary and a report.
         method: ``grid``, ``gli`` or ``hybrid`` for first arrivals; ``layers`` or ``reflector`` for
-            reflections too.
+            reflections too; ``stereo`` for the events of `slopes`.
         start: A model to start from, in place of the best 1-D one.
         phases: An ``r.in`` or a table that says which rays each code in the phase column means.
         reflectors: An ``f.in``. By default, the one beside ``phases``.
+        first_breaks: More picks, to be inverted with those.
         time_zero: The moment of the shot on the picks' clock, in seconds.
         time_unit: Of the times in the file, where it is wrong or silent: s, ms, us or ns.
         settings: See `tomography.settings.Settings`.
@@ -134,6 +140,8 @@ def invert(
     with collected_warnings() as warnings:
         plan = Plan.of(method, start, settings | {"phases": phases, "reflectors": reflectors})
         table, name = load_picks(picks, time_unit)
+        if first_breaks is not None:
+            table = complete(pd.concat([table, load_picks(first_breaks)[0]]))
         if output is not None:
             output_folder(output)
         if time_zero:
@@ -183,12 +191,12 @@ def _layers(model: GridModel) -> list[dict[str, float]]:
     return layers
 
 
-def _misfit(left: np.ndarray, sigma: np.ndarray) -> dict[str, Any]:
+def _misfit(left: np.ndarray, scaled: np.ndarray) -> dict[str, Any]:
     """Of the picks that a ray reaches."""
     traced = np.isfinite(left)
     if not traced.any():
         return {"n_traced": 0, "rms_ms": None, "chi2": None}
-    rms, chi2 = np.sqrt(np.mean(left[traced] ** 2)), np.mean((left / sigma)[traced] ** 2)
+    rms, chi2 = np.sqrt(np.mean(left[traced] ** 2)), np.mean(scaled[traced] ** 2)
     return {"n_traced": int(traced.sum()), "rms_ms": float(1e3 * rms), "chi2": float(chi2)}
 
 
@@ -204,12 +212,16 @@ def result_of(
         residuals["delay_s"] = delays.round(12)
     left = traveltimes(residuals) - predicted
     residuals["residual_s"] = left.round(12)
-    traced = np.isfinite(predicted)
+    residuals = residuals.assign(**fit.columns)
+    scaled = fit.columns.get("misfit", left / sigma)
+    scaled, traced = np.where(np.isnan(scaled), left / sigma, scaled), np.isfinite(predicted)
     if not traced.any():
         raise InputError(f"{name}: no ray reaches any receiver; try another start model")
     if traced.mean() < 0.9:
-        log.warning("%s: no ray arrives for %.0f%% of the picks", name, 100 * (~traced).mean())
-    warn_of_residuals(residuals[traced], name, plan.settings.delays != "none")
+        log.warning("%s: no ray explains %.0f%% of the picks", name, 100 * (~traced).mean())
+    timed = residuals[traced & np.isnan(fit.columns.get("misfit", np.nan))]
+    if len(timed):
+        warn_of_residuals(timed, name, plan.settings.delays != "none")
     if plan.method == "hybrid" and not isinstance(fit.model, LayeredModel):
         log.warning("%s: the picks show no distinct layers, so this is the smooth model", name)
     statics, datum = station_statics(fit.model, table, datum or Datum())
@@ -217,7 +229,7 @@ def result_of(
         "input": Path(name).name,
         "n_picks": int(good.sum()),
         "n_rejected": int((~good).sum()),
-        **_misfit(left, sigma),
+        **_misfit(left, scaled),
         "errors": "given" if (residuals["sigma_s"] > 0).mean() > 0.5 else "estimated",
         "median_sigma_ms": float(1e3 * np.median(sigma)),
         "depth_of_investigation_m": float(fit.model.investigated.max()),
@@ -230,7 +242,7 @@ def result_of(
         labels = phase_labels(residuals)
         summary["phases"] = {
             str(own) or "first": {"n_picks": int((rows := labels == own).sum())}
-            | _misfit(left[rows], sigma[rows])
+            | _misfit(left[rows], scaled[rows])
             for own in np.unique(labels)
         }
     return Result(fit.model, table, residuals, statics, summary, fit)

@@ -10,7 +10,7 @@ import pandas as pd
 from segyio import TraceField
 
 from fbpick.errors import InputError
-from fbpick.io.files import PathLike, atomic, existing
+from fbpick.io.files import PathLike, existing, write_figure
 from fbpick.io.segy import segy_file
 from fbpick.io.segy_editing import edited_copy, refuse_overwriting
 from fbpick.io.segy_writing import coordinate_scalar, new_segy
@@ -63,8 +63,7 @@ def velocities(
 
         refuse_overwriting(records, output)
         write_table(table, output)
-        with atomic(Path(output).with_suffix(".png")) as scratch:
-            semblance_figure(panels).savefig(scratch, format="png")
+        write_figure(semblance_figure(panels), Path(output).with_suffix(".png"))
     return table
 
 

@@ -93,7 +93,9 @@ def between(ends: np.ndarray, x: np.ndarray, z: np.ndarray, spacing: float) -> A
             time += ((1 - w) * ends[a, 3] + w * ends[b, 3]) * (z[at] - ends[a, 1] - w * dz)
             if time < times[at]:
                 times[at], rays[at], shares[at] = time, a, w
-    for at in np.flatnonzero(times == np.inf):
+    for at in range(len(x)):
+        if times[at] < np.inf:
+            continue
         a = rays[at] = int(np.abs(ends[:, 0] - x[at]).argmin())
         dx, dz = x[at] - ends[a, 0], z[at] - ends[a, 1]
         times[at], missed[at] = ends[a, 4] + ends[a, 2] * dx + ends[a, 3] * dz, abs(dx)

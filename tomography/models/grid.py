@@ -13,6 +13,7 @@ from tomography.errors import DataError
 from tomography.models.frame import Frame
 from tomography.models.layout import Layout
 from tomography.models.mesh import Mesh
+from tomography.models.regular import WaveModel
 from tomography.phases import Phases
 from tomography.rays.lattice import Lattice, spacing_for
 from tomography.rays.paths import Rays
@@ -116,6 +117,15 @@ class GridModel:
             np.interp(base_velocity or BASE_SHARE * deep, v, self.mesh.depths) for v in reached.T
         ]
         return np.minimum(base, self.investigated.max()).reshape(self.mesh.shape[1:]), deep
+
+    def to_deepwave(
+        self, spacing: float, depth: float | None = None, air: float | None = None
+    ) -> WaveModel:
+        """The velocity on a regular grid, down to ``depth`` below the ground or the model's base.
+
+        Above the ground it is ``air``; by default the ground's carries on, which reflects nothing.
+        """
+        return WaveModel.of(self, spacing, depth, air)
 
     def plot(self) -> Figure:
         """Draw the section, or slices in 3-D, in a new pyplot figure."""

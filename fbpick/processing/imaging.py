@@ -1,0 +1,107 @@
+"""A survey's depth image, a shot at a time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fbpick.errors import InputError
+from fbpick.gather import Gather
+from fbpick.processing.kirchhoff import Aperture, Kirchhoff
+from fbpick.processing.moveout import balanced
+from tomography.models.grid import GridModel
+from tomography.rays.lattice import Lattice
+from tomography.rays.tables import table
+
+# The mute ends this many periods after the model's first arrival.
+_MUTE = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Imaging:
+    """Everything that the migration of a shot needs.
+
+    Attributes:
+        slowness: On the lattice.
+        tables: The method that fills the tables of times.
+        times: Of the traces' samples.
+        edges: Of the offset bins, in metres.
+        gain: Whether traces are balanced first.
+    """
+
+    model: GridModel
+    lattice: Lattice
+    slowness: np.ndarray
+    tables: str
+    times: np.ndarray
+    period: float
+    aperture: Aperture
+    edges: np.ndarray
+    gain: bool
+
+    @cached_property
+    def operator(self) -> Kirchhoff:
+        """It keeps its tables from shot to shot."""
+        return Kirchhoff(self.lattice, self._timed, self.times, self.period, self.aperture)
+
+    def blank(self) -> np.ndarray:
+        """An empty image ``[bin, column, z]``."""
+        shape = len(self.edges) - 1, self.lattice.surface.size, len(self.slowness)
+        if np.prod(shape) > 5e8:
+            raise InputError(
+                "the image gathers would pass 2 GB; ask for fewer bins or larger cells"
+            )
+        return np.zeros(shape, np.float32)
+
+    def add(self, gather: Gather, image: np.ndarray) -> None:
+        """Migrate a shot into the image, without its first arrivals."""
+        assert gather.sources is not None and gather.receivers is not None
+        layout = self.model.placed(gather.sources, gather.receivers)
+        offsets = np.linalg.norm((gather.receivers - gather.sources)[:, :2], axis=1)
+        used = offsets <= self.edges[-1]
+        if not used.any():
+            return
+        # On a crooked line, stations are projected and share their tables.
+        ends = np.stack([layout.sources, self.model.placed(*[gather.receivers] * 2).receivers])
+        traces = np.zeros((used.sum(), len(self.times)), np.float32)
+        traces[:, : gather.traces.shape[1]] = np.nan_to_num(gather.traces[used], False, 0, 0, 0)
+        onset = np.nan_to_num(self.operator.first_arrivals(ends[:, used]))[:, None]
+        traces *= np.clip(2 * ((self.times - onset) / self.period - _MUTE) + 1, 0, 1)
+        bins = np.searchsorted(self.edges[1:-1], offsets[used])
+        self.operator.migrate(balanced(traces) if self.gain else traces, ends[:, used], bins, image)
+
+    def _timed(self, stations: np.ndarray) -> np.ndarray:
+        places = self.lattice.spacing * self.lattice.cells(stations)
+        return table(self.slowness, self.lattice.spacing, places, self.tables).times[:, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """What `migrate` returns.
+
+    Attributes:
+        gathers: Shaped ``[offset, (y,) x, z]``.
+        offsets: The middle of each bin, in metres.
+        z: The elevation of each sample, from the top down.
+        columns: The map position of each column at the ground, ``[(y,) x, 3]``.
+    """
+
+    gathers: np.ndarray
+    offsets: np.ndarray
+    z: np.ndarray
+    columns: np.ndarray
+
+    @cached_property
+    def stack(self) -> np.ndarray:
+        """The image itself, ``[(y,) x, z]``."""
+        return self.gathers.sum(axis=0)
+
+    @property
+    def flatness(self) -> float:
+        """The semblance across offset, from about 1 / bins for noise to 1 for flat gathers."""
+        power = np.einsum("b...,b...->...", self.gathers, self.gathers)
+        live = np.count_nonzero(self.gathers, axis=0)
+        total = np.sum(power * live, where=live > 1, dtype=float)
+        return float(np.sum(self.stack**2, where=live > 1, dtype=float) / total) if total else 0.0

@@ -1,0 +1,34 @@
+"""The frequency content of traces."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import fft
+
+from fbpick.errors import InputError
+from fbpick.processing.midpoints import Midpoints
+from fbpick.processing.moveout import balanced
+
+_TRACES = 400
+
+
+def dominant_period(traces: np.ndarray, dt: float) -> float:
+    """From the centre of the squared power spectrum, which broad noise hardly moves; or NaN."""
+    traces = balanced(traces - traces.mean(axis=1, keepdims=True))
+    power = np.mean(np.abs(fft.rfft(traces)) ** 2, axis=0, dtype=float) ** 2
+    if not power[1:].any():
+        return np.nan
+    return float(power[1:].sum() / (power @ fft.rfftfreq(traces.shape[1], dt)))
+
+
+def survey_period(midpoints: Midpoints, frequency: float | None) -> float:
+    """The period of a ``frequency`` that was given, or else the dominant one of some traces."""
+    if frequency is not None:
+        if not 0 < frequency < 0.5 / midpoints.dt:
+            raise InputError(f"the frequency must be between 0 and {0.5 / midpoints.dt:g} Hz")
+        return 1 / frequency
+    some = np.sort(np.random.default_rng(0).permutation(len(midpoints.rows))[:_TRACES])
+    period = dominant_period(midpoints.read(some), midpoints.dt)
+    if np.isnan(period):
+        raise InputError(f"{midpoints.survey.path}: its traces are dead")
+    return period

@@ -1,0 +1,95 @@
+"""Any model on a regular grid: for tables of times, and for wave-equation programs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tomography.errors import DataError
+from tomography.models.frame import Frame
+from tomography.models.mesh import Mesh
+from tomography.rays.lattice import Lattice
+
+if TYPE_CHECKING:
+    from tomography.models.grid import GridModel
+
+_MOST_NODES = 3e7
+
+
+def regular(
+    model: GridModel, spacing: float, low: np.ndarray, high: np.ndarray, depth: float
+) -> tuple[Lattice, np.ndarray]:
+    """A lattice between two horizontal corners and to a depth, and its slowness.
+
+    That is infinite in the air. Beyond the model, its edge carries on.
+    """
+    if not (0 < spacing < np.inf and 0 < depth < np.inf):
+        raise DataError("the cell and the depth must be positive numbers of metres")
+    if np.prod((high - low) / spacing + 1) * depth / spacing > _MOST_NODES:
+        raise DataError(f"cells of {spacing:g} m make more than {_MOST_NODES:,.0f} nodes")
+    level = tuple(np.array([a, max(b, a + spacing)]) for a, b in zip(low, high, strict=True))
+    lattice = Lattice(Mesh(model.mesh.ground, np.array([0.0, depth]), level), spacing)
+    slowness = np.full(lattice.solid.shape, np.inf, np.float32)
+    points = lattice.points(np.argwhere(lattice.solid))
+    slowness[lattice.solid] = model.mesh.sample(1 / model.velocity, points)
+    return lattice, slowness
+
+
+@dataclass(frozen=True, eq=False)
+class WaveModel:
+    """A model as Deepwave takes it.
+
+    Attributes:
+        velocity: A tensor in m/s, shaped ``[z, (y,) x]`` with z running down.
+        spacing: Between its nodes, in metres.
+        below_ground: A tensor that is False in the air, for masking a gradient.
+    """
+
+    velocity: Any
+    spacing: float
+    below_ground: Any
+    _frame: Frame
+    _lattice: Lattice
+
+    @classmethod
+    def of(
+        cls, model: GridModel, spacing: float, depth: float | None, air: float | None
+    ) -> WaveModel:
+        """See `GridModel.to_deepwave`."""
+        import torch
+
+        low, high = np.transpose([axis[[0, -1]] for axis in model.mesh.level])
+        lattice, grid = regular(model, spacing, low, high, depth or model.mesh.depths[-1])
+        points = lattice.points(np.indices(grid.shape).reshape(grid.ndim, -1).T)
+        below = (model.mesh.ground.depth_of(points) > -0.5 * spacing).reshape(grid.shape)
+        velocity = 1 / model.mesh.sample(1 / model.velocity, points).reshape(grid.shape)
+        velocity = np.where(below, velocity, air or velocity).astype(np.float32)
+        return cls(
+            torch.from_numpy(velocity), spacing, torch.from_numpy(below), model.frame, lattice
+        )
+
+    def locations(self, points: ArrayLike) -> Any:
+        """Map positions ``[..., 3]`` as Deepwave's source or receiver locations.
+
+        They are whole cells if every position is on a node. If not, Deepwave interpolates.
+        """
+        import torch
+
+        points = np.asarray(points, float)
+        local = self._frame.to_local(points.reshape(-1, 3))
+        cells = self._lattice.cells(local)
+        if not np.abs(self._lattice.points(cells) - local).max() <= self.spacing:
+            raise DataError("a position lies outside the model")
+        whole = np.allclose(cells, cells.round(), rtol=0, atol=1e-4)
+        cells = cells.round().astype(np.int64) if whole else cells.astype(np.float32)
+        return torch.from_numpy(cells.reshape(*points.shape[:-1], -1))
+
+    @property
+    def positions(self) -> np.ndarray:
+        """The map x, y and elevation of each node, shaped ``[*velocity.shape, 3]``."""
+        shape = self._lattice.solid.shape
+        local = self._lattice.points(np.indices(shape).reshape(len(shape), -1).T)
+        return self._frame.to_map(local).reshape(*shape, 3)

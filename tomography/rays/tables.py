@@ -1,0 +1,97 @@
+"""Traveltime tables, by the eikonal solver or by rays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from tomography.eikonal.fields import time_fields
+from tomography.errors import DataError
+from tomography.rays.fronts import front, paraxial
+from tomography.rays.spline import MARGIN, Spline
+from tomography.threads import in_threads
+
+METHODS = ("eikonal", "shooting", "wavefront", "paraxial")
+_RAYS = {"shooting": 1440, "wavefront": 120, "paraxial": 1440}
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Arrays shaped ``[source, arrival, *grid]``, earliest first. They are NaN where none comes.
+
+    Attributes:
+        times: In seconds.
+        spreading: The width of a tube of rays for each radian at the source, in metres. A line
+            source's amplitude goes as the root of velocity over this. The eikonal solver has none.
+    """
+
+    times: np.ndarray
+    spreading: np.ndarray | None
+
+
+def table(
+    slowness: ArrayLike,
+    spacing: float,
+    sources: ArrayLike,
+    method: str = "wavefront",
+    *,
+    arrivals: int = 1,
+    rays: int | None = None,
+) -> Table:
+    """The times from each source to every node.
+
+    Args:
+        slowness: In s/m, shaped ``[z, x]``, or for ``eikonal`` also ``[z, y, x]``. It is infinite
+            in the air. Rays need it smooth over several nodes.
+        spacing: Between nodes, in metres.
+        sources: In metres from node 0 along each array axis.
+        method: ``eikonal``, ``shooting``, ``wavefront`` or ``paraxial``.
+        arrivals: How many to keep at each node.
+        rays: How many leave each source.
+    """
+    grid, places = np.asarray(slowness, np.float32), np.atleast_2d(np.asarray(sources, float))
+    if method not in METHODS:
+        raise DataError(f"the method must be one of {', '.join(METHODS)}, not {method!r}")
+    if grid.ndim not in (2, 3)[: 1 + (method == "eikonal")] or min(grid.shape) < 2:
+        raise DataError("rays need a 2-D grid, and the eikonal solver a 2-D or 3-D one")
+    if not ((grid > 0).all() and np.isfinite(grid).any() and 0 < spacing < np.inf):
+        raise DataError("the slowness and the spacing must be positive")
+    cells, last = places / spacing, np.array(grid.shape) - 1
+    if places.shape[1:] != (grid.ndim,) or not ((cells > -1e-6) & (cells < last + 1e-6)).all():
+        raise DataError("each source needs a position along every axis, within the grid")
+    if arrivals < 1 or (method == "eikonal" and arrivals > 1) or (rays is not None and rays < 8):
+        raise DataError("rays give one or more arrivals from 8 or more rays; eikonal gives one")
+    if method == "eikonal":
+        return Table(_first_arrivals(grid, spacing, cells.clip(0, last))[:, None], None)
+
+    spline, solid = Spline.through(grid, spacing), np.isfinite(grid)
+    open_ = ndimage.binary_dilation(np.pad(solid, MARGIN), np.ones((3, 3)), iterations=2)
+    found = np.full((len(places), 2, arrivals, *grid.shape), np.inf, np.float32)
+    step = float(spacing * min(2 * grid.min(), np.median(grid[solid])))
+
+    def fill(number: int) -> None:
+        source, count = tuple(places[number, ::-1].tolist()), rays or _RAYS[method]
+        if method == "paraxial":
+            paraxial(spline, open_, found[number], source, count, step)
+        else:
+            front(spline, open_, found[number], source, count, step, method == "wavefront")
+
+    in_threads(fill, range(len(places)))
+    found[np.isinf(found) | ~solid] = np.nan
+    return Table(found[:, 0], found[:, 1])
+
+
+def _first_arrivals(grid: np.ndarray, spacing: float, cells: np.ndarray) -> np.ndarray:
+    solid = np.isfinite(grid)
+    total, share = (
+        ndimage.map_coordinates(own, cells.T, float, order=1)
+        for own in (np.where(solid, grid, 0), solid.astype(np.float32))
+    )
+    if not share.all():
+        raise DataError("a source is in the air")
+    times = time_fields(grid, spacing, cells, total / share)
+    times[np.isinf(times) | ~solid] = np.nan
+    return times
