@@ -59,6 +59,29 @@ def gathers(table, dt=2.5e-4, n_samples=800, period=0.012, noise=0.01, first_sam
     return found
 
 
+def mirrored(table, depth, velocity=2000.0, dip=0.0):
+    """Times from the plane z = -depth - x tan(dip) in uniform ground, and their slopes."""
+    normal = np.array([np.sin(dip), 0, np.cos(dip)])
+    ends_, slopes = ends(table), {}
+    for name, (here, there) in {"source": ends_, "receiver": ends_[::-1]}.items():
+        ray = here - there + 2 * np.outer(there @ normal + depth * np.cos(dip), normal)
+        length = np.linalg.norm(ray, axis=1)
+        slopes |= {f"{name}_slope": ray[:, 0] / length / velocity, f"{name}_slope_sigma": 2e-6}
+    return table.assign(time_s=length / velocity, sigma_s=1e-3, phase="reflection", **slopes)
+
+
+def echoes(table, times, frequency=30.0, dt=0.002, duration=0.7, noise=0.0):
+    """A Ricker wavelet that peaks at each of some arrays of times."""
+    rng, found = np.random.default_rng(1), []
+    for rows in table.groupby("shot").indices.values():
+        lags = np.arange(0, duration, dt) - np.array(times)[:, rows, None]
+        phase = (np.pi * frequency * lags) ** 2
+        traces = ((1 - 2 * phase) * np.exp(-phase)).sum(axis=0)
+        traces += noise * rng.standard_normal(traces.shape)
+        found.append(Gather(traces.astype("f4"), dt, 0.0, *ends(table.iloc[rows])))
+    return found
+
+
 def seg2_bytes(traces, strings, file_strings=("UNITS METERS",), order="<"):
     """A SEG-2 file of float32 traces, each with its list of header strings."""
 

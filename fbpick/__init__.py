@@ -25,6 +25,12 @@ if TYPE_CHECKING:
     from fbpick.workflows.running import run
     from fbpick.workflows.sloping import slopes
     from fbpick.workflows.statics import statics
+    from fbpick.workflows.blending import blend
+    from fbpick.workflows.blending import deblend
+    from fbpick.processing.radon import Radon
+    from fbpick.workflows.datuming import datum
+    from fbpick.workflows.datuming import residual_times
+    from fbpick.workflows.reviewing import review
     from training.evaluate import evaluate
     from training.train import train
 
@@ -33,6 +39,12 @@ __all__ = [
     "Survey",
     "__version__",
     "checkerboard",
+    "review",
+    "residual_times",
+    "datum",
+    "Radon",
+    "deblend",
+    "blend",
     "convert",
     "evaluate",
     "feedback",
@@ -57,6 +69,12 @@ __getattr__ = lazy_names(
     __name__,
     {
         "Survey": "fbpick.io.survey",
+        "blend": "fbpick.workflows.blending",
+        "deblend": "fbpick.workflows.blending",
+        "Radon": "fbpick.processing.radon",
+        "datum": "fbpick.workflows.datuming",
+        "residual_times": "fbpick.workflows.datuming",
+        "review": "fbpick.workflows.reviewing",
         "checkerboard": "fbpick.workflows.resolution",
         "convert": "fbpick.workflows.converting",
         "evaluate": "training.evaluate",

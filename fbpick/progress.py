@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+
+from tomography.threads import Piece, Result, streamed, thread_count
 
 log = logging.getLogger(__name__)
 _SECONDS_BETWEEN_LINES = 15.0
@@ -39,3 +41,13 @@ def progress(title: str, total: int | None) -> Iterator[Callable[[str], None]]:
             log.info("%s", title)
         yield step
         bar.update(task, total=done)
+
+
+def each(
+    work: Callable[[Piece], Result], pieces: Sequence[Piece], title: str, unit: str
+) -> Iterator[Result]:
+    """Map ``work`` over the pieces in threads, a few at a time, and show how far it is."""
+    with progress(title, len(pieces)) as step:
+        for found in streamed(work, pieces, thread_count()):
+            yield found
+            step(unit)

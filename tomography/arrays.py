@@ -21,6 +21,11 @@ def unique_rows(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return ordered[new], index
 
 
+def members(owner: np.ndarray) -> list[np.ndarray]:
+    """For each number from 0, the places where ``owner`` holds it."""
+    return np.split(np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner))[:-1])
+
+
 def usual_spacing(points: np.ndarray) -> float:
     """The median distance from each of some distinct points to its nearest neighbour."""
     return float(np.median(KDTree(points).query(points, 2)[0][:, 1]))

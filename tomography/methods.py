@@ -12,6 +12,7 @@ from tomography.grid.method import invert_grid
 from tomography.inversion.problem import Progress
 from tomography.layers.method import invert_layers
 from tomography.models.grid import GridModel
+from tomography.pef.method import invert_pef
 from tomography.reflector.method import invert_reflector
 from tomography.settings import Settings
 from tomography.stereo.method import invert_stereo
@@ -54,6 +55,13 @@ class Method:
             raise DataError("the solver fbp goes with the method grid")
 
 
+def _series(times: Times, settings: Settings, progress: Progress | None, start: GridModel | None) -> Fit:
+    # Only this method needs torch, which is slow to import.
+    from tomography.series.method import invert_series
+
+    return invert_series(times, settings, progress, start)
+
+
 METHODS = {
     "grid": Method(invert_grid, f"{_MESH} straight bending"),
     "gli": Method(invert_gli, _GLI),
@@ -62,5 +70,7 @@ METHODS = {
     "reflector": Method(
         invert_reflector, f"{_MESH} bending hold damping reflection_weight reflector_depth", True
     ),
-    "stereo": Method(invert_stereo, "vertical blocky stages layers", True),
+    "stereo": Method(invert_stereo, "vertical blocky stages iterations layers", True),
+    "pef": Method(invert_pef, "iterations reflector_depth", True),
+    "series": Method(_series, "orders iterations damping"),
 }

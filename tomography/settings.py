@@ -63,6 +63,7 @@ class Settings:
         damping: The pull towards the start, as a multiple of the usual weak one.
         reflection_weight: Of a reflection against a first arrival with the same error.
         reflector_depth: At the start, in metres below the ground.
+        orders: A series' L, M, N and P: its terms across, down and in angle, and its highest power.
     """
 
     solver: str = "gauss-newton"
@@ -93,6 +94,7 @@ class Settings:
     damping: float | None = None
     reflection_weight: float | None = None
     reflector_depth: float | None = None
+    orders: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         numeric = [*_POSITIVE, *([] if isinstance(self.smoothing, str) else ["smoothing"])]
@@ -121,5 +123,9 @@ class Settings:
             raise DataError(f"there can be at most {_MOST_STAGES} stages")
         if self.ranges is not None and len(self.ranges) != 2 * stages:
             raise DataError("ranges must hold a horizontal and a vertical range for each stage")
+        if self.orders is not None and not (
+            len(self.orders) == 4 and all(order in range(1, 100) for order in self.orders)
+        ):
+            raise DataError("orders must be four whole numbers from 1, as in 2,8,3,6")
         if self.seed < 0:
             raise DataError("seed cannot be negative")

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 import numba
@@ -27,3 +28,18 @@ def in_threads(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> list
         return [work(piece) for piece in pieces]
     with ThreadPoolExecutor(count) as pool:
         return list(pool.map(work, pieces))
+
+
+def streamed(work: Callable[[Piece], Result], pieces: Iterable[Piece], count: int) -> Iterator[Result]:
+    """The same in ``count`` threads, with only a few results in memory at once."""
+    if count <= 1:
+        yield from map(work, pieces)
+        return
+    pending: deque[Future[Result]] = deque()
+    with ThreadPoolExecutor(count) as pool:
+        for piece in pieces:
+            pending.append(pool.submit(work, piece))
+            if len(pending) > count:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()

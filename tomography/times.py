@@ -27,7 +27,8 @@ class Times:
     """Times in seconds, with their layout and their standard deviations.
 
     They are first arrivals, unless they have ``phases``. Reflections may have ``slopes``: a row of
-    dT/dx at the source and the receiver, their errors, and dz/dx of the stations at each.
+    dT/dx at the source and the receiver, their errors, and dz/dx of the stations at each. Rows
+    of ``known`` hold a local position, the slowness there, and its error.
     """
 
     layout: Layout
@@ -36,6 +37,7 @@ class Times:
     errors_given: bool
     phases: Phases | None = None
     slopes: np.ndarray | None = None
+    known: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -67,7 +69,7 @@ class Times:
         """Some of the times."""
         own = self.layout.take(rows), self.observed[rows], self.sigma[rows]
         slopes = None if self.slopes is None else self.slopes[rows]
-        return Times(*own, self.errors_given, self.phases and self.phases.take(rows), slopes)
+        return Times(*own, self.errors_given, self.phases and self.phases.take(rows), slopes, self.known)
 
     def with_upholes(self, uphole: np.ndarray) -> Times:
         """These times, and after them one for each buried shot to the ground above it.

@@ -8,12 +8,12 @@ from typing import Annotated, Any
 import typer
 
 import fbpick
-from fbpick.cli.options import READING, own, with_options
+from fbpick.cli import printing
+from fbpick.cli.options import FREQUENCY, READING, own, with_options
 from fbpick.cli.survey import File, Records
 
 app = typer.Typer()
 Model = Annotated[Path, typer.Argument(help="A model.nc, a folder with one, or RAYINVR's v.in.")]
-FREQUENCY = ("frequency", float, "The dominant one, in Hz. By default it is measured.")
 _SLOPES = own(
     ("events", int, "The most to keep (default 10,000)."),
     ("aperture", float, "Half the width of a slant stack, in metres. By default, a wavelength."),
@@ -23,7 +23,7 @@ _SLOPES = own(
     ("wavelet_delay", float, "From the shot to the wavelet's peak, in seconds (default 0)."),
 )
 _MIGRATION = own(
-    ("tables", str, "eikonal (default), wavefront, shooting or paraxial."),
+    ("tables", str, "eikonal (default), wavefront, shooting, paraxial or series."),
     ("cell", float, "Of the image, in metres. By default, an eighth of a wavelength."),
     ("depth", float, "Of the image below the ground, in metres. By default, the model's."),
     ("aperture", float, "How far from its midpoint a trace is spread. By default, the depth."),
@@ -34,6 +34,42 @@ _MIGRATION = own(
     ("antialias", bool, "Filter where the operator is too steep for the receivers (default)."),
     ("gain", bool, "Balance the traces first (default)."),
 )
+
+
+_DATUMING = own(
+    ("datum", float, "Its elevation, in metres. By default, the highest station's."),
+    ("base", float, "The elevation down to which the model is replaced. By default, its rays'."),
+    ("replacement_velocity", float, "In m/s. By default, the model's at the base."),
+    ("side", str, "What to move: both (default), receivers or sources."),
+    FREQUENCY,
+)
+_CORRELATION = own(
+    ("max_shift", float, "The largest lag, in seconds (default 0.04)."),
+    ("stretch", float, "Mute where moveout stretches by more than this share (default 0.3)."),
+)
+
+
+@app.command()
+@with_options(_CORRELATION, READING)
+def residual_times(
+    survey: Records,
+    velocities: Annotated[Path, typer.Option(help="Stacking velocities, from fbpick velocities.")],
+    window: Annotated[str, typer.Option(help="Zero-offset times round the event, in s: 2.1,2.5.")],
+    output: File = Path("residual-times.csv"),
+    **options: Any,
+) -> None:
+    """Time one deep reflection on every trace, for invert --method pef."""
+    options |= {"velocities": velocities, "window": window}
+    printing.picks(fbpick.residual_times(survey, output, **options))
+    typer.echo(f"Wrote {output}")
+
+
+@app.command()
+@with_options(_DATUMING, READING)
+def datum(survey: Records, model: Model, output: File = Path("datumed.sgy"), **options: Any) -> None:
+    """Move the stations to a level datum by the wave equation, and replace the near surface."""
+    printing.facts(fbpick.datum(survey, model, output, **options))
+    typer.echo(f"Wrote {output}")
 
 
 @app.command()

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from fbpick.cli import imaging, learning, reflections, survey
+from fbpick.cli import blending, imaging, learning, reflections, survey
 from fbpick.errors import InputError
 from fbpick.version import __version__
 
@@ -24,7 +24,8 @@ _PANELS = {
     "From records to a model": survey.app,
     "Training the picker": learning.app,
     "Reflections": reflections.app,
-    "Depth imaging": imaging.app,
+    "Datuming and depth imaging": imaging.app,
+    "Blended shots": blending.app,
 }
 for _panel, _commands in _PANELS.items():
     for _command in _commands.registered_commands:

@@ -44,12 +44,13 @@ PICKING: Group = (
         ("reject", str, "Clustering for mis-picks: dbscan (default), kmeans, gmm or none."),
         ("fill", bool, "Fill short gaps from the trend of their neighbours.", "--fill"),
         ("triggers", bool, "Correct mistriggered shots by reciprocal times (default)."),
+        ("denoise", bool, "Clean the receiver gathers first. It needs many shots.", "--denoise"),
     ],
 )
 INVERSION: Group = (
     "Inversion",
     [
-        ("method", str, "grid (default), gli, hybrid, layers, reflector or stereo."),
+        ("method", str, "grid (default), gli, hybrid, layers, reflector, stereo, pef or series."),
         ("start", Path, "A model.nc, or RAYINVR's v.in, to start from."),
         ("solver", str, "gauss-newton (default), biconjugate, lbfgs, sirt, art or fbp."),
         ("smoothing", str, "A weight, or auto (default), discrepancy, cross-validation, l-curve."),
@@ -94,6 +95,14 @@ JOINT: Group = (
         ("reflector_depth", float, "At the start, in metres below the ground."),
     ],
 )
+SERIES: Group = (
+    "Series",
+    [
+        ("orders", str, "Terms across, down and in angle, and the highest power (default 2,8,3,6)."),
+        ("logs", list[Path], "A LAS log, or a table of x, y, z and velocity. Repeat for more.", "--log"),
+        ("wells", str, "The x, y and elevation of depth 0, for each LAS file in turn."),
+    ],
+)
 LABELS: Group = (
     "Labels",
     [
@@ -103,7 +112,10 @@ LABELS: Group = (
         ("geometry", Path, "A geometry table, in place of the survey's geometry.csv."),
     ],
 )
-_LISTS = ("shots", "crossovers", "velocities", "thicknesses", "ranges")
+FIRING = "A table of record, source_x, source_y, source_z and delay_s."
+FREQUENCY = ("frequency", float, "The dominant one, in Hz. By default it is measured.")
+_LISTS: tuple[str, ...] = ("shots", "crossovers", "velocities", "thicknesses", "ranges")
+_LISTS += ("window", "orders", "wells")
 
 
 def own(*options: tuple[Any, ...]) -> Group:

@@ -10,7 +10,7 @@ import typer
 
 import fbpick
 from fbpick.cli import printing
-from fbpick.cli.options import INVERSION, JOINT, PHASES, PICKING, READING, with_options
+from fbpick.cli.options import FIRING, INVERSION, JOINT, PHASES, PICKING, READING, SERIES, with_options
 
 app = typer.Typer()
 Records = Annotated[Path, typer.Argument(help="A record file, or a folder of them.")]
@@ -29,10 +29,12 @@ def run(
     output: Folder,
     picker: Picker = "unet",
     repick: Annotated[bool, typer.Option(help="Pick again near the first model's times.")] = True,
+    firing_times: Annotated[Path | None, typer.Option(help=f"For blended records. {FIRING}")] = None,
     **options: Any,
 ) -> None:
     """Turn records into picks, a model, statics and a report."""
-    printing.result(fbpick.run(survey, output, picker=picker, repick=repick, **options), output)
+    options |= {"picker": picker, "repick": repick, "firing_times": firing_times}
+    printing.result(fbpick.run(survey, output, **options), output)
 
 
 @app.command()
@@ -44,7 +46,7 @@ def pick(survey: Records, output: File, method: Picker = "unet", **options: Any)
 
 
 @app.command()
-@with_options(INVERSION, PHASES, JOINT)
+@with_options(INVERSION, PHASES, JOINT, SERIES)
 def invert(
     picks: PickFile,
     output: Folder,

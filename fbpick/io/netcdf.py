@@ -18,6 +18,7 @@ from tomography.models.ground import Ground
 from tomography.models.layered import LayeredModel
 from tomography.models.mesh import Mesh
 from tomography.models.reflecting import ReflectorModel
+from tomography.models.series import SeriesModel
 from tomography.models.stratified import StrataModel
 
 FORMAT_VERSION = 1
@@ -38,11 +39,18 @@ _OF_REFLECTOR = {
     "reflector_deviation": ("reflector_std", "m", "its standard deviation"),
     "bounces": ("reflector_rays", "1", "rays that reflect near the column"),
 }
+_OF_SERIES = {
+    "box": (("corner_of_box", "axis"), "m", "least and greatest local x and z of the series"),
+    "orders": (("order",), "1", "L, M, N and P"),
+    "coefficients": (("term",), "s/m", "of the traveltime series"),
+    "factor": (("term", "mode"), "s/m", "times its transpose, their covariance"),
+}
 _KINDS: dict[str, type[GridModel]] = {
     "grid": GridModel,
     "layers": LayeredModel,
     "strata": StrataModel,
     "reflector": ReflectorModel,
+    "series": SeriesModel,
 }
 
 
@@ -94,6 +102,10 @@ def write_netcdf(model: GridModel, path: PathLike) -> None:
         attributes["kind"] = "reflector"
         for own, (name, units, meaning) in _OF_REFLECTOR.items():
             data[name] = variable(columns, getattr(model, own), units, meaning)
+    if isinstance(model, SeriesModel):
+        attributes["kind"] = "series"
+        for own, (dims, units, meaning) in _OF_SERIES.items():
+            data[f"series_{own}"] = variable(dims, getattr(model, own), units, meaning)
     if isinstance(model, LayeredModel):
         attributes |= {"kind": "layers", "head_waves": model.head_waves}
         for own, (name, axis, units, meaning) in _OF_LAYERS.items():
@@ -141,6 +153,8 @@ def _model(stored: h5netcdf.File) -> GridModel:
         arrays["strata"] = _strata(stored)
     if kind is ReflectorModel:
         arrays |= {own: stored[name][...] for own, (name, *_) in _OF_REFLECTOR.items()}
+    if kind is SeriesModel:
+        arrays |= {own: stored[f"series_{own}"][...] for own in _OF_SERIES}
     return kind(
         frame=Frame(len(level) + 1, (x, y), float(stored.attrs["angle"]), stored["track"][...]),
         mesh=Mesh(Ground(stored["ground_points"][...]), stored["depth"][...], level),

@@ -36,6 +36,7 @@ _READERS = (
 )
 _NUMERIC = ["shot", "channel", *POSITIONS, "time_s", "sigma_s", "time_ms", "sigma_ms"]
 _NUMERIC += [TRIGGER, UPHOLE, PREDICTED, "residual_s", "delay_s", *SLOPES, "semblance"]
+_NUMERIC += ["predicted_sigma_s", "lag_s", "correlation", "power"]
 
 
 def read_picks(

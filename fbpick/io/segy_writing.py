@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import segyio
+from segyio import TraceField
 
 from fbpick.errors import InputError
 from fbpick.io.files import PathLike, atomic
 
 _MOST_SAMPLES = 65535
+_OF_SHOTS = [TraceField.FieldRecord, TraceField.TraceNumber, TraceField.offset]
+_OF_SHOTS += [TraceField.SourceX, TraceField.SourceY, TraceField.SourceSurfaceElevation]
+_OF_SHOTS += [TraceField.GroupX, TraceField.GroupY, TraceField.ReceiverGroupElevation]
 
 
 @contextmanager
@@ -30,6 +35,44 @@ def new_segy(
         )
         file.bin.update(hdt=interval, dto=interval, rev=1, trflag=1, mfeet=1, ntrpr=0, nart=0)
         yield file
+
+
+@contextmanager
+def new_shots(
+    path: PathLike, title: str, shots: np.ndarray, positions: np.ndarray, times: np.ndarray
+) -> Iterator[Callable[[np.ndarray, np.ndarray], None]]:
+    """Yield a function that writes the samples of some traces, which may come in any order.
+
+    Each trace has its shot's number, and a row of the source's and the receiver's x, y and z.
+    """
+    interval, scale = 1e6 * (times[1] - times[0]), coordinate_scalar(positions)
+    if abs(interval - round(interval)) > 1e-3 or not 1 <= interval < 2**15:
+        raise InputError(f"{path}: SEG-Y cannot hold a sample interval of {interval:g} µs")
+    delay = round(1e3 * times[0], 6)
+    finer = 1 if delay == round(delay) else 10 ** min(int(np.log10(32767 / abs(delay))), 4)
+    channels = pd.Series(shots).groupby(shots).cumcount().to_numpy() + 1
+    common = {
+        TraceField.SourceGroupScalar: -scale,
+        TraceField.ElevationScalar: -scale,
+        TraceField.DelayRecordingTime: round(finer * delay),
+        TraceField.ScalarTraceHeader: -finer if finer > 1 else 0,
+        TraceField.TRACE_SAMPLE_INTERVAL: round(interval),
+        TraceField.TRACE_SAMPLE_COUNT: len(times),
+    }
+    with new_segy(path, len(shots), len(times), round(interval), [title]) as file:
+
+        def put(traces: np.ndarray, samples: np.ndarray) -> None:
+            own = positions[traces]
+            offsets = np.linalg.norm(own[:, 3:5] - own[:, :2], axis=1)
+            words = np.column_stack([shots[traces], channels[traces], offsets, scale * own])
+            for trace, row, values in zip(traces, words.round().astype(int), samples, strict=True):
+                file.header[trace] = common | dict(zip(_OF_SHOTS, row, strict=True))
+                file.trace[trace] = np.ascontiguousarray(values, np.float32)
+
+        # segyio can only write inside the file or at its end.
+        for trace in range(len(shots)):
+            file.trace[trace] = np.zeros(len(times), np.float32)
+        yield put
 
 
 def coordinate_scalar(positions: np.ndarray) -> int:

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator
+from copy import copy
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +20,8 @@ from fbpick.io.files import PathLike
 from fbpick.io.geometry import HOW_TO_SUPPLY, apply_spread, apply_stations, apply_table
 from fbpick.io.reading import Reading
 from fbpick.io.record import MOST_SAMPLES_A_SHOT, Record
+from fbpick.io.scratch import Scratch
+from fbpick.io.segy_editing import refuse_overwriting
 from fbpick.io.sps import apply_sps, is_sps
 from fbpick.table import POSITIONS, SOURCE, ends, look_angular
 
@@ -93,6 +98,26 @@ class Survey:
     def beside(self, name: str) -> Path | None:
         """The survey folder's file of that name, if there is one."""
         return self.path / name if (self.path / name).is_file() else None
+
+    def refuse_as_output(self, path: PathLike) -> None:
+        """Raise if a file that is about to be written is one of the records, or would become one."""
+        for record in self.records.values():
+            refuse_overwriting(record.path, path)
+            if self.path.is_dir() and Path(path).resolve().parent == record.path.resolve().parent:
+                raise InputError(f"{path}: it would be read as one of the records; write elsewhere")
+
+    def with_samples(self, samples: Scratch) -> Survey:
+        """This survey with other samples: a row for each of the `headers`."""
+
+        def read(first: int, count: int, traces: np.ndarray) -> np.ndarray:
+            return samples.get(first + traces)[:, :count]
+
+        survey, first = copy(self), 0
+        survey.records = {}
+        for name, record in self.records.items():
+            survey.records[name] = replace(record, read=partial(read, first, record.n_samples))
+            first += len(record.headers)
+        return survey
 
     def require_positions(self) -> None:
         """Raise, saying how to supply them, unless every seismic trace has its positions."""

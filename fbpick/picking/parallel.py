@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 import torch
+
+from tomography.threads import streamed
 
 Result = TypeVar("Result")
 _MOST_THREADS = 4
@@ -20,18 +20,8 @@ def shot_by_shot(work: Callable[[int], Result], shots: Sequence[int]) -> Iterato
     """
     cores = torch.get_num_threads()
     count = min(cores, _MOST_THREADS, len(shots))
-    if count <= 1:
-        yield from map(work, shots)
-        return
-    pending: deque[Future[Result]] = deque()
-    torch.set_num_threads(cores // count)
+    torch.set_num_threads(cores // max(count, 1))
     try:
-        with ThreadPoolExecutor(count) as pool:
-            for shot in shots:
-                pending.append(pool.submit(work, shot))
-                if len(pending) > count:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
+        yield from streamed(work, shots, count)
     finally:
         torch.set_num_threads(cores)

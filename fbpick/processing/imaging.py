@@ -12,6 +12,7 @@ from fbpick.gather import Gather
 from fbpick.processing.kirchhoff import Aperture, Kirchhoff
 from fbpick.processing.moveout import balanced
 from tomography.models.grid import GridModel
+from tomography.models.series import SeriesModel
 from tomography.rays.lattice import Lattice
 from tomography.rays.tables import table
 
@@ -73,6 +74,11 @@ class Imaging:
         self.operator.migrate(balanced(traces) if self.gain else traces, ends[:, used], bins, image)
 
     def _timed(self, stations: np.ndarray) -> np.ndarray:
+        if self.tables == "series":
+            if not isinstance(self.model, SeriesModel):
+                raise InputError("series tables need a model from invert --method series")
+            z = self.lattice.corner[-1] - self.lattice.spacing * np.arange(len(self.slowness))
+            return self.model.tables(stations, self.lattice.columns[:, 0], z)
         places = self.lattice.spacing * self.lattice.cells(stations)
         return table(self.slowness, self.lattice.spacing, places, self.tables).times[:, 0]
 

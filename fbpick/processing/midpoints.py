@@ -10,7 +10,7 @@ from fbpick.errors import InputError
 from fbpick.io.survey import Survey
 from fbpick.processing.shifting import shifted
 from fbpick.table import ends
-from tomography.arrays import unique_rows, usual_spacing
+from tomography.arrays import members, unique_rows, usual_spacing
 from tomography.models.frame import Frame
 
 
@@ -22,6 +22,7 @@ class Midpoints:
 
     Attributes:
         rows: Of the survey's headers. The other arrays here run over these.
+        shots: Each trace's shot, from 0.
         cmp: Each trace's bin, from 0 in order along the survey.
         offsets: Horizontal, in metres.
         centres: The map position of each bin.
@@ -38,6 +39,7 @@ class Midpoints:
         self.dt, first = float(headers["dt_s"].iloc[0]), float(headers["first_sample_s"].iloc[0])
         self.times = first + self.dt * np.arange(max(r.n_samples for r in survey.records.values()))
         self.sources, self.receivers = ends(headers)
+        self.shots = np.unique(headers["shot"], return_inverse=True)[1]
         self.frame = Frame.around(self.sources, self.receivers)
         self.offsets = np.linalg.norm((self.receivers - self.sources)[:, :2], axis=1)
         stations = unique_rows(self.receivers[:, :2])[0]
@@ -60,6 +62,10 @@ class Midpoints:
             found = self.survey.records[name].read(headers["channel"].to_numpy()[own] - 1)
             samples[own, : found.shape[1]] = np.nan_to_num(found, posinf=0, neginf=0)
         return samples if statics is None else shifted(samples, statics[traces] / self.dt)
+
+    def gathers_by(self, end: np.ndarray) -> list[np.ndarray]:
+        """The traces of each distinct position among the ``sources`` or the ``receivers``."""
+        return members(unique_rows(end)[1])
 
     def gather_starts(self, traces: np.ndarray) -> np.ndarray:
         """Where each gather begins among traces that are in midpoint order."""

@@ -63,21 +63,23 @@ class Moveout:
 
     def apply(self, midpoints: Midpoints, traces: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """Correct the ``samples`` of some of the survey's traces."""
+        velocity, offsets = self.at(midpoints, traces, midpoints.times), midpoints.offsets[traces]
+        return corrected(samples, midpoints.times, offsets, velocity, self.stretch)
+
+    def at(self, midpoints: Midpoints, traces: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """The velocity ``[trace, time]``."""
         places = self.table[["x", "y"]].assign(z=0.0).to_numpy(float)
         groups = self.table.sort_values("time_s").groupby(
             pd.Series(midpoints.frame.to_local(places)[:, 0], self.table.index)
         )
         curves = np.array(
-            [np.interp(midpoints.times, g["time_s"], g["velocity"]) for _, g in groups]
+            [np.interp(times, g["time_s"], g["velocity"]) for _, g in groups]
         )
         place = np.interp(
             midpoints.along[midpoints.cmp[traces]], list(groups.groups), range(len(curves))
         )
         low, share = place.astype(int), place[:, None] % 1
-        velocity = (1 - share) * curves[low] + share * curves[np.minimum(low + 1, len(curves) - 1)]
-        return corrected(
-            samples, midpoints.times, midpoints.offsets[traces], velocity, self.stretch
-        )
+        return (1 - share) * curves[low] + share * curves[np.minimum(low + 1, len(curves) - 1)]
 
 
 def stacked(

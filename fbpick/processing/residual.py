@@ -16,8 +16,9 @@ import pandas as pd
 from fbpick.errors import InputError
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.moveout import Moveout, balanced
+from fbpick.processing.shifting import add_delayed
 from fbpick.progress import progress
-from tomography.arrays import unique_rows
+from tomography.arrays import members, unique_rows
 
 _MOST_PASSES = 30
 
@@ -65,12 +66,12 @@ def residual_statics(
             first = midpoints.gather_starts(traces)
             stack[midpoints.cmp[traces[first]]] = np.add.reduceat(samples, first)
         powers, total = [_power(stack)], np.zeros(len(flat))
-        members = [pd.Series(owner).groupby(owner).indices.values() for _, owner in groups]
+        gathers = [members(owner) for _, owner in groups]
         with progress("Residual statics", None) as step:
             while len(powers) <= _MOST_PASSES and (
                 len(powers) < 3 or powers[-1] > 1.0003 * powers[-2]
             ):
-                for own, stations in zip(shifts, members, strict=True):
+                for own, stations in zip(shifts, gathers, strict=True):
                     for number, traces in enumerate(stations):
                         limits = np.array([-1, 1]) * max_shift / midpoints.dt - own[number]
                         own[number] += _align(flat, stack, midpoints.cmp, total, traces, *limits)
@@ -92,31 +93,6 @@ def _power(stack: np.ndarray) -> float:
 
 
 @numba.njit(cache=True, fastmath=True)
-def _delayed(trace: np.ndarray, shift: float) -> np.ndarray:
-    """By cubic interpolation. Linear would smooth, and so favour whole samples."""
-    out, whole = np.zeros_like(trace), int(np.floor(-shift))
-    u = np.float32(-shift - whole)
-    weights = (
-        u * (u * (2 - u) - 1) / 2,
-        (u * u * (3 * u - 5) + 2) / 2,
-        u * (u * (4 - 3 * u) + 1) / 2,
-        u * u * (u - 1) / 2,
-    )
-    for k in range(4):
-        lag = whole + k - 1
-        low, high = max(-lag, 0), min(len(trace) - lag, len(trace))
-        if low < high:
-            target, source, weight = (
-                out[low:high],
-                trace[low + lag : high + lag],
-                np.float32(weights[k]),
-            )
-            for sample in range(high - low):
-                target[sample] += weight * source[sample]
-    return out
-
-
-@numba.njit(cache=True, fastmath=True)
 def _align(
     flat: np.ndarray,
     stack: np.ndarray,
@@ -130,9 +106,10 @@ def _align(
     lags, count = np.arange(int(np.ceil(least)), int(np.floor(most)) + 1), flat.shape[1]
     likeness = np.zeros(len(lags))
     for trace in traces:
-        stack[cmp[trace]] -= _delayed(flat[trace], total[trace])
+        add_delayed(stack[cmp[trace]], flat[trace], total[trace], -1.0)
     for trace in traces:
-        own, rest = _delayed(flat[trace], total[trace]), stack[cmp[trace]]
+        own, rest = np.zeros(count, np.float32), stack[cmp[trace]]
+        add_delayed(own, flat[trace], total[trace], 1.0)
         for k, lag in enumerate(lags):
             first, second, product = own[max(-lag, 0) :], rest[max(lag, 0) :], np.float32(0)
             for sample in range(count - abs(lag)):
@@ -144,5 +121,5 @@ def _align(
         shift = lags[best] + 0.5 * (after - before) / (2 * peak - before - after + 1e-30)
     for trace in traces:
         total[trace] += shift
-        stack[cmp[trace]] += _delayed(flat[trace], total[trace])
+        add_delayed(stack[cmp[trace]], flat[trace], total[trace], 1.0)
     return shift

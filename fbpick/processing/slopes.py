@@ -80,7 +80,7 @@ class Line:
         self.dt = span_s / self.count
 
     def events(self, most_traces: int, progress: Callable[[str], None]) -> pd.DataFrame:
-        """A row an event on evenly spread traces, with its ``trace`` and a ``reason`` if dropped."""
+        """Events on evenly spread traces, with their ``trace`` and any ``reason`` to drop them."""
         thinning = len(self.receivers) / most_traces
         shots = np.arange(0, len(self.shots), max(int(np.sqrt(thinning / 2)), 1))
         every = max(round(thinning * len(shots) / len(self.shots)), 1)

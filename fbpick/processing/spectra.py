@@ -14,7 +14,7 @@ _TRACES = 400
 
 def dominant_period(traces: np.ndarray, dt: float) -> float:
     """From the centre of the squared power spectrum, which broad noise hardly moves; or NaN."""
-    traces = balanced(traces - traces.mean(axis=1, keepdims=True))
+    traces = balanced(traces - np.median(traces, axis=1, keepdims=True))
     power = np.mean(np.abs(fft.rfft(traces)) ** 2, axis=0, dtype=float) ** 2
     if not power[1:].any():
         return np.nan

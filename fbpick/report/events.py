@@ -65,6 +65,6 @@ def event_misfit_figure(model: GridModel, residuals: pd.DataFrame) -> Figure:
     dots = where.scatter(*points.T, 2, own["misfit"], cmap="coolwarm", vmin=-clip, vmax=clip)
     where.set(xlabel=along_label(model.frame), ylabel="Elevation (m)")
     figure.colorbar(dots, ax=where, pad=0.01)
-    counts.hist(own["misfit"], 50, (-2 * clip, 2 * clip), color="0.4")
+    counts.hist(own["misfit"], 50, range=(-2 * clip, 2 * clip), color="0.4")
     counts.set(xlabel="Misfit over error", ylabel="Events")
     return figure

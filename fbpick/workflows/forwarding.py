@@ -17,6 +17,7 @@ from fbpick.workflows.inversion import Picks, load_picks
 from fbpick.workflows.phasing import meanings_for, one_reflection, stand_on
 from tomography.models.grid import GridModel
 from tomography.models.reflecting import ReflectorModel
+from tomography.models.series import SeriesModel
 from tomography.models.stratified import StrataModel
 from tomography.phases import Phases, Ray
 
@@ -39,7 +40,7 @@ def forward(
         check_pick_suffix(output)
     grid = model if isinstance(model, GridModel) else read_model(model)
     table, name = load_picks(picks, times_needed=False)
-    table = table.drop(columns=["residual_s", "delay_s"], errors="ignore")
+    table = table.drop(columns=["residual_s", "delay_s", "predicted_sigma_s"], errors="ignore")
     meanings, floated = meanings_for(grid, phases, reflectors)
     stand_on(grid, table, name)
     if table[POSITIONS].isna().any(axis=1).all():
@@ -49,6 +50,9 @@ def forward(
             phase_labels(table), _unknown_labels(grid, table, meanings, name) | meanings
         )
         table[PREDICTED] = modelled(floated or grid, table, named)
+        if isinstance(grid, SeriesModel):
+            timed = table[table[PREDICTED].notna()]
+            table.loc[timed.index, "predicted_sigma_s"] = grid.traveltime_deviations(*ends(timed))
     if output is not None and Path(output).suffix.lower() != ".csv":
         pairs = table.filter(["file", "shot", "channel", *POSITIONS, "sigma_s", PHASE])
         write_picks(complete(pairs.assign(time_s=table[PREDICTED])), output)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -35,6 +36,7 @@ from fbpick.version import __version__
 from fbpick.workflows.phasing import meanings_for, one_reflection, stand_on, use_all_phases
 from fbpick.workflows.results import Result, save
 from fbpick.workflows.statics import station_statics
+from fbpick.workflows.wells import known_slowness
 from tomography.errors import DataError
 from tomography.methods import METHODS
 from tomography.models.grid import GridModel
@@ -56,6 +58,8 @@ class Plan:
     settings: Settings
     start: GridModel | None
     meanings: Meanings = field(default_factory=dict)
+    logs: Sequence[PathLike] = ()
+    wells: Sequence[float] | None = None
 
     @classmethod
     def of(cls, method: str, start: PathLike | GridModel | None, settings: dict[str, Any]) -> Plan:
@@ -64,13 +68,17 @@ class Plan:
             raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
         settings = dict(settings)
         files = [settings.pop(name, None) for name in ("phases", "reflectors")]
+        logs, wells = settings.pop("logs", None) or (), settings.pop("wells", None)
+        if (logs or wells) and not (logs and method == "series"):
+            raise InputError("logs go with the method series, and wells with logs")
+        logs = [logs] if isinstance(logs, str | Path) else logs
         unknown = set(settings) - {setting.name for setting in fields(Settings)}
         if unknown:
             raise TypeError(f"unknown setting {unknown.pop()!r}")
         model = start if start is None or isinstance(start, GridModel) else read_model(start)
         meanings, model = meanings_for(model, *files)
         with blamed_on("settings"):
-            plan = cls(method, Settings(**settings), model, meanings)
+            plan = cls(method, Settings(**settings), model, meanings, logs, wells)
             METHODS[method].check(plan.settings)
         return plan
 
@@ -85,7 +93,7 @@ class Plan:
             return self, table
         use_all_phases(table, self.meanings, name)
         used = table[kept(table)]
-        guess = self.method == "reflector" and not self.meanings
+        guess = self.method in ("reflector", "pef") and not self.meanings
         plan = replace(self, meanings=one_reflection(used, name) if guess else self.meanings)
         with blamed_on(name):
             return plan, used[~Phases.of(phase_labels(used), plan.meanings).reflected]
@@ -104,6 +112,8 @@ class Plan:
             if SLOPES[0] in used:
                 slopes = used.reindex(columns=SLOPES).fillna(dict.fromkeys(SLOPES[4:], 0.0))
                 times = replace(times, slopes=slopes.to_numpy(float))
+            if self.logs:
+                times = replace(times, known=known_slowness(self.logs, self.wells, times.layout))
             if self.method == "layers" and self.start is not None:
                 times = replace(times, layout=self.start.placed(*ends(used)))
             return method.invert(times, self.settings, step, self.start)
@@ -118,6 +128,8 @@ def invert(
     phases: PathLike | None = None,
     reflectors: PathLike | None = None,
     first_breaks: Picks | None = None,
+    logs: PathLike | Sequence[PathLike] = (),
+    wells: Sequence[float] | None = None,
     time_zero: float = 0.0,
     time_unit: str | None = None,
     **settings: Any,
@@ -128,17 +140,21 @@ def invert(
         picks: A pick table, or a file that holds one. Every pick that is not rejected is used.
         output: A folder for the model, the residuals, the statics, a summary and a report.
         method: ``grid``, ``gli`` or ``hybrid`` for first arrivals; ``layers`` or ``reflector`` for
-            reflections too; ``stereo`` for the events of `slopes`.
+            reflections too; ``stereo`` for the events of `slopes`; ``pef`` for `residual_times`;
+            ``series`` for first arrivals without rays.
         start: A model to start from, in place of the best 1-D one.
         phases: An ``r.in`` or a table that says which rays each code in the phase column means.
         reflectors: An ``f.in``. By default, the one beside ``phases``.
         first_breaks: More picks, to be inverted with those.
+        logs: For ``series``: sonic logs in LAS, or tables of x, y, z, velocity and sigma.
+        wells: The x, y and elevation of depth 0, for each LAS file in turn.
         time_zero: The moment of the shot on the picks' clock, in seconds.
         time_unit: Of the times in the file, where it is wrong or silent: s, ms, us or ns.
         settings: See `tomography.settings.Settings`.
     """
     with collected_warnings() as warnings:
-        plan = Plan.of(method, start, settings | {"phases": phases, "reflectors": reflectors})
+        files = {"phases": phases, "reflectors": reflectors, "logs": logs, "wells": wells}
+        plan = Plan.of(method, start, settings | files)
         table, name = load_picks(picks, time_unit)
         if first_breaks is not None:
             table = complete(pd.concat([table, load_picks(first_breaks)[0]]))
@@ -150,6 +166,8 @@ def invert(
         warn_of_picks(refracted, name)
         result = result_of(table, name, plan, plan.fit(table, name))
     result.summary["settings"] |= {"time_zero": time_zero, "time_unit": time_unit}
+    if plan.logs:
+        result.summary["settings"] |= {"logs": list(map(str, plan.logs)), "wells": wells}
     result.summary["warnings"] = warnings
     if output is not None:
         save(result, output)

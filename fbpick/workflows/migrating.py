@@ -50,7 +50,8 @@ def migrate(
     Args:
         output: A folder for ``image.sgy``, ``gathers.sgy`` and ``image.png``; or a ``.sgy`` file,
             beside which the other two go.
-        tables: How times are found: ``eikonal``, ``wavefront``, ``shooting`` or ``paraxial``.
+        tables: How times are found: ``eikonal``, ``wavefront``, ``shooting`` or ``paraxial``; or
+            ``series``, for a model of that method.
         cell: Of the image, in metres. By default, an eighth of a wavelength.
         depth: Of the image below the ground, in metres. By default, the model's.
         aperture: How far from its midpoint a trace is spread, in metres. By default, the depth.

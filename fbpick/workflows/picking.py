@@ -16,6 +16,7 @@ from fbpick.io.survey import Survey
 from fbpick.qc.clustering import OUTLIER, check_method, fill_gaps, reject_outliers, trend
 from fbpick.qc.reciprocity import correct_triggers
 from fbpick.table import COLUMNS, TRACE, UPHOLE, complete, kept, reject
+from fbpick.workflows.denoising import cleaned
 from fbpick.workflows.repicking import picked_again
 from fbpick.workflows.shots import line_picker, network, picked_shots
 
@@ -34,6 +35,7 @@ def pick(
     reject: str = "dbscan",
     fill: bool = False,
     triggers: bool = True,
+    denoise: bool = False,
     **reading: Any,
 ) -> pd.DataFrame:
     """Pick the first breaks, and return a row for every trace.
@@ -46,6 +48,7 @@ def pick(
         reject: How to cluster out mis-picks: ``dbscan``, ``kmeans``, ``gmm`` or ``none``.
         fill: Fill short gaps from the trend of their neighbours.
         triggers: Correct mistriggered shots by their reciprocal times.
+        denoise: First take out of each receiver gather what is not coherent from shot to shot.
         reading: ``geometry`` and the other options of `Survey`.
     """
     check_method(reject)
@@ -56,6 +59,7 @@ def pick(
     if output is not None and Path(output).suffix.lower() != ".csv":
         records.require_positions()
     manual = manual_picks(output, records)
+    records = cleaned(records) if denoise else records
     picks = picks_of(records, method, model, manual, reject, triggers)
     picks = fill_gaps(picks) if fill else picks
     if output is not None:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
-from fbpick.errors import blamed_on
+from fbpick.errors import InputError, blamed_on
 from fbpick.io.files import PathLike, output_folder
 from fbpick.io.picks import write_picks
 from fbpick.io.reading import reading_in
@@ -19,6 +21,8 @@ from fbpick.qc.positions import without_doubtful_offsets
 from fbpick.qc.reciprocity import correct_by_model, correct_triggers
 from fbpick.table import TRIGGER
 from fbpick.workflows import picking, shots
+from fbpick.workflows.blending import Firing, deblend
+from fbpick.workflows.denoising import cleaned
 from fbpick.workflows.forwarding import modelled
 from fbpick.workflows.inversion import Plan, result_of
 from fbpick.workflows.repicking import second_look
@@ -36,7 +40,9 @@ def run(
     reject: str = "dbscan",
     fill: bool = False,
     triggers: bool = True,
+    denoise: bool = False,
     repick: bool = True,
+    firing_times: Firing | None = None,
     method: str = "grid",
     start: PathLike | GridModel | None = None,
     **options: Any,
@@ -46,18 +52,25 @@ def run(
     Args:
         survey: A record file, or a folder of them.
         output: A folder for the results. Manual picks in its ``picks.csv`` are kept.
-        picker: The ``method`` of `pick`. The next four arguments are as they are there.
+        picker: The ``method`` of `pick`. The next five arguments are as they are there.
         repick: Take the second look.
+        firing_times: The records are blended; see `deblend`. The shots go to ``deblended.sgy``.
         method: As in `invert`, and so is ``start``.
         options: Those of `Survey`, and the settings of `invert`.
     """
     reading = reading_in(options)
     plan, name = Plan.of(method, start, options), str(survey)
     check_method(reject)
-    with collected_warnings() as warnings:
-        records = Survey(survey, **reading)
-        records.require_positions()
+    if method in ("stereo", "pef", "reflector"):
+        raise InputError(f"run picks first breaks, and the method {method} needs reflections")
+    with collected_warnings() as warnings, TemporaryDirectory() as scratch:
         line_picker = shots.line_picker(picker, model)
+        if firing_times is not None:
+            parted = output_folder(output or scratch) / "deblended.sgy"
+            deblend(survey, parted, firing_times=firing_times, **reading)
+        records = Survey(survey, **reading) if firing_times is None else Survey(parted)
+        records.require_positions()
+        records = cleaned(records) if denoise else records
         table = None if output is None else output_folder(output) / "picks.csv"
         manual = picking.manual_picks(table, records)
         picks = picking.checked(picking.first_picks(records, line_picker), manual, reject)
@@ -95,7 +108,9 @@ def run(
         "reject": reject,
         "fill": fill,
         "triggers": triggers,
+        "denoise": denoise,
         "repick": repick,
+        "firing_times": str(firing_times) if isinstance(firing_times, str | Path) else None,
         **records.reading.as_text(),
     }
     if output is not None and table is not None:

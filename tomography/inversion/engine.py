@@ -115,17 +115,20 @@ def iterate(
     solver: str,
     iterations: int,
     progress: Progress | None = None,
+    start: np.ndarray | None = None,
+    shares: tuple[float, float] = _SHARES,
 ) -> Solution:
-    """Take so many steps from the reference, with no search for the best weight.
+    """Take so many steps from ``start`` or the reference, with no search for the best weight.
 
-    Unless it is given, the weight falls from step to step, and ends at a share of the balanced one.
+    Unless it is given, the weight falls from step to step, between two shares of the balanced one.
     """
     if solver not in _STEPPERS:
         raise DataError(f"a number of iterations goes with the solvers {', '.join(_STEPPERS)}")
-    descent, state = Descent(progress), State.at(problem, problem.prior.reference)
+    descent = Descent(progress)
+    state = State.at(problem, problem.prior.reference if start is None else start)
     descent.record(state, np.nan)
     if isinstance(smoothing, str):
-        weights, rule = balanced_weight(state) * np.geomspace(*_SHARES, iterations), "cooling"
+        weights, rule = balanced_weight(state) * np.geomspace(*shares, iterations), "cooling"
     else:
         weights, rule = np.full(iterations, smoothing), "given"
     stepper = _STEPPERS[solver]()

@@ -83,7 +83,11 @@ class Ground:
 def _buried(points: np.ndarray, stations: np.ndarray) -> np.ndarray:
     count = min(len(stations), 64)
     apart, index = KDTree(stations[:, :-1]).query(points[:, :-1], list(range(1, count + 1)))
-    return (stations[index, -1] - points[:, -1:] > _STEEPEST_GROUND * apart + 1e-6).any(axis=1)
+    near = (stations[index, -1] - points[:, -1:] > _STEEPEST_GROUND * apart + 1e-6).any(axis=1)
+    # Down a deviated well, the nearest stations are all in the well too.
+    tops = stations[np.argsort(stations[:, -1])[-16:]]
+    apart = np.linalg.norm(tops[:, :-1] - points[:, None, :-1], axis=2)
+    return near | (tops[:, -1] - points[:, -1:] > _STEEPEST_GROUND * apart + 1e-6).any(axis=1)
 
 
 def _highest(points: np.ndarray) -> np.ndarray:

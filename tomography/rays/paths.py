@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
+from tomography.arrays import members
 from tomography.eikonal.fields import lanes_for, near_together
 from tomography.models.layout import Layout
 from tomography.rays.lattice import Lattice
@@ -31,8 +32,7 @@ class Rays:
         starts, owner = layout.geophones if swapped else layout.shots
         self.starts = lattice.cells(starts)
         self.stops = lattice.cells(layout.sources if swapped else layout.receivers)
-        order = np.argsort(owner, kind="stable")
-        self.picks = np.split(order, np.cumsum(np.bincount(owner))[:-1])
+        self.picks = members(owner)
         self.blocks = near_together(self.starts, lanes_for(len(starts), np.dtype(np.float32)))
 
     def paths(self, slowness: np.ndarray | None) -> sparse.csr_array:

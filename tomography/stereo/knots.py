@@ -101,3 +101,14 @@ def best_gradient(
     return field(
         optimize.minimize(misfit, simplex[0], (), "Nelder-Mead", bounds=bounds, options=limits).x
     )
+
+
+def half_gradient(knots: Knots, field: Field) -> Field:
+    """What roughness is measured from: half of a field's trend with depth.
+
+    Events do not fix the gradient between two reflectors, and part of any trend lies in steps.
+    """
+    depths = np.linspace(0, knots.depth, 50)
+    values = field(np.full(len(depths), np.mean(knots.ends)), depths)
+    slope = np.polyfit(depths, values, 1)[0] / 2
+    return lambda _, depth: values.mean() + slope * (depth - depths.mean())

@@ -3,35 +3,39 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from tomography.arrays import robust_scatter
 from tomography.errors import DataError
 from tomography.grid.appraisal import appraised
-from tomography.grid.design import design, grid_prior
+from tomography.grid.design import design, grid_prior, log_slowness_bounds
 from tomography.grid.operators import RayOperator
 from tomography.grid.start import turning_profile
 from tomography.inversion.appraisal import posterior_samples
 from tomography.inversion.descent import Iteration
-from tomography.inversion.engine import Solution, solve
-from tomography.inversion.problem import Progress
+from tomography.inversion.engine import Solution, iterate
+from tomography.inversion.problem import Prior, Progress
 from tomography.models.grid import GridModel
 from tomography.models.mesh import Mesh, covering, graded
 from tomography.rays.lattice import Lattice, spacing_for
 from tomography.rays.paths import Rays
-from tomography.settings import Settings
+from tomography.settings import CHOICES, Settings
 from tomography.stereo.boundaries import layered
-from tomography.stereo.knots import Field, Knots, best_gradient, moveout_velocities
+from tomography.stereo.knots import Field, Knots, best_gradient, half_gradient, moveout_velocities
 from tomography.stereo.operator import Events, Pairs, StereoOperator
 from tomography.times import Fit, Times
 
-_STAGES = 3
+_STAGES, _STEPS = 3, 6
+# Each stage's first and last weight, over the balanced one. Neighbouring events share their errors,
+# so cross-validation would go on to fit those.
+_SHARES = (2.0, 0.6)
 _FEWEST_EVENTS = 20
 # The last knots are this share of the longest offset apart, and half that in depth.
 _CELL = 1 / 8
 _MOST_COLUMNS = 200
-_VERTICAL = 0.5
+_VERTICAL = 0.3
 # Events beyond this many robust deviations sit a stage out. Most are multiples or crossed events.
 _OUTLIER = 4.0
 _COLUMNS = ["scatter_x", "scatter_y", "scatter_z", "dip_deg"]
@@ -54,7 +58,10 @@ def invert_stereo(
         direct = RayOperator(Rays(lattice, refracted.layout))
         knots = _finer_near_the_ground(knots, lattice.mesh, settings)
         profile = turning_profile(refracted.layout.offsets, refracted.observed)
-    field = best_gradient(knots, events, profile) if start is None else _field(start, times)
+    outset = best_gradient(knots, events, profile) if start is None else _field(start, times)
+    field, usual = outset, half_gradient(knots, outset) if start is None else outset
+
+    began = np.exp(-outset(np.full(2, np.mean(knots.ends)), np.array([0, knots.depth])))
 
     order = np.append(np.flatnonzero(sloped), first)
     rows = replace(times, observed=np.where(sloped, 0.0, times.observed)).take(order)
@@ -64,13 +71,15 @@ def invert_stereo(
         misfits = np.abs(Pairs(spline, events).misfits)
         good = misfits <= _OUTLIER * robust_scatter(misfits)
         if good.sum() < _FEWEST_EVENTS / 2:
-            raise DataError("no rays fit these slopes; check their units, or give a start model")
+            raise DataError("no rays fit these slopes; are they in s/m? If so, give a start model")
         used = np.flatnonzero(np.append(good, np.ones(len(first), bool)))
         operator = StereoOperator(spline, events, direct)
-        vertical = settings.vertical or _VERTICAL
-        prior = grid_prior(knots.mesh_of(spline), spline.values.ravel(), vertical, settings)
+        reference = knots.coarser(2**stage).spline(usual).values.ravel()
+        prior = _prior(knots.mesh_of(spline), reference, spline.values, settings)
         problem = rows.take(used).problem(operator.take(used), prior, settings)
-        solution = solve(problem, settings.smoothing, settings.solver, progress)
+        steps = max((settings.iterations or _STEPS * stages) // stages, 1)
+        how = settings.smoothing, settings.solver, steps, progress
+        solution = iterate(problem, *how, spline.values.ravel(), _SHARES)
         history += solution.history
         spline = operator.at(solution.state.parameters)
         field = knots.field_of(spline)
@@ -80,7 +89,9 @@ def invert_stereo(
     inliers = good & np.isfinite(pairs.misfits)
     if settings.layers:
         model = layered(model, pairs.points[inliers], pairs.dips[inliers], settings.layers)
-    chosen = {"dimensions": 2, "cell": knots.width, "depth": knots.depth, "stages": stages}
+    chosen: dict[str, Any] = {"dimensions": 2, "cell": knots.width, "depth": knots.depth}
+    chosen["stages"] = stages
+    chosen["start_velocities"] = began.tolist()
     fit = Fit.of(model, replace(solution, history=history), spline.values.size, chosen)
     predicted = np.empty(len(order))
     predicted[order] = np.append(
@@ -111,14 +122,14 @@ def _sloped(times: Times, settings: Settings) -> np.ndarray:
         raise DataError("some reflections have no slopes")
     if times.layout.frame.ndim != 2:
         raise DataError("stereotomography works along a line, not in 3-D")
-    if settings.delays != "none" or settings.solver == "lbfgs":
-        raise DataError("stereotomography takes no delays, and not the solver lbfgs")
+    if settings.delays != "none" or settings.smoothing in CHOICES["smoothing"][1:]:
+        raise DataError("stereotomography takes no delays, and its smoothing is auto or a weight")
     return sloped
 
 
 def _knots(times: Times, events: Events, settings: Settings) -> Knots:
     velocities, layout = moveout_velocities(events), times.layout
-    if np.isfinite(velocities).mean() < 0.5 or not 30 < np.nanmedian(velocities) < 12_000:
+    if np.isfinite(velocities).mean() < 0.5 or not 60 < np.nanmedian(velocities) < 12_000:
         raise DataError(
             "the slopes give no seismic velocity. They must be dT/dx in s/m, with x growing along "
             "the line"
@@ -138,6 +149,15 @@ def _finer_near_the_ground(knots: Knots, shallow: Mesh, settings: Settings) -> K
     width = min(knots.width, max(2 * cell, np.ptp(knots.ends) / _MOST_COLUMNS))
     growth = 2 * (knots.height - height) / knots.depth
     return replace(knots, width=settings.cell or width, height=height, growth=growth)
+
+
+def _prior(mesh: Mesh, reference: np.ndarray, present: np.ndarray, settings: Settings) -> Prior:
+    """Thin rows may change as much from one to the next as thick ones: they hold the weathering."""
+    prior = grid_prior(mesh, reference, settings.vertical or _VERTICAL, settings)
+    share = abs(prior.roughness).sign() @ np.sqrt(mesh.volumes / mesh.volumes.max()).ravel() / 2
+    rough = (prior.roughness * share[:, None]).tocsr()
+    low, high = (np.full(mesh.size, own) for own in log_slowness_bounds(present, settings))
+    return Prior(reference, rough, prior.spread, low, high, prior.blocky)
 
 
 def _field(start: GridModel, times: Times) -> Field:
@@ -173,5 +193,6 @@ def _pictured(
             mesh.by_row(depths).ravel() < shallow.depths[-1]
         )
     lattice = Lattice(mesh, spacing_for(mesh, depths[1], 6e5))
-    samples = basis @ posterior_samples(solution, seed)
+    # Neighbouring events share their errors, so there is about one free datum for each knot.
+    samples = basis @ posterior_samples(solution, seed) * max(len(used) / basis.shape[1], 1) ** 0.5
     return appraised(layout.frame, lattice, slowness, coverage * mesh.volumes.ravel(), samples)

@@ -35,6 +35,10 @@ class Events:
         assert times.slopes is not None
         layout, (slopes, sigmas, dips) = times.layout, times.slopes.reshape(-1, 3, 2).swapaxes(0, 1)
         source, receiver = layout.sources * [1, -1], layout.receivers * [1, -1]
+        moveouts = (receiver - source)[:, 0] * (slopes[:, 1] - slopes[:, 0])
+        if np.cos(layout.frame.angle) < 0.05 and np.median(moveouts) < 0:
+            # On a line that runs north, which way is forward depends on the stations in the table.
+            slopes, dips = -slopes, -dips
         blur = np.full(source.shape, _POSITION_ERROR * layout.offsets.max())
         return cls(
             np.column_stack([source, slopes[:, 0], receiver, slopes[:, 1], times.observed]),

@@ -48,7 +48,7 @@ def test_a_shift_between_samples():
 def test_sorting_keeps_every_trace_with_its_header(line, tmp_path, cli):
     assert cli("sort", line, "-o", tmp_path / "cmp.sgy")[0] == 0
     traces, cmp, offset, source, receiver = read(tmp_path / "cmp.sgy", 21, 37, 73, 81)
-    np.testing.assert_array_equal(cmp, (source + receiver) // 1000)
+    np.testing.assert_array_equal(cmp, (source + receiver) // 10_000)
     np.testing.assert_array_equal(np.lexsort((offset, cmp)), np.arange(len(TABLE)))
     np.testing.assert_array_equal(traces[np.lexsort((receiver, source))], read(line)[0])
 

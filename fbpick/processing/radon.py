@@ -1,0 +1,110 @@
+"""Sparse linear and parabolic Radon transforms, in time (Law 5.2.2, after Ng and Perz).
+
+Notes:
+    The data are ``d(t, x) = Σ_p u(t - p x ** power, p)``. Gauss-Seidel sweeps take one ``p`` at a
+    time, the strongest first: the residual is stacked along it, weighted by its own semblance,
+    added to ``u``, and taken out of the residual before the next ``p`` sees it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fbpick.errors import InputError
+from fbpick.processing.shifting import add_delayed
+from tomography.compiling import compiled
+
+
+@dataclass(frozen=True, eq=False)
+class Radon:
+    """The operator from a panel ``[slope, sample]`` to a gather ``[trace, sample]``.
+
+    Attributes:
+        shifts: Each slope's delay on each trace, in samples.
+    """
+
+    shifts: np.ndarray
+
+    @classmethod
+    def linear(cls, x: ArrayLike, slopes: ArrayLike, dt: float) -> Radon:
+        """Along ``t = τ + p x``, with ``x`` in metres and ``p`` in s/m."""
+        shifts = np.outer(np.asarray(slopes, float), np.asarray(x, float)) / dt
+        if not (shifts.size and np.abs(shifts).max() < 1e8):
+            raise InputError("a Radon transform needs finite offsets and slopes, and a positive dt")
+        return cls(shifts)
+
+    @classmethod
+    def parabolic(cls, x: ArrayLike, curvatures: ArrayLike, dt: float) -> Radon:
+        """Along ``t = τ + q x²``, with ``q`` in s/m²."""
+        return cls.linear(np.square(np.asarray(x, float)), curvatures, dt)
+
+    def forward(self, panel: ArrayLike) -> np.ndarray:
+        """The gather that a panel makes."""
+        return _spread(self._checked(panel, 0), self.shifts)
+
+    def adjoint(self, gather: ArrayLike) -> np.ndarray:
+        """The plain stack along each slope."""
+        return _spread(self._checked(gather, 1), np.ascontiguousarray(-self.shifts.T))
+
+    def sparse(
+        self, gather: ArrayLike, window: int, thresholds: Sequence[float] = (0.6, 0.4, 0.2, 0.1)
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A sparse panel, and what it leaves of the gather.
+
+        There is a sweep for each threshold of semblance, which is measured over ``window`` samples.
+        """
+        left = self._checked(gather, 1).copy()
+        return _sweeps(left, self.shifts, max(window // 2, 1), np.array(thresholds, float)), left
+
+    def _checked(self, values: ArrayLike, axis: int) -> np.ndarray:
+        values = np.ascontiguousarray(values, np.float32)
+        if values.ndim != 2 or len(values) != self.shifts.shape[axis]:
+            raise InputError(f"this transform needs {self.shifts.shape[axis]} rows of samples")
+        return values
+
+
+@compiled
+def _spread(rows: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    out = np.zeros((shifts.shape[1], rows.shape[1]), np.float32)
+    for row in range(len(rows)):
+        for target in range(len(out)):
+            add_delayed(out[target], rows[row], shifts[row, target], 1.0)
+    return out
+
+
+@compiled
+def _sweeps(left: np.ndarray, shifts: np.ndarray, half: int, thresholds: np.ndarray) -> np.ndarray:
+    count, length = left.shape
+    panel, stacks = np.zeros((len(shifts), length), np.float32), _spread(left, -shifts.T.copy())
+    stack, power, own = np.empty((3, length), np.float32)
+    sums = np.zeros((2, length + 1))
+    for sweep, threshold in enumerate(thresholds):
+        ranked = panel if sweep else stacks
+        for slope in np.argsort(-(ranked * ranked).sum(axis=1)):
+            stack[:] = power[:] = 0
+            for trace in range(count):
+                own[:] = 0
+                add_delayed(own, left[trace], -shifts[slope, trace], 1.0)
+                for k in range(length):
+                    stack[k] += own[k]
+                    power[k] += own[k] * own[k]
+            for k in range(length):
+                sums[0, k + 1] = sums[0, k] + stack[k] * stack[k]
+                sums[1, k + 1] = sums[1, k] + power[k]
+            floor, found = 1e-12 * sums[1, -1] + 1e-30, False
+            for k in range(length):
+                low, high = max(k - half, 0), min(k + half + 1, length)
+                total = threshold * count * (sums[1, high] - sums[1, low]) + floor
+                # The weight rises from 0 to 1 about the threshold, so that wavelets are not cut.
+                weight = min(max(2.5 * (sums[0, high] - sums[0, low]) / total - 2, 0.0), 1.0)
+                stack[k] *= weight / count
+                found |= weight > 0
+            if found:
+                panel[slope] += stack
+                for trace in range(count):
+                    add_delayed(left[trace], stack, shifts[slope, trace], -1.0)
+    return panel

@@ -1,0 +1,40 @@
+"""Pictures of a reflection's residual times and power, and of where they come from."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from fbpick.report.fit import along_label, new_figure
+from fbpick.table import ends, kept
+from tomography.models.layout import Layout
+from tomography.pef.method import even_mesh
+from tomography.pef.straight import Background, slant_image
+
+_MOST_TRACES = 50_000
+
+
+def anomalies_figure(table: pd.DataFrame) -> Figure:
+    """Lags and power by midpoint and offset, over Kjartansson's image of each."""
+    table = table[kept(table)].iloc[:: 1 + kept(table).sum() // _MOST_TRACES]
+    layout = Layout.of(*ends(table))
+    background = Background.of(layout, table["time_s"].to_numpy())
+    mesh = even_mesh(layout, layout.stations[:, 1].mean() - background.elevation, None)
+    paths, (source, receiver) = background.paths(layout, mesh), (layout.sources[:, 0], layout.receivers[:, 0])
+    power = 10 * np.log10(table["power"])
+    power -= power.groupby((20 * layout.offsets / layout.offsets.max()).round()).transform("median")
+    figure = new_figure(7.5, 13)
+    panels = {"Lag (ms)": 1e3 * table["lag_s"], "Power over its offset's median (dB)": power}
+    for (above, below), (title, values) in zip(figure.subplots(2, 2, sharex=True).T, panels.items(), strict=True):
+        image = slant_image(paths, values.to_numpy()).reshape(mesh.shape)
+        clips = np.quantile(np.abs(values), 0.995) + 1e-30, np.abs(image).max() + 1e-30
+        dots = above.scatter((source + receiver) / 2, receiver - source, 6, values, marker="s", linewidths=0)
+        cells = below.pcolormesh(mesh.level[0], mesh.depths, image)
+        for drawn, clip in zip((dots, cells), clips, strict=True):
+            drawn.set(cmap="coolwarm", clim=(-clip, clip))
+        figure.colorbar(dots, ax=above)
+        above.set(title=title, ylabel="Offset (m)")
+        below.set(title="Slant stacks", xlabel=along_label(layout.frame), ylabel="Depth (m)")
+        below.invert_yaxis()
+    return figure

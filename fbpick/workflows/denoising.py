@@ -1,0 +1,43 @@
+"""Cleaning the first arrivals in receiver gathers, before they are picked (Law 7.1)."""
+
+from __future__ import annotations
+
+import logging
+
+import numpy as np
+
+from fbpick.io.scratch import Scratch
+from fbpick.io.survey import Survey
+from fbpick.processing.coherence import Waves, denoised, signed_offsets, strongest_velocity
+from fbpick.processing.midpoints import Midpoints
+from fbpick.processing.spectra import survey_period
+from fbpick.progress import each
+
+log = logging.getLogger(__name__)
+_FEWEST_SHOTS = 8
+# The window ends this many periods after the strongest wave reaches the farthest trace.
+_PERIODS = 6
+
+
+def cleaned(survey: Survey, guard: bool = True) -> Survey:
+    """The survey with its early samples denoised. They wait in a scratch file."""
+    traces = Midpoints(survey)
+    x = signed_offsets(traces.frame, traces.sources, traces.receivers)
+    gathers = [own[np.argsort(x[own], kind="stable")] for own in traces.gathers_by(traces.receivers)]
+    if np.median([len(own) for own in gathers]) < _FEWEST_SHOTS:
+        log.warning("%s: not denoised, since a receiver must hear %d shots", survey.path, _FEWEST_SHOTS)
+        return survey
+    period, some = survey_period(traces, None), gathers[:: 1 + len(gathers) // 16]
+    velocity = strongest_velocity([(traces.read(own), x[own]) for own in some], traces.times, period)
+    waves, scratch = Waves(traces.dt, period, velocity), Scratch(len(survey.headers), len(traces.times))
+
+    def work(rows: np.ndarray) -> None:
+        samples = traces.read(rows)
+        if len(rows) >= _FEWEST_SHOTS:
+            stop = np.searchsorted(traces.times, np.abs(x[rows]).max() / velocity + _PERIODS * period)
+            samples[:, :stop] = denoised(samples[:, :stop], x[rows], waves, guard)
+        scratch.put(traces.rows[rows], samples)
+
+    for _ in each(work, gathers, "Denoising", "receivers"):
+        pass
+    return survey.with_samples(scratch)

@@ -1,0 +1,1 @@
+"""Near-surface tomography from the residual times of one deep reflection (Bevc)."""

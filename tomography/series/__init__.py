@@ -1,0 +1,1 @@
+"""Tomography without rays: traveltime as a series that obeys the eikonal equation (Ecoublet)."""
