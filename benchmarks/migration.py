@@ -6,15 +6,15 @@ os.environ.setdefault("NUMBA_NUM_THREADS", str(os.cpu_count()))
 
 import warnings
 
+import made_up
 import numpy as np
 import pylops
 from common import best_time, show
+from reflected import flat_model
 from scipy.signal import hilbert
 
-import made_up
 from fbpick.processing.kirchhoff import Aperture, Kirchhoff
 from fbpick.table import ends
-from reflected import flat_model
 from tomography.models.regular import regular
 from tomography.rays import table
 
@@ -34,7 +34,9 @@ def timer(places):
 
 ours = Kirchhoff(lattice, timer, times, 1 / 30, Aperture(1e9, 90.0, 15.0))
 distinct = [np.unique(own, axis=0) for own in stations]
-tables = tuple(np.nan_to_num(timer(own), nan=9.0).T.reshape(-1, len(own)).copy() for own in distinct)
+tables = tuple(
+    np.nan_to_num(timer(own), nan=9.0).T.reshape(-1, len(own)).copy() for own in distinct
+)
 with warnings.catch_warnings(action="ignore"):
     theirs = pylops.waveeqprocessing.Kirchhoff(
         *(z - z[0], x, times, distinct[0].T, distinct[1].T, 2000.0, np.ones(3, "f4"), 1),

@@ -39,7 +39,9 @@ def fwi(model, gathers, cell, frequency, iterations=20):
                 pml_freq=frequency,
             ).receiver_amplitudes
             # Each trace counts the same, whatever its strength.
-            left = normalize(traces, dim=-1, eps=1e-4) - normalize(observed[shots], dim=-1, eps=1e-4)
+            left = normalize(traces, dim=-1, eps=1e-4) - normalize(
+                observed[shots], dim=-1, eps=1e-4
+            )
             loss = left.square().sum() / observed[..., 0].numel()
             loss.backward()
             misfits[-1] += loss.item()
@@ -49,6 +51,8 @@ def fwi(model, gathers, cell, frequency, iterations=20):
 
 if __name__ == "__main__":
     survey, start, *sizes = sys.argv[1:]
-    velocity, misfits = fwi(fbpick.read_model(start), list(fbpick.Survey(survey)), *map(float, sizes))
+    velocity, misfits = fwi(
+        fbpick.read_model(start), list(fbpick.Survey(survey)), *map(float, sizes)
+    )
     velocity.tofile("velocity.f32")
     print(f"Misfit {misfits[0]:.3g} to {misfits[-1]:.3g}. Wrote velocity.f32, {velocity.shape}")

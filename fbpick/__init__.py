@@ -10,10 +10,14 @@ from fbpick.version import __version__
 from tomography.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from fbpick.browser.server import review
     from fbpick.io.models import read_model
     from fbpick.io.picks import read_picks
     from fbpick.io.survey import Survey
+    from fbpick.processing.radon import Radon
+    from fbpick.workflows.blending import blend, deblend
     from fbpick.workflows.converting import convert
+    from fbpick.workflows.datuming import datum, residual_times
     from fbpick.workflows.describing import info
     from fbpick.workflows.forwarding import forward
     from fbpick.workflows.inversion import invert
@@ -25,12 +29,6 @@ if TYPE_CHECKING:
     from fbpick.workflows.running import run
     from fbpick.workflows.sloping import slopes
     from fbpick.workflows.statics import statics
-    from fbpick.workflows.blending import blend
-    from fbpick.workflows.blending import deblend
-    from fbpick.processing.radon import Radon
-    from fbpick.workflows.datuming import datum
-    from fbpick.workflows.datuming import residual_times
-    from fbpick.workflows.reviewing import review
     from training.evaluate import evaluate
     from training.train import train
 
@@ -74,7 +72,7 @@ __getattr__ = lazy_names(
         "Radon": "fbpick.processing.radon",
         "datum": "fbpick.workflows.datuming",
         "residual_times": "fbpick.workflows.datuming",
-        "review": "fbpick.workflows.reviewing",
+        "review": "fbpick.browser.server",
         "checkerboard": "fbpick.workflows.resolution",
         "convert": "fbpick.workflows.converting",
         "evaluate": "training.evaluate",

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 
 from tomography.errors import DataError
 
@@ -24,3 +25,9 @@ def require_positive(**settings: float | None) -> None:
     for name, value in settings.items():
         if value is not None and not 0 < value < float("inf"):
             raise InputError(f"{name} must be a positive number, not {value}")
+
+
+def require_extra(module: str, extra: str, purpose: str) -> None:
+    """Raise, saying how to install it, unless an optional package is there."""
+    if find_spec(module) is None:
+        raise InputError(f"{purpose} needs {module}: pip install 'fbpick[{extra}]'")

@@ -6,6 +6,7 @@ import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
@@ -14,6 +15,10 @@ from tomography.threads import Piece, Result, streamed, thread_count
 
 log = logging.getLogger(__name__)
 _SECONDS_BETWEEN_LINES = 15.0
+# Whoever sets this is told the title, the steps done, their total and the state, in that thread.
+LISTENER = ContextVar[Callable[[str, int, int | None, str], None]](
+    "listener", default=lambda *_: None
+)
 
 
 @contextmanager
@@ -25,7 +30,7 @@ def progress(title: str, total: int | None) -> Iterator[Callable[[str], None]]:
     console = Console(stderr=True)
     watched = console.is_terminal or console.is_jupyter
     columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
-    done, last_line = 0, time.monotonic()
+    done, last_line, tell = 0, time.monotonic(), LISTENER.get()
     with Progress(*columns, "{task.fields[state]}", console=console, disable=not watched) as bar:
         task = bar.add_task(title, total=total, state="")
 
@@ -33,10 +38,12 @@ def progress(title: str, total: int | None) -> Iterator[Callable[[str], None]]:
             nonlocal done, last_line
             done += 1
             bar.update(task, completed=done, state=state)
+            tell(title, done, total, state)
             if not watched and time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
                 last_line = time.monotonic()
                 log.info("%s: %d%s %s", title, done, f" of {total}" if total else "", state)
 
+        tell(title, 0, total, "")
         if not watched:
             log.info("%s", title)
         yield step

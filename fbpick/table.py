@@ -19,6 +19,8 @@ POSITIONS = SOURCE + RECEIVER
 COLUMNS = ["file", "shot", "channel", *POSITIONS, "time_s", "sigma_s", "status", "reason"]
 STATUSES = ("picked", "repicked", "manual", "rejected")
 SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+# The status of a pick that a person made, and the reason of one that a person rejected.
+MANUAL = "manual"
 UNREADABLE = "unreadable record"
 UPHOLE = "uphole_s"
 TRIGGER = "trigger_s"
@@ -48,6 +50,7 @@ def complete(table: pd.DataFrame) -> pd.DataFrame:
     if "channel" not in table:
         table["channel"] = table.groupby("shot").cumcount() + 1
     table = table.astype({"shot": int, "channel": int})
+    reject(table, (table["time_s"].isna() & (table["status"] == MANUAL)).to_numpy(), MANUAL)
     reject(table, table["time_s"].isna().to_numpy(), "no pick")
     return table[COLUMNS + [name for name in table if name not in COLUMNS]]
 
@@ -55,6 +58,12 @@ def complete(table: pd.DataFrame) -> pd.DataFrame:
 def kept(table: pd.DataFrame) -> np.ndarray:
     """Which rows hold a pick that is not rejected."""
     return ((table["status"] != "rejected") & table["time_s"].notna()).to_numpy(copy=True)
+
+
+def by_hand(table: pd.DataFrame) -> np.ndarray:
+    """Which rows a person has picked, or rejected. No later step changes them."""
+    refused = (table["status"] == "rejected") & (table["reason"] == MANUAL)
+    return ((table["status"] == MANUAL) | refused).to_numpy()
 
 
 def reject(table: pd.DataFrame, rows: np.ndarray, reason: str) -> None:

@@ -55,7 +55,9 @@ class Method:
             raise DataError("the solver fbp goes with the method grid")
 
 
-def _series(times: Times, settings: Settings, progress: Progress | None, start: GridModel | None) -> Fit:
+def _series(
+    times: Times, settings: Settings, progress: Progress | None, start: GridModel | None
+) -> Fit:
     # Only this method needs torch, which is slow to import.
     from tomography.series.method import invert_series
 

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numba
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
+# Maps work over pieces in order, perhaps on other machines. Both must then be picklable.
+Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
 
 def thread_count() -> int:
@@ -30,7 +32,9 @@ def in_threads(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> list
         return list(pool.map(work, pieces))
 
 
-def streamed(work: Callable[[Piece], Result], pieces: Iterable[Piece], count: int) -> Iterator[Result]:
+def streamed(
+    work: Callable[[Piece], Result], pieces: Iterable[Piece], count: int
+) -> Iterator[Result]:
     """The same in ``count`` threads, with only a few results in memory at once."""
     if count <= 1:
         yield from map(work, pieces)

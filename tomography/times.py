@@ -11,7 +11,7 @@ from tomography.errors import DataError
 from tomography.inversion.delays import delay_terms, with_delays
 from tomography.inversion.descent import Iteration
 from tomography.inversion.engine import Solution
-from tomography.inversion.problem import Operator, Prior, Problem
+from tomography.inversion.problem import Journal, Operator, Prior, Problem
 from tomography.models.grid import GridModel
 from tomography.models.layout import Layout
 from tomography.phases import Phases
@@ -38,6 +38,7 @@ class Times:
     phases: Phases | None = None
     slopes: np.ndarray | None = None
     known: np.ndarray | None = None
+    journal: Journal | None = None
 
     @classmethod
     def of(
@@ -67,9 +68,14 @@ class Times:
 
     def take(self, rows: np.ndarray) -> Times:
         """Some of the times."""
-        own = self.layout.take(rows), self.observed[rows], self.sigma[rows]
-        slopes = None if self.slopes is None else self.slopes[rows]
-        return Times(*own, self.errors_given, self.phases and self.phases.take(rows), slopes, self.known)
+        return replace(
+            self,
+            layout=self.layout.take(rows),
+            observed=self.observed[rows],
+            sigma=self.sigma[rows],
+            phases=self.phases and self.phases.take(rows),
+            slopes=None if self.slopes is None else self.slopes[rows],
+        )
 
     def with_upholes(self, uphole: np.ndarray) -> Times:
         """These times, and after them one for each buried shot to the ground above it.
@@ -99,7 +105,14 @@ class Times:
         """These times as a problem for the engine, with any delay terms after the parameters."""
         shots, robust = self.layout.shots[1], settings.loss == "huber"
         problem = Problem(
-            operator, prior, self.observed, self.sigma, shots, self.errors_given, robust
+            operator,
+            prior,
+            self.observed,
+            self.sigma,
+            shots,
+            self.errors_given,
+            robust,
+            self.journal,
         )
         if settings.delays == "none":
             return problem

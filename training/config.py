@@ -32,6 +32,7 @@ class TrainConfig:
         sigma_floor: Goes with ``sigma_scale``; see `ModelCard`.
         workers: Processes that make batches. At 0 the training process does.
         accelerator: As in Lightning: ``auto`` uses a GPU if there is one.
+        devices: How many GPUs, or CPU processes, train together. Each draws its own batches.
     """
 
     steps: int = 5000
@@ -49,6 +50,7 @@ class TrainConfig:
     sigma_floor: float = 0.05
     workers: int = 0
     accelerator: str = "auto"
+    devices: int = 1
     seed: int = 0
 
 
@@ -56,7 +58,7 @@ class TrainConfig:
 FINE_TUNING = TrainConfig(
     steps=400, learning_rate=6e-4, synthetic_share=0.0, epochs=2, freeze_statistics=True
 )
-_POSITIVE = ("steps", "batch_traces", "learning_rate", "epochs")
+_POSITIVE = ("steps", "batch_traces", "learning_rate", "epochs", "devices")
 
 
 def load_config(

@@ -69,7 +69,10 @@ class PickerModule(lightning.LightningModule):
     def train_dataloader(self) -> DataLoader[Any]:
         """This epoch's run of the seed's batches, so that a resumed run sees the same ones."""
         config, epoch = self.config, min(self.current_epoch, self.epochs - 1)
-        numbers = range(*(config.steps * e // self.epochs for e in (epoch, epoch + 1)))
+        first, last = (
+            config.devices * (config.steps * e // self.epochs) for e in (epoch, epoch + 1)
+        )
+        numbers = range(first + self.global_rank, last, config.devices)
         batches = Batches(self.sources, numbers, config.batch_traces, config.seed)
         return DataLoader(batches, batch_size=None, num_workers=config.workers)
 
@@ -100,9 +103,11 @@ class PickerModule(lightning.LightningModule):
 
     def on_train_epoch_end(self) -> None:
         """Log the scores, the errors and a few pictures of the validation shots."""
+        if self.global_rank:
+            return
         compared = self.validated()
         figures = {f"validation/{name}": value for name, value in scores(compared).items()}
-        self.log_dict(figures)
+        self.log_dict(figures, rank_zero_only=True)
         if isinstance(self.logger, TensorBoardLogger):
             board = self.logger.experiment
             errors = 1e3 * (compared["time_s"] - compared["label_s"]).dropna().to_numpy()

@@ -4,28 +4,23 @@ from __future__ import annotations
 
 import json
 import logging
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import lightning
 import numpy as np
 import torch
-from lightning.pytorch.callbacks import ModelCheckpoint
-from lightning.pytorch.loggers import TensorBoardLogger
 
 from fbpick.errors import InputError
 from fbpick.gather import Gather
 from fbpick.io.files import PathLike, output_folder, write_text
 from fbpick.picking.unet import UNet
 from fbpick.picking.weights import ModelCard, load_weights, save_weights
-from fbpick.progress import progress
 from training.batches import Source
 from training.config import FINE_TUNING, TrainConfig, load_config
+from training.fitting import fit
 from training.metrics import scores, sigma_factor
 from training.module import PickerModule
 from training.surveys import LabelledSurvey, open_labelled
@@ -51,6 +46,7 @@ def train(
     geometry: PathLike | None = None,
     steps: int | None = None,
     seed: int | None = None,
+    devices: int | None = None,
 ) -> Path:
     """Train the picker, and return the path of ``output/model.safetensors``.
 
@@ -59,13 +55,20 @@ def train(
     Args:
         surveys: Labelled surveys. With none, the network learns from synthetic shots alone.
         start: Weights to fine-tune, or ``"shipped"`` for those in the package.
-        config: A TOML file of `TrainConfig` settings. ``steps`` and ``seed`` override it.
+        config: A TOML file of `TrainConfig` settings. The last three arguments override it.
         labels: A CSV or ``.sgt`` file, in place of the survey's own ``labels.csv``.
         label_byte: The SEG-Y trace header field that holds the labels, in ``label_unit_s``.
     """
     defaults = TrainConfig() if start is None else FINE_TUNING
-    settings = load_config(config, defaults, {"steps": steps, "seed": seed})
+    settings = load_config(config, defaults, {"steps": steps, "seed": seed, "devices": devices})
     labelled = open_labelled(surveys, geometry, labels, label_byte, label_unit_s)
+    return train_on(labelled, output, start, settings)
+
+
+def train_on(
+    labelled: list[LabelledSurvey], output: PathLike, start: PathLike | None, settings: TrainConfig
+) -> Path:
+    """The same, for surveys that are open."""
     learn, held = _split(labelled, settings)
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(settings.seed)
@@ -77,7 +80,7 @@ def train(
 
     folder = output_folder(output)
     run = {
-        "settings": asdict(settings),
+        "settings": {k: v for k, v in asdict(settings).items() if (k, v) != ("devices", 1)},
         "start": None if start is None else Path(start).name,
         "trained_on": [[s.name, s.shots, float(np.nansum(s.labels))] for s in learn],
         "validated_on": [[survey.name, survey.shots] for survey in held] or "synthetic shots",
@@ -85,7 +88,7 @@ def train(
     checkpoint = _checkpoint_to_resume(folder, run)
     validation = partial(_held_shots, held) if held else partial(_synthetic_shots, settings.seed)
     module = PickerModule(network, card, settings, _sources(learn, settings), validation)
-    _fit(module, folder, checkpoint)
+    fit(module, folder, checkpoint)
 
     compared = module.validated()
     if settings.sigma_scale:
@@ -156,64 +159,3 @@ def _checkpoint_to_resume(folder: Path, run: dict[str, Any]) -> Path | None:
         return checkpoint
     write_text(record, text)
     return None
-
-
-def _precision(accelerator: str) -> Any:
-    """bfloat16 where the hardware has it. Emulated, it is ten times slower than float32."""
-    if accelerator != "cpu" and torch.cuda.is_available():
-        native = torch.cuda.is_bf16_supported(including_emulation=False)
-    elif accelerator != "cpu" and torch.backends.mps.is_available():
-        native = False
-    else:
-        native = getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)()
-    return "bf16-mixed" if native else "32-true"
-
-
-class _Progress(lightning.Callback):
-    def __init__(self, step: Callable[[str], None]) -> None:
-        self.step = step
-
-    def on_train_start(self, trainer: lightning.Trainer, *_: Any) -> None:  # type: ignore[override]
-        for _step in range(trainer.global_step):
-            self.step("resuming")
-
-    def on_train_batch_end(self, trainer: lightning.Trainer, *_: Any) -> None:  # type: ignore[override]
-        self.step(f"loss {trainer.callback_metrics['train/loss']:.2f}")
-
-
-@contextmanager
-def _quiet_lightning() -> Iterator[None]:
-    """Lightning's advice is about choices that the user of a command cannot change."""
-    loggers = [logging.getLogger(f"lightning.{part}") for part in ("pytorch", "fabric")]
-    levels = [logger.level for logger in loggers]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="lightning")
-        for logger in loggers:
-            logger.setLevel(logging.ERROR)
-        try:
-            yield
-        finally:
-            for logger, level in zip(loggers, levels, strict=True):
-                logger.setLevel(level)
-
-
-def _fit(module: PickerModule, folder: Path, checkpoint: Path | None) -> None:
-    config = module.config
-    saver = ModelCheckpoint(
-        folder / "checkpoints", "last", save_on_train_epoch_end=True, enable_version_counter=False
-    )
-    with _quiet_lightning(), progress("Training", config.steps) as step:
-        trainer = lightning.Trainer(
-            accelerator=config.accelerator,
-            devices=1,
-            precision=_precision(config.accelerator),
-            max_epochs=module.epochs,
-            reload_dataloaders_every_n_epochs=1,
-            gradient_clip_val=2.0,
-            logger=TensorBoardLogger(folder, "tensorboard", "", default_hp_metric=False),
-            log_every_n_steps=min(20, config.steps),
-            callbacks=[saver, _Progress(step)],
-            enable_progress_bar=False,
-            enable_model_summary=False,
-        )
-        trainer.fit(module, ckpt_path=checkpoint, weights_only=True)

@@ -15,14 +15,14 @@ from matplotlib.figure import Figure
 from scipy import sparse
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
+import sections
 from common import command, show
+from shots import write_shots
 
 import fbpick
-import sections
 from fbpick.processing.shifting import shifted
 from fbpick.table import kept
 from fbpick.workflows.inversion import times_of
-from shots import write_shots
 from tomography.inversion.engine import iterate
 from tomography.inversion.problem import Prior
 from tomography.pef.method import even_mesh
@@ -41,10 +41,14 @@ def anomalies(size):
 
 
 def timed(shots, output=None):
-    """The table of lags, and their RMS in milliseconds away from the ends of the line and spread."""
+    """The table of lags, and their RMS in ms, away from the ends of the line and spread."""
     table = fbpick.residual_times(shots, output, velocities=VELOCITIES, window=(2.15, 2.45))
     ends = table[["source_x", "receiver_x"]]
-    inner = ends.min(axis=1).gt(600) & ends.max(axis=1).lt(5400) & ends.diff(axis=1).abs().iloc[:, 1].lt(1500)
+    inner = (
+        ends.min(axis=1).gt(600)
+        & ends.max(axis=1).lt(5400)
+        & ends.diff(axis=1).abs().iloc[:, 1].lt(1500)
+    )
     return table, float(1e3 * table.loc[inner, "lag_s"].std())
 
 
@@ -56,7 +60,9 @@ def damped(picks, truth):
     paths = background.paths(times.layout, mesh) / np.float32(background.velocity)
     zeros, identity = np.zeros(mesh.size), sparse.eye_array(mesh.size, format="csr")
     prior = Prior(zeros, identity, zeros + 1, zeros - 1, zeros + 1)
-    problem = times.problem(StraightOperator(background.times(times.layout), paths), prior, Settings())
+    problem = times.problem(
+        StraightOperator(background.times(times.layout), paths), prior, Settings()
+    )
     points, found = np.column_stack([X.ravel(), -Z.ravel()]), []
     for share in (2, 1, 0.5, 0.25, 0.12, 0.06):
         change = iterate(problem, "auto", "gauss-newton", 3, shares=(share, share)).state.parameters
@@ -95,7 +101,9 @@ def experiment(name, size):
         above.set(title=model, aspect="auto", xlabel="x (m)", ylabel="Depth (m)")
         shot = fbpick.Survey(moved[own])[60]
         late = shot.times > 2.1
-        below.pcolormesh(shot.receivers[:, 0], shot.times[late], shot.traces[:, late].T, cmap="gray")
+        below.pcolormesh(
+            shot.receivers[:, 0], shot.times[late], shot.traces[:, late].T, cmap="gray"
+        )
         below.set(title=own, ylim=(2.6, 2.15), xlabel="x (m)", ylabel="Time (s)")
     figure.savefig(OUT / f"{name}.png")
     return {

@@ -52,7 +52,9 @@ def vsp():
 
 def known():
     """The water at 102 points, and a sonic log down the straight well."""
-    x, z = (own.ravel() for own in np.meshgrid(np.linspace(-2000, 2000, 17), np.linspace(0, -145, 6)))
+    x, z = (
+        own.ravel() for own in np.meshgrid(np.linspace(-2000, 2000, 17), np.linspace(0, -145, 6))
+    )
     pd.DataFrame({"x": x, "z": z, "velocity": 1500}).to_csv(OUT / "water.csv", index=False)
     sonic, depth = lasio.LASFile(), np.arange(150, 4300, 1.0)
     sonic.append_curve("DEPT", depth, unit="m")
@@ -63,8 +65,13 @@ def known():
 
 def synthetic():
     (picks, box), options = vsp(), {"orders": (2, 8, 3, 6), "iterations": 5, "depth": 4350}
-    result = fbpick.invert(picks, OUT / "vsp", method="series", logs=known(), wells=(0, 0, 0), **options)
-    model, points = result.model, np.stack(np.meshgrid(BOX_X, [0], -BOX_Z), axis=-1)[0].swapaxes(0, 1)
+    result = fbpick.invert(
+        picks, OUT / "vsp", method="series", logs=known(), wells=(0, 0, 0), **options
+    )
+    model, points = (
+        result.model,
+        np.stack(np.meshgrid(BOX_X, [0], -BOX_Z), axis=-1)[0].swapaxes(0, 1),
+    )
     errors = model.tables(np.zeros((1, 2)), BOX_X, -BOX_Z)[0] - box
     spread = model.traveltime_deviations([0, 0, 0], points.reshape(-1, 3)).reshape(box.shape)
     figure = Figure((13, 4), layout="constrained")
@@ -73,7 +80,9 @@ def synthetic():
     panels[0].plot(truth(z, 0), z, "k", speed, z)
     panels[0].fill_betweenx(z, speed - doubt, speed + doubt, alpha=0.3)
     panels[0].set(xlabel="m/s at the well", ylabel="Depth (m)", ylim=(z[-1], 0))
-    for axes, title, values in zip(panels[1:], ("Error", "Deviation"), (errors, spread), strict=True):
+    for axes, title, values in zip(
+        panels[1:], ("Error", "Deviation"), (errors, spread), strict=True
+    ):
         figure.colorbar(axes.imshow(1e3 * values, extent=(-1000, 1000, 4300, 3100), aspect="auto"))
         axes.set(title=f"{title} of the table (ms)", xlabel="x (m)")
     figure.savefig(OUT / "table.png")
@@ -86,7 +95,7 @@ def synthetic():
 
 
 def filling(model, cell=10.0):
-    """Milliseconds a station for the box at 10 m. All but the series must cover the whole section."""
+    """Milliseconds a station for the box at 10 m. The others must cover the whole section."""
     x, z = np.arange(-2000, 2001, cell), np.arange(0, 4301, cell)
     points = np.stack(np.meshgrid(x, [0], -z), axis=-1)[0].swapaxes(0, 1)
     slowness = 1 / model.velocity_at(points.reshape(-1, 3)).reshape(len(z), -1)
@@ -106,8 +115,14 @@ def real(name, path):
     for method in ("series", "grid"):
         result = fbpick.invert(picks, OUT / f"{name}-{method}", method=method)
         out = picks.iloc[2::5]
-        left = fbpick.invert(picks.drop(out.index), method=method).model.traveltimes(*ends(out)) - out["time_s"]
-        rows[f"{name}, {method}"] = {"rms": unit * result.summary["rms_ms"] / 1e3, "left_out_rms": unit * float(np.sqrt(np.mean(left**2)))}
+        left = (
+            fbpick.invert(picks.drop(out.index), method=method).model.traveltimes(*ends(out))
+            - out["time_s"]
+        )
+        rows[f"{name}, {method}"] = {
+            "rms": unit * result.summary["rms_ms"] / 1e3,
+            "left_out_rms": unit * float(np.sqrt(np.mean(left**2))),
+        }
         models.append(result.model)
     points = np.linspace(*ends(picks), 20)[2:-2].reshape(-1, 3)
     ratio = np.log(models[0].velocity_at(points) / models[1].velocity_at(points))

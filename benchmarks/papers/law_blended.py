@@ -9,6 +9,7 @@ import sys
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from shutil import rmtree
 
 os.environ.setdefault("NUMBA_NUM_THREADS", str(os.cpu_count()))
 
@@ -18,15 +19,15 @@ from matplotlib.figure import Figure
 from scipy.signal import butter, sosfilt
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
+import sections
 from common import DATA, best_time, command, require_data, show
+from shots import write_shots
 
 import fbpick
-import sections
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.spectra import survey_period
 from fbpick.workflows.denoising import cleaned
 from fbpick.workflows.picking import manual_picks, picks_of
-from shots import write_shots
 
 OUT = Path("out/law_blended")
 PAIR = ["source_x", "source_y", "receiver_x", "receiver_y"]
@@ -42,7 +43,11 @@ def wedge_shots():
         band = [butter(*own, fs=500, output="sos") for own in ((2, 10, "high"), (3, 30, "low"))]
         wavelet = sosfilt(np.vstack(band), np.eye(1, 1200)[0])
         stations = np.arange(0, 660, 4)
-        shots = list(sections.acoustic_shots(sections.wedge(6.0), 6.0, stations, stations, wavelet, 0.002, 0.0))
+        shots = list(
+            sections.acoustic_shots(
+                sections.wedge(6.0), 6.0, stations, stations, wavelet, 0.002, 0.0
+            )
+        )
         shots = [replace(shot, traces=shot.traces[:, ::2], dt=0.004) for shot in shots]
         rng, level = np.random.default_rng(0), 1e-4 * np.abs(shots[0].traces).max()
         for shot in shots:
@@ -53,7 +58,9 @@ def wedge_shots():
 
 def samples(path):
     """Every shot's traces, in the order of their receivers' positions."""
-    return np.array([shot.traces[np.lexsort(shot.receivers.T.round(2))] for shot in fbpick.Survey(path)])
+    return np.array(
+        [shot.traces[np.lexsort(shot.receivers.T.round(2))] for shot in fbpick.Survey(path)]
+    )
 
 
 def decibels(found, truth):
@@ -98,7 +105,23 @@ def wedge():
     reference = fbpick.pick(wedge_shots())
     row["picks_agree"] = within(fbpick.pick(parted), reference, 0.004)
     row["combed_picks_agree"] = within(fbpick.pick(combed), reference, 0.004)
-    return row
+    return row | tuned(parted, reference)
+
+
+def tuned(parted, reference):
+    """After fine-tuning on the true times of five deblended shots, which are not scored."""
+    truth = fbpick.forward(sections.as_model(sections.wedge(6.0), 6.0), reference)
+    truth = truth.assign(time_s=truth["predicted_s"], status="picked")
+    taught = truth["shot"] % 33 == 16
+    truth[taught].assign(file=parted.name).to_csv(OUT / "labels.csv", index=False)
+    rmtree(OUT / "tuned", ignore_errors=True)
+    weights = fbpick.train(parted, OUT / "tuned", start="shipped", labels=OUT / "labels.csv")
+    unblended, found = (fbpick.pick(own, model=weights)[~taught] for own in (wedge_shots(), parted))
+    return {
+        "unblended_picks_true": within(reference, truth, 0.004),
+        "tuned_picks_agree": within(found, unblended, 0.004),
+        "tuned_picks_true": within(found, truth[~taught], 0.004),
+    }
 
 
 def soda_labels():
@@ -135,29 +158,63 @@ def false_energy(survey, reference):
     """The median power in the 50 ms ahead of the break over that in the 50 ms after it, in dB."""
     ratios, times = [], by_pair(reference)
     for shot in survey:
-        pairs = pd.MultiIndex.from_arrays(np.hstack([shot.sources[:, :2], shot.receivers[:, :2]]).round(1).T)
+        pairs = pd.MultiIndex.from_arrays(
+            np.hstack([shot.sources[:, :2], shot.receivers[:, :2]]).round(1).T
+        )
         lag = shot.times - times.reindex(pairs).to_numpy()[:, None]
-        ahead, after = (np.sum(shot.traces**2 * (np.abs(lag - at) < 0.025), axis=1) for at in (-0.035, 0.025))
+        ahead, after = (
+            np.sum(shot.traces**2 * (np.abs(lag - at) < 0.025), axis=1) for at in (-0.035, 0.025)
+        )
         ratios += list(ahead[after > 0] / after[after > 0])
     return float(10 * np.log10(np.median(ratios)))
 
 
 def denoising():
     rows, (soda, labels) = {}, soda_labels()
-    cases = {"wedge": (wedge_shots(), fbpick.pick(wedge_shots()), 0.004, 0.15), "soda": (soda, labels, 0.002, 0.03)}
+    cases = {
+        "wedge": (wedge_shots(), fbpick.pick(wedge_shots()), 0.004, 0.15),
+        "soda": (soda, labels, 0.002, 0.03),
+    }
     for name, (path, reference, tolerance, level) in cases.items():
-        for state, own in {"clean": path, "noisy": noisy(fbpick.Survey(path), OUT / "noisy.sgy", level)}.items():
+        for state, own in {
+            "clean": path,
+            "noisy": noisy(fbpick.Survey(path), OUT / "noisy.sgy", level),
+        }.items():
             raw = fbpick.Survey(own)
-            versions = {"raw": raw, "Radon alone": cleaned(raw, guard=False), "guarded": cleaned(raw)}
+            versions = {
+                "raw": raw,
+                "Radon alone": cleaned(raw, guard=False),
+                "guarded": cleaned(raw),
+            }
             for how, survey in versions.items():
                 picks = picks_of(survey, "unet", None, manual_picks(None, survey), "dbscan", False)
-                scores = {"ahead_db": false_energy(survey, reference), "agree": within(picks, reference, tolerance)}
+                scores = {
+                    "ahead_db": false_energy(survey, reference),
+                    "agree": within(picks, reference, tolerance),
+                }
                 rows[f"{name}, {state}, {how}"] = scores
     show("Denoising before picking", rows)
 
 
+def fista_runs(operator, data, left):
+    """For some weights of sparsity: FISTA, by how many iterations it needs to leave so little."""
+    from pylops.optimization.sparsity import fista
+
+    step, needed = 1 / abs((operator.H @ operator).eigs(1, symmetric=True, tol=0.01)[0]), {}
+    for share in (0.001, 0.01, 0.03):
+        run = partial(
+            fista, operator, data, eps=share * np.abs(operator.H @ data).max(), alpha=step
+        )
+        models = []
+        run(niter=150, callback=models.append)
+        enough = [np.linalg.norm(operator @ model - data) <= left for model in models]
+        if any(enough):
+            needed[enough.index(True) + 1] = run
+    return needed
+
+
 def radon():
-    """Five crossing events. FISTA gets as many iterations as it needs to leave as little as we do."""
+    """Five crossing events. FISTA runs until it leaves as little as we do."""
     import pylops
 
     x, times, rows = np.arange(0, 1200, 20.0), np.arange(0, 1.5, 0.004), {}
@@ -170,18 +227,19 @@ def radon():
         left = np.linalg.norm(ours.sparse(gather, 20)[1])
         # PyLops counts a parabola's curvature in samples a trace squared, over the trace spacing.
         own = slopes * 20.0 ** (power - 1)
-        theirs = pylops.signalprocessing.Radon2D(times, x, own, kind, centeredh=False, engine="numba", dtype="float32")
-        step = 1 / abs((theirs.H @ theirs).eigs(1, symmetric=True, niter=20, tol=0.01)[0])
-        needed = {}
-        for share in (0.001, 0.01, 0.03):
-            history, eps = [], share * np.abs(theirs.H @ gather.ravel()).max()
-            fista = partial(pylops.optimization.sparsity.fista, theirs, gather.ravel(), eps=eps, alpha=step)
-            fista(niter=150, callback=lambda m: history.append(np.linalg.norm(theirs @ m - gather.ravel())))  # noqa: B023
-            if min(history) <= left:
-                needed[int(np.argmax(np.array(history) <= left)) + 1] = fista
+        theirs = pylops.signalprocessing.Radon2D(
+            times, x, own, kind, centeredh=False, engine="numba", dtype="float32"
+        )
+        needed = fista_runs(theirs, gather.ravel(), left)
         seconds = best_time(partial(ours.sparse, gather, 20))
-        rows[kind] = {"residual": left / np.linalg.norm(gather), "seconds": seconds, "fista_steps": min(needed)}
-        rows[kind]["fista_over_ours"] = best_time(partial(needed[min(needed)], niter=min(needed))) / seconds
+        rows[kind] = {
+            "residual": left / np.linalg.norm(gather),
+            "seconds": seconds,
+            "fista_steps": min(needed),
+        }
+        rows[kind]["fista_over_ours"] = (
+            best_time(partial(needed[min(needed)], niter=min(needed))) / seconds
+        )
     show("The sparse Radon transform beside PyLops's with FISTA", rows)
 
 

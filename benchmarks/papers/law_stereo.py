@@ -12,12 +12,13 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-sys.path[:0] = [str(Path(__file__).parents[1]), str(Path(__file__).parents[2] / "docs")]
+sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[2] / "docs"))
+import sections
 from common import DATA, command, require_data, show
 from fwi import fwi
 
 import fbpick
-import sections
 
 OUT = Path("out/law_stereo")
 # Velocity, cell, shot and receiver steps, frequency, duration, longest offset; then the length over
@@ -61,7 +62,10 @@ def stereo(name):
     depths = cell * np.indices(truth.shape)[0]
     start = np.interp(depths, [0, settings["depth"]], settings["start_velocities"])
     models = sections.as_model(start, cell), fbpick.read_model(folder)
-    smooth, found = sections.smoothed(truth, cell, length), sections.sampled(models[1], truth.shape, cell)
+    smooth, found = (
+        sections.smoothed(truth, cell, length),
+        sections.sampled(models[1], truth.shape, cell),
+    )
     row |= {"picking_s": picking["seconds"], "error_pct": error(found, smooth, cell, *box)}
     spread = replace(models[1], velocity=models[1].deviation)
     inside = np.abs(np.log(found / truth)) < 2 * sections.sampled(spread, truth.shape, cell)

@@ -9,7 +9,7 @@ import typer
 
 import fbpick
 from fbpick.cli import printing
-from fbpick.cli.options import FREQUENCY, READING, own, with_options
+from fbpick.cli.options import CLUSTER, FREQUENCY, READING, own, with_options
 from fbpick.cli.survey import File, Records
 
 app = typer.Typer()
@@ -66,7 +66,9 @@ def residual_times(
 
 @app.command()
 @with_options(_DATUMING, READING)
-def datum(survey: Records, model: Model, output: File = Path("datumed.sgy"), **options: Any) -> None:
+def datum(
+    survey: Records, model: Model, output: File = Path("datumed.sgy"), **options: Any
+) -> None:
     """Move the stations to a level datum by the wave equation, and replace the near surface."""
     printing.facts(fbpick.datum(survey, model, output, **options))
     typer.echo(f"Wrote {output}")
@@ -83,7 +85,7 @@ def slopes(survey: Records, output: File = Path("slopes.csv"), **options: Any) -
 
 
 @app.command()
-@with_options(_MIGRATION, READING)
+@with_options(_MIGRATION, READING, CLUSTER)
 def migrate(
     survey: Records,
     model: Model,

@@ -30,10 +30,11 @@ def train(
     config: Annotated[Path | None, typer.Option(help="A TOML file of settings.")] = None,
     steps: Annotated[int | None, typer.Option(help="Optimiser steps.")] = None,
     seed: Annotated[int | None, typer.Option(help="Makes a run repeatable.")] = None,
+    devices: Annotated[int | None, typer.Option(help="How many GPUs or CPU processes.")] = None,
     **options: Any,
 ) -> None:
     """Train the picker. An interrupted run resumes when it is started again."""
-    options |= {"start": start, "config": config, "steps": steps, "seed": seed}
+    options |= {"start": start, "config": config, "steps": steps, "seed": seed, "devices": devices}
     typer.echo(f"Wrote {fbpick.train(surveys or [], output, **options)}")
 
 

@@ -98,10 +98,23 @@ JOINT: Group = (
 SERIES: Group = (
     "Series",
     [
-        ("orders", str, "Terms across, down and in angle, and the highest power (default 2,8,3,6)."),
-        ("logs", list[Path], "A LAS log, or a table of x, y, z and velocity. Repeat for more.", "--log"),
+        (
+            "orders",
+            str,
+            "Terms across, down and in angle, and the highest power (default 2,8,3,6).",
+        ),
+        (
+            "logs",
+            list[Path],
+            "A LAS log, or a table of x, y, z and velocity. Repeat for more.",
+            "--log",
+        ),
         ("wells", str, "The x, y and elevation of depth 0, for each LAS file in turn."),
     ],
+)
+CLUSTER: Group = (
+    "Cluster",
+    [("scheduler", str, "The address of a dask scheduler, whose workers then take the shots.")],
 )
 LABELS: Group = (
     "Labels",

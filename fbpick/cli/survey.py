@@ -10,7 +10,17 @@ import typer
 
 import fbpick
 from fbpick.cli import printing
-from fbpick.cli.options import FIRING, INVERSION, JOINT, PHASES, PICKING, READING, SERIES, with_options
+from fbpick.cli.options import (
+    CLUSTER,
+    FIRING,
+    INVERSION,
+    JOINT,
+    PHASES,
+    PICKING,
+    READING,
+    SERIES,
+    with_options,
+)
 
 app = typer.Typer()
 Records = Annotated[Path, typer.Argument(help="A record file, or a folder of them.")]
@@ -23,13 +33,15 @@ TimeUnit = Annotated[str | None, typer.Option(help="Of the times in the file: s,
 
 
 @app.command()
-@with_options(READING, PICKING, INVERSION)
+@with_options(READING, PICKING, INVERSION, CLUSTER)
 def run(
     survey: Records,
     output: Folder,
     picker: Picker = "unet",
     repick: Annotated[bool, typer.Option(help="Pick again near the first model's times.")] = True,
-    firing_times: Annotated[Path | None, typer.Option(help=f"For blended records. {FIRING}")] = None,
+    firing_times: Annotated[
+        Path | None, typer.Option(help=f"For blended records. {FIRING}")
+    ] = None,
     **options: Any,
 ) -> None:
     """Turn records into picks, a model, statics and a report."""
@@ -38,7 +50,22 @@ def run(
 
 
 @app.command()
-@with_options(READING, PICKING)
+@with_options(READING)
+def review(
+    folder: Annotated[Path, typer.Argument(help="A folder that run wrote, or one with picks.csv.")],
+    records: Annotated[
+        Path | None, typer.Option(help="The survey, if it has moved or run did not name it.")
+    ] = None,
+    port: Annotated[int, typer.Option(help="By default, any that is free.")] = 0,
+    browser: Annotated[bool, typer.Option(help="Open the page.")] = True,
+    **options: Any,
+) -> None:
+    """Look at the picks in a browser, mend them, and invert again."""
+    fbpick.review(folder, records=records, port=port, browser=browser, **options)
+
+
+@app.command()
+@with_options(READING, PICKING, CLUSTER)
 def pick(survey: Records, output: File, method: Picker = "unet", **options: Any) -> None:
     """Pick the first breaks."""
     printing.picks(fbpick.pick(survey, output, method=method, **options))
@@ -46,7 +73,7 @@ def pick(survey: Records, output: File, method: Picker = "unet", **options: Any)
 
 
 @app.command()
-@with_options(INVERSION, PHASES, JOINT, SERIES)
+@with_options(INVERSION, PHASES, JOINT, SERIES, CLUSTER)
 def invert(
     picks: PickFile,
     output: Folder,
@@ -143,6 +170,6 @@ def convert(
     byte: Annotated[str | None, typer.Option(help="The SEG-Y header field for picks.")] = None,
     records: Annotated[Path | None, typer.Option(help="The SEG-Y file to copy with picks.")] = None,
 ) -> None:
-    """Convert picks (.csv, .sgt, .vs, .in, .sgy) or a model (.nc, .in, .csv, .vtk and more)."""
+    """Convert picks or a model to another format."""
     fbpick.convert(source, output, time_unit=time_unit, byte=byte, records=records)
     typer.echo(f"Wrote {output}")

@@ -36,7 +36,7 @@ def read_firing(source: PathLike | pd.DataFrame) -> tuple[pd.DataFrame, str]:
 def drawn_firing(
     sources: np.ndarray, fold: int, delays: tuple[float, float], seed: int
 ) -> pd.DataFrame:
-    """Law's pattern: ``fold`` evenly spread sources a record, all but the first at random delays."""
+    """Law's pattern: ``fold`` evenly spread sources a record, all but one at random delays."""
     count = -(-len(sources) // fold)
     turn, record = np.divmod(np.arange(len(sources)), count)
     late = np.random.default_rng(seed).uniform(*delays, len(sources)).round(4) * (turn > 0)

@@ -44,7 +44,9 @@ def read_known(path: PathLike, well: Sequence[float]) -> pd.DataFrame:
 
 def is_las(lines: list[str]) -> bool:
     """Whether a file's lines begin as LAS does."""
-    return next((line.strip() for line in lines if line.strip()[:1] not in ("", "#")), "")[:1] == "~"
+    return (
+        next((line.strip() for line in lines if line.strip()[:1] not in ("", "#")), "")[:1] == "~"
+    )
 
 
 def _sonic(path: PathLike, lines: list[str]) -> tuple[np.ndarray, np.ndarray]:
@@ -59,7 +61,10 @@ def _sonic(path: PathLike, lines: list[str]) -> tuple[np.ndarray, np.ndarray]:
     sonic = next((named[name] for name in _CURVES if name in named), None)
     if sonic is None:
         raise InputError(f"{path}: it has none of the curves {', '.join(_CURVES)}")
-    axis, unit = named.get("TVD", curves[0]), sonic.unit.lower().replace("µ", "u").replace("sec", "s")
+    axis, unit = (
+        named.get("TVD", curves[0]),
+        sonic.unit.lower().replace("µ", "u").replace("sec", "s"),
+    )
     slow, fast = (re.fullmatch(form, unit) for form in (r"us/?(\w+)", r"(\w+)/s"))
     metres = [_LENGTHS.get(own) for own in (axis.unit.lower(), (slow or fast or ["", ""])[1])]
     if metres[0] is None or metres[1] is None:
@@ -67,7 +72,9 @@ def _sonic(path: PathLike, lines: list[str]) -> tuple[np.ndarray, np.ndarray]:
             f"{path}: {axis.mnemonic} is in {axis.unit!r} and {sonic.mnemonic} in {sonic.unit!r}; "
             "they must be in m or ft, and in us/m, us/ft, m/s, km/s or ft/s"
         )
-    depth, values = (pd.to_numeric(own.data, errors="coerce").astype(float) for own in (axis, sonic))
+    depth, values = (
+        pd.to_numeric(own.data, errors="coerce").astype(float) for own in (axis, sonic)
+    )
     with np.errstate(all="ignore"):
         slowness = 1e-6 * values / metres[1] if slow else 1 / (values * metres[1])
     good = np.isfinite(depth) & (slowness > 1 / 10_000) & (slowness < 1 / 50)

@@ -9,6 +9,7 @@ import pandas as pd
 from fbpick.errors import InputError
 from fbpick.io import other_picks as other
 from fbpick.io.files import PathLike
+from fbpick.io.parquet import is_parquet, read_parquet, require_pyarrow, write_parquet
 from fbpick.io.rayinvr_picks import looks_like_rayinvr, read_rayinvr, write_rayinvr
 from fbpick.io.seisimager import looks_like_vs, read_vs, write_vs
 from fbpick.io.sgt import looks_like_sgt, read_sgt, write_sgt
@@ -26,7 +27,13 @@ from fbpick.table import (
     keep_first_arrivals,
 )
 
-_WRITERS = {".csv": write_table, ".sgt": write_sgt, ".vs": write_vs, ".in": write_rayinvr}
+_WRITERS = {
+    ".csv": write_table,
+    ".parquet": write_parquet,
+    ".sgt": write_sgt,
+    ".vs": write_vs,
+    ".in": write_rayinvr,
+}
 PICK_SUFFIXES = tuple(_WRITERS)
 _READERS = (
     (looks_like_vs, read_vs),
@@ -46,9 +53,11 @@ def read_picks(
 
     ``time_unit`` (s, ms, us or ns) overrides the unit that the file states or its format implies.
     """
-    if time_unit not in (None, *SECONDS_IN):
-        raise InputError(f"the time unit must be one of {', '.join(SECONDS_IN)}, not {time_unit!r}")
-    head, seconds = read_lines(path, 2**16)[:100], SECONDS_IN.get(time_unit or "")
+    seconds = seconds_in(time_unit)
+    if is_parquet(path):
+        needed = ["time_s", "time_ms"] if times_needed else ["receiver_x"]
+        return _checked(path, read_parquet(path, needed, _NUMERIC), seconds)
+    head = read_lines(path, 2**16)[:100]
     for recognises, read in _READERS:
         if recognises(head):
             return read(path, seconds)
@@ -57,6 +66,13 @@ def read_picks(
     in_ms = any("time_ms" in line.lower().replace(" ", "_") for line in head[:30])
     needed = ["time_ms" if in_ms else "time_s"] if times_needed else ["source_x", "receiver_x"]
     return _checked(path, read_table(path, needed, _NUMERIC), seconds)
+
+
+def seconds_in(time_unit: str | None) -> float | None:
+    """The length of a unit that the user may have given."""
+    if time_unit not in (None, *SECONDS_IN):
+        raise InputError(f"the time unit must be one of {', '.join(SECONDS_IN)}, not {time_unit!r}")
+    return SECONDS_IN.get(time_unit or "")
 
 
 def _checked(path: PathLike, table: pd.DataFrame, seconds: float | None) -> pd.DataFrame:
@@ -76,7 +92,7 @@ def _checked(path: PathLike, table: pd.DataFrame, seconds: float | None) -> pd.D
 
 
 def write_picks(table: pd.DataFrame, path: PathLike) -> None:
-    """Write a pick table in the format that the extension names. Only CSV holds rejected picks."""
+    """Write a pick table in the format that the extension names. See `holds_everything`."""
     check_pick_suffix(path)
     suffix = Path(path).suffix.lower()
     if suffix in (".sgt", ".vs") and PHASE in table:
@@ -84,7 +100,14 @@ def write_picks(table: pd.DataFrame, path: PathLike) -> None:
     _WRITERS[suffix](table, path)
 
 
+def holds_everything(path: PathLike) -> bool:
+    """Whether the format keeps every row and column, and so rejected and manual picks."""
+    return Path(path).suffix.lower() in (".csv", ".parquet")
+
+
 def check_pick_suffix(path: PathLike) -> None:
     """Raise unless picks can be written under this name."""
     if Path(path).suffix.lower() not in PICK_SUFFIXES:
         raise InputError(f"{path}: picks are written as {', '.join(PICK_SUFFIXES)}")
+    if Path(path).suffix.lower() == ".parquet":
+        require_pyarrow(path)

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from fbpick.errors import InputError
-from fbpick.table import POSITIONS
+from fbpick.gather import Gather
+from fbpick.table import POSITIONS, ends
 
 MOST_SAMPLES_A_TRACE = 5_000_000
 MOST_SAMPLES_A_SHOT = 250_000_000
@@ -53,6 +54,42 @@ class Record:
     def dt(self) -> float:
         """The usual sample interval."""
         return float(self.headers["dt_s"].mode().iloc[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Readers:
+    """By file name: a record's path, its ``n_samples``, and its ``read``."""
+
+    files: dict[str, tuple[Path, int, Callable[[np.ndarray], np.ndarray]]]
+
+    def gather(self, headers: pd.DataFrame) -> Gather:
+        """The traces that some rows of a survey's headers describe. They are all of one file."""
+        path, count, read = self.files[headers["file"].iloc[0]]
+        first, steps = headers["first_sample_s"].to_numpy(), headers["dt_s"].to_numpy()
+        dt, ends_at = float(steps.min()), first + steps * (count - 1)
+        n_samples = (ends_at.max() - first.min()) / dt + 1
+        if not n_samples * len(headers) <= MOST_SAMPLES_A_SHOT:
+            raise InputError(
+                f"{path}: shot {headers['shot'].iloc[0]} has {len(headers):,} traces of "
+                f"{n_samples:,.0f} samples, over the limit of {MOST_SAMPLES_A_SHOT:,} in all; "
+                "check its headers"
+            )
+        traces = read(headers["channel"].to_numpy() - 1)
+        if np.ptp(first) or np.ptp(steps):
+            own, common = np.arange(traces.shape[1]), first.min() + dt * np.arange(round(n_samples))
+            axes = zip(first, steps, traces, strict=True)
+            traces = np.array([np.interp(common, a + b * own, t, 0, 0) for a, b, t in axes], "f4")
+        sources, receivers = ends(headers)
+        known = bool(np.isfinite([sources, receivers]).all())
+        numbered = "line" in headers and headers["line"].notna().all()
+        return Gather(
+            traces,
+            dt,
+            float(first.min()),
+            sources if known else None,
+            receivers if known else None,
+            headers["line"].to_numpy() if numbered else None,
+        )
 
 
 def header_table(

@@ -6,7 +6,7 @@ import logging
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from fbpick.io.discovery import open_records
 from fbpick.io.files import PathLike
 from fbpick.io.geometry import HOW_TO_SUPPLY, apply_spread, apply_stations, apply_table
 from fbpick.io.reading import Reading
-from fbpick.io.record import MOST_SAMPLES_A_SHOT, Record
+from fbpick.io.record import Readers, Record
 from fbpick.io.scratch import Scratch
 from fbpick.io.segy_editing import refuse_overwriting
 from fbpick.io.sps import apply_sps, is_sps
@@ -64,32 +64,16 @@ class Survey:
         return (self[index] for index in range(len(self)))
 
     def __getitem__(self, index: int) -> Gather:
-        headers = self.headers.iloc[self._rows[index]]
-        record = self.records[headers["file"].iloc[0]]
-        first, steps = headers["first_sample_s"].to_numpy(), headers["dt_s"].to_numpy()
-        dt, ends_at = float(steps.min()), first + steps * (record.n_samples - 1)
-        n_samples = (ends_at.max() - first.min()) / dt + 1
-        if not n_samples * len(headers) <= MOST_SAMPLES_A_SHOT:
-            raise InputError(
-                f"{record.path}: shot {index + 1} has {len(headers):,} traces of {n_samples:,.0f} "
-                f"samples, over the limit of {MOST_SAMPLES_A_SHOT:,} in all; check its headers"
-            )
-        traces = record.read(headers["channel"].to_numpy() - 1)
-        if np.ptp(first) or np.ptp(steps):
-            own, common = np.arange(traces.shape[1]), first.min() + dt * np.arange(round(n_samples))
-            axes = zip(first, steps, traces, strict=True)
-            traces = np.array([np.interp(common, a + b * own, t, 0, 0) for a, b, t in axes], "f4")
-        sources, receivers = ends(headers)
-        known = bool(np.isfinite([sources, receivers]).all())
-        numbered = "line" in headers and headers["line"].notna().all()
-        return Gather(
-            traces,
-            dt,
-            float(first.min()),
-            sources if known else None,
-            receivers if known else None,
-            headers["line"].to_numpy() if numbered else None,
-        )
+        return self.readers.gather(self.shot(index))
+
+    def shot(self, index: int) -> pd.DataFrame:
+        """The `headers` of gather ``index``."""
+        return self.headers.iloc[self._rows[index]]
+
+    @cached_property
+    def readers(self) -> Readers:
+        """The way to the samples without the headers, which is light enough to send to workers."""
+        return Readers({n: (r.path, r.n_samples, r.read) for n, r in self.records.items()})
 
     def rows(self, index: int) -> np.ndarray:
         """The rows of `headers` that gather ``index`` is made of."""
@@ -100,7 +84,7 @@ class Survey:
         return self.path / name if (self.path / name).is_file() else None
 
     def refuse_as_output(self, path: PathLike) -> None:
-        """Raise if a file that is about to be written is one of the records, or would become one."""
+        """Raise if a file to be written is one of the records, or would become one."""
         for record in self.records.values():
             refuse_overwriting(record.path, path)
             if self.path.is_dir() and Path(path).resolve().parent == record.path.resolve().parent:
@@ -114,6 +98,7 @@ class Survey:
 
         survey, first = copy(self), 0
         survey.records = {}
+        vars(survey).pop("readers", None)
         for name, record in self.records.items():
             survey.records[name] = replace(record, read=partial(read, first, record.n_samples))
             first += len(record.headers)

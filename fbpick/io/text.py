@@ -112,15 +112,20 @@ def require_whole(path: PathLike, table: pd.DataFrame, name: str) -> None:
 def write_table(table: pd.DataFrame, path: PathLike) -> None:
     """Write a CSV file atomically, with enough digits for map coordinates."""
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(map(_cell, table.columns)) + "\n")
-        for first in range(0, len(table), _ROWS_AT_ONCE):
-            columns = []
-            # Positions and names repeat, so each distinct value is formatted once.
-            for _, column in table.iloc[first : first + _ROWS_AT_ONCE].items():
-                codes, values = pd.factorize(column)
-                style = "{:.12g}".format if column.dtype.kind == "f" else _cell
-                columns.append(np.array([*map(style, values.tolist()), ""], object)[codes])
-            file.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
+        for first in range(0, len(table) or 1, _ROWS_AT_ONCE):
+            file.write(csv_text(table.iloc[first : first + _ROWS_AT_ONCE], first == 0))
+
+
+def csv_text(table: pd.DataFrame, header: bool) -> str:
+    """Some rows as `write_table` writes them."""
+    columns = []
+    # Positions and names repeat, so each distinct value is formatted once.
+    for _, column in table.items():
+        codes, values = pd.factorize(column)
+        style = "{:.12g}".format if column.dtype.kind == "f" else _cell
+        columns.append(np.array([*map(style, values.tolist()), ""], object)[codes])
+    names = [",".join(map(_cell, table.columns))] if header else []
+    return "\n".join([*names, *map(",".join, zip(*columns, strict=True))]) + "\n"
 
 
 def _cell(value: object) -> str:

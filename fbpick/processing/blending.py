@@ -54,7 +54,9 @@ class Blending:
 
     def shares(self, power: np.ndarray) -> np.ndarray:
         """Each source's share of the power that is expected in its record, at each time."""
-        return (power / (np.bincount(self.places.ravel(), power.ravel())[self.places] + 1e-300)).astype("f4")
+        return (
+            power / (np.bincount(self.places.ravel(), power.ravel())[self.places] + 1e-300)
+        ).astype("f4")
 
     @cached_property
     def places(self) -> np.ndarray:
@@ -70,7 +72,9 @@ class Blending:
     @cached_property
     def _phases(self) -> tuple[int, np.ndarray]:
         length = fft.next_fast_len(max(self.lengths) + int(self.delays.max()) + 32, real=True)
-        return length, np.exp(-2j * np.pi * np.outer(self.delays, fft.rfftfreq(length))).astype("c8")
+        return length, np.exp(-2j * np.pi * np.outer(self.delays, fft.rfftfreq(length))).astype(
+            "c8"
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +91,12 @@ class Envelope:
     samples: int
 
     @classmethod
-    def of(cls, heard: Sequence[tuple[np.ndarray, Blending, np.ndarray]], times: np.ndarray, waves: Waves) -> Envelope:
+    def of(
+        cls,
+        heard: Sequence[tuple[np.ndarray, Blending, np.ndarray]],
+        times: np.ndarray,
+        waves: Waves,
+    ) -> Envelope:
         """From some receivers' records, blending and offsets.
 
         A record's power should be the sum of its sources'. Multiplicative updates fit that in ratio
@@ -98,12 +107,23 @@ class Envelope:
             combed = blending.comb(records)
             power = power_of(combed, waves.samples / 2)[:, ::samples].astype(float)
             steps = Blending(blending.record, blending.delays / samples, (power.shape[1],) * 2)
-            recorded = np.arange(0, combed.shape[1], samples) + blending.delays[:, None] < records.shape[1] - 1
-            seen.append(np.where(recorded & (power > 0), power / (np.median(power) + 1e-300), np.nan))
+            recorded = (
+                np.arange(0, combed.shape[1], samples) + blending.delays[:, None]
+                < records.shape[1] - 1
+            )
+            seen.append(
+                np.where(recorded & (power > 0), power / (np.median(power) + 1e-300), np.nan)
+            )
             places.append(first + steps.places)
             first = places[-1].max() + 1
-        power, place, x = np.vstack(seen), np.vstack(places), np.abs(np.hstack([own[2] for own in heard]))
-        edges = np.unique(np.quantile(x, np.linspace(0, 1, min(_OFFSET_BINS, len(x) // 20 + 2))[1:]))
+        power, place, x = (
+            np.vstack(seen),
+            np.vstack(places),
+            np.abs(np.hstack([own[2] for own in heard])),
+        )
+        edges = np.unique(
+            np.quantile(x, np.linspace(0, 1, min(_OFFSET_BINS, len(x) // 20 + 2))[1:])
+        )
         own = np.unique(np.searchsorted(edges, x), return_inverse=True)[1]
         known, shape = np.isfinite(power), (own.max() + 1, power.shape[1])
         cell = (shape[1] * own[:, None] + np.arange(shape[1]))[known]
@@ -111,7 +131,7 @@ class Envelope:
         # The first guess is that power falls with offset, and rises as the strongest wave arrives.
         steps = times[::samples] / waves.period + 1
         reach = middles[:, None] / (waves.velocity * waves.period)
-        found = (np.clip(steps / (reach + 1), 0.01, 1) ** 6 / (1 + 4 * reach) ** 2)
+        found = np.clip(steps / (reach + 1), 0.01, 1) ** 6 / (1 + 4 * reach) ** 2
         for _ in range(_FITS):
             mine = found.ravel()[cell]
             total = np.bincount(place, mine)[place]
@@ -125,7 +145,9 @@ class Envelope:
     def at(self, x: np.ndarray, length: int) -> np.ndarray:
         """The power ``[trace, sample]`` at some offsets."""
         place = np.interp(np.abs(x), self.offsets, np.arange(len(self.offsets)))
-        rows = (self.power[np.floor(place).astype(int)] + self.power[np.ceil(place).astype(int)]) / 2
+        rows = (
+            self.power[np.floor(place).astype(int)] + self.power[np.ceil(place).astype(int)]
+        ) / 2
         steps = self.samples * np.arange(rows.shape[1])
         return np.array([np.interp(np.arange(length), steps, row) for row in rows])
 
@@ -146,15 +168,22 @@ class Sorting:
     @classmethod
     def by(cls, key: np.ndarray, x: np.ndarray, waves: Waves) -> Sorting:
         """The gathers that share a ``key``, without those that are too short to judge."""
-        gathers = [own[np.argsort(x[own], kind="stable")] for own in members(np.unique(key, return_inverse=True)[1])]
+        gathers = [
+            own[np.argsort(x[own], kind="stable")]
+            for own in members(np.unique(key, return_inverse=True)[1])
+        ]
         return cls([own for own in gathers if len(own) >= _FEWEST_TRACES], x, waves)
 
-    def modelled(self, found: np.ndarray, last: np.ndarray, threshold: float, calm: bool) -> np.ndarray:
+    def modelled(
+        self, found: np.ndarray, last: np.ndarray, threshold: float, calm: bool
+    ) -> np.ndarray:
         """What is coherent in the traces. Those in no gather keep their ``last`` model."""
         model = last.copy()
         for rows in self.gathers:
             own = without_bursts(found[rows], 3 * self.waves.samples) if calm else found[rows]
-            model[rows] = self.waves.coherent(own, self.x[rows], (min(1.6 * threshold, 0.8), threshold))
+            model[rows] = self.waves.coherent(
+                own, self.x[rows], (min(1.6 * threshold, 0.8), threshold)
+            )
         return model
 
 

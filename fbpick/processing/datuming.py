@@ -42,7 +42,9 @@ class Leg:
         distance, angle = np.hypot(across, up), np.arctan2(np.abs(across), np.abs(up))
         width, rise = np.gradient(origin, axis=0).T if len(origin) > 1 else ([spacing], [0.0])
         facing = np.maximum(width - rise * across / up, 0) / np.maximum(width, 1e-9)
-        weights = np.minimum(width, 2 * spacing) * np.cos(angle) * np.sqrt(facing / (velocity * distance))
+        weights = (
+            np.minimum(width, 2 * spacing) * np.cos(angle) * np.sqrt(facing / (velocity * distance))
+        )
         weights *= np.interp(angle, _ANGLES, [1, 0]) * np.isfinite(times)
         return cls(np.nan_to_num(times), weights, velocity / (spacing * np.sin(angle) + 1e-9))
 
@@ -51,18 +53,22 @@ class Leg:
         sign = np.sign(self.times.sum()) * (-1 if adjoint else 1)
         turns, limits = (-1 if adjoint else 1) * step * self.times, self.limits / step
         arrays = (own.T.copy() if adjoint else own for own in (turns, self.weights, limits))
-        return _sum(spectra, *arrays) * np.sqrt(1j * sign * step * np.arange(spectra.shape[1])).astype("c8")
+        return _sum(spectra, *arrays) * np.sqrt(
+            1j * sign * step * np.arange(spectra.shape[1])
+        ).astype("c8")
 
 
 @compiled
-def _sum(spectra: np.ndarray, turns: np.ndarray, weights: np.ndarray, limits: np.ndarray) -> np.ndarray:
+def _sum(
+    spectra: np.ndarray, turns: np.ndarray, weights: np.ndarray, limits: np.ndarray
+) -> np.ndarray:
     out, count = np.zeros((len(turns), spectra.shape[1]), np.complex64), spectra.shape[1]
     phases = np.empty(count + 8, np.complex64)
     for to in range(len(out)):
         for origin in range(len(spectra)):
             if weights[to, origin] == 0:
                 continue
-            # An alias is stationary where neighbours differ by a whole period, so the band ends there.
+            # An alias adds up where neighbours differ by a period, so the band ends there.
             limit, turn = limits[to, origin], np.exp(-2j * np.pi * turns[to, origin])
             phase, last = weights[to, origin] + 0j, int(min(limit, count))
             for k in range(8):
@@ -72,7 +78,11 @@ def _sum(spectra: np.ndarray, turns: np.ndarray, weights: np.ndarray, limits: np
                 phases[k + 8] = phases[k] * jump
             target, source = out[to], spectra[origin]
             for k in range(last):
-                target[k] += min(np.float32(2.5) - fall * np.float32(k), np.float32(1)) * phases[k] * source[k]
+                target[k] += (
+                    min(np.float32(2.5) - fall * np.float32(k), np.float32(1))
+                    * phases[k]
+                    * source[k]
+                )
     return out
 
 
@@ -114,12 +124,16 @@ class Datuming:
         z = lattice.corner[-1] - cell * np.arange(len(slowness))[:, None]
         below = np.clip((self.base - z) / cell + 0.5, 0, 1)
         solid = np.isfinite(slowness)
-        slowness[solid] = (below / self.velocity + (1 - below) * np.where(solid, slowness, 0))[solid]
+        slowness[solid] = (below / self.velocity + (1 - below) * np.where(solid, slowness, 0))[
+            solid
+        ]
         nodes, shares = lattice.corners(lattice.cells(self.level))
         found = np.empty((len(self.stations), len(self.level)), np.float32)
         for first in range(0, len(found), _STATIONS_AT_ONCE):
             rows = slice(first, first + _STATIONS_AT_ONCE)
-            fields = table(slowness, cell, cell * lattice.cells(self.stations[rows]), "eikonal").times
+            fields = table(
+                slowness, cell, cell * lattice.cells(self.stations[rows]), "eikonal"
+            ).times
             found[rows] = np.nansum(fields.reshape(len(fields), -1)[:, nodes] * shares, axis=-1)
         return found
 
@@ -146,7 +160,9 @@ class Datuming:
         """The traces of some stations, which must be in order, as they would be on the datum."""
         dt, count = self.times[1] - self.times[0], len(self.times)
         widest = (max(self.datum, self.stations[:, 1].max()) - self.level[0, 1]) / self.velocity
-        length = fft.next_fast_len(count + int((2 * widest + np.abs(self.statics).max()) / dt), True)
+        length = fft.next_fast_len(
+            count + int((2 * widest + np.abs(self.statics).max()) / dt), True
+        )
         step = 1 / (length * dt)
         spectra = fft.rfft(traces, length)[:, : int(3.5 / self.period / step)].astype("c8")
         for leg in self.legs(which, spacing):

@@ -76,14 +76,14 @@ class Kirchhoff:
         for rows, layout in self._batches(ends, bins):
             spectra = fft.rfft(traces[rows].astype("f4"), self.length)[:, None] * self.filters
             bands = fft.irfft(spectra, _FINER * self.length, workers=thread_count())
-            in_threads(lambda own: _sum(bands, image, own, *layout, True), strips)  # noqa: B023
+            in_threads(lambda own: _sum(bands, image, own, layout, True), strips)  # noqa: B023
 
     def model(self, image: np.ndarray, ends: np.ndarray, bins: np.ndarray) -> np.ndarray:
         """The traces that an image makes: the adjoint of `migrate`."""
         traces, columns = np.empty((len(bins), len(self.times)), "f4"), np.arange(self.shape[0])
         for rows, layout in self._batches(ends, bins):
             bands = np.zeros((len(bins[rows]), _BANDS, _FINER * self.length), "f4")
-            _sum(bands, image, columns, *layout, False)
+            _sum(bands, image, columns, layout, False)
             spectra = (fft.rfft(bands)[..., : self.filters.shape[1]] * self.filters.conj()).sum(1)
             traces[rows] = fft.irfft(spectra, self.length)[:, : len(self.times)] / _FINER
         return traces
@@ -146,14 +146,10 @@ def _sum(
     bands: np.ndarray,
     image: np.ndarray,
     columns: np.ndarray,
-    tables: Any,
-    slots: np.ndarray,
-    bins: np.ndarray,
-    taper: np.ndarray,
-    last: Any,
+    layout: Any,
     migrating: bool,
 ) -> None:
-    samples, weights, band = tables
+    (samples, weights, band), slots, bins, taper, last = layout
     length, one = np.uint32(bands.shape[2]), np.uint32(1)
     for trace in range(len(bands)):
         source, receiver, data = slots[0, trace], slots[1, trace], bands[trace].reshape(-1)

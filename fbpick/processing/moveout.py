@@ -72,9 +72,7 @@ class Moveout:
         groups = self.table.sort_values("time_s").groupby(
             pd.Series(midpoints.frame.to_local(places)[:, 0], self.table.index)
         )
-        curves = np.array(
-            [np.interp(times, g["time_s"], g["velocity"]) for _, g in groups]
-        )
+        curves = np.array([np.interp(times, g["time_s"], g["velocity"]) for _, g in groups])
         place = np.interp(
             midpoints.along[midpoints.cmp[traces]], list(groups.groups), range(len(curves))
         )

@@ -42,16 +42,22 @@ def residual_times(
             flat.put(traces, samples / (np.sqrt(inside.sum() * power[traces, None]) + 1e-30))
             step("")
         if not power.any():
-            raise InputError(f"{midpoints.survey.path}: the window is dead, or muted by the stretch")
+            raise InputError(
+                f"{midpoints.survey.path}: the window is dead, or muted by the stretch"
+            )
         for _ in range(_PASSES):
             stack = np.zeros((len(midpoints.centres), inside.sum()), np.float32)
             for traces in batches:
                 np.add.at(stack, midpoints.cmp[traces], shifted(flat.get(traces), -lags[traces]))
-            pilots = uniform_filter1d(stack, int(midpoints.offsets.max() / midpoints.bin_size) + 1, 0)
+            pilots = uniform_filter1d(
+                stack, int(midpoints.offsets.max() / midpoints.bin_size) + 1, 0
+            )
             pilots /= np.linalg.norm(pilots, axis=1, keepdims=True) + 1e-30
             for traces in batches:
                 own = pilots[midpoints.cmp[traces]]
-                lags[traces], likeness[traces] = best_lags(flat.get(traces), own, int(max_shift / dt))
+                lags[traces], likeness[traces] = best_lags(
+                    flat.get(traces), own, int(max_shift / dt)
+                )
                 step("")
     event = midpoints.times[inside][np.abs(hilbert(pilots.mean(axis=0))).argmax()]
     velocity = moveout.at(midpoints, np.arange(len(lags)), np.array([event]))[:, 0]

@@ -71,8 +71,8 @@ def residual_statics(
             while len(powers) <= _MOST_PASSES and (
                 len(powers) < 3 or powers[-1] > 1.0003 * powers[-2]
             ):
-                for own, stations in zip(shifts, gathers, strict=True):
-                    for number, traces in enumerate(stations):
+                for own, of_stations in zip(shifts, gathers, strict=True):
+                    for number, traces in enumerate(of_stations):
                         limits = np.array([-1, 1]) * max_shift / midpoints.dt - own[number]
                         own[number] += _align(flat, stack, midpoints.cmp, total, traces, *limits)
                 powers.append(_power(stack))

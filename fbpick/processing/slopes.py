@@ -86,7 +86,7 @@ class Line:
         every = max(round(thinning * len(shots) / len(self.shots)), 1)
         rows = []
         for turn, shot in enumerate(shots):
-            near = _around(self.shots[:, 0], shot, self.across_shots)
+            near = _around(self.shots[:, 0], int(shot), self.across_shots)
             gathers = {int(own): self.gather(int(own)) for own in near}
             places = range(turn * (every // 2 + 1) % every, len(self.traces[shot]), every)
             for own in in_threads(partial(self._on_trace, gathers, int(shot)), places):
@@ -126,7 +126,7 @@ class Line:
             1 / (self.search.velocity * self.dt),
             self.search.semblance,
         )
-        dips = [np.polyfit(*own.T, 1)[0] if own[:, 1].any() else 0.0 for own in spans]
+        dips = [np.polyfit(own[:, 0], own[:, 1], 1)[0] if own[:, 1].any() else 0.0 for own in spans]
         return [(self.traces[shot][place], *event, *dips) for event in found]
 
     def _judged(self, table: pd.DataFrame) -> pd.DataFrame:

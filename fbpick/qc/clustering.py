@@ -18,7 +18,7 @@ from scipy.ndimage import maximum_filter1d, median_filter
 from fbpick.errors import InputError
 from fbpick.picking.lines import split_lines
 from fbpick.qc.moveout import survey_moveout
-from fbpick.table import RECEIVER, kept, reject, traveltimes
+from fbpick.table import RECEIVER, by_hand, kept, reject, traveltimes
 from tomography.arrays import robust_scatter
 
 METHODS = ("dbscan", "kmeans", "gmm", "none")
@@ -104,8 +104,9 @@ def fill_gaps(picks: pd.DataFrame) -> pd.DataFrame:
     """A copy in which short gaps between good picks are interpolated, and marked as `FILLED`."""
     picks, times, good = picks.copy(), trend(picks), kept(picks)
     level, sigma = times - survey_moveout(picks), picks["sigma_s"].to_numpy()
+    refused = by_hand(picks)
     for line in _receiver_lines(picks):
-        have, gaps = np.flatnonzero(good[line]), np.flatnonzero(~good[line])
+        have, gaps = np.flatnonzero(good[line]), np.flatnonzero(~(good | refused)[line])
         if len(have) < 3:
             continue
         gaps = gaps[(gaps > have[0]) & (gaps < have[-1])]

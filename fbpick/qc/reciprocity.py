@@ -58,6 +58,26 @@ def reciprocal_differences(picks: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def reciprocal_times(picks: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
+    """For one shot's rows: the pick with source and receiver the other way round, or NaN."""
+    (sources, receivers), found = ends(picks), np.full(len(rows), np.nan)
+    stations = unique_rows(receivers[rows])[0]
+    if len(stations) < 3 or not np.isfinite([sources[rows], receivers[rows]]).all():
+        return found
+    reach = 0.75 * usual_spacing(stations)
+    astray = np.linalg.norm(receivers - sources[rows[0]], axis=1)
+    heard = np.flatnonzero((astray <= reach) & kept(picks) & np.isfinite(sources[:, 0]))
+    if len(heard):
+        # The moveout makes up for the short way between each shot and the receiver beside it.
+        both = picks.iloc[np.append(rows, heard)]
+        usual = survey_moveout(both)
+        points = np.column_stack([sources[heard], 0.1 * astray[heard]])
+        apart, nearest = KDTree(points).query(np.pad(receivers[rows], [(0, 0), (0, 1)]))
+        late = (traveltimes(both) - usual)[len(rows) :]
+        found = np.where(apart <= reach, usual[: len(rows)] + late[nearest], np.nan)
+    return found
+
+
 def correct_by_model(picks: pd.DataFrame, modelled: np.ndarray) -> pd.DataFrame:
     """A copy with ``trigger_s`` also for shots that a model finds early or late throughout.
 

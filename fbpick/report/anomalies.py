@@ -21,15 +21,22 @@ def anomalies_figure(table: pd.DataFrame) -> Figure:
     layout = Layout.of(*ends(table))
     background = Background.of(layout, table["time_s"].to_numpy())
     mesh = even_mesh(layout, layout.stations[:, 1].mean() - background.elevation, None)
-    paths, (source, receiver) = background.paths(layout, mesh), (layout.sources[:, 0], layout.receivers[:, 0])
+    paths, (source, receiver) = (
+        background.paths(layout, mesh),
+        (layout.sources[:, 0], layout.receivers[:, 0]),
+    )
     power = 10 * np.log10(table["power"])
     power -= power.groupby((20 * layout.offsets / layout.offsets.max()).round()).transform("median")
     figure = new_figure(7.5, 13)
     panels = {"Lag (ms)": 1e3 * table["lag_s"], "Power over its offset's median (dB)": power}
-    for (above, below), (title, values) in zip(figure.subplots(2, 2, sharex=True).T, panels.items(), strict=True):
+    for (above, below), (title, values) in zip(
+        figure.subplots(2, 2, sharex=True).T, panels.items(), strict=True
+    ):
         image = slant_image(paths, values.to_numpy()).reshape(mesh.shape)
         clips = np.quantile(np.abs(values), 0.995) + 1e-30, np.abs(image).max() + 1e-30
-        dots = above.scatter((source + receiver) / 2, receiver - source, 6, values, marker="s", linewidths=0)
+        dots = above.scatter(
+            (source + receiver) / 2, receiver - source, 6, values, marker="s", linewidths=0
+        )
         cells = below.pcolormesh(mesh.level[0], mesh.depths, image)
         for drawn, clip in zip((dots, cells), clips, strict=True):
             drawn.set(cmap="coolwarm", clim=(-clip, clip))

@@ -143,7 +143,12 @@ def render(summary: dict[str, Any], picks: pd.DataFrame, sections: list[Section]
     return template.render(summary=summary, reasons=reasons, sections=sections)
 
 
-def _encoded(figure: Figure) -> str:
+def png(figure: Figure) -> bytes:
+    """A figure as the bytes of a file."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=100, pil_kwargs={"compress_level": 3})
-    return base64.b64encode(buffer.getvalue()).decode("ascii")
+    return buffer.getvalue()
+
+
+def _encoded(figure: Figure) -> str:
+    return base64.b64encode(png(figure)).decode("ascii")

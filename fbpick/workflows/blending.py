@@ -59,12 +59,19 @@ def blend(
     sources = shots.sources[[own[0] for own in gathers]]
     if firing_times is None:
         if not (0 <= min_delay <= max_delay <= 60 and seed >= 0):
-            raise InputError("the delays must be in seconds and in order, and the seed not negative")
-        table, shot = drawn_firing(sources, fold, (min_delay, max_delay), seed), np.arange(len(sources))
+            raise InputError(
+                "the delays must be in seconds and in order, and the seed not negative"
+            )
+        table, shot = (
+            drawn_firing(sources, fold, (min_delay, max_delay), seed),
+            np.arange(len(sources)),
+        )
     else:
         table, name = read_firing(firing_times)
         apart, shot = KDTree(sources).query(table[SOURCE])
-        refuse_rows(name, pd.Series(apart > 0.1 * shots.step, table.index), f"{survey} has no shot here")
+        refuse_rows(
+            name, pd.Series(apart > 0.1 * shots.step, table.index), f"{survey} has no shot here"
+        )
         refuse_rows(name, table["delay_s"] > 60, "delay_s must be in seconds")
         if table["record"].nunique() != table["record"].max():
             raise InputError(f"{name}: the records must be numbered from 1, with no gaps")
@@ -73,7 +80,9 @@ def blend(
     record = table["record"].to_numpy()[fired]
     keys, target = unique_rows(np.column_stack([record, shots.receivers[traces]]))
     if len(keys) * len(table) > 1.05 * len(traces) * record.max():
-        log.warning("%s: shots of one record have different spreads, so some cross-talk is missing", survey)
+        log.warning(
+            "%s: shots of one record have different spreads, so some cross-talk is missing", survey
+        )
     first = fired[np.unique(target, return_index=True)[1]]
     leader = table.groupby("record")[SOURCE].transform("first").to_numpy()[first]
     count = len(shots.times)
@@ -137,7 +146,9 @@ def deblend(
     period = survey_period(records, frequency)
     some = [(*heard(rows), x[rows]) for rows in receivers[:: 1 + len(x) * count // _SAMPLES_SEEN]]
     combed = [(blending.comb(own), offsets) for own, blending, offsets in some]
-    waves = Waves(records.dt, period, min_velocity or strongest_velocity(combed, records.times, period))
+    waves = Waves(
+        records.dt, period, min_velocity or strongest_velocity(combed, records.times, period)
+    )
     if iterations and np.median([len(own) for own in receivers]) < 12:
         log.warning("%s: each receiver hears too few sources for them to be parted well", survey)
     log.info("Parting waves of %.0f Hz and %.0f m/s", 1 / period, waves.velocity)
@@ -158,8 +169,13 @@ def deblend(
 
     # On a line, neighbouring receivers go together, so that there are gathers of one offset too.
     together = len(receivers) // _RECEIVERS_AT_ONCE + 1 if frame.ndim == 2 else len(receivers)
-    blocks = [np.hstack([receivers[k] for k in own]) for own in np.array_split(range(len(receivers)), together)]
+    blocks = [
+        np.hstack([receivers[k] for k in own])
+        for own in np.array_split(range(len(receivers)), together)
+    ]
 
-    with new_shots(output, "DEBLENDED SHOTS FROM FBPICK", fired + 1, np.hstack(ends), records.times) as put:
+    with new_shots(
+        output, "DEBLENDED SHOTS FROM FBPICK", fired + 1, np.hstack(ends), records.times
+    ) as put:
         for found in each(work, blocks, "Deblending", "blocks"):
             put(*found)

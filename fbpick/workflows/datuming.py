@@ -50,7 +50,7 @@ def residual_times(
     """Time one deep reflection on every trace, for ``invert(method="pef")``.
 
     Args:
-        output: A CSV file. Kjartansson's images of the lags and the power go beside it, as ``.png``.
+        output: A CSV file. Kjartansson's images of lags and power go beside it, as ``.png``.
         velocities: Stacking velocities, as for `nmo`.
         window: Zero-offset times, in seconds, that enclose the reflection.
         max_shift: The largest lag behind the pilot trace, in seconds.
@@ -115,9 +115,16 @@ def datum(
     moving = [end for end, name in enumerate(("receivers", "sources")) if side != name]
     positions = np.hstack([line.sources, line.receivers])
     positions[:, [2 + 3 * end for end in moving]] = job.datum
-    used = {"datum": job.datum, "base": job.base, "replacement_velocity": job.velocity}
+    used: dict[str, Any] = {
+        "datum": job.datum,
+        "base": job.base,
+        "replacement_velocity": job.velocity,
+    }
     read: Callable[[np.ndarray], np.ndarray] = line.read
-    with blamed_on(survey), new_shots(output, "DATUMED BY FBPICK", line.shots + 1, positions, line.times) as put:
+    with (
+        blamed_on(survey),
+        new_shots(output, "DATUMED BY FBPICK", line.shots + 1, positions, line.times) as put,
+    ):
         for end in moving[::-1]:
             name, owner = ("sources", "receivers")[end], owners[end]
             gathers = members(line.shots if end else np.unique(owners[1], return_inverse=True)[1])
@@ -125,8 +132,14 @@ def datum(
             spacing = _spacing(job, owner[max(gathers, key=len)])
             used[name] = "wave equation" if spacing else "vertical shifts"
             if not spacing:
-                log.warning("%s: the %s are too few or too far apart, so they are only shifted", survey, name)
-            moved = each(partial(_moved, job, read, owner, spacing), gathers, f"Moving {name}", "gathers")
+                log.warning(
+                    "%s: the %s are too few or too far apart, so they are only shifted",
+                    survey,
+                    name,
+                )
+            moved = each(
+                partial(_moved, job, read, owner, spacing), gathers, f"Moving {name}", "gathers"
+            )
             if end == moving[0]:
                 for rows, samples in moved:
                     put(rows, samples)

@@ -23,18 +23,29 @@ def cleaned(survey: Survey, guard: bool = True) -> Survey:
     """The survey with its early samples denoised. They wait in a scratch file."""
     traces = Midpoints(survey)
     x = signed_offsets(traces.frame, traces.sources, traces.receivers)
-    gathers = [own[np.argsort(x[own], kind="stable")] for own in traces.gathers_by(traces.receivers)]
+    gathers = [
+        own[np.argsort(x[own], kind="stable")] for own in traces.gathers_by(traces.receivers)
+    ]
     if np.median([len(own) for own in gathers]) < _FEWEST_SHOTS:
-        log.warning("%s: not denoised, since a receiver must hear %d shots", survey.path, _FEWEST_SHOTS)
+        log.warning(
+            "%s: not denoised, since a receiver must hear %d shots", survey.path, _FEWEST_SHOTS
+        )
         return survey
     period, some = survey_period(traces, None), gathers[:: 1 + len(gathers) // 16]
-    velocity = strongest_velocity([(traces.read(own), x[own]) for own in some], traces.times, period)
-    waves, scratch = Waves(traces.dt, period, velocity), Scratch(len(survey.headers), len(traces.times))
+    velocity = strongest_velocity(
+        [(traces.read(own), x[own]) for own in some], traces.times, period
+    )
+    waves, scratch = (
+        Waves(traces.dt, period, velocity),
+        Scratch(len(survey.headers), len(traces.times)),
+    )
 
     def work(rows: np.ndarray) -> None:
         samples = traces.read(rows)
         if len(rows) >= _FEWEST_SHOTS:
-            stop = np.searchsorted(traces.times, np.abs(x[rows]).max() / velocity + _PERIODS * period)
+            stop = np.searchsorted(
+                traces.times, np.abs(x[rows]).max() / velocity + _PERIODS * period
+            )
             samples[:, :stop] = denoised(samples[:, :stop], x[rows], waves, guard)
         scratch.put(traces.rows[rows], samples)
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
@@ -11,7 +9,7 @@ from fbpick.errors import InputError, blamed_on
 from fbpick.io.files import PathLike
 from fbpick.io.models import read_model
 from fbpick.io.phases import Meanings
-from fbpick.io.picks import check_pick_suffix, write_picks
+from fbpick.io.picks import check_pick_suffix, holds_everything, write_picks
 from fbpick.table import PHASE, POSITIONS, PREDICTED, complete, ends, phase_labels
 from fbpick.workflows.inversion import Picks, load_picks
 from fbpick.workflows.phasing import meanings_for, one_reflection, stand_on
@@ -33,7 +31,7 @@ def forward(
     """The pick table with ``predicted_s``: the model's time for each pair, in the same order.
 
     The table needs only its positions. A time is empty where no ray of the row's phase arrives.
-    In formats other than CSV, the predicted times are the picks. For ``phases`` and
+    In formats other than CSV and Parquet, the predicted times are the picks. For ``phases`` and
     ``reflectors``, see `invert`.
     """
     if output is not None:
@@ -53,7 +51,7 @@ def forward(
         if isinstance(grid, SeriesModel):
             timed = table[table[PREDICTED].notna()]
             table.loc[timed.index, "predicted_sigma_s"] = grid.traveltime_deviations(*ends(timed))
-    if output is not None and Path(output).suffix.lower() != ".csv":
+    if output is not None and not holds_everything(output):
         pairs = table.filter(["file", "shot", "channel", *POSITIONS, "sigma_s", PHASE])
         write_picks(complete(pairs.assign(time_s=table[PREDICTED])), output)
     elif output is not None:

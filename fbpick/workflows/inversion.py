@@ -15,7 +15,7 @@ from fbpick.errors import InputError, blamed_on
 from fbpick.io.files import PathLike, output_folder
 from fbpick.io.models import read_model
 from fbpick.io.phases import Meanings
-from fbpick.io.picks import read_picks
+from fbpick.io.picks import read_picks, seconds_in
 from fbpick.notes import collected_warnings
 from fbpick.progress import progress
 from fbpick.qc.plausibility import warn_of_picks, warn_of_residuals
@@ -33,6 +33,8 @@ from fbpick.table import (
     traveltimes,
 )
 from fbpick.version import __version__
+from fbpick.workflows.execution import LOCAL, Execution, executing
+from fbpick.workflows.inputs import Inputs
 from fbpick.workflows.phasing import meanings_for, one_reflection, stand_on, use_all_phases
 from fbpick.workflows.results import Result, save
 from fbpick.workflows.statics import station_statics
@@ -98,7 +100,9 @@ class Plan:
         with blamed_on(name):
             return plan, used[~Phases.of(phase_labels(used), plan.meanings).reflected]
 
-    def fit(self, table: pd.DataFrame, name: str, title: str = "Inverting") -> Fit:
+    def fit(
+        self, table: pd.DataFrame, name: str, title: str = "Inverting", execution: Execution = LOCAL
+    ) -> Fit:
         """Invert the picks that are kept."""
         with blamed_on(name), progress(title, None) as step:
             method, used = METHODS[self.method], table[kept(table)]
@@ -116,6 +120,13 @@ class Plan:
                 times = replace(times, known=known_slowness(self.logs, self.wells, times.layout))
             if self.method == "layers" and self.start is not None:
                 times = replace(times, layout=self.start.placed(*ends(used)))
+            start = None if self.start is None else self.start.velocity
+            journal = execution.of(self.method, self.settings, self.meanings, start, used).journal
+            times = replace(times, journal=journal)
+            if execution.cluster is not None:
+                if self.method not in ("grid", "hybrid", "reflector"):
+                    log.warning("The method %s solves no time fields, so it runs here", self.method)
+                times = replace(times, layout=replace(times.layout, mapper=execution.cluster.map))
             return method.invert(times, self.settings, step, self.start)
 
 
@@ -132,9 +143,12 @@ def invert(
     wells: Sequence[float] | None = None,
     time_zero: float = 0.0,
     time_unit: str | None = None,
+    scheduler: str | None = None,
     **settings: Any,
 ) -> Result:
     """Invert picks for a velocity model, with its errors and its statics.
+
+    With an ``output``, an interrupted run resumes when it is called again in the same way.
 
     Args:
         picks: A pick table, or a file that holds one. Every pick that is not rejected is used.
@@ -150,9 +164,11 @@ def invert(
         wells: The x, y and elevation of depth 0, for each LAS file in turn.
         time_zero: The moment of the shot on the picks' clock, in seconds.
         time_unit: Of the times in the file, where it is wrong or silent: s, ms, us or ns.
+        scheduler: The address of a dask.distributed scheduler, whose workers then trace the rays.
         settings: See `tomography.settings.Settings`.
     """
-    with collected_warnings() as warnings:
+    kept_in = None if output is None else Path(output) / "model.nc"
+    with collected_warnings() as warnings, executing(scheduler, kept_in) as execution:
         files = {"phases": phases, "reflectors": reflectors, "logs": logs, "wells": wells}
         plan = Plan.of(method, start, settings | files)
         table, name = load_picks(picks, time_unit)
@@ -164,13 +180,15 @@ def invert(
             table["time_s"] -= time_zero
         plan, refracted = plan.suited(table, name)
         warn_of_picks(refracted, name)
-        result = result_of(table, name, plan, plan.fit(table, name))
-    result.summary["settings"] |= {"time_zero": time_zero, "time_unit": time_unit}
-    if plan.logs:
-        result.summary["settings"] |= {"logs": list(map(str, plan.logs)), "wells": wells}
-    result.summary["warnings"] = warnings
-    if output is not None:
-        save(result, output)
+        result = result_of(table, name, plan, plan.fit(table, name, execution=execution))
+        result.summary["settings"] |= {"time_zero": time_zero, "time_unit": time_unit}
+        if plan.logs:
+            result.summary["settings"] |= {"logs": list(map(str, plan.logs)), "wells": wells}
+        result.summary["warnings"] = warnings
+        if output is not None:
+            inputs = replace(Inputs.of_result(Path(output)), start=start, settings=settings | files)
+            result.summary["inputs"] = inputs.stored(Path(output))
+            save(result, output)
     return result
 
 
@@ -179,7 +197,9 @@ def load_picks(
 ) -> tuple[pd.DataFrame, str]:
     """A complete copy of the table, and what to call it in messages."""
     if isinstance(picks, pd.DataFrame):
-        return complete(picks), "the pick table"
+        table = complete(picks)
+        table[["time_s", "sigma_s"]] *= seconds_in(time_unit) or 1.0
+        return table, "the pick table"
     return read_picks(picks, time_unit, times_needed), str(picks)
 
 

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import logging
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fbpick.errors import InputError, blamed_on, require_positive
 from fbpick.io.files import PathLike, output_folder, write_figure
 from fbpick.io.models import read_model
+from fbpick.io.record import Readers
 from fbpick.io.sections import write_section
 from fbpick.io.segy_editing import refuse_overwriting
 from fbpick.io.survey import Survey
@@ -19,6 +22,7 @@ from fbpick.processing.kirchhoff import Aperture
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.spectra import survey_period
 from fbpick.progress import progress
+from fbpick.workflows.execution import as_workers_see, executing
 from tomography.arrays import unique_rows
 from tomography.models.grid import GridModel
 from tomography.models.regular import regular
@@ -43,6 +47,7 @@ def migrate(
     frequency: float | None = None,
     antialias: bool = True,
     gain: bool = True,
+    scheduler: str | None = None,
     **reading: Any,
 ) -> Image:
     """Kirchhoff prestack depth migration, from the stations' own elevations.
@@ -60,13 +65,14 @@ def migrate(
         offset_bins: How many traces an image gather has.
         frequency: The dominant one, in Hz. By default it is measured.
         gain: Balance the traces first.
+        scheduler: The address of a dask.distributed scheduler, whose workers then take the shots.
         reading: The options of `Survey`.
     """
     require_positive(cell=cell, depth=depth, aperture=aperture, max_offset=max_offset)
     require_positive(max_angle=max_angle, offset_bins=offset_bins)
     paths = None if output is None else _paths(Path(output), survey)
     model = model if isinstance(model, GridModel) else read_model(model)
-    midpoints = Midpoints(Survey(survey, **reading))
+    midpoints = Midpoints(Survey(as_workers_see(survey, scheduler), **reading))
     period, stations = survey_period(midpoints, frequency), stations_in(model, midpoints)
     low, high = stations[:, :-1].min(axis=0), stations[:, :-1].max(axis=0)
     if depth and depth > 1.01 * model.mesh.depths[-1]:
@@ -84,11 +90,7 @@ def migrate(
         job = Imaging(
             model, lattice, slowness, tables, midpoints.times, period, limits, edges, gain
         )
-        gathers = job.blank()
-        with progress("Migrating", len(midpoints.survey)) as step:
-            for gather in midpoints.survey:
-                job.add(gather, gathers)
-                step("shots")
+        gathers = _summed(job, midpoints.survey, scheduler)
     if not gathers.any():
         raise InputError(
             f"{survey}: nothing after its first arrivals falls in the image; go deeper"
@@ -103,6 +105,32 @@ def migrate(
     )
     if paths is not None:
         _save(image, model, *paths)
+    return image
+
+
+def _summed(job: Imaging, survey: Survey, scheduler: str | None) -> np.ndarray:
+    image = job.blank()
+    with executing(scheduler, None) as execution, progress("Migrating", len(survey)) as step:
+        if execution.cluster is None:
+            for gather in survey:
+                job.add(gather, image)
+                step("shots")
+            return image
+        # Neighbouring shots share their receivers' tables, and an image is costly to send.
+        runs = np.array_split(range(len(survey)), min(len(survey), 4 * execution.cluster.size))
+        pieces = ([survey.shot(shot) for shot in run] for run in runs)
+        images = execution.cluster.map(partial(_image_of, job, survey.readers), pieces)
+        for run, own in zip(runs, images, strict=True):
+            image += own
+            for _ in run:
+                step("shots")
+    return image
+
+
+def _image_of(job: Imaging, readers: Readers, shots: list[pd.DataFrame]) -> np.ndarray:
+    image = job.blank()
+    for headers in shots:
+        job.add(readers.gather(headers), image)
     return image
 
 

@@ -11,6 +11,7 @@ from fbpick.io.survey import Survey
 from fbpick.picking.lines import split_lines
 from fbpick.qc.clustering import OUTLIER
 from fbpick.table import RECEIVER, kept, reject
+from fbpick.workflows.execution import LOCAL, Execution
 from fbpick.workflows.shots import picked_shots
 from tomography.arrays import robust_scatter
 
@@ -22,7 +23,11 @@ _NEIGHBOURS = 4
 
 
 def second_look(
-    survey: Survey, picks: pd.DataFrame, modelled: np.ndarray, picker: NeuralPicker | None
+    survey: Survey,
+    picks: pd.DataFrame,
+    modelled: np.ndarray,
+    picker: NeuralPicker | None,
+    execution: Execution = LOCAL,
 ) -> pd.DataFrame:
     """Reject picks far from the ``modelled`` times on the traces, and pick outliers again."""
     picks, good = picks.copy(), kept(picks)
@@ -31,7 +36,9 @@ def second_look(
     far = good & (np.abs(late - shift) > limit) & (np.abs(late) > limit)
     reject(picks, far, MISFIT)
     again = picks["reason"].isin([OUTLIER, MISFIT]).to_numpy()
-    return picks if picker is None else picked_again(survey, picks, modelled, again, picker)
+    return (
+        picks if picker is None else picked_again(survey, picks, modelled, again, picker, execution)
+    )
 
 
 def picked_again(
@@ -40,6 +47,7 @@ def picked_again(
     modelled: np.ndarray,
     again: np.ndarray,
     picker: NeuralPicker,
+    execution: Execution = LOCAL,
 ) -> pd.DataFrame:
     """A copy in which the rows ``again`` are repicked, where their traces show an arrival."""
     from fbpick.picking.repick import with_prior
@@ -51,7 +59,11 @@ def picked_again(
     shots = [shot for shot in range(len(survey)) if again[survey.rows(shot)].any()]
     expected = modelled + _local_misfit(picks, late, shift, [survey.rows(shot) for shot in shots])
     looks = picked_shots(
-        survey, shots, lambda rows: with_prior(picker, expected[rows], doubt), "Picking again"
+        survey,
+        shots,
+        lambda rows: with_prior(picker, expected[rows], doubt),
+        "Picking again",
+        execution.of(expected, doubt),
     )
     for rows, found in looks:
         take = again[rows] & (found.reason == "")

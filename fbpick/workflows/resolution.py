@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fbpick.errors import InputError, blamed_on
-from fbpick.io.files import PathLike, atomic
+from fbpick.io.files import PathLike, write_figure
 from fbpick.io.models import node_table, read_model
 from fbpick.io.picks import read_picks
 from fbpick.io.text import write_table
@@ -65,8 +65,7 @@ def checkerboard(
         table.assign(**{k: v.ravel().round(4) for k, v in vars(found).items()}),
         folder / "checkerboard.csv",
     )
-    with atomic(folder / "checkerboard.png") as scratch:
-        checkerboard_figure(model, found).savefig(scratch, format="png", dpi=110)
+    write_figure(checkerboard_figure(model, found), folder / "checkerboard.png")
     good = np.median(found.likeness[:, covered], axis=1) >= _RESOLVED
     depth = mesh.depths[max(int(np.argmin(np.append(good, False))) - 1, 0)]
     return {

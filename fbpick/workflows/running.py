@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -23,7 +22,9 @@ from fbpick.table import TRIGGER
 from fbpick.workflows import picking, shots
 from fbpick.workflows.blending import Firing, deblend
 from fbpick.workflows.denoising import cleaned
+from fbpick.workflows.execution import as_workers_see, executing
 from fbpick.workflows.forwarding import modelled
+from fbpick.workflows.inputs import Inputs
 from fbpick.workflows.inversion import Plan, result_of
 from fbpick.workflows.repicking import second_look
 from fbpick.workflows.results import Result, save
@@ -45,6 +46,7 @@ def run(
     firing_times: Firing | None = None,
     method: str = "grid",
     start: PathLike | GridModel | None = None,
+    scheduler: str | None = None,
     **options: Any,
 ) -> Result:
     """Pick, check, invert, pick again where the model disagrees, and invert again.
@@ -55,7 +57,7 @@ def run(
         picker: The ``method`` of `pick`. The next five arguments are as they are there.
         repick: Take the second look.
         firing_times: The records are blended; see `deblend`. The shots go to ``deblended.sgy``.
-        method: As in `invert`, and so is ``start``.
+        method: As in `invert`, and so are ``start`` and ``scheduler``.
         options: Those of `Survey`, and the settings of `invert`.
     """
     reading = reading_in(options)
@@ -63,17 +65,24 @@ def run(
     check_method(reject)
     if method in ("stereo", "pef", "reflector"):
         raise InputError(f"run picks first breaks, and the method {method} needs reflections")
-    with collected_warnings() as warnings, TemporaryDirectory() as scratch:
+    table = None if output is None else Path(output) / "picks.csv"
+    with (
+        collected_warnings() as warnings,
+        TemporaryDirectory() as scratch,
+        executing(scheduler, table) as execution,
+    ):
         line_picker = shots.line_picker(picker, model)
         if firing_times is not None:
             parted = output_folder(output or scratch) / "deblended.sgy"
             deblend(survey, parted, firing_times=firing_times, **reading)
-        records = Survey(survey, **reading) if firing_times is None else Survey(parted)
+            survey, reading = parted, {}
+        records = Survey(as_workers_see(survey, scheduler, denoise), **reading)
         records.require_positions()
-        records = cleaned(records) if denoise else records
-        table = None if output is None else output_folder(output) / "picks.csv"
+        folder = None if output is None else output_folder(output)
         manual = picking.manual_picks(table, records)
-        picks = picking.checked(picking.first_picks(records, line_picker), manual, reject)
+        records = cleaned(records) if denoise else records
+        on_shots = execution.of(picker, denoise, *shots.picking_inputs(records, model))
+        picks = picking.checked(picking.first_picks(records, line_picker, on_shots), manual, reject)
         picks = correct_triggers(picks) if triggers else picks
         if table is not None:
             # The picks are worth having even if the inversion fails.
@@ -82,38 +91,36 @@ def run(
         warn_of_picks(picks, name)
         picks = without_doubtful_offsets(picks)
 
-        first = (
-            replace(plan, method="grid", settings=METHODS["grid"].part_of(plan.settings))
-            if repick
-            else plan
-        )
-        fit, before = first.fit(picks, name), picks
+        grid = Plan("grid", METHODS["grid"].part_of(plan.settings), plan.start, plan.meanings)
+        first = grid if repick else plan
+        fit, before = first.fit(picks, name, execution=execution), picks
         if repick:
             with blamed_on(name):
                 times = modelled(fit.model, picks)
             picks = correct_by_model(picks, times) if triggers else picks
             on_traces = times + np.asarray(picks.get(TRIGGER, 0.0))
             network = shots.network(model) if picker == "unet" else None
-            picks = second_look(records, picks, on_traces, network)
+            picks = second_look(records, picks, on_traces, network, on_shots)
         picks = fill_gaps(picks) if fill else picks
         if first.method != method or not picks.equals(before):
-            fit = plan.fit(picks, name, "Inverting again")
+            fit = plan.fit(picks, name, "Inverting again", execution)
         result = result_of(picks, name, plan, fit)
 
-    result.summary["warnings"] = warnings
-    result.summary["n_repicked"] = int((picks["status"] == "repicked").sum())
-    result.summary["picking"] = {
-        "picker": picker,
-        "model": None if model is None else str(model),
-        "reject": reject,
-        "fill": fill,
-        "triggers": triggers,
-        "denoise": denoise,
-        "repick": repick,
-        "firing_times": str(firing_times) if isinstance(firing_times, str | Path) else None,
-        **records.reading.as_text(),
-    }
-    if output is not None and table is not None:
-        write_picks(picks, table)
-        save(result, output, records)
+        result.summary["warnings"] = warnings
+        result.summary["n_repicked"] = int((picks["status"] == "repicked").sum())
+        result.summary["picking"] = {
+            "picker": picker,
+            "model": None if model is None else str(model),
+            "reject": reject,
+            "fill": fill,
+            "triggers": triggers,
+            "denoise": denoise,
+            "repick": repick,
+            "firing_times": str(firing_times) if isinstance(firing_times, str | Path) else None,
+            **records.reading.as_text(),
+        }
+        if folder is not None and table is not None:
+            result.summary["inputs"] = Inputs(survey, reading, model, start, options).stored(folder)
+            write_picks(picks, table)
+            save(result, folder, records)
     return result

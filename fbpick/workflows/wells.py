@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 def known_slowness(
     logs: Sequence[PathLike], wells: Sequence[float] | None, layout: Layout
 ) -> np.ndarray:
-    """Rows of local position, slowness and its error. ``wells`` has x, y and z for each LAS file."""
+    """Rows of local position, slowness and its error. ``wells`` has a point a LAS file."""
     las = [path for path in logs if is_las(read_lines(path, 2**16))]
     if wells is None and len(las) == 1 and layout.in_boreholes:
         x = layout.receivers[layout.receivers[:, -1].argmax(), :-1][None]
@@ -28,8 +28,10 @@ def known_slowness(
         where = "its depths are taken from the ground above the receivers, at %.6g, %.6g, %.6g"
         log.warning(f"%s: {where}; --wells says otherwise", las[0], *wells)
     if len(wells or ()) != 3 * len(las):
-        raise InputError(f"{logs[0]}: --wells needs the x, y and elevation of each LAS file's depth 0")
-    heads = dict(zip(las, np.reshape(wells or (), (-1, 3)), strict=True))
+        raise InputError(
+            f"{logs[0]}: --wells needs the x, y and elevation of each LAS file's depth 0"
+        )
+    heads = dict(zip(las, np.reshape(wells or (), (-1, 3)).tolist(), strict=True))
     table = pd.concat([read_known(path, heads.get(path, ())) for path in logs])
     points, velocity = layout.frame.to_local(table[["x", "y", "z"]].to_numpy()), table["velocity"]
     return np.column_stack([points, 1 / velocity, table["sigma"] / velocity**2])

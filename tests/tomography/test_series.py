@@ -74,7 +74,10 @@ def test_the_series_fills_tables_for_migration(vsp, tmp_path):
     assert table.ravel() == pytest.approx(vsp.traveltimes(SHOTS[0], points), abs=1e-5)
     stations = np.outer(np.linspace(-500, 500, 41), [1, 0, 0])
     pairs, spot = made_up.pairs(stations[::4], stations), [[100, 0, -500]]
-    legs = [made_up.in_gradient(pairs.assign(**{f"{end}_x": 100, f"{end}_z": -500}), 1500, 1.0) for end in ("source", "receiver")]
+    legs = [
+        made_up.in_gradient(pairs.assign(**{f"{end}_x": 100, f"{end}_z": -500}), 1500, 1.0)
+        for end in ("source", "receiver")
+    ]
     shots = made_up.echoes(pairs, [legs[0]["time_s"] + legs[1]["time_s"]], duration=1.1)
     image = fbpick.migrate(write_shots(shots, tmp_path / "a.sgy"), vsp, tables="series", cell=10.0)
     column, row = np.unravel_index(np.abs(hilbert(image.stack)).argmax(), image.stack.shape)

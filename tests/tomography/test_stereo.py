@@ -75,7 +75,9 @@ def test_first_breaks_join_and_outliers_leave(mirrors):
     spoiled = mirrors.copy()
     spoiled.loc[::20, "receiver_slope"] *= 1.3
     first = made_up.line(26, 40.0, 2)
-    first = first.assign(time_s=(first["receiver_x"] - first["source_x"]).abs() / 2000, sigma_s=1e-3)
+    first = first.assign(
+        time_s=(first["receiver_x"] - first["source_x"]).abs() / 2000, sigma_s=1e-3
+    )
     result = fbpick.invert(spoiled, method="stereo", first_breaks=first)
     points = [[500, 0, -depth] for depth in (5, 100, 300)]
     assert np.allclose(result.model.velocity_at(points), 2000, rtol=0.015)

@@ -70,6 +70,16 @@ def test_a_bad_config_is_named(survey, tmp_path, text, message):
         fbpick.train(survey, tmp_path / "w", config=tmp_path / "c.toml")
 
 
+def test_two_processes_train_together(survey, tmp_path, cli):
+    options = "--from", "shipped", "--steps", 30
+    assert cli("train", survey, "-o", tmp_path / "two", "--devices", 2, *options)[0] == 0
+    assert cli("train", survey, "-o", tmp_path / "one", *options)[0] == 0
+    paths = [tmp_path / name / "model.safetensors" for name in ("one", "two")]
+    assert fbpick.evaluate(survey)[0]["within_2ms"] < 0.1
+    assert fbpick.evaluate(survey, model=paths[1])[0]["within_2ms"] > 0.8
+    assert paths[0].read_bytes() != paths[1].read_bytes()
+
+
 def test_labels_in_sgt_are_matched_by_position(survey, tmp_path):
     fbpick.io.picks.write_picks(TABLE[::-1], tmp_path / "l.sgt")
     found = fbpick.evaluate(survey, labels=tmp_path / "l.sgt")[0]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
+from tomography.inversion.checkpoints import Checkpoint
 from tomography.inversion.objective import Objective, State
 from tomography.inversion.problem import Linearised, Progress
 from tomography.inversion.steps import Stepper
@@ -41,6 +42,10 @@ class Descent:
         if self.progress is not None:
             self.progress(f"misfit {1e3 * state.rms:.3g} ms")
 
+    def restore(self, history: np.ndarray, damping: float) -> None:
+        """Take up an earlier run's rows of history, and its damping."""
+        self.history[:], self.damping = [Iteration(*row) for row in history.tolist()], damping
+
     def along(self, objective: Objective, state: State, step: np.ndarray) -> tuple[State, float]:
         """The first point found along ``step`` that is lower, and by what share it is."""
         before = objective(state)
@@ -74,13 +79,15 @@ class Descent:
         tolerance: float = 0.01,
     ) -> State:
         """Step until the objective falls by less than ``tolerance`` over the stepper's patience."""
-        gains: list[float] = []
-        for _ in range(iterations or stepper.iterations):
+        kept = Checkpoint(state, self, type(stepper).__name__, weight, iterations)
+        state, gains = kept.resumed(state), list(kept.stored.get("gains", []))
+        while len(gains) < (iterations or stepper.iterations) and not (
+            len(gains) >= stepper.patience and sum(gains[-stepper.patience :]) < tolerance
+        ):
             objective = Objective.near(state, weight)
             state, gain = self.along(objective, state, stepper(objective, state, self.damping))
             gains.append(gain)
-            if len(gains) >= stepper.patience and sum(gains[-stepper.patience :]) < tolerance:
-                break
+            kept.save(state, gains=gains)
         return state
 
 

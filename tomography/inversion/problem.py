@@ -26,6 +26,16 @@ class Linearised:
     jacobian: sparse.csr_array | LinearOperator
 
 
+class Journal(Protocol):
+    """Keeps named arrays from one run to the next."""
+
+    def load(self, key: str) -> dict[str, np.ndarray] | None:
+        """What was last saved under a key."""
+
+    def save(self, key: str, values: dict[str, Any]) -> None:
+        """Replace it."""
+
+
 class Operator(Protocol):
     """A parameterisation and its forward model."""
 
@@ -81,6 +91,7 @@ class Problem:
         shots: Each time's shot, numbered from 0 in order along the survey. Cross-validation leaves
             shots out whole.
         robust: Use Huber's loss, so that mis-picks pull no harder than fair misfits do.
+        journal: Where the engine keeps its checkpoints.
     """
 
     operator: Operator
@@ -90,6 +101,7 @@ class Problem:
     shots: np.ndarray
     errors_given: bool = True
     robust: bool = True
+    journal: Journal | None = None
 
     def take(self, rows: np.ndarray) -> Problem:
         """The problem of some of the picks."""

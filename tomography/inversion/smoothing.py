@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tomography.arrays import clearly_least
+from tomography.inversion.checkpoints import Checkpoint
 from tomography.inversion.descent import Descent
 from tomography.inversion.lsqr import LANES, column_sums
 from tomography.inversion.objective import Objective, State, system
@@ -66,6 +67,12 @@ def cool(state: State, descent: Descent, rule: str, lowest: float = 0.0) -> list
     used = fold[:, None] != np.arange(LANES)
     models = np.repeat(state.parameters[:, None], LANES, axis=1)
     weight, levels = max(6 * balanced_weight(state), lowest), list[Level]()
+    kept = Checkpoint(state, descent, rule, lowest)
+    state = kept.resumed(state)
+    if kept.stored:
+        models, weight = kept.stored["models"], float(kept.stored["weight"])
+        rows = zip(kept.stored["scores"].tolist(), kept.stored["levels"], strict=True)
+        levels = [Level(own[0], at, *own[1:]) for own, at in rows]
     while len(levels) < _MOST_LEVELS and weight >= lowest and not _far_enough(levels, rule):
         for _ in range(3):
             objective = Objective.near(state, weight)
@@ -90,6 +97,9 @@ def cool(state: State, descent: Descent, rule: str, lowest: float = 0.0) -> list
         error = np.abs(missed).mean() if problem.robust else np.sqrt(np.mean(missed**2) * 2 / np.pi)
         levels.append(Level.of(state, weight, float(error)))
         weight /= _COOLING
+        scores = [(own.weight, own.chi2, own.roughness, own.prediction) for own in levels]
+        tried = [own.parameters for own in levels]
+        kept.save(state, models=models, weight=weight, scores=scores, levels=tried)
     return levels
 
 

@@ -11,16 +11,22 @@ from tomography.arrays import unique_rows, usual_spacing
 from tomography.errors import DataError
 from tomography.models.frame import Frame
 from tomography.models.ground import Ground
+from tomography.threads import Mapper, in_threads
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The two ends of every pick, as local positions ``[pick, axis]`` at or below the ground."""
+    """The two ends of every pick, as local positions ``[pick, axis]`` at or below the ground.
+
+    Attributes:
+        mapper: Shares out the shots when their rays are traced.
+    """
 
     frame: Frame
     ground: Ground
     sources: np.ndarray
     receivers: np.ndarray
+    mapper: Mapper = in_threads
 
     @classmethod
     def of(cls, sources: np.ndarray, receivers: np.ndarray, ndim: int | None = None) -> Layout:

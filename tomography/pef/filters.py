@@ -22,7 +22,9 @@ def convolution(
     shape: tuple[int, ...], lags: list[tuple[int, int]], taps: np.ndarray
 ) -> sparse.csr_array:
     """Bevc's A."""
-    return sparse.csr_array(sum(tap * own for tap, own in zip(taps, shifts(shape, lags), strict=True)))
+    return sparse.csr_array(
+        sum(tap * own for tap, own in zip(taps, shifts(shape, lags), strict=True))
+    )
 
 
 def fitted(model: np.ndarray) -> np.ndarray:

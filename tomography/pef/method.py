@@ -1,9 +1,9 @@
 """Bevc's tomography from end to end.
 
 Notes:
-    The objective is ``|Δt - M m|² + ε² |W A m|²``. It is linear in the model ``m`` and in the filter
-    ``A``, so the two are solved for in turn, from a Laplacian (Bevc's equations 9 to 13). The model
-    is held to the near surface, and the weights ``W`` to where the last round found anomalies.
+    The objective is ``|Δt - M m|² + ε² |W A m|²``. Its rows are linear in the model ``m`` and in
+    the filter ``A``, so the two are solved for in turn, from a damped Laplacian (Bevc's equations 9
+    to 13). The model is held to the near surface, and by ``W`` to where the last round found most.
 """
 
 from __future__ import annotations
@@ -49,7 +49,9 @@ def invert_pef(
     layout = times.layout
     if layout.frame.ndim != 2 or start is not None:
         raise DataError("the method pef works along a line, and takes no start model")
-    if times.phases is not None and not (times.phases.reflected.all() and len(times.phases.names) == 1):
+    if times.phases is not None and not (
+        times.phases.reflected.all() and len(times.phases.names) == 1
+    ):
         raise DataError(
             "the method pef needs one reflection and nothing else, with 'reflection' in the phase "
             "column; fbpick residual-times picks it"
@@ -61,7 +63,9 @@ def invert_pef(
     background = Background.of(layout, times.observed, held)
     mesh = even_mesh(layout, settings.depth or _NEAR * (top - background.elevation), settings.cell)
     if mesh.depths[-1] >= layout.ground.points[:, -1].min() - background.elevation:
-        raise DataError(f"the depth must be less than the reflector's, {top - background.elevation:.0f} m")
+        raise DataError(
+            f"the depth must be less than the reflector's, {top - background.elevation:.0f} m"
+        )
     paths, uniform = background.paths(layout, mesh), background.times(layout)
     # The reflector's own relief, and the background's slowness, are unknowns too.
     bounces = background.bounces(layout)[:, :1]
@@ -72,7 +76,7 @@ def invert_pef(
 
     usual = -np.log([background.velocity])
     low, high = np.exp(log_slowness_bounds(usual, settings) - usual) - 1
-    rows, at = filters.convolution(mesh.shape, *filters.LAPLACIAN), None
+    rows, at = filters.convolution(mesh.shape, *filters.LAPLACIAN), zeros
     history: list[Iteration] = []
     for _ in range(settings.iterations or _ROUNDS):
         rows.resize(mesh.size, len(zeros))
@@ -86,7 +90,9 @@ def invert_pef(
 
     *deeper, slower = at[mesh.size : len(zeros)]
     velocity = background.velocity / (1 + slower)
-    reflector = background.elevation - velocity * np.median(uniform) / 2 * np.interp(mesh.level[0], relief.level[0], deeper)
+    reflector = background.elevation - velocity * np.median(uniform) / 2 * np.interp(
+        mesh.level[0], relief.level[0], deeper
+    )
     slowness = 1 / velocity + change / background.velocity
     model = _pictured(layout, mesh, slowness, velocity, reflector, paths, solution, settings.seed)
     model = replace(model, bounces=model.mesh.across(bounces).sum(axis=0))
@@ -130,4 +136,6 @@ def _pictured(
         np.pad(samples, [(0, below), (0, 0)]),
     )
     blur = velocity * (model.time_deviation[-1] + solution.state.rms / 2)
-    return ReflectorModel(**vars(model), reflector=reflector, reflector_deviation=blur, bounces=0 * blur)
+    return ReflectorModel(
+        **vars(model), reflector=reflector, reflector_deviation=blur, bounces=0 * blur
+    )

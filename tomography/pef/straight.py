@@ -37,7 +37,9 @@ class Background:
 
         guess = np.log([slope**-0.5, np.sqrt(zero / slope) / 2])
         scale = {"loss": "soft_l1", "f_scale": 1e-3 * float(np.median(times))}
-        found = model(optimize.least_squares(lambda at: model(at).times(layout) - times, guess, **scale).x)
+        found = model(
+            optimize.least_squares(lambda at: model(at).times(layout) - times, guess, **scale).x
+        )
         if found.elevation >= layout.stations[:, -1].min():
             raise DataError("the reflector must lie below every station")
         return found
@@ -57,7 +59,10 @@ class Background:
 
     def paths(self, layout: Layout, mesh: Mesh) -> sparse.csr_array:
         """Bevc's M: the length of both legs at each node of a mesh of even rows."""
-        bounces, total = self.bounces(layout), sparse.csr_array((len(layout), mesh.size), dtype="f4")
+        bounces, total = (
+            self.bounces(layout),
+            sparse.csr_array((len(layout), mesh.size), dtype="f4"),
+        )
         for end in (layout.sources, layout.receivers):
             leg, blocks = bounces - end, []
             share = np.minimum(mesh.depths[-1] / -leg[:, -1], 1)

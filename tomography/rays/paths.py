@@ -15,6 +15,8 @@ from tomography.rays.tracing import descend, downhill, trace
 from tomography.threads import in_threads
 
 _Rows = tuple[np.ndarray, np.ndarray, np.ndarray]
+# Some starts, and the stops of each.
+_Ends = tuple[np.ndarray, list[np.ndarray]]
 
 
 class Rays:
@@ -38,7 +40,8 @@ class Rays:
     def paths(self, slowness: np.ndarray | None) -> sparse.csr_array:
         """Lengths in metres, ``[pick, node]``, for the mesh's slowness; straight rays for None."""
         grid = None if slowness is None else self.lattice.filled(slowness)
-        found = in_threads(partial(self._block, grid), self.blocks)
+        pieces = [self._ends(block) for block in self.blocks]
+        found = list(self.layout.mapper(partial(_traced, self.lattice, grid), pieces))
         counts = np.zeros(len(self.layout), np.int64)
         for block, rows in zip(self.blocks, found, strict=True):
             for start, (own, _, _) in zip(block, rows, strict=True):
@@ -63,7 +66,8 @@ class Rays:
         per_cell = slowness.ravel() * self.lattice.spacing
 
         def sum_block(block: np.ndarray) -> None:
-            for start, (own, nodes, lengths) in zip(block, self._block(grid, block), strict=True):
+            rows = _traced(self.lattice, grid, self._ends(block))
+            for start, (own, nodes, lengths) in zip(block, rows, strict=True):
                 running = np.append(0.0, np.cumsum(lengths * per_cell[nodes]))
                 times[self.picks[start]] = np.diff(running[np.append(0, np.cumsum(own))])
 
@@ -82,25 +86,28 @@ class Rays:
                     found.append(lattice.points(cells if times.ndim == 3 else cells[:, ::2]))
         return found
 
-    def _block(self, grid: np.ndarray | None, block: np.ndarray) -> list[_Rows]:
-        lattice, mesh = self.lattice, self.lattice.mesh
-        surface = np.atleast_2d(lattice.corner[-1] - lattice.surface) / lattice.spacing
-        per_cell = [lattice.spacing / (axis[1] - axis[0]) for axis in mesh.level]
-        geometry = (
-            surface,
-            mesh.depths / lattice.spacing,
-            (mesh.shape[1] if len(per_cell) == 2 else 1, mesh.shape[-1]),
-            (per_cell[-1], per_cell[0]),
-        )
-        times = None if grid is None else lattice.fields(grid, self.starts[block])
-        rows = []
-        for lane, start in enumerate(block):
-            field = np.zeros((1, 1, 1, 3), np.float32)
-            if times is not None:
-                field = downhill(times[lane].reshape(-1, *surface.shape))
-            source, stops = in_3d(self.starts[[start]])[0], in_3d(self.stops[self.picks[start]])
-            rows.append(trace(field, source, stops, *geometry, times is None))
-        return rows
+    def _ends(self, block: np.ndarray) -> _Ends:
+        return self.starts[block], [self.stops[self.picks[start]] for start in block]
+
+
+def _traced(lattice: Lattice, grid: np.ndarray | None, ends: _Ends) -> list[_Rows]:
+    mesh, (starts, stops) = lattice.mesh, ends
+    surface = np.atleast_2d(lattice.corner[-1] - lattice.surface) / lattice.spacing
+    per_cell = [lattice.spacing / (axis[1] - axis[0]) for axis in mesh.level]
+    geometry = (
+        surface,
+        mesh.depths / lattice.spacing,
+        (mesh.shape[1] if len(per_cell) == 2 else 1, mesh.shape[-1]),
+        (per_cell[-1], per_cell[0]),
+    )
+    times = None if grid is None else lattice.fields(grid, starts)
+    rows = []
+    for lane, (source, own) in enumerate(zip(in_3d(starts), stops, strict=True)):
+        field = np.zeros((1, 1, 1, 3), np.float32)
+        if times is not None:
+            field = downhill(times[lane].reshape(-1, *surface.shape))
+        rows.append(trace(field, source, in_3d(own), *geometry, times is None))
+    return rows
 
 
 def in_3d(cells: np.ndarray) -> np.ndarray:

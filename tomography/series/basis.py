@@ -47,7 +47,7 @@ class Basis:
         return (across[:, :, None] * down[:, None]).flatten(1)
 
     def gradients(self, sources: Tensor, points: Tensor) -> Tensor:
-        """The matrices ``[axis, pair, coefficient]`` that give the time's gradient at the points."""
+        """The matrices ``[axis, pair, coefficient]`` of the time's gradient at the points."""
         steps = 1e-5 * float(np.ptp(self.box, axis=0).min()) * torch.eye(2, dtype=points.dtype)
         changes = [self.times(sources, points + h) - self.times(sources, points - h) for h in steps]
         return torch.stack(changes) / (2 * steps[0, 0])
@@ -57,13 +57,19 @@ class Basis:
     ) -> np.ndarray:
         """Times ``[pair, ...]``, for coefficients that are flat in their first axis."""
         pieces = (torch.tensor(own).split(_PAIRS_AT_ONCE) for own in (sources, receivers))
-        return np.concatenate([self.times(*ends).numpy() @ coefficients for ends in zip(*pieces, strict=True)])
+        return np.concatenate(
+            [self.times(*ends).numpy() @ coefficients for ends in zip(*pieces, strict=True)]
+        )
 
-    def on_grid(self, coefficients: np.ndarray, source: np.ndarray, x: np.ndarray, z: np.ndarray) -> np.ndarray:
+    def on_grid(
+        self, coefficients: np.ndarray, source: np.ndarray, x: np.ndarray, z: np.ndarray
+    ) -> np.ndarray:
         """Times ``[z, x]`` from one source. The polynomials separate, so this is far quicker."""
         own = [torch.tensor(axis - at) for axis, at in zip((x, z), source, strict=True)]
         across, down = (self._chebyshev(own[k] / 2 + source[k], k) for k in (0, 1))
-        fields = (down @ torch.tensor(coefficients).reshape(self.shape).mT).float() @ across.T.float()
+        fields = (
+            down @ torch.tensor(coefficients).reshape(self.shape).mT
+        ).float() @ across.T.float()
         distance, angles = self._polar(own[0].float(), own[1].float()[:, None])
         total = torch.zeros_like(distance)
         for power in fields[1:].unflatten(0, (-1, len(angles))).flip(0):

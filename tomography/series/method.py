@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -23,7 +24,7 @@ from tomography.models.series import SeriesModel
 from tomography.rays.lattice import Lattice
 from tomography.rays.paths import Rays
 from tomography.series.basis import Basis
-from tomography.series.operator import SeriesOperator, DampedSVD, covariance_factor
+from tomography.series.operator import DampedSVD, SeriesOperator, covariance_factor
 from tomography.settings import Settings
 from tomography.times import Fit, Times
 
@@ -56,7 +57,9 @@ def invert_series(
     spread[:first] = _SPREADS[0] / _UNIT
     reference[0] = 1 / _UNIT
     spread /= settings.damping or 1
-    prior = Prior(reference, sparse.csr_array((0, size)), spread, reference - np.inf, reference + np.inf)
+    prior = Prior(
+        reference, sparse.csr_array((0, size)), spread, reference - np.inf, reference + np.inf
+    )
     held = np.zeros(len(operator.slowness))
     observed = np.concatenate([times.observed, known[:, 2], held])
     others = np.append(known[:, 3], held + _EIKONAL_ERROR * mean)
@@ -64,7 +67,9 @@ def invert_series(
     for _ in range(1 if times.errors_given else 3):
         # Where the errors are not given, each pass takes them from the residuals of the last.
         errors = np.append(sigma, others)
-        problem = Problem(operator, prior, observed, errors, np.zeros(len(errors), int), True, False)
+        problem = Problem(
+            operator, prior, observed, errors, np.zeros(len(errors), int), True, False
+        )
         state, descent = State.at(problem, at), Descent()
         history = history or [_of_times(state, count)]
         for _ in range(settings.iterations or DampedSVD.iterations):
@@ -80,7 +85,9 @@ def invert_series(
     factor = _UNIT * mean * covariance_factor(state) * max(np.sqrt(history[-1].chi2), 1)
     model = _pictured(layout, basis, _UNIT * mean * at, factor)
     chosen = {"dimensions": 2, "orders": basis.orders, "depth": float(model.mesh.depths[-1])}
-    chosen["eikonal_misfit"] = float(np.sqrt(np.mean(state.modelled.times[-len(held) :] ** 2)) / mean)
+    chosen["eikonal_misfit"] = float(
+        np.sqrt(np.mean(state.modelled.times[-len(held) :] ** 2)) / mean
+    )
     level = replace(Level.of(state, 1.0, np.nan), chi2=history[-1].chi2)
     fit = Fit.of(model, Solution(state, state, 1.0, "none", [level], history), size, chosen)
     return replace(fit, **{n: getattr(fit, n)[:count] for n in ("predicted", "delays", "sigma")})
@@ -104,11 +111,15 @@ def _basis(times: Times, settings: Settings, start: GridModel | None) -> Basis:
     basis = Basis(np.array([low - [margin, 0], high + [margin, 0]]), orders)
     size = np.prod(basis.shape, dtype=float)
     if size > _MOST_COEFFICIENTS or size * len(layout) > _MOST_ENTRIES:
-        raise DataError(f"{size:.0f} coefficients are too many for {len(layout)} picks; lower the orders")
+        raise DataError(
+            f"{size:.0f} coefficients are too many for {len(layout)} picks; lower the orders"
+        )
     return basis
 
 
-def _operator(basis: Basis, layout: Layout, known: np.ndarray, unit: float, seed: int) -> SeriesOperator:
+def _operator(
+    basis: Basis, layout: Layout, known: np.ndarray, unit: float, seed: int
+) -> SeriesOperator:
     size = int(np.prod(basis.shape))
 
     def slowness(points: torch.Tensor) -> torch.Tensor:
@@ -124,26 +135,46 @@ def _operator(basis: Basis, layout: Layout, known: np.ndarray, unit: float, seed
     sources[::2] = torch.tensor(ends[some])
     linear = [basis.times(torch.tensor(layout.sources), torch.tensor(layout.receivers))]
     linear.append(slowness(torch.tensor(known)))
-    return SeriesOperator(unit * torch.vstack(linear), unit * basis.gradients(sources, points), unit * slowness(points))
+    return SeriesOperator(
+        unit * torch.vstack(linear),
+        unit * basis.gradients(sources, points),
+        unit * slowness(points),
+    )
 
 
 def _of_times(state: State, count: int) -> Iteration:
     left = (state.problem.observed - state.modelled.times)[:count]
-    return Iteration(1.0, float(np.sqrt(np.mean(left**2))), float(np.mean(state.residuals[:count] ** 2)))
+    return Iteration(
+        1.0, float(np.sqrt(np.mean(left**2))), float(np.mean(state.residuals[:count] ** 2))
+    )
 
 
-def _pictured(layout: Layout, basis: Basis, coefficients: np.ndarray, factor: np.ndarray) -> SeriesModel:
+def _pictured(
+    layout: Layout, basis: Basis, coefficients: np.ndarray, factor: np.ndarray
+) -> SeriesModel:
     (left, bottom), (right, top) = basis.box
     mesh = Mesh(layout.ground, np.linspace(0, top - bottom, 101), (np.linspace(left, right, 81),))
     nodes = mesh.nodes.reshape(-1, 2).clip(*basis.box)
     own = basis.slowness(torch.tensor(nodes)).numpy()
     slowness, changes = own @ coefficients[: own.shape[1]], own @ factor[: own.shape[1]]
     if not slowness.min() > 0:
-        raise DataError("the series gives a negative slowness; lower its orders, or use the method grid")
+        raise DataError(
+            "the series gives a negative slowness; lower its orders, or use the method grid"
+        )
     spread = (np.linalg.norm(changes, axis=1) / slowness).reshape(mesh.shape)
     vertical = np.linalg.norm(mesh.down_to(changes.reshape(*mesh.shape, -1)), axis=-1)
     lattice = Lattice(mesh, float(np.sqrt((right - left) * (top - bottom) / 1e5)))
     coverage = Rays(lattice, layout).paths(slowness).sum(axis=0).reshape(mesh.shape).astype(float)
-    arrays = 1 / slowness.reshape(mesh.shape), coverage, spread, vertical, investigated_depth(mesh, coverage)
-    series = {"box": basis.box, "orders": np.array(basis.orders), "coefficients": coefficients}
+    arrays = (
+        1 / slowness.reshape(mesh.shape),
+        coverage,
+        spread,
+        vertical,
+        investigated_depth(mesh, coverage),
+    )
+    series: dict[str, Any] = {
+        "box": basis.box,
+        "orders": np.array(basis.orders),
+        "coefficients": coefficients,
+    }
     return SeriesModel(layout.frame, mesh, *arrays, lattice.spacing, **series, factor=factor)

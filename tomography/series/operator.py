@@ -46,8 +46,16 @@ class SeriesOperator:
 
     def take(self, rows: np.ndarray) -> SeriesOperator:
         """The operator for some of the rows, which must be in order."""
-        own, later = rows[rows < len(self.linear)], rows[rows >= len(self.linear)] - len(self.linear)
-        return replace(self, linear=self.linear[own], gradients=self.gradients[:, later], slowness=self.slowness[later])
+        own, later = (
+            rows[rows < len(self.linear)],
+            rows[rows >= len(self.linear)] - len(self.linear),
+        )
+        return replace(
+            self,
+            linear=self.linear[own],
+            gradients=self.gradients[:, later],
+            slowness=self.slowness[later],
+        )
 
 
 class DampedSVD:
@@ -65,10 +73,15 @@ class DampedSVD:
         turns = operator.turns(state.parameters) @ factor / problem.sigma[-1]
         values, vectors = torch.linalg.svd(turns, full_matrices=False)[1:]
         modes, shares = factor @ vectors.T, 1 / (1 + (values[:, None] * _DAMPINGS) ** 2)
-        at, pull = (torch.from_numpy(own)[:, None] for own in (state.parameters, objective.descent(state)))
+        at, pull = (
+            torch.from_numpy(own)[:, None] for own in (state.parameters, objective.descent(state))
+        )
         steps = modes @ (shares * (modes.T @ pull))
         missed = jacobian @ (at + steps) - operator.times(at + steps)
-        steps += modes @ (shares * (modes.T @ (jacobian.T @ (missed / torch.from_numpy(problem.sigma)[:, None] ** 2))))
+        steps += modes @ (
+            shares
+            * (modes.T @ (jacobian.T @ (missed / torch.from_numpy(problem.sigma)[:, None] ** 2)))
+        )
         trials = zip((at + steps).T.numpy(), operator.times(at + steps).T.numpy(), strict=True)
         costs = [objective(State(problem, own, Linearised(times, None))) for own, times in trials]
         return steps[:, int(np.argmin(costs))].numpy()
@@ -83,4 +96,6 @@ def _factor(objective: Objective, state: State) -> Tensor:
     (data, _, spread), _ = objective.rows(state)
     rows = torch.from_numpy(np.vstack([state.modelled.jacobian * data[:, None], np.diag(spread)]))
     upper = torch.linalg.qr(rows, mode="r").R
-    return torch.linalg.solve_triangular(upper, torch.eye(len(upper), dtype=upper.dtype), upper=True)
+    return torch.linalg.solve_triangular(
+        upper, torch.eye(len(upper), dtype=upper.dtype), upper=True
+    )

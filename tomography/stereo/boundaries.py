@@ -39,7 +39,7 @@ def straight_boundaries(
         for _ in range(4):
             if on(line).sum() < fewest:
                 raise DataError(f"the scatter points show only {found} straight boundaries")
-            line = np.polyfit(*points[on(line)].T, 1)
+            line = np.polyfit(points[on(line), 0], points[on(line), 1], 1)
         lines.append([*line, np.sqrt(np.mean(apart(line)[on(line)] ** 2))])
         rest = apart(line) > 2 * near
         points, dips = points[rest], dips[rest]

@@ -110,7 +110,7 @@ def invert_stereo(
 def _sloped(times: Times, settings: Settings) -> np.ndarray:
     """Which picks are events. All others must be first arrivals."""
     slopes = np.zeros((0, 6)) if times.slopes is None else times.slopes
-    sloped = np.isfinite(slopes[:, :2]).all(axis=1)
+    sloped = np.isfinite(slopes[:, 0] + slopes[:, 1])
     if sloped.sum() < _FEWEST_EVENTS:
         raise DataError(
             f"{sloped.sum()} picks have a source_slope and a receiver_slope, and stereotomography "

@@ -12,7 +12,10 @@ from fbpick.processing.coherence import without_bursts
 from fbpick.workflows.denoising import cleaned
 
 X, TIMES = np.arange(0, 480, 12.0), np.arange(0, 0.8, 0.004)
-KINDS = {"linear": (1, np.linspace(-5e-4, 5e-4, 41)), "parabolic": (2, np.linspace(-1e-6, 1e-6, 41))}
+KINDS = {
+    "linear": (1, np.linspace(-5e-4, 5e-4, 41)),
+    "parabolic": (2, np.linspace(-1e-6, 1e-6, 41)),
+}
 
 
 def samples(survey):
@@ -25,7 +28,9 @@ def test_radon_passes_the_dot_test_and_finds_an_event(kind):
     (power, slopes), rng = KINDS[kind], np.random.default_rng(0)
     radon = getattr(fbpick.Radon, kind)(X, slopes, 0.004)
     panel, gather = rng.standard_normal((41, 200)), rng.standard_normal((40, 200))
-    assert np.vdot(radon.forward(panel), gather) == pytest.approx(np.vdot(panel, radon.adjoint(gather)), rel=1e-4)
+    assert np.vdot(radon.forward(panel), gather) == pytest.approx(
+        np.vdot(panel, radon.adjoint(gather)), rel=1e-4
+    )
     phase = (np.pi * 20 * (TIMES - 0.3 - slopes[30] * X[:, None] ** power)) ** 2
     event = (1 - 2 * phase) * np.exp(-phase)
     panel, left = radon.sparse(event + 0.2 * gather, 20)
@@ -38,7 +43,9 @@ def test_pseudo_deblending_is_the_adjoint_of_blending():
     rng = np.random.default_rng(0)
     blending = Blending(np.arange(12) % 4, rng.uniform(0, 30, 12), (100, 130))
     shots, records = rng.standard_normal((12, 100)), rng.standard_normal((4, 130))
-    assert np.vdot(blending.blend(shots), records) == pytest.approx(np.vdot(shots, blending.comb(records)), rel=1e-4)
+    assert np.vdot(blending.blend(shots), records) == pytest.approx(
+        np.vdot(shots, blending.comb(records)), rel=1e-4
+    )
 
 
 def test_bursts_come_down_to_their_neighbours():
@@ -66,23 +73,35 @@ def test_run_goes_from_blended_records_to_a_model(line, tmp_path, cli):
     fbpick.deblend(blended, tmp_path / "combed.sgy", firing_times=table, iterations=0)
     assert cli("run", blended, "--firing-times", table, "-o", tmp_path, "--method", "gli")[0] == 0
     truth = samples(line[0])
-    before, after = (np.sum((samples(tmp_path / f"{name}.sgy")[..., :330] - truth) ** 2) for name in ("combed", "deblended"))
+    before, after = (
+        np.sum((samples(tmp_path / f"{name}.sgy")[..., :330] - truth) ** 2)
+        for name in ("combed", "deblended")
+    )
     assert 10 * np.log10(before / after) > 12
     found = fbpick.read_model(tmp_path).velocity_at([[175, 0, -4], [175, 0, -25]])
     assert found == pytest.approx([700, 2000], rel=0.15)
     fbpick.blend(tmp_path / "deblended.sgy", tmp_path / "again.sgy", firing_times=table)
     again, records = samples(tmp_path / "again.sgy"), samples(blended)
-    assert np.linalg.norm(again[..., : records.shape[-1]] - records) < 0.03 * np.linalg.norm(records)
+    assert np.linalg.norm(again[..., : records.shape[-1]] - records) < 0.03 * np.linalg.norm(
+        records
+    )
 
 
 @pytest.mark.parametrize(
     ("change", "cause"),
-    [({"delay_s": 120.0}, "in seconds"), ({"delay_s": -0.1}, "negative"), ({"record": 99}, "only 36 records"), ({"source_x": np.nan}, "needs a number")],
+    [
+        ({"delay_s": 120.0}, "in seconds"),
+        ({"delay_s": -0.1}, "negative"),
+        ({"record": 99}, "only 36 records"),
+        ({"source_x": np.nan}, "needs a number"),
+    ],
 )
 def test_bad_firing_tables_are_named(line, tmp_path, cli, change, cause):
     row = {"record": 1, "source_x": 5, "source_z": 0, "delay_s": 0.1}
     pd.DataFrame([row | change]).to_csv(tmp_path / "fired.csv", index=False)
-    code, _, message = cli("deblend", line[0], "--firing-times", tmp_path / "fired.csv", "-o", tmp_path / "a.sgy")
+    code, _, message = cli(
+        "deblend", line[0], "--firing-times", tmp_path / "fired.csv", "-o", tmp_path / "a.sgy"
+    )
     assert code == 2 and "fired.csv, line 2" in message and cause in message
     assert not (tmp_path / "a.sgy").exists()
 
@@ -98,11 +117,25 @@ def test_denoising_takes_noise_out_and_puts_nothing_ahead_of_clean_breaks(line, 
     survey, rng = fbpick.Survey(quiet), np.random.default_rng(0)
     ahead = survey[0].times < line[1]["time_s"].to_numpy().reshape(36, 36, 1) - 0.004
     truth = samples(survey)
-    raw, bare, guarded = (np.mean(own[ahead] ** 2) for own in (truth, samples(cleaned(survey, False)), samples(cleaned(survey))))
+    raw, bare, guarded = (
+        np.mean(own[ahead] ** 2)
+        for own in (truth, samples(cleaned(survey, False)), samples(cleaned(survey)))
+    )
     assert guarded < 1.5 * raw < bare
     noise = 1.0 * rng.standard_normal(truth.shape) * (rng.random((36, 36, 1)) < 0.3)
-    shots = [replace(shot, traces=shot.traces + own) for shot, own in zip(survey, noise, strict=True)]
+    shots = [
+        replace(shot, traces=shot.traces + own) for shot, own in zip(survey, noise, strict=True)
+    ]
     path = write_shots(shots, tmp_path / "noisy.sgy")
-    errors = [(fbpick.pick(path, denoise=own)["time_s"] - line[1]["time_s"]).abs().fillna(1).gt(0.004).mean() for own in (False, True)]
+    errors = [
+        (fbpick.pick(path, denoise=own)["time_s"] - line[1]["time_s"])
+        .abs()
+        .fillna(1)
+        .gt(0.004)
+        .mean()
+        for own in (False, True)
+    ]
     assert errors[1] < 0.8 * errors[0]
-    assert np.mean((samples(cleaned(fbpick.Survey(path))) - truth)[ahead] ** 2) < 0.3 * np.mean(noise**2)
+    assert np.mean((samples(cleaned(fbpick.Survey(path))) - truth)[ahead] ** 2) < 0.3 * np.mean(
+        noise**2
+    )

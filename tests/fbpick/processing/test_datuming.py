@@ -39,7 +39,9 @@ def test_a_leg_passes_the_dot_test():
         times = sign * np.linalg.norm(level[:, None] - HILLS[:, ::2], axis=-1) / 2000
         leg = Leg.between(level, HILLS[:, ::2], times, 2000.0, 40.0)
         a, b = ((rng.standard_normal((n, 90, 2)) @ [1, 1j]).astype("c8") for n in (81, 41))
-        assert np.vdot(leg.apply(a, 1.0), b) == pytest.approx(np.vdot(a, leg.apply(b, 1.0, True)), rel=1e-3)
+        assert np.vdot(leg.apply(a, 1.0), b) == pytest.approx(
+            np.vdot(a, leg.apply(b, 1.0, True)), rel=1e-3
+        )
 
 
 @pytest.mark.parametrize("datum", [-80.0, 0.0, 120.0])
@@ -52,7 +54,11 @@ def test_datuming_from_hills_gives_the_echo_at_the_datum(tmp_path, datum):
     correlation, size = likeness(tmp_path / "moved.sgy", 500, HILLS * [1, 0, 0] + [0, 0, datum])
     # The echoes were made without spreading, which the move then adds.
     assert correlation > 0.97 and size == pytest.approx((500 / (500 + datum)) ** 0.5, rel=0.15)
-    assert (fbpick.Survey(tmp_path / "moved.sgy").headers[["source_z", "receiver_z"]] == datum).all().all()
+    assert (
+        (fbpick.Survey(tmp_path / "moved.sgy").headers[["source_z", "receiver_z"]] == datum)
+        .all()
+        .all()
+    )
 
 
 @pytest.mark.parametrize("every", [1, 10])
@@ -60,7 +66,11 @@ def test_a_slow_layer_is_replaced(tmp_path, caplog, every):
     stations = HILLS * [1, 0, 0]
     pairs = made_up.pairs((stations + [6, 0, 0])[::every], stations)
     p = np.linspace(0, 4e-4, 500)[:, None]
-    cosines, thickness, speeds = np.sqrt(1 - (p * [1000, 2000]) ** 2), np.array([40, 460]), [1000, 2000]
+    cosines, thickness, speeds = (
+        np.sqrt(1 - (p * [1000, 2000]) ** 2),
+        np.array([40, 460]),
+        [1000, 2000],
+    )
     reach, time = 2 * (p * speeds / cosines) @ thickness, 2 * (1 / cosines / speeds) @ thickness
     times = np.interp((pairs["source_x"] - pairs["receiver_x"]).abs(), reach, time)
     model = flat_model(lambda z, _: 1 / np.interp(z, [38, 42], [1e-3, 5e-4]), (80, 980), 2.0)
@@ -118,4 +128,6 @@ def test_the_filter_learns_a_dip():
     taps = filters.fitted(noise[x - z + 30])
     assert filters.LAGS[taps.argmin()] == (1, 1)
     rows = filters.convolution((30, 30), filters.LAGS, taps)
-    assert np.linalg.norm(rows @ noise[x - z + 30].ravel()) < 0.4 * np.linalg.norm(rows @ noise[x + z].ravel())
+    assert np.linalg.norm(rows @ noise[x - z + 30].ravel()) < 0.4 * np.linalg.norm(
+        rows @ noise[x + z].ravel()
+    )

@@ -66,7 +66,9 @@ def test_gathers_are_flat_only_at_the_right_velocity(hilly):
 
 def test_antialiasing_quietens_a_coarse_spread(tmp_path):
     pairs = made_up.pairs(HILLS[::16], HILLS[::5])
-    path = write_shots(made_up.echoes(pairs, [made_up.mirrored(pairs, 300)["time_s"]]), tmp_path / "a.sgy")
+    path = write_shots(
+        made_up.echoes(pairs, [made_up.mirrored(pairs, 300)["time_s"]]), tmp_path / "a.sgy"
+    )
     noise = []
     for antialias in (True, False):
         image = fbpick.migrate(path, uniform(2000.0), antialias=antialias, gain=False, cell=5.0)

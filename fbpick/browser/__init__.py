@@ -1,0 +1,1 @@
+"""`fbpick review`: a page on this machine for looking at picks and mending them."""

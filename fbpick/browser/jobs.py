@@ -1,0 +1,112 @@
+"""The page's long work, one job at a time in a thread: inverting again, and fine-tuning."""
+
+from __future__ import annotations
+
+import logging
+import shutil
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fbpick.browser.project import Project
+from fbpick.errors import InputError
+from fbpick.notes import collected_warnings
+from fbpick.progress import LISTENER
+from fbpick.table import MANUAL, TRACE, by_hand
+from fbpick.workflows.inversion import Plan, result_of
+from fbpick.workflows.picking import picks_of
+from fbpick.workflows.results import read_summary, save
+from tomography.statics.corrections import Datum
+
+log = logging.getLogger(__name__)
+_FEWEST_LABELS = 12
+
+
+class Jobs:
+    """Runs a job, and keeps what the page should say of it."""
+
+    def __init__(self, project: Project) -> None:
+        self.project, self.lock = project, threading.Lock()
+        self.status: dict[str, Any] = {"running": False, "text": "", "share": None, "failed": False}
+
+    def start(self, work: Callable[[Project], str]) -> None:
+        """Begin a job, unless one is running."""
+        with self.lock:
+            if self.status["running"]:
+                raise InputError("another job is still running")
+            self.status = {"running": True, "text": "Starting", "share": None, "failed": False}
+        threading.Thread(target=self._run, args=(work,), daemon=True).start()
+
+    def _run(self, work: Callable[[Project], str]) -> None:
+        LISTENER.set(self._tell)
+        try:
+            text, failed = work(self.project), False
+        except Exception as error:
+            # The page must hear of every failure, or it would wait for ever.
+            log.error("%s", error, exc_info=not isinstance(error, InputError | OSError))
+            text, failed = str(error), True
+        self.status = {"running": False, "text": text, "share": None, "failed": failed}
+
+    def _tell(self, title: str, done: int, total: int | None, state: str) -> None:
+        count = f"{done} of {total}" if total else f"step {done}"
+        self.status = self.status | {
+            "text": f"{title}: {count} {state}",
+            "share": total and done / total,
+        }
+
+
+def invert_again(project: Project) -> str:
+    """Invert the picks as they stand, with the method and the settings of the folder's result."""
+    folder, inputs, name = project.folder, project.inputs, str(project.edits.path)
+    before = read_summary(folder) if (folder / "summary.json").exists() else {}
+    method = before.get("settings", {}).get("method", "grid")
+    with collected_warnings() as warnings:
+        table = project.edits.table.copy()
+        table["time_s"] -= before.get("settings", {}).get("time_zero", 0.0)
+        plan = Plan.of(method, inputs.start, inputs.settings).suited(table, name)[0]
+        # The datum stays, and the velocities that go with it follow the new model.
+        datum = Datum(**{k: v for k, v in before.get("statics", {}).items() if "velocity" not in k})
+        result = result_of(table, name, plan, plan.fit(table, name), datum)
+    result.summary.update({key: before[key] for key in ("input", "picking") if key in before})
+    result.summary.update(warnings=warnings, inputs=inputs.stored(folder))
+    result.summary["settings"]["time_zero"] = before.get("settings", {}).get("time_zero", 0.0)
+    LISTENER.get()("Writing the report", 0, 1, "")
+    whole = np.array_equal(project.trace, np.arange(len(project.survey.headers)))
+    save(result, folder, project.survey if whole else None)
+    project.read_result()
+    was = f", from {before['rms_ms']:.3g} ms" if before else ""
+    return f"The misfit is now {result.summary['rms_ms']:.3g} ms RMS{was}"
+
+
+def fine_tune(project: Project, steps: int | None = None) -> str:
+    """Teach the picker the manual picks, and pick again every shot that has no edit."""
+    from training.config import FINE_TUNING
+    from training.surveys import LabelledSurvey
+    from training.train import train_on
+
+    table, survey = project.edits.table, project.survey
+    manual, labels = (table["status"] == MANUAL).to_numpy(), np.full(len(survey.headers), np.nan)
+    if manual.sum() < _FEWEST_LABELS:
+        raise InputError(
+            f"fine-tuning needs {_FEWEST_LABELS} manual picks, and there are {manual.sum()}. "
+            "Mend or accept two or three shots first"
+        )
+    labels[project.trace[manual]] = table["time_s"][manual]
+    scratch, weights = project.folder / ".tuning", project.folder / "picker.safetensors"
+    if scratch.is_symlink():
+        raise InputError(f"{scratch}: it is a link, and nothing is written outside the folder")
+    shutil.rmtree(scratch, ignore_errors=True)
+    settings = replace(FINE_TUNING, steps=steps or FINE_TUNING.steps, validation_share=0.0)
+    start = project.inputs.model or "shipped"
+    train_on([LabelledSurvey.whole(survey, labels)], scratch, start, settings).replace(weights)
+    shutil.rmtree(scratch)
+    edited = table[by_hand(table)].set_index(TRACE)[["time_s", "sigma_s", "status", "reason"]]
+    how = read_summary(project.folder).get("picking", {}) if project.model else {}
+    picks = picks_of(
+        survey, "unet", weights, edited, how.get("reject", "dbscan"), how.get("triggers", True)
+    )
+    count = project.edits.take_from(picks)
+    return f"Picked {count} shots again. To run with this picker, give --model {weights}"

@@ -1,0 +1,153 @@
+"""A result folder with its records: what the page shows of each shot."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.signal import butter, sosfiltfilt
+
+from fbpick.browser.edits import Edits
+from fbpick.errors import InputError, blamed_on
+from fbpick.gather import Gather
+from fbpick.io.files import PathLike
+from fbpick.io.models import read_model
+from fbpick.io.picks import read_picks
+from fbpick.io.survey import Survey
+from fbpick.picking.lines import split_lines
+from fbpick.qc.reciprocity import reciprocal_times
+from fbpick.table import PREDICTED, RECEIVER, TRACE, TRIGGER, by_hand, kept, offsets, traveltimes
+from fbpick.workflows.forwarding import modelled
+from fbpick.workflows.inputs import Inputs
+from tomography.arrays import robust_scatter
+
+# No pick could be made on these, so they say nothing of a shot's quality.
+_BLAMELESS = ("dead trace", "auxiliary trace")
+_MOST_SAMPLES = 8_000_000
+
+
+class Project:
+    """The picks, the records, and the model if there is one. Shots go by their numbers."""
+
+    def __init__(self, folder: Path, records: PathLike | None, reading: dict[str, Any]) -> None:
+        self.folder, self.edits = folder, Edits(folder / "picks.csv")
+        stored = Inputs.of_result(folder)
+        # A moved survey takes the options that are given now, since its old files may have gone.
+        reading = reading if records else stored.reading | reading
+        self.inputs = replace(stored, survey=records or stored.survey, reading=reading)
+        if self.inputs.survey is None or not Path(self.inputs.survey).exists():
+            where = (
+                f"{self.inputs.survey} is not there"
+                if self.inputs.survey
+                else "it names no records"
+            )
+            raise InputError(f"{folder}: {where}; give the survey with --records")
+        self.survey, table = Survey(self.inputs.survey, **reading), self.edits.table
+        traces = pd.MultiIndex.from_frame(self.survey.headers[TRACE])
+        self.trace = traces.get_indexer(pd.MultiIndex.from_frame(table[TRACE]))
+        if (self.trace < 0).any():
+            lost = table[self.trace < 0].iloc[0]
+            raise InputError(
+                f"{self.edits.path}: {self.survey.path} has no channel {lost['channel']} in a file "
+                f"{lost['file']!r}"
+            )
+        seismic = table[~self.survey.headers["auxiliary"].to_numpy()[self.trace]]
+        if seismic.groupby("shot")["file"].nunique().max() != 1:
+            raise InputError(f"{self.edits.path}: each shot's traces must be in one file")
+        self.shots = {
+            int(shot): np.asarray(rows) for shot, rows in seismic.groupby("shot").groups.items()
+        }
+        self.read_result()
+
+    def read_result(self) -> None:
+        """Take up the folder's model and its times."""
+        self.model = read_model(self.folder) if (self.folder / "model.nc").exists() else None
+        self.predicted = np.full(len(self.trace), np.nan)
+        if (self.folder / "residuals.csv").exists():
+            fitted = read_picks(self.folder / "residuals.csv").drop_duplicates(TRACE)
+            self.predicted = self.edits.table[TRACE].merge(fitted, how="left")[PREDICTED].to_numpy()
+
+    def ranking(self) -> list[dict[str, Any]]:
+        """The shots, worst first: by the share of picks lost, and the misfit over the usual."""
+        table = self.edits.table
+        good, manual = kept(table), by_hand(table)
+        late = np.where(good, traveltimes(table) - self.predicted, np.nan)
+        lost = ~good & ~manual & ~table["reason"].isin(_BLAMELESS)
+        rows = pd.DataFrame({"lost": lost, "square": late**2, "manual": manual}).groupby(
+            table["shot"]
+        )
+        shots = rows.mean().loc[list(self.shots)]
+        rms = np.sqrt(shots["square"])
+        score = shots["lost"] + 0.1 * (rms / (robust_scatter(late) + 1e-12)).fillna(0)
+        columns = {
+            "lost": shots["lost"],
+            "rms_ms": 1e3 * rms,
+            "edits": rows["manual"].sum(),
+            "score": score,
+        }
+        ranked = (
+            pd.DataFrame(columns).sort_values("score", ascending=False, kind="stable").reset_index()
+        )
+        return [
+            dict(zip(ranked, row, strict=True))
+            for row in zip(*map(listed, ranked.values.T), strict=True)
+        ]
+
+    def rows(self, shot: int) -> np.ndarray:
+        """A shot's rows of the table, line by line."""
+        if shot not in self.shots:
+            raise InputError(f"there is no shot {shot}")
+        rows = self.shots[shot]
+        return rows[
+            np.hstack(split_lines(len(rows), self.edits.table.loc[rows, RECEIVER].to_numpy()))
+        ]
+
+    def gather(self, shot: int, low: float = 0.0, high: float = 0.0) -> Gather:
+        """The traces with unit peaks, after any zero-phase filter. A very long record is cut."""
+        rows = self.rows(shot)
+        gather = self.survey.readers.gather(self.survey.headers.iloc[self.trace[rows]])
+        latest = np.nan_to_num(self.edits.table["time_s"][rows].max())
+        count = max(
+            _MOST_SAMPLES // len(rows), int((1.5 * latest - gather.first_sample) / gather.dt)
+        )
+        traces = np.nan_to_num(gather.traces[:, :count], posinf=0, neginf=0)
+        traces /= np.abs(traces).max(axis=1, keepdims=True) + 1e-30
+        traces -= np.median(traces[:, :: 1 + traces.shape[1] // 128], axis=1, keepdims=True)
+        if not (0 <= low < (high or np.inf) and 0 <= max(low, high) < 0.5 / gather.dt):
+            raise InputError(
+                f"the filter's corners must be in order, and below {0.5 / gather.dt:g} Hz"
+            )
+        for kind, corner in (("highpass", low), ("lowpass", high)):
+            if corner:
+                band = butter(2, corner, kind, fs=1 / gather.dt, output="sos")
+                traces = sosfiltfilt(band, traces, padlen=min(traces.shape[1] - 1, 64))
+        traces /= np.abs(traces).max(axis=1, keepdims=True) + 1e-30
+        return replace(gather, traces=traces.astype("<f4"))
+
+    def picks(self, shot: int) -> dict[str, Any]:
+        """A list for each column of a shot's picks."""
+        own = self.edits.table.loc[self.rows(shot)]
+        columns = {
+            name: listed(own[name]) for name in ("channel", "time_s", "sigma_s", "status", "reason")
+        }
+        return columns | {"shot": shot, "file": own["file"].iloc[0], "offset": listed(offsets(own))}
+
+    def guides(self, shot: int) -> dict[str, Any]:
+        """The model's times and the reciprocal picks, both on the traces' own clock."""
+        table, rows = self.edits.table, self.rows(shot)
+        trigger, times = table[TRIGGER][rows].fillna(0.0).to_numpy(), self.predicted[rows]
+        if self.model is not None and np.isnan(times).any():
+            with blamed_on(self.folder):
+                times = np.where(np.isnan(times), modelled(self.model, table.loc[rows]), times)
+        return {
+            "model": listed(times + trigger),
+            "reciprocal": listed(reciprocal_times(table, rows) + trigger),
+        }
+
+
+def listed(values: Any) -> list[Any]:
+    """As JSON holds them, with None for NaN."""
+    return [None if own != own else own for own in np.asarray(values).tolist()]

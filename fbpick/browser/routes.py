@@ -1,0 +1,130 @@
+"""What the page may ask for. These routes serve the page alone, and are not a public interface."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+from flask import Flask, Response, abort, request
+from matplotlib.figure import Figure
+
+from fbpick.browser import jobs
+from fbpick.browser.project import Project
+from fbpick.errors import InputError
+from fbpick.report.page import png
+from tomography.models import plotting
+
+_OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:[0-9]+)?")
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+def application(project: Project) -> Flask:
+    """The page and its data."""
+    app, work = Flask(__name__), jobs.Jobs(project)
+    app.config["MAX_CONTENT_LENGTH"] = 2**24
+
+    @app.before_request
+    def only_our_own_page() -> None:
+        # Another site can point its own name at this address, or have the browser send a request.
+        host = request.headers.get("Host", "")
+        foreign = request.headers.get("Origin", f"http://{host}") != f"http://{host}"
+        foreign |= request.path != "/" and request.headers.get("Sec-Fetch-Site", "none") not in (
+            "none",
+            "same-origin",
+        )
+        if foreign or not _OWN_HOST.fullmatch(host):
+            abort(403)
+        if request.method == "POST" and not request.is_json:
+            abort(415)
+
+    @app.after_request
+    def with_headers(response: Response) -> Response:
+        response.headers.update(_HEADERS)
+        return response
+
+    @app.errorhandler(InputError)
+    @app.errorhandler(OSError)
+    def refused(error: Exception) -> Any:
+        return {"error": str(error)}, 400
+
+    @app.get("/")
+    def page() -> Response:
+        return app.send_static_file("index.html")
+
+    @app.get("/shots")
+    def shots() -> Any:
+        project.edits.refresh()
+        return {
+            "name": project.folder.resolve().name,
+            "shots": project.ranking(),
+            "has_model": project.model is not None,
+        }
+
+    @app.get("/shots/<int:shot>/traces")
+    def traces(shot: int) -> Response:
+        gather = project.gather(
+            shot, *(request.args.get(own, 0.0, float) for own in ("low", "high"))
+        )
+        axis = {"X-First-Sample": repr(gather.first_sample), "X-Interval": repr(gather.dt)}
+        return Response(gather.traces.tobytes(), headers=axis, mimetype="application/octet-stream")
+
+    @app.get("/shots/<int:shot>/picks")
+    def picks(shot: int) -> Any:
+        project.edits.refresh()
+        return project.picks(shot)
+
+    @app.post("/shots/<int:shot>/picks")
+    def edit(shot: int) -> Any:
+        project.edits.set_times(*_edits_in(request.get_json(), project, shot))
+        return project.picks(shot)
+
+    @app.get("/shots/<int:shot>/guides")
+    def guides(shot: int) -> Any:
+        return project.guides(shot)
+
+    @app.post("/<any(undo, redo):way>")
+    def step(way: str) -> Any:
+        return {"shot": project.edits.step(way == "undo")}
+
+    @app.post("/jobs/<any(invert, tune):name>")
+    def start(name: str) -> Any:
+        project.edits.refresh()
+        work.start(jobs.invert_again if name == "invert" else jobs.fine_tune)
+        return work.status
+
+    @app.get("/jobs")
+    def status() -> Any:
+        return work.status
+
+    @app.get("/model.png")
+    def model() -> Response:
+        if project.model is None:
+            abort(404)
+        figure = plotting.draw(Figure(), project.model, plotting.velocity(project.model))
+        return Response(png(figure), mimetype="image/png")
+
+    return app
+
+
+def _edits_in(body: Any, project: Project, shot: int) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and times of ``{"traces": [...], "times": [...]}``. A time of null rejects."""
+    rows = project.rows(shot)
+    try:
+        traces, times = np.array(body["traces"]), np.array(body["times"], float)
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError("an edit needs traces and times") from error
+    listed = traces.dtype.kind == "i" and traces.shape == times.shape == (len(np.unique(traces)),)
+    if not (listed and traces.min() >= 0 and traces.max() < len(rows)):
+        raise InputError(f"an edit needs a time for each of some of the {len(rows)} traces")
+    headers = project.survey.headers.iloc[project.trace[rows]]
+    length = headers["dt_s"].max() * project.survey.records[headers["file"].iloc[0]].n_samples
+    first = headers["first_sample_s"]
+    if ((times < min(first.min(), 0) - length) | (times > first.max() + length)).any():
+        raise InputError("a pick must lie on its trace")
+    return rows[traces], times

@@ -1,0 +1,79 @@
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import made_up
+import pytest
+from playwright.sync_api import Error, sync_playwright
+from shots import write_shots
+
+import fbpick
+
+# Fine-tuning is cut short, and nothing else differs from the command.
+SERVER = """
+import sys, dataclasses, fbpick.cli.main
+if sys.argv.pop(1) == "short":
+    import training.config as own
+    own.FINE_TUNING = dataclasses.replace(own.FINE_TUNING, steps=30, learning_rate=2e-3)
+fbpick.cli.main.main()
+"""
+
+
+@pytest.fixture(scope="session")
+def reviewed(tmp_path_factory):
+    """A run whose shot 3 is noise on half its traces."""
+    folder = tmp_path_factory.mktemp("reviewed")
+    shots = made_up.gathers(made_up.in_layers(made_up.line(24), [500, 2000], [5.0]))
+    shots[2].traces[12:, 80:] = shots[2].traces[12:, :1]
+    fbpick.run(write_shots(shots, folder / "line.sgy"), folder / "out", cell=3.0)
+    return folder
+
+
+@pytest.fixture
+def folder(reviewed, tmp_path):
+    return shutil.copytree(reviewed, tmp_path / "moved") / "out"
+
+
+@pytest.fixture
+def serve():
+    """Starts the command on a folder, and returns its address and its process."""
+    processes = []
+
+    def start(folder, tuning="whole"):
+        words = [sys.executable, "-c", SERVER, tuning, "review", folder, "--no-browser"]
+        processes.append(subprocess.Popen(words, stdout=subprocess.PIPE, text=True))
+        return re.search(r"http://\S+", processes[-1].stdout.readline())[0], processes[-1]
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.communicate()
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    with sync_playwright() as playwright:
+        own = (
+            shutil.which("chromium")
+            or shutil.which("chromium-browser")
+            or shutil.which("google-chrome")
+        )
+        try:
+            browser = playwright.chromium.launch(executable_path=own)
+        except Error as error:
+            give_up = pytest.fail if os.environ.get("FBPICK_NEED_BROWSER") else pytest.skip
+            give_up(f"Chromium could not be started; see `make browser`: {error.message[:200]}")
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def page(chromium):
+    page, trouble = chromium.new_page(viewport={"width": 1300, "height": 800}), []
+    page.on("pageerror", lambda error: trouble.append(error))
+    page.on("request", lambda own: own.url.startswith("http://127.0.0.1:") or trouble.append(own))
+    yield page
+    page.close()
+    assert not trouble

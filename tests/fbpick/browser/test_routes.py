@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+
+import fbpick
+from fbpick.browser.project import Project
+from fbpick.browser.routes import application
+
+EDIT = {"traces": [0], "times": [0.01]}
+
+
+@pytest.fixture
+def client(folder):
+    return application(Project(folder, None, {})).test_client()
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        {"Host": "example.test"},
+        {"Host": "localhost.example.test"},
+        {"Origin": "http://example.test"},
+        {"Origin": "http://localhost:1"},
+        {"Origin": "null"},
+        {"Sec-Fetch-Site": "cross-site"},
+    ],
+)
+def test_other_hosts_and_origins_are_refused(client, folder, headers):
+    before = (folder / "picks.csv").read_bytes()
+    assert client.get("/shots", headers=headers).status_code == 403
+    assert client.post("/shots/1/picks", json=EDIT, headers=headers).status_code == 403
+    assert (folder / "picks.csv").read_bytes() == before
+
+
+def test_bad_edits_change_nothing(client, folder):
+    before = (folder / "picks.csv").read_bytes()
+    changes = [
+        {"traces": [99]},
+        {"traces": [-1]},
+        {"traces": [0.5]},
+        {"times": [20]},
+        {"times": []},
+        {"times": ["x"]},
+    ]
+    for body in [*(EDIT | own for own in changes), [], {"traces": [0, 0], "times": [0, 0]}]:
+        assert client.post("/shots/1/picks", json=body).status_code == 400
+    assert client.post("/shots/99/picks", json=EDIT).status_code == 400
+    assert client.post("/undo", data="{}").status_code == 415
+    assert client.get("/static/../routes.py").status_code == 404
+    assert "corners" in client.get("/shots/1/traces?low=5000").json["error"]
+    assert (folder / "picks.csv").read_bytes() == before
+
+
+def test_a_failed_save_loses_nothing(client, folder, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    before, shown = (folder / "picks.csv").read_bytes(), client.get("/shots/1/picks").json
+    monkeypatch.setattr("os.fsync", full)
+    assert "No space" in client.post("/shots/1/picks", json=EDIT).json["error"]
+    assert (folder / "picks.csv").read_bytes() == before
+    assert client.get("/shots/1/picks").json == shown
+
+
+def test_another_program_s_edits_are_kept(client, folder):
+    picks = fbpick.read_picks(folder / "picks.csv")
+    picks.loc[50, ["time_s", "status"]] = [0.033, "manual"]
+    picks.to_csv(folder / "picks.csv", index=False)
+    client.post("/shots/1/picks", json=EDIT)
+    assert fbpick.read_picks(folder / "picks.csv")["time_s"][[0, 50]].tolist() == [0.01, 0.033]
+
+
+def test_a_linked_table_is_not_written_through(folder):
+    outside = (folder / "picks.csv").rename(folder.parent / "theirs.csv")
+    (folder / "picks.csv").symlink_to(outside)
+    before = outside.read_bytes()
+    Project(folder, None, {}).edits.set_times(np.array([0]), np.array([0.01]))
+    assert outside.read_bytes() == before != (folder / "picks.csv").read_bytes()
+
+
+def test_the_model_and_the_reciprocal_picks_lie_on_the_picks(client):
+    picks, guides = (client.get(f"/shots/2/{own}").json for own in ("picks", "guides"))
+    for name, count in (("model", 23), ("reciprocal", 6)):
+        apart = np.array(guides[name], float) - np.array(picks["time_s"], float)
+        assert np.isfinite(apart).sum() >= count - 1 and np.nanmax(np.abs(apart)) < 0.002
+
+
+def test_missing_records_are_asked_for(folder, cli):
+    moved = (folder.parent / "line.sgy").rename(folder / "line.sgy")
+    code, _, message = cli("review", folder)
+    assert code == 2 and "--records" in message
+    assert len(Project(folder, moved, {}).shots) == 7
