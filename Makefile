@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test lint format peers
+.PHONY: setup demo test browser wheel lint format peers
 
 setup: .venv/installed
 
@@ -16,7 +16,17 @@ demo: setup
 	$(BIN)/python datasets/demo_line.py out/demo-line --compare out/demo
 
 test: setup
+	@$(MAKE) --no-print-directory browser || echo "No Chromium, so the page's tests will skip"
 	$(BIN)/python -m pytest
+
+# Chromium for the review page's tests: the system's, or else Playwright's own.
+browser: setup
+	@command -v chromium || command -v chromium-browser || command -v google-chrome \
+		|| $(BIN)/playwright install --only-shell chromium
+
+# Build the wheel, and run it from a clean environment outside the checkout.
+wheel: setup
+	bash .ci/installed wheel
 
 lint: setup
 	$(BIN)/ruff check .

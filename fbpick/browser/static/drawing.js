@@ -18,16 +18,17 @@ function inside(pen, view) {
   pen.clip();
 }
 
-// A trace at each row of pixels, from -1 to 1.
+// A trace at each row of pixels, over its peak within the window, and clipped at 1.
 function column(gather, view, index, gain, out) {
   const trace = gather.trace(index), step = span(view.times) / out.length / gather.dt;
   const first = (view.times[0] + view.shifts[index] - gather.first) / gather.dt;
+  let peak = 1e-30;
   for (let row = 0; row < out.length; row++) {
     const place = first + row * step, k = Math.floor(place);
-    const value = k < 0 || k + 1 >= trace.length ? 0
-      : gain * (trace[k] + (place - k) * (trace[k + 1] - trace[k]));
-    out[row] = Math.min(Math.max(value, -1), 1);
+    out[row] = k < 0 || k + 1 >= trace.length ? 0 : trace[k] + (place - k) * (trace[k + 1] - trace[k]);
+    peak = Math.max(peak, Math.abs(out[row]));
   }
+  out.forEach((value, row) => (out[row] = Math.min(Math.max((gain * value) / peak, -1), 1)));
 }
 
 function image(pen, gather, view, gain, values) {

@@ -23,7 +23,7 @@ export class Gather {
       for (let k = 0; k < this.length; k++) sums[k + 1] = sums[k] + Math.abs(trace[k]);
       for (let k = 0; k < this.length; k++) {
         const low = Math.max(k - half, 0), high = Math.min(k + half + 1, this.length);
-        target[k] = (0.12 * trace[k] * (high - low)) / (sums[high] - sums[low] + 1e-9);
+        target[k] = (trace[k] * (high - low)) / (sums[high] - sums[low] + 1e-9);
       }
     }
     return out;

@@ -127,15 +127,7 @@ def test_denoising_takes_noise_out_and_puts_nothing_ahead_of_clean_breaks(line, 
         replace(shot, traces=shot.traces + own) for shot, own in zip(survey, noise, strict=True)
     ]
     path = write_shots(shots, tmp_path / "noisy.sgy")
-    errors = [
-        (fbpick.pick(path, denoise=own)["time_s"] - line[1]["time_s"])
-        .abs()
-        .fillna(1)
-        .gt(0.004)
-        .mean()
-        for own in (False, True)
-    ]
-    assert errors[1] < 0.8 * errors[0]
-    assert np.mean((samples(cleaned(fbpick.Survey(path))) - truth)[ahead] ** 2) < 0.3 * np.mean(
-        noise**2
-    )
+    assert np.mean((samples(cleaned(fbpick.Survey(path))) - truth)[ahead] ** 2) < 0.3 * noise.var()
+    plain, found = (fbpick.pick(path, denoise=own)["time_s"] for own in (False, True))
+    assert not found.equals(plain)
+    assert ((found - line[1]["time_s"]).abs() < 0.004).mean() > 0.97
