@@ -9,11 +9,11 @@ import subprocess
 import sys
 import time
 
+import made_up
 import numpy as np
 from common import OUT, command, show
 
 import fbpick
-import made_up
 from fbpick.io.segy_writing import new_shots
 from fbpick.table import ends
 

@@ -21,9 +21,10 @@ def unique_rows(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return ordered[new], index
 
 
-def members(owner: np.ndarray) -> list[np.ndarray]:
-    """For each number from 0, the places where ``owner`` holds it."""
-    return np.split(np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner))[:-1])
+def members(owner: np.ndarray, by: np.ndarray | None = None) -> list[np.ndarray]:
+    """For each number from 0, the places where ``owner`` holds it, in the order of any ``by``."""
+    order = np.lexsort((owner,) if by is None else (by, owner))
+    return np.split(order, np.cumsum(np.bincount(owner))[:-1])
 
 
 def usual_spacing(points: np.ndarray) -> float:

@@ -9,11 +9,10 @@ import typer
 
 import fbpick
 from fbpick.cli import printing
-from fbpick.cli.options import CLUSTER, FREQUENCY, READING, own, with_options
-from fbpick.cli.survey import File, Records
+from fbpick.cli.options import CLUSTER, FREQUENCY, READING, STACKING, STRETCH, own, with_options
+from fbpick.cli.survey import File, Model, Records
 
 app = typer.Typer()
-Model = Annotated[Path, typer.Argument(help="A model.nc, a folder with one, or RAYINVR's v.in.")]
 _SLOPES = own(
     ("events", int, "The most to keep (default 10,000)."),
     ("aperture", float, "Half the width of a slant stack, in metres. By default, a wavelength."),
@@ -45,7 +44,7 @@ _DATUMING = own(
 )
 _CORRELATION = own(
     ("max_shift", float, "The largest lag, in seconds (default 0.04)."),
-    ("stretch", float, "Mute where moveout stretches by more than this share (default 0.3)."),
+    STRETCH,
 )
 
 
@@ -53,7 +52,7 @@ _CORRELATION = own(
 @with_options(_CORRELATION, READING)
 def residual_times(
     survey: Records,
-    velocities: Annotated[Path, typer.Option(help="Stacking velocities, from fbpick velocities.")],
+    velocities: Annotated[Path, typer.Option(*STACKING[3:], help=STACKING[2])],
     window: Annotated[str, typer.Option(help="Zero-offset times round the event, in s: 2.1,2.5.")],
     output: File = Path("residual-times.csv"),
     **options: Any,

@@ -47,10 +47,17 @@ PICKING: Group = (
         ("denoise", bool, "Clean the receiver gathers first. It needs many shots.", "--denoise"),
     ],
 )
+FIRST_ARRIVALS: Group = (
+    "Inversion",
+    [("method", str, "grid, gli or hybrid. run's default is grid.")],
+)
+ANY_METHOD: Group = (
+    "Inversion",
+    [("method", str, "grid (default), gli, hybrid, layers, reflector, stereo, pef or series.")],
+)
 INVERSION: Group = (
     "Inversion",
     [
-        ("method", str, "grid (default), gli, hybrid, layers, reflector, stereo, pef or series."),
         ("start", Path, "A model.nc, or RAYINVR's v.in, to start from."),
         ("solver", str, "gauss-newton (default), biconjugate, lbfgs, sirt, art or fbp."),
         ("smoothing", str, "A weight, or auto (default), discrepancy, cross-validation, l-curve."),
@@ -126,6 +133,14 @@ LABELS: Group = (
     ],
 )
 FIRING = "A table of record, source_x, source_y, source_z and delay_s."
+STRETCH = ("stretch", float, "Mute where moveout stretches by more than this share (default 0.3).")
+STACKING = (
+    "velocities",
+    Path,
+    "A table from fbpick velocities.",
+    "--stacking-velocities",
+    "--velocities",
+)
 FREQUENCY = ("frequency", float, "The dominant one, in Hz. By default it is measured.")
 _LISTS: tuple[str, ...] = ("shots", "crossovers", "velocities", "thicknesses", "ranges")
 _LISTS += ("window", "orders", "wells")

@@ -9,13 +9,19 @@ import typer
 
 import fbpick
 from fbpick.cli import printing
-from fbpick.cli.options import INVERSION, READING, own, with_options
+from fbpick.cli.options import (
+    FIRST_ARRIVALS,
+    INVERSION,
+    READING,
+    STACKING,
+    STRETCH,
+    own,
+    with_options,
+)
 from fbpick.cli.survey import File, Folder, Records
 
 app = typer.Typer()
 _BIN = ("bin_size", float, "Of a midpoint bin, in metres. By default, half a receiver interval.")
-_STRETCH = ("stretch", float, "Mute where moveout stretches by more than this share (default 0.3).")
-_VELOCITIES = ("velocities", Path, "A table of stacking velocities.")
 _SHIFT = ("max_shift", float, "The largest residual static, in seconds (default 0.02).")
 _ANALYSIS = [
     ("places", int, "How many places to analyse (default 5)."),
@@ -33,7 +39,7 @@ _LOOP = [
 
 
 @app.command()
-@with_options(own(*_LOOP, _SHIFT), READING, INVERSION)
+@with_options(own(*_LOOP, _SHIFT), FIRST_ARRIVALS, INVERSION, READING)
 def feedback(survey: Records, output: Folder, **options: Any) -> None:
     """Let the reflections correct the picks and the model. The method is gli unless given."""
     result = fbpick.feedback(survey, output, **options)
@@ -53,7 +59,7 @@ def sort(records: Records, output: File, **options: Any) -> None:
 
 
 @app.command()
-@with_options(own(*_ANALYSIS, _BIN, _STRETCH), READING)
+@with_options(own(*_ANALYSIS, _BIN, STRETCH), READING)
 def velocities(records: Records, output: File, **options: Any) -> None:
     """Pick stacking velocities from semblance."""
     table = fbpick.velocities(records, output, **options)
@@ -61,10 +67,10 @@ def velocities(records: Records, output: File, **options: Any) -> None:
 
 
 @app.command()
-@with_options(own(_STRETCH), READING)
+@with_options(own(STRETCH), READING)
 def nmo(
     records: Records,
-    velocities: Annotated[Path, typer.Argument(help=_VELOCITIES[2])],
+    velocities: Annotated[Path, typer.Argument(help=STACKING[2])],
     output: File,
     **options: Any,
 ) -> None:
@@ -74,15 +80,15 @@ def nmo(
 
 
 @app.command()
-@with_options(own(_VELOCITIES, _BIN, _STRETCH), READING)
+@with_options(own(STACKING, _BIN, STRETCH), READING)
 def stack(records: Records, output: File, **options: Any) -> None:
-    """Stack by midpoint. Without --velocities, the moveout must have been removed."""
+    """Stack by midpoint. Without velocities, the moveout must have been removed."""
     fbpick.stack(records, output, **options)
     typer.echo(f"Wrote {output}")
 
 
 @app.command()
-@with_options(own(_VELOCITIES, _SHIFT, _BIN, _STRETCH), READING)
+@with_options(own(STACKING, _SHIFT, _BIN, STRETCH), READING)
 def residual_statics(records: Records, output: File, **options: Any) -> None:
     """Find the source and receiver statics that sharpen the stack."""
     table = fbpick.residual_statics(records, output, **options)

@@ -11,8 +11,10 @@ import typer
 import fbpick
 from fbpick.cli import printing
 from fbpick.cli.options import (
+    ANY_METHOD,
     CLUSTER,
     FIRING,
+    FIRST_ARRIVALS,
     INVERSION,
     JOINT,
     PHASES,
@@ -23,21 +25,24 @@ from fbpick.cli.options import (
 )
 
 app = typer.Typer()
-Records = Annotated[Path, typer.Argument(help="A record file, or a folder of them.")]
+Records = Annotated[
+    Path, typer.Argument(metavar="SURVEY", help="A record file, or a folder of them.")
+]
 Results = Annotated[Path, typer.Argument(help="A folder that invert or run wrote.")]
 PickFile = Annotated[Path, typer.Argument(help="A pick file.")]
 Folder = Annotated[Path, typer.Option("--output", "-o", help="The folder to write in.")]
 File = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
-Picker = Annotated[str, typer.Option(help="unet, aic or s2n.")]
+Picker = Annotated[str, typer.Option("--picker", "--method", help="unet, aic or s2n.")]
+Model = Annotated[Path, typer.Argument(help="A model.nc, a folder with one, or RAYINVR's v.in.")]
 TimeUnit = Annotated[str | None, typer.Option(help="Of the times in the file: s, ms, us or ns.")]
 
 
 @app.command()
-@with_options(READING, PICKING, INVERSION, CLUSTER)
+@with_options(PICKING, FIRST_ARRIVALS, INVERSION, READING, CLUSTER)
 def run(
     survey: Records,
     output: Folder,
-    picker: Picker = "unet",
+    picker: Annotated[str, typer.Option(help="unet, aic or s2n.")] = "unet",
     repick: Annotated[bool, typer.Option(help="Pick again near the first model's times.")] = True,
     firing_times: Annotated[
         Path | None, typer.Option(help=f"For blended records. {FIRING}")
@@ -65,7 +70,7 @@ def review(
 
 
 @app.command()
-@with_options(READING, PICKING, CLUSTER)
+@with_options(PICKING, READING, CLUSTER)
 def pick(survey: Records, output: File, method: Picker = "unet", **options: Any) -> None:
     """Pick the first breaks."""
     printing.picks(fbpick.pick(survey, output, method=method, **options))
@@ -73,7 +78,7 @@ def pick(survey: Records, output: File, method: Picker = "unet", **options: Any)
 
 
 @app.command()
-@with_options(INVERSION, PHASES, JOINT, SERIES, CLUSTER)
+@with_options(ANY_METHOD, INVERSION, PHASES, JOINT, SERIES, CLUSTER)
 def invert(
     picks: PickFile,
     output: Folder,
@@ -91,7 +96,7 @@ def invert(
 @app.command()
 @with_options(PHASES)
 def forward(
-    model: Annotated[Path, typer.Argument(help="A model.nc, or RAYINVR's v.in.")],
+    model: Model,
     picks: PickFile,
     output: File,
     **options: Any,

@@ -168,10 +168,7 @@ class Sorting:
     @classmethod
     def by(cls, key: np.ndarray, x: np.ndarray, waves: Waves) -> Sorting:
         """The gathers that share a ``key``, without those that are too short to judge."""
-        gathers = [
-            own[np.argsort(x[own], kind="stable")]
-            for own in members(np.unique(key, return_inverse=True)[1])
-        ]
+        gathers = members(np.unique(key, return_inverse=True)[1], x)
         return cls([own for own in gathers if len(own) >= _FEWEST_TRACES], x, waves)
 
     def modelled(

@@ -10,7 +10,7 @@ from fbpick.errors import InputError
 from fbpick.io.survey import Survey
 from fbpick.processing.shifting import shifted
 from fbpick.table import ends
-from tomography.arrays import members, unique_rows, usual_spacing
+from tomography.arrays import unique_rows, usual_spacing
 from tomography.models.frame import Frame
 
 
@@ -62,10 +62,6 @@ class Midpoints:
             found = self.survey.records[name].read(headers["channel"].to_numpy()[own] - 1)
             samples[own, : found.shape[1]] = np.nan_to_num(found, posinf=0, neginf=0)
         return samples if statics is None else shifted(samples, statics[traces] / self.dt)
-
-    def gathers_by(self, end: np.ndarray) -> list[np.ndarray]:
-        """The traces of each distinct position among the ``sources`` or the ``receivers``."""
-        return members(unique_rows(end)[1])
 
     def gather_starts(self, traces: np.ndarray) -> np.ndarray:
         """Where each gather begins among traces that are in midpoint order."""

@@ -16,7 +16,7 @@ from fbpick.processing import slants
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.moveout import balanced
 from fbpick.table import SLOPES
-from tomography.arrays import unique_rows, usual_spacing
+from tomography.arrays import members, unique_rows, usual_spacing
 from tomography.threads import in_threads
 
 _SAMPLES_A_PERIOD = 24
@@ -67,8 +67,7 @@ class Line:
         self.shots, owner = unique_rows(frame.to_local(midpoints.sources))
         if len(self.shots) < 3:
             raise InputError(f"{midpoints.survey.path}: receiver gathers need at least three shots")
-        order = np.lexsort((self.receivers[:, 0], owner))
-        self.traces = np.split(order, np.cumsum(np.bincount(owner))[:-1])
+        self.traces = members(owner, self.receivers[:, 0])
         # Slant stacks take at least this much, so that they hold five or seven traces.
         self.across_shots = max(search.aperture, 2.1 * usual_spacing(self.shots))
         self.across_receivers = max(search.aperture, 3.1 * midpoints.step)

@@ -127,8 +127,8 @@ def datum(
     ):
         for end in moving[::-1]:
             name, owner = ("sources", "receivers")[end], owners[end]
-            gathers = members(line.shots if end else np.unique(owners[1], return_inverse=True)[1])
-            gathers = [own[np.argsort(stations[owner[own], 0], kind="stable")] for own in gathers]
+            fixed = line.shots if end else np.unique(owners[1], return_inverse=True)[1]
+            gathers = members(fixed, stations[owner, 0])
             spacing = _spacing(job, owner[max(gathers, key=len)])
             used[name] = "wave equation" if spacing else "vertical shifts"
             if not spacing:

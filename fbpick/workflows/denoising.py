@@ -12,6 +12,7 @@ from fbpick.processing.coherence import Waves, denoised, signed_offsets, stronge
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.spectra import survey_period
 from fbpick.progress import each
+from tomography.arrays import members, unique_rows
 
 log = logging.getLogger(__name__)
 _FEWEST_SHOTS = 8
@@ -23,9 +24,7 @@ def cleaned(survey: Survey, guard: bool = True) -> Survey:
     """The survey with its early samples denoised. They wait in a scratch file."""
     traces = Midpoints(survey)
     x = signed_offsets(traces.frame, traces.sources, traces.receivers)
-    gathers = [
-        own[np.argsort(x[own], kind="stable")] for own in traces.gathers_by(traces.receivers)
-    ]
+    gathers = members(unique_rows(traces.receivers)[1], x)
     if np.median([len(own) for own in gathers]) < _FEWEST_SHOTS:
         log.warning(
             "%s: not denoised, since a receiver must hear %d shots", survey.path, _FEWEST_SHOTS

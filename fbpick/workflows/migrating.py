@@ -15,7 +15,6 @@ from fbpick.io.files import PathLike, output_folder, write_figure
 from fbpick.io.models import read_model
 from fbpick.io.record import Readers
 from fbpick.io.sections import write_section
-from fbpick.io.segy_editing import refuse_overwriting
 from fbpick.io.survey import Survey
 from fbpick.processing.imaging import Image, Imaging
 from fbpick.processing.kirchhoff import Aperture
@@ -70,9 +69,11 @@ def migrate(
     """
     require_positive(cell=cell, depth=depth, aperture=aperture, max_offset=max_offset)
     require_positive(max_angle=max_angle, offset_bins=offset_bins)
-    paths = None if output is None else _paths(Path(output), survey)
+    paths = None if output is None else _paths(Path(output))
     model = model if isinstance(model, GridModel) else read_model(model)
     midpoints = Midpoints(Survey(as_workers_see(survey, scheduler), **reading))
+    for path in paths or ():
+        midpoints.survey.refuse_as_output(path)
     period, stations = survey_period(midpoints, frequency), stations_in(model, midpoints)
     low, high = stations[:, :-1].min(axis=0), stations[:, :-1].max(axis=0)
     if depth and depth > 1.01 * model.mesh.depths[-1]:
@@ -145,14 +146,12 @@ def stations_in(model: GridModel, midpoints: Midpoints) -> np.ndarray:
     return stations
 
 
-def _paths(output: Path, survey: PathLike) -> tuple[Path, Path, Path]:
+def _paths(output: Path) -> tuple[Path, Path, Path]:
     if output.suffix.lower() in (".sgy", ".segy"):
         paths = output, output.with_stem(f"{output.stem}-gathers"), output.with_suffix(".png")
     else:
         paths = output / "image.sgy", output / "gathers.sgy", output / "image.png"
     output_folder(paths[0].parent)
-    for path in paths:
-        refuse_overwriting(survey, path)
     return paths
 
 

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from tomography.compiling import compiled, inlined
 from tomography.eikonal.blocks import (
     RUN,
-    compiled,
     directed,
     from_source,
     mark_around,
@@ -27,7 +27,6 @@ from tomography.eikonal.scheme import (
     REACHED,
     UNREACHED,
     distances,
-    inlined,
     rise,
     rise_slope,
     side,

@@ -9,14 +9,13 @@ from __future__ import annotations
 
 from typing import Any
 
-import numba
 import numpy as np
 
-from tomography.eikonal.scheme import GHOSTS, inlined
+from tomography.compiling import inlined
+from tomography.eikonal.scheme import GHOSTS
 from tomography.lanes import load
 
 RUN = 16
-compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 # Successive sweeps differ in one direction only: a Gray code over column, row and plane.
 _ORDER = (0, 1, 3, 2, 6, 7, 5, 4)
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from tomography.eikonal.blocks import compiled, from_source, row_start
+from tomography.compiling import compiled
+from tomography.eikonal.blocks import from_source, row_start
 from tomography.eikonal.scheme import REACHED, distances, update
 from tomography.lanes import load, total
 

@@ -21,8 +21,7 @@ from __future__ import annotations
 
 from typing import Any
 
-import numba
-
+from tomography.compiling import inlined
 from tomography.lanes import load, maximum, minimum, sqrt, where
 
 GHOSTS = 2
@@ -30,8 +29,6 @@ UNREACHED = 1e15
 REACHED = 1e12
 # Nodes within 1.2 cells of the source take the straight ray. No lattice distance is near that.
 NEAR_SQUARED = 1.44
-
-inlined = numba.njit(forceinline=True, error_model="numpy")
 
 
 @inlined

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from tomography.compiling import compiled
 from tomography.eikonal.blocks import (
     RUN,
-    compiled,
     directed,
     from_source,
     mark_around,

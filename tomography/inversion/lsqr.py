@@ -9,10 +9,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-import numba
 import numpy as np
 from scipy import sparse
 
+from tomography.compiling import compiled
 from tomography.lanes import load, store
 from tomography.threads import in_threads
 
@@ -20,10 +20,9 @@ LANES = 8
 _WIDTH = (0,) * LANES
 # Pieces do not depend on the number of threads, so neither does the result.
 _ENTRIES_A_PIECE = 1_500_000
-_compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 
 
-@_compiled
+@compiled
 def _there_and_back(
     matrix: Any, first: int, last: int, weights: Any, v: Any, keep: Any, u: Any, width: Any
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -52,7 +51,7 @@ def _there_and_back(
     return back, norm
 
 
-@_compiled
+@compiled
 def _column_sums(matrix: Any, by_row: np.ndarray, power: int, size: int) -> np.ndarray:
     starts, columns, values = matrix
     sums = np.zeros(size)

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from tomography.compiling import compiled, inlined
 from tomography.layers.head_waves import beyond_critical
-from tomography.layers.medium import Medium, compiled, inlined
+from tomography.layers.medium import Medium
 from tomography.layers.shooting import ARRIVED, INCIDENT, LEFT, RIGHT, take_off
 
 _FIRST_RAYS = 121

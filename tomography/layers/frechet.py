@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from tomography.compiling import compiled
 from tomography.layers.head_waves import creep, shed
-from tomography.layers.medium import Medium, compiled, hermite, knot_before
+from tomography.layers.medium import Medium, hermite, knot_before
 from tomography.layers.shooting import INCIDENT, MOST_ARCS, note, take_off
 
 

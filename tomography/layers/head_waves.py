@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from tomography.layers.medium import Medium, compiled, layer_beside, locate, on_curve
+from tomography.compiling import compiled
+from tomography.layers.medium import Medium, layer_beside, locate, on_curve
 from tomography.layers.shooting import ARRIVED, LOST, RISING, note, shoot
 
 # Just enough of a contrast for there to be a critical angle.

@@ -17,7 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from tomography.layers.medium import Medium, compiled, inlined, layer_beside, locate, on_curve
+from tomography.compiling import compiled, inlined
+from tomography.layers.medium import Medium, layer_beside, locate, on_curve
 
 # What a ray is to do. An incident ray stops at an interface, and a rising one only has to get out.
 TURNING, REFLECTION, INCIDENT, FLOATING, RISING = range(5)

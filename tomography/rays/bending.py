@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from typing import Any
 
-import numba
 import numpy as np
 from scipy import sparse
 from scipy.interpolate import BSpline
 
+from tomography.compiling import compiled
 from tomography.rays.paths import Rays, in_3d
 from tomography.rays.tracing import cell_of
 from tomography.threads import in_threads
 
-_compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 _CONTROLS, _POINTS = 24, 127
 _PROFILES = 9
 _RAYS_AT_ONCE = 500
@@ -69,7 +68,7 @@ class BentRays(Rays):
         return np.concatenate([level, z[..., None]], axis=-1)
 
 
-@_compiled
+@compiled
 def _refracted(profiles: np.ndarray, depths: np.ndarray, offsets: np.ndarray) -> Any:
     """Points at even times along each path, as shares of the offset and as depths."""
     shares, found = np.empty((len(offsets), _POINTS)), np.zeros((len(offsets), _POINTS))
@@ -93,7 +92,7 @@ def _refracted(profiles: np.ndarray, depths: np.ndarray, offsets: np.ndarray) ->
     return shares, found
 
 
-@_compiled
+@compiled
 def _time(grid: np.ndarray, path: np.ndarray, gradient: np.ndarray) -> float:
     """The time along a path in cells. Its gradient by the points is written out."""
     gradient[:], time = 0.0, 0.0
@@ -121,7 +120,7 @@ def _time(grid: np.ndarray, path: np.ndarray, gradient: np.ndarray) -> float:
     return time
 
 
-@_compiled
+@compiled
 def _across(path: np.ndarray, moves: np.ndarray) -> np.ndarray:
     """Without their parts along the path, which would only shift points to fool the quadrature."""
     along = np.zeros_like(path)
@@ -130,7 +129,7 @@ def _across(path: np.ndarray, moves: np.ndarray) -> np.ndarray:
     return moves - share.reshape(-1, 1) * along
 
 
-@_compiled
+@compiled
 def _bend(grid: np.ndarray, paths: np.ndarray, yielding: np.ndarray) -> np.ndarray:
     """Move the points of each path by preconditioned conjugate gradients."""
     gradient, trial = np.empty((_POINTS, 3)), np.empty((_POINTS, 3))

@@ -154,7 +154,7 @@ def test_feet_are_converted_and_degrees_refused(segy):
 
 
 def test_header_bytes_can_be_moved(segy):
-    edit(segy, CDP_X=lambda n: 700 * n)
+    edit(segy, CDP_X=lambda n: 7000 * n)
     assert Survey(segy, header_bytes="receiver_x=181")[0].receivers[2, 0] == 14
     with pytest.raises(InputError, match="byte 182"):
         Survey(segy, header_bytes="receiver_x=182")
