@@ -163,7 +163,7 @@ def _planned(
     (x, z), ground = stations.T, model.mesh.ground
     datum = float(z.max()) if datum is None else datum
     if base is None:
-        base = float(np.median(ground(model.mesh.columns) - model.investigated))
+        base = float(np.median(ground(model.mesh.columns) - model.investigated).round(2))
     reach = np.ptp(x) + model.mesh.depths[-1]
     if not (np.abs(np.array([datum, base]) - z.mean()) < reach).all():
         raise InputError(
@@ -172,7 +172,7 @@ def _planned(
         )
     base = min(base, datum)
     at_base = model.velocity_at(model.frame.to_map(np.column_stack([x, 0 * x + base])))
-    velocity, period = velocity or float(np.median(at_base)), survey_period(line, frequency)
+    velocity, period = velocity or round(np.median(at_base)), survey_period(line, frequency)
     return Datuming(model, stations, datum, base, velocity, line.times, period)
 
 

@@ -116,6 +116,10 @@ class Plan:
             if SLOPES[0] in used:
                 slopes = used.reindex(columns=SLOPES).fillna(dict.fromkeys(SLOPES[4:], 0.0))
                 times = replace(times, slopes=slopes.to_numpy(float))
+            if self.method == "series" and not times.layout.in_boreholes:
+                log.warning(
+                    "%s: a series suits boreholes, and will fit a surface spread badly", name
+                )
             if self.logs:
                 times = replace(times, known=known_slowness(self.logs, self.wells, times.layout))
             if self.method == "layers" and self.start is not None:
