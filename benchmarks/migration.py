@@ -6,12 +6,14 @@ os.environ.setdefault("NUMBA_NUM_THREADS", str(os.cpu_count()))
 
 import warnings
 
-import made_up
 import numpy as np
 import pylops
 from common import best_time, show
 from reflected import flat_model
 from scipy.signal import hilbert
+
+# isort: split
+import made_up
 
 from fbpick.processing.kirchhoff import Aperture, Kirchhoff
 from fbpick.table import ends

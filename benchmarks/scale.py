@@ -9,9 +9,11 @@ import subprocess
 import sys
 import time
 
-import made_up
 import numpy as np
 from common import OUT, command, show
+
+# isort: split
+import made_up
 
 import fbpick
 from fbpick.io.segy_writing import new_shots

@@ -15,9 +15,11 @@ from matplotlib.figure import Figure
 from scipy import sparse
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-import sections
 from common import command, show
 from shots import write_shots
+
+# isort: split
+import sections
 
 import fbpick
 from fbpick.processing.shifting import shifted

@@ -19,9 +19,11 @@ from matplotlib.figure import Figure
 from scipy.signal import butter, sosfilt
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-import sections
 from common import DATA, best_time, command, require_data, show
 from shots import write_shots
+
+# isort: split
+import sections
 
 import fbpick
 from fbpick.processing.midpoints import Midpoints

@@ -14,9 +14,11 @@ from matplotlib.figure import Figure
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 sys.path.insert(0, str(Path(__file__).parents[2] / "docs"))
-import sections
 from common import DATA, command, require_data, show
 from fwi import fwi
+
+# isort: split
+import sections
 
 import fbpick
 
