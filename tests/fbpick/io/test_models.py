@@ -41,6 +41,14 @@ def test_models_of_every_format_version_still_open(name):
     assert np.abs(found["predicted_s"] - TABLE["time_s"]).max() < 5e-4
 
 
+def test_series_of_every_format_version_still_open():
+    well = np.outer([200, 500, 800], [0, 0, -1.0])
+    truth = made_up.in_gradient(made_up.pairs([[600.0, 0, 0]], well), 1500, 1.0)
+    found = fbpick.forward(STORED / "series-1.nc", truth)
+    assert np.abs(found["predicted_s"] - truth["time_s"]).max() < 5e-4
+    assert found["predicted_sigma_s"].between(1e-4, 5e-4).all()
+
+
 def test_newer_and_foreign_files_are_refused(model, tmp_path):
     write_model(model, tmp_path / "a.nc")
     xr.load_dataset(tmp_path / "a.nc").assign_attrs(format_version=99).to_netcdf(tmp_path / "b.nc")
