@@ -102,12 +102,20 @@ def blended(name, shots):
     return paths[1:], row
 
 
+def through_run(name, reference, seconds):
+    """The share of picks that `run` keeps in spite of cross-talk, and how many of them match."""
+    records = OUT / f"{name}-blended.sgy"
+    picks = fbpick.run(records, firing_times=records.with_suffix(".csv")).picks
+    kept = within(picks, reference, np.inf)
+    return {"run_kept": kept, "run_kept_match": within(picks, reference, seconds) / kept}
+
+
 def wedge():
     (combed, parted), row = blended("wedge", wedge_shots())
     reference = fbpick.pick(wedge_shots())
     row["picks_agree"] = within(fbpick.pick(parted), reference, 0.004)
     row["combed_picks_agree"] = within(fbpick.pick(combed), reference, 0.004)
-    return row | tuned(parted, reference)
+    return row | through_run("wedge", reference, 0.004) | tuned(parted, reference)
 
 
 def tuned(parted, reference):
@@ -140,7 +148,7 @@ def soda():
         picks = fbpick.pick(path)
         row |= {f"{name}_within_{n}ms": within(picks, labels, n / 1e3) for n in (2, 5)}
         row[f"{name}_kept"] = within(picks, labels, np.inf)
-    return row
+    return row | through_run("soda", labels, 0.002)
 
 
 def noisy(survey, path, level):

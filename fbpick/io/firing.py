@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TypeAlias
+
 import numpy as np
 import pandas as pd
 
@@ -11,9 +13,10 @@ from fbpick.io.text import read_table, refuse_rows, require_whole
 from fbpick.table import SOURCE
 
 COLUMNS = ["record", *SOURCE, "delay_s"]
+Firing: TypeAlias = PathLike | pd.DataFrame
 
 
-def read_firing(source: PathLike | pd.DataFrame) -> tuple[pd.DataFrame, str]:
+def read_firing(source: Firing) -> tuple[pd.DataFrame, str]:
     """The table, and what to call it in messages. Only ``source_y`` may be left out."""
     needed = [name for name in COLUMNS if name != "source_y"]
     if isinstance(source, pd.DataFrame):

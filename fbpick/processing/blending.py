@@ -186,12 +186,13 @@ class Sorting:
 
 def separated(
     records: np.ndarray, blending: Blending, sortings: list[Sorting], usual: np.ndarray, rounds: int
-) -> np.ndarray:
-    """A trace for each source and receiver. Blended again, they give the records.
+) -> tuple[np.ndarray, float]:
+    """A trace for each source and receiver, and the share of power that the model leaves.
 
     Each round shares out what the model leaves of the records, and models what is then coherent in
     one of the sortings, at a lower threshold. The shares follow the ``usual`` power, but less and
-    less, so that weak events can come out from under strong ones.
+    less, so that weak events can come out from under strong ones. Blended again, the traces give
+    the records.
     """
     scale = np.abs(records).max() + 1e-30
     records, model = records / scale, np.zeros(usual.shape, np.float32)
@@ -212,4 +213,5 @@ def separated(
             model, left, explained = trial, rest, now
     found = model + left * blending.shares(usual)
     seen = power_of(model, sortings[0].waves.samples) / (np.mean(found**2) + 1e-30)
-    return scale * (model + left * blending.shares(usual / usual.mean() + 10 * explained * seen))
+    shares = blending.shares(usual / usual.mean() + 10 * explained * seen)
+    return scale * (model + left * shares), 1 - explained

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from fbpick.errors import InputError, require_positive
 from fbpick.io.files import PathLike
-from fbpick.io.firing import drawn_firing, read_firing
+from fbpick.io.firing import Firing, drawn_firing, read_firing
 from fbpick.io.segy_writing import new_shots
 from fbpick.io.survey import Survey
 from fbpick.io.text import refuse_rows, write_table
@@ -30,7 +30,8 @@ log = logging.getLogger(__name__)
 # How many samples the speed and the envelope of a shot are learned from.
 _SAMPLES_SEEN = 4_000_000
 _RECEIVERS_AT_ONCE = 13
-Firing: TypeAlias = PathLike | pd.DataFrame
+# With more of the records' power unexplained, weak first breaks are lost.
+_MOST_LEAK = 0.02
 
 
 def blend(
@@ -111,8 +112,11 @@ def deblend(
     frequency: float | None = None,
     min_velocity: float | None = None,
     **reading: Any,
-) -> None:
+) -> float:
     """Part blended records into a shot for each source, in a SEG-Y file.
+
+    Returns the share of the records' power that no coherent wave explains. About that much of the
+    cross-talk is left.
 
     Args:
         firing_times: A table of ``record``, ``source_x``, ``source_y``, ``source_z`` and
@@ -156,16 +160,17 @@ def deblend(
     envelope = Envelope.of(some, records.times, waves)
     del some, combed
 
-    def work(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def work(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         samples, blending = heard(rows)
         if not iterations:
-            return rows, blending.comb(samples)
+            return rows, blending.comb(samples), 1.0
         sortings = [Sorting.by(owner[rows], x[rows], waves)]
         if frame.ndim == 2:
             along = stations[owner[rows], 0] - stations[0, 0]
             gentle = replace(waves, velocity=3 * waves.velocity)
             sortings.append(Sorting.by(np.floor(x[rows] / records.step + 0.499), along, gentle))
-        return rows, separated(samples, blending, sortings, envelope.at(x[rows], count), iterations)
+        usual = envelope.at(x[rows], count)
+        return rows, *separated(samples, blending, sortings, usual, iterations)
 
     # On a line, neighbouring receivers go together, so that there are gathers of one offset too.
     together = len(receivers) // _RECEIVERS_AT_ONCE + 1 if frame.ndim == 2 else len(receivers)
@@ -174,8 +179,19 @@ def deblend(
         for own in np.array_split(range(len(receivers)), together)
     ]
 
+    leaks = []
     with new_shots(
         output, "DEBLENDED SHOTS FROM FBPICK", fired + 1, np.hstack(ends), records.times
     ) as put:
-        for found in each(work, blocks, "Deblending", "blocks"):
-            put(*found)
+        for rows, samples, left in each(work, blocks, "Deblending", "blocks"):
+            put(rows, samples)
+            leaks.append(left)
+    leak = float(np.median(leaks))
+    if iterations and leak > _MOST_LEAK:
+        log.warning(
+            "%s: %.0f%% of the power is not coherent from source to source, so weak first breaks "
+            "are lost. `run --firing-times` rejects their picks",
+            survey,
+            100 * leak,
+        )
+    return leak

@@ -10,6 +10,7 @@ import numpy as np
 
 from fbpick.errors import InputError, blamed_on
 from fbpick.io.files import PathLike, output_folder
+from fbpick.io.firing import Firing
 from fbpick.io.picks import write_picks
 from fbpick.io.reading import reading_in
 from fbpick.io.survey import Survey
@@ -20,7 +21,8 @@ from fbpick.qc.positions import without_doubtful_offsets
 from fbpick.qc.reciprocity import correct_by_model, correct_triggers
 from fbpick.table import TRIGGER
 from fbpick.workflows import picking, shots
-from fbpick.workflows.blending import Firing, deblend
+from fbpick.workflows.blending import deblend
+from fbpick.workflows.crosstalk import without_drowned
 from fbpick.workflows.denoising import cleaned
 from fbpick.workflows.execution import as_workers_see, executing
 from fbpick.workflows.forwarding import modelled
@@ -74,7 +76,7 @@ def run(
         line_picker = shots.line_picker(picker, model)
         if firing_times is not None:
             parted = output_folder(output or scratch) / "deblended.sgy"
-            deblend(survey, parted, firing_times=firing_times, **reading)
+            leak = deblend(survey, parted, firing_times=firing_times, **reading)
             survey, reading = parted, {}
         records = Survey(as_workers_see(survey, scheduler, denoise), **reading)
         records.require_positions()
@@ -82,8 +84,12 @@ def run(
         manual = picking.manual_picks(table, records)
         records = cleaned(records) if denoise else records
         on_shots = execution.of(picker, denoise, *shots.picking_inputs(records, model))
-        picks = picking.checked(picking.first_picks(records, line_picker, on_shots), manual, reject)
-        picks = correct_triggers(picks) if triggers else picks
+        picks = picking.first_picks(records, line_picker, on_shots)
+        if firing_times is not None:
+            picks = without_drowned(picks, records, firing_times, leak)
+        picks = picking.checked(picks, manual, reject)
+        # Cross-talk leaves too few true reciprocal pairs, so only the model judges those triggers.
+        picks = correct_triggers(picks) if triggers and firing_times is None else picks
         if table is not None:
             # The picks are worth having even if the inversion fails.
             write_picks(picks, table)

@@ -9,6 +9,7 @@ from shots import write_shots
 import fbpick
 from fbpick.processing.blending import Blending
 from fbpick.processing.coherence import without_bursts
+from fbpick.workflows.crosstalk import without_drowned
 from fbpick.workflows.denoising import cleaned
 
 X, TIMES = np.arange(0, 480, 12.0), np.arange(0, 0.8, 0.004)
@@ -85,6 +86,20 @@ def test_run_goes_from_blended_records_to_a_model(line, tmp_path, cli):
     assert np.linalg.norm(again[..., : records.shape[-1]] - records) < 0.03 * np.linalg.norm(
         records
     )
+
+
+def test_picks_are_rejected_only_behind_cross_talk_that_is_left(line, tmp_path):
+    table = fbpick.blend(line[0], tmp_path / "blended.sgy", fold=2, min_delay=0.02, max_delay=0.1)
+    shots, picks = fbpick.Survey(line[0]), fbpick.pick(line[0])
+    heard = line[1]["time_s"].to_numpy().reshape(36, 36) + table[["delay_s"]].to_numpy()
+    lead = (np.roll(heard, 18, axis=0) - heard).ravel()
+    poorly, well = (
+        without_drowned(picks, shots, table, leak)["reason"] == "under cross-talk"
+        for leak in (1.0, 1e-5)
+    )
+    assert poorly[(lead > -0.05) & (lead < 0)].mean() > 0.8
+    assert not poorly[lead > 0.03].any()
+    assert not well.any()
 
 
 @pytest.mark.parametrize(
