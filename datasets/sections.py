@@ -1,6 +1,7 @@
 """Velocity sections as arrays ``[z, x]``, and acoustic shots over them from Deepwave."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 from reflected import flat_model
@@ -77,6 +78,19 @@ def acoustic_shots(velocity, cell, shots, receivers, wavelet, dt, first_sample, 
             stations = np.outer(cell * spread, [1, 0, 0])
             ends = 0 * stations + [cell * shot, 0, 0], stations
             yield Gather(-samples[np.isin(heard, spread)], dt, first_sample, *ends)
+
+
+def undispersed(shot, every):
+    """Every so many samples of a shot that was modelled in steps of its own sample interval.
+
+    Leapfrog steps of h advance a frequency w as if it were (2 / h) asin(w h / 2). So high ones run
+    ahead of the first break, and a picker marks them. This maps them back.
+    """
+    count = shot.traces.shape[1]
+    angles = 2 * np.pi * np.fft.rfftfreq(2 * count)[: 2 * count // every]
+    phases = np.exp(-2j * np.outer(np.arange(count), np.arcsin(angles / 2)))
+    traces = np.fft.irfft(shot.traces @ phases, 2 * count)[:, :count:every]
+    return replace(shot, traces=traces.astype("f4"), dt=every * shot.dt)
 
 
 def recorded(path, velocity, cell, steps, frequency, duration, reach):

@@ -36,26 +36,24 @@ PAIR = ["source_x", "source_y", "receiver_x", "receiver_y"]
 
 
 def wedge_shots():
-    """Shots and receivers 24 m apart, as in the thesis, with a causal wavelet and a little noise.
-
-    A coarser grid puts a numerical precursor ahead of the first break, which misleads the picker.
-    """
+    """Shots and receivers 24 m apart, as in the thesis, with a causal wavelet and some noise."""
     path = OUT / "wedge.sgy"
     if not path.exists():
-        band = [butter(*own, fs=500, output="sos") for own in ((2, 10, "high"), (3, 30, "low"))]
-        wavelet = sosfilt(np.vstack(band), np.eye(1, 1200)[0])
-        stations = np.arange(0, 660, 4)
-        shots = list(
-            sections.acoustic_shots(
-                sections.wedge(6.0), 6.0, stations, stations, wavelet, 0.002, 0.0
-            )
-        )
-        shots = [replace(shot, traces=shot.traces[:, ::2], dt=0.004) for shot in shots]
+        band = [butter(*own, fs=1500, output="sos") for own in ((2, 10, "high"), (3, 30, "low"))]
+        wavelet, stations = sosfilt(np.vstack(band), np.eye(1, 3600)[0]), np.arange(0, 660, 4)
+        recipe = sections.wedge(6.0), 6.0, stations, stations, wavelet, 1 / 1500, 0.0
+        shots = [sections.undispersed(shot, 6) for shot in sections.acoustic_shots(*recipe)]
         rng, level = np.random.default_rng(0), 1e-4 * np.abs(shots[0].traces).max()
         for shot in shots:
             shot.traces[:] += level * rng.standard_normal(shot.traces.shape)
         write_shots(shots, path)
     return path
+
+
+def wedge_truth():
+    table = fbpick.Survey(wedge_shots()).headers.assign(time_s=0.0)
+    truth = fbpick.forward(sections.as_model(sections.wedge(6.0), 6.0), table)
+    return truth.assign(time_s=truth["predicted_s"], status="picked")
 
 
 def samples(path):
@@ -120,8 +118,7 @@ def wedge():
 
 def tuned(parted, reference):
     """After fine-tuning on the true times of five deblended shots, which are not scored."""
-    truth = fbpick.forward(sections.as_model(sections.wedge(6.0), 6.0), reference)
-    truth = truth.assign(time_s=truth["predicted_s"], status="picked")
+    truth = wedge_truth()
     taught = truth["shot"] % 33 == 16
     truth[taught].assign(file=parted.name).to_csv(OUT / "labels.csv", index=False)
     rmtree(OUT / "tuned", ignore_errors=True)
@@ -164,16 +161,16 @@ def noisy(survey, path, level):
     return write_shots(shots, path)
 
 
-def false_energy(survey, reference):
-    """The median power in the 50 ms ahead of the break over that in the 50 ms after it, in dB."""
+def false_energy(survey, reference, period):
+    """The median power in the period ahead of the break over that in the next one, in dB."""
     ratios, times = [], by_pair(reference)
     for shot in survey:
         pairs = pd.MultiIndex.from_arrays(
             np.hstack([shot.sources[:, :2], shot.receivers[:, :2]]).round(1).T
         )
-        lag = shot.times - times.reindex(pairs).to_numpy()[:, None]
+        lag = (shot.times - times.reindex(pairs).to_numpy()[:, None]) / period
         ahead, after = (
-            np.sum(shot.traces**2 * (np.abs(lag - at) < 0.025), axis=1) for at in (-0.035, 0.025)
+            np.sum(shot.traces**2 * (np.abs(lag - at) < 0.5), axis=1) for at in (-0.6, 0.5)
         )
         ratios += list(ahead[after > 0] / after[after > 0])
     return float(10 * np.log10(np.median(ratios)))
@@ -182,10 +179,11 @@ def false_energy(survey, reference):
 def denoising():
     rows, (soda, labels) = {}, soda_labels()
     cases = {
-        "wedge": (wedge_shots(), fbpick.pick(wedge_shots()), 0.004, 0.15),
+        "wedge": (wedge_shots(), wedge_truth(), 0.004, 0.15),
         "soda": (soda, labels, 0.002, 0.03),
     }
     for name, (path, reference, tolerance, level) in cases.items():
+        period = survey_period(Midpoints(fbpick.Survey(path)), None)
         for state, own in {
             "clean": path,
             "noisy": noisy(fbpick.Survey(path), OUT / "noisy.sgy", level),
@@ -199,7 +197,10 @@ def denoising():
             for how, survey in versions.items():
                 picks = picks_of(survey, "unet", None, manual_picks(None, survey), "dbscan", False)
                 scores = {
-                    "ahead_db": false_energy(survey, reference),
+                    "ahead_db": false_energy(survey, reference, period),
+                    "early": float(
+                        (by_pair(reference) - by_pair(picks)).dropna().gt(tolerance).mean()
+                    ),
                     "agree": within(picks, reference, tolerance),
                 }
                 rows[f"{name}, {state}, {how}"] = scores
