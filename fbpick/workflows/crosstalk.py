@@ -18,8 +18,9 @@ from tomography.arrays import members
 
 log = logging.getLogger(__name__)
 DROWNED = "under cross-talk"
-# An arrival must be this many times as loud as what may be left of the other sources.
-_MARGIN = 2.0
+# An arrival must be this many times as loud as what may be left of the other sources. At 1,
+# cross-talk as loud as the arrival passes half the time. At 2, many good weak picks are lost.
+_MARGIN = 1.25
 
 
 def without_drowned(
