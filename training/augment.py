@@ -129,6 +129,17 @@ def zero_phase_filter(rng: Generator, example: Example) -> None:
     example.traces[:] = gaussian_filter1d(example.traces, width, axis=1)
 
 
+def coherence_filter(rng: Generator, example: Example) -> None:
+    """Deblending or denoising: little noise is left, and it swells towards the arrivals."""
+    width = example.period * log_uniform(rng, 0.5, 3)
+    edge = example.breaks + width * (rng.uniform(-0.5, 1) + 0.4 * wander(rng, example.shape[0], 4))
+    ahead, floor = np.maximum(edge[:, None] - example.times, 0) / width, log_uniform(rng, 0.02, 0.5)
+    example.traces *= floor + (1 - floor) * np.exp(-(ahead**2))
+    loudness = np.sqrt(gaussian_filter1d(example.traces**2, width / 2, axis=1))
+    residue = band_noise(rng, example.shape, example.period * log_uniform(rng, 0.2, 1.2), 0.8)
+    example.traces += log_uniform(rng, 0.004, 0.08) * np.minimum(loudness, 4) * residue
+
+
 def clipping(rng: Generator, example: Example) -> None:
     """Saturation, worst on the earliest traces."""
     earliness = np.exp(
@@ -165,6 +176,7 @@ EFFECTS: tuple[tuple[Callable[[Generator, Example], None], float], ...] = (
     (drift, 0.25),
     (poor_coupling, 0.25),
     (zero_phase_filter, 0.1),
+    (coherence_filter, 0.2),
     (clipping, 0.25),
     (reversed_channels, 0.2),
     (dead_channels, 0.3),

@@ -9,7 +9,6 @@ import sys
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from shutil import rmtree
 
 os.environ.setdefault("NUMBA_NUM_THREADS", str(os.cpu_count()))
 
@@ -113,22 +112,8 @@ def wedge():
     reference = fbpick.pick(wedge_shots())
     row["picks_agree"] = within(fbpick.pick(parted), reference, 0.004)
     row["combed_picks_agree"] = within(fbpick.pick(combed), reference, 0.004)
-    return row | through_run("wedge", reference, 0.004) | tuned(parted, reference)
-
-
-def tuned(parted, reference):
-    """After fine-tuning on the true times of five deblended shots, which are not scored."""
-    truth = wedge_truth()
-    taught = truth["shot"] % 33 == 16
-    truth[taught].assign(file=parted.name).to_csv(OUT / "labels.csv", index=False)
-    rmtree(OUT / "tuned", ignore_errors=True)
-    weights = fbpick.train(parted, OUT / "tuned", start="shipped", labels=OUT / "labels.csv")
-    unblended, found = (fbpick.pick(own, model=weights)[~taught] for own in (wedge_shots(), parted))
-    return {
-        "unblended_picks_true": within(reference, truth, 0.004),
-        "tuned_picks_agree": within(found, unblended, 0.004),
-        "tuned_picks_true": within(found, truth[~taught], 0.004),
-    }
+    row["unblended_picks_true"] = within(reference, wedge_truth(), 0.004)
+    return row | through_run("wedge", reference, 0.004)
 
 
 def soda_labels():

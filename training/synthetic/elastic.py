@@ -16,7 +16,7 @@ from fbpick.picking.scales import dominant_period
 from tomography.eikonal import solve
 from training.draws import log_uniform, wander
 from training.shots import LabelledLine
-from training.synthetic.wavelets import Wavelet, causal
+from training.synthetic.wavelets import Wavelet, impulsive
 
 _AIR_ROWS = 2
 _ABSORBING = 14
@@ -87,7 +87,7 @@ def elastic_shot(rng: Generator) -> LabelledLine:
     earth = _draw_earth(rng, (56, int(receivers[-1]) + 9), top, spacing, shear)
     source = int(rng.choice([4, rng.integers(4, receivers[-1])]))
     times = first_arrivals(earth, source, receivers, shear)
-    wavelet = causal(rng, ringing=0.1)
+    wavelet = impulsive(rng, ringing=0.1, smooth=0.25)
     gather = record(earth, [source], receivers, wavelet, period, times.max() + 7 * period, shear)[0]
     line = LabelledLine(gather, times, dominant_period(gather, times, period), clean=True)
     return line.take(np.flatnonzero(_visible(line) & (np.abs(receivers - source) > 1)))

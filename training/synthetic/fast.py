@@ -9,9 +9,11 @@ from fbpick.gather import Gather
 from training.draws import band_noise, log_uniform, wander
 from training.shots import LabelledLine
 from training.synthetic.sites import Site, draw_site
-from training.synthetic.wavelets import Wavelet, causal, vibroseis
+from training.synthetic.wavelets import Wavelet, causal, impulsive, vibroseis
 
 _LONGEST = 1400
+# The share of shots with body waves alone, as at sea or from an acoustic modelling program.
+_PLAIN = 0.14
 
 
 class _Canvas:
@@ -53,32 +55,42 @@ def fast_shot(
 ) -> LabelledLine:
     """A noise-free receiver line, recorded until ``periods_after`` the last first break."""
     site = site or draw_site(rng, n_traces)
+    # Vibrators work where stations are far apart, so look-alikes of their wavelet are needed there.
+    plain = rng.random() < _PLAIN * (2 if site.kind.vibroseis else 1)
     canvas = _Canvas(rng, site, periods_after)
     zero_phase = rng.random() < site.kind.vibroseis
     ringing = 0.6 if site.kind.shear else 0.15
-    near = vibroseis(rng) if zero_phase else causal(rng, ringing)
-    far = near if zero_phase or rng.random() < 0.4 else causal(rng, ringing)
-    _refractions(canvas, near, far)
-    _reverberations(canvas, far)
+    smooth = 0.8 if plain else 0.15
+    near = vibroseis(rng) if zero_phase else impulsive(rng, ringing, smooth)
+    far = near if zero_phase or rng.random() < 0.4 else impulsive(rng, ringing, smooth)
+    _refractions(canvas, near, far, 25 if plain else 7)
     _reflections(canvas, far)
+    if not plain:
+        _clutter(canvas, far)
+    sources = np.zeros_like(site.receivers)
+    gather = Gather(canvas.traces, canvas.dt, canvas.begin, sources, site.receivers)
+    return LabelledLine(gather, canvas.first, float(np.median(canvas.periods)), clean=True)
+
+
+def _clutter(canvas: _Canvas, wavelet: Wavelet) -> None:
+    """What loose ground and the air add to the body waves."""
+    rng, site = canvas.rng, canvas.site
+    _reverberations(canvas, wavelet)
     _ground_roll(canvas)
     _scattering(canvas)
     if rng.random() < (0.55 if site.spacing < 10 else 0.2):
         _air_wave(canvas)
     if site.kind.shear and rng.random() < 0.4:
         _leaked_p_wave(canvas)
-    sources = np.zeros_like(site.receivers)
-    gather = Gather(canvas.traces, canvas.dt, canvas.begin, sources, site.receivers)
-    return LabelledLine(gather, canvas.first, float(np.median(canvas.periods)), clean=True)
 
 
-def _refractions(canvas: _Canvas, near: Wavelet, far: Wavelet) -> None:
-    """Each deeper branch is weaker, so that the first arrival fades at every crossover."""
+def _refractions(canvas: _Canvas, near: Wavelet, far: Wavelet, fading: float) -> None:
+    """Each deeper branch is up to ``fading`` times weaker, so arrivals fade at every crossover."""
     rng, site = canvas.rng, canvas.site
-    weakening = np.cumsum([np.log(log_uniform(rng, 0.8, 7)) for _ in site.branches])
+    weakening = np.cumsum([np.log(log_uniform(rng, 0.8, fading)) for _ in site.branches])
     sizes = np.array([canvas.ripple(0.35) for _ in site.branches]) * np.exp(-weakening)[:, None]
     leader = site.branches.argmin(axis=0)
-    sizes = np.minimum(sizes / sizes[leader, np.arange(canvas.n)], 14.0)
+    sizes = np.minimum(sizes / sizes[leader, np.arange(canvas.n)], 2.0 * fading)
     lasting = log_uniform(rng, 0.7, 15) * site.period
     share_far = canvas.distance / (1 + canvas.distance)
     for layer, (times, size) in enumerate(zip(site.branches, sizes, strict=True)):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 from numpy.random import Generator
+from scipy.signal import buttap
 
 from training.draws import log_uniform
 
@@ -42,6 +43,49 @@ def causal(rng: Generator, ringing: float = 0.15) -> Wavelet:
     samples = envelope * np.sin(2 * np.pi * phase) * np.minimum(8 - _PHASE, 1)
     samples /= np.abs(samples).max()
     return Wavelet(samples, visible_onset(samples[phase < 0.5]))
+
+
+def filtered(rng: Generator) -> Wavelet:
+    """A spike through a sensor and a high cut. It has few lobes, often the second the largest."""
+    n = 4 * len(_PHASE)
+    s = 1j * np.fft.rfftfreq(n, 1 / _RESOLUTION)
+    low, power = log_uniform(rng, 0.2, 1.0), rng.uniform(-0.7, 1.3)
+    sensor = s**2 / (s**2 + 2 * rng.uniform(0.5, 1.1) * low * s + low**2)
+    # Spreading in two dimensions, and the step from pressure to motion, are powers of frequency.
+    spectrum = sensor * (s + 1e-9) ** power
+    for pole in buttap(rng.integers(4, 8) if power > 0.3 else rng.integers(3, 7))[1]:
+        spectrum /= s / 1.3 - pole
+    weights = np.abs(spectrum) ** 4
+    centre = s.imag @ weights / weights.sum()
+    samples = np.interp(_PHASE / centre, np.arange(n) / _RESOLUTION, np.fft.irfft(spectrum, n))
+    samples = (samples - samples[0]) * np.minimum(8 - _PHASE, 1)
+    return _at_onset(samples)
+
+
+def ricker(rng: Generator) -> Wavelet:
+    """What modelling programs fire: a delayed Ricker wavelet, turned in phase as it spreads.
+
+    One that is not turned cannot be told from `vibroseis`, so it is left to that convention.
+    """
+    n = 4 * len(_PHASE)
+    frequency = np.fft.rfftfreq(n, 1 / _RESOLUTION)
+    power = 2 + rng.choice([-1, 1]) * rng.uniform(0.4, 1)
+    spectrum = (1j * frequency) ** power * np.exp(-0.5 * power * frequency**2)
+    samples = np.fft.irfft(spectrum * np.exp(-2j * np.pi * 1.5 * frequency), n)[: len(_PHASE)]
+    return _at_onset((samples - samples[0]) * np.minimum(8 - _PHASE, 1))
+
+
+def impulsive(rng: Generator, ringing: float, smooth: float) -> Wavelet:
+    """Any wavelet that is picked at its onset: with the chance ``smooth``, one of few lobes."""
+    if rng.random() >= smooth:
+        return causal(rng, ringing)
+    return filtered(rng) if rng.random() < 0.8 else ricker(rng)
+
+
+def _at_onset(samples: np.ndarray) -> Wavelet:
+    """For samples whose first lobe is positive."""
+    samples = samples / np.abs(samples).max()
+    return Wavelet(samples, visible_onset(samples[: np.argmax(samples < -0.05) or None]))
 
 
 def vibroseis(rng: Generator) -> Wavelet:
