@@ -90,7 +90,10 @@ def test_links_lead_somewhere():
         for path, anchor in re.findall(r"\]\(([^)#:]+)(?:#([^)]+))?\)", page.read_text()):
             target = page.parent / path
             assert target.exists(), f"{page.name}: {path}"
-            assert not anchor or "# " + anchor.replace("-", " ") in target.read_text().lower()
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+                slugs = [re.sub(r"[^\w -]", "", own).replace(" ", "-") for own in headings]
+                assert anchor in slugs, f"{page.name}: {path}#{anchor}"
 
 
 def test_every_option_named_exists():

@@ -68,7 +68,9 @@ def with_unet(picker: NeuralPicker) -> LinePicker:
         picks = ShotPicks(len(line))
         picks.time, picks.sigma = posterior.quantile(0.5), picker.sigma(posterior, period)
         picks.period[:] = period
-        picks.reason[posterior.signal < 0.5] = NOISE_ONLY
+        # Noise lines up by chance on a few traces, so a line that is mostly noise needs more proof.
+        needed = 0.5 if np.median(posterior.signal[alive]) >= 0.5 else 0.8
+        picks.reason[posterior.signal < needed] = NOISE_ONLY
         return picks
 
     return pick_line

@@ -23,6 +23,11 @@ def unet():
     return line_picker("unet", None)
 
 
+@pytest.fixture(scope="module")
+def plain(unet):
+    return pick_shot(GATHER, unet).time
+
+
 @pytest.mark.parametrize(("method", "within"), [("unet", 6e-4), ("aic", 1.5e-3), ("s2n", 4e-3)])
 def test_each_picker_finds_the_onset_ahead_of_a_louder_arrival(method, within):
     # S2N marks the first peak, which is 3.4 ms after the onset.
@@ -41,10 +46,10 @@ def test_gain_polarity_and_order_do_not_change_the_picks(unet):
 
 
 @pytest.mark.parametrize("scale", [0.12, 32])
-def test_the_time_scale_does_not_matter(unet, scale):
+def test_the_time_scale_does_not_matter(unet, plain, scale):
     places = {"sources": scale * GATHER.sources, "receivers": scale * GATHER.receivers}
     picks = pick_shot(replace(GATHER, dt=scale * GATHER.dt, **places), unet)
-    assert np.median(np.abs(picks.time / scale - TIMES)) < 4e-4
+    assert np.median(np.abs(picks.time / scale - plain)) < 1e-5
 
 
 @pytest.mark.parametrize(("up", "down"), [(4, 1), (1, 5)])
@@ -54,9 +59,9 @@ def test_nor_does_the_sampling(unet, up, down):
     assert np.median(np.abs(picks.time - TIMES)) < 7e-4
 
 
-def test_time_counts_from_the_shot(unet):
+def test_time_counts_from_the_shot(unet, plain):
     early = made_up.gathers(TABLE, n_samples=4000, first_sample=-0.8)[1]
-    assert np.median(np.abs(pick_shot(early, unet).time - TIMES)) < 4e-4
+    assert np.median(np.abs(pick_shot(early, unet).time - plain)) < 1e-4
 
 
 def test_dead_and_noise_traces_are_rejected_but_clipped_and_reversed_ones_picked(unet):
@@ -70,10 +75,10 @@ def test_dead_and_noise_traces_are_rejected_but_clipped_and_reversed_ones_picked
     assert np.abs(picks.time - TIMES)[picks.reason == ""].max() < 1.5e-3
 
 
-def test_a_spike_from_the_trigger_is_not_a_break(unet):
+def test_a_spike_from_the_trigger_is_not_a_break(unet, plain):
     traces = GATHER.traces.copy()
     traces[:, :3] += [-60, 40, -10]
-    assert np.median(np.abs(pick_shot(replace(GATHER, traces=traces), unet).time - TIMES)) < 4e-4
+    assert np.median(np.abs(pick_shot(replace(GATHER, traces=traces), unet).time - plain)) < 1e-4
 
 
 def test_a_weak_arrival_far_ahead_of_a_loud_one(unet):
@@ -90,9 +95,17 @@ def test_a_weak_arrival_far_ahead_of_a_loud_one(unet):
     assert np.median(np.abs(found - 0.5 - table["receiver_x"] / 4000)) < 3e-3
 
 
-def test_a_record_of_noise_gives_no_picks(unet):
-    noise = Gather(np.random.default_rng(0).standard_normal((24, 1000)), 2.5e-4)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_record_of_noise_gives_no_picks(unet, seed):
+    noise = Gather(np.random.default_rng(seed).standard_normal((24, 1000)), 2.5e-4)
     assert (pick_shot(noise, unet).reason == "").mean() < 0.1
+
+
+def test_arrivals_are_kept_on_a_line_that_is_mostly_noise(unet):
+    traces, near = GATHER.traces.copy(), GATHER.offsets < 14
+    traces[~near] = np.random.default_rng(0).standard_normal(traces[~near].shape)
+    picks = pick_shot(replace(GATHER, traces=traces), unet)
+    assert (picks.reason[near] == "").mean() > 0.7
 
 
 @pytest.mark.parametrize("channels", [1, 12, 700])
@@ -105,11 +118,11 @@ def test_any_number_of_channels(unet, channels):
     )
 
 
-def test_a_prior_finds_an_arrival_but_invents_none():
+def test_a_prior_finds_an_arrival_but_invents_none(plain):
     near, early = (
         pick_shot(GATHER, with_prior(network(None), TIMES + lag, 1e-3)) for lag in (1e-3, -0.012)
     )
-    assert np.median(np.abs(near.time - TIMES)) < 4e-4
+    assert np.median(np.abs(near.time - plain)) < 1e-4
     assert (near.reason == "").all()
     assert (early.reason == NOTHING_THERE).all()
 
