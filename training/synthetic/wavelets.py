@@ -58,7 +58,6 @@ def filtered(rng: Generator) -> Wavelet:
     weights = np.abs(spectrum) ** 4
     centre = s.imag @ weights / weights.sum()
     samples = np.interp(_PHASE / centre, np.arange(n) / _RESOLUTION, np.fft.irfft(spectrum, n))
-    samples = (samples - samples[0]) * np.minimum(8 - _PHASE, 1)
     return _at_onset(samples)
 
 
@@ -72,7 +71,7 @@ def ricker(rng: Generator) -> Wavelet:
     power = 2 + rng.choice([-1, 1]) * rng.uniform(0.4, 1)
     spectrum = (1j * frequency) ** power * np.exp(-0.5 * power * frequency**2)
     samples = np.fft.irfft(spectrum * np.exp(-2j * np.pi * 1.5 * frequency), n)[: len(_PHASE)]
-    return _at_onset((samples - samples[0]) * np.minimum(8 - _PHASE, 1))
+    return _at_onset(samples)
 
 
 def impulsive(rng: Generator, ringing: float, smooth: float) -> Wavelet:
@@ -83,7 +82,8 @@ def impulsive(rng: Generator, ringing: float, smooth: float) -> Wavelet:
 
 
 def _at_onset(samples: np.ndarray) -> Wavelet:
-    """For samples whose first lobe is positive."""
+    """Bring both ends to zero, for samples whose first lobe is positive."""
+    samples = (samples - samples[0]) * np.minimum(8 - _PHASE, 1)
     samples = samples / np.abs(samples).max()
     return Wavelet(samples, visible_onset(samples[: np.argmax(samples < -0.05) or None]))
 
