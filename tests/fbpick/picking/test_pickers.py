@@ -101,9 +101,10 @@ def test_a_record_of_noise_gives_no_picks(unet, seed):
     assert (pick_shot(noise, unet).reason == "").mean() < 0.1
 
 
-def test_arrivals_are_kept_on_a_line_that_is_mostly_noise(unet):
+@pytest.mark.parametrize("seed", range(4))
+def test_arrivals_are_kept_on_a_line_that_is_mostly_noise(unet, seed):
     traces, near = GATHER.traces.copy(), GATHER.offsets < 14
-    traces[~near] = np.random.default_rng(0).standard_normal(traces[~near].shape)
+    traces[~near] = np.random.default_rng(seed).standard_normal(traces[~near].shape)
     picks = pick_shot(replace(GATHER, traces=traces), unet)
     assert (picks.reason[near] == "").mean() > 0.7
 
