@@ -5,17 +5,17 @@ With --alone, pyGIMLi is not run.
 
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from common import DATA, OUT, best_time, command, require_data, score, show
 
 import fbpick
+from fbpick.core.table import is_kept
 from fbpick.io.picks import write_picks
-from fbpick.table import kept
-from fbpick.workflows.inversion import times_of
-from tomography.methods import METHODS
-from tomography.settings import Settings
+from fbpick.modelling.data import traveltime_data
+from tomography.methods.registry import METHODS
 from tomography.statics.corrections import Datum, statics_at
 
 REAL = (
@@ -62,10 +62,10 @@ def known_line(name):
         table.assign(velocity=np.array(manager.model)).to_csv(OUT / "peer.csv", index=False)
         error = score("score_model", OUT / "peer.csv", folder / "truth.csv")
         rows["pyGIMLi"] = {"seconds": seconds, "chi2": manager.inv.chi2(), "error_pct": error}
-    times = times_of(fbpick.read_picks(folder / "picks.sgt"))
-    for method in METHODS:
+    times = traveltime_data(fbpick.read_picks(folder / "picks.sgt"))
+    for method in ("grid", "gli", "hybrid"):
         result = OUT / f"{name}-{method}"
-        inverting = best_time(lambda: METHODS[method](times, Settings(), None, None), 2)  # noqa: B023
+        inverting = best_time(partial(METHODS[method].invert, times, METHODS[method].settings()), 2)
         found = command("invert", folder / "picks.sgt", "-o", result, "--method", method)
         model = fbpick.read_model(result)
         misfit = np.log(model.velocity_at(truth[["x", "y", "z"]]) / truth["velocity"])
@@ -86,7 +86,7 @@ def known_line(name):
 
 def left_out_shots(name):
     picks = fbpick.read_picks(DATA / "picks" / name)
-    picks = picks[kept(picks)]
+    picks = picks[is_kept(picks)]
     out = np.unique(picks["source_x"], return_inverse=True)[1] % 5 == 2
     row = {}
     for label, settings in {"fbpick": {}, "with shot delays": {"delays": "shots"}}.items():

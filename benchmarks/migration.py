@@ -15,9 +15,9 @@ from scipy.signal import hilbert
 # isort: split
 import made_up
 
+from fbpick.core.table import endpoints
 from fbpick.processing.kirchhoff import Aperture, Kirchhoff
-from fbpick.table import ends
-from tomography.models.regular import regular
+from tomography.models.regular import regular_grid
 from tomography.rays import table
 
 receivers = np.outer(np.arange(0, 3001, 15.0), [1, 0, 0])
@@ -25,8 +25,8 @@ pairs = made_up.pairs(receivers[::5] + [1, 0, 0], receivers)
 shots = made_up.echoes(pairs, [made_up.mirrored(pairs, 800)["time_s"]], dt=0.004, duration=2.0)
 traces, times = np.vstack([shot.traces for shot in shots]), shots[0].times
 model = flat_model(lambda *_: 2000.0, (1500, 3010), 10.0)
-lattice, slowness = regular(model, 10.0, np.zeros(1), np.full(1, 3010.0), 1500.0)
-stations = np.stack(ends(pairs))[..., ::2]
+lattice, slowness = regular_grid(model, 10.0, np.zeros(1), np.full(1, 3010.0), 1500.0)
+stations = np.stack(endpoints(pairs))[..., ::2]
 x, z = lattice.columns[:, 0], 10.0 * np.arange(len(slowness)) - lattice.corner[-1]
 
 

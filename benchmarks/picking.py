@@ -18,8 +18,9 @@ from mispicks import rejection_rates
 from shots import write_shots
 
 import fbpick
+from fbpick.picking.options import PickOptions
 from fbpick.picking.shot import pick_shot
-from fbpick.workflows.shots import line_picker
+from fbpick.workflows.pick import load_picker
 from training.synthetic.elastic import Earth, first_arrivals, record
 from training.synthetic.wavelets import causal
 
@@ -61,7 +62,7 @@ def tuning():
 
 def land():
     """Elastic shots 3 km long, where training's bank has at most 340 nodes and no such models."""
-    picker, errors = line_picker("unet", None), []
+    picker, errors = load_picker(PickOptions()).pick_line, []
     for seed in range(6):
         rng, x, depth = (
             np.random.default_rng([seed, 99]),

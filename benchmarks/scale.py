@@ -16,8 +16,8 @@ from common import OUT, command, show
 import made_up
 
 import fbpick
-from fbpick.io.segy_writing import new_shots
-from fbpick.table import ends
+from fbpick.core.table import endpoints
+from fbpick.io.records.segy_writing import new_shots
 
 
 def rolling(path, shots, channels, samples=500):
@@ -26,7 +26,9 @@ def rolling(path, shots, channels, samples=500):
     table = made_up.in_layers(made_up.pairs([[0.0, 0, 0]], spread), [600, 2500], [6.0])
     gather, rng = made_up.gathers(table, 0.001, samples, 0.025, 0.0)[0], np.random.default_rng(0)
     shot = np.repeat(np.arange(shots), channels)
-    positions = np.tile(np.hstack(ends(table)), (shots, 1)) + np.outer(8.0 * shot, [1, 0, 0] * 2)
+    positions = np.tile(np.hstack(endpoints(table)), (shots, 1)) + np.outer(
+        8.0 * shot, [1, 0, 0] * 2
+    )
     with new_shots(path, "SYNTHETIC SHOTS", shot + 1, positions, gather.times) as put:
         for rows in np.split(np.arange(len(shot)), shots):
             put(rows, gather.traces + 0.03 * rng.standard_normal(gather.traces.shape, "f4"))

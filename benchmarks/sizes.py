@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from common import DATA, OUT, command, show
 
-from fbpick.table import POSITIONS
+from fbpick.core.table import POSITIONS
 
 
 def two_refractors(sources, receivers, noise=0.002):

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fbpick.io.segy_writing import new_segy
+from fbpick.io.records.segy_writing import new_segy
 
 INTERVAL_US = 250
 

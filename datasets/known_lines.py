@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter, gaussian_filter1d, map_coordinates
 
-from fbpick.table import complete
+from fbpick.core.table import standardise
 from tomography.eikonal.fields import time_fields
 
 
@@ -82,4 +82,4 @@ def known_line(
     inside = (relative > 0.002) & (relative < 0.115) & (np.abs(x / length - 0.5) < 0.42)
     rows, columns = (index[::7] for index in np.nonzero(inside))
     truth = pd.DataFrame({"x": x[columns], "z": z[rows], "velocity": velocity[rows, columns]})
-    return KnownLine(complete(picks[source != receiver]), truth)
+    return KnownLine(standardise(picks[source != receiver]), truth)

@@ -5,15 +5,15 @@ import struct
 import numpy as np
 import pandas as pd
 
-from fbpick.gather import Gather
-from fbpick.table import POSITIONS, complete, ends, offsets
-from tomography.times import Times
+from fbpick.core.gather import Gather
+from fbpick.core.table import POSITIONS, endpoints, offsets, standardise
+from tomography.geometry.data import TraveltimeData
 
 
 def pairs(sources, receivers):
     """A pick table, with no times yet, of every source with every receiver apart from it."""
     rows = [[*s, *r] for s in sources for r in receivers if not np.allclose(s, r)]
-    table = complete(pd.DataFrame(rows, columns=POSITIONS).assign(time_s=0.0))
+    table = standardise(pd.DataFrame(rows, columns=POSITIONS).assign(time_s=0.0))
     return table.assign(file="line.sgy", channel=np.arange(1, len(table) + 1))
 
 
@@ -24,7 +24,7 @@ def line(channels=48, step=2.0, every=4):
 
 def in_gradient(table, top=500.0, gradient=40.0, noise=0.0):
     """Times where the velocity is top + gradient * depth."""
-    v = [top - gradient * points[:, 2] for points in ends(table)]
+    v = [top - gradient * points[:, 2] for points in endpoints(table)]
     times = np.arccosh(1 + (gradient * offsets(table)) ** 2 / (2 * v[0] * v[1])) / gradient
     errors = noise * np.random.default_rng(0).standard_normal(len(table))
     return table.assign(time_s=times + errors, sigma_s=noise or np.nan)
@@ -32,7 +32,7 @@ def in_gradient(table, top=500.0, gradient=40.0, noise=0.0):
 
 def in_layers(table, velocities, depths, dip=0.0):
     """Times over parallel planes that lie at vertical depths + x tan(dip)."""
-    x = np.stack([points[:, 0] for points in ends(table)])
+    x = np.stack([points[:, 0] for points in endpoints(table)])
     normal = (np.array(depths)[:, None, None] + x * np.tan(dip)) * np.cos(dip)
     thickness, slowness = np.diff(normal, axis=0, prepend=0).sum(axis=1), 1 / np.array(velocities)
     along = np.sqrt(offsets(table) ** 2 - (np.ptp(x, axis=0) * np.sin(dip)) ** 2)
@@ -44,7 +44,9 @@ def in_layers(table, velocities, depths, dip=0.0):
 
 
 def as_times(table):
-    return Times.of(*ends(table), table["time_s"].to_numpy(), table["sigma_s"].to_numpy())
+    return TraveltimeData.of(
+        *endpoints(table), table["time_s"].to_numpy(), table["sigma_s"].to_numpy()
+    )
 
 
 def gathers(table, dt=2.5e-4, n_samples=800, period=0.012, noise=0.01, first_sample=0.0):
@@ -55,14 +57,14 @@ def gathers(table, dt=2.5e-4, n_samples=800, period=0.012, noise=0.01, first_sam
         for delay, size in ((shot["time_s"], 1), (1.5 * shot["time_s"] + 2 * period, 4)):
             lag = (first_sample + dt * np.arange(n_samples) - delay.to_numpy()[:, None]) / period
             traces += size * np.sin(2 * np.pi * lag) * 6 * lag.clip(0) * np.exp(-2.2 * lag.clip(0))
-        found.append(Gather(traces.astype("f4"), dt, first_sample, *ends(shot)))
+        found.append(Gather(traces.astype("f4"), dt, first_sample, *endpoints(shot)))
     return found
 
 
 def mirrored(table, depth, velocity=2000.0, dip=0.0):
     """Times from the plane z = -depth - x tan(dip) in uniform ground, and their slopes."""
     normal = np.array([np.sin(dip), 0, np.cos(dip)])
-    ends_, slopes = ends(table), {}
+    ends_, slopes = endpoints(table), {}
     for name, (here, there) in {"source": ends_, "receiver": ends_[::-1]}.items():
         ray = here - there + 2 * np.outer(there @ normal + depth * np.cos(dip), normal)
         length = np.linalg.norm(ray, axis=1)
@@ -78,7 +80,7 @@ def echoes(table, times, frequency=30.0, dt=0.002, duration=0.7, noise=0.0):
         phase = (np.pi * frequency * lags) ** 2
         traces = ((1 - 2 * phase) * np.exp(-phase)).sum(axis=0)
         traces += noise * rng.standard_normal(traces.shape)
-        found.append(Gather(traces.astype("f4"), dt, 0.0, *ends(table.iloc[rows])))
+        found.append(Gather(traces.astype("f4"), dt, 0.0, *endpoints(table.iloc[rows])))
     return found
 
 

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from fbpick.progress import progress
+from fbpick.runtime.progress import progress
 from training.synthetic.bank import store
 from training.synthetic.elastic import elastic_shot
 
-FEWEST_TRACES = 16
+MIN_TRACES = 16
 
 
 def main(folder: str, count: str = "450") -> None:
@@ -21,7 +21,7 @@ def main(folder: str, count: str = "450") -> None:
             path = Path(folder) / f"{number:05}.npz"
             if not path.exists():
                 line = elastic_shot(np.random.default_rng([number, 7]))
-                if len(line.times) >= FEWEST_TRACES:
+                if len(line.times) >= MIN_TRACES:
                     store(line, path)
             step("")
 

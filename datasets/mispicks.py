@@ -3,16 +3,16 @@
 import numpy as np
 
 from fbpick import Survey
+from fbpick.core.table import is_kept, standardise
 from fbpick.io.labels import read_labels
 from fbpick.qc.clustering import reject_outliers
-from fbpick.table import complete, kept
 
 
 def rejection_rates(path, method: str, shifts=(0.010, 0.030)) -> tuple[float, float]:
     """The shares of bad and of good picks that are rejected. Bursts are one to five traces long."""
     survey, rng, found = Survey(path), np.random.default_rng(0), []
-    labels = complete(survey.headers.assign(time_s=read_labels(survey)))
-    labelled = kept(labels)
+    labels = standardise(survey.headers.assign(time_s=read_labels(survey)))
+    labelled = is_kept(labels)
     for _ in range(max(1200 // labelled.sum(), 1)):
         shift = np.zeros(len(labels))
         for rows in labels[labelled].groupby("shot").groups.values():
@@ -21,6 +21,6 @@ def rejection_rates(path, method: str, shifts=(0.010, 0.030)) -> tuple[float, fl
                 shift[burst] = rng.choice([-1, 1]) * rng.uniform(*shifts) + rng.normal(
                     0, 5e-4, len(burst)
                 )
-        gone = ~kept(reject_outliers(labels.assign(time_s=labels["time_s"] + shift), method))
+        gone = ~is_kept(reject_outliers(labels.assign(time_s=labels["time_s"] + shift), method))
         found.append((gone[shift != 0].mean(), gone[labelled & (shift == 0)].mean()))
     return tuple(np.mean(found, axis=0))

@@ -4,19 +4,19 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import map_coordinates
 
-from fbpick.table import POSITIONS
+from fbpick.core.table import POSITIONS
 from tomography.eikonal.fields import time_fields
-from tomography.models.frame import Frame
+from tomography.geometry.frame import Frame
+from tomography.geometry.mesh import Mesh
+from tomography.geometry.topography import Topography
 from tomography.models.grid import GridModel
-from tomography.models.ground import Ground
-from tomography.models.mesh import Mesh
 
 
 def flat_model(velocity, size, step):
     """``velocity(depth, [y,] x)`` under level ground; ``size`` is in the same order."""
     depths, *level = (np.arange(0, extent + step / 2, step) for extent in size)
     corners = np.stack(np.meshgrid(*[axis[[0, -1]] for axis in level[::-1]]), axis=-1)
-    ground = Ground(np.pad(corners.reshape(-1, len(level)), [(0, 0), (0, 1)]))
+    ground = Topography(np.pad(corners.reshape(-1, len(level)), [(0, 0), (0, 1)]))
     mesh = Mesh(ground, depths, tuple(level[::-1]))
     values = velocity(*np.meshgrid(*mesh.axes, indexing="ij")) + np.zeros(mesh.shape)
     nothing, reach = 0 * values, 0 * values[0] + depths[-1]

@@ -8,7 +8,7 @@ from reflected import flat_model
 from scipy.ndimage import gaussian_filter, map_coordinates
 from shots import write_shots
 
-from fbpick.gather import Gather
+from fbpick.core.gather import Gather
 
 WEDGE_SPEEDS = np.array([1800.0, 2200.0, 2700.0, 3200.0])
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fbpick.gather import Gather
-from fbpick.io.segy_writing import new_shots
-from tomography.arrays import members
+from fbpick.core.gather import Gather
+from fbpick.io.records.segy_writing import new_shots
+from tomography.utils.arrays import group_indices
 
 
 def write_shots(gathers: Sequence[Gather], path: Path, first_record: int = 1) -> Path:
@@ -16,6 +16,6 @@ def write_shots(gathers: Sequence[Gather], path: Path, first_record: int = 1) ->
     positions = np.vstack([np.hstack([gather.sources, gather.receivers]) for gather in gathers])
     layout = owner + first_record, positions.round(2), gathers[0].times
     with new_shots(path, "SYNTHETIC SHOTS", *layout) as put:
-        for traces, gather in zip(members(owner), gathers, strict=True):
+        for traces, gather in zip(group_indices(owner), gathers, strict=True):
             put(traces, gather.traces)
     return path

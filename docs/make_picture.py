@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import fbpick
+from fbpick.core.table import is_kept
 from fbpick.report.gathers import draw_gather
-from fbpick.table import kept
 from tomography.models import plotting
 
 survey, weights = sys.argv[1:]
@@ -17,7 +17,7 @@ figure = Figure(figsize=(10, 5.6))
 top, bottom = figure.subfigures(2, height_ratios=[3, 2.6])
 for axes, shot in zip(top.subplots(1, 3), (2, 4, 6), strict=True):
     picks = result.picks.iloc[records.rows(shot)]
-    times = np.where(kept(picks), picks["time_s"], np.nan)
+    times = np.where(is_kept(picks), picks["time_s"], np.nan)
     draw_gather(axes, records[shot], times)
     axes.plot(picks["channel"], 1e3 * times, "r.")
     axes.set_title(f"Shot at {picks['source_x'].iloc[0]:g} m", fontsize=10)

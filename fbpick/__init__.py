@@ -1,49 +1,94 @@
 """Near-surface seismic: from raw shot records to first breaks, a velocity model and statics.
 
-Each command has a function of its name here. Nothing heavy is imported until one is used.
+Each command has a function of its name here, and `fbpick.nn` has the networks. Nothing heavy is
+imported until it is used.
 """
 
 from typing import TYPE_CHECKING
 
-from fbpick.errors import InputError
+from fbpick.core.errors import InputError
 from fbpick.version import __version__
-from tomography.lazy import lazy_names
+from tomography.utils.lazy import lazy_names
 
 if TYPE_CHECKING:
+    import fbpick.nn as nn
     from fbpick.browser.server import review
+    from fbpick.core.gather import Gather
     from fbpick.io.models import read_model
     from fbpick.io.picks import read_picks
     from fbpick.io.survey import Survey
     from fbpick.processing.radon import Radon
-    from fbpick.workflows.blending import blend, deblend
-    from fbpick.workflows.converting import convert
-    from fbpick.workflows.datuming import datum, residual_times
-    from fbpick.workflows.describing import info
-    from fbpick.workflows.forwarding import forward
-    from fbpick.workflows.inversion import invert
-    from fbpick.workflows.migrating import migrate
-    from fbpick.workflows.picking import pick
-    from fbpick.workflows.refining import feedback
-    from fbpick.workflows.reflections import nmo, residual_statics, sort, stack, velocities
-    from fbpick.workflows.resolution import checkerboard
-    from fbpick.workflows.running import run
-    from fbpick.workflows.sloping import slopes
+    from fbpick.report.gathers import plot_gather
+    from fbpick.workflows.blend import blend
+    from fbpick.workflows.checkerboard import checkerboard
+    from fbpick.workflows.convert import convert
+    from fbpick.workflows.datum import datum
+    from fbpick.workflows.deblend import deblend
+    from fbpick.workflows.feedback import feedback
+    from fbpick.workflows.forward import forward
+    from fbpick.workflows.info import info
+    from fbpick.workflows.invert import invert
+    from fbpick.workflows.migrate import migrate
+    from fbpick.workflows.nmo import nmo
+    from fbpick.workflows.pick import pick
+    from fbpick.workflows.residual_statics import residual_statics
+    from fbpick.workflows.residual_times import residual_times
+    from fbpick.workflows.run import run
+    from fbpick.workflows.slopes import slopes
+    from fbpick.workflows.sort import sort
+    from fbpick.workflows.stack import stack
     from fbpick.workflows.statics import statics
+    from fbpick.workflows.velocities import velocities
     from training.evaluate import evaluate
     from training.train import train
+else:
+    __getattr__, __dir__ = lazy_names(
+        __name__,
+        {
+            "Gather": "fbpick.core.gather",
+            "Radon": "fbpick.processing.radon",
+            "Survey": "fbpick.io.survey",
+            "blend": "fbpick.workflows.blend",
+            "checkerboard": "fbpick.workflows.checkerboard",
+            "convert": "fbpick.workflows.convert",
+            "datum": "fbpick.workflows.datum",
+            "deblend": "fbpick.workflows.deblend",
+            "evaluate": "training.evaluate",
+            "feedback": "fbpick.workflows.feedback",
+            "forward": "fbpick.workflows.forward",
+            "info": "fbpick.workflows.info",
+            "invert": "fbpick.workflows.invert",
+            "migrate": "fbpick.workflows.migrate",
+            "nmo": "fbpick.workflows.nmo",
+            "nn": "fbpick.nn",
+            "pick": "fbpick.workflows.pick",
+            "plot_gather": "fbpick.report.gathers",
+            "read_model": "fbpick.io.models",
+            "read_picks": "fbpick.io.picks",
+            "residual_statics": "fbpick.workflows.residual_statics",
+            "residual_times": "fbpick.workflows.residual_times",
+            "review": "fbpick.browser.server",
+            "run": "fbpick.workflows.run",
+            "slopes": "fbpick.workflows.slopes",
+            "sort": "fbpick.workflows.sort",
+            "stack": "fbpick.workflows.stack",
+            "statics": "fbpick.workflows.statics",
+            "train": "training.train",
+            "velocities": "fbpick.workflows.velocities",
+        },
+    )
 
 __all__ = [
+    "Gather",
     "InputError",
+    "Radon",
     "Survey",
     "__version__",
-    "checkerboard",
-    "review",
-    "residual_times",
-    "datum",
-    "Radon",
-    "deblend",
     "blend",
+    "checkerboard",
     "convert",
+    "datum",
+    "deblend",
     "evaluate",
     "feedback",
     "forward",
@@ -51,10 +96,14 @@ __all__ = [
     "invert",
     "migrate",
     "nmo",
+    "nn",
     "pick",
+    "plot_gather",
     "read_model",
     "read_picks",
     "residual_statics",
+    "residual_times",
+    "review",
     "run",
     "slopes",
     "sort",
@@ -63,34 +112,3 @@ __all__ = [
     "train",
     "velocities",
 ]
-__getattr__ = lazy_names(
-    __name__,
-    {
-        "Survey": "fbpick.io.survey",
-        "blend": "fbpick.workflows.blending",
-        "deblend": "fbpick.workflows.blending",
-        "Radon": "fbpick.processing.radon",
-        "datum": "fbpick.workflows.datuming",
-        "residual_times": "fbpick.workflows.datuming",
-        "review": "fbpick.browser.server",
-        "checkerboard": "fbpick.workflows.resolution",
-        "convert": "fbpick.workflows.converting",
-        "evaluate": "training.evaluate",
-        "feedback": "fbpick.workflows.refining",
-        "forward": "fbpick.workflows.forwarding",
-        "info": "fbpick.workflows.describing",
-        "invert": "fbpick.workflows.inversion",
-        "migrate": "fbpick.workflows.migrating",
-        "pick": "fbpick.workflows.picking",
-        "read_model": "fbpick.io.models",
-        "read_picks": "fbpick.io.picks",
-        "run": "fbpick.workflows.running",
-        "slopes": "fbpick.workflows.sloping",
-        "statics": "fbpick.workflows.statics",
-        "train": "training.train",
-        **dict.fromkeys(
-            ("nmo", "residual_statics", "sort", "stack", "velocities"),
-            "fbpick.workflows.reflections",
-        ),
-    },
-)

@@ -1,10 +1,17 @@
 import os
+import shutil
 from pathlib import Path
 
+import made_up
 import matplotlib
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
+from reflected import picks_over
+from shots import write_shots
 
+import fbpick
 from fbpick.cli.main import main
 
 matplotlib.use("agg")
@@ -20,12 +27,18 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
-def data():
-    """The folder of public surveys and picks."""
+def surveys():
+    """Where the public surveys are, if this machine has them."""
     folder = Path(os.environ.get("FBPICK_DATA", Path(__file__).parents[2] / "shared" / "data"))
-    if not (folder / "surveys").is_dir():
+    return folder / "surveys"
+
+
+@pytest.fixture(scope="session")
+def data(surveys):
+    """The folder of public surveys and picks."""
+    if not surveys.is_dir():
         pytest.skip("the reference data are absent; set FBPICK_DATA to their folder")
-    return folder
+    return surveys.parent
 
 
 @pytest.fixture
@@ -38,3 +51,52 @@ def cli(capsys):
         return stop.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture(scope="session")
+def example_files(tmp_path_factory):
+    """Small stand-ins for every file that an example names."""
+    folder, table = tmp_path_factory.mktemp("docs"), made_up.line(24, 4.0)
+    table = made_up.in_layers(table, [600, 2400], [7.0])
+    for name in ("line-7", "line-8"):
+        write_shots(made_up.gathers(table), folder / name / "records/line.sgy")
+    for name in ("line-7/labels.csv", "line-8/labels.csv", "my-picks.csv", "picks.csv"):
+        table.to_csv(folder / name, index=False)
+    fbpick.invert(table, folder / "out", method="gli")
+    for name, made in (
+        ("v.in", "out/model.nc"),
+        ("tx.in", "picks.csv"),
+        ("other-picks.sgt", "picks.csv"),
+    ):
+        fbpick.convert(folder / made, folder / name)
+    (folder / "r.in").write_text("&trapar ray=1.1,2.1, ivray=1,1 &end\n")
+    write_shots(made_up.gathers(table), folder / "line.sgy")
+
+    table = made_up.line(41, 12.0, 1)
+    first = made_up.in_layers(table, [1500, 2000], [15.0])["time_s"]
+    echoes = made_up.echoes(
+        table, [first, made_up.mirrored(table, 350)["time_s"]], 25, 0.004, 0.6, 0.01
+    )
+    write_shots(echoes, folder / "dense.sgy")
+    pd.DataFrame({"time_s": [0], "velocity": [2000]}).to_csv(folder / "stacking.csv", index=False)
+    stations = np.arange(0, 401, 20.0)[:, None]
+    both = picks_over(
+        lambda z, x: 1500 + 5 * z, lambda x: 100 + 0 * x, (150, 400), 5.0, stations[::4], stations
+    )
+    both[0].to_csv(folder / "with-reflection.csv", index=False)
+
+    well = np.outer(np.linspace(100, 900, 20), [0, 0, -1])
+    vsp = made_up.pairs([[-500, 0, 0], [10, 0, 0], [500, 0, 0]], well)
+    made_up.in_gradient(vsp, 1500, 1.0, 1e-3).to_csv(folder / "vsp.csv", index=False)
+    rows = "".join(f"{depth} {1500 + depth}\n" for depth in range(900))
+    (folder / "well.las").write_text(
+        f"~V\nVERS. 2.0 :\nWRAP. NO :\n~C\nTVD.M :\nVP.M/S :\n~A\n{rows}"
+    )
+    shutil.copy(Path(__file__).parent / "stored/series-1.nc", folder / "series.nc")
+    return folder
+
+
+@pytest.fixture
+def among_examples(example_files, tmp_path, monkeypatch):
+    """Runs the test in a copy of that folder."""
+    monkeypatch.chdir(shutil.copytree(example_files, tmp_path / "here"))

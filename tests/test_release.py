@@ -47,7 +47,7 @@ def test_functions_take_their_released_arguments(name):
 
 
 def test_the_errors_and_the_version_keep_their_names():
-    from fbpick.errors import InputError
+    from fbpick.core.errors import InputError
     from tomography.errors import DataError
 
     assert InputError is fbpick.InputError and issubclass(InputError, ValueError)

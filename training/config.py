@@ -6,8 +6,8 @@ import tomllib
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from fbpick.errors import InputError
-from fbpick.io.files import PathLike
+from fbpick.core.errors import InputError
+from fbpick.core.types import PathLike
 from fbpick.io.text import read_lines
 
 
@@ -15,24 +15,41 @@ from fbpick.io.text import read_lines
 class TrainConfig:
     """How to train. The defaults are for training from nothing; see `FINE_TUNING`.
 
-    Attributes:
-        steps: Optimiser steps in all.
-        batch_traces: About how many traces make a batch.
-        learning_rate: At its peak. It warms up, and then falls along a cosine.
-        synthetic_share: The share of synthetic panels beside the labelled surveys.
-        bank: A folder of elastic wave-equation shots, to join the fast synthetics.
-        bank_share: The bank's share of the synthetic panels.
-        survey_weights: By survey name, a factor on how often it is drawn.
-        validation_share: The share of each survey's labelled shots that is held out.
-        validate_on: Whole surveys to validate on, in place of held-out shots.
-        epochs: How many times to validate and save a checkpoint.
-        freeze_statistics: Keep the batch normalisation statistics of the starting weights.
-        sigma_scale: Sets the calibration of ``sigma_s``. At 0 it comes from the validation shots,
-            or from the starting weights if those shots hold too few labels.
-        sigma_floor: Goes with ``sigma_scale``; see `ModelCard`.
-        workers: Processes that make batches. At 0 the training process does.
-        accelerator: As in Lightning: ``auto`` uses a GPU if there is one.
-        devices: How many GPUs, or CPU processes, train together. Each draws its own batches.
+    Attributes
+    ----------
+    steps : int
+        Optimiser steps in all.
+    batch_traces : int
+        About how many traces make a batch.
+    learning_rate : float
+        At its peak. It warms up, and then falls along a cosine.
+    synthetic_share : float
+        The share of synthetic panels beside the labelled surveys.
+    bank : str
+        A folder of elastic wave-equation shots, to join the fast synthetics.
+    bank_share : float
+        The bank's share of the synthetic panels.
+    survey_weights : dict[str, float]
+        By survey name, a factor on how often it is drawn.
+    validation_share : float
+        The share of each survey's labelled shots that is held out.
+    validate_on : list[str]
+        Whole surveys to validate on, in place of held-out shots.
+    epochs : int
+        How many times to validate and save a checkpoint.
+    freeze_statistics : bool
+        Keep the batch normalisation statistics of the starting weights.
+    sigma_scale : float
+        Sets the calibration of ``sigma_s``. At 0 it comes from the validation shots,
+        or from the starting weights if those shots hold too few labels.
+    sigma_floor : float
+        Goes with ``sigma_scale``; see `ModelCard`.
+    workers : int
+        Processes that make batches. At 0 the training process does.
+    accelerator : str
+        As in Lightning: ``auto`` uses a GPU if there is one.
+    devices : int
+        How many GPUs, or CPU processes, train together. Each draws its own batches.
     """
 
     steps: int = 5000

@@ -3,59 +3,78 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
-from fbpick.io.files import PathLike
-from fbpick.picking.weights import load_weights
-from fbpick.table import kept, offsets
-from fbpick.workflows.picking import manual_picks, picks_of
+from fbpick.core.keywords import public
+from fbpick.core.table import is_kept, offsets
+from fbpick.core.types import Network, PathLike, Picks
+from fbpick.picking.options import PICK_OPTIONS, PickOptions
+from fbpick.workflows.pick import PICKER_AS_METHOD, load_picker, pick_and_check
 from training.metrics import scores
-from training.surveys import open_labelled
+from training.surveys import LABEL_OPTIONS, LabelOptions, Surveys, open_labelled
 
 log = logging.getLogger(__name__)
 _OFFSET_BANDS = 4
 
 
+@public(shared=[*PICK_OPTIONS, PICKER_AS_METHOD, *LABEL_OPTIONS])
 def evaluate(
-    surveys: PathLike | Sequence[PathLike],
+    surveys: Surveys,
     *,
-    model: PathLike | None = None,
-    method: str = "unet",
-    labels: PathLike | None = None,
-    label_byte: int | None = None,
-    label_unit_s: float = 1e-3,
-    geometry: PathLike | None = None,
+    model: PathLike | Network | None = PickOptions.model,
+    method: str = PickOptions.picker,
+    device: str | None = PickOptions.device,
+    labels: Picks | None = LabelOptions.labels,
+    label_byte: int | None = LabelOptions.label_byte,
+    label_unit_s: float = LabelOptions.label_unit_s,
+    geometry: PathLike | None = LabelOptions.geometry,
 ) -> list[dict[str, Any]]:
-    """Pick as `pick` does, and return each survey's scores; see `training.metrics.scores`.
+    """Pick surveys as `pick` does, and score the picks against their labels.
 
-    Each also holds ``survey``, ``by_offset``, and ``trained_on``: whether the weights have learned
-    from a survey of that name, which makes the scores too good. Labels are found as in `train`.
+    Parameters
+    ----------
+    surveys : path, Survey or a sequence of them
+        Labelled surveys.
+
+    Returns
+    -------
+    list of dict
+        For each survey, its hit rates, bias and RMS error, and the same ``by_offset``. A rejected
+        trace counts as a miss. ``trained_on`` says whether the weights have learned from a survey
+        of that name, which makes the scores too good.
+
+    Examples
+    --------
+    >>> scores = fbpick.evaluate("line-8/")[0]
+    >>> scores["within_2ms"], scores["trained_on"]
+    (1.0, False)
     """
-    labelled = open_labelled(surveys, geometry, labels, label_byte, label_unit_s)
-    seen = load_weights(model)[1].trained_on if method == "unet" else ()
+    opened = open_labelled(surveys, LabelOptions(labels, label_byte, label_unit_s, geometry))
+    options = PickOptions(method, model, device)
+    picker = load_picker(options)
+    seen = picker.neural.card.trained_on if picker.neural else ()
     results = []
-    for own in labelled:
-        survey = own.survey
-        picks = picks_of(survey, method, model, manual_picks(None, survey), "dbscan", True)
+    for labelled in opened:
+        survey = labelled.survey
+        picks = pick_and_check(survey, options, picker)
         counts = survey.headers["file"].map({n: r.n_samples for n, r in survey.records.items()})
         compared = pd.DataFrame(
             {
-                "label_s": own.labels,
-                "time_s": picks["time_s"].where(kept(picks)),
+                "label_s": labelled.labels,
+                "time_s": picks["time_s"].where(is_kept(picks)),
                 "sigma_s": picks["sigma_s"],
                 "offset_m": offsets(picks),
                 "dt_s": survey.headers["dt_s"],
                 "length_s": survey.headers["dt_s"] * counts,
             }
         ).dropna(subset="label_s")
-        if own.name in seen:
+        if labelled.name in seen:
             log.warning(
-                "%s: the weights trained on this survey, so others will score lower", own.name
+                "%s: the weights trained on this survey, so others will score lower", labelled.name
             )
-        head = {"survey": own.name, "trained_on": own.name in seen}
+        head = {"survey": labelled.name, "trained_on": labelled.name in seen}
         results.append(head | scores(compared) | {"by_offset": _by_offset(compared)})
     return results
 

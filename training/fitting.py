@@ -1,101 +1,107 @@
-"""Running Lightning's trainer, in one process or several."""
+"""A whole training run in a folder: its record, its resuming, and the calibrated weights."""
 
 from __future__ import annotations
 
+import json
 import logging
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from dataclasses import asdict, replace
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-import lightning
+import numpy as np
 import torch
-from lightning.pytorch.callbacks import ModelCheckpoint
-from lightning.pytorch.loggers import TensorBoardLogger
 
-from fbpick.progress import progress
+from fbpick.core.errors import InputError
+from fbpick.core.types import PathLike
+from fbpick.io.files import output_folder, write_text
+from fbpick.nn import UNet, save_weights
+from fbpick.picking.card import add_surveys
+from training.config import TrainConfig
+from training.datamodule import SurveyDataModule
+from training.metrics import scores, sigma_factor
 from training.module import PickerModule
+from training.surveys import LabelledSurvey
+from training.trainer import fit
+from training.validation import pick_validation_shots
+
+log = logging.getLogger(__name__)
+_LABELS_TO_CALIBRATE = 100
 
 
-def _precision(accelerator: str) -> Any:
-    """bfloat16 where the hardware has it. Emulated, it is ten times slower than float32."""
-    if accelerator != "cpu" and torch.cuda.is_available():
-        native = torch.cuda.is_bf16_supported(including_emulation=False)
-    elif accelerator != "cpu" and torch.backends.mps.is_available():
-        native = False
-    else:
-        native = getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)()
-    return "bf16-mixed" if native else "32-true"
-
-
-class _Progress(lightning.Callback):
-    """The first process shows progress. It may be a new one, in which logging is not set up."""
-
-    def __init__(self, steps: int) -> None:
-        self.steps, self.level, self.bar = (
-            steps,
-            logging.getLogger("fbpick").getEffectiveLevel(),
-            ExitStack(),
-        )
-
-    def setup(self, trainer: lightning.Trainer, *_: Any, **__: Any) -> None:
-        if trainer.world_size > 1:
-            self.bar.enter_context(_quiet_lightning())
-            logging.basicConfig(format="%(message)s")
-            logging.getLogger("fbpick").setLevel(self.level)
-
-    def on_train_start(self, trainer: lightning.Trainer, *_: Any) -> None:  # type: ignore[override]
-        self.step: Callable[[str], None] = lambda _: None
-        if trainer.is_global_zero:
-            self.step = self.bar.enter_context(progress("Training", self.steps))
-        for _step in range(trainer.global_step):
-            self.step("resuming")
-
-    def on_train_batch_end(self, trainer: lightning.Trainer, *_: Any) -> None:  # type: ignore[override]
-        self.step(f"loss {trainer.callback_metrics['train/loss']:.2f}")
-
-    def on_train_end(self, *_: Any) -> None:  # type: ignore[override]
-        self.bar.close()
-
-
-@contextmanager
-def _quiet_lightning() -> Iterator[None]:
-    """Lightning's advice is about choices that the user of a command cannot change."""
-    loggers = [logging.getLogger(f"lightning.{part}") for part in ("pytorch", "fabric")]
-    levels = [logger.level for logger in loggers]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="lightning")
-        for logger in loggers:
-            logger.setLevel(logging.ERROR)
-        try:
-            yield
-        finally:
-            for logger, level in zip(loggers, levels, strict=True):
-                logger.setLevel(level)
-
-
-def fit(module: PickerModule, folder: Path, checkpoint: Path | None) -> None:
-    """Train the module in place, from any checkpoint."""
-    config, shown = module.config, _Progress(module.config.steps)
-    saver = ModelCheckpoint(
-        folder / "checkpoints", "last", save_on_train_epoch_end=True, enable_version_counter=False
+def train_on(
+    labelled: list[LabelledSurvey], output: PathLike, start: PathLike | None, config: TrainConfig
+) -> Path:
+    """Train a U-Net as `fbpick.train` does, on surveys that are open."""
+    data = SurveyDataModule(
+        labelled,
+        batch_traces=config.batch_traces,
+        synthetic_share=config.synthetic_share,
+        survey_weights=config.survey_weights,
+        bank=config.bank,
+        bank_share=config.bank_share,
+        validation_share=config.validation_share,
+        validate_on=config.validate_on,
+        steps_per_epoch=Fraction(config.steps, min(config.epochs, config.steps)),
+        workers=config.workers,
+        seed=config.seed,
     )
-    with _quiet_lightning(), shown.bar:
-        trainer = lightning.Trainer(
-            accelerator=config.accelerator,
-            devices=config.devices,
-            # Lightning's plain DDP would run the caller's whole script again in each process.
-            strategy="ddp_spawn" if config.devices > 1 else "auto",
-            use_distributed_sampler=False,
-            precision=_precision(config.accelerator),
-            max_epochs=module.epochs,
-            reload_dataloaders_every_n_epochs=1,
-            gradient_clip_val=2.0,
-            logger=TensorBoardLogger(folder, "tensorboard", "", default_hp_metric=False),
-            log_every_n_steps=min(20, config.steps),
-            callbacks=[saver, shown],
-            enable_progress_bar=False,
-            enable_model_summary=False,
+    learned, held = data.panels.surveys, data.held_out
+    if start is None:
+        with torch.random.fork_rng(devices=[]):
+            torch.manual_seed(config.seed)
+            network = UNet()
+    else:
+        network = UNet.from_pretrained(None if start == "shipped" else start)
+
+    folder = output_folder(output)
+    run = {
+        "settings": {k: v for k, v in asdict(config).items() if (k, v) != ("devices", 1)},
+        "start": None if start is None else Path(start).name,
+        "trained_on": [[s.name, s.shots, float(np.nansum(s.labels))] for s in learned],
+        "validated_on": [[survey.name, survey.shots] for survey in held] or "synthetic shots",
+    }
+    module = PickerModule(
+        network,
+        learning_rate=config.learning_rate,
+        freeze_statistics=config.freeze_statistics,
+        steps=config.steps,
+    )
+    fit(module, data, config, folder, _checkpoint_to_resume(folder, run))
+
+    # With several devices, the card that training changed was another process's.
+    card = add_surveys(network.model_card, [survey.name for survey in learned])
+    compared = pick_validation_shots(network, data)
+    if config.sigma_scale:
+        card = replace(card, sigma_scale=config.sigma_scale, sigma_floor=config.sigma_floor)
+    elif held and compared["time_s"].count() >= _LABELS_TO_CALIBRATE:
+        factor = sigma_factor(compared)
+        card = replace(
+            card, sigma_scale=factor * card.sigma_scale, sigma_floor=factor * card.sigma_floor
         )
-        trainer.fit(module, ckpt_path=checkpoint, weights_only=True)
+    network.model_card = card
+    save_weights(network, folder / "model.safetensors")
+    figures = scores(compared)
+    write_text(folder / "validation.json", json.dumps(figures, indent=2))
+    log.info(
+        "On %s left out of training: %.0f%% within 2 ms, median error %.2f ms",
+        f"{len(compared)} labels" if held else "synthetic shots (no real ones were)",
+        100 * figures["within_2ms"],
+        figures["median_abs_ms"],
+    )
+    return folder / "model.safetensors"
+
+
+def _checkpoint_to_resume(folder: Path, run: dict[str, Any]) -> Path | None:
+    record, checkpoint = folder / "training.json", folder / "checkpoints" / "last.ckpt"
+    text = json.dumps(run, indent=2)
+    if checkpoint.exists():
+        if not record.exists() or record.read_text() != text:
+            raise InputError(
+                f"{folder}: holds a training run with other data or settings; "
+                "choose another folder, or delete this one"
+            )
+        log.info("Resuming from %s", checkpoint)
+        return checkpoint
+    write_text(record, text)
+    return None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from fbpick.gather import Gather
+from fbpick.core.gather import Gather
 from fbpick.picking.shot import LinePicker, pick_shot
 
 

@@ -1,86 +1,78 @@
-"""The Lightning module: the loss, the schedule, and validation by real picking."""
+"""The Lightning module: the loss and the learning-rate schedule round any picking network."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import lightning
-import numpy as np
-import pandas as pd
 import torch
-from lightning.pytorch.loggers import TensorBoardLogger
-from matplotlib.figure import Figure
-from torch import Tensor
-from torch.nn import functional
-from torch.utils.data import DataLoader
+from torch import Tensor, nn
 
-from fbpick.gather import Gather
-from fbpick.picking.neural import NeuralPicker
-from fbpick.picking.shot import with_unet
-from fbpick.picking.unet import UNet
-from fbpick.picking.weights import ModelCard
-from fbpick.report.gathers import draw_gather
-from training.batches import Batches, Source
-from training.config import TrainConfig
-from training.metrics import compare, scores
-
-Validation = Callable[[], Iterable[tuple[Gather, np.ndarray]]]
-_PICTURES = 3
-
-
-def picking_loss(logits: Tensor, signal: Tensor, batch: dict[str, Tensor]) -> Tensor:
-    """Cross-entropy along time against a narrow peak, a mask loss, and a loss for noise traces.
-
-    The mask term is the distance between the before/after masks. Unlike the cross-entropy, it
-    grows with how far off the misplaced probability is.
-    """
-    labelled = batch["target"].isfinite()
-    samples = torch.arange(logits.shape[-1], device=logits.device)
-    distance = (samples - batch["target"][labelled, None]) / batch["width"][labelled, None]
-    peak = (-0.5 * distance**2).softmax(dim=1)
-    log_probability = logits[labelled].log_softmax(dim=1)
-    timing = -(peak * log_probability).sum()
-    mask = (log_probability.exp() - peak).cumsum(dim=1).square().sum()
-    known = batch["signal"].isfinite()
-    noise = functional.binary_cross_entropy_with_logits(
-        signal[known], batch["signal"][known], reduction="sum"
-    )
-    return (timing + 0.03 * mask + noise) / labelled.numel()
+from fbpick.nn.inference import run_network
+from fbpick.nn.unet import UNet
+from fbpick.picking.card import add_surveys, card_of
+from training.config import FINE_TUNING, TrainConfig
+from training.loss import picking_loss
 
 
 class PickerModule(lightning.LightningModule):
-    """Trains a `UNet` on batches drawn from ``sources``."""
+    """Trains a picking network in place, with AdamW, a warm-up and a cosine decay.
+
+    It logs ``train/loss`` and ``validation/loss``, and adds the surveys that it learns from to the
+    network's ``model_card``.
+
+    Parameters
+    ----------
+    network : torch.nn.Module, optional
+        Any picking network; see `fbpick.nn`. By default, a new `fbpick.nn.UNet`.
+    learning_rate : float, optional
+        Its value at the peak. By default, that of ``fbpick train``: lower for a network whose card
+        says that it has learned from surveys already.
+    freeze_statistics : bool, optional
+        Keep the network in evaluation mode, so that a few shots cannot skew its batch
+        normalisation. By default, this is done for such a network only.
+    steps : int, optional
+        The length of the schedule. By default, as many steps as the trainer will take.
+
+    Examples
+    --------
+    >>> module = training.PickerModule(fbpick.nn.UNet.from_pretrained())
+    >>> trainer = lightning.Trainer(max_steps=2, barebones=True)
+    >>> trainer.fit(module, training.SurveyDataModule(["line-7/"], batch_size=2))
+    >>> module.network.model_card.trained_on[-1]
+    'line-7'
+    """
 
     def __init__(
         self,
-        network: UNet,
-        card: ModelCard,
-        config: TrainConfig,
-        sources: Sequence[tuple[Source, float]],
-        validation: Validation,
+        network: nn.Module | None = None,
+        *,
+        learning_rate: float | None = None,
+        freeze_statistics: bool | None = None,
+        steps: int | None = None,
     ) -> None:
         super().__init__()
-        self.network = network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
-        self.card, self.config, self.sources, self.validation = card, config, sources, validation
-        self.epochs = min(config.epochs, config.steps)
-
-    def train_dataloader(self) -> DataLoader[Any]:
-        """This epoch's run of the seed's batches, so that a resumed run sees the same ones."""
-        config, epoch = self.config, min(self.current_epoch, self.epochs - 1)
-        first, last = (
-            config.devices * (config.steps * e // self.epochs) for e in (epoch, epoch + 1)
+        self.network = UNet() if network is None else network
+        if type(self.network) is UNet:
+            self.network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        defaults = FINE_TUNING if card_of(self.network).trained_on else TrainConfig()
+        self.learning_rate = defaults.learning_rate if learning_rate is None else learning_rate
+        self.freeze_statistics = (
+            defaults.freeze_statistics if freeze_statistics is None else freeze_statistics
         )
-        numbers = range(first + self.global_rank, last, config.devices)
-        batches = Batches(self.sources, numbers, config.batch_traces, config.seed)
-        return DataLoader(batches, batch_size=None, num_workers=config.workers)
+        self.steps = steps
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        """Return the network's logits ``[batch, trace, sample]``."""
+        return run_network(self.network, inputs)[0]
 
     def configure_optimizers(self) -> Any:
-        """AdamW, with a warm-up and a cosine decay."""
-        steps = self.config.steps
+        """Return AdamW and its schedule. A run with no end keeps the peak rate."""
+        steps = self.steps or self.trainer.estimated_stepping_batches
+        steps = steps if steps > 0 else math.inf
         optimiser = torch.optim.AdamW(
-            self.parameters(), self.config.learning_rate, betas=(0.9, 0.98), weight_decay=0.02
+            self.parameters(), self.learning_rate, betas=(0.9, 0.98), weight_decay=0.02
         )
 
         def factor(step: int) -> float:
@@ -90,45 +82,27 @@ class PickerModule(lightning.LightningModule):
         schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, factor)
         return {"optimizer": optimiser, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
+    def on_train_start(self) -> None:
+        """Note the surveys on the card, so that `fbpick.evaluate` can warn of scoring on them."""
+        dataset = getattr(self.trainer.train_dataloader, "dataset", None)
+        surveys = getattr(getattr(dataset, "panels", dataset), "surveys", [])
+        card = add_surveys(card_of(self.network), [survey.name for survey in surveys])
+        self.network.model_card = card  # type: ignore[assignment]
+
     def on_train_epoch_start(self) -> None:
-        """A few shots would skew the statistics that the starting weights rely on."""
-        self.network.train(not self.config.freeze_statistics)
+        """Set the network's mode."""
+        self.network.train(not self.freeze_statistics)
 
     def training_step(self, batch: dict[str, Tensor], _: int) -> Tensor:
-        """The loss of one batch."""
-        logits, signal = self.network(batch["inputs"])
-        loss = picking_loss(logits, signal, batch)
-        self.log("train/loss", loss, batch_size=len(logits))
+        """Return the loss of one batch."""
+        return self._loss(batch, "train/loss")
+
+    def validation_step(self, batch: dict[str, Tensor], _: int) -> Tensor:
+        """Return the loss of one held-out batch."""
+        return self._loss(batch, "validation/loss")
+
+    def _loss(self, batch: dict[str, Tensor], name: str) -> Tensor:
+        logits, signal = run_network(self.network, batch["inputs"])
+        loss = picking_loss(logits, batch, signal)
+        self.log(name, loss, batch_size=len(logits), prog_bar=True)
         return loss
-
-    def on_train_epoch_end(self) -> None:
-        """Log the scores, the errors and a few pictures of the validation shots."""
-        if self.global_rank:
-            return
-        compared = self.validated()
-        figures = {f"validation/{name}": value for name, value in scores(compared).items()}
-        self.log_dict(figures, rank_zero_only=True)
-        if isinstance(self.logger, TensorBoardLogger):
-            board = self.logger.experiment
-            errors = 1e3 * (compared["time_s"] - compared["label_s"]).dropna().to_numpy()
-            if len(errors):
-                board.add_histogram("validation/error_ms", errors, self.global_step)
-            board.add_figure("validation/picks", self._pictures(compared), self.global_step)
-
-    def validated(self) -> pd.DataFrame:
-        """The validation shots as `fbpick pick` picks them, indexed by shot and trace."""
-        picker = with_unet(NeuralPicker(self.network, self.card))
-        tables = [compare(gather, labels, picker) for gather, labels in self.validation()]
-        return pd.concat(tables, keys=range(len(tables)))
-
-    def _pictures(self, compared: pd.DataFrame) -> Figure:
-        figure = Figure(figsize=(5 * _PICTURES, 4.5), layout="constrained")
-        shots = zip(range(_PICTURES), self.validation(), strict=False)
-        for number, (gather, labels) in shots:
-            axes = figure.add_subplot(1, _PICTURES, number + 1)
-            picks = compared.xs(number).reindex(range(len(gather)))
-            draw_gather(axes, gather, labels)
-            axes.plot(picks.index + 1, 1e3 * labels, "_", color="tab:blue", label="label")
-            axes.plot(picks.index + 1, 1e3 * picks["time_s"], ".", color="tab:red", label="pick")
-            axes.legend(loc="lower right")
-        return figure

@@ -5,18 +5,21 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 from numpy.random import Generator
 
-from fbpick.errors import InputError
-from fbpick.io.files import PathLike
+from fbpick.core.errors import InputError
+from fbpick.core.keywords import options_of
+from fbpick.core.types import PathLike, Picks
 from fbpick.io.labels import read_labels
-from fbpick.io.survey import Survey
+from fbpick.io.options import ReadOptions
+from fbpick.io.survey import Survey, open_survey
 from fbpick.picking.lines import receiver_lines
-from fbpick.picking.scales import conditioned, dominant_period
-from training.batches import crop
-from training.shots import LabelledLine
+from fbpick.picking.scales import dominant_period, normalise_gather
+from training.lines import LabelledLine, crop
 
 _CACHED_SHOTS = 64
 _PERIODS_KEPT = 60
@@ -59,7 +62,7 @@ class LabelledSurvey:
         if shot not in self._cache:
             if len(self._cache) >= _CACHED_SHOTS:
                 del self._cache[next(iter(self._cache))]
-            gather, _ = conditioned(self.survey[shot])
+            gather, _ = normalise_gather(self.survey[shot])
             labels = self.labels[self.survey.rows(shot)]
             lines = []
             for rows in receiver_lines(gather):
@@ -77,19 +80,49 @@ class LabelledSurvey:
         return crop(rng, lines[rng.integers(len(lines))], n_traces)
 
 
-def open_labelled(
-    paths: PathLike | Sequence[PathLike],
-    geometry: PathLike | None = None,
-    labels: PathLike | None = None,
-    byte: int | None = None,
-    unit_s: float = 1e-3,
-) -> list[LabelledSurvey]:
+Surveys: TypeAlias = PathLike | Survey | Sequence[PathLike | Survey | LabelledSurvey]
+
+
+@dataclass(frozen=True)
+class LabelOptions:
+    """Where a survey's labels and positions are, if not in its folder.
+
+    Parameters
+    ----------
+    labels : path or pandas.DataFrame, optional
+        A pick file, in place of the survey's ``labels.csv``. In Python, it may be a pick table.
+    label_byte : int, optional
+        The SEG-Y trace header field that holds the labels.
+    label_unit_s : float
+        The unit of that field, in seconds.
+    geometry : path, optional
+        A geometry table, in place of the survey's ``geometry.csv``.
+    """
+
+    labels: Picks | None = None
+    label_byte: int | None = None
+    label_unit_s: float = 1e-3
+    geometry: PathLike | None = None
+
+
+LABEL_OPTIONS = options_of(LabelOptions, "Labels")
+
+
+def open_labelled(surveys: Surveys, options: LabelOptions | None = None) -> list[LabelledSurvey]:
     """Open one survey or several, with their labels; see `read_labels`."""
-    paths = [paths] if isinstance(paths, str | os.PathLike) else paths
-    if len(paths) != 1 and (labels or geometry):
-        raise InputError(
-            f"{labels or geometry}: this file can go with one survey only. With several, keep "
-            "labels.csv and geometry.csv in each survey's folder"
-        )
-    surveys = [Survey(path, geometry) for path in paths]
-    return [LabelledSurvey.whole(s, read_labels(s, labels, byte, unit_s)) for s in surveys]
+    options = options or LabelOptions()
+    given = [surveys] if isinstance(surveys, str | os.PathLike | Survey) else surveys
+    for file in (options.labels, options.geometry):
+        if len(given) != 1 and file is not None:
+            name = "the pick table" if isinstance(file, pd.DataFrame) else file
+            raise InputError(
+                f"{name}: this can go with one survey only. With several, keep labels.csv and "
+                "geometry.csv in each survey's folder"
+            )
+
+    def labelled(source: PathLike | Survey) -> LabelledSurvey:
+        survey = open_survey(source, ReadOptions(options.geometry))
+        labels = read_labels(survey, options.labels, options.label_byte, options.label_unit_s)
+        return LabelledSurvey.whole(survey, labels)
+
+    return [source if isinstance(source, LabelledSurvey) else labelled(source) for source in given]

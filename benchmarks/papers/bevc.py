@@ -22,14 +22,15 @@ from shots import write_shots
 import sections
 
 import fbpick
-from fbpick.processing.shifting import shifted
-from fbpick.table import kept
-from fbpick.workflows.inversion import times_of
+from fbpick.core.table import is_kept
+from fbpick.modelling.data import traveltime_data
+from fbpick.processing.shifting import shift_traces
+from tomography.inversion.assembly import build_problem
 from tomography.inversion.engine import iterate
 from tomography.inversion.problem import Prior
-from tomography.pef.method import even_mesh
-from tomography.pef.straight import Background, StraightOperator
-from tomography.settings import Settings
+from tomography.inversion.settings import Settings
+from tomography.methods.pef.method import even_mesh
+from tomography.methods.pef.straight import Background, StraightOperator
 
 OUT, CELL, SPEED = Path("out/bevc"), 15.0, 2100.0
 Z, X = np.meshgrid(np.arange(0, 2551, CELL), np.arange(0, 6001, CELL), indexing="ij")
@@ -56,23 +57,25 @@ def timed(shots, output=None):
 
 def damped(picks, truth):
     """Bevc's equation 4 on the same mesh, at whichever damping comes closest to the truth."""
-    times = times_of(picks[kept(picks)])
-    background = Background.of(times.layout, times.observed)
-    mesh = even_mesh(times.layout, -0.45 * background.elevation, None)
-    paths = background.paths(times.layout, mesh) / np.float32(background.velocity)
+    times = traveltime_data(picks[is_kept(picks)])
+    background = Background.of(times.acquisition, times.observed)
+    mesh = even_mesh(times.acquisition, -0.45 * background.elevation, None)
+    paths = background.paths(times.acquisition, mesh) / np.float32(background.velocity)
     zeros, identity = np.zeros(mesh.size), sparse.eye_array(mesh.size, format="csr")
     prior = Prior(zeros, identity, zeros + 1, zeros - 1, zeros + 1)
-    problem = times.problem(
-        StraightOperator(background.times(times.layout), paths), prior, Settings()
+    problem = build_problem(
+        times, StraightOperator(background.times(times.acquisition), paths), prior, Settings()
     )
     points, found = np.column_stack([X.ravel(), -Z.ravel()]), []
     for share in (2, 1, 0.5, 0.25, 0.12, 0.06):
-        change = iterate(problem, "auto", "gauss-newton", 3, shares=(share, share)).state.parameters
+        change = iterate(
+            problem, "auto", "gauss-newton", 3, weight_range=(share, share)
+        ).state.parameters
         found.append(background.velocity / (1 + mesh.sample(change, points).reshape(X.shape)))
-    return max(found, key=lambda own: likeness(own, truth))
+    return max(found, key=lambda own: correlation(own, truth))
 
 
-def likeness(found, truth):
+def correlation(found, truth):
     return float(np.corrcoef(1 / found[NEAR].ravel(), 1 / truth[NEAR].ravel())[0, 1])
 
 
@@ -82,7 +85,7 @@ def with_statics(shots, velocity, path):
     moved = []
     for shot in fbpick.Survey(shots):
         late = sum(np.interp(end[:, 0], X[0], delay) for end in (shot.sources, shot.receivers))
-        moved.append(replace(shot, traces=shifted(shot.traces, -late / shot.dt)))
+        moved.append(replace(shot, traces=shift_traces(shot.traces, -late / shot.dt)))
     return write_shots(moved, path)
 
 
@@ -97,7 +100,7 @@ def experiment(name, size):
     models = {"Truth": truth, "Damped": damped(picks, truth), "Prediction-error filter": found}
     moved = {"Recorded": shots, "Statics": with_statics(shots, found, folder / "statics.sgy")}
     moved["Layer replacement"] = folder / "replaced.sgy"
-    figure = Figure((15, 7), layout="constrained")
+    figure = Figure((15, 7), acquisition="constrained")
     for (above, below), model, own in zip(figure.subplots(2, 3).T, models, moved, strict=True):
         above.imshow(models[model][:80], "RdBu", extent=(0, 6000, 1200, 0), clim=(1780, 2420))
         above.set(title=model, aspect="auto", xlabel="x (m)", ylabel="Depth (m)")
@@ -109,8 +112,8 @@ def experiment(name, size):
         below.set(title=own, ylim=(2.6, 2.15), xlabel="x (m)", ylabel="Time (s)")
     figure.savefig(OUT / f"{name}.png")
     return {
-        "model_correlation_pef": likeness(found, truth),
-        "model_correlation_damped": likeness(models["Damped"], truth),
+        "model_correlation_pef": correlation(found, truth),
+        "model_correlation_damped": correlation(models["Damped"], truth),
         "residual_before_ms": before,
         "residual_after_ms": timed(moved["Layer replacement"])[1],
         "residual_statics_ms": timed(moved["Statics"])[1],

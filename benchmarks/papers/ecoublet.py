@@ -18,7 +18,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from common import DATA, best_time, show
 
 import fbpick
-from fbpick.table import ends
+from fbpick.core.table import endpoints
 from tomography.rays import table
 
 OUT, CELL = Path("out/ecoublet"), 5.0
@@ -74,7 +74,7 @@ def synthetic():
     )
     errors = model.tables(np.zeros((1, 2)), BOX_X, -BOX_Z)[0] - box
     spread = model.traveltime_deviations([0, 0, 0], points.reshape(-1, 3)).reshape(box.shape)
-    figure = Figure((13, 4), layout="constrained")
+    figure = Figure((13, 4), acquisition="constrained")
     z, panels = model.mesh.depths, figure.subplots(1, 3)
     speed, doubt = model.velocity[:, 40], 2 * (model.velocity * model.deviation)[:, 40]
     panels[0].plot(truth(z, 0), z, "k", speed, z)
@@ -116,7 +116,7 @@ def real(name, path):
         result = fbpick.invert(picks, OUT / f"{name}-{method}", method=method)
         out = picks.iloc[2::5]
         left = (
-            fbpick.invert(picks.drop(out.index), method=method).model.traveltimes(*ends(out))
+            fbpick.invert(picks.drop(out.index), method=method).model.traveltimes(*endpoints(out))
             - out["time_s"]
         )
         rows[f"{name}, {method}"] = {
@@ -124,7 +124,7 @@ def real(name, path):
             "left_out_rms": unit * float(np.sqrt(np.mean(left**2))),
         }
         models.append(result.model)
-    points = np.linspace(*ends(picks), 20)[2:-2].reshape(-1, 3)
+    points = np.linspace(*endpoints(picks), 20)[2:-2].reshape(-1, 3)
     ratio = np.log(models[0].velocity_at(points) / models[1].velocity_at(points))
     rows[f"{name}, series"]["differs_pct"] = float(100 * np.sqrt(np.mean(ratio**2)))
     return rows

@@ -25,10 +25,11 @@ from shots import write_shots
 import sections
 
 import fbpick
+from fbpick.picking.options import PickOptions
+from fbpick.processing.denoising import denoise_survey
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.spectra import survey_period
-from fbpick.workflows.denoising import cleaned
-from fbpick.workflows.picking import manual_picks, picks_of
+from fbpick.workflows.pick import load_picker, pick_and_check
 
 OUT = Path("out/law_blended")
 PAIR = ["source_x", "source_y", "receiver_x", "receiver_y"]
@@ -88,7 +89,7 @@ def blended(name, shots):
     truth, combed, found = (samples(path) for path in (shots, *paths[1:]))
     row |= {"snr_db": decibels(found, truth)}
     row["snr_gain_db"] = row["snr_db"] - decibels(combed, truth)
-    figure, shot = Figure((14, 6), layout="constrained"), len(truth) // 3
+    figure, shot = Figure((14, 6), acquisition="constrained"), len(truth) // 3
     panels = {"Unblended": truth, "Pseudo-deblended": combed, "Deblended": found}
     scale = np.abs(truth[shot]).max(axis=1, keepdims=True) + 1e-30
     for axes, (title, own) in zip(figure.subplots(1, 3), panels.items(), strict=True):
@@ -176,11 +177,12 @@ def denoising():
             raw = fbpick.Survey(own)
             versions = {
                 "raw": raw,
-                "Radon alone": cleaned(raw, guard=False),
-                "guarded": cleaned(raw),
+                "Radon alone": denoise_survey(raw, guard=False),
+                "guarded": denoise_survey(raw),
             }
             for how, survey in versions.items():
-                picks = picks_of(survey, "unet", None, manual_picks(None, survey), "dbscan", False)
+                options = PickOptions(triggers=False)
+                picks = pick_and_check(survey, options, load_picker(options))
                 scores = {
                     "ahead_db": false_energy(survey, reference, period),
                     "early": float(

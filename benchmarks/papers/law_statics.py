@@ -15,7 +15,7 @@ import pandas as pd
 import torch
 
 import fbpick
-from fbpick.gather import Gather
+from fbpick.core.gather import Gather
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "datasets"))
 from shots import write_shots

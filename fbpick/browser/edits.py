@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fbpick.errors import InputError
-from fbpick.io.files import existing, write_text
+from fbpick.core.errors import InputError
+from fbpick.core.table import MANUAL, TRACE, TRIGGER, is_kept, is_manual
+from fbpick.io.files import require_file, write_text
 from fbpick.io.picks import read_picks
 from fbpick.io.text import csv_text
-from fbpick.table import MANUAL, TRACE, TRIGGER, by_hand, kept
 
 _EDITED = ["time_s", "sigma_s", "status", "reason", TRIGGER]
 _ROWS_A_PIECE = 2000
@@ -28,7 +28,7 @@ class Edits:
     _pieces: dict[int, str]
 
     def __init__(self, path: Path) -> None:
-        self.path, self.lock = existing(path), threading.RLock()
+        self.path, self.lock = require_file(path), threading.RLock()
         self._read()
 
     def refresh(self) -> None:
@@ -43,7 +43,7 @@ class Edits:
             self.refresh()
             new, given = self.table.loc[rows, _EDITED].copy(), np.isfinite(times)
             # A person is taken to be as sure as the picker usually is.
-            usual = self.table["sigma_s"][kept(self.table)].median()
+            usual = self.table["sigma_s"][is_kept(self.table)].median()
             new["time_s"] = np.where(given, times.round(9), new["time_s"])
             new["sigma_s"] = np.where(given, round(usual, 9), new["sigma_s"])
             new["status"], new["reason"] = (
@@ -60,7 +60,7 @@ class Edits:
             found = pd.MultiIndex.from_frame(picks[TRACE]).get_indexer(
                 pd.MultiIndex.from_frame(table[TRACE])
             )
-            rows = (found >= 0) & ~table["shot"].isin(table["shot"][by_hand(table)]).to_numpy()
+            rows = (found >= 0) & ~table["shot"].isin(table["shot"][is_manual(table)]).to_numpy()
             if rows.any():
                 self._change(
                     picks.reindex(columns=_EDITED, fill_value=0.0)
@@ -111,5 +111,5 @@ class Edits:
         self._undo, self._redo = list[pd.DataFrame](), list[pd.DataFrame]()
 
     def _stamp(self) -> tuple[int, int, int]:
-        status = existing(self.path).stat()
+        status = require_file(self.path).stat()
         return status.st_ino, status.st_size, status.st_mtime_ns

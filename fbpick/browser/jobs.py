@@ -7,22 +7,27 @@ import shutil
 import threading
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fbpick.browser.project import Project
-from fbpick.errors import InputError
-from fbpick.notes import collected_warnings
-from fbpick.progress import LISTENER
-from fbpick.table import MANUAL, TRACE, by_hand
-from fbpick.workflows.inversion import Plan, result_of
-from fbpick.workflows.picking import picks_of
-from fbpick.workflows.results import read_summary, save
+from fbpick.core.errors import InputError
+from fbpick.core.messages import collect_warnings
+from fbpick.core.table import MANUAL, TRACE, is_manual
+from fbpick.io.summary import read_summary
+from fbpick.modelling.inversion import Inversion
+from fbpick.modelling.result import build_result
+from fbpick.picking.options import PickOptions
+from fbpick.report.folder import save_result
+from fbpick.runtime.progress import LISTENER
+from fbpick.workflows.pick import load_picker, pick_and_check
+from tomography.methods.registry import DEFAULT_METHOD
 from tomography.statics.corrections import Datum
 
 log = logging.getLogger(__name__)
-_FEWEST_LABELS = 12
+_MIN_LABELS = 12
 
 
 class Jobs:
@@ -62,20 +67,21 @@ def invert_again(project: Project) -> str:
     """Invert the picks as they stand, with the method and the settings of the folder's result."""
     folder, inputs, name = project.folder, project.inputs, str(project.edits.path)
     before = read_summary(folder) if (folder / "summary.json").exists() else {}
-    method = before.get("settings", {}).get("method", "grid")
-    with collected_warnings() as warnings:
+    method = before.get("settings", {}).get("method", DEFAULT_METHOD)
+    with collect_warnings() as warnings:
         table = project.edits.table.copy()
         table["time_s"] -= before.get("settings", {}).get("time_zero", 0.0)
-        plan = Plan.of(method, inputs.start, inputs.settings).suited(table, name)[0]
+        inversion = Inversion.from_keywords(method, inputs.settings | {"start": inputs.start})
+        inversion = inversion.prepare(table, name)[0]
         # The datum stays, and the velocities that go with it follow the new model.
         datum = Datum(**{k: v for k, v in before.get("statics", {}).items() if "velocity" not in k})
-        result = result_of(table, name, plan, plan.fit(table, name), datum)
+        result = build_result(table, name, inversion, inversion.fit(table, name), datum)
     result.summary.update({key: before[key] for key in ("input", "picking") if key in before})
     result.summary.update(warnings=warnings, inputs=inputs.stored(folder))
     result.summary["settings"]["time_zero"] = before.get("settings", {}).get("time_zero", 0.0)
     LISTENER.get()("Writing the report", 0, 1, "")
     whole = np.array_equal(project.trace, np.arange(len(project.survey.headers)))
-    save(result, folder, project.survey if whole else None)
+    save_result(result, folder, project.survey if whole else None)
     project.read_result()
     was = f", from {before['rms_ms']:.3g} ms" if before else ""
     return f"The misfit is now {result.summary['rms_ms']:.3g} ms RMS{was}"
@@ -84,14 +90,14 @@ def invert_again(project: Project) -> str:
 def fine_tune(project: Project, steps: int | None = None) -> str:
     """Teach the picker the manual picks, and pick again every shot that has no edit."""
     from training.config import FINE_TUNING
+    from training.fitting import train_on
     from training.surveys import LabelledSurvey
-    from training.train import train_on
 
     table, survey = project.edits.table, project.survey
     manual, labels = (table["status"] == MANUAL).to_numpy(), np.full(len(survey.headers), np.nan)
-    if manual.sum() < _FEWEST_LABELS:
+    if manual.sum() < _MIN_LABELS:
         raise InputError(
-            f"fine-tuning needs {_FEWEST_LABELS} manual picks, and there are {manual.sum()}. "
+            f"fine-tuning needs {_MIN_LABELS} manual picks, and there are {manual.sum()}. "
             "Mend or accept two or three shots first"
         )
     labels[project.trace[manual]] = table["time_s"][manual]
@@ -100,13 +106,12 @@ def fine_tune(project: Project, steps: int | None = None) -> str:
         raise InputError(f"{scratch}: it is a link, and nothing is written outside the folder")
     shutil.rmtree(scratch, ignore_errors=True)
     settings = replace(FINE_TUNING, steps=steps or FINE_TUNING.steps, validation_share=0.0)
-    start = project.inputs.model or "shipped"
+    start = project.inputs.model if isinstance(project.inputs.model, Path) else "shipped"
     train_on([LabelledSurvey.whole(survey, labels)], scratch, start, settings).replace(weights)
     shutil.rmtree(scratch)
-    edited = table[by_hand(table)].set_index(TRACE)[["time_s", "sigma_s", "status", "reason"]]
+    edited = table[is_manual(table)].set_index(TRACE)[["time_s", "sigma_s", "status", "reason"]]
     how = read_summary(project.folder).get("picking", {}) if project.model else {}
-    picks = picks_of(
-        survey, "unet", weights, edited, how.get("reject", "dbscan"), how.get("triggers", True)
-    )
+    options = PickOptions(model=weights, **{k: how[k] for k in ("reject", "triggers") if k in how})
+    picks = pick_and_check(survey, options, load_picker(options), edited)
     count = project.edits.take_from(picks)
     return f"Picked {count} shots again. To run with this picker, give --model {weights}"

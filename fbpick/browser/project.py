@@ -11,22 +11,31 @@ import pandas as pd
 from scipy.signal import butter, sosfiltfilt
 
 from fbpick.browser.edits import Edits
-from fbpick.errors import InputError, blamed_on
-from fbpick.gather import Gather
-from fbpick.io.files import PathLike
+from fbpick.core.errors import InputError, naming_input
+from fbpick.core.gather import Gather
+from fbpick.core.table import (
+    PREDICTED,
+    RECEIVER,
+    TRACE,
+    TRIGGER,
+    is_kept,
+    is_manual,
+    offsets,
+    traveltimes,
+)
+from fbpick.core.types import PathLike
 from fbpick.io.models import read_model
 from fbpick.io.picks import read_picks
+from fbpick.io.summary import Inputs
 from fbpick.io.survey import Survey
+from fbpick.modelling.forward import predict_times
 from fbpick.picking.lines import split_lines
 from fbpick.qc.reciprocity import reciprocal_times
-from fbpick.table import PREDICTED, RECEIVER, TRACE, TRIGGER, by_hand, kept, offsets, traveltimes
-from fbpick.workflows.forwarding import modelled
-from fbpick.workflows.inputs import Inputs
-from tomography.arrays import robust_scatter
+from tomography.utils.arrays import robust_std
 
 # No pick could be made on these, so they say nothing of a shot's quality.
 _BLAMELESS = ("dead trace", "auxiliary trace")
-_MOST_SAMPLES = 8_000_000
+_MAX_SAMPLES = 8_000_000
 
 
 class Project:
@@ -73,7 +82,7 @@ class Project:
     def ranking(self) -> list[dict[str, Any]]:
         """The shots, worst first: by the share of picks lost, and the misfit over the usual."""
         table = self.edits.table
-        good, manual = kept(table), by_hand(table)
+        good, manual = is_kept(table), is_manual(table)
         late = np.where(good, traveltimes(table) - self.predicted, np.nan)
         lost = ~good & ~manual & ~table["reason"].isin(_BLAMELESS)
         rows = pd.DataFrame({"lost": lost, "square": late**2, "manual": manual}).groupby(
@@ -81,7 +90,7 @@ class Project:
         )
         shots = rows.mean().loc[list(self.shots)]
         rms = np.sqrt(shots["square"])
-        score = shots["lost"] + 0.1 * (rms / (robust_scatter(late) + 1e-12)).fillna(0)
+        score = shots["lost"] + 0.1 * (rms / (robust_std(late) + 1e-12)).fillna(0)
         columns = {
             "lost": shots["lost"],
             "rms_ms": 1e3 * rms,
@@ -111,7 +120,7 @@ class Project:
         gather = self.survey.readers.gather(self.survey.headers.iloc[self.trace[rows]])
         latest = np.nan_to_num(self.edits.table["time_s"][rows].max())
         count = max(
-            _MOST_SAMPLES // len(rows), int((1.5 * latest - gather.first_sample) / gather.dt)
+            _MAX_SAMPLES // len(rows), int((1.5 * latest - gather.first_sample) / gather.dt)
         )
         traces = np.nan_to_num(gather.traces[:, :count], posinf=0, neginf=0)
         traces /= np.abs(traces).max(axis=1, keepdims=True) + 1e-30
@@ -140,8 +149,8 @@ class Project:
         table, rows = self.edits.table, self.rows(shot)
         trigger, times = table[TRIGGER][rows].fillna(0.0).to_numpy(), self.predicted[rows]
         if self.model is not None and np.isnan(times).any():
-            with blamed_on(self.folder):
-                times = np.where(np.isnan(times), modelled(self.model, table.loc[rows]), times)
+            with naming_input(self.folder):
+                times = np.where(np.isnan(times), predict_times(self.model, table.loc[rows]), times)
         return {
             "model": listed(times + trigger),
             "reciprocal": listed(reciprocal_times(table, rows) + trigger),

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from fbpick.browser import jobs
 from fbpick.browser.project import Project
-from fbpick.errors import InputError
+from fbpick.core.errors import InputError
 from fbpick.report.page import png
 from tomography.models import plotting
 

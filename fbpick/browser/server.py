@@ -7,30 +7,45 @@ import socket
 import webbrowser
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
-from fbpick.errors import InputError, require_extra
-from fbpick.io.files import PathLike
+from fbpick.core.errors import InputError, require_extra
+from fbpick.core.keywords import public
+from fbpick.core.types import PathLike
+from fbpick.io.options import READ_OPTIONS, ReadKeywords
 
 _LOOPBACK = "127.0.0.1"
 
 
+@public(READ_OPTIONS)
 def review(
     folder: PathLike,
     *,
     records: PathLike | None = None,
     port: int = 0,
     browser: bool = True,
-    **reading: Any,
+    **options: Unpack[ReadKeywords],
 ) -> None:
-    """Serve a page for mending a folder's ``picks.csv``, until interrupted.
+    """Serve a page for mending a folder's ``picks.csv`` and inverting again, until interrupted.
 
-    Args:
-        folder: From `run`; or any folder with ``picks.csv``, if ``records`` is given.
-        records: The survey. By default, the one that the folder was made from.
-        port: By default, any that is free.
-        browser: Open the page.
-        reading: The options of `Survey`.
+    Parameters
+    ----------
+    folder : path
+        A folder that `run` wrote; or any folder with ``picks.csv``, if ``records`` is given.
+    records : path, optional
+        The survey, if it has moved or the folder does not name it.
+    port : int
+        The port to listen on. With 0, it is any that is free.
+    browser : bool
+        Open the page in a browser.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> fbpick.review("results", port=8000)  # doctest: +SKIP
     """
     require_extra("flask", "review", "fbpick review")
     from werkzeug.serving import make_server
@@ -38,7 +53,7 @@ def review(
     from fbpick.browser.project import Project
     from fbpick.browser.routes import application
 
-    project = Project(Path(folder), records, reading)
+    project = Project(Path(folder), records, dict(options))
     try:
         listener = socket.create_server((_LOOPBACK, port))
     except (OSError, OverflowError) as error:

@@ -6,31 +6,16 @@ import atexit
 import gc
 import logging
 import sys
+from collections.abc import Collection
 from typing import Annotated
 
 import typer
 
-from fbpick.cli import blending, imaging, learning, reflections, survey
-from fbpick.errors import InputError
+import fbpick
+from fbpick.cli.commands import FLAGS, PANELS
+from fbpick.cli.flags import with_flags
+from fbpick.core.errors import InputError
 from fbpick.version import __version__
-
-app = typer.Typer(
-    help="From raw shot records to first breaks, a velocity model and statics.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
-_PANELS = {
-    "From records to a model": survey.app,
-    "Training the picker": learning.app,
-    "Reflections": reflections.app,
-    "Datuming and depth imaging": imaging.app,
-    "Blended shots": blending.app,
-}
-for _panel, _commands in _PANELS.items():
-    for _command in _commands.registered_commands:
-        _command.rich_help_panel = _panel
-        app.registered_commands.append(_command)
 
 
 class _Messages(logging.Handler):
@@ -47,7 +32,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _set_up(
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Log warnings only.")] = False,
     version: Annotated[
@@ -60,14 +44,41 @@ def _set_up(
         logger.setLevel(logging.WARNING if quiet else logging.INFO)
 
 
+def build_app(only: Collection[str] | None = None) -> typer.Typer:
+    """Return the program. Commands that are not among ``only`` are listed, but have no flags.
+
+    A command's flags come from its function, and importing all of those would slow every start.
+    """
+    app = typer.Typer(
+        help="From raw shot records to first breaks, a velocity model and statics.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    app.callback()(_set_up)
+    for panel, commands in PANELS.items():
+        for command in commands:
+            name = command.__name__.replace("_", "-")
+            register = app.command(name, help=command.__doc__, rich_help_panel=panel)
+            if only is None or name in only:
+                function = getattr(fbpick, command.__name__)
+                register(with_flags(command, function, FLAGS.get(command, {})))
+            else:
+                register(lambda: None)
+    return app
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits 2 with a message, and no traceback."""
     if arguments is None:
         # Importing the libraries makes a million lasting objects, which are not worth scanning.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
+    words = sys.argv[1:] if arguments is None else arguments
     try:
-        app(arguments, prog_name="fbpick")
+        build_app([word for word in words if not word.startswith("-")][:1])(
+            arguments, prog_name="fbpick"
+        )
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -10,7 +10,7 @@ from typer import echo
 if TYPE_CHECKING:
     import pandas as pd
 
-    from fbpick.workflows.results import Result
+    from fbpick.modelling.result import Result
 
 _SCORES = {
     "labels": "{:.0f}",

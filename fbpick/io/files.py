@@ -8,15 +8,14 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fbpick.errors import InputError
+from fbpick.core.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+from fbpick.core.types import PathLike
 
-PathLike = str | os.PathLike[str]
 
-
-def existing(path: PathLike) -> Path:
+def require_file(path: PathLike) -> Path:
     """The path of a readable file that holds something."""
     path = Path(path)
     if not path.exists():
@@ -41,7 +40,7 @@ def output_folder(path: PathLike) -> Path:
 
 
 @contextmanager
-def atomic(path: PathLike) -> Iterator[Path]:
+def atomic_write(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path, which replaces ``path`` only once it is written whole."""
     path = Path(path)
     scratch = output_folder(path.parent) / f".{path.name}.{os.getpid()}.part"
@@ -57,7 +56,7 @@ def atomic(path: PathLike) -> Iterator[Path]:
 
 def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically, and wait until it is on the disk."""
-    with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+    with atomic_write(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         file.write(text)
         file.flush()
         os.fsync(file.fileno())
@@ -65,5 +64,5 @@ def write_text(path: PathLike, text: str) -> None:
 
 def write_figure(figure: Figure, path: PathLike) -> None:
     """Write a PNG file atomically."""
-    with atomic(path) as scratch:
+    with atomic_write(path) as scratch:
         figure.savefig(scratch, format="png", dpi=100)

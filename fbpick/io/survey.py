@@ -3,50 +3,70 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
 
-from fbpick.errors import InputError
-from fbpick.gather import Gather
-from fbpick.io.discovery import open_records
-from fbpick.io.files import PathLike
-from fbpick.io.geometry import HOW_TO_SUPPLY, apply_spread, apply_stations, apply_table
-from fbpick.io.reading import Reading
-from fbpick.io.record import Readers, Record
-from fbpick.io.scratch import Scratch
-from fbpick.io.segy_editing import refuse_overwriting
-from fbpick.io.sps import apply_sps, is_sps
-from fbpick.table import POSITIONS, SOURCE, ends, look_angular
+from fbpick.core.errors import InputError
+from fbpick.core.gather import Gather
+from fbpick.core.keywords import changed_fields, public
+from fbpick.core.table import POSITIONS, SOURCE, endpoints, looks_like_degrees
+from fbpick.core.types import PathLike
+from fbpick.io.geometry.spread import apply_spread
+from fbpick.io.geometry.sps import apply_sps, is_sps
+from fbpick.io.geometry.stations import apply_stations
+from fbpick.io.geometry.table import HOW_TO_SUPPLY, apply_table
+from fbpick.io.options import READ_OPTIONS, HeaderKeywords, ReadOptions
+from fbpick.io.records.discovery import open_record, open_records
+from fbpick.io.records.memory import IN_MEMORY, record_of_gather
+from fbpick.io.records.record import Record, SampleReaders
+from fbpick.io.records.segy_editing import refuse_overwriting
+from fbpick.runtime.scratch import Scratch
 
 log = logging.getLogger(__name__)
 
 
+@public(READ_OPTIONS)
 class Survey:
     """The shots of a record file, or of a folder of them. Samples are read only when asked for.
 
     ``survey[i]`` is the `Gather` of shot ``i + 1``, and iteration gives every gather in turn.
     Auxiliary traces have rows in ``headers``, but are in no gather.
 
-    Args:
-        path: A record file, a folder of them, or a folder that holds ``records/``.
-        geometry: By default, ``geometry.csv`` in the folder if there is one.
-        reading: The other options of `fbpick.io.reading.Reading`.
+    Parameters
+    ----------
+    path : path
+        A record file, a folder of them, or a folder that holds ``records/``.
 
-    Attributes:
-        headers: A row a trace: ``file``, ``shot``, ``channel``, positions, ``first_sample_s``,
-            ``dt_s`` and ``auxiliary``.
+    Attributes
+    ----------
+    headers : pandas.DataFrame
+        A row for each trace: ``file``, ``shot``, ``channel``, the positions, ``first_sample_s``,
+        ``dt_s`` and ``auxiliary``.
+
+    Examples
+    --------
+    >>> survey = fbpick.Survey("line-7/")
+    >>> len(survey), survey[0].traces.shape
+    (7, (23, 800))
     """
 
-    def __init__(self, path: PathLike, geometry: PathLike | None = None, **reading: Any) -> None:
-        self.path, self.reading = Path(path), Reading(geometry, **reading)
-        self.records = {r.path.name: r for r in open_records(self.path, self.reading)}
+    def __init__(
+        self, path: PathLike, geometry: PathLike | None = None, **options: Unpack[HeaderKeywords]
+    ) -> None:
+        reading = ReadOptions(geometry, **options)
+        self._set_up(Path(path), reading, open_records(Path(path), reading))
+
+    def _set_up(self, path: Path, reading: ReadOptions, records: list[Record]) -> None:
+        self.path, self.reading = path, reading
+        self.records = {record.path.name: record for record in records}
         for note in dict.fromkeys(n for record in self.records.values() for n in record.notes):
             if self.reading.strict and "cut short" in note:
                 raise InputError(f"{self.path}: {note.partition(';')[0]}")
@@ -71,9 +91,9 @@ class Survey:
         return self.headers.iloc[self._rows[index]]
 
     @cached_property
-    def readers(self) -> Readers:
+    def readers(self) -> SampleReaders:
         """The way to the samples without the headers, which is light enough to send to workers."""
-        return Readers({n: (r.path, r.n_samples, r.read) for n, r in self.records.items()})
+        return SampleReaders({n: (r.path, r.n_samples, r.read) for n, r in self.records.items()})
 
     def rows(self, index: int) -> np.ndarray:
         """The rows of `headers` that gather ``index`` is made of."""
@@ -141,15 +161,69 @@ class Survey:
         headers.loc[headers["auxiliary"], POSITIONS] = np.nan
 
 
+Records: TypeAlias = PathLike | Survey | Gather | Sequence[Gather]
+
+
+def open_survey(records: Records, reading: ReadOptions | None = None) -> Survey:
+    """Return the survey at a path, the survey of some gathers, or a survey that is open already."""
+    reading = reading or ReadOptions()
+    if isinstance(records, str | os.PathLike):
+        return Survey(records, **vars(reading))
+    given = changed_fields(reading)
+    if isinstance(records, Survey):
+        if given:
+            raise InputError(
+                f"{records.path}: this survey is open already, so give {', '.join(given)} to "
+                "fbpick.Survey when you open it"
+            )
+        return records
+    gathers: Sequence[Any] = records if isinstance(records, Sequence) else [records]
+    if not gathers or not all(isinstance(gather, Gather) for gather in gathers):
+        raise TypeError(f"a path, a Survey or gathers are needed, not {type(records).__name__}")
+    for name in given.keys() & {"header_bytes", "units", "dt"}:
+        raise InputError(f"{name} says how to read files, so it does not go with a gather")
+    survey = Survey.__new__(Survey)
+    wrapped = [record_of_gather(gather, f"gather-{n}") for n, gather in enumerate(gathers, 1)]
+    survey._set_up(Path("<gathers>"), reading, wrapped)
+    return survey
+
+
+def in_memory(survey: Survey) -> bool:
+    """Whether a survey was made from gathers, and so has no files."""
+    return any(record.format == IN_MEMORY for record in survey.records.values())
+
+
+def fingerprint(survey: Survey) -> list[object]:
+    """Return values that change whenever a survey's headers or samples do."""
+    if in_memory(survey):
+        return [survey.headers, *(gather.traces for gather in survey)]
+    files = [record.path for record in survey.records.values()]
+    return [survey.headers, *((f.name, f.stat().st_size, f.stat().st_mtime_ns) for f in files)]
+
+
+def with_absolute_paths(survey: Survey) -> Survey:
+    """Return the survey as a worker in another directory can read it."""
+    if survey.path.is_absolute() or in_memory(survey):
+        return survey
+    moved = copy(survey)
+    vars(moved).pop("readers", None)
+    moved.path = survey.path.absolute()
+    moved.records = {
+        name: open_record(record.path.absolute(), survey.reading) or record
+        for name, record in survey.records.items()
+    }
+    return moved
+
+
 def _why_no_positions(record: Record) -> str:
-    sources, receivers = ends(record.headers[~record.headers["auxiliary"]])
+    sources, receivers = endpoints(record.headers[~record.headers["auxiliary"]])
     if record.why_no_positions:
         return record.why_no_positions
     if not np.isfinite([sources, receivers]).all():
         return "its headers lack them"
     if not np.ptp(receivers, axis=0).any() and (len(receivers) > 1 or not receivers.any()):
         return "its headers put every receiver at one point"
-    return "its positions look like longitude and latitude" if look_angular(receivers) else ""
+    return "its positions look like longitude and latitude" if looks_like_degrees(receivers) else ""
 
 
 def _trace_table(record: Record) -> pd.DataFrame:

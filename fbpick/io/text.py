@@ -12,8 +12,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fbpick.errors import InputError
-from fbpick.io.files import PathLike, atomic, existing
+from fbpick.core.errors import InputError
+from fbpick.core.types import PathLike
+from fbpick.io.files import atomic_write, require_file
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -32,7 +33,7 @@ _NUMBER = re.compile(r"[+-][0-9.]+(e[+-]?[0-9]+)?")
 
 def read_lines(path: PathLike, most_bytes: int = -1) -> list[str]:
     """The lines of a text file in UTF-8, marked UTF-16 or UTF-32, or else Windows-1252."""
-    with existing(path).open("rb") as stream:
+    with require_file(path).open("rb") as stream:
         raw = stream.read(most_bytes)
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
     try:
@@ -111,7 +112,7 @@ def require_whole(path: PathLike, table: pd.DataFrame, name: str) -> None:
 
 def write_table(table: pd.DataFrame, path: PathLike) -> None:
     """Write a CSV file atomically, with enough digits for map coordinates."""
-    with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+    with atomic_write(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         for first in range(0, len(table) or 1, _ROWS_AT_ONCE):
             file.write(csv_text(table.iloc[first : first + _ROWS_AT_ONCE], first == 0))
 
@@ -219,3 +220,21 @@ def _numbers(path: Path, cells: pd.Series, decimal_comma: bool) -> pd.Series:
     if bad.any():
         refuse_rows(path, bad, f"{cells.name} is {cells[bad].iloc[0]!r}, which is not a number")
     return values
+
+
+def numeric_rows(
+    path: PathLike, lines: list[str], skip: int, sizes: tuple[int, ...]
+) -> list[list[float]]:
+    """The lines after the first ``skip`` as rows of numbers, each of one of these ``sizes``."""
+    rows = []
+    for number, line in enumerate(lines[skip:], skip + 1):
+        try:
+            values = [float(word) for word in line.split()]
+        except ValueError:
+            values = [np.nan]
+        if values and (len(values) not in sizes or not np.isfinite(values).all()):
+            raise InputError(f"{path}, line {number}: {sizes[-1]} numbers should stand here")
+        rows += [values] if values else []
+    if not rows:
+        raise InputError(f"{path}: it holds no picks")
+    return rows

@@ -10,8 +10,9 @@ import numpy as np
 def aic_onsets(traces: np.ndarray, stops: np.ndarray) -> np.ndarray:
     """The sample at which Akaike's criterion is least, looking only before ``stops``.
 
-    Notes:
-        Law 7-2: ``AIC(k) = k log var(y[:k]) + (n - k - 1) log var(y[k:])``.
+    Notes
+    -----
+    Law 7-2: ``AIC(k) = k log var(y[:k]) + (n - k - 1) log var(y[k:])``.
     """
     onsets = np.zeros(len(traces))
     for i in range(len(traces)):
@@ -34,10 +35,11 @@ def aic_onsets(traces: np.ndarray, stops: np.ndarray) -> np.ndarray:
 def s2n_peaks(traces: np.ndarray, stops: np.ndarray) -> np.ndarray:
     """The position, between samples, of the peak that stands out most from all before it.
 
-    Notes:
-        Law 7-1: ``S2N(k) = P(k) / sum(P[:k])`` over the peaks ``P`` of the trace. Here troughs
-        count as peaks, so that polarity does not matter, and the mean stands for the sum, which
-        would always favour the start of the trace. The result is later than the onset.
+    Notes
+    -----
+    Law 7-1: ``S2N(k) = P(k) / sum(P[:k])`` over the peaks ``P`` of the trace. Here troughs
+    count as peaks, so that polarity does not matter, and the mean stands for the sum, which
+    would always favour the start of the trace. The result is later than the onset.
     """
     positions = np.zeros(len(traces))
     for i, (trace, stop) in enumerate(zip(np.abs(traces), stops, strict=True)):

@@ -12,7 +12,7 @@ AMPLITUDES = slice(0, 4)
 SOUND_IN_AIR = 340.0
 
 
-def features(panel: Panel) -> np.ndarray:
+def input_channels(panel: Panel) -> np.ndarray:
     """The inputs for one panel, as float32 ``[channel, trace, sample]``.
 
     0. The trace over its peak.

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.spatial import KDTree
 
-from fbpick.gather import Gather
+from fbpick.core.gather import Gather
 
 _SHORTEST_LINE = 6
 _NEIGHBOURS = 16

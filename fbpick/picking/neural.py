@@ -1,51 +1,80 @@
-"""Picking a receiver line with the U-Net, at the record's own scale."""
+"""Picking a receiver line with a network, at the record's own scale."""
 
 from __future__ import annotations
 
-import copy
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
-import torch
 from scipy.ndimage import median_filter
 
-from fbpick.gather import Gather
-from fbpick.picking.inputs import AMPLITUDES, features
-from fbpick.picking.panel import Panel, cut, moveout
+from fbpick.core.gather import Gather
+from fbpick.picking.card import ModelCard
+from fbpick.picking.inputs import AMPLITUDES, input_channels
+from fbpick.picking.panel import Panel, cut_panel, moveout
 from fbpick.picking.posterior import Posterior
 from fbpick.picking.scales import dominant_period, rough_onsets
-from fbpick.picking.unet import SAMPLE_MULTIPLE, UNet
-from fbpick.picking.weights import ModelCard
 
 WINDOW = 192
+# Every panel's length is a multiple of this, so that a network may pool along time.
+SAMPLE_MULTIPLE = 64
 _COARSE_SAMPLES_PER_PERIOD = 11
 _LONGEST_COARSE_WINDOW = 768
 # Breaks that come more than this many periods after the shot get a search for earlier ones.
-_LONG_LEAD, _SEARCH_SAMPLES_PER_PERIOD, _MOST_WINDOWS = 20, 14, 40
+_LONG_LEAD, _SEARCH_SAMPLES_PER_PERIOD, _MAX_WINDOWS = 20, 14, 40
 # An overview whose spread is mostly under this share of a period needs no look before the last.
 _SURE = 0.12
 # The final pick averages over these views: sampling relative to the card's, mirrored, negated.
 _VIEWS = ((0.85, False, False), (1.0, True, True))
 
 
+# Takes inputs [panel, channel, trace, sample] and a mask of the samples that were recorded. Returns
+# the probability of the break at each sample, and that of each trace holding a shot's signal.
+Predict = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """A panel as the network is shown it: perhaps in reverse order, and perhaps negated."""
+
+    panel: Panel
+    mirrored: bool = False
+    negated: bool = False
+
+    @property
+    def order(self) -> slice:
+        """Takes the panel's traces to the network's order, and back."""
+        return slice(None, None, -1 if self.mirrored else 1)
+
+
+def batch_of(views: list[View]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the arguments of a `Predict` for views of one shape."""
+    inputs = []
+    for view in views:
+        channels = input_channels(view.panel)
+        if view.negated:
+            channels[AMPLITUDES] *= -1
+        inputs.append(channels[:, view.order])
+    return np.stack(inputs), np.stack([view.panel.recorded[view.order] for view in views])
+
+
+@dataclass(frozen=True, eq=False)
 class NeuralPicker:
-    """A U-Net and the settings that it was trained for."""
+    """A network, and the settings that it was trained for."""
 
-    def __init__(self, network: UNet, card: ModelCard) -> None:
-        self.card = card
-        self.network = copy.deepcopy(network).cpu().float()
-        self.network.fuse()
+    predict: Predict
+    card: ModelCard
 
-    def posterior(self, line: Gather, alive: np.ndarray) -> tuple[Posterior, float]:
-        """Where the first breaks of a conditioned receiver line lie, and their period.
+    def locate(self, line: Gather, alive: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return a smooth trend through a normalised line's first breaks, and their period.
 
-        A coarse look at everything up to the loud arrivals finds the breaks roughly. They are then
-        flattened, resampled to their own period, and looked at closely.
+        A coarse look at everything up to the loud arrivals finds the breaks roughly. Where it is
+        unsure, they are flattened, resampled to their own period, and looked at again.
         """
         onsets = _bridged(rough_onsets(line), alive)
         period = dominant_period(line, np.where(alive, onsets, np.nan))
         for _ in range(2):
-            overview = self._predict([self._overview(line, onsets, period)])[0]
+            overview = self._posterior(self._overview(line, onsets, period))
             times = _bridged(overview.quantile(0.5), alive)
             first_guess = period
             period = dominant_period(line, np.where(alive, times, np.nan), period)
@@ -55,29 +84,30 @@ class NeuralPicker:
         if earlier is not None:
             times = _bridged(earlier, alive)
             period = dominant_period(line, np.where(alive, times, np.nan), period)
-        sure = np.quantile(overview.spread()[alive], 0.9) < _SURE * period
+        sure = np.quantile(overview.width()[alive], 0.9) < _SURE * period
         if earlier is not None or not sure:
             dt = 1.4 * period / self.card.samples_per_period
-            closer = self._predict([_flattened(line, moveout(times, period), dt)])[0]
+            closer = self._posterior(_flattened(line, moveout(times, period), dt))
             times = _bridged(closer.quantile(0.5), alive)
             period = dominant_period(line, np.where(alive, times, np.nan), period)
-        return self.around(line, moveout(times, period), period), period
+        return moveout(times, period), period
+
+    def final_views(self, line: Gather, trend: np.ndarray, period: float) -> list[View]:
+        """Return the windows that a pick is averaged over. The last has the card's sampling."""
+        dt = period / self.card.samples_per_period
+        return [View(_flattened(line, trend, dt / scale), *flips) for scale, *flips in _VIEWS]
 
     def around(self, line: Gather, trend: np.ndarray, period: float) -> Posterior:
-        """The distribution in a window of a few periods either side of ``trend``."""
-        dt = period / self.card.samples_per_period
-        panels = {scale: _flattened(line, trend, dt / scale) for scale, _, _ in _VIEWS}
-        views = self._predict(
-            [panels[scale] for scale, _, _ in _VIEWS], [view[1:] for view in _VIEWS]
-        )
-        start = panels[1.0].start
+        """Return the distribution in a window of a few periods either side of ``trend``."""
+        views = self._posteriors(self.final_views(line, trend, period))
+        start, dt = views[-1].start, views[-1].dt
         total = np.sum([view.on_axis(start, dt, WINDOW) for view in views], axis=0) + 1e-12
         signal = np.mean([view.signal for view in views], axis=0)
         return Posterior(total / total.sum(axis=1, keepdims=True), start, dt, signal)
 
     def sigma(self, posterior: Posterior, period: float) -> np.ndarray:
         """The calibrated standard deviation of each pick."""
-        return np.hypot(self.card.sigma_scale * posterior.spread(), self.card.sigma_floor * period)
+        return np.hypot(self.card.sigma_scale * posterior.width(), self.card.sigma_floor * period)
 
     def _earlier(
         self, line: Gather, times: np.ndarray, period: float, alive: np.ndarray
@@ -90,11 +120,11 @@ class NeuralPicker:
         last = np.quantile(times, 0.25) - period - dt * WINDOW
         if last - begin < _LONG_LEAD * period or alive.sum() < 8:
             return None
-        count = min(int((last - begin) / (0.5 * dt * WINDOW)) + 2, _MOST_WINDOWS)
+        count = min(int((last - begin) / (0.5 * dt * WINDOW)) + 2, _MAX_WINDOWS)
         # The very start of a record is left out, since filters ring there on every trace.
         for start in np.linspace(begin + 0.15 * (last - begin), last, count):
-            found = self._predict([cut(line, np.full(len(line), start), dt, WINDOW)])[0]
-            sharp = (found.signal > 0.7) & (found.spread() < 0.5 * period)
+            found = self._posterior(cut_panel(line, np.full(len(line), start), dt, WINDOW))
+            sharp = (found.signal > 0.7) & (found.width() < 0.5 * period)
             if sharp[alive].mean() > 0.5:
                 return found.quantile(0.5)
         return None
@@ -106,30 +136,23 @@ class NeuralPicker:
         span = max(min(1.15 * latest + 4 * period, line.times[-1] + period) - begin, period)
         dt = max(period / _COARSE_SAMPLES_PER_PERIOD, span / _LONGEST_COARSE_WINDOW)
         n_samples = max(SAMPLE_MULTIPLE * int(np.ceil(span / dt / SAMPLE_MULTIPLE)), WINDOW)
-        return cut(line, np.full(len(line), begin), max(span / n_samples, 0.6 * dt), n_samples)
+        return cut_panel(
+            line, np.full(len(line), begin), max(span / n_samples, 0.6 * dt), n_samples
+        )
 
-    def _predict(
-        self, panels: list[Panel], flips: list[tuple[bool, bool]] | None = None
-    ) -> list[Posterior]:
-        flips = flips or [(False, False)] * len(panels)
-        inputs = []
-        for panel, (mirror, negate) in zip(panels, flips, strict=True):
-            channels = features(panel)
-            if negate:
-                channels[AMPLITUDES] *= -1
-            inputs.append(channels[:, ::-1] if mirror else channels)
-        with torch.inference_mode():
-            logits, signal = self.network(torch.from_numpy(np.stack(inputs)))
-        found = []
-        for k, (panel, (mirror, _)) in enumerate(zip(panels, flips, strict=True)):
-            own = (logits[k].flip(0), signal[k].flip(0)) if mirror else (logits[k], signal[k])
-            inside = own[0] - 30 * torch.from_numpy(~panel.recorded)
-            probability = inside.softmax(dim=1).numpy()
-            found.append(Posterior(probability, panel.start, panel.dt, own[1].sigmoid().numpy()))
-        return found
+    def _posterior(self, panel: Panel) -> Posterior:
+        return self._posteriors([View(panel)])[0]
+
+    def _posteriors(self, views: list[View]) -> list[Posterior]:
+        return [
+            Posterior(probability[view.order], view.panel.start, view.panel.dt, signal[view.order])
+            for view, probability, signal in zip(
+                views, *self.predict(*batch_of(views)), strict=True
+            )
+        ]
 
 
-def canonical(line: Gather) -> tuple[Gather, bool]:
+def canonical_orientation(line: Gather) -> tuple[Gather, bool]:
     """One fixed choice among a line, its negative and their mirror images; and if it is mirrored.
 
     The picks then cannot depend on which of the four the file held.
@@ -143,7 +166,7 @@ def canonical(line: Gather) -> tuple[Gather, bool]:
 
 
 def _flattened(line: Gather, trend: np.ndarray, dt: float) -> Panel:
-    return cut(line, trend - dt * WINDOW / 2, dt, WINDOW)
+    return cut_panel(line, trend - dt * WINDOW / 2, dt, WINDOW)
 
 
 def _bridged(times: np.ndarray, alive: np.ndarray) -> np.ndarray:

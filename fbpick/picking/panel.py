@@ -8,19 +8,25 @@ import numba
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter
 
-from fbpick.gather import Gather
+from fbpick.core.gather import Gather
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
     """Traces on a common sample interval, each with its own start time.
 
-    Attributes:
-        traces: ``[trace, sample]``, zero outside the record.
-        recorded: Which samples lie inside the record.
-        start: Time of each trace's first sample after the shot.
-        dt: Sample interval.
-        offsets: Source-receiver distances in metres, or None.
+    Attributes
+    ----------
+    traces : numpy.ndarray
+        ``[trace, sample]``, zero outside the record.
+    recorded : numpy.ndarray
+        Which samples lie inside the record.
+    start : numpy.ndarray
+        Time of each trace's first sample after the shot.
+    dt : float
+        Sample interval.
+    offsets : numpy.ndarray, optional
+        Source-receiver distances in metres, or None.
     """
 
     traces: np.ndarray
@@ -40,7 +46,7 @@ class Panel:
         return Panel(self.traces[::-1], self.recorded[::-1], self.start[::-1], self.dt, offsets)
 
 
-def cut(gather: Gather, start: np.ndarray, dt: float, n_samples: int) -> Panel:
+def cut_panel(gather: Gather, start: np.ndarray, dt: float, n_samples: int) -> Panel:
     """Resample each trace from its own ``start``, filtering against aliasing."""
     first = (start - gather.first_sample) / gather.dt
     step = dt / gather.dt

@@ -11,11 +11,16 @@ import numpy as np
 class Posterior:
     """A distribution over time for each trace.
 
-    Attributes:
-        probability: ``[trace, sample]``; each row sums to 1.
-        start: Time of each row's first sample.
-        dt: Sample interval.
-        signal: The probability that each trace holds the shot's signal, and not noise alone.
+    Attributes
+    ----------
+    probability : numpy.ndarray
+        ``[trace, sample]``; each row sums to 1.
+    start : numpy.ndarray
+        Time of each row's first sample.
+    dt : float
+        Sample interval.
+    signal : numpy.ndarray
+        The probability that each trace holds the shot's signal, and not noise alone.
     """
 
     probability: np.ndarray
@@ -41,15 +46,28 @@ class Posterior:
         overshoot = (mask[at] - share) / np.maximum(self.probability[at], 1e-12)
         return self.start + self.dt * (sample + 0.5 - np.clip(overshoot, 0, 1))
 
-    def spread(self) -> np.ndarray:
+    def width(self) -> np.ndarray:
         """A standard deviation, read from the central 80% so that a rival peak counts."""
         return (self.quantile(0.9) - self.quantile(0.1)) / 2.563
 
     def on_axis(self, start: np.ndarray, dt: float, n_samples: int) -> np.ndarray:
         """The probability in each sample of another time axis."""
-        edges = (start - self.start)[:, None] + dt * (np.arange(n_samples + 1) - 0.5)
-        position = np.clip(edges / self.dt + 0.5, 0, self.probability.shape[1] - 1e-6)
-        sample = position.astype(int)
+        sample, rest = cell_edges(
+            start - self.start, dt, n_samples, self.dt, self.probability.shape[1]
+        )
         inside = np.take_along_axis(self.probability, sample, axis=1)
-        mask = np.take_along_axis(self.mask, sample, axis=1) - (sample + 1 - position) * inside
+        mask = np.take_along_axis(self.mask, sample, axis=1) - rest * inside
         return np.maximum(np.diff(mask, axis=1), 0)
+
+
+def cell_edges(
+    lag: np.ndarray, dt: float, n_samples: int, old_dt: float, n_old: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Place the sample edges of a new time axis, which starts ``lag`` later, on an old one.
+
+    Returns the old sample that holds each edge, and the share of it that lies after the edge.
+    """
+    edges = lag[:, None] + dt * (np.arange(n_samples + 1) - 0.5)
+    position = np.clip(edges / old_dt + 0.5, 0, n_old - 1e-6)
+    sample = position.astype(int)
+    return sample, sample + 1 - position

@@ -5,19 +5,28 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from fbpick.gather import Gather
+from fbpick.core.gather import Gather
+from fbpick.core.table import RECEIVER, is_kept
+from fbpick.io.survey import Survey
+from fbpick.picking.lines import split_lines
 from fbpick.picking.neural import NeuralPicker
 from fbpick.picking.panel import moveout
 from fbpick.picking.scales import dominant_period
 from fbpick.picking.shot import LinePicker, ShotPicks
+from fbpick.picking.survey import pick_shots
+from fbpick.runtime.execution import LOCAL, Execution
+from tomography.utils.arrays import robust_std
+
+_NEIGHBOURS = 4
 
 NOTHING_THERE = "no arrival near the expected time"
 # The network must itself put this much probability near the prior, or the trace shows nothing.
-_LEAST_EVIDENCE = 0.15
+_MIN_EVIDENCE = 0.15
 
 
-def with_prior(picker: NeuralPicker, expected: np.ndarray, doubt: float) -> LinePicker:
+def guided_picker(picker: NeuralPicker, expected: np.ndarray, doubt: float) -> LinePicker:
     """A picker that looks for each break near ``expected``, give or take ``doubt`` seconds."""
 
     def pick_line(line: Gather, alive: np.ndarray, rows: np.ndarray) -> ShotPicks:
@@ -32,10 +41,64 @@ def with_prior(picker: NeuralPicker, expected: np.ndarray, doubt: float) -> Line
         )
         picks = ShotPicks(len(line))
         picks.time, picks.period[:] = posterior.quantile(0.5), period
-        picks.sigma = picker.sigma(posterior, period) / np.sqrt(
-            np.maximum(evidence, _LEAST_EVIDENCE)
-        )
-        picks.reason[(evidence < _LEAST_EVIDENCE) | (seen.signal < 0.5)] = NOTHING_THERE
+        picks.sigma = picker.sigma(posterior, period) / np.sqrt(np.maximum(evidence, _MIN_EVIDENCE))
+        picks.reason[(evidence < _MIN_EVIDENCE) | (seen.signal < 0.5)] = NOTHING_THERE
         return picks
 
     return pick_line
+
+
+def repick_rows(
+    survey: Survey,
+    picks: pd.DataFrame,
+    modelled: np.ndarray,
+    again: np.ndarray,
+    picker: NeuralPicker,
+    execution: Execution = LOCAL,
+) -> pd.DataFrame:
+    """A copy in which the rows ``again`` are repicked, where their traces show an arrival."""
+    if not again.any():
+        return picks
+    picks = picks.copy()
+    late, shift, doubt = residual_statistics(picks, modelled)
+    shots = [shot for shot in range(len(survey)) if again[survey.rows(shot)].any()]
+    expected = modelled + _local_misfit(picks, late, shift, [survey.rows(shot) for shot in shots])
+    looks = pick_shots(
+        survey,
+        shots,
+        lambda rows: guided_picker(picker, expected[rows], doubt),
+        "Picking again",
+        execution.of(expected, doubt),
+    )
+    for rows, found in looks:
+        take = again[rows] & (found.reason == "")
+        picks.loc[rows[take], "time_s"] = found.time[take].round(9)
+        picks.loc[rows[take], "sigma_s"] = found.sigma[take].round(9)
+        picks.loc[rows[take], ["status", "reason"]] = [
+            "repicked",
+            "picked again near its expected time",
+        ]
+    return picks
+
+
+def residual_statistics(
+    picks: pd.DataFrame, modelled: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """How late each pick is, how late its whole shot is, and the usual size of the misfit."""
+    late, good = picks["time_s"].to_numpy() - modelled, is_kept(picks)
+    doubt = max(robust_std(late[good]), 0.01 * float(np.median(np.abs(modelled[good]))))
+    shift = pd.Series(np.where(good, late, np.nan)).groupby(picks["shot"]).transform("median")
+    return late, shift.fillna(0.0).to_numpy(), doubt
+
+
+def _local_misfit(
+    picks: pd.DataFrame, late: np.ndarray, shift: np.ndarray, shots: list[np.ndarray]
+) -> np.ndarray:
+    """How late the nearest good picks on each trace's line are; or else the shot's shift."""
+    local, good, receivers = shift.copy(), is_kept(picks), picks[RECEIVER].to_numpy()
+    for rows in shots:
+        for line in split_lines(len(rows), receivers[rows]):
+            values = pd.Series(np.where(good[rows[line]], late[rows[line]], np.nan))
+            near = values.rolling(2 * _NEIGHBOURS + 1, min_periods=2, center=True).median()
+            local[rows[line]] = np.where(near.isna(), shift[rows[line]], near)
+    return local

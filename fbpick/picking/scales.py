@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fbpick.gather import Gather
+from fbpick.core.gather import Gather
 from fbpick.picking.classical import aic_onsets
-from fbpick.picking.panel import cut
+from fbpick.picking.panel import cut_panel
 
 _SPECTRUM_SAMPLES = 64
 _PERIODS_MEASURED = 2.5
@@ -16,7 +16,7 @@ _ENERGY_RISE = 16
 _SPIKE_SAMPLES = 12
 
 
-def conditioned(gather: Gather) -> tuple[Gather, np.ndarray]:
+def normalise_gather(gather: Gather) -> tuple[Gather, np.ndarray]:
     """The gather with unit peaks and no DC level, and a mask of its dead traces.
 
     Most of a long pre-trigger recording is dropped.
@@ -90,7 +90,7 @@ def dominant_period(gather: Gather, onsets: np.ndarray, guess: float | None = No
     ahead = np.minimum(np.arange(_SPECTRUM_SAMPLES) + 14, _SPECTRUM_SAMPLES - 1)
     for _ in range(8):
         dt = _PERIODS_MEASURED * period / _SPECTRUM_SAMPLES
-        windows = cut(gather, onsets - 0.25 * period, dt, _SPECTRUM_SAMPLES).traces
+        windows = cut_panel(gather, onsets - 0.25 * period, dt, _SPECTRUM_SAMPLES).traces
         windows = windows - windows[:, :4].mean(axis=1, keepdims=True)
         # Louder and slower waves follow the first arrival, and must not decide its period.
         size = np.maximum.accumulate(np.abs(windows), axis=1)

@@ -8,15 +8,15 @@ from functools import partial
 
 import numpy as np
 
-from fbpick.gather import Gather
+from fbpick.core.gather import Gather
 from fbpick.picking.classical import s2n_peaks
 from fbpick.picking.lines import receiver_lines
-from fbpick.picking.neural import NeuralPicker, canonical
-from fbpick.picking.scales import conditioned, dominant_period, rough_onsets
+from fbpick.picking.neural import NeuralPicker, canonical_orientation
+from fbpick.picking.scales import dominant_period, normalise_gather, rough_onsets
 
 _TILE = 192
 _TILE_MARGIN = 24
-_FEWEST_SAMPLES = 16
+MIN_SAMPLES = 16
 NOISE_ONLY = "noise only"
 DEAD = "dead trace"
 
@@ -43,28 +43,37 @@ LinePicker = Callable[[Gather, np.ndarray, np.ndarray], ShotPicks]
 def pick_shot(gather: Gather, picker: LinePicker) -> ShotPicks:
     """Pick each receiver line of a gather."""
     picks = ShotPicks(len(gather))
-    gather, dead = conditioned(gather)
-    if gather.traces.shape[1] < _FEWEST_SAMPLES:
+    gather, dead = normalise_gather(gather)
+    if gather.traces.shape[1] < MIN_SAMPLES:
         picks.reason[:] = "trace too short"
         return picks
-    for rows, core in _tiles(gather):
-        if dead[rows].all():
-            continue
-        line, mirrored = canonical(gather.take(rows))
-        step = -1 if mirrored else 1
-        found = picker(line, ~dead[rows[::step]], rows[::step])
+    for line, rows, core in live_lines(gather, dead):
+        line_picks = picker(line, ~dead[rows], rows)
         for name in ("time", "sigma", "period", "reason"):
-            getattr(picks, name)[rows[core]] = getattr(found, name)[::step][core]
+            getattr(picks, name)[rows[core]] = getattr(line_picks, name)[core]
     picks.time[dead] = picks.sigma[dead] = np.nan
     picks.reason[dead] = DEAD
     return picks
 
 
-def with_unet(picker: NeuralPicker) -> LinePicker:
-    """The U-Net as a line picker. The pick is the median of its distribution."""
+def live_lines(gather: Gather, dead: np.ndarray) -> Iterator[tuple[Gather, np.ndarray, np.ndarray]]:
+    """Yield the runs of a normalised gather's traces that are picked together.
+
+    With each come its rows in the gather, and the indices within it of the picks to keep.
+    """
+    for rows, core in _tiles(gather):
+        if not dead[rows].all():
+            line, mirrored = canonical_orientation(gather.take(rows))
+            order = np.arange(len(rows))[:: -1 if mirrored else 1]
+            yield line, rows[order], order[core]
+
+
+def network_picker(picker: NeuralPicker) -> LinePicker:
+    """A network as a line picker. The pick is the median of its distribution."""
 
     def pick_line(line: Gather, alive: np.ndarray, rows: np.ndarray) -> ShotPicks:
-        posterior, period = picker.posterior(line, alive)
+        trend, period = picker.locate(line, alive)
+        posterior = picker.around(line, trend, period)
         picks = ShotPicks(len(line))
         picks.time, picks.sigma = posterior.quantile(0.5), picker.sigma(posterior, period)
         picks.period[:] = period

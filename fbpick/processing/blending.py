@@ -13,11 +13,11 @@ import numpy as np
 from scipy import fft, sparse
 from scipy.ndimage import gaussian_filter
 
-from fbpick.processing.coherence import Waves, power_of, without_bursts
-from tomography.arrays import members
+from fbpick.processing.coherence import CoherenceFilter, local_power, suppress_bursts
+from tomography.utils.arrays import group_indices
 
 _OFFSET_BINS, _FITS = 80, 60
-_FEWEST_TRACES = 6
+_MIN_TRACES = 6
 # The first and last threshold of semblance, and power to which the envelope is trusted.
 _THRESHOLDS, _TRUST = (0.65, 0.15), (0.4, 0.1)
 # Rounds converge faster if they overshoot, and diverge if by 1 or more.
@@ -30,10 +30,14 @@ _SETBACK = 0.1
 class Blending:
     """Law's Γ, from a trace for each source to a trace for each record.
 
-    Attributes:
-        record: Which record each source is in, counted from 0.
-        delays: When it fires, in samples.
-        lengths: Of a source's trace, and of a record's.
+    Attributes
+    ----------
+    record : numpy.ndarray
+        Which record each source is in, counted from 0.
+    delays : numpy.ndarray
+        When it fires, in samples.
+    lengths : tuple[int, int]
+        Of a source's trace, and of a record's.
     """
 
     record: np.ndarray
@@ -81,9 +85,12 @@ class Blending:
 class Envelope:
     """The power that one shot usually has, by offset and time. It is learned from the blend itself.
 
-    Attributes:
-        offsets: The middle of each bin.
-        power: Shaped ``[bin, step]``, with so many ``samples`` to a step.
+    Attributes
+    ----------
+    offsets : numpy.ndarray
+        The middle of each bin.
+    power : numpy.ndarray
+        Shaped ``[bin, step]``, with so many ``samples`` to a step.
     """
 
     offsets: np.ndarray
@@ -95,7 +102,7 @@ class Envelope:
         cls,
         heard: Sequence[tuple[np.ndarray, Blending, np.ndarray]],
         times: np.ndarray,
-        waves: Waves,
+        waves: CoherenceFilter,
     ) -> Envelope:
         """From some receivers' records, blending and offsets.
 
@@ -105,7 +112,7 @@ class Envelope:
         samples, seen, places, first = max(int(waves.samples / 4), 1), [], [], 0
         for records, blending, _ in heard:
             combed = blending.comb(records)
-            power = power_of(combed, waves.samples / 2)[:, ::samples].astype(float)
+            power = local_power(combed, waves.samples / 2)[:, ::samples].astype(float)
             steps = Blending(blending.record, blending.delays / samples, (power.shape[1],) * 2)
             recorded = (
                 np.arange(0, combed.shape[1], samples) + blending.delays[:, None]
@@ -153,23 +160,26 @@ class Envelope:
 
 
 @dataclass(frozen=True, eq=False)
-class Sorting:
+class GatherSorting:
     """Gathers in which one source's waves are coherent from trace to trace, and the others' not.
 
-    Attributes:
-        gathers: The traces of each, in the order of ``x``.
-        x: Each trace's place in its gather, in metres.
+    Attributes
+    ----------
+    gathers : list[numpy.ndarray]
+        The traces of each, in the order of ``x``.
+    x : numpy.ndarray
+        Each trace's place in its gather, in metres.
     """
 
     gathers: list[np.ndarray]
     x: np.ndarray
-    waves: Waves
+    waves: CoherenceFilter
 
     @classmethod
-    def by(cls, key: np.ndarray, x: np.ndarray, waves: Waves) -> Sorting:
+    def by(cls, key: np.ndarray, x: np.ndarray, waves: CoherenceFilter) -> GatherSorting:
         """The gathers that share a ``key``, without those that are too short to judge."""
-        gathers = members(np.unique(key, return_inverse=True)[1], x)
-        return cls([own for own in gathers if len(own) >= _FEWEST_TRACES], x, waves)
+        gathers = group_indices(np.unique(key, return_inverse=True)[1], x)
+        return cls([own for own in gathers if len(own) >= _MIN_TRACES], x, waves)
 
     def modelled(
         self, found: np.ndarray, last: np.ndarray, threshold: float, calm: bool
@@ -177,15 +187,19 @@ class Sorting:
         """What is coherent in the traces. Those in no gather keep their ``last`` model."""
         model = last.copy()
         for rows in self.gathers:
-            own = without_bursts(found[rows], 3 * self.waves.samples) if calm else found[rows]
+            own = suppress_bursts(found[rows], 3 * self.waves.samples) if calm else found[rows]
             model[rows] = self.waves.coherent(
                 own, self.x[rows], (min(1.6 * threshold, 0.8), threshold)
             )
         return model
 
 
-def separated(
-    records: np.ndarray, blending: Blending, sortings: list[Sorting], usual: np.ndarray, rounds: int
+def separate_sources(
+    records: np.ndarray,
+    blending: Blending,
+    sortings: list[GatherSorting],
+    usual: np.ndarray,
+    rounds: int,
 ) -> tuple[np.ndarray, float]:
     """A trace for each source and receiver, and the share of power that the model leaves.
 
@@ -212,6 +226,6 @@ def separated(
         else:
             model, left, explained = trial, rest, now
     found = model + left * blending.shares(usual)
-    seen = power_of(model, sortings[0].waves.samples) / (np.mean(found**2) + 1e-30)
+    seen = local_power(model, sortings[0].waves.samples) / (np.mean(found**2) + 1e-30)
     shares = blending.shares(usual / usual.mean() + 10 * explained * seen)
     return scale * (model + left * shares), 1 - explained

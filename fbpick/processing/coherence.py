@@ -9,10 +9,10 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from fbpick.processing.radon import Radon
-from tomography.models.frame import Frame
+from tomography.geometry.frame import Frame
 
 _WINDOW = 12
-_MOST_SLOPES = 81
+_MAX_SLOPES = 81
 _NEIGHBOURS = 3
 # A burst is louder than this many times the median of its neighbours.
 _BURST = 2.0
@@ -21,7 +21,7 @@ _BURST = 2.0
 _LOUD, _FLOOR = 4.0, 0.3
 
 
-def power_of(traces: np.ndarray, samples: float) -> np.ndarray:
+def local_power(traces: np.ndarray, samples: float) -> np.ndarray:
     """The mean square in a triangular window that is about so many samples wide at half height."""
     size = 2 * int(samples / 2) + 1
     return np.maximum(uniform_filter1d(uniform_filter1d(np.square(traces), size), size), 0)
@@ -34,9 +34,9 @@ def median_of_neighbours(values: np.ndarray) -> np.ndarray:
     return np.sort(runs, axis=-1)[..., _NEIGHBOURS]
 
 
-def without_bursts(traces: np.ndarray, samples: float) -> np.ndarray:
+def suppress_bursts(traces: np.ndarray, samples: float) -> np.ndarray:
     """Bursts brought down to the time-varying median of their neighbours' amplitudes."""
-    level = np.sqrt(power_of(traces, samples))
+    level = np.sqrt(local_power(traces, samples))
     usual = median_of_neighbours(level)
     excess = np.clip(level / (_BURST * usual + 1e-30) - 1, 0, 1)
     return traces * (1 - excess + excess * usual / (level + 1e-30))
@@ -49,7 +49,7 @@ def signed_offsets(frame: Frame, sources: np.ndarray, receivers: np.ndarray) -> 
 
 
 @dataclass(frozen=True)
-class Waves:
+class CoherenceFilter:
     """The sample interval and the dominant period, in seconds, and the strongest wave's speed."""
 
     dt: float
@@ -80,7 +80,7 @@ class Waves:
 
     def _radon(self, x: np.ndarray) -> Radon:
         steepest = 1.3 / self.velocity
-        each_way = min(int(5 * steepest * np.ptp(x) / self.period), _MOST_SLOPES // 2) + 1
+        each_way = min(int(5 * steepest * np.ptp(x) / self.period), _MAX_SLOPES // 2) + 1
         return Radon.linear(x, np.linspace(-steepest, steepest, 2 * each_way + 1), self.dt)
 
 
@@ -91,7 +91,7 @@ def strongest_velocity(
     speeds, dt = np.geomspace(60, 7000, 100), times[1] - times[0]
     scores = np.zeros(len(speeds))
     for traces, x in gathers:
-        level = np.sqrt(power_of(traces, period / dt))
+        level = np.sqrt(local_power(traces, period / dt))
         level /= level.max(axis=1, keepdims=True) + 1e-30
         at = ((np.abs(x)[:, None] / speeds + period / 2 - times[0]) / dt).astype(int)
         inside = (at >= 0) & (at < len(times))
@@ -99,7 +99,9 @@ def strongest_velocity(
     return float(speeds[scores.argmax()])
 
 
-def denoised(traces: np.ndarray, x: np.ndarray, waves: Waves, guard: bool = True) -> np.ndarray:
+def denoise_gather(
+    traces: np.ndarray, x: np.ndarray, waves: CoherenceFilter, guard: bool = True
+) -> np.ndarray:
     """A receiver gather without what is incoherent from shot to shot.
 
     The Radon model puts false energy ahead of the first break. So the ``guard`` gives each trace
@@ -111,7 +113,7 @@ def denoised(traces: np.ndarray, x: np.ndarray, waves: Waves, guard: bool = True
         return model
     left = traces - model
     # A trace's noise is that of its start, unless the break comes at once.
-    quiet = 2 * np.quantile(power_of(traces, 2 * waves.samples), 0.1, axis=1)
+    quiet = 2 * np.quantile(local_power(traces, 2 * waves.samples), 0.1, axis=1)
     noise = np.minimum(traces[:, : int(0.7 * waves.samples) + 2].var(axis=1), quiet)[:, None]
-    excess = power_of(left, waves.samples) / (_LOUD * noise + 1e-30)
+    excess = local_power(left, waves.samples) / (_LOUD * noise + 1e-30)
     return model + left * np.clip(1 - 1 / (excess + 1e-9), _FLOOR, 1)

@@ -1,10 +1,11 @@
 """Kirchhoff wave-equation datuming along a line (Berryhill; Bevc).
 
-Notes:
-    A leg takes traces to other places: ``P'(ω) = Σ a √(iω / 2π) exp(-iωt) P(ω)`` going up, and the
-    conjugate going down. With the angles at both ends, ``a = Δx √(cos θ cos θ' / v r)``. That form
-    needs the two sets of places a wavelength apart. So every move goes down to a working level,
-    through the model and then the replacement velocity, and up from there through the latter alone.
+Notes
+-----
+A leg takes traces to other places: ``P'(ω) = Σ a √(iω / 2π) exp(-iωt) P(ω)`` going up, and the
+conjugate going down. With the angles at both ends, ``a = Δx √(cos θ cos θ' / v r)``. That form
+needs the two sets of places a wavelength apart. So every move goes down to a working level,
+through the model and then the replacement velocity, and up from there through the latter alone.
 """
 
 from __future__ import annotations
@@ -15,10 +16,10 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from tomography.compiling import compiled
 from tomography.models.grid import GridModel
-from tomography.models.regular import regular
+from tomography.models.regular import regular_grid
 from tomography.rays.tables import table
+from tomography.utils.compiling import compiled
 
 # The weight falls to 0 between these angles from the vertical.
 _ANGLES = np.radians([50.0, 70.0])
@@ -26,7 +27,7 @@ _STATIONS_AT_ONCE = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Leg:
+class Extrapolation:
     """Arrays ``[to, from]``: delays in seconds, amplitudes, and the highest unaliased frequency."""
 
     times: np.ndarray
@@ -36,7 +37,7 @@ class Leg:
     @classmethod
     def between(
         cls, to: np.ndarray, origin: np.ndarray, times: np.ndarray, velocity: float, spacing: float
-    ) -> Leg:
+    ) -> Extrapolation:
         """Between rows of x and elevation. ``origin`` is in order, and about ``spacing`` apart."""
         across, up = (to[:, None] - origin).transpose(2, 0, 1)
         distance, angle = np.hypot(across, up), np.arctan2(np.abs(across), np.abs(up))
@@ -90,11 +91,16 @@ def _sum(
 class Datuming:
     """Moves one end of a gather's traces from the ``stations`` to a level datum.
 
-    Attributes:
-        stations: Every station's local x and elevation.
-        base: The elevation below which the replacement ``velocity`` stands in for the model.
-        times: Of the samples.
-        period: The dominant one.
+    Attributes
+    ----------
+    stations : numpy.ndarray
+        Every station's local x and elevation.
+    base : float
+        The elevation below which the replacement ``velocity`` stands in for the model.
+    times : numpy.ndarray
+        Of the samples.
+    period : float
+        The dominant one.
     """
 
     model: GridModel
@@ -120,7 +126,7 @@ class Datuming:
         (low, high), bottom = self.level[[0, -1], :1], self.level[0, 1]
         depth = self.model.mesh.ground.points[:, -1].max() - bottom
         cell = max(min(self.model.spacing, depth / 40), np.sqrt(depth * (high - low)[0] / 6e5))
-        lattice, slowness = regular(self.model, cell, low, high, depth)
+        lattice, slowness = regular_grid(self.model, cell, low, high, depth)
         z = lattice.corner[-1] - cell * np.arange(len(slowness))[:, None]
         below = np.clip((self.base - z) / cell + 0.5, 0, 1)
         solid = np.isfinite(slowness)
@@ -144,7 +150,7 @@ class Datuming:
         down = [np.interp(x, self.level[:, 0], own) for x, own in places]
         return (self.datum - self.level[0, 1]) / self.velocity - np.array(down)
 
-    def legs(self, which: np.ndarray, spacing: float) -> tuple[Leg, Leg]:
+    def legs(self, which: np.ndarray, spacing: float) -> tuple[Extrapolation, Extrapolation]:
         """Down and up, for stations in order along the line."""
         here, level = self.stations[which], self.level
         reach = np.tan(_ANGLES[1]) * (here[:, 1].max() - level[0, 1])
@@ -152,8 +158,10 @@ class Datuming:
         there, level = here * [1, 0] + [0, self.datum], level[near]
         rises = np.linalg.norm(there[:, None] - level, axis=-1) / self.velocity
         return (
-            Leg.between(level, here, -self.descents[which, near].T, self.velocity, spacing),
-            Leg.between(there, level, rises, self.velocity, level[1, 0] - level[0, 0]),
+            Extrapolation.between(
+                level, here, -self.descents[which, near].T, self.velocity, spacing
+            ),
+            Extrapolation.between(there, level, rises, self.velocity, level[1, 0] - level[0, 0]),
         )
 
     def moved(self, traces: np.ndarray, which: np.ndarray, spacing: float) -> np.ndarray:

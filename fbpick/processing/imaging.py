@@ -2,34 +2,45 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from fbpick.errors import InputError
-from fbpick.gather import Gather
+from fbpick.core.errors import InputError, naming_input
+from fbpick.core.gather import Gather
 from fbpick.processing.kirchhoff import Aperture, Kirchhoff
-from fbpick.processing.moveout import balanced
+from fbpick.processing.midpoints import Midpoints
+from fbpick.processing.moveout import agc
 from tomography.models.grid import GridModel
 from tomography.models.series import SeriesModel
 from tomography.rays.lattice import Lattice
 from tomography.rays.tables import table
+from tomography.utils.arrays import unique_rows
+
+log = logging.getLogger(__name__)
 
 # The mute ends this many periods after the model's first arrival.
 _MUTE = 1.5
 
 
 @dataclass(frozen=True, eq=False)
-class Imaging:
+class Migration:
     """Everything that the migration of a shot needs.
 
-    Attributes:
-        slowness: On the lattice.
-        tables: The method that fills the tables of times.
-        times: Of the traces' samples.
-        edges: Of the offset bins, in metres.
-        gain: Whether traces are balanced first.
+    Attributes
+    ----------
+    slowness : numpy.ndarray
+        On the lattice.
+    tables : str
+        The method that fills the tables of times.
+    times : numpy.ndarray
+        Of the traces' samples.
+    edges : numpy.ndarray
+        Of the offset bins, in metres.
+    gain : bool
+        Whether traces are balanced first.
     """
 
     model: GridModel
@@ -59,19 +70,19 @@ class Imaging:
     def add(self, gather: Gather, image: np.ndarray) -> None:
         """Migrate a shot into the image, without its first arrivals."""
         assert gather.sources is not None and gather.receivers is not None
-        layout = self.model.placed(gather.sources, gather.receivers)
+        acquisition = self.model.placed(gather.sources, gather.receivers)
         offsets = np.linalg.norm((gather.receivers - gather.sources)[:, :2], axis=1)
         used = offsets <= self.edges[-1]
         if not used.any():
             return
         # On a crooked line, stations are projected and share their tables.
-        ends = np.stack([layout.sources, self.model.placed(*[gather.receivers] * 2).receivers])
+        ends = np.stack([acquisition.sources, self.model.placed(*[gather.receivers] * 2).receivers])
         traces = np.zeros((used.sum(), len(self.times)), np.float32)
         traces[:, : gather.traces.shape[1]] = np.nan_to_num(gather.traces[used], False, 0, 0, 0)
         onset = np.nan_to_num(self.operator.first_arrivals(ends[:, used]))[:, None]
         traces *= np.clip(2 * ((self.times - onset) / self.period - _MUTE) + 1, 0, 1)
         bins = np.searchsorted(self.edges[1:-1], offsets[used])
-        self.operator.migrate(balanced(traces) if self.gain else traces, ends[:, used], bins, image)
+        self.operator.migrate(agc(traces) if self.gain else traces, ends[:, used], bins, image)
 
     def _timed(self, stations: np.ndarray) -> np.ndarray:
         if self.tables == "series":
@@ -87,11 +98,16 @@ class Imaging:
 class Image:
     """What `migrate` returns.
 
-    Attributes:
-        gathers: Shaped ``[offset, (y,) x, z]``.
-        offsets: The middle of each bin, in metres.
-        z: The elevation of each sample, from the top down.
-        columns: The map position of each column at the ground, ``[(y,) x, 3]``.
+    Attributes
+    ----------
+    gathers : numpy.ndarray
+        Shaped ``[offset, (y,) x, z]``.
+    offsets : numpy.ndarray
+        The middle of each bin, in metres.
+    z : numpy.ndarray
+        The elevation of each sample, from the top down.
+    columns : numpy.ndarray
+        The map position of each column at the ground, ``[(y,) x, 3]``.
     """
 
     gathers: np.ndarray
@@ -111,3 +127,14 @@ class Image:
         live = np.count_nonzero(self.gathers, axis=0)
         total = np.sum(power * live, where=live > 1, dtype=float)
         return float(np.sum(self.stack**2, where=live > 1, dtype=float) / total) if total else 0.0
+
+
+def stations_in(model: GridModel, midpoints: Midpoints) -> np.ndarray:
+    """The survey's distinct stations in the model's frame, under its ground."""
+    points = unique_rows(np.vstack([midpoints.sources, midpoints.receivers]))[0]
+    with naming_input(midpoints.survey.path):
+        stations = model.placed(points, points).sources
+    lowered = (points[:, 2] - stations[:, -1]).max()
+    if lowered > 0.5 * midpoints.step:
+        log.warning("Stations up to %.1f m above the model's ground are lowered onto it", lowered)
+    return stations

@@ -1,9 +1,10 @@
 """Kirchhoff prestack depth migration, and the modelling that is its adjoint.
 
-Notes:
-    The image is ``m(x) = Σ w_s(x) w_g(x) d(t_s(x) + t_g(x))`` over traces, after a filter that
-    undoes the phase which the sum brings. Each trace is kept at several bandwidths, and a point
-    reads the widest that its receiver's leg does not alias (Gray, 1992).
+Notes
+-----
+The image is ``m(x) = Σ w_s(x) w_g(x) d(t_s(x) + t_g(x))`` over traces, after a filter that
+undoes the phase which the sum brings. Each trace is kept at several bandwidths, and a point
+reads the widest that its receiver's leg does not alias (Gray, 1992).
 """
 
 from __future__ import annotations
@@ -15,9 +16,9 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from tomography.compiling import compiled
 from tomography.rays.lattice import Lattice
-from tomography.threads import in_threads, thread_count
+from tomography.utils.compiling import compiled
+from tomography.utils.threads import thread_count, thread_map
 
 # Times [station, *grid] from local stations; NaN where none arrives.
 Timer = Callable[[np.ndarray], np.ndarray]
@@ -33,10 +34,14 @@ _TAPER = 0.25
 class Aperture:
     """What a trace may add to.
 
-    Attributes:
-        reach: The greatest horizontal distance from its midpoint, in metres.
-        angle: The greatest of either ray from the vertical at the image point, in degrees.
-        trace_spacing: In metres, for the anti-alias filter. 0 turns that off.
+    Attributes
+    ----------
+    reach : float
+        The greatest horizontal distance from its midpoint, in metres.
+    angle : float
+        The greatest of either ray from the vertical at the image point, in degrees.
+    trace_spacing : float
+        In metres, for the anti-alias filter. 0 turns that off.
     """
 
     reach: float
@@ -76,7 +81,7 @@ class Kirchhoff:
         for rows, layout in self._batches(ends, bins):
             spectra = fft.rfft(traces[rows].astype("f4"), self.length)[:, None] * self.filters
             bands = fft.irfft(spectra, _FINER * self.length, workers=thread_count())
-            in_threads(lambda own: _sum(bands, image, own, layout, True), strips)  # noqa: B023
+            thread_map(lambda own: _sum(bands, image, own, layout, True), strips)  # noqa: B023
 
     def model(self, image: np.ndarray, ends: np.ndarray, bins: np.ndarray) -> np.ndarray:
         """The traces that an image makes: the adjoint of `migrate`."""

@@ -6,26 +6,34 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fbpick.errors import InputError
+from fbpick.core.errors import InputError
+from fbpick.core.table import endpoints
 from fbpick.io.survey import Survey
-from fbpick.processing.shifting import shifted
-from fbpick.table import ends
-from tomography.arrays import unique_rows, usual_spacing
-from tomography.models.frame import Frame
+from fbpick.processing.shifting import shift_traces
+from tomography.geometry.frame import Frame
+from tomography.utils.arrays import median_spacing, unique_rows
 
 
 class Midpoints:
     """A survey's seismic traces, binned by midpoint along its line or over its area.
 
-    Args:
-        bin_size: In metres. By default, half the distance between receivers.
+    Parameters
+    ----------
+    bin_size : float, optional
+        In metres. By default, half the distance between receivers.
 
-    Attributes:
-        rows: Of the survey's headers. The other arrays here run over these.
-        shots: Each trace's shot, from 0.
-        cmp: Each trace's bin, from 0 in order along the survey.
-        offsets: Horizontal, in metres.
-        centres: The map position of each bin.
+    Attributes
+    ----------
+    rows
+        Of the survey's headers. The other arrays here run over these.
+    shots
+        Each trace's shot, from 0.
+    cmp
+        Each trace's bin, from 0 in order along the survey.
+    offsets
+        Horizontal, in metres.
+    centres
+        The map position of each bin.
     """
 
     def __init__(self, survey: Survey, bin_size: float | None = None) -> None:
@@ -38,14 +46,14 @@ class Midpoints:
             raise InputError(f"the bin size must be a positive number of metres, not {bin_size}")
         self.dt, first = float(headers["dt_s"].iloc[0]), float(headers["first_sample_s"].iloc[0])
         self.times = first + self.dt * np.arange(max(r.n_samples for r in survey.records.values()))
-        self.sources, self.receivers = ends(headers)
+        self.sources, self.receivers = endpoints(headers)
         self.shots = np.unique(headers["shot"], return_inverse=True)[1]
         self.frame = Frame.around(self.sources, self.receivers)
         self.offsets = np.linalg.norm((self.receivers - self.sources)[:, :2], axis=1)
         stations = unique_rows(self.receivers[:, :2])[0]
         if len(stations) < 2:
             raise InputError(f"{survey.path}: midpoint gathers need receivers at several places")
-        self.step = usual_spacing(stations)
+        self.step = median_spacing(stations)
         self.bin_size = bin_size or self.step / 2
         level = self.frame.to_local((self.sources + self.receivers) / 2)[:, :-1]
         corner = level.min(axis=0)
@@ -61,7 +69,7 @@ class Midpoints:
         for name, own in headers.groupby("file").indices.items():
             found = self.survey.records[name].read(headers["channel"].to_numpy()[own] - 1)
             samples[own, : found.shape[1]] = np.nan_to_num(found, posinf=0, neginf=0)
-        return samples if statics is None else shifted(samples, statics[traces] / self.dt)
+        return samples if statics is None else shift_traces(samples, statics[traces] / self.dt)
 
     def gather_starts(self, traces: np.ndarray) -> np.ndarray:
         """Where each gather begins among traces that are in midpoint order."""

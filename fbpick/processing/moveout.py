@@ -10,14 +10,16 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
-from fbpick.errors import InputError
+from fbpick.core.errors import InputError
+from fbpick.core.types import Velocities
+from fbpick.io.text import read_table, refuse_rows
 from fbpick.processing.midpoints import Midpoints
 
 STRETCH = 0.3
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
-def corrected(
+def nmo_correct(
     traces: np.ndarray, times: np.ndarray, offsets: np.ndarray, velocity: np.ndarray, stretch: float
 ) -> np.ndarray:
     """Traces at zero-offset time, by cubic interpolation, for ``velocity[trace, sample]``.
@@ -40,7 +42,7 @@ def corrected(
     return out
 
 
-def balanced(traces: np.ndarray) -> np.ndarray:
+def agc(traces: np.ndarray) -> np.ndarray:
     """Automatic gain over a quarter of the trace, so that no trace or event outvotes the rest."""
     traces = traces / (np.abs(traces).max(axis=1, keepdims=True) + 1e-30)
     power = np.maximum(uniform_filter1d(traces**2, max(traces.shape[1] // 4, 1)), 0)
@@ -64,7 +66,7 @@ class Moveout:
     def apply(self, midpoints: Midpoints, traces: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """Correct the ``samples`` of some of the survey's traces."""
         velocity, offsets = self.at(midpoints, traces, midpoints.times), midpoints.offsets[traces]
-        return corrected(samples, midpoints.times, offsets, velocity, self.stretch)
+        return nmo_correct(samples, midpoints.times, offsets, velocity, self.stretch)
 
     def at(self, midpoints: Midpoints, traces: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The velocity ``[trace, time]``."""
@@ -80,7 +82,7 @@ class Moveout:
         return (1 - share) * curves[low] + share * curves[np.minimum(low + 1, len(curves) - 1)]
 
 
-def stacked(
+def stack_midpoints(
     midpoints: Midpoints,
     moveout: Moveout | None,
     statics: np.ndarray | None = None,
@@ -90,7 +92,20 @@ def stacked(
     for traces in midpoints.batches():
         samples = midpoints.read(traces, statics)
         samples = samples if moveout is None else moveout.apply(midpoints, traces, samples)
-        samples = balanced(samples) if gain else samples
+        samples = agc(samples) if gain else samples
         first = midpoints.gather_starts(traces)
         live = np.add.reduceat(samples != 0, first, dtype=np.float32)
         yield np.add.reduceat(samples, first) / np.maximum(live, 1)
+
+
+def read_moveout(source: Velocities, stretch: float) -> Moveout:
+    """From a table of ``time_s`` and ``velocity``, and ``x`` and ``y`` if they vary by place."""
+    names = ["time_s", "velocity", "x", "y"]
+    given = isinstance(source, pd.DataFrame)
+    table = source if isinstance(source, pd.DataFrame) else read_table(source, names[:2], names)
+    table, name = table.reindex(columns=names), "the velocity table" if given else source
+    if table.empty:
+        raise InputError(f"{name}: it has no rows")
+    refuse_rows(name, ~(table["velocity"] > 0), "velocity must be a positive number of m/s")
+    refuse_rows(name, ~table["time_s"].between(0, 30), "time_s must be in seconds")
+    return Moveout(table.fillna(0.0), stretch)

@@ -8,13 +8,13 @@ from scipy import fft
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import hilbert
 
-from fbpick.errors import InputError
-from fbpick.io.scratch import Scratch
+from fbpick.core.errors import InputError
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.moveout import Moveout
-from fbpick.processing.shifting import shifted
+from fbpick.processing.shifting import shift_traces
 from fbpick.processing.spectra import dominant_period
-from fbpick.progress import progress
+from fbpick.runtime.progress import progress
+from fbpick.runtime.scratch import Scratch
 
 _PASSES = 3
 
@@ -34,7 +34,7 @@ def residual_times(
             "shift between one sample and half the window. All are in seconds"
         )
     flat, batches = Scratch(len(midpoints.cmp), inside.sum()), list(midpoints.batches())
-    lags, likeness, power = np.zeros((3, len(midpoints.cmp)))
+    lags, correlation, power = np.zeros((3, len(midpoints.cmp)))
     with progress("Correlating", (_PASSES + 1) * len(batches)) as step:
         for traces in batches:
             samples = moveout.apply(midpoints, traces, midpoints.read(traces))[:, inside]
@@ -48,14 +48,16 @@ def residual_times(
         for _ in range(_PASSES):
             stack = np.zeros((len(midpoints.centres), inside.sum()), np.float32)
             for traces in batches:
-                np.add.at(stack, midpoints.cmp[traces], shifted(flat.get(traces), -lags[traces]))
+                np.add.at(
+                    stack, midpoints.cmp[traces], shift_traces(flat.get(traces), -lags[traces])
+                )
             pilots = uniform_filter1d(
                 stack, int(midpoints.offsets.max() / midpoints.bin_size) + 1, 0
             )
             pilots /= np.linalg.norm(pilots, axis=1, keepdims=True) + 1e-30
             for traces in batches:
                 own = pilots[midpoints.cmp[traces]]
-                lags[traces], likeness[traces] = best_lags(
+                lags[traces], correlation[traces] = best_lags(
                     flat.get(traces), own, int(max_shift / dt)
                 )
                 step("")
@@ -64,8 +66,8 @@ def residual_times(
     times = np.hypot(event + dt * lags, midpoints.offsets / velocity)
     period = dominant_period(pilots, dt)
     # The phase of a wavelet is blurred by noise in proportion to what does not correlate.
-    sigma = period / (2 * np.pi) * np.sqrt(np.maximum(likeness, 0.1) ** -2 - 0.99) / 2
-    columns = {"time_s": times, "sigma_s": sigma, "lag_s": dt * lags, "correlation": likeness}
+    sigma = period / (2 * np.pi) * np.sqrt(np.maximum(correlation, 0.1) ** -2 - 0.99) / 2
+    columns = {"time_s": times, "sigma_s": sigma, "lag_s": dt * lags, "correlation": correlation}
     return pd.DataFrame(columns).round(9).assign(power=power)
 
 

@@ -1,9 +1,10 @@
 """Sparse linear and parabolic Radon transforms, in time (Law 5.2.2, after Ng and Perz).
 
-Notes:
-    The data are ``d(t, x) = Σ_p u(t - p x ** power, p)``. Gauss-Seidel sweeps take one ``p`` at a
-    time, the strongest first: the residual is stacked along it, weighted by its own semblance,
-    added to ``u``, and taken out of the residual before the next ``p`` sees it.
+Notes
+-----
+The data are ``d(t, x) = Σ_p u(t - p x ** power, p)``. Gauss-Seidel sweeps take one ``p`` at a
+time, the strongest first: the residual is stacked along it, weighted by its own semblance,
+added to ``u``, and taken out of the residual before the next ``p`` sees it.
 """
 
 from __future__ import annotations
@@ -14,24 +15,54 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fbpick.errors import InputError
+from fbpick.core.errors import InputError
 from fbpick.processing.shifting import add_delayed
-from tomography.compiling import compiled
+from tomography.utils.compiling import compiled
 
 
 @dataclass(frozen=True, eq=False)
 class Radon:
     """The operator from a panel ``[slope, sample]`` to a gather ``[trace, sample]``.
 
-    Attributes:
-        shifts: Each slope's delay on each trace, in samples.
+    Make one with `linear` or `parabolic`.
+
+    Parameters
+    ----------
+    shifts : numpy.ndarray
+        Each slope's delay on each trace, in samples, shaped ``[slope, trace]``.
+
+    Examples
+    --------
+    >>> radon = fbpick.Radon.linear([0, 10, 20], [0, 1 / 1000], dt=0.002)
+    >>> radon.shifts[1]
+    array([ 0.,  5., 10.])
     """
 
     shifts: np.ndarray
 
     @classmethod
     def linear(cls, x: ArrayLike, slopes: ArrayLike, dt: float) -> Radon:
-        """Along ``t = τ + p x``, with ``x`` in metres and ``p`` in s/m."""
+        """Return the transform along the lines ``t = τ + p x``.
+
+        Parameters
+        ----------
+        x : array_like
+            The offset of each trace, in metres.
+        slopes : array_like
+            The values of ``p``, in s/m.
+        dt : float
+            The sample interval, in seconds.
+
+        Returns
+        -------
+        Radon
+            The operator.
+
+        Examples
+        --------
+        >>> fbpick.Radon.linear([0, 10, 20], [0, 1 / 1000], dt=0.002).shifts.shape
+        (2, 3)
+        """
         shifts = np.outer(np.asarray(slopes, float), np.asarray(x, float)) / dt
         if not (shifts.size and np.abs(shifts).max() < 1e8):
             raise InputError("a Radon transform needs finite offsets and slopes, and a positive dt")
@@ -39,23 +70,98 @@ class Radon:
 
     @classmethod
     def parabolic(cls, x: ArrayLike, curvatures: ArrayLike, dt: float) -> Radon:
-        """Along ``t = τ + q x²``, with ``q`` in s/m²."""
+        """Return the transform along the parabolas ``t = τ + q x²``.
+
+        Parameters
+        ----------
+        x : array_like
+            The offset of each trace, in metres.
+        curvatures : array_like
+            The values of ``q``, in s/m².
+        dt : float
+            The sample interval, in seconds.
+
+        Returns
+        -------
+        Radon
+            The operator.
+
+        Examples
+        --------
+        >>> fbpick.Radon.parabolic([0, 100], [1e-6], dt=0.002).shifts.round(6)
+        array([[0., 5.]])
+        """
         return cls.linear(np.square(np.asarray(x, float)), curvatures, dt)
 
     def forward(self, panel: ArrayLike) -> np.ndarray:
-        """The gather that a panel makes."""
+        """Return the gather that a panel makes.
+
+        Parameters
+        ----------
+        panel : array_like
+            Shaped ``[slope, sample]``.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shaped ``[trace, sample]``.
+
+        Examples
+        --------
+        >>> radon = fbpick.Radon.linear([0, 10, 20], [0, 1 / 1000], dt=0.002)
+        >>> radon.forward(np.eye(2, 50)).shape
+        (3, 50)
+        """
         return _spread(self._checked(panel, 0), self.shifts)
 
     def adjoint(self, gather: ArrayLike) -> np.ndarray:
-        """The plain stack along each slope."""
+        """Return the plain stack along each slope, which is the adjoint of `forward`.
+
+        Parameters
+        ----------
+        gather : array_like
+            Shaped ``[trace, sample]``.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shaped ``[slope, sample]``.
+
+        Examples
+        --------
+        >>> radon = fbpick.Radon.linear([0, 10, 20], [0, 1 / 1000], dt=0.002)
+        >>> float(radon.adjoint(np.ones((3, 50)))[0, 10])
+        3.0
+        """
         return _spread(self._checked(gather, 1), np.ascontiguousarray(-self.shifts.T))
 
     def sparse(
         self, gather: ArrayLike, window: int, thresholds: Sequence[float] = (0.6, 0.4, 0.2, 0.1)
     ) -> tuple[np.ndarray, np.ndarray]:
-        """A sparse panel, and what it leaves of the gather.
+        """Find a sparse panel that explains a gather.
 
-        There is a sweep for each threshold of semblance, which is measured over ``window`` samples.
+        Parameters
+        ----------
+        gather : array_like
+            Shaped ``[trace, sample]``.
+        window : int
+            The number of samples that semblance is measured over.
+        thresholds : sequence of float
+            The semblance that an event needs, for each sweep in turn.
+
+        Returns
+        -------
+        panel : numpy.ndarray
+            Shaped ``[slope, sample]``.
+        residual : numpy.ndarray
+            What the panel leaves of the gather.
+
+        Examples
+        --------
+        >>> radon = fbpick.Radon.linear([0, 10, 20], [0, 1 / 1000], dt=0.002)
+        >>> panel, residual = radon.sparse(np.ones((3, 50)), window=10)
+        >>> np.allclose(radon.forward(panel) + residual, 1)
+        True
         """
         left = self._checked(gather, 1).copy()
         return _sweeps(left, self.shifts, max(window // 2, 1), np.array(thresholds, float)), left

@@ -13,23 +13,28 @@ import numba
 import numpy as np
 import pandas as pd
 
-from fbpick.errors import InputError
+from fbpick.core.errors import InputError
 from fbpick.processing.midpoints import Midpoints
-from fbpick.processing.moveout import Moveout, balanced
+from fbpick.processing.moveout import Moveout, agc
 from fbpick.processing.shifting import add_delayed
-from fbpick.progress import progress
-from tomography.arrays import members, unique_rows
+from fbpick.runtime.progress import progress
+from tomography.utils.arrays import group_indices, unique_rows
 
-_MOST_PASSES = 30
+_MAX_PASSES = 30
+# The largest residual static that is sought unless another is given, in seconds.
+MAX_SHIFT = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class ResidualStatics:
     """Statics to add to the traces' times, and the stack's power before and after them.
 
-    Attributes:
-        table: A row a station: ``x``, ``y``, ``z``, ``kind``, ``static_s`` and ``fold``.
-        of_traces: The sum of each trace's two.
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row a station: ``x``, ``y``, ``z``, ``kind``, ``static_s`` and ``fold``.
+    of_traces : numpy.ndarray
+        The sum of each trace's two.
     """
 
     table: pd.DataFrame
@@ -62,13 +67,13 @@ def residual_statics(
         for traces in midpoints.batches():
             samples = midpoints.read(traces, statics)
             samples = samples if moveout is None else moveout.apply(midpoints, traces, samples)
-            flat[traces] = samples = balanced(samples[:, inside])
+            flat[traces] = samples = agc(samples[:, inside])
             first = midpoints.gather_starts(traces)
             stack[midpoints.cmp[traces[first]]] = np.add.reduceat(samples, first)
         powers, total = [_power(stack)], np.zeros(len(flat))
-        gathers = [members(owner) for _, owner in groups]
+        gathers = [group_indices(owner) for _, owner in groups]
         with progress("Residual statics", None) as step:
-            while len(powers) <= _MOST_PASSES and (
+            while len(powers) <= _MAX_PASSES and (
                 len(powers) < 3 or powers[-1] > 1.0003 * powers[-2]
             ):
                 for own, of_stations in zip(shifts, gathers, strict=True):
@@ -104,7 +109,7 @@ def _align(
 ) -> float:
     """Shift one station's traces within the limits, updating ``stack`` and ``total``."""
     lags, count = np.arange(int(np.ceil(least)), int(np.floor(most)) + 1), flat.shape[1]
-    likeness = np.zeros(len(lags))
+    correlation = np.zeros(len(lags))
     for trace in traces:
         add_delayed(stack[cmp[trace]], flat[trace], total[trace], -1.0)
     for trace in traces:
@@ -114,10 +119,10 @@ def _align(
             first, second, product = own[max(-lag, 0) :], rest[max(lag, 0) :], np.float32(0)
             for sample in range(count - abs(lag)):
                 product += first[sample] * second[sample]
-            likeness[k] += product
-    best, shift = likeness.argmax(), 0.0
-    if likeness[best] > 1e-3 and 0 < best < len(lags) - 1:
-        before, peak, after = likeness[best - 1 : best + 2]
+            correlation[k] += product
+    best, shift = correlation.argmax(), 0.0
+    if correlation[best] > 1e-3 and 0 < best < len(lags) - 1:
+        before, peak, after = correlation[best - 1 : best + 2]
         shift = lags[best] + 0.5 * (after - before) / (2 * peak - before - after + 1e-30)
     for trace in traces:
         total[trace] += shift

@@ -9,16 +9,16 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks
 
-from fbpick.errors import InputError
+from fbpick.core.errors import InputError
 from fbpick.processing.midpoints import Midpoints
-from fbpick.processing.moveout import STRETCH, balanced, corrected
+from fbpick.processing.moveout import STRETCH, agc, nmo_correct
 
 _TRIALS = 120
 _TRACES_A_PANEL = 240
 
 
 @dataclass(frozen=True, eq=False)
-class Panel:
+class SemblancePanel:
     """The ``semblance[velocity, time]`` about one midpoint, and the peaks that were picked."""
 
     position: np.ndarray
@@ -28,13 +28,13 @@ class Panel:
     picks: pd.DataFrame
 
 
-def analysed(
+def velocity_analysis(
     midpoints: Midpoints,
     count: int,
     limits: tuple[float, float],
     statics: np.ndarray | None = None,
     stretch: float = STRETCH,
-) -> list[Panel]:
+) -> list[SemblancePanel]:
     """Panels at ``count`` places that share out the traces, so that thin ends are avoided."""
     if count < 1 or not 0 < limits[0] < limits[1] < np.inf:
         raise InputError("velocity analysis needs a place or more, and rising, positive limits")
@@ -43,15 +43,15 @@ def analysed(
         centre = midpoints.centres[midpoints.cmp[order[int(share * len(order))]]]
         apart = np.linalg.norm(midpoints.centres - centre, axis=1)[midpoints.cmp]
         traces = np.sort(np.argsort(apart, kind="stable")[:_TRACES_A_PANEL])
-        samples = balanced(midpoints.read(traces, statics))
+        samples = agc(midpoints.read(traces, statics))
         values = semblance(samples, midpoints.times, midpoints.offsets[traces], velocities, stretch)
         picks = _picked(values, velocities, midpoints.times, _period(samples))
         picks = picks.assign(x=centre[0].round(3), y=centre[1].round(3))
-        panels.append(Panel(centre, velocities, midpoints.times, values, picks))
+        panels.append(SemblancePanel(centre, velocities, midpoints.times, values, picks))
     return panels
 
 
-def velocity_table(panels: list[Panel], name: object) -> pd.DataFrame:
+def velocity_table(panels: list[SemblancePanel], name: object) -> pd.DataFrame:
     """Every panel's picks."""
     table = pd.concat([panel.picks for panel in panels], ignore_index=True)
     if table.empty:
@@ -69,7 +69,7 @@ def semblance(
     """The share of the energy that stacks, over about half a period, for each velocity and time."""
     width, rows = max(_period(samples) / 4, 1.0), []
     for velocity in velocities:
-        flat = corrected(samples, times, offsets, np.full(samples.shape, velocity), stretch)
+        flat = nmo_correct(samples, times, offsets, np.full(samples.shape, velocity), stretch)
         # A few near traces agree at any velocity, so thin fold counts against a trial.
         fold = np.count_nonzero(flat, axis=0) + 0.1 * len(samples)
         parts = flat.sum(axis=0) ** 2, fold * (flat**2).sum(axis=0)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft
 
-from tomography.compiling import compiled
+from tomography.utils.compiling import compiled
 
 
-def shifted(traces: np.ndarray, samples: np.ndarray) -> np.ndarray:
+def shift_traces(traces: np.ndarray, samples: np.ndarray) -> np.ndarray:
     """Each trace delayed by its own number of samples, by a phase shift. Nothing wraps round."""
     count = traces.shape[1]
     samples = np.clip(samples, -count, count)

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from tomography.compiling import compiled, inlined
+from tomography.utils.compiling import compiled, inlined
 
 # Semblance is summed at this many times across a period.
 _POINTS = 5
-_FEWEST_TRACES = 3
+_MIN_TRACES = 3
 
 
 @inlined
@@ -44,7 +44,7 @@ def best_slope(traces: Any, x: Any, lags: Any, time: float, period: float, steep
 
     The scan's peak is refined by a line through each trace's lag behind the stack.
     """
-    if len(x) < _FEWEST_TRACES:
+    if len(x) < _MIN_TRACES:
         return 0.0, 0.0, 0.0, 0.0
     step = period / (8 * np.abs(x).max())
     slopes = step * np.arange(-np.ceil(steepest / step), np.ceil(steepest / step) + 1)

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
-from fbpick.errors import InputError
+from fbpick.core.errors import InputError
+from fbpick.core.table import SLOPES
 from fbpick.processing import slants
 from fbpick.processing.midpoints import Midpoints
-from fbpick.processing.moveout import balanced
-from fbpick.table import SLOPES
-from tomography.arrays import members, unique_rows, usual_spacing
-from tomography.threads import in_threads
+from fbpick.processing.moveout import agc
+from tomography.utils.arrays import group_indices, median_spacing, unique_rows
+from tomography.utils.threads import thread_map
 
 _SAMPLES_A_PERIOD = 24
 # An event is ambiguous if another slope has this share of its semblance.
@@ -29,14 +29,19 @@ _TIME_ERROR, _LAG_ERROR = 0.1, 0.01
 
 
 @dataclass(frozen=True)
-class Search:
+class SlopeSearch:
     """How events are sought.
 
-    Attributes:
-        period: The dominant one, in seconds.
-        aperture: Half the width of a slant stack, in metres.
-        velocity: The least apparent velocity of an event, in m/s.
-        semblance: The least in either gather.
+    Attributes
+    ----------
+    period : float
+        The dominant one, in seconds.
+    aperture : float
+        Half the width of a slant stack, in metres.
+    velocity : float
+        The least apparent velocity of an event, in m/s.
+    semblance : float
+        The least in either gather.
     """
 
     period: float
@@ -56,10 +61,10 @@ def direct_velocity(midpoints: Midpoints, period: float) -> float:
     return float(np.median(offsets[near] / np.maximum(onsets, 0.1 * period)))
 
 
-class Line:
+class SlopePicker:
     """A line's traces by shot and receiver, read through a window of shots."""
 
-    def __init__(self, midpoints: Midpoints, search: Search) -> None:
+    def __init__(self, midpoints: Midpoints, search: SlopeSearch) -> None:
         self.midpoints, self.search, frame = midpoints, search, midpoints.frame
         if frame.ndim != 2:
             raise InputError(f"{midpoints.survey.path}: slopes are picked along a line, not in 3-D")
@@ -67,9 +72,9 @@ class Line:
         self.shots, owner = unique_rows(frame.to_local(midpoints.sources))
         if len(self.shots) < 3:
             raise InputError(f"{midpoints.survey.path}: receiver gathers need at least three shots")
-        self.traces = members(owner, self.receivers[:, 0])
+        self.traces = group_indices(owner, self.receivers[:, 0])
         # Slant stacks take at least this much, so that they hold five or seven traces.
-        self.across_shots = max(search.aperture, 2.1 * usual_spacing(self.shots))
+        self.across_shots = max(search.aperture, 2.1 * median_spacing(self.shots))
         self.across_receivers = max(search.aperture, 3.1 * midpoints.step)
         span = np.searchsorted(self.shots[:, 0], self.shots[:, 0] + 2 * self.across_shots)
         self.gather = lru_cache(int((span - np.arange(len(span))).max()) + 2)(self._analytic)
@@ -88,14 +93,14 @@ class Line:
             near = _around(self.shots[:, 0], int(shot), self.across_shots)
             gathers = {int(own): self.gather(int(own)) for own in near}
             places = range(turn * (every // 2 + 1) % every, len(self.traces[shot]), every)
-            for own in in_threads(partial(self._on_trace, gathers, int(shot)), places):
+            for own in thread_map(partial(self._on_trace, gathers, int(shot)), places):
                 rows += own
             progress("shots")
         names = ["trace", "time_s", *SLOPES[:4], "semblance", "rival", *SLOPES[4:]]
         return self._judged(pd.DataFrame(rows, columns=names, dtype=float))
 
     def _analytic(self, shot: int) -> np.ndarray:
-        spectra = fft.rfft(balanced(self.midpoints.read(self.traces[shot])), self.length)
+        spectra = fft.rfft(agc(self.midpoints.read(self.traces[shot])), self.length)
         f = fft.rfftfreq(self.length, self.midpoints.dt) * self.search.period
         spectra *= np.clip(4 * f - 0.5, 0, 1) * np.clip(3 - f, 0, 1)
         return fft.ifft(spectra, self.count)[

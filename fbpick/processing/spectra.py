@@ -5,16 +5,16 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft
 
-from fbpick.errors import InputError
+from fbpick.core.errors import InputError
 from fbpick.processing.midpoints import Midpoints
-from fbpick.processing.moveout import balanced
+from fbpick.processing.moveout import agc
 
 _TRACES = 400
 
 
 def dominant_period(traces: np.ndarray, dt: float) -> float:
     """From the centre of the squared power spectrum, which broad noise hardly moves; or NaN."""
-    traces = balanced(traces - np.median(traces, axis=1, keepdims=True))
+    traces = agc(traces - np.median(traces, axis=1, keepdims=True))
     power = np.mean(np.abs(fft.rfft(traces)) ** 2, axis=0, dtype=float) ** 2
     if not power[1:].any():
         return np.nan

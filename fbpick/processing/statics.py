@@ -7,12 +7,12 @@ import logging
 import numpy as np
 import pandas as pd
 
-from fbpick.errors import InputError
-from fbpick.io.files import PathLike
-from fbpick.io.segy import FIELDS, time_factor
-from fbpick.io.segy_editing import edited_copy
-from fbpick.io.segy_layout import SegyFile
-from fbpick.processing.shifting import shifted
+from fbpick.core.errors import InputError
+from fbpick.core.types import PathLike
+from fbpick.io.records.segy import FIELDS, time_factor
+from fbpick.io.records.segy_editing import write_edited_copy
+from fbpick.io.records.segy_layout import SegyFile
+from fbpick.processing.shifting import shift_traces
 
 log = logging.getLogger(__name__)
 _SOURCE, _RECEIVER, _APPLIED = (99, "i2"), (101, "i2"), (103, "i2")
@@ -40,7 +40,9 @@ def write_statics(
         log.warning("%s: the header fields round the statics to whole milliseconds", output)
     words |= {_SOURCE: statics[0] / unit, _RECEIVER: statics[1] / unit}
     if not apply:
-        return edited_copy(file, output, words)
+        return write_edited_copy(file, output, words)
     samples = total / headers["dt_s"].to_numpy()
     words[_APPLIED] = total / unit
-    return edited_copy(file, output, words, lambda rows, traces: shifted(traces, samples[rows]))
+    return write_edited_copy(
+        file, output, words, lambda rows, traces: shift_traces(traces, samples[rows])
+    )

@@ -15,20 +15,18 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import maximum_filter1d, median_filter
 
-from fbpick.errors import InputError
+from fbpick.core.table import RECEIVER, is_kept, is_manual, reject, traveltimes
 from fbpick.picking.lines import split_lines
 from fbpick.qc.moveout import survey_moveout
-from fbpick.table import RECEIVER, by_hand, kept, reject, traveltimes
-from tomography.arrays import robust_scatter
+from tomography.utils.arrays import robust_std
 
-METHODS = ("dbscan", "kmeans", "gmm", "none")
 OUTLIER = "outlier"
 FILLED = "filled from the trend of its neighbours"
 # Neighbours may differ by this many of the survey's usual trace-to-trace steps.
 _USUAL_STEPS = 4.0
 # A jump is believed only if it saves more picks than this, as it does across a fault.
 _JUMP_COST = 9.0
-_MOST_CLUSTERS = 20
+_MAX_CLUSTERS = 20
 _LONGEST_SKIP = 40
 _LONGEST_FILL = 8
 
@@ -37,11 +35,16 @@ _LONGEST_FILL = 8
 class _Chain:
     """The picks of one shot on one receiver line, in order.
 
-    Attributes:
-        rows: In the table.
-        places: Their trace numbers along the line.
-        level: Their corrected times.
-        slack: The running sum of what the moveout leaves uncertain between neighbours.
+    Attributes
+    ----------
+    rows : numpy.ndarray
+        In the table.
+    places : numpy.ndarray
+        Their trace numbers along the line.
+    level : numpy.ndarray
+        Their corrected times.
+    slack : numpy.ndarray
+        The running sum of what the moveout leaves uncertain between neighbours.
     """
 
     rows: np.ndarray
@@ -62,18 +65,17 @@ class _Chain:
 
 def reject_outliers(picks: pd.DataFrame, method: str = "dbscan") -> pd.DataFrame:
     """A copy of the table in which mis-picks are rejected."""
-    check_method(method)
     picks = picks.copy()
     if method == "none":
         return picks
     lines, moveout = list(_receiver_lines(picks)), survey_moveout(picks)
-    good, times = kept(picks), traveltimes(picks)
+    good, times = is_kept(picks), traveltimes(picks)
     extremes = np.array([survey_moveout(picks, deeper) for deeper in (0.6, 1.0, 1.8)])
     chains = _chains(lines, good, times - moveout, extremes)
     chains = _chains(lines, good, times - moveout - _receiver_delays(picks, chains), extremes)
     if not chains:
         return picks
-    step = robust_scatter(np.concatenate([np.diff(chain.level) for chain in chains]))
+    step = robust_std(np.concatenate([np.diff(chain.level) for chain in chains]))
     tolerance = max(_USUAL_STEPS * step, 0.05 * np.median(np.abs(times[good])), 1e-12)
     wrong = np.zeros(len(picks), bool)
     for chain in (own for own in chains if np.abs(own.steps(tolerance)).max() > 1):
@@ -83,15 +85,9 @@ def reject_outliers(picks: pd.DataFrame, method: str = "dbscan") -> pd.DataFrame
     return picks
 
 
-def check_method(method: str) -> None:
-    """Raise unless this is a way to reject picks."""
-    if method not in METHODS:
-        raise InputError(f"reject must be one of {', '.join(METHODS)}, not {method!r}")
-
-
 def trend(picks: pd.DataFrame) -> np.ndarray:
     """Each row's time as its line's good picks suggest it; the survey's moveout if it has none."""
-    moveout, good = survey_moveout(picks), kept(picks)
+    moveout, good = survey_moveout(picks), is_kept(picks)
     level = np.where(good, picks["time_s"] - moveout, 0.0)
     for line in _receiver_lines(picks):
         have = np.flatnonzero(good[line])
@@ -102,9 +98,9 @@ def trend(picks: pd.DataFrame) -> np.ndarray:
 
 def fill_gaps(picks: pd.DataFrame) -> pd.DataFrame:
     """A copy in which short gaps between good picks are interpolated, and marked as `FILLED`."""
-    picks, times, good = picks.copy(), trend(picks), kept(picks)
+    picks, times, good = picks.copy(), trend(picks), is_kept(picks)
     level, sigma = times - survey_moveout(picks), picks["sigma_s"].to_numpy()
-    refused = by_hand(picks)
+    refused = is_manual(picks)
     for line in _receiver_lines(picks):
         have, gaps = np.flatnonzero(good[line]), np.flatnonzero(~(good | refused)[line])
         if len(have) < 3:
@@ -113,7 +109,7 @@ def fill_gaps(picks: pd.DataFrame) -> pd.DataFrame:
         after = np.searchsorted(have, gaps)
         width = have[after] - have[after - 1]
         gaps, width = gaps[width <= _LONGEST_FILL + 1], width[width <= _LONGEST_FILL + 1]
-        rows, step = picks.index[line[gaps]], robust_scatter(np.diff(level[line[have]]))
+        rows, step = picks.index[line[gaps]], robust_std(np.diff(level[line[have]]))
         picks.loc[rows, "time_s"] = times[line[gaps]]
         beside = np.nan_to_num(np.interp(gaps, have, sigma[line[have]]))
         picks.loc[rows, "sigma_s"] = np.hypot(2 * beside, step * np.sqrt(width))
@@ -170,7 +166,7 @@ def _clusters(chain: _Chain, tolerance: float, method: str) -> np.ndarray:
     points = np.column_stack([0.4 * np.arange(len(heights)), heights])
     if method == "dbscan":
         return cluster.DBSCAN(eps=0.95, min_samples=3, algorithm="brute").fit_predict(points)
-    count = min(len(points) // 2, max(_MOST_CLUSTERS, len(points) // 5))
+    count = min(len(points) // 2, max(_MAX_CLUSTERS, len(points) // 5))
     kind = cluster.KMeans if method == "kmeans" else mixture.GaussianMixture
     extra = {} if method == "kmeans" else {"covariance_type": "tied", "reg_covar": 1e-2}
     with warnings.catch_warnings():

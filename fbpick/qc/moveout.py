@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import isotonic_regression
 
-from fbpick.table import kept, offsets, traveltimes
+from fbpick.core.table import is_kept, offsets, traveltimes
 
 
 def survey_moveout(picks: pd.DataFrame, deeper: float = 1.0) -> np.ndarray:
@@ -14,7 +14,7 @@ def survey_moveout(picks: pd.DataFrame, deeper: float = 1.0) -> np.ndarray:
 
     With ``deeper``, it is the time that layers so many times as thick would give.
     """
-    distance, good = offsets(picks), kept(picks)
+    distance, good = offsets(picks), is_kept(picks)
     if not np.isfinite(distance).all() or good.sum() < 4:
         return np.zeros(len(picks))
     order = np.flatnonzero(good)[np.argsort(distance[good], kind="stable")]

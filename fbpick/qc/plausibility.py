@@ -7,18 +7,18 @@ import logging
 import numpy as np
 import pandas as pd
 
-from fbpick.errors import InputError
-from fbpick.io.geometry import HOW_TO_SUPPLY
+from fbpick.core.errors import InputError
+from fbpick.core.table import is_kept, offsets, traveltimes
+from fbpick.io.geometry.table import HOW_TO_SUPPLY
 from fbpick.qc.positions import warn_of_misplaced_shots
-from fbpick.table import kept, offsets, traveltimes
-from tomography.arrays import robust_scatter
+from tomography.utils.arrays import robust_std
 
 log = logging.getLogger(__name__)
 
 
 def require_seismic_velocities(picks: pd.DataFrame, name: str) -> None:
     """Raise if the positions of picked records are so far out of scale that no model can help."""
-    useful = picks[kept(picks) & (offsets(picks) > 0) & (picks["time_s"] > 1e-4)]
+    useful = picks[is_kept(picks) & (offsets(picks) > 0) & (picks["time_s"] > 1e-4)]
     usual = np.median(offsets(useful) / useful["time_s"]) if len(useful) else 1000.0
     if not 10 < usual < 30_000:
         raise InputError(
@@ -30,7 +30,7 @@ def require_seismic_velocities(picks: pd.DataFrame, name: str) -> None:
 def warn_of_picks(picks: pd.DataFrame, name: str) -> None:
     """Say so if the velocities, the time zero or a shot's position look wrong."""
     misplaced = warn_of_misplaced_shots(picks, name)
-    picks = picks[kept(picks) & np.isfinite(offsets(picks))]
+    picks = picks[is_kept(picks) & np.isfinite(offsets(picks))]
     distance, times = offsets(picks), traveltimes(picks)
     useful = (distance > 0) & (times > 0)
     if useful.sum() < 6:
@@ -59,7 +59,7 @@ def warn_of_picks(picks: pd.DataFrame, name: str) -> None:
 def warn_of_residuals(residuals: pd.DataFrame, name: str, with_delays: bool) -> None:
     """Say so if the model explains the picks badly, or if whole shots are early or late."""
     left, times = residuals["residual_s"], traveltimes(residuals)
-    if robust_scatter(left.to_numpy()) > 0.2 * np.median(np.abs(times)):
+    if robust_std(left.to_numpy()) > 0.2 * np.median(np.abs(times)):
         log.warning("%s: the model explains the picks poorly; check them and the positions", name)
     by_shot = left.groupby(residuals["shot"])
     shared = by_shot.transform("mean").where(by_shot.transform("size") >= 10, 0.0)

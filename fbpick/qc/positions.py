@@ -7,9 +7,9 @@ import logging
 import numpy as np
 import pandas as pd
 
-from fbpick.notes import listed
+from fbpick.core.messages import format_list
+from fbpick.core.table import endpoints, is_kept, offsets, reject
 from fbpick.qc.clustering import OUTLIER
-from fbpick.table import ends, kept, offsets, reject
 
 log = logging.getLogger(__name__)
 POSITION_IN_DOUBT = "near a shot whose position is in doubt"
@@ -21,8 +21,8 @@ def common_displacement(picks: pd.DataFrame) -> np.ndarray:
     That is zero unless it is nearer another receiver, as when stations are numbered one off.
     """
     # A misplaced shot has its nearest picks rejected, and they are the evidence.
-    picks = picks[kept(picks) | picks["reason"].isin([OUTLIER, POSITION_IN_DOUBT])]
-    (sources, receivers), distance, moves = ends(picks), offsets(picks), []
+    picks = picks[is_kept(picks) | picks["reason"].isin([OUTLIER, POSITION_IN_DOUBT])]
+    (sources, receivers), distance, moves = endpoints(picks), offsets(picks), []
     for rows in picks.groupby("shot").indices.values():
         if len(rows) < 10:
             continue
@@ -34,11 +34,11 @@ def common_displacement(picks: pd.DataFrame) -> np.ndarray:
     return np.median(moves, axis=0) + 0.0 if len(moves) >= 4 else np.zeros(2)
 
 
-def without_doubtful_offsets(picks: pd.DataFrame) -> pd.DataFrame:
+def reject_doubtful_offsets(picks: pd.DataFrame) -> pd.DataFrame:
     """A copy without the near picks that a common displacement would spoil most."""
     picks, move = picks.copy(), common_displacement(picks)
     if move.any():
-        sources, receivers = ends(picks)
+        sources, receivers = endpoints(picks)
         stated = (receivers - sources)[:, :2]
         nearest = np.linalg.norm([stated, stated - move], axis=-1).min(axis=0)
         near = nearest < 1.2 * np.linalg.norm(move)
@@ -49,7 +49,7 @@ def without_doubtful_offsets(picks: pd.DataFrame) -> pd.DataFrame:
 
 def warn_of_misplaced_shots(picks: pd.DataFrame, name: str) -> bool:
     """Say so if a shot's earliest arrivals are far from its stated position, or all a little."""
-    move, picks = common_displacement(picks), picks[kept(picks)]
+    move, picks = common_displacement(picks), picks[is_kept(picks)]
     if move.any():
         log.warning(
             "%s: most shots have their earliest arrival %+.3g m along x and %+.3g m along y from "
@@ -57,7 +57,7 @@ def warn_of_misplaced_shots(picks: pd.DataFrame, name: str) -> bool:
             name,
             *move,
         )
-    distance, receivers, misplaced = offsets(picks), ends(picks)[1], []
+    distance, receivers, misplaced = offsets(picks), endpoints(picks)[1], []
     for shot, rows in picks.groupby("shot").indices.items():
         if len(rows) < 10 or not np.isfinite(distance[rows]).all():
             continue
@@ -71,6 +71,6 @@ def warn_of_misplaced_shots(picks: pd.DataFrame, name: str) -> bool:
         log.warning(
             "%s: the earliest arrivals are far from the stated position of shot %s",
             name,
-            listed(misplaced),
+            format_list(misplaced),
         )
     return bool(misplaced) or bool(move.any())

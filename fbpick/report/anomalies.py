@@ -6,27 +6,29 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from fbpick.core.table import endpoints, is_kept
 from fbpick.report.fit import along_label, new_figure
-from fbpick.table import ends, kept
-from tomography.models.layout import Layout
-from tomography.pef.method import even_mesh
-from tomography.pef.straight import Background, slant_image
+from tomography.geometry.acquisition import Acquisition
+from tomography.methods.pef.method import even_mesh
+from tomography.methods.pef.straight import Background, slant_image
 
-_MOST_TRACES = 50_000
+_MAX_TRACES = 50_000
 
 
 def anomalies_figure(table: pd.DataFrame) -> Figure:
     """Lags and power by midpoint and offset, over Kjartansson's image of each."""
-    table = table[kept(table)].iloc[:: 1 + kept(table).sum() // _MOST_TRACES]
-    layout = Layout.of(*ends(table))
-    background = Background.of(layout, table["time_s"].to_numpy())
-    mesh = even_mesh(layout, layout.stations[:, 1].mean() - background.elevation, None)
+    table = table[is_kept(table)].iloc[:: 1 + is_kept(table).sum() // _MAX_TRACES]
+    acquisition = Acquisition.of(*endpoints(table))
+    background = Background.of(acquisition, table["time_s"].to_numpy())
+    mesh = even_mesh(acquisition, acquisition.stations[:, 1].mean() - background.elevation, None)
     paths, (source, receiver) = (
-        background.paths(layout, mesh),
-        (layout.sources[:, 0], layout.receivers[:, 0]),
+        background.paths(acquisition, mesh),
+        (acquisition.sources[:, 0], acquisition.receivers[:, 0]),
     )
     power = 10 * np.log10(table["power"])
-    power -= power.groupby((20 * layout.offsets / layout.offsets.max()).round()).transform("median")
+    power -= power.groupby(
+        (20 * acquisition.offsets / acquisition.offsets.max()).round()
+    ).transform("median")
     figure = new_figure(7.5, 13)
     panels = {"Lag (ms)": 1e3 * table["lag_s"], "Power over its offset's median (dB)": power}
     for (above, below), (title, values) in zip(
@@ -42,6 +44,6 @@ def anomalies_figure(table: pd.DataFrame) -> Figure:
             drawn.set(cmap="coolwarm", clim=(-clip, clip))
         figure.colorbar(dots, ax=above)
         above.set(title=title, ylabel="Offset (m)")
-        below.set(title="Slant stacks", xlabel=along_label(layout.frame), ylabel="Depth (m)")
+        below.set(title="Slant stacks", xlabel=along_label(acquisition.frame), ylabel="Depth (m)")
         below.invert_yaxis()
     return figure

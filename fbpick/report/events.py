@@ -7,29 +7,29 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from fbpick.processing.moveout import balanced
-from fbpick.processing.slopes import Line
+from fbpick.core.table import SLOPES, endpoints
+from fbpick.processing.moveout import agc
+from fbpick.processing.slopes import SlopePicker
 from fbpick.report.fit import along_label, new_figure
-from fbpick.table import SLOPES, ends
 from tomography.models import plotting
 from tomography.models.grid import GridModel
 
 _PANELS = 3
 
 
-def slopes_figure(line: Line, table: pd.DataFrame) -> Figure:
+def slopes_figure(line: SlopePicker, table: pd.DataFrame) -> Figure:
     """Shot gathers with their receiver slopes, over receiver gathers with their source slopes."""
     midpoints, figure = line.midpoints, new_figure(10, 13)
     frame, rows = midpoints.frame, figure.subplots(2, _PANELS, sharey=True)
     traces = [frame.to_local(own)[:, 0] for own in (midpoints.sources, midpoints.receivers)]
-    events = [frame.to_local(own)[:, 0] for own in ends(table)]
+    events = [frame.to_local(own)[:, 0] for own in endpoints(table)]
     reaches = line.across_receivers, line.across_shots
     for fixed, row in enumerate(rows):
         places = np.quantile(events[fixed], np.linspace(0.2, 0.8, _PANELS), method="nearest")
         for axes, place in zip(row, places, strict=True):
             own = np.flatnonzero(np.abs(traces[fixed] - place) < 0.25 * midpoints.step)
             own = own[np.argsort(traces[1 - fixed][own])]
-            samples = balanced(midpoints.read(own)).T
+            samples = agc(midpoints.read(own)).T
             axes.pcolormesh(
                 traces[1 - fixed][own], midpoints.times, samples, cmap="gray", clim=(-3, 3)
             )

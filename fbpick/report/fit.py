@@ -8,14 +8,14 @@ from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from fbpick.table import PREDICTED, ends, offsets, traveltimes
-from tomography.arrays import unique_rows
-from tomography.models.frame import Frame
+from fbpick.core.table import PREDICTED, endpoints, offsets, traveltimes
+from tomography.geometry.frame import Frame
+from tomography.inversion.fit import Fit
 from tomography.models.plotting import set_margins
-from tomography.times import Fit
+from tomography.utils.arrays import unique_rows
 
-_MOST_CURVES = 25
-_MOST_POINTS = 30_000
+_MAX_CURVES = 25
+_MAX_POINTS = 30_000
 
 
 def new_figure(height: float, width: float = 10.0) -> Figure:
@@ -35,16 +35,16 @@ def times_figure(residuals: pd.DataFrame, frame: Frame) -> Figure:
     figure = new_figure(4.2)
     axes = figure.add_subplot()
     observed, predicted = 1e3 * traveltimes(residuals), 1e3 * residuals[PREDICTED].to_numpy()
-    local = frame.to_local(ends(residuals)[1])
+    local = frame.to_local(endpoints(residuals)[1])
     if frame.ndim == 3 or np.ptp(local[:, 0]) < np.ptp(local[:, 1]):
-        some = slice(None, None, 1 + len(observed) // _MOST_POINTS)
+        some = slice(None, None, 1 + len(observed) // _MAX_POINTS)
         distance = offsets(residuals)[some]
         axes.plot(distance, observed[some], ".", color="0.6", markersize=3, label="picked")
         axes.plot(distance, predicted[some], ".", color="tab:red", markersize=1, label="modelled")
         axes.set_xlabel("Offset (m)")
     else:
-        shot = unique_rows(frame.to_local(ends(residuals)[0]))[1]
-        shown = np.unique(np.linspace(0, shot.max(), _MOST_CURVES).round()).astype(int)
+        shot = unique_rows(frame.to_local(endpoints(residuals)[0]))[1]
+        shown = np.unique(np.linspace(0, shot.max(), _MAX_CURVES).round()).astype(int)
         order = np.argsort(local[:, 0], kind="stable")
         groups = [order[shot[order] == number] for number in shown]
         colours = colormaps["tab10"](np.arange(len(groups)) % 10)
@@ -66,7 +66,7 @@ def residuals_figure(residuals: pd.DataFrame, frame: Frame) -> Figure:
     table, histogram = figure.subplots(1, 2, width_ratios=[3, 1])
     left = 1e3 * residuals["residual_s"].to_numpy()
     limit = max(float(np.quantile(np.abs(left), 0.99)), 1e-12)
-    shot, receiver = (unique_rows(frame.to_local(points))[1] for points in ends(residuals))
+    shot, receiver = (unique_rows(frame.to_local(points))[1] for points in endpoints(residuals))
     shape = min(shot.max() + 1, 400), min(receiver.max() + 1, 800)
     span = [[0.5, shot.max() + 1.5], [0.5, receiver.max() + 1.5]]
     total, count = (
@@ -95,14 +95,14 @@ def convergence_figure(fit: Fit) -> Figure:
     steps, weights, *corner = figure.subplots(1, 2 + (fit.chosen["smoothing_rule"] == "l-curve"))
     steps.plot([1e3 * step.rms for step in fit.history], "o-", color="0.25", markersize=3)
     steps.set(xlabel="Step", ylabel="RMS misfit (ms)", ylim=0)
-    weight, chi2, roughness, prediction = fit.trade_off.T
+    weight, chi2, roughness, cv_error = fit.trade_off.T
     for axes in corner:
         chosen = weight == fit.chosen["smoothing"]
         axes.plot(0.5 * np.log10(chi2), np.log10(roughness), "o-", color="0.25", markersize=3)
         axes.plot(0.5 * np.log10(chi2[chosen]), np.log10(roughness[chosen]), "ro")
         axes.set(xlabel="L-curve: log misfit", ylabel="Log roughness")
     weights.plot(np.log(weight), np.sqrt(chi2), "o-", markersize=3, label="picks that were fitted")
-    left_out = prediction * np.sqrt(np.pi / 2)
+    left_out = cv_error * np.sqrt(np.pi / 2)
     if np.isfinite(left_out).any():
         weights.plot(np.log(weight), left_out, "o-", markersize=3, label="picks that were left out")
     weights.axvline(np.log(fit.chosen["smoothing"]), color="0.5", linestyle=":", label="chosen")

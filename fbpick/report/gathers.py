@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from typing import Any, cast
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
-from fbpick.gather import Gather
+from fbpick.core.errors import InputError
+from fbpick.core.gather import Gather, validate_gather
+from fbpick.core.table import PREDICTED, is_kept
 from fbpick.picking.lines import receiver_lines
-from fbpick.picking.panel import cut
-from fbpick.picking.scales import conditioned, dominant_period, rough_onsets
+from fbpick.picking.panel import cut_panel
+from fbpick.picking.scales import dominant_period, normalise_gather, rough_onsets
 from fbpick.report.fit import new_figure
-from fbpick.table import PREDICTED, kept
 
-_MOST_WIGGLES = 120
+_MAX_WIGGLES = 120
 _SAMPLES_DRAWN = 400
 _MARKS = {
     "picked": (".", "red"),
@@ -27,14 +31,16 @@ _MARKS = {
 
 def draw_gather(axes: Axes, gather: Gather, times: np.ndarray) -> None:
     """Draw traces against their number from 1, windowed and gained for breaks near ``times``."""
-    gather, _ = conditioned(gather)
+    gather, _ = normalise_gather(gather)
     known = np.isfinite(times)
     traces = np.arange(len(gather))
     times = np.interp(traces, traces[known], times[known]) if known.any() else rough_onsets(gather)
     period = dominant_period(gather, times)
     begin = max(gather.first_sample, min(-0.3 * period, times.min() - period))
     end = max(min(1.1 * times.max() + 2 * period, gather.times[-1]), begin + 4 * gather.dt)
-    panel = cut(gather, np.full(len(gather), begin), (end - begin) / _SAMPLES_DRAWN, _SAMPLES_DRAWN)
+    panel = cut_panel(
+        gather, np.full(len(gather), begin), (end - begin) / _SAMPLES_DRAWN, _SAMPLES_DRAWN
+    )
 
     lag = (panel.times - times[:, None]) / period
     before = lag < 0
@@ -43,7 +49,7 @@ def draw_gather(axes: Axes, gather: Gather, times: np.ndarray) -> None:
     size = np.abs(samples * (lag < 1)).max(axis=1, keepdims=True)
     samples = np.clip(1.3 * samples / np.maximum(size, 1e-12), -0.9, 0.9)
     milliseconds = 1e3 * panel.times[0]
-    if len(gather) > _MOST_WIGGLES:
+    if len(gather) > _MAX_WIGGLES:
         extent = (0.5, len(gather) + 0.5, milliseconds[-1], milliseconds[0])
         axes.imshow(samples.T, "gray_r", aspect="auto", extent=extent, vmin=-1.2, vmax=1.2)
     else:
@@ -58,6 +64,45 @@ def draw_gather(axes: Axes, gather: Gather, times: np.ndarray) -> None:
     axes.set(xlabel="Trace", ylabel="Time after the shot (ms)")
 
 
+def plot_gather(
+    gather: Gather, times: ArrayLike | None = None, *, ax: Axes | None = None
+) -> Figure:
+    """Draw a shot's traces, windowed and gained to show their first breaks.
+
+    Parameters
+    ----------
+    gather : Gather
+        One shot, such as ``fbpick.Survey(path)[0]``.
+    times : array_like, optional
+        A pick for each trace to mark, in seconds after the shot. NaN is no pick.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new pyplot figure. Its x is the trace's number from 1, and
+        its y the time in milliseconds.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn in.
+
+    Examples
+    --------
+    >>> gather = fbpick.Survey("line-7/")[3]
+    >>> figure = fbpick.plot_gather(gather, fbpick.pick(gather)["time_s"])
+    """
+    if hasattr(times, "detach"):
+        times = cast(Any, times).detach().cpu().numpy()
+    picks = np.full(len(gather), np.nan) if times is None else np.asarray(times, float)
+    if picks.shape != (len(gather),):
+        raise InputError(f"the gather has {len(gather)} traces, and there are {picks.size} times")
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(layout="constrained").add_subplot()
+    draw_gather(ax, validate_gather(gather), picks)
+    ax.plot(np.arange(1, len(gather) + 1), 1e3 * picks, ".", color=_MARKS["picked"][1])
+    return cast(Figure, ax.figure.figure)
+
+
 def shot_figure(gather: Gather, picks: pd.DataFrame) -> Figure:
     """A shot in line order, with its rows of the pick table and any modelled times."""
     order = np.concatenate(receiver_lines(gather))
@@ -66,9 +111,9 @@ def shot_figure(gather: Gather, picks: pd.DataFrame) -> Figure:
     picks = picks.iloc[order]
     figure = new_figure(3.8, 4.9 if len(gather) <= 60 else 10)
     axes = figure.add_subplot()
-    draw_gather(axes, gather.take(order), np.where(kept(picks), picks["time_s"], np.nan))
+    draw_gather(axes, gather.take(order), np.where(is_kept(picks), picks["time_s"], np.nan))
     trace, time = np.arange(1, len(gather) + 1), 1e3 * picks["time_s"].to_numpy()
-    size = 5 if len(gather) <= _MOST_WIGGLES else 2
+    size = 5 if len(gather) <= _MAX_WIGGLES else 2
     if PREDICTED in picks:
         axes.plot(trace, 1e3 * picks[PREDICTED], color="tab:blue", linewidth=0.9, label="modelled")
     for status, (marker, colour) in _MARKS.items():

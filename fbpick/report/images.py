@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from fbpick.processing.imaging import Image
 from fbpick.report.fit import along_label, new_figure
-from tomography.models.frame import Frame
+from tomography.geometry.frame import Frame
 
 _GATHERS = 12
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from tomography.grid.checkerboard import Checkerboard
+from tomography.methods.grid.checkerboard import Checkerboard
 from tomography.models import plotting
 from tomography.models.grid import GridModel
 

@@ -13,17 +13,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from fbpick.core.table import PREDICTED, SLOPES, TRIGGER, UNREADABLE, endpoints
 from fbpick.io.survey import Survey
 from fbpick.report import fit as pictures
 from fbpick.report import phases
-from fbpick.table import PREDICTED, SLOPES, TRIGGER, UNREADABLE, ends
-from tomography.arrays import unique_rows
+from tomography.inversion.fit import Fit
 from tomography.models import plotting
-from tomography.models.reflecting import ReflectorModel
+from tomography.models.reflector import ReflectorModel
 from tomography.models.stratified import StrataModel
-from tomography.times import Fit
+from tomography.utils.arrays import unique_rows
 
-_MOST_GATHERS = 24
+_MAX_GATHERS = 24
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Section:
 def fit_sections(fit: Fit, residuals: pd.DataFrame, statics: pd.DataFrame) -> list[Section]:
     """The model, what to believe of it, its fit and its statics."""
     model, frame = fit.model, fit.model.frame
-    stations = frame.to_local(unique_rows(np.vstack(ends(residuals)))[0])
+    stations = frame.to_local(unique_rows(np.vstack(endpoints(residuals)))[0])
     velocity, deviation, coverage = (
         plotting.draw(Figure(), model, quantity(model), stations)
         for quantity in (plotting.velocity, plotting.deviation, plotting.coverage)
@@ -123,9 +123,9 @@ def gather_sections(survey: Survey, picks: pd.DataFrame, residuals: pd.DataFrame
 
     shots = np.arange(len(survey))
     caption = ""
-    if len(shots) > _MOST_GATHERS:
+    if len(shots) > _MAX_GATHERS:
         rejected = (picks["status"] == "rejected").groupby(picks["shot"]).mean().to_numpy()
-        spread = np.linspace(0, len(shots) - 1, _MOST_GATHERS - 6).round().astype(int)
+        spread = np.linspace(0, len(shots) - 1, _MAX_GATHERS - 6).round().astype(int)
         shots = np.union1d(spread, np.argsort(rejected)[-6:])
         caption = f"{len(shots)} of {len(survey)} shots, with those that lost the most picks."
     shots = np.setdiff1d(shots, picks.loc[picks["reason"] == UNREADABLE, "shot"] - 1)

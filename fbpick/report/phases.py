@@ -9,26 +9,28 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from fbpick.core.table import PREDICTED, endpoints, offsets, phase_labels, traveltimes
 from fbpick.report.fit import along_label, new_figure
-from fbpick.table import PREDICTED, ends, offsets, phase_labels, traveltimes
-from tomography.arrays import unique_rows
+from tomography.inversion.fit import Fit
 from tomography.models.grid import GridModel
 from tomography.models.plotting import in_km_if_long
-from tomography.models.reflecting import ReflectorModel
+from tomography.models.reflector import ReflectorModel
 from tomography.models.stratified import StrataModel
-from tomography.times import Fit
+from tomography.utils.arrays import unique_rows
 
-_MOST_SHOTS = 8
+_MAX_SHOTS = 8
 
 
 def mesh_figure(model: StrataModel) -> Figure:
     """The triangles within each layer, and the interfaces."""
     figure, strata = new_figure(3.8), model.strata
     axes = figure.add_subplot()
-    for layer, sheet in enumerate(strata.sheets):
+    for layer, layer_mesh in enumerate(strata.layer_meshes):
         colour = colormaps["Dark2"](layer % 8)
         inside = axes.fill_between(strata.x, *strata.z[layer : layer + 2], color="none")
-        for line in axes.triplot(*sheet.points.T, sheet.triangles, color=colour, linewidth=0.3):
+        for line in axes.triplot(
+            *layer_mesh.points.T, layer_mesh.triangles, color=colour, linewidth=0.3
+        ):
             line.set_clip_path(inside.get_paths()[0], axes.transData)
     _outline(axes, model)
     return figure
@@ -67,14 +69,14 @@ def reduced_figure(residuals: pd.DataFrame, fit: Fit) -> Figure:
     frame, labels = fit.model.frame, np.array([n or "first" for n in phase_labels(residuals)])
     fastest = np.quantile(fit.model.velocity[fit.model.coverage > 0], 0.95)
     velocity = float(f"{fastest:.2g}")
-    sources, receivers = (frame.to_local(points) for points in ends(residuals))
+    sources, receivers = (frame.to_local(points) for points in endpoints(residuals))
     shot, distance = unique_rows(sources)[1], offsets(residuals)
     x = receivers[:, 0] if frame.ndim == 2 else distance
     observed, predicted = (
         1e3 * (times - distance / velocity)
         for times in (traveltimes(residuals), residuals[PREDICTED].to_numpy())
     )
-    shown = np.unique(np.linspace(0, shot.max(), _MOST_SHOTS).round())
+    shown = np.unique(np.linspace(0, shot.max(), _MAX_SHOTS).round())
     rows = -(-len(shown) // 2)
     figure = new_figure(0.9 + 2.1 * rows)
     panels = figure.subplots(rows, 2, sharex=True, squeeze=False)

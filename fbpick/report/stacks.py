@@ -7,15 +7,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from fbpick.processing.midpoints import Midpoints
-from fbpick.processing.semblance import Panel
+from fbpick.processing.semblance import SemblancePanel
 from fbpick.report.fit import along_label, new_figure
 
-_MOST_PANELS = 8
+_MAX_PANELS = 8
 
 
-def semblance_figure(panels: list[Panel]) -> Figure:
+def semblance_figure(panels: list[SemblancePanel]) -> Figure:
     """Semblance against velocity and time, with the picks."""
-    panels = panels[:: -(-len(panels) // _MOST_PANELS)]
+    panels = panels[:: -(-len(panels) // _MAX_PANELS)]
     figure = new_figure(5)
     row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for axes, panel in zip(row, panels, strict=True):

@@ -2,10 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from tomography.lazy import lazy_names
+from tomography.utils.lazy import lazy_names
 
 if TYPE_CHECKING:
     from tomography.eikonal.autograd import solve, traveltimes
+else:
+    __getattr__, __dir__ = lazy_names(
+        __name__, dict.fromkeys(["solve", "traveltimes"], "tomography.eikonal.autograd")
+    )
 
 __all__ = ["solve", "traveltimes"]
-__getattr__ = lazy_names(__name__, dict.fromkeys(__all__, "tomography.eikonal.autograd"))

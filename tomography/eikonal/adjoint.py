@@ -1,9 +1,10 @@
 """The adjoint of the discrete scheme. It needs the final times only, and none of the sweeps.
 
-Notes:
-    At the solution each ``τ`` is a function of its upwind neighbours, so the adjoint state solves
-    ``λ = g + Wᵀ λ``, where ``W`` holds those derivatives and ``g`` is the incoming gradient. Sweeps
-    hand what each node still holds on to its upwind neighbours, until nothing is left to hand on.
+Notes
+-----
+At the solution each ``τ`` is a function of its upwind neighbours, so the adjoint state solves
+``λ = g + Wᵀ λ``, where ``W`` holds those derivatives and ``g`` is the incoming gradient. Sweeps
+hand what each node still holds on to its upwind neighbours, until nothing is left to hand on.
 """
 
 from __future__ import annotations
@@ -12,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from tomography.compiling import compiled, inlined
 from tomography.eikonal.blocks import (
     RUN,
     directed,
@@ -31,7 +31,8 @@ from tomography.eikonal.scheme import (
     rise_slope,
     side,
 )
-from tomography.lanes import absolute, any_lane, load, maximum, sqrt, store, total, where
+from tomography.utils.compiling import compiled, inlined
+from tomography.utils.simd import absolute, any_lane, load, maximum, sqrt, store, total, where
 
 
 @inlined

@@ -17,21 +17,37 @@ from tomography.eikonal.fields import METHODS, field_gradients, time_fields
 def solve(
     slowness: Tensor, spacing: float, sources: Tensor | ArrayLike, *, method: str = "sweeping"
 ) -> Tensor:
-    """First-arrival times from each source to every node, shaped ``[source, *grid]``.
+    """Return the first-arrival times from each source to every node.
 
     Gradients reach ``slowness`` and ``sources``. The sweeps run on the CPU, and the result is
     returned on the device of ``slowness``, in float64 if that is its type and else in float32.
 
-    Args:
-        slowness: A 2-D or 3-D tensor in s/m. Infinity marks air, which no wave enters.
-        spacing: The distance between nodes along every axis, in metres.
-        sources: ``[source, axis]`` positions in metres from node 0, along each array axis.
-        method: ``"sweeping"``, or ``"marching"``, a slower way to solve the same equations.
+    Parameters
+    ----------
+    slowness : torch.Tensor
+        A 2-D or 3-D grid in s/m. Infinity marks air, which no wave enters.
+    spacing : float
+        The distance between nodes along every axis, in metres.
+    sources : array_like
+        Positions in metres from node 0 along each array axis, shaped ``[source, axis]``.
+    method : str
+        ``sweeping``, or ``marching``, which is a slower way to solve the same equations.
 
-    Examples:
-        >>> times = solve(torch.full((5, 9), 1 / 500), 2.0, [[0.0, 0.0]])
-        >>> round(1000 * times[0, 3, 4].item(), 3)  # 10 m at 500 m/s
-        20.0
+    Returns
+    -------
+    torch.Tensor
+        Seconds, shaped ``[source, *grid]``.
+
+    Notes
+    -----
+    It solves ``|∇T| = s`` by second-order upwind differences of ``T`` over the distance from the
+    source. The backward pass is the adjoint of that discrete scheme.
+
+    Examples
+    --------
+    >>> times = tomography.eikonal.solve(torch.full((5, 9), 1 / 500), 2.0, [[0.0, 0.0]])
+    >>> round(1000 * times[0, 3, 4].item(), 3)  # 10 m at 500 m/s
+    20.0
     """
     slowness = _checked(slowness, spacing, method)
     cells = _cells(sources, slowness, spacing, "source")
@@ -48,9 +64,36 @@ def traveltimes(
     *,
     method: str = "sweeping",
 ) -> Tensor:
-    """First-arrival times between points, shaped ``[source, receiver]``; see `solve`.
+    """Return the first-arrival time from every source to every receiver.
 
-    Gradients also reach ``receivers``. The fields are solved from whichever are fewer.
+    Gradients reach the slowness and both sets of positions. The time fields are solved by
+    `tomography.eikonal.solve`, from whichever end has fewer points.
+
+    Parameters
+    ----------
+    slowness : torch.Tensor
+        A 2-D or 3-D grid in s/m. Infinity marks air, which no wave enters.
+    spacing : float
+        The distance between nodes along every axis, in metres.
+    sources : array_like
+        Positions in metres from node 0 along each array axis, shaped ``[source, axis]``.
+    receivers : array_like
+        The same for the receivers.
+    method : str
+        ``sweeping``, or ``marching``, which is a slower way to solve the same equations.
+
+    Returns
+    -------
+    torch.Tensor
+        Seconds, shaped ``[source, receiver]``.
+
+    Examples
+    --------
+    >>> slowness = torch.full((5, 9), 1 / 500, requires_grad=True)
+    >>> times = tomography.traveltimes(slowness, 2.0, [[0.0, 0.0]], [[6.0, 8.0]])
+    >>> times.sum().backward()
+    >>> round(slowness.grad.sum().item(), 3)  # The gradient sums to the ray's length.
+    10.0
     """
     slowness = _checked(slowness, spacing, method)
     ends = [

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from tomography.compiling import inlined
 from tomography.eikonal.scheme import GHOSTS
-from tomography.lanes import load
+from tomography.utils.compiling import inlined
+from tomography.utils.simd import load
 
 RUN = 16
 # Successive sweeps differ in one direction only: a Gray code over column, row and plane.

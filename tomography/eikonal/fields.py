@@ -12,11 +12,11 @@ from tomography.eikonal.blocks import field_strides, new_field
 from tomography.eikonal.marching import march
 from tomography.eikonal.scheme import UNREACHED
 from tomography.eikonal.sweeping import sweep, unfactor
-from tomography.threads import in_threads
+from tomography.utils.threads import thread_map
 
 METHODS = {"sweeping": sweep, "marching": march}
 _TOLERANCE = {4: 4e-6, 8: 1e-13}
-_MOST_SWEEPS = 5000
+_MAX_SWEEPS = 5000
 _GUIDE_LIMITS = (2e-4, 96)
 _VECTOR_BYTES = 64
 _FEW_SOURCES = 4
@@ -64,19 +64,19 @@ def time_fields(
 
     A field that is only to ``guide`` rays is left a little short of convergence.
     """
-    limits = _GUIDE_LIMITS if guide else (_TOLERANCE[slowness.itemsize], _MOST_SWEEPS)
+    limits = _GUIDE_LIMITS if guide else (_TOLERANCE[slowness.itemsize], _MAX_SWEEPS)
     grid, strides = _as_planes(slowness), field_strides(slowness.shape)
     times = np.empty((len(cells), *grid.shape), grid.dtype)
     lanes = 1 if method == "marching" else lanes_for(len(cells), grid.dtype)
 
     def solve(block: _Block) -> bool:
         tau = new_field(slowness.shape, lanes, UNREACHED, grid.dtype)
-        layout = block.sources, strides, block.width
-        settled = METHODS[method](tau, grid, *layout, *limits)
-        unfactor(tau, *layout, spacing, times, block.which)
+        acquisition = block.sources, strides, block.width
+        settled = METHODS[method](tau, grid, *acquisition, *limits)
+        unfactor(tau, *acquisition, spacing, times, block.which)
         return settled
 
-    _warn_unless(all(in_threads(solve, _blocks(cells, at_source, lanes, grid.dtype))) or guide)
+    _warn_unless(all(thread_map(solve, _blocks(cells, at_source, lanes, grid.dtype))) or guide)
     return times.reshape(len(cells), *slowness.shape)
 
 
@@ -103,18 +103,18 @@ def field_gradients(
             new_field(slowness.shape, lanes, value, grid.dtype) for value in (UNREACHED, 0, 0)
         )
         by_slowness, by_source = np.zeros_like(grid), np.zeros_like(block.sources)
-        layout = block.sources, strides, block.width
+        acquisition = block.sources, strides, block.width
         largest = adjoint.refactor(
-            times, gradient, block.which, *layout, spacing, tau, held, by_source
+            times, gradient, block.which, *acquisition, spacing, tau, held, by_source
         )
         negligible = largest * _TOLERANCE[grid.itemsize]
-        settled = adjoint.propagate(tau, held, state, grid, *layout, negligible, _MOST_SWEEPS)
-        adjoint.collect(tau, state, grid, *layout, by_slowness, by_source, with_positions)
+        settled = adjoint.propagate(tau, held, state, grid, *acquisition, negligible, _MAX_SWEEPS)
+        adjoint.collect(tau, state, grid, *acquisition, by_slowness, by_source, with_positions)
         by_sources[block.which] = by_source.T[: len(block.which)]
         return settled, by_slowness
 
     settled, parts = zip(
-        *in_threads(solve, _blocks(cells, at_source, lanes, grid.dtype)), strict=True
+        *thread_map(solve, _blocks(cells, at_source, lanes, grid.dtype)), strict=True
     )
     _warn_unless(all(settled))
     by_slowness = np.sum(parts, axis=0).reshape(slowness.shape)
@@ -135,5 +135,5 @@ def _blocks(cells: np.ndarray, at_source: np.ndarray, lanes: int, dtype: np.dtyp
 
 def _warn_unless(settled: bool) -> None:
     if not settled:
-        message = f"the eikonal solver had not settled after {_MOST_SWEEPS} sweeps"
+        message = f"the eikonal solver had not settled after {_MAX_SWEEPS} sweeps"
         warnings.warn(message, RuntimeWarning, stacklevel=3)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from tomography.compiling import compiled
 from tomography.eikonal.blocks import from_source, row_start
 from tomography.eikonal.scheme import REACHED, distances, update
-from tomography.lanes import load, total
+from tomography.utils.compiling import compiled
+from tomography.utils.simd import load, total
 
 
 @compiled

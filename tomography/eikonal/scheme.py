@@ -1,28 +1,29 @@
 """The discrete eikonal equation at one node. Sweeping, marching and the adjoint all use it.
 
-Notes:
-    Lengths are in cells. The time is factored as ``T = R τ``, with ``R`` the distance from the
-    source, so that ``τ`` is smooth there, and constant in a uniform medium. Along an axis, let
-    ``τ₁`` and ``τ₂`` lie one and two nodes upwind, let ``d`` be the node's distance from the source
-    in the downwind direction, and ``q = d / R²``::
+Notes
+-----
+Lengths are in cells. The time is factored as ``T = R τ``, with ``R`` the distance from the
+source, so that ``τ`` is smooth there, and constant in a uniform medium. Along an axis, let
+``τ₁`` and ``τ₂`` lie one and two nodes upwind, let ``d`` be the node's distance from the source
+in the downwind direction, and ``q = d / R²``::
 
-        ∂T / R = q τ + (3 τ - 4 τ₁ + τ₂) / 2 = a (τ - b)
-        a = 3 / 2 + q,    b = (2 τ₁ - τ₂ / 2) / a
+    ∂T / R = q τ + (3 τ - 4 τ₁ + τ₂) / 2 = a (τ - b)
+    a = 3 / 2 + q,    b = (2 τ₁ - τ₂ / 2) / a
 
-    Where there is no second node, ``a = 1 + q`` and ``b = τ₁ / a``. Each axis takes the side with
-    the smaller ``b``, and Law 3.33 becomes ``Σ a² max(τ - b, 0)² = s² / R²``.
+Where there is no second node, ``a = 1 + q`` and ``b = τ₁ / a``. Each axis takes the side with
+the smaller ``b``, and Law 3.33 becomes ``Σ a² max(τ - b, 0)² = s² / R²``.
 
-    The usual schemes drop to first order where the second node is later than the first. Here
-    ``τ₂`` is capped instead, near the value that makes the two equally early. There is then no
-    jump for sweeps to cycle on, and a head wave sees its interface midway between two nodes.
+The usual schemes drop to first order where the second node is later than the first. Here
+``τ₂`` is capped instead, near the value that makes the two equally early. There is then no
+jump for sweeps to cycle on, and a head wave sees its interface midway between two nodes.
 """
 
 from __future__ import annotations
 
 from typing import Any
 
-from tomography.compiling import inlined
-from tomography.lanes import load, maximum, minimum, sqrt, where
+from tomography.utils.compiling import inlined
+from tomography.utils.simd import load, maximum, minimum, sqrt, where
 
 GHOSTS = 2
 UNREACHED = 1e15

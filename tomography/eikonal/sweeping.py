@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from tomography.compiling import compiled
 from tomography.eikonal.blocks import (
     RUN,
     directed,
@@ -17,7 +16,8 @@ from tomography.eikonal.blocks import (
     take_mark,
 )
 from tomography.eikonal.scheme import REACHED, distances, update
-from tomography.lanes import absolute, any_lane, load, maximum, sqrt, store, where
+from tomography.utils.compiling import compiled
+from tomography.utils.simd import absolute, any_lane, load, maximum, sqrt, store, where
 
 
 @compiled

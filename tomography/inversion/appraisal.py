@@ -7,21 +7,22 @@ import numpy as np
 from tomography.inversion.engine import Solution
 from tomography.inversion.lsqr import LANES
 from tomography.inversion.objective import Objective, system
-from tomography.threads import in_threads
+from tomography.utils.threads import thread_map
 
 
 def posterior_samples(solution: Solution, seed: int = 0, batches: int | None = None) -> np.ndarray:
     """Departures ``[parameter, sample]`` from the solution, drawn from the linearised posterior.
 
-    Notes:
-        With ``A`` the weighted rows of times, roughness and spread, the least-squares answer to
-        white noise has the covariance ``(AᵀA)⁻¹``. Times and roughness are scaled together by the
-        scatter of the residuals, so errors that were stated too large or too small do not matter.
+    Notes
+    -----
+    With ``A`` the weighted rows of times, roughness and spread, the least-squares answer to
+    white noise has the covariance ``(AᵀA)⁻¹``. Times and roughness are scaled together by the
+    scatter of the residuals, so errors that were stated too large or too small do not matter.
     """
     state = solution.sample
     weights, _ = Objective.near(state, solution.weight).rows(state)
-    noise = max(np.sqrt(state.fair_chi2), 1e-3)
-    weights = [weights[0] / noise, weights[1] / noise, 1 / state.problem.prior.spread]
+    noise = max(np.sqrt(state.robust_chi2), 1e-3)
+    weights = [weights[0] / noise, weights[1] / noise, 1 / state.problem.prior.std]
     rows = system(state, weights)
 
     def draw(batch: int) -> np.ndarray:
@@ -31,4 +32,4 @@ def posterior_samples(solution: Solution, seed: int = 0, batches: int | None = N
 
     # Large surveys get fewer samples, since their errors are averaged over more nodes.
     count = batches or int(np.clip(2e7 / rows.matrices[0].nnz, 1, 4))
-    return np.hstack(in_threads(draw, range(count)))
+    return np.hstack(thread_map(draw, range(count)))

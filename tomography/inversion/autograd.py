@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from tomography.inversion.problem import Operator
+from tomography.protocols import Operator
 
 
 def modelled_times(operator: Operator, parameters: Tensor) -> Tensor:

@@ -20,19 +20,21 @@ class Checkpoint:
     The key is made of all that the loop starts from. So a method with several loops, run again,
     skips to the end of each that had finished, and takes up the one that had not.
 
-    Attributes:
-        stored: Whatever more was given to the last `save` of an earlier run.
+    Attributes
+    ----------
+    stored
+        Whatever more was given to the last `save` of an earlier run.
     """
 
     def __init__(self, state: State, descent: Descent, *more: Any) -> None:
-        self.descent, self.journal = descent, state.problem.journal
+        self.descent, self.checkpoints = descent, state.problem.checkpoints
         self.stored: dict[str, np.ndarray] = {}
-        if self.journal is not None:
+        if self.checkpoints is not None:
             problem, key = state.problem, hashlib.blake2b(repr(more).encode())
             for own in (problem.observed, problem.sigma, problem.prior.reference, state.parameters):
                 key.update(own.tobytes())
             self.key = key.hexdigest()
-            self.stored = self.journal.load(self.key) or {}
+            self.stored = self.checkpoints.load(self.key) or {}
 
     def resumed(self, state: State) -> State:
         """The state to go on from. The descent gets back its history and its damping."""
@@ -43,7 +45,7 @@ class Checkpoint:
 
     def save(self, state: State, **more: Any) -> None:
         """Keep where the loop stands."""
-        if self.journal is not None:
+        if self.checkpoints is not None:
             history = [astuple(step) for step in self.descent.history]
             more |= {"parameters": state.parameters, "damping": self.descent.damping}
-            self.journal.save(self.key, more | {"history": history})
+            self.checkpoints.save(self.key, more | {"history": history})

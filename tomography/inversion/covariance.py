@@ -22,9 +22,10 @@ _NEIGHBOURS = 14
 def whitening(points: np.ndarray, shape: str) -> sparse.csr_array:
     """``L`` such that ``Lᵀ L`` is close to the inverse correlation of ``points``, given in ranges.
 
-    Notes:
-        This is Vecchia's approximation. The points are taken in a random order, and a row is the
-        error of kriging one from its nearest forerunners, over that error's standard deviation.
+    Notes
+    -----
+    This is Vecchia's approximation. The points are taken in a random order, and a row is the
+    error of kriging one from its nearest forerunners, over that error's standard deviation.
     """
     order = np.random.default_rng(0).permutation(len(points))
     points, rows, done = points[order], [], 0

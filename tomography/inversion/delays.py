@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from tomography.inversion.problem import Linearised, Operator, Prior, Problem
+from tomography.inversion.problem import Prior, Problem
+from tomography.protocols import Linearised, Operator
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +45,10 @@ def delay_terms(owners: list[np.ndarray]) -> sparse.csr_array:
     return sparse.hstack([sparse.csr_array((ones, (picks, own))) for own in owners], format="csr")
 
 
-def with_delays(problem: Problem, terms: sparse.csr_array, spread: float) -> Problem:
-    """The problem with delays that are expected to be about ``spread`` seconds in size."""
+def with_delays(problem: Problem, terms: sparse.csr_array, std: float) -> Problem:
+    """The problem with delays that are expected to be about ``std`` seconds in size."""
     zeros = np.zeros(terms.shape[1])
     smooth = sparse.csr_array((0, len(zeros)))
-    prior = Prior(zeros, smooth, zeros + spread, zeros - np.inf, zeros + np.inf)
+    prior = Prior(zeros, smooth, zeros + std, zeros - np.inf, zeros + np.inf)
     operator = WithDelays(problem.operator, terms)
     return replace(problem, operator=operator, prior=problem.prior.joined(prior))

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from tomography.inversion.checkpoints import Checkpoint
 from tomography.inversion.objective import Objective, State
-from tomography.inversion.problem import Linearised, Progress
 from tomography.inversion.steps import Stepper
+from tomography.protocols import Linearised, Progress
 
 # A step fails if it leaves fewer than this share of the picks that had rays.
 _KEEP = 0.9
@@ -54,9 +54,9 @@ class Descent:
         for length in (1.0, 0.4, 0.12):
             trial = State.at(state.problem, state.parameters + length * step)
             fall = before - objective(trial.beside(state))
-            lost = max(state.explained.sum() - trial.explained.sum(), 0)
+            lost = max(state.traced.sum() - trial.traced.sum(), 0)
             fall -= _COST_OF_LOSS * lost
-            if lost > (1 - _KEEP) * state.explained.sum():
+            if lost > (1 - _KEEP) * state.traced.sum():
                 fall = 0.0
             if length == 1:
                 promised = before - objective(_linearised(state, trial.parameters))

@@ -10,14 +10,20 @@ from tomography.errors import DataError
 from tomography.inversion.descent import Descent, Iteration
 from tomography.inversion.lsqr import column_sums
 from tomography.inversion.objective import Objective, State, system
-from tomography.inversion.problem import Operator, Problem, Progress
-from tomography.inversion.smoothing import Level, balanced_weight, choose, cool
+from tomography.inversion.problem import Problem
+from tomography.inversion.smoothing import (
+    TradeOffPoint,
+    balanced_weight,
+    choose_weight,
+    cool_weight,
+)
 from tomography.inversion.steps import Art, Biconjugate, GaussNewton, LimitedBFGS, Sirt, Stepper
+from tomography.protocols import Operator, Progress
 
 # The weight describes the ground and not the survey, so a part of a large survey can find it.
 _PICKS_TO_CHOOSE_FROM = 20_000
 # The first and last weight of a fixed number of steps, over the balanced weight.
-_SHARES = (2.0, 0.07)
+WEIGHT_RANGE = (2.0, 0.07)
 _STEPPERS: dict[str, type[Stepper]] = {
     "gauss-newton": GaussNewton,
     "biconjugate": Biconjugate,
@@ -30,20 +36,27 @@ _STEPPERS: dict[str, type[Stepper]] = {
 class Solution:
     """The end of an inversion.
 
-    Attributes:
-        state: The parameters and their times.
-        sample: The same for the picks that chose the weight, which always has a Jacobian.
-        weight: The smoothing weight.
-        rule: What chose it.
-        levels: The weights that were tried.
-        history: The misfit at each step.
+    Attributes
+    ----------
+    state : State
+        The parameters and their times.
+    sample : State
+        The same for the picks that chose the weight, which always has a Jacobian.
+    weight : float
+        The smoothing weight.
+    rule : str
+        What chose it.
+    levels : list[TradeOffPoint]
+        The weights that were tried.
+    history : list[Iteration]
+        The misfit at each step.
     """
 
     state: State
     sample: State
     weight: float
     rule: str
-    levels: list[Level]
+    levels: list[TradeOffPoint]
     history: list[Iteration]
 
     @property
@@ -54,14 +67,14 @@ class Solution:
         return column_sums(self.sample.modelled.jacobian, share)
 
     @property
-    def prediction(self) -> float:
+    def cv_error(self) -> float:
         """The least cross-validation error of any weight that was tried, in sigmas.
 
         No pick is good to a thousandth of its time, so gains below that do not count.
         """
         problem = self.state.problem
         floor = 0.001 * np.median(np.abs(problem.observed) / problem.sigma)
-        return float(max(min(level.prediction for level in self.levels), floor))
+        return float(max(min(level.cv_error for level in self.levels), floor))
 
 
 def solve(
@@ -76,16 +89,16 @@ def solve(
     Gauss-Newton steps choose the weight for every solver. Any other solver then starts afresh from
     the reference; L-BFGS does so through the ``matrix_free`` operator, if there is one.
     """
-    part = part_of(problem)
+    part = subset_of_shots(problem)
     descent = Descent(progress)
     start = State.at(part, problem.prior.reference)
     descent.record(start, np.nan)
     if isinstance(smoothing, str):
-        levels = cool(start, descent, smoothing)
-        level, rule = choose(levels, smoothing, problem.errors_given)
+        levels = cool_weight(start, descent, smoothing)
+        level, rule = choose_weight(levels, smoothing, problem.errors_given)
         weight = level.weight
     else:
-        levels = cool(start, descent, "given", smoothing)
+        levels = cool_weight(start, descent, "given", smoothing)
         level, rule, weight = levels[-1], "given", smoothing
     del start
     sample = State.at(part, level.parameters)
@@ -116,7 +129,7 @@ def iterate(
     iterations: int,
     progress: Progress | None = None,
     start: np.ndarray | None = None,
-    shares: tuple[float, float] = _SHARES,
+    weight_range: tuple[float, float] = WEIGHT_RANGE,
 ) -> Solution:
     """Take so many steps from ``start`` or the reference, with no search for the best weight.
 
@@ -128,16 +141,18 @@ def iterate(
     state = State.at(problem, problem.prior.reference if start is None else start)
     descent.record(state, np.nan)
     if isinstance(smoothing, str):
-        weights, rule = balanced_weight(state) * np.geomspace(*shares, iterations), "cooling"
+        weights, rule = balanced_weight(state) * np.geomspace(*weight_range, iterations), "cooling"
     else:
         weights, rule = np.full(iterations, smoothing), "given"
     stepper = _STEPPERS[solver]()
     for weight in weights.tolist():
         state = descent.minimise(state, weight, stepper, 1)
-    return Solution(state, state, weight, rule, [Level.of(state, weight, np.nan)], descent.history)
+    return Solution(
+        state, state, weight, rule, [TradeOffPoint.of(state, weight, np.nan)], descent.history
+    )
 
 
-def part_of(problem: Problem) -> Problem:
+def subset_of_shots(problem: Problem) -> Problem:
     """Evenly spread shots that hold about `_PICKS_TO_CHOOSE_FROM` picks."""
     n_shots = problem.shots.max() + 1
     count = max(round(n_shots * _PICKS_TO_CHOOSE_FROM / len(problem.observed)), 32)

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from tomography.compiling import compiled
-from tomography.lanes import load, store
-from tomography.threads import in_threads
+from tomography.utils.compiling import compiled
+from tomography.utils.simd import load, store
+from tomography.utils.threads import thread_map
 
 LANES = 8
 _WIDTH = (0,) * LANES
@@ -142,7 +142,7 @@ class System:
             return _there_and_back(parts, first, last, weights, v, keep, u[number], _WIDTH)
 
         large = len(self._pieces) > len(self.matrices)
-        found = in_threads(work, self._pieces) if large else map(work, self._pieces)
+        found = thread_map(work, self._pieces) if large else map(work, self._pieces)
         backs, norms = zip(*found, strict=True)
         return sum(backs[1:], backs[0]), np.sqrt(sum(norms) + 1e-30).astype(np.float32)
 

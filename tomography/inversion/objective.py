@@ -8,14 +8,15 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from tomography.arrays import robust_scatter
 from tomography.inversion.lsqr import System, column_sums
-from tomography.inversion.problem import Linearised, Problem
+from tomography.inversion.problem import Problem
+from tomography.protocols import Linearised
+from tomography.utils.arrays import robust_std
 
 # Huber's loss turns linear at this many robust standard deviations of the residuals.
-_KNEE = 1.5
+_HUBER_DELTA = 1.5
 # But not before this share of the usual time, or a close fit elsewhere would disown a poor part.
-_LEAST_KNEE = 0.01
+_MIN_HUBER_DELTA = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,34 +37,34 @@ class State:
     def residuals(self) -> np.ndarray:
         """Observed less modelled times, over their standard deviations; 0 where there are none."""
         residuals = (self.problem.observed - self.modelled.times) / self.problem.sigma
-        return np.where(self.explained, residuals, 0.0)
+        return np.where(self.traced, residuals, 0.0)
 
     @cached_property
-    def explained(self) -> np.ndarray:
+    def traced(self) -> np.ndarray:
         """Which picks have a modelled time."""
         return ~np.isnan(self.modelled.times)
 
     def beside(self, other: State) -> State:
         """With the other's time for any pick that either lacks, so that the two can be compared."""
-        both = self.explained & other.explained
+        both = self.traced & other.traced
         times = np.where(both, self.modelled.times, other.modelled.times)
         return State(self.problem, self.parameters, Linearised(times, self.modelled.jacobian))
 
     @property
     def scatter(self) -> float:
         """The standard deviation of the residuals, read from their median size."""
-        return max(robust_scatter(self.residuals[self.explained]), 1e-4)
+        return max(robust_std(self.residuals[self.traced]), 1e-4)
 
     @property
     def chi2(self) -> float:
         """The mean squared residual."""
-        return float(np.mean(self.residuals**2, where=self.explained))
+        return float(np.mean(self.residuals**2, where=self.traced))
 
     @property
-    def fair_chi2(self) -> float:
+    def robust_chi2(self) -> float:
         """χ² with mis-picks capped, if the loss is robust, so that it can still reach 1."""
         cap = 4 * self.scatter if self.problem.robust else np.inf
-        return float(np.mean(np.minimum(np.abs(self.residuals), cap) ** 2, where=self.explained))
+        return float(np.mean(np.minimum(np.abs(self.residuals), cap) ** 2, where=self.traced))
 
     @property
     def rms(self) -> float:
@@ -79,16 +80,16 @@ class Objective:
     """
 
     weight: float
-    misfit_knee: float
-    roughness_knee: float
+    misfit_delta: float
+    roughness_delta: float
     pull: float
 
     @classmethod
     def near(cls, state: State, weight: float) -> Objective:
         """The objective with its knees set from the present residuals and roughness."""
         problem, rough = state.problem, np.abs(_roughness(state))
-        least = _LEAST_KNEE * float(np.median(np.abs(problem.observed) / problem.sigma))
-        misfit = max(_KNEE * state.scatter, least) if problem.robust else np.inf
+        least = _MIN_HUBER_DELTA * float(np.median(np.abs(problem.observed) / problem.sigma))
+        misfit = max(_HUBER_DELTA * state.scatter, least) if problem.robust else np.inf
         # Errors may be overstated, and the pull must not then outweigh picks that fit closely.
         pull = min(state.scatter, 1.0)
         blocky = problem.prior.blocky and rough.any()
@@ -97,9 +98,9 @@ class Objective:
     def __call__(self, state: State) -> float:
         prior = state.problem.prior
         return float(
-            huber(state.residuals, self.misfit_knee).sum()
-            + self.weight**2 * huber(_roughness(state), self.roughness_knee).sum()
-            + self.pull**2 * (((state.parameters - prior.reference) / prior.spread) ** 2).sum()
+            huber(state.residuals, self.misfit_delta).sum()
+            + self.weight**2 * huber(_roughness(state), self.roughness_delta).sum()
+            + self.pull**2 * (((state.parameters - prior.reference) / prior.std) ** 2).sum()
         )
 
     def rows(self, state: State) -> tuple[list[np.ndarray], list[np.ndarray]]:
@@ -109,9 +110,9 @@ class Objective:
         """
         problem, prior, rough = state.problem, state.problem.prior, _roughness(state)
         weights = [
-            _reweighted(state.residuals, self.misfit_knee) / problem.sigma,
-            _reweighted(rough, self.roughness_knee) * self.weight,
-            self.pull / prior.spread,
+            _reweighted(state.residuals, self.misfit_delta) / problem.sigma,
+            _reweighted(rough, self.roughness_delta) * self.weight,
+            self.pull / prior.std,
         ]
         return weights, [
             state.residuals * problem.sigma,
@@ -136,10 +137,10 @@ class Objective:
     def descent(self, state: State) -> np.ndarray:
         """Minus half the gradient."""
         weights, targets = self.rows(state)
-        times, rough, spread = (w * w * t for w, t in zip(weights, targets, strict=True))
+        times, rough, std = (w * w * t for w, t in zip(weights, targets, strict=True))
         jacobian = state.modelled.jacobian
         pull = column_sums(jacobian, times) if sparse.issparse(jacobian) else jacobian.T @ times
-        return pull + state.problem.prior.roughness.T @ rough + spread
+        return pull + state.problem.prior.roughness.T @ rough + std
 
     def free(self, state: State) -> np.ndarray:
         """Which parameters are not pressed against a bound."""
@@ -157,14 +158,14 @@ def system(state: State, weights: list[np.ndarray]) -> System:
     return System([state.modelled.jacobian, state.problem.prior.roughness, identity], weights)
 
 
-def huber(values: np.ndarray, knee: float) -> np.ndarray:
-    """The square of each value, carried on as a straight line beyond ``knee``."""
-    inside = np.minimum(np.abs(values), knee)
+def huber(values: np.ndarray, huber_delta: float) -> np.ndarray:
+    """The square of each value, carried on as a straight line beyond ``huber_delta``."""
+    inside = np.minimum(np.abs(values), huber_delta)
     return inside * (2 * np.abs(values) - inside)
 
 
-def _reweighted(values: np.ndarray, knee: float) -> np.ndarray:
-    return 1 / np.sqrt(np.maximum(np.abs(values) / knee, 1.0))
+def _reweighted(values: np.ndarray, huber_delta: float) -> np.ndarray:
+    return 1 / np.sqrt(np.maximum(np.abs(values) / huber_delta, 1.0))
 
 
 def _roughness(state: State) -> np.ndarray:

@@ -11,17 +11,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tomography.arrays import clearly_least
 from tomography.inversion.checkpoints import Checkpoint
 from tomography.inversion.descent import Descent
 from tomography.inversion.lsqr import LANES, column_sums
 from tomography.inversion.objective import Objective, State, system
 from tomography.inversion.problem import Problem
+from tomography.utils.arrays import argmin_with_margin
 
 _COOLING = 1.8
-_MOST_LEVELS = 16
+_MAX_LEVELS = 16
 _FOLDS = LANES - 1
-_FEWEST_SHOTS = 10
+_MIN_SHOTS = 10
 # A lower weight has to predict this much better to be worth its rougher model.
 _WORTHWHILE = 0.005
 # Errors are believed if the best-predicting model has a χ² above this.
@@ -29,27 +29,31 @@ _LOWEST_CREDIBLE_CHI2 = 0.6
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
+class TradeOffPoint:
     """The model at one smoothing weight.
 
-    Attributes:
-        chi2: Its `State.fair_chi2`.
-        roughness: The length of ``L Δm``.
-        prediction: The mean size of the residuals of picks that were left out, in sigmas.
+    Attributes
+    ----------
+    chi2 : float
+        Its `State.robust_chi2`.
+    roughness : float
+        The length of ``L Δm``.
+    prediction
+        The mean size of the residuals of picks that were left out, in sigmas.
     """
 
     weight: float
     parameters: np.ndarray
     chi2: float
     roughness: float
-    prediction: float
+    cv_error: float
 
     @classmethod
-    def of(cls, state: State, weight: float, prediction: float) -> Level:
+    def of(cls, state: State, weight: float, cv_error: float) -> TradeOffPoint:
         """The level that a state stands at."""
         prior = state.problem.prior
         size = float(np.linalg.norm(prior.roughness @ (state.parameters - prior.reference)))
-        return cls(weight, state.parameters, state.fair_chi2, size, prediction)
+        return cls(weight, state.parameters, state.robust_chi2, size, cv_error)
 
 
 def balanced_weight(state: State) -> float:
@@ -60,20 +64,22 @@ def balanced_weight(state: State) -> float:
     return float(np.sqrt(times[rough > 0].sum() / rough.sum())) if rough.any() else 1.0
 
 
-def cool(state: State, descent: Descent, rule: str, lowest: float = 0.0) -> list[Level]:
+def cool_weight(
+    state: State, descent: Descent, rule: str, lowest: float = 0.0
+) -> list[TradeOffPoint]:
     """Lower the weight until ``rule`` can choose, or until it would pass ``lowest``."""
     problem = state.problem
     fold = folds(problem)
     used = fold[:, None] != np.arange(LANES)
     models = np.repeat(state.parameters[:, None], LANES, axis=1)
-    weight, levels = max(6 * balanced_weight(state), lowest), list[Level]()
+    weight, levels = max(6 * balanced_weight(state), lowest), list[TradeOffPoint]()
     kept = Checkpoint(state, descent, rule, lowest)
     state = kept.resumed(state)
     if kept.stored:
         models, weight = kept.stored["models"], float(kept.stored["weight"])
         rows = zip(kept.stored["scores"].tolist(), kept.stored["levels"], strict=True)
-        levels = [Level(own[0], at, *own[1:]) for own, at in rows]
-    while len(levels) < _MOST_LEVELS and weight >= lowest and not _far_enough(levels, rule):
+        levels = [TradeOffPoint(own[0], at, *own[1:]) for own, at in rows]
+    while len(levels) < _MAX_LEVELS and weight >= lowest and not _far_enough(levels, rule):
         for _ in range(3):
             objective = Objective.near(state, weight)
             weights, targets = objective.damped_rows(state, descent.damping * np.eye(LANES)[0])
@@ -88,22 +94,24 @@ def cool(state: State, descent: Descent, rule: str, lowest: float = 0.0) -> list
             state, gain = descent.along(objective, state, steps[:, 0])
             if gain < 0.3:
                 break
-        if problem.shots.max() + 1 >= _FEWEST_SHOTS:
+        if problem.shots.max() + 1 >= _MIN_SHOTS:
             # A trigger error shifts a whole shot, and no model can predict it.
             missed -= (np.bincount(problem.shots, missed) / np.bincount(problem.shots))[
                 problem.shots
             ]
         # The error is measured as the loss measures it, on one scale for Gaussian noise.
         error = np.abs(missed).mean() if problem.robust else np.sqrt(np.mean(missed**2) * 2 / np.pi)
-        levels.append(Level.of(state, weight, float(error)))
+        levels.append(TradeOffPoint.of(state, weight, float(error)))
         weight /= _COOLING
-        scores = [(own.weight, own.chi2, own.roughness, own.prediction) for own in levels]
+        scores = [(own.weight, own.chi2, own.roughness, own.cv_error) for own in levels]
         tried = [own.parameters for own in levels]
         kept.save(state, models=models, weight=weight, scores=scores, levels=tried)
     return levels
 
 
-def choose(levels: list[Level], rule: str, errors_given: bool) -> tuple[Level, str]:
+def choose_weight(
+    levels: list[TradeOffPoint], rule: str, errors_given: bool
+) -> tuple[TradeOffPoint, str]:
     """The level that a rule prefers, and the rule that ``auto`` came to."""
     best = levels[_best_predicting(levels)]
     if rule == "auto":
@@ -125,7 +133,7 @@ def folds(problem: Problem) -> np.ndarray:
     With few shots, each is the only witness of its part of the line, so that leaving it out would
     test extrapolation and choose far too smooth a model.
     """
-    if problem.shots.max() + 1 >= _FEWEST_SHOTS:
+    if problem.shots.max() + 1 >= _MIN_SHOTS:
         return problem.shots % _FOLDS + 1
     order = np.argsort(problem.shots, kind="stable")
     fold = np.empty(len(order), int)
@@ -133,7 +141,7 @@ def folds(problem: Problem) -> np.ndarray:
     return fold
 
 
-def _at_unit_chi2(levels: list[Level]) -> Level:
+def _at_unit_chi2(levels: list[TradeOffPoint]) -> TradeOffPoint:
     """The model where χ² falls through 1, interpolated between two levels."""
     for above, below in zip([levels[0], *levels], levels, strict=False):
         if below.chi2 <= 1:
@@ -144,11 +152,11 @@ def _at_unit_chi2(levels: list[Level]) -> Level:
     return levels[-1]
 
 
-def _best_predicting(levels: list[Level]) -> int:
-    return clearly_least([level.prediction for level in levels], _WORTHWHILE)
+def _best_predicting(levels: list[TradeOffPoint]) -> int:
+    return argmin_with_margin([level.cv_error for level in levels], _WORTHWHILE)
 
 
-def _far_enough(levels: list[Level], rule: str) -> bool:
+def _far_enough(levels: list[TradeOffPoint], rule: str) -> bool:
     if len(levels) < 3:
         return False
     stalled = levels[-1].chi2 > 0.95 * levels[-3].chi2

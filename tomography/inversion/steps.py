@@ -17,9 +17,12 @@ from tomography.inversion.objective import Objective, State, system
 class Stepper(Protocol):
     """Proposes a change to the parameters. A new one is made for each minimisation.
 
-    Attributes:
-        iterations: How many steps to allow.
-        patience: Stop after this many in a row have gained almost nothing.
+    Attributes
+    ----------
+    iterations : int
+        How many steps to allow.
+    patience : int
+        Stop after this many in a row have gained almost nothing.
     """
 
     iterations: int
@@ -49,9 +52,9 @@ class Biconjugate:
     iterations, patience = 20, 1
 
     def __call__(self, objective: Objective, state: State, damping: float) -> np.ndarray:
-        (times, rough, spread), _ = objective.damped_rows(state, damping)
+        (times, rough, std), _ = objective.damped_rows(state, damping)
         free, rows = objective.free(state), state.problem.prior.roughness * rough
-        inverse = sparse.csc_array(rows.T @ rows + sparse.diags_array(spread**2))
+        inverse = sparse.csc_array(rows.T @ rows + sparse.diags_array(std**2))
         symmetric = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
         factors = linalg.splu(inverse, "MMD_AT_PLUS_A", **symmetric)
         data = System([state.modelled.jacobian], [times])
@@ -92,7 +95,7 @@ class LimitedBFGS:
             step -= shares[-1] * turned
         step *= self.scale
         if not self.pairs:
-            return step * min(1.0, 0.1 / np.abs(step / state.problem.prior.spread).max())
+            return step * min(1.0, 0.1 / np.abs(step / state.problem.prior.std).max())
         moved, turned = self.pairs[-1]
         step *= moved @ turned / (turned @ (self.scale * turned))
         for moved, turned in self.pairs:

@@ -1,1 +1,1 @@
-"""Where things are, and the models that give each place a velocity."""
+"""What a velocity model is. Nothing here knows how one is inverted for."""

@@ -8,20 +8,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomography.arrays import unique_rows
 from tomography.errors import DataError
-from tomography.models.frame import Frame
-from tomography.models.layout import Layout
-from tomography.models.mesh import Mesh
+from tomography.geometry.acquisition import Acquisition
+from tomography.geometry.frame import Frame
+from tomography.geometry.mesh import Mesh
+from tomography.geometry.phases import Phases
 from tomography.models.regular import WaveModel
-from tomography.phases import Phases
 from tomography.rays.lattice import Lattice, spacing_for
 from tomography.rays.paths import Rays
+from tomography.utils.arrays import unique_rows
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_NODES = 4e6
+_MAX_NODES = 4e6
 # By default the weathering ends at this share of the velocity below it.
 BASE_SHARE = 0.75
 
@@ -30,16 +31,26 @@ BASE_SHARE = 0.75
 class GridModel:
     """Velocities at the nodes of a mesh that hangs from the ground. Slowness is linear between.
 
-    Attributes:
-        frame: Where the mesh lies on the map.
-        mesh: The nodes, shaped ``[depth, x]`` or ``[depth, y, x]``.
-        velocity: In m/s at each node.
-        coverage: The length of ray at each node, in metres.
-        deviation: The standard deviation of ln(velocity), which is the relative error if small.
-        time_deviation: That of the vertical time from the ground to each node, in seconds.
-        investigated: The depth of investigation under each column, in metres.
-        spacing: Of the regular grid on which time fields are solved, in metres.
-        straight: Whether the model was made, and so predicts, with straight rays.
+    Attributes
+    ----------
+    frame : Frame
+        Where the mesh lies on the map.
+    mesh : Mesh
+        The nodes, shaped ``[depth, x]`` or ``[depth, y, x]``.
+    velocity : numpy.ndarray
+        In m/s at each node.
+    coverage : numpy.ndarray
+        The length of ray at each node, in metres.
+    deviation : numpy.ndarray
+        The standard deviation of ln(velocity), which is the relative error if small.
+    time_deviation : numpy.ndarray
+        That of the vertical time from the ground to each node, in seconds.
+    investigated : numpy.ndarray
+        The depth of investigation under each column, in metres.
+    spacing : float
+        Of the regular grid on which time fields are solved, in metres.
+    straight : bool
+        Whether the model was made, and so predicts, with straight rays.
     """
 
     frame: Frame
@@ -59,36 +70,68 @@ class GridModel:
         return self.frame.to_map(nodes.reshape(-1, nodes.shape[-1])).reshape(*nodes.shape[:-1], 3)
 
     def velocity_at(self, points: ArrayLike) -> np.ndarray:
-        """The velocity at map positions ``[n, 3]``. Beyond the mesh, its edge carries on."""
+        """Return the velocity at some positions. Beyond the mesh, its edge carries on.
+
+        Parameters
+        ----------
+        points : array_like
+            The x, y and elevation of each, in metres, shaped ``[point, 3]``.
+
+        Returns
+        -------
+        numpy.ndarray
+            In m/s.
+
+        Examples
+        --------
+        >>> fbpick.read_model("out").velocity_at([[40, 0, -2], [40, 0, -10]]).round(-2)
+        array([ 600., 2400.])
+        """
         local = self.frame.to_local(np.atleast_2d(np.asarray(points, float)))
         return 1 / self.mesh.sample(1 / self.velocity, local)
 
     def traveltimes(self, sources: ArrayLike, receivers: ArrayLike) -> np.ndarray:
-        """The first-arrival time for each pair of map positions, both shaped ``[pair, 3]``."""
-        layout = self.placed(sources, receivers)
-        return self.phase_times(layout, Phases.first(len(layout)))
+        """Return the first-arrival time between each source and its receiver.
 
-    def phase_times(self, layout: Layout, phases: Phases) -> np.ndarray:
+        Parameters
+        ----------
+        sources : array_like
+            The x, y and elevation of each, in metres, shaped ``[pair, 3]``. One may serve all.
+        receivers : array_like
+            The same for the receivers.
+
+        Returns
+        -------
+        numpy.ndarray
+            In seconds.
+
+        Examples
+        --------
+        >>> fbpick.read_model("out").traveltimes([0, 0, 0], [[6, 0, 0], [60, 0, 0]]).round(3)
+        array([0.01 , 0.048])
+        """
+        acquisition = self.placed(sources, receivers)
+        return self.phase_times(acquisition, Phases.first(len(acquisition)))
+
+    def phase_times(self, acquisition: Acquisition, phases: Phases) -> np.ndarray:
         """The time of each `placed` pair's phase; NaN where the model has no such arrival."""
-        times, rows = np.full(len(layout), np.nan), np.flatnonzero(phases.refracted)
+        times, rows = np.full(len(acquisition), np.nan), np.flatnonzero(phases.refracted)
         if len(rows):
-            times[rows] = self._first_arrivals(layout.take(rows))
+            times[rows] = self._first_arrivals(acquisition.take(rows))
         return times
 
-    def _first_arrivals(self, layout: Layout) -> np.ndarray:
-        mesh, slowness = self._reaching(layout.stations)
-        spacing = (
-            self.spacing if mesh is self.mesh else spacing_for(mesh, self.spacing, _MOST_NODES)
-        )
-        return Rays(Lattice(mesh, spacing), layout).times(slowness, self.straight)
+    def _first_arrivals(self, acquisition: Acquisition) -> np.ndarray:
+        mesh, slowness = self._reaching(acquisition.stations)
+        spacing = self.spacing if mesh is self.mesh else spacing_for(mesh, self.spacing, _MAX_NODES)
+        return Rays(Lattice(mesh, spacing), acquisition).times(slowness, self.straight)
 
-    def placed(self, sources: ArrayLike, receivers: ArrayLike) -> Layout:
+    def placed(self, sources: ArrayLike, receivers: ArrayLike) -> Acquisition:
         """Pairs of map positions in this model's frame, and under its ground."""
         ends = np.broadcast_arrays(
             *(np.atleast_2d(np.asarray(e, float)) for e in (sources, receivers))
         )
         self.require_near(unique_rows(np.vstack(ends))[0])
-        return Layout.within(self.frame, self.mesh.ground, *ends)
+        return Acquisition.within(self.frame, self.mesh.ground, *ends)
 
     def require_near(self, points: np.ndarray) -> None:
         """Raise if map positions are so far from the model that their coordinates must differ."""
@@ -121,17 +164,62 @@ class GridModel:
     def to_deepwave(
         self, spacing: float, depth: float | None = None, air: float | None = None
     ) -> WaveModel:
-        """The velocity on a regular grid, down to ``depth`` below the ground or the model's base.
+        """Return the velocity on a regular grid, as Deepwave takes it.
 
-        Above the ground it is ``air``; by default the ground's carries on, which reflects nothing.
+        Parameters
+        ----------
+        spacing : float
+            The distance between nodes, in metres.
+        depth : float, optional
+            How far below the ground the grid reaches. By default, as far as the model.
+        air : float, optional
+            The velocity above the ground. By default the ground's carries on, which reflects
+            nothing.
+
+        Returns
+        -------
+        WaveModel
+            It has the tensors ``velocity`` and ``below_ground``, and converts positions.
+
+        Examples
+        --------
+        >>> grid = fbpick.read_model("out").to_deepwave(2.0)
+        >>> grid.velocity.dtype
+        torch.float32
         """
         return WaveModel.of(self, spacing, depth, air)
 
-    def plot(self) -> Figure:
-        """Draw the section, or slices in 3-D, in a new pyplot figure."""
-        from tomography.models.plotting import show
+    def plot(
+        self, quantity: str = "velocity", *, ax: Axes | None = None, depth: float | None = None
+    ) -> Figure:
+        """Draw the model, blank below the depth that the rays reach.
 
-        return show(self)
+        Parameters
+        ----------
+        quantity : str
+            ``velocity``, ``deviation`` or ``coverage``.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. A 3-D model then gets one section, along its length through the column
+            with the most rays. By default there is a new pyplot figure, with several slices in 3-D.
+        depth : float, optional
+            For a 3-D model, draw the slice at this many metres below the ground.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn in.
+
+        Examples
+        --------
+        >>> from matplotlib import pyplot
+        >>> figure, (top, bottom) = pyplot.subplots(2, layout="constrained")
+        >>> model = fbpick.read_model("out")
+        >>> model.plot(ax=top) is model.plot("deviation", ax=bottom) is figure
+        True
+        """
+        from tomography.models.plotting import plot_model
+
+        return plot_model(self, quantity, ax, depth)
 
     def _reaching(self, points: np.ndarray) -> tuple[Mesh, np.ndarray]:
         """The mesh and its slowness, with the edges carried on as far as the local points."""

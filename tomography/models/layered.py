@@ -6,22 +6,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tomography.gli.columns import Columns, Plan
-from tomography.gli.operator import HeadWaves
+from tomography.geometry.acquisition import Acquisition
+from tomography.geometry.columns import ColumnGrid, LayerColumns
 from tomography.models.grid import GridModel
-from tomography.models.layout import Layout
+from tomography.rays.head_waves import HeadWaves
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LayeredModel(GridModel):
     """Layers, and their picture on a mesh. Arrays here are ``[layer, *columns]``.
 
-    Attributes:
-        bases: The depth of every layer's base but the last, in metres.
-        base_deviation: Their standard deviations.
-        layer_velocity: In m/s.
-        head_waves: If not 0, times come from the layers as in GLI and not from the mesh, and
-            velocities were solved for at every so many columns.
+    Attributes
+    ----------
+    bases : numpy.ndarray
+        The depth of every layer's base but the last, in metres.
+    base_deviation : numpy.ndarray
+        Their standard deviations.
+    layer_velocity : numpy.ndarray
+        In m/s.
+    head_waves : int
+        If not 0, times come from the layers as in GLI and not from the mesh, and
+        velocities were solved for at every so many columns.
     """
 
     bases: np.ndarray
@@ -29,17 +34,17 @@ class LayeredModel(GridModel):
     layer_velocity: np.ndarray
     head_waves: int = 0
 
-    def _first_arrivals(self, layout: Layout) -> np.ndarray:
+    def _first_arrivals(self, acquisition: Acquisition) -> np.ndarray:
         if not self.head_waves:
-            return super()._first_arrivals(layout)
-        columns = Columns(
-            Plan(self.mesh.ground, self.mesh.level), self.head_waves, len(self.layer_velocity)
+            return super()._first_arrivals(acquisition)
+        columns = LayerColumns(
+            ColumnGrid(self.mesh.ground, self.mesh.level), self.head_waves, len(self.layer_velocity)
         )
         coarse = self.layer_velocity[
             :, *[slice(None, None, self.head_waves)] * len(self.mesh.level)
         ]
         parameters = np.log(np.append(np.diff(self.bases, axis=0, prepend=0), 1 / coarse))
-        return HeadWaves(columns, layout).times(parameters)
+        return HeadWaves(columns, acquisition).times(parameters)
 
     def weathering(self, base_velocity: float | None = None) -> tuple[np.ndarray, float]:
         """By default the weathering is every layer but the last."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,6 +11,8 @@ from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from tomography.errors import DataError
 
 if TYPE_CHECKING:
     from tomography.models.grid import GridModel
@@ -50,11 +52,29 @@ def coverage(model: GridModel) -> Quantity:
     return Quantity(values, "Ray length at a node (m)", "Blues", LogNorm(top / 300, top))
 
 
-def show(model: GridModel) -> Figure:
-    """The velocity in a new pyplot figure."""
-    from matplotlib import pyplot
+QUANTITIES = {"velocity": velocity, "deviation": deviation, "coverage": coverage}
 
-    return draw(pyplot.figure(), model, velocity(model))
+
+def plot_model(model: GridModel, name: str, axes: Axes | None, depth: float | None) -> Figure:
+    """See `GridModel.plot`."""
+    if name not in QUANTITIES:
+        raise DataError(f"the quantity must be one of {', '.join(QUANTITIES)}, not {name!r}")
+    if depth is not None and not (model.frame.ndim == 3 and 0 <= depth <= model.mesh.depths[-1]):
+        raise DataError("a depth slice needs a 3-D model, and a depth within it")
+    quantity = QUANTITIES[name](model)
+    if axes is None:
+        from matplotlib import pyplot
+
+        if depth is None:
+            return draw(pyplot.figure(), model, quantity)
+        axes = pyplot.figure().add_subplot()
+    if depth is not None:
+        image = _depth_slice(axes, model, quantity, depth)
+    else:
+        through = None if model.frame.ndim == 2 else (0, _best_covered(model))
+        image, _ = _section(axes, model, quantity, through)
+    _colour_bar(axes.figure, image, axes.inset_axes((1.02, 0, 0.02, 1)), quantity)
+    return cast(Figure, axes.figure.figure)
 
 
 def draw(
@@ -80,12 +100,16 @@ def fill(
             axes.plot(*stations.T, "k.", markersize=2.5)
     else:
         image, scale = _slices(figure, model, quantity, stations)
-    bar = figure.colorbar(image, scale, label=quantity.label)
+    _colour_bar(figure, image, scale, quantity)
+    return size
+
+
+def _colour_bar(figure: FigureBase, image: Any, axes: Axes, quantity: Quantity) -> None:
+    bar = figure.colorbar(image, axes, label=quantity.label)
     if isinstance(quantity.norm, LogNorm):
         bar.ax.yaxis.set_major_locator(_ticks(quantity.norm))
         bar.ax.yaxis.set_minor_locator(NullLocator())
         bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    return size
 
 
 def set_margins(
@@ -162,36 +186,43 @@ def _section(
     note = f"; heights stretched {stretch} times" if stretch > 1 else ""
     axes.set(xlabel=f"{name} (m){note}", ylabel="Elevation (m)", aspect=stretch)
     in_km_if_long(axes.xaxis, axes.yaxis)
+    if through:
+        axes.set_title(f"Section at {'yx'[axis]} = {point[1 - axis]:z.0f} m")
     return image, height * stretch
+
+
+def _best_covered(model: GridModel) -> np.ndarray:
+    """The local x and y of the column with the most rays."""
+    return model.mesh.columns.reshape(-1, 2)[model.coverage.sum(axis=0).argmax()]
+
+
+def _depth_slice(axes: Axes, model: GridModel, quantity: Quantity, depth: float) -> Any:
+    x, y = (np.linspace(axis[0], axis[-1], _PIXELS // 3) for axis in model.mesh.level)
+    level = np.stack(np.meshgrid(x, y), axis=-1)
+    values = _masked(model, quantity, level, np.full(level.shape[:2], depth))
+    extent = x[0], x[-1], y[0], y[-1]
+    image = axes.imshow(values, quantity.colours, quantity.norm, origin="lower", extent=extent)
+    title = f"{float(f'{depth:.3g}'):g} m below ground"
+    axes.set(title=title, xlabel="Local x (m)", ylabel="Local y (m)")
+    in_km_if_long(axes.xaxis, axes.yaxis)
+    return image
 
 
 def _slices(
     figure: FigureBase, model: GridModel, quantity: Quantity, stations: np.ndarray | None
 ) -> Any:
-    mesh = model.mesh
     edges = {"left": 0.07, "right": 0.88, "bottom": 0.08, "top": 0.95}
     grid = figure.add_gridspec(2, 6, wspace=1.0, hspace=0.25, **edges)
-    busiest = mesh.columns.reshape(-1, 2)[model.coverage.sum(axis=0).argmax()]
-    x, y = (np.linspace(axis[0], axis[-1], _PIXELS // 3) for axis in mesh.level)
-    level = np.stack(np.meshgrid(x, y), axis=-1)
+    centre = _best_covered(model)
     deep = np.quantile(model.investigated[model.investigated > 0], 0.75)
     for number, depth in enumerate(deep * np.array([0.12, 0.4, 0.8])):
         axes = figure.add_subplot(grid[0, 2 * number : 2 * number + 2])
-        values = _masked(model, quantity, level, np.full(level.shape[:2], depth))
-        extent = x[0], x[-1], y[0], y[-1]
-        axes.imshow(values, quantity.colours, quantity.norm, origin="lower", extent=extent)
+        _depth_slice(axes, model, quantity, depth)
         if stations is not None:
             axes.plot(*stations[:, :2].T, "k.", markersize=1.2)
-        axes.axhline(busiest[1], color="0.3", linewidth=0.5)
-        axes.axvline(busiest[0], color="0.3", linewidth=0.5)
-        axes.set(
-            title=f"{float(f'{depth:.3g}'):g} m below ground",
-            xlabel="Local x (m)",
-            ylabel="Local y (m)",
-        )
-        in_km_if_long(axes.xaxis, axes.yaxis)
+        axes.axhline(centre[1], color="0.3", linewidth=0.5)
+        axes.axvline(centre[0], color="0.3", linewidth=0.5)
     for axis in (0, 1):
         axes = figure.add_subplot(grid[1, 3 * axis : 3 * axis + 3])
-        image, _ = _section(axes, model, quantity, (axis, busiest))
-        axes.set_title(f"Section at {'yx'[axis]} = {busiest[1 - axis]:z.0f} m")
+        image, _ = _section(axes, model, quantity, (axis, centre))
     return image, figure.add_axes((0.9, 0.2, 0.018, 0.6))

@@ -9,17 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tomography.errors import DataError
-from tomography.models.frame import Frame
-from tomography.models.mesh import Mesh
+from tomography.geometry.frame import Frame
+from tomography.geometry.mesh import Mesh
 from tomography.rays.lattice import Lattice
 
 if TYPE_CHECKING:
     from tomography.models.grid import GridModel
 
-_MOST_NODES = 3e7
+_MAX_NODES = 3e7
 
 
-def regular(
+def regular_grid(
     model: GridModel, spacing: float, low: np.ndarray, high: np.ndarray, depth: float
 ) -> tuple[Lattice, np.ndarray]:
     """A lattice between two horizontal corners and to a depth, and its slowness.
@@ -28,8 +28,8 @@ def regular(
     """
     if not (0 < spacing < np.inf and 0 < depth < np.inf):
         raise DataError("the cell and the depth must be positive numbers of metres")
-    if np.prod((high - low) / spacing + 1) * depth / spacing > _MOST_NODES:
-        raise DataError(f"cells of {spacing:g} m make more than {_MOST_NODES:,.0f} nodes")
+    if np.prod((high - low) / spacing + 1) * depth / spacing > _MAX_NODES:
+        raise DataError(f"cells of {spacing:g} m make more than {_MAX_NODES:,.0f} nodes")
     level = tuple(np.array([a, max(b, a + spacing)]) for a, b in zip(low, high, strict=True))
     lattice = Lattice(Mesh(model.mesh.ground, np.array([0.0, depth]), level), spacing)
     slowness = np.full(lattice.solid.shape, np.inf, np.float32)
@@ -42,10 +42,14 @@ def regular(
 class WaveModel:
     """A model as Deepwave takes it.
 
-    Attributes:
-        velocity: A tensor in m/s, shaped ``[z, (y,) x]`` with z running down.
-        spacing: Between its nodes, in metres.
-        below_ground: A tensor that is False in the air, for masking a gradient.
+    Attributes
+    ----------
+    velocity : Any
+        A tensor in m/s, shaped ``[z, (y,) x]`` with z running down.
+    spacing : float
+        Between its nodes, in metres.
+    below_ground : Any
+        A tensor that is False in the air, for masking a gradient.
     """
 
     velocity: Any
@@ -62,7 +66,7 @@ class WaveModel:
         import torch
 
         low, high = np.transpose([axis[[0, -1]] for axis in model.mesh.level])
-        lattice, grid = regular(model, spacing, low, high, depth or model.mesh.depths[-1])
+        lattice, grid = regular_grid(model, spacing, low, high, depth or model.mesh.depths[-1])
         points = lattice.points(np.indices(grid.shape).reshape(grid.ndim, -1).T)
         below = (model.mesh.ground.depth_of(points) > -0.5 * spacing).reshape(grid.shape)
         velocity = 1 / model.mesh.sample(1 / model.velocity, points).reshape(grid.shape)

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tomography.errors import DataError
+from tomography.geometry.acquisition import Acquisition
 from tomography.models.grid import GridModel
-from tomography.models.layout import Layout
 
 if TYPE_CHECKING:
-    from tomography.series.basis import Basis
+    from tomography.models.series_basis import Basis
 
 # A series is used this share of its box beyond the box's edges.
 _MARGIN = 0.03
@@ -21,10 +21,12 @@ _MARGIN = 0.03
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SeriesModel(GridModel):
-    """The mesh pictures the series' slowness. See `tomography.series.basis.Basis`.
+    """The mesh pictures the series' slowness. See `tomography.models.series_basis.Basis`.
 
-    Attributes:
-        factor: ``F``, where the coefficients' posterior covariance is ``F Fᵀ``.
+    Attributes
+    ----------
+    factor : numpy.ndarray
+        ``F``, where the coefficients' posterior covariance is ``F Fᵀ``.
     """
 
     box: np.ndarray
@@ -33,7 +35,25 @@ class SeriesModel(GridModel):
     factor: np.ndarray
 
     def traveltime_deviations(self, sources: ArrayLike, receivers: ArrayLike) -> np.ndarray:
-        """The posterior standard deviation of each of `traveltimes`, in seconds."""
+        """Return the posterior standard deviation of each of `traveltimes`.
+
+        Parameters
+        ----------
+        sources : array_like
+            The x, y and elevation of each, in metres, shaped ``[pair, 3]``. One may serve all.
+        receivers : array_like
+            The same for the receivers.
+
+        Returns
+        -------
+        numpy.ndarray
+            In seconds.
+
+        Examples
+        --------
+        >>> fbpick.read_model("series.nc").traveltime_deviations([600, 0, 0], [0, 0, -500]) < 0.001
+        array([ True])
+        """
         return np.linalg.norm(self._at(self.placed(sources, receivers), self.factor), axis=1)
 
     def tables(self, stations: np.ndarray, x: np.ndarray, z: np.ndarray) -> np.ndarray:
@@ -44,12 +64,12 @@ class SeriesModel(GridModel):
         found[:, ~self._inside(np.stack(np.meshgrid(x, z), axis=-1))] = np.nan
         return found
 
-    def _first_arrivals(self, layout: Layout) -> np.ndarray:
-        return self._at(layout, self.coefficients)
+    def _first_arrivals(self, acquisition: Acquisition) -> np.ndarray:
+        return self._at(acquisition, self.coefficients)
 
-    def _at(self, layout: Layout, coefficients: np.ndarray) -> np.ndarray:
-        found = self._basis.evaluate(coefficients, layout.sources, layout.receivers)
-        found[~(self._inside(layout.sources) & self._inside(layout.receivers))] = np.nan
+    def _at(self, acquisition: Acquisition, coefficients: np.ndarray) -> np.ndarray:
+        found = self._basis.evaluate(coefficients, acquisition.sources, acquisition.receivers)
+        found[~(self._inside(acquisition.sources) & self._inside(acquisition.receivers))] = np.nan
         return found
 
     def _inside(self, points: np.ndarray) -> np.ndarray:
@@ -58,6 +78,6 @@ class SeriesModel(GridModel):
 
     @property
     def _basis(self) -> Basis:
-        from tomography.series.basis import Basis
+        from tomography.models.series_basis import Basis
 
         return Basis(self.box, tuple(self.orders.tolist()))

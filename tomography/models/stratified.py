@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tomography.errors import DataError
-from tomography.layers.arrivals import Arrivals
-from tomography.layers.strata import Strata
+from tomography.geometry.acquisition import Acquisition
+from tomography.geometry.phases import Phases
 from tomography.models.grid import GridModel
 from tomography.models.layered import LayeredModel
-from tomography.models.layout import Layout
-from tomography.phases import Phases
+from tomography.rays.triangles.arrivals import Arrivals
+from tomography.rays.triangles.strata import Strata
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -27,10 +27,10 @@ class StrataModel(LayeredModel):
         local = self.frame.to_local(np.atleast_2d(np.asarray(points, float)))
         return self.strata.velocity(None, local)
 
-    def phase_times(self, layout: Layout, phases: Phases) -> np.ndarray:
+    def phase_times(self, acquisition: Acquisition, phases: Phases) -> np.ndarray:
         """The time of each pair's phase; NaN where no ray arrives."""
-        require_surface_receivers(layout)
-        found = Arrivals(self.strata, layout, phases)
+        require_surface_receivers(acquisition)
+        found = Arrivals(self.strata, acquisition, phases)
         return np.where(found.traced, found.times, np.nan)
 
     def weathering(self, base_velocity: float | None = None) -> tuple[np.ndarray, float]:
@@ -38,9 +38,12 @@ class StrataModel(LayeredModel):
         return GridModel.weathering(self, base_velocity)
 
 
-def require_surface_receivers(layout: Layout) -> None:
+def require_surface_receivers(acquisition: Acquisition) -> None:
     """Rays are traced to the ground, and carried back as plane waves to receivers just under it."""
-    if layout.ground.depth_of(layout.geophones[0]).max() > 0.02 * layout.offsets.max():
+    if (
+        acquisition.ground.depth_of(acquisition.geophones[0]).max()
+        > 0.02 * acquisition.offsets.max()
+    ):
         raise DataError(
             "rays through layers end at the model's top, and some receivers lie far below it. "
             "Check the elevations; for sea-floor receivers, swap them with the sources"

@@ -2,10 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from tomography.lazy import lazy_names
+from tomography.utils.lazy import lazy_names
 
 if TYPE_CHECKING:
     from tomography.rays.tables import table
+else:
+    __getattr__, __dir__ = lazy_names(__name__, dict.fromkeys(["table"], "tomography.rays.tables"))
 
 __all__ = ["table"]
-__getattr__ = lazy_names(__name__, {"table": "tomography.rays.tables"})

@@ -6,7 +6,7 @@ import numpy as np
 
 from tomography.eikonal.fields import field_gradients
 from tomography.rays.paths import Rays
-from tomography.threads import in_threads
+from tomography.utils.threads import thread_map
 
 
 def adjoint_gradient(rays: Rays, slowness: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -29,4 +29,4 @@ def adjoint_gradient(rays: Rays, slowness: np.ndarray, weights: np.ndarray) -> n
         np.add.at(by_node.ravel(), nodes, shares * by_source[:, None])
         return lattice.from_mesh.T @ by_node[lattice.solid]
 
-    return np.sum(in_threads(block_gradient, rays.blocks), axis=0, dtype=float)
+    return np.sum(thread_map(block_gradient, rays.blocks), axis=0, dtype=float)

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.interpolate import BSpline
 
-from tomography.compiling import compiled
 from tomography.rays.paths import Rays, in_3d
 from tomography.rays.tracing import cell_of
-from tomography.threads import in_threads
+from tomography.utils.compiling import compiled
+from tomography.utils.threads import thread_map
 
 _CONTROLS, _POINTS = 24, 127
 _PROFILES = 9
@@ -27,7 +27,7 @@ class BentRays(Rays):
         """Lengths in metres, ``[pick, node]``, for the mesh's slowness; straight rays for None."""
         if slowness is None:
             return super().paths(None)
-        lattice, mesh, layout = self.lattice, self.lattice.mesh, self.layout
+        lattice, mesh, acquisition = self.lattice, self.lattice.mesh, self.acquisition
         grid = np.nan_to_num(lattice.filled(slowness), posinf=2 * slowness.max())
         grid = grid.reshape(len(grid), -1, grid.shape[-1]).astype(float)
         knots = np.pad(np.linspace(0, 1, _CONTROLS - 2), 3, "edge")
@@ -38,7 +38,7 @@ class BentRays(Rays):
         smoothing = spline @ np.linalg.pinv(spline)
 
         def of_some(rows: np.ndarray) -> sparse.csr_array:
-            ends = np.stack([layout.sources[rows], layout.receivers[rows]], axis=1)
+            ends = np.stack([acquisition.sources[rows], acquisition.receivers[rows]], axis=1)
             start = smoothing @ self._initial(ends, slowness)
             start[:, [0, -1]] = ends
             cells = in_3d(lattice.cells(start.reshape(-1, ends.shape[-1])))
@@ -50,8 +50,8 @@ class BentRays(Rays):
             along = sparse.csr_array((lengths, np.arange(len(lengths)), starts))
             return along @ mesh.interpolation(middles[:, :-1], mesh.ground.depth_of(middles))
 
-        pieces = np.array_split(np.arange(len(layout)), 1 + len(layout) // _RAYS_AT_ONCE)
-        return sparse.vstack(in_threads(of_some, pieces), format="csr")
+        pieces = np.array_split(np.arange(len(acquisition)), 1 + len(acquisition) // _RAYS_AT_ONCE)
+        return sparse.vstack(thread_map(of_some, pieces), format="csr")
 
     def _initial(self, ends: np.ndarray, slowness: np.ndarray) -> np.ndarray:
         """The fastest refracted path in the ground's mean profile between each pair of ends."""

@@ -4,9 +4,10 @@ A ray is ``(x, z, angle, Q, P)``. The angle runs from straight down towards grea
 distance to the ray that left one radian away, which is the geometrical spreading in the plane, and
 ``P / Q`` is the second derivative of time across the ray.
 
-Notes:
-    With ``g`` the log slowness and ``n`` the ray's normal, the rates in time are
-    ``angle' = v g_n``, ``Q' = v² P`` and ``P' = (g_nn - g_n²) Q``.
+Notes
+-----
+With ``g`` the log slowness and ``n`` the ray's normal, the rates in time are
+``angle' = v g_n``, ``Q' = v² P`` and ``P' = (g_nn - g_n²) Q``.
 """
 
 from __future__ import annotations
@@ -15,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from tomography.compiling import compiled, inlined
 from tomography.rays.spline import Spline, sample
+from tomography.utils.compiling import compiled, inlined
 
 
 @compiled

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from tomography.arrays import unique_rows
 from tomography.errors import DataError
 from tomography.rays.paths import Rays
+from tomography.utils.arrays import unique_rows
 
-_MOST_ENTRIES = 1e8
+_MAX_ENTRIES = 1e8
 _THIN_SHARE = 0.1
 
 
@@ -18,14 +18,15 @@ def fresnel_kernels(
 ) -> sparse.csr_array:
     """Path lengths ``[pick, node]`` spread over the first Fresnel volume of each ray.
 
-    Notes:
-        A node that a wave can visit with a detour of ``Δt`` has the weight ``1 - 2 f Δt``, or none
-        beyond half a period. Each row is scaled to give the same time as the thin ray. A tenth of
-        the thin ray stays, because a narrow volume can slip between the nodes.
+    Notes
+    -----
+    A node that a wave can visit with a detour of ``Δt`` has the weight ``1 - 2 f Δt``, or none
+    beyond half a period. Each row is scaled to give the same time as the thin ray. A tenth of
+    the thin ray stays, because a narrow volume can slip between the nodes.
     """
-    lattice, layout, mesh = rays.lattice, rays.layout, rays.lattice.mesh
+    lattice, acquisition, mesh = rays.lattice, rays.acquisition, rays.lattice.mesh
     grid = lattice.filled(slowness)
-    stations, index = unique_rows(np.vstack([layout.sources, layout.receivers]))
+    stations, index = unique_rows(np.vstack([acquisition.sources, acquisition.receivers]))
     places = lattice.cells(np.vstack([mesh.nodes.reshape(mesh.size, -1), stations]))
     nodes, shares = lattice.corners(places)
     fields = np.empty((len(stations), len(places)), np.float32)
@@ -36,7 +37,9 @@ def fresnel_kernels(
     sources, receivers = index.reshape(2, -1)
     thin = paths @ slowness.astype(np.float32)
     rows, entries = [], 0
-    for picks in np.array_split(np.arange(len(layout)), 1 + len(layout) * mesh.size // 2**22):
+    for picks in np.array_split(
+        np.arange(len(acquisition)), 1 + len(acquisition) * mesh.size // 2**22
+    ):
         detour = fields[sources[picks], : mesh.size] + fields[receivers[picks], : mesh.size]
         detour -= fields[sources[picks], mesh.size + receivers[picks]][:, None]
         weight = np.clip(1 - 2 * frequency * detour, 0, 1) * mesh.volumes.ravel()
@@ -45,6 +48,6 @@ def fresnel_kernels(
         weight *= (share * thin[picks] / np.maximum(total, 1e-300))[:, None]
         rows.append(sparse.csr_array(weight) + paths[picks] * (1 - share)[:, None])
         entries += rows[-1].nnz
-        if entries > _MOST_ENTRIES:
+        if entries > _MAX_ENTRIES:
             raise DataError("the Fresnel volumes do not fit in memory; use thin rays")
     return sparse.vstack(rows, format="csr", dtype=np.float32)

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from tomography.compiling import compiled, inlined
 from tomography.rays.dynamic import advance, launched
 from tomography.rays.spline import MARGIN, Spline, sample
+from tomography.utils.compiling import compiled, inlined
 
 # A wavefront gets a new ray between two that are this many cells, or radians, apart.
 _GAP, _TURN = 1.5, 0.1
 # Rays further apart than this many cells have a shadow between them.
 _SHADOW = 12.0
-_MOST_RAYS = 20_000
+_MAX_RAYS = 20_000
 # Times closer than this share of a step are one arrival.
 _SAME = 0.1
 
@@ -122,7 +122,7 @@ def front(
                     corners.append(last_corner)
                     joined.append(False)
                 parted = gap > _GAP or (abs(ray[2] - last[2]) > _TURN and gap > 0.1)
-                if insert and parted and len(old) < _MOST_RAYS:
+                if insert and parted and len(old) < _MAX_RAYS:
                     rays.append(_between(last, ray))
                     corners.append(_corner(s, rays[-1], time))
                     joined.append(True)

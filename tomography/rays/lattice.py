@@ -7,7 +7,7 @@ from copy import copy
 import numpy as np
 
 from tomography.eikonal.fields import time_fields
-from tomography.models.mesh import Mesh
+from tomography.geometry.mesh import Mesh
 
 # The top velocity carries on this many cells into the air, so that a station always has rock at
 # the corners of its cell.

@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from tomography.arrays import members
 from tomography.eikonal.fields import lanes_for, near_together
-from tomography.models.layout import Layout
+from tomography.geometry.acquisition import Acquisition
 from tomography.rays.lattice import Lattice
 from tomography.rays.tracing import descend, downhill, trace
-from tomography.threads import in_threads
+from tomography.utils.arrays import group_indices
+from tomography.utils.threads import thread_map
 
 _Rows = tuple[np.ndarray, np.ndarray, np.ndarray]
 # Some starts, and the stops of each.
@@ -22,27 +22,28 @@ _Ends = tuple[np.ndarray, list[np.ndarray]]
 class Rays:
     """Thin rays between the pairs of a layout, solved from whichever end has fewer stations.
 
-    Notes:
-        A time is ``G s``, the slowness summed along the ray, and by Fermat's principle ``G`` is
-        also its derivative (Law 3.4). The same principle makes that sum far less sensitive to the
-        lattice's spacing than the time field that guided the ray.
+    Notes
+    -----
+    A time is ``G s``, the slowness summed along the ray, and by Fermat's principle ``G`` is
+    also its derivative (Law 3.4). The same principle makes that sum far less sensitive to the
+    lattice's spacing than the time field that guided the ray.
     """
 
-    def __init__(self, lattice: Lattice, layout: Layout) -> None:
-        self.lattice, self.layout = lattice, layout
-        swapped = len(layout.geophones[0]) < len(layout.shots[0])
-        starts, owner = layout.geophones if swapped else layout.shots
+    def __init__(self, lattice: Lattice, acquisition: Acquisition) -> None:
+        self.lattice, self.acquisition = lattice, acquisition
+        swapped = len(acquisition.geophones[0]) < len(acquisition.shots[0])
+        starts, owner = acquisition.geophones if swapped else acquisition.shots
         self.starts = lattice.cells(starts)
-        self.stops = lattice.cells(layout.sources if swapped else layout.receivers)
-        self.picks = members(owner)
+        self.stops = lattice.cells(acquisition.sources if swapped else acquisition.receivers)
+        self.picks = group_indices(owner)
         self.blocks = near_together(self.starts, lanes_for(len(starts), np.dtype(np.float32)))
 
     def paths(self, slowness: np.ndarray | None) -> sparse.csr_array:
         """Lengths in metres, ``[pick, node]``, for the mesh's slowness; straight rays for None."""
         grid = None if slowness is None else self.lattice.filled(slowness)
         pieces = [self._ends(block) for block in self.blocks]
-        found = list(self.layout.mapper(partial(_traced, self.lattice, grid), pieces))
-        counts = np.zeros(len(self.layout), np.int64)
+        found = list(self.acquisition.mapper(partial(_traced, self.lattice, grid), pieces))
+        counts = np.zeros(len(self.acquisition), np.int64)
         for block, rows in zip(self.blocks, found, strict=True):
             for start, (own, _, _) in zip(block, rows, strict=True):
                 counts[self.picks[start]] = own
@@ -62,7 +63,7 @@ class Rays:
     def times(self, slowness: np.ndarray, straight: bool = False) -> np.ndarray:
         """The time along each ray. Only a few shots' paths are in memory at once."""
         grid = None if straight else self.lattice.filled(slowness)
-        times = np.zeros(len(self.layout))
+        times = np.zeros(len(self.acquisition))
         per_cell = slowness.ravel() * self.lattice.spacing
 
         def sum_block(block: np.ndarray) -> None:
@@ -71,10 +72,10 @@ class Rays:
                 running = np.append(0.0, np.cumsum(lengths * per_cell[nodes]))
                 times[self.picks[start]] = np.diff(running[np.append(0, np.cumsum(own))])
 
-        in_threads(sum_block, self.blocks)
+        thread_map(sum_block, self.blocks)
         return times
 
-    def courses(self, slowness: np.ndarray) -> list[np.ndarray]:
+    def ray_paths(self, slowness: np.ndarray) -> list[np.ndarray]:
         """Local points along each ray, to be drawn. They come in no particular order."""
         lattice, found = self.lattice, []
         grid = lattice.filled(slowness)
@@ -115,7 +116,7 @@ def in_3d(cells: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(np.insert(cells, 1, 0.0, axis=1) if cells.shape[1] == 2 else cells)
 
 
-def scaled(paths: sparse.csr_array, by_column: np.ndarray) -> sparse.csr_array:
+def scale_columns(paths: sparse.csr_array, by_column: np.ndarray) -> sparse.csr_array:
     """Multiply each column of a matrix in place, a piece at a time to spare memory."""
     factors = by_column.astype(paths.dtype).ravel()
     for first in range(0, paths.nnz, 1 << 20):

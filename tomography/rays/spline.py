@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage, sparse
 
-from tomography.compiling import compiled, inlined
+from tomography.utils.compiling import compiled, inlined
 
 # Knots beyond the ground and the first column. The spline is level past the last but one.
 MARGIN = 4
@@ -16,13 +16,20 @@ MARGIN = 4
 class Spline(NamedTuple):
     """Rows of knots hang from a ground that is itself a spline.
 
-    Attributes:
-        values: The coefficients of log slowness, ``[row, column]``.
-        ground: Those of the ground's z, one for each column.
-        x: Of the column numbered `MARGIN`.
-        width: Between columns, in metres.
-        height: Between rows at the ground.
-        growth: What the height gains for each metre of depth.
+    Attributes
+    ----------
+    values : numpy.ndarray
+        The coefficients of log slowness, ``[row, column]``.
+    ground : numpy.ndarray
+        Those of the ground's z, one for each column.
+    x : float
+        Of the column numbered `MARGIN`.
+    width : float
+        Between columns, in metres.
+    height : float
+        Between rows at the ground.
+    growth : float
+        What the height gains for each metre of depth.
     """
 
     values: np.ndarray

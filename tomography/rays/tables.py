@@ -12,7 +12,7 @@ from tomography.eikonal.fields import time_fields
 from tomography.errors import DataError
 from tomography.rays.fronts import front, paraxial
 from tomography.rays.spline import MARGIN, Spline
-from tomography.threads import in_threads
+from tomography.utils.threads import thread_map
 
 METHODS = ("eikonal", "shooting", "wavefront", "paraxial")
 _RAYS = {"shooting": 1440, "wavefront": 120, "paraxial": 1440}
@@ -22,10 +22,13 @@ _RAYS = {"shooting": 1440, "wavefront": 120, "paraxial": 1440}
 class Table:
     """Arrays shaped ``[source, arrival, *grid]``, earliest first. They are NaN where none comes.
 
-    Attributes:
-        times: In seconds.
-        spreading: The width of a tube of rays for each radian at the source, in metres. A line
-            source's amplitude goes as the root of velocity over this. The eikonal solver has none.
+    Attributes
+    ----------
+    times : numpy.ndarray
+        In seconds.
+    spreading : numpy.ndarray, optional
+        The width of a tube of rays for each radian at the source, in metres. A line
+        source's amplitude goes as the root of velocity over this. The eikonal solver has none.
     """
 
     times: np.ndarray
@@ -41,16 +44,34 @@ def table(
     arrivals: int = 1,
     rays: int | None = None,
 ) -> Table:
-    """The times from each source to every node.
+    """Return the times from each source to every node, by rays or by the eikonal solver.
 
-    Args:
-        slowness: In s/m, shaped ``[z, x]``, or for ``eikonal`` also ``[z, y, x]``. It is infinite
-            in the air. Rays need it smooth over several nodes.
-        spacing: Between nodes, in metres.
-        sources: In metres from node 0 along each array axis.
-        method: ``eikonal``, ``shooting``, ``wavefront`` or ``paraxial``.
-        arrivals: How many to keep at each node.
-        rays: How many leave each source.
+    Parameters
+    ----------
+    slowness : array_like
+        In s/m, shaped ``[z, x]``, or for ``eikonal`` also ``[z, y, x]``. It is infinite
+        in the air. Rays need it smooth over several nodes.
+    spacing : float
+        Between nodes, in metres.
+    sources : array_like
+        In metres from node 0 along each array axis.
+    method : str
+        ``eikonal``, ``shooting``, ``wavefront`` or ``paraxial``.
+    arrivals : int
+        How many to keep at each node.
+    rays : int, optional
+        How many leave each source.
+
+    Returns
+    -------
+    Table
+        Its ``times`` and ``spreading`` are shaped ``[source, arrival, *grid]``, earliest first.
+
+    Examples
+    --------
+    >>> table = tomography.rays.table(np.full((20, 30), 1 / 2000), 10.0, [[0.0, 0.0]], "eikonal")
+    >>> round(float(table.times[0, 0, 6, 8]), 4)  # 100 m at 2,000 m/s
+    0.05
     """
     grid, places = np.asarray(slowness, np.float32), np.atleast_2d(np.asarray(sources, float))
     if method not in METHODS:
@@ -79,7 +100,7 @@ def table(
         else:
             front(spline, open_, found[number], source, count, step, method == "wavefront")
 
-    in_threads(fill, range(len(places)))
+    thread_map(fill, range(len(places)))
     found[np.isinf(found) | ~solid] = np.nan
     return Table(found[:, 0], found[:, 1])
 

@@ -111,11 +111,16 @@ def trace(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each ray's count of mesh nodes, then those nodes and its length at each, in cells.
 
-    Args:
-        field: From `downhill`. It is not read if the rays are ``straight``.
-        surface: The ground's place on the down axis, ``[y, x]``.
-        depths: Of the mesh's rows below the ground.
-        columns: How many the mesh has along y and x. The first is at the lattice's corner.
+    Parameters
+    ----------
+    field : numpy.ndarray
+        From `downhill`. It is not read if the rays are ``straight``.
+    surface : numpy.ndarray
+        The ground's place on the down axis, ``[y, x]``.
+    depths : numpy.ndarray
+        Of the mesh's rows below the ground.
+    columns : tuple[int, int]
+        How many the mesh has along y and x. The first is at the lattice's corner.
     """
     ny, nx = columns
     lengths = np.zeros(len(depths) * ny * nx, np.float32)

@@ -19,11 +19,16 @@ from tomography.models.grid import GridModel
 class Datum:
     """What the statics correct to. Whatever is None comes from the model.
 
-    Attributes:
-        elevation: Of a flat datum, in metres. By default, the ground's mean.
-        floating: Use instead the ground, smoothed over this many metres.
-        replacement_velocity: In m/s. By default, the velocity below the weathering.
-        base_velocity: The weathering ends where the velocity first reaches this.
+    Attributes
+    ----------
+    elevation : float, optional
+        Of a flat datum, in metres. By default, the ground's mean.
+    floating : float, optional
+        Use instead the ground, smoothed over this many metres.
+    replacement_velocity : float, optional
+        In m/s. By default, the velocity below the weathering.
+    base_velocity : float, optional
+        The weathering ends where the velocity first reaches this.
     """
 
     elevation: float | None = None
@@ -46,13 +51,20 @@ class Datum:
 class Statics:
     """For each station, in metres and seconds.
 
-    Attributes:
-        thickness: Of the weathering, from the ground to its base.
-        weathering: Replaces the ground from the station to that base.
-        elevation: Moves the station to the datum through the replacement velocity.
-        sigma: The standard deviation of their sum.
-        level: The datum's elevation.
-        datum: The settings, with those that the model chose filled in.
+    Attributes
+    ----------
+    thickness : numpy.ndarray
+        Of the weathering, from the ground to its base.
+    weathering : numpy.ndarray
+        Replaces the ground from the station to that base.
+    elevation : numpy.ndarray
+        Moves the station to the datum through the replacement velocity.
+    sigma : numpy.ndarray
+        The standard deviation of their sum.
+    level : numpy.ndarray
+        The datum's elevation.
+    datum : Datum
+        The settings, with those that the model chose filled in.
     """
 
     thickness: np.ndarray

@@ -14,7 +14,7 @@ from tomography.statics.corrections import Datum, statics_at
 _LARGEST_CHANGE = 0.45
 
 
-def smoothed(
+def smooth_statics(
     places: np.ndarray, stations: np.ndarray, statics: np.ndarray, fold: np.ndarray, length: float
 ) -> np.ndarray:
     """``E`` at horizontal ``places``: the stations' statics averaged over about ``length``."""
@@ -29,10 +29,11 @@ def smoothed(
 def weighted_model(model: GridModel, change: np.ndarray, datum: Datum) -> GridModel:
     """The model ``Wm m``, whose static at each column is the old one plus ``change``, or ``E``.
 
-    Notes:
-        This is the thickness weight of Law 4-31 and 4-37. Picks err mostly at long offsets, so the
-        stretch grows with depth, which shares ``E`` out much as his 4-21 does. That is not linear,
-        so the amount is found by iteration. ``datum`` should fix its velocities.
+    Notes
+    -----
+    This is the thickness weight of Law 4-31 and 4-37. Picks err mostly at long offsets, so the
+    stretch grows with depth, which shares ``E`` out much as his 4-21 does. That is not linear,
+    so the amount is found by iteration. ``datum`` should fix its velocities.
     """
     surface = model.positions[0].reshape(-1, 3)
     old = statics_at(model, surface, datum)
@@ -49,7 +50,7 @@ def weighted_model(model: GridModel, change: np.ndarray, datum: Datum) -> GridMo
     return _stretched(model, base, amount)
 
 
-def doubtful(
+def has_zero_weight(
     misfit: np.ndarray, change: np.ndarray, least_change: float, limit: float
 ) -> np.ndarray:
     """Where ``Wd`` is 0 (Law 4-35): the reflections ask for a change, and the pick resists it."""

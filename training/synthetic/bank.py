@@ -7,11 +7,10 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
-from fbpick.errors import InputError
-from fbpick.gather import Gather
-from fbpick.io.files import atomic
-from training.batches import crop
-from training.shots import LabelledLine
+from fbpick.core.errors import InputError
+from fbpick.core.gather import Gather
+from fbpick.io.files import atomic_write
+from training.lines import LabelledLine, crop
 
 
 def store(line: LabelledLine, path: Path) -> None:
@@ -19,7 +18,7 @@ def store(line: LabelledLine, path: Path) -> None:
     gather = line.gather
     scalars = np.array([gather.dt, gather.first_sample, line.period])
     positions = np.array([gather.sources, gather.receivers])
-    with atomic(path) as scratch, scratch.open("wb") as stream:
+    with atomic_write(path) as scratch, scratch.open("wb") as stream:
         np.savez(
             stream, traces=gather.traces, positions=positions, times=line.times, scalars=scalars
         )

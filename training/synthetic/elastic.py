@@ -11,11 +11,11 @@ import torch
 from numpy.random import Generator
 from scipy.ndimage import gaussian_filter
 
-from fbpick.gather import Gather
+from fbpick.core.gather import Gather
 from fbpick.picking.scales import dominant_period
 from tomography.eikonal import solve
-from training.draws import log_uniform, wander
-from training.shots import LabelledLine
+from training.lines import LabelledLine
+from training.randomness import log_uniform, smooth_noise
 from training.synthetic.wavelets import Wavelet, impulsive
 
 _AIR_ROWS = 2
@@ -110,7 +110,9 @@ def _draw_earth(
     for _ in range(rng.integers(1, 4)):
         level += log_uniform(rng, 4, 18)
         speed = min(speed * log_uniform(rng, 1.3, 4.0), 8 * top, 2600 if shear else 5500)
-        relief = rng.uniform(0, 0.25) * level * wander(rng, shape[1], log_uniform(rng, 25, 140))
+        relief = (
+            rng.uniform(0, 0.25) * level * smooth_noise(rng, shape[1], log_uniform(rng, 25, 140))
+        )
         below = depth - level - relief
         inside = np.clip(below / log_uniform(rng, 1, 5) + 0.5, 0, 1)
         layer = speed * (1 + rng.uniform(0.002, 0.015) * below.clip(0))

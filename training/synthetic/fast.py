@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.random import Generator
 
-from fbpick.gather import Gather
-from training.draws import band_noise, log_uniform, wander
-from training.shots import LabelledLine
+from fbpick.core.gather import Gather
+from training.lines import LabelledLine
+from training.randomness import band_noise, log_uniform, smooth_noise
 from training.synthetic.sites import Site, draw_site
 from training.synthetic.wavelets import Wavelet, causal, impulsive, vibroseis
 
@@ -35,7 +35,7 @@ class _Canvas:
 
     def ripple(self, size: float) -> np.ndarray:
         """A factor near 1 that changes slowly along the line."""
-        curve = wander(self.rng, self.n, log_uniform(self.rng, 3, 16))
+        curve = smooth_noise(self.rng, self.n, log_uniform(self.rng, 3, 16))
         return np.exp(size * self.rng.uniform(0.2, 1.4) * curve)
 
     def jitter(self, size: float) -> np.ndarray:

@@ -7,23 +7,28 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from fbpick.picking.panel import cut
-from training.augment import Example, ambient
-from training.shots import LabelledLine
+from fbpick.picking.panel import cut_panel
+from training.lines import LabelledLine
+from training.transforms import AmbientNoise, Sample
 
 
 def with_noise(rng: Generator, line: LabelledLine, level: float | np.ndarray) -> LabelledLine:
     """Add ambient noise whose RMS is ``level`` times the size of each first arrival."""
     gather = line.gather
-    size = np.abs(cut(gather, line.times, line.period / 12, 12).traces).max(axis=1)
-    example = Example(
+    size = np.abs(cut_panel(gather, line.times, line.period / 12, 12).traces).max(axis=1)
+    count, recorded = len(gather), np.ones(gather.traces.shape, bool)
+    start = np.full(count, gather.first_sample)
+    sample = Sample(
         gather.traces.astype(float),
-        np.broadcast_to(gather.times / gather.dt, gather.traces.shape),
-        line.times / gather.dt,
-        line.period / gather.dt,
+        start,
+        gather.dt,
+        line.times,
+        line.period,
+        gather.offsets,
+        recorded,
+        np.ones(count, bool),
         level * size,
-        np.ones(len(gather), bool),
+        line.clean,
     )
-    ambient(rng, example)
-    gather = replace(gather, traces=example.traces.astype(np.float32))
+    gather = replace(gather, traces=AmbientNoise()(sample, rng).traces.astype(np.float32))
     return replace(line, gather=gather, clean=False)

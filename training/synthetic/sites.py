@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from training.draws import log_uniform, wander
+from training.randomness import log_uniform, smooth_noise
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,16 @@ KINDS = {
 class Site:
     """One shot into one receiver line.
 
-    Attributes:
-        receivers: ``[trace, 3]``, with the source at the origin.
-        branches: ``[layer, trace]`` times of the direct wave and of each head wave.
-        velocities: Of each layer.
-        statics: The part of every arrival's time that is local to the receiver.
+    Attributes
+    ----------
+    receivers : numpy.ndarray
+        ``[trace, 3]``, with the source at the origin.
+    branches : numpy.ndarray
+        ``[layer, trace]`` times of the direct wave and of each head wave.
+    velocities : numpy.ndarray
+        Of each layer.
+    statics : numpy.ndarray
+        The part of every arrival's time that is local to the receiver.
     """
 
     kind: Kind
@@ -87,11 +92,11 @@ def draw_site(rng: Generator, n_traces: int, kind: Kind | None = None) -> Site:
         # Each refractor inherits the delays of those above it.
         length = log_uniform(rng, 4, 30)
         height = min(0.15 * intercept, 0.25 * length * spacing / top)
-        relief = relief + rng.random() * height * wander(rng, n_traces, length)
+        relief = relief + rng.random() * height * smooth_noise(rng, n_traces, length)
         dip = 1 + rng.uniform(-0.25, 0.25) * np.sign(receivers[:, 0])
         branches.append(np.maximum(intercept + relief, 0.4 * intercept) + dip * offsets / velocity)
 
-    statics = log_uniform(rng, 0.01, 0.25) * wander(rng, n_traces, log_uniform(rng, 2, 10))
+    statics = log_uniform(rng, 0.01, 0.25) * smooth_noise(rng, n_traces, log_uniform(rng, 2, 10))
     statics += log_uniform(rng, 0.003, 0.08) * rng.standard_normal(n_traces)
     if rng.random() < 0.1:
         statics += rng.normal(0, 0.3) * (np.arange(n_traces) > rng.integers(n_traces))

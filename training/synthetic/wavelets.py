@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.signal import buttap
 
-from training.draws import log_uniform
+from training.randomness import log_uniform
 
 _RESOLUTION = 64
 _PHASE = np.arange(8 * _RESOLUTION) / _RESOLUTION

@@ -9,9 +9,9 @@ from shots import write_shots
 
 import fbpick
 from fbpick import InputError, Survey
-from fbpick.io.sps import read_sps
+from fbpick.core.table import POSITIONS, TRACE
+from fbpick.io.geometry.sps import read_sps
 from fbpick.io.text import read_numbers
-from fbpick.table import POSITIONS, TRACE
 
 STATIONS = np.outer(2.0 * np.arange(12), [1, 0, 0])
 TABLE = made_up.in_gradient(made_up.pairs([[-1, 0, 0], [23, 0, 0]], STATIONS))

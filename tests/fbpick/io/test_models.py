@@ -8,7 +8,7 @@ import segyio
 import xarray as xr
 
 import fbpick
-from fbpick.io.files import atomic
+from fbpick.io.files import atomic_write
 from fbpick.io.models import write_model
 
 STORED = Path(__file__).parents[2] / "stored"
@@ -101,7 +101,7 @@ def test_segy_through_segyio(model, tmp_path):
 
 def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path):
     (tmp_path / "a").write_text("old")
-    with pytest.raises(KeyboardInterrupt), atomic(tmp_path / "a") as scratch:
+    with pytest.raises(KeyboardInterrupt), atomic_write(tmp_path / "a") as scratch:
         scratch.write_text("half")
         raise KeyboardInterrupt
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

@@ -9,8 +9,8 @@ from shots import write_shots
 
 import fbpick
 from fbpick import InputError, read_picks
+from fbpick.core.table import POSITIONS, is_kept
 from fbpick.io.picks import write_picks
-from fbpick.table import POSITIONS, kept
 
 TABLE = made_up.in_gradient(made_up.line(6, 2.5, every=3), noise=1e-4)
 VALUES = [*POSITIONS, "time_s"]
@@ -47,7 +47,7 @@ def test_every_published_file_of_first_breaks(data):
     patterns = ("*/*.sgt", "*/*.vs", "*/*.eas", "*/tx*.in", *counts)
     for path in {path for pattern in patterns for path in (data / "picks").glob(pattern)}:
         table = read_picks(path)
-        good = table[kept(table)]
+        good = table[is_kept(table)]
         assert len(good) == counts.get(f"{path.parent.name}/{path.name}", len(good)) > 20
         assert np.isfinite(good[VALUES]).all(axis=None)
 
@@ -62,7 +62,7 @@ def test_round_trips_lose_nothing(tmp_path, suffix, rows):
     table = pd.DataFrame(
         np.array(rows) / [1e3, 1e3, 1e7], columns=["source_x", "receiver_x", "time_s"]
     )
-    table = fbpick.table.complete(table.assign(source_z=0.0, receiver_z=0.0))
+    table = fbpick.core.table.standardise(table.assign(source_z=0.0, receiver_z=0.0))
     write_picks(table, tmp_path / f"a{suffix}")
     found, true = (
         t[VALUES].round(9).sort_values(VALUES) for t in (read_picks(tmp_path / f"a{suffix}"), table)

@@ -6,12 +6,14 @@ import pytest
 from scipy.signal import resample_poly
 
 from fbpick import InputError
-from fbpick.gather import Gather
+from fbpick.core.gather import Gather
+from fbpick.nn.unet import SHIPPED
+from fbpick.nn.weights import load_weights
 from fbpick.picking.lines import split_lines
-from fbpick.picking.repick import NOTHING_THERE, with_prior
+from fbpick.picking.options import PickOptions
+from fbpick.picking.repick import NOTHING_THERE, guided_picker
 from fbpick.picking.shot import DEAD, NOISE_ONLY, pick_shot
-from fbpick.picking.weights import SHIPPED, load_weights
-from fbpick.workflows.shots import line_picker, network
+from fbpick.workflows.pick import load_picker
 
 TABLE = made_up.in_layers(made_up.line(every=20), [500, 2200], [6.0])
 TIMES = TABLE["time_s"][TABLE["shot"] == 2].to_numpy()
@@ -20,7 +22,7 @@ GATHER = made_up.gathers(TABLE)[1]
 
 @pytest.fixture(scope="module")
 def unet():
-    return line_picker("unet", None)
+    return load_picker(PickOptions()).pick_line
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +33,7 @@ def plain(unet):
 @pytest.mark.parametrize(("method", "within"), [("unet", 6e-4), ("aic", 1.5e-3), ("s2n", 4e-3)])
 def test_each_picker_finds_the_onset_ahead_of_a_louder_arrival(method, within):
     # S2N marks the first peak, which is 3.4 ms after the onset.
-    picks = pick_shot(GATHER, line_picker(method, None))
+    picks = pick_shot(GATHER, load_picker(PickOptions(method)).pick_line)
     assert np.quantile(np.abs(picks.time - TIMES), 0.9) < within
     assert (picks.sigma > 0).all()
 
@@ -121,7 +123,8 @@ def test_any_number_of_channels(unet, channels):
 
 def test_a_prior_finds_an_arrival_but_invents_none(plain):
     near, early = (
-        pick_shot(GATHER, with_prior(network(None), TIMES + lag, 1e-3)) for lag in (1e-3, -0.012)
+        pick_shot(GATHER, guided_picker(load_picker(PickOptions()).neural, TIMES + lag, 1e-3))
+        for lag in (1e-3, -0.012)
     )
     assert np.median(np.abs(near.time - plain)) < 1e-4
     assert (near.reason == "").all()

@@ -8,9 +8,9 @@ from shots import write_shots
 
 import fbpick
 from fbpick.processing.blending import Blending
-from fbpick.processing.coherence import without_bursts
-from fbpick.workflows.crosstalk import without_drowned
-from fbpick.workflows.denoising import cleaned
+from fbpick.processing.coherence import suppress_bursts
+from fbpick.processing.denoising import denoise_survey
+from fbpick.qc.crosstalk import reject_crosstalk
 
 X, TIMES = np.arange(0, 480, 12.0), np.arange(0, 0.8, 0.004)
 KINDS = {
@@ -53,7 +53,7 @@ def test_bursts_come_down_to_their_neighbours():
     traces = np.random.default_rng(0).standard_normal((20, 300))
     loud = traces.copy()
     loud[7, 100:150] *= 30
-    calm = without_bursts(loud, 30)
+    calm = suppress_bursts(loud, 30)
     assert calm[7, 100:150].std() < 2
     assert np.array_equal(calm[12:], traces[12:])
 
@@ -94,7 +94,7 @@ def test_picks_are_rejected_only_behind_cross_talk_that_is_left(line, tmp_path):
     heard = line[1]["time_s"].to_numpy().reshape(36, 36) + table[["delay_s"]].to_numpy()
     lead = (np.roll(heard, 18, axis=0) - heard).ravel()
     poorly, well = (
-        without_drowned(picks, shots, table, leak)["reason"] == "under cross-talk"
+        reject_crosstalk(picks, shots, table, leak)["reason"] == "under cross-talk"
         for leak in (1.0, 1e-5)
     )
     assert poorly[(lead > -0.05) & (lead < 0)].mean() > 0.8
@@ -134,7 +134,7 @@ def test_denoising_takes_noise_out_and_puts_nothing_ahead_of_clean_breaks(line, 
     truth = samples(survey)
     raw, bare, guarded = (
         np.mean(own[ahead] ** 2)
-        for own in (truth, samples(cleaned(survey, False)), samples(cleaned(survey)))
+        for own in (truth, samples(denoise_survey(survey, False)), samples(denoise_survey(survey)))
     )
     assert guarded < 1.5 * raw < bare
     noise = 1.0 * rng.standard_normal(truth.shape) * (rng.random((36, 36, 1)) < 0.3)
@@ -142,7 +142,10 @@ def test_denoising_takes_noise_out_and_puts_nothing_ahead_of_clean_breaks(line, 
         replace(shot, traces=shot.traces + own) for shot, own in zip(survey, noise, strict=True)
     ]
     path = write_shots(shots, tmp_path / "noisy.sgy")
-    assert np.mean((samples(cleaned(fbpick.Survey(path))) - truth)[ahead] ** 2) < 0.3 * noise.var()
+    assert (
+        np.mean((samples(denoise_survey(fbpick.Survey(path))) - truth)[ahead] ** 2)
+        < 0.3 * noise.var()
+    )
     plain, found = (fbpick.pick(path, denoise=own)["time_s"] for own in (False, True))
     assert not found.equals(plain)
     assert ((found - line[1]["time_s"]).abs() < 0.004).mean() > 0.97

@@ -8,13 +8,13 @@ from reflected import flat_model
 from shots import write_shots
 
 import fbpick
-from fbpick.processing.datuming import Leg
-from fbpick.table import ends
-from tomography.models.ground import Ground
-from tomography.models.layout import Layout
-from tomography.pef import filters
-from tomography.pef.method import even_mesh
-from tomography.pef.straight import Background, slant_image
+from fbpick.core.table import endpoints
+from fbpick.processing.datuming import Extrapolation
+from tomography.geometry.acquisition import Acquisition
+from tomography.geometry.topography import Topography
+from tomography.methods.pef import filters
+from tomography.methods.pef.method import even_mesh
+from tomography.methods.pef.straight import Background, slant_image
 
 X = np.arange(0, 961, 12.0)
 HILLS = np.column_stack([X, 0 * X, 20 * np.sin(X / 100)])
@@ -24,7 +24,7 @@ def echoed(table, times, path, **options):
     return write_shots(made_up.echoes(table, [times], 25, 0.004, 0.9, **options), path)
 
 
-def likeness(path, depth, stations):
+def correlation(path, depth, stations):
     """The correlation of the inner traces with a mirror's echo, and their relative size."""
     pairs = made_up.pairs(stations + [6, 0, 0], stations)
     expected = made_up.echoes(pairs, [made_up.mirrored(pairs, depth)["time_s"]], 25, 0.004, 0.9)[40]
@@ -37,7 +37,7 @@ def test_a_leg_passes_the_dot_test():
     rng, level = np.random.default_rng(0), np.column_stack([X[::2], 0 * X[::2] - 150])
     for sign in (1, -1):
         times = sign * np.linalg.norm(level[:, None] - HILLS[:, ::2], axis=-1) / 2000
-        leg = Leg.between(level, HILLS[:, ::2], times, 2000.0, 40.0)
+        leg = Extrapolation.between(level, HILLS[:, ::2], times, 2000.0, 40.0)
         a, b = ((rng.standard_normal((n, 90, 2)) @ [1, 1j]).astype("c8") for n in (81, 41))
         assert np.vdot(leg.apply(a, 1.0), b) == pytest.approx(
             np.vdot(a, leg.apply(b, 1.0, True)), rel=1e-3
@@ -48,12 +48,12 @@ def test_a_leg_passes_the_dot_test():
 def test_datuming_from_hills_gives_the_echo_at_the_datum(tmp_path, datum):
     shots = np.column_stack([X + 6, 0 * X, 20 * np.sin((X + 6) / 100)])
     pairs, model = made_up.pairs(shots, HILLS), flat_model(lambda *_: 2000.0, (100, 980), 20.0)
-    model = replace(model, mesh=replace(model.mesh, ground=Ground(HILLS[:, ::2])))
+    model = replace(model, mesh=replace(model.mesh, ground=Topography(HILLS[:, ::2])))
     path = echoed(pairs, made_up.mirrored(pairs, 500)["time_s"], tmp_path / "shots.sgy")
     fbpick.datum(path, model, tmp_path / "moved.sgy", datum=datum)
-    correlation, size = likeness(tmp_path / "moved.sgy", 500, HILLS * [1, 0, 0] + [0, 0, datum])
+    match, size = correlation(tmp_path / "moved.sgy", 500, HILLS * [1, 0, 0] + [0, 0, datum])
     # The echoes were made without spreading, which the move then adds.
-    assert correlation > 0.97 and size == pytest.approx((500 / (500 + datum)) ** 0.5, rel=0.15)
+    assert match > 0.97 and size == pytest.approx((500 / (500 + datum)) ** 0.5, rel=0.15)
     assert (
         (fbpick.Survey(tmp_path / "moved.sgy").headers[["source_z", "receiver_z"]] == datum)
         .all()
@@ -84,7 +84,7 @@ def test_a_slow_layer_is_replaced(tmp_path, caplog, every):
 
 def anomalous(pairs):
     """A mirror's times, through a slow spot at x = 400 m and 110 m down."""
-    sources, receivers = ends(pairs)
+    sources, receivers = endpoints(pairs)
     bounce, delay = (sources + receivers) / 2 - [0, 0, 600], 0
     for end in (sources, receivers):
         points = np.linspace(end, bounce, 200)
@@ -114,10 +114,10 @@ def test_an_anomaly_is_timed_and_found(tmp_path, cli):
 
 def test_slant_stacks_point_at_the_anomaly():
     pairs = made_up.line(41, 24.0, 1)
-    layout = Layout.of(*ends(pairs))
-    mesh, background = even_mesh(layout, 600.0, 20.0), Background(2000.0, -600.0)
-    paths = background.paths(layout, mesh)
-    assert paths.sum(axis=1) == pytest.approx(2000 * background.times(layout), rel=1e-4)
+    acquisition = Acquisition.of(*endpoints(pairs))
+    mesh, background = even_mesh(acquisition, 600.0, 20.0), Background(2000.0, -600.0)
+    paths = background.paths(acquisition, mesh)
+    assert paths.sum(axis=1) == pytest.approx(2000 * background.times(acquisition), rel=1e-4)
     image = slant_image(paths, anomalous(pairs)[1])
     assert mesh.nodes.reshape(-1, 2)[image.argmax()] == pytest.approx([400, -110], abs=30)
 
@@ -125,7 +125,7 @@ def test_slant_stacks_point_at_the_anomaly():
 def test_the_filter_learns_a_dip():
     z, x = np.indices((30, 30))
     noise = np.random.default_rng(0).standard_normal(60)
-    taps = filters.fitted(noise[x - z + 30])
+    taps = filters.fit_filter(noise[x - z + 30])
     assert filters.LAGS[taps.argmin()] == (1, 1)
     rows = filters.convolution((30, 30), filters.LAGS, taps)
     assert np.linalg.norm(rows @ noise[x - z + 30].ravel()) < 0.4 * np.linalg.norm(

@@ -14,8 +14,8 @@ from shots import write_shots
 import fbpick
 from fbpick.io.models import write_model
 from fbpick.processing.kirchhoff import Aperture, Kirchhoff
-from tomography.models.ground import Ground
-from tomography.models.regular import regular
+from tomography.geometry.topography import Topography
+from tomography.models.regular import regular_grid
 from tomography.rays import table
 
 X = np.arange(0, 801, 10.0)
@@ -24,7 +24,7 @@ HILLS = np.column_stack([X, 0 * X, 15 * np.sin(X / 120)])
 
 def uniform(velocity, stations=HILLS):
     model = flat_model(lambda *_: velocity, (500, 800), 20.0)
-    return replace(model, mesh=replace(model.mesh, ground=Ground(stations[:, ::2])))
+    return replace(model, mesh=replace(model.mesh, ground=Topography(stations[:, ::2])))
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +36,7 @@ def hilly(tmp_path_factory):
 
 def test_modelling_is_the_adjoint_of_migration():
     rng, model = np.random.default_rng(0), uniform(2000.0)
-    lattice, slowness = regular(model, 10.0, np.zeros(1), np.full(1, 800.0), 400.0)
+    lattice, slowness = regular_grid(model, 10.0, np.zeros(1), np.full(1, 800.0), 400.0)
     operator = Kirchhoff(
         lattice,
         lambda at: table(slowness, 10.0, 10.0 * lattice.cells(at), "eikonal").times[:, 0],

@@ -6,9 +6,9 @@ import segyio
 from shots import write_shots
 
 import fbpick
-from fbpick.gather import Gather
-from fbpick.processing.shifting import shifted
-from fbpick.table import ends, offsets
+from fbpick.core.gather import Gather
+from fbpick.core.table import endpoints, offsets
+from fbpick.processing.shifting import shift_traces
 
 DT, TIMES = 0.002, 0.002 * np.arange(450)
 EVENTS = pd.DataFrame({"time_s": [0.35, 0.55, 0.75], "velocity": [2400.0, 2700, 3100]})
@@ -27,7 +27,9 @@ def write(path, delay):
     traces = ricker(TIMES - (arrivals + np.reshape(delay, (-1, 1)))[..., None]).sum(axis=1)
     traces += 0.05 * np.random.default_rng(0).standard_normal(traces.shape)
     shots = TABLE.groupby("shot")
-    return write_shots([Gather(traces[own.index], DT, 0.0, *ends(own)) for _, own in shots], path)
+    return write_shots(
+        [Gather(traces[own.index], DT, 0.0, *endpoints(own)) for _, own in shots], path
+    )
 
 
 def read(path, *fields):
@@ -41,7 +43,7 @@ def line(tmp_path_factory):
 
 
 def test_a_shift_between_samples():
-    found = shifted(ricker(TIMES - 0.3)[None], np.array([-2.37]))[0]
+    found = shift_traces(ricker(TIMES - 0.3)[None], np.array([-2.37]))[0]
     np.testing.assert_allclose(found, ricker(TIMES - 0.3 + 2.37 * DT), atol=1e-4)
 
 

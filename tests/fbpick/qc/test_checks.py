@@ -4,9 +4,9 @@ import pytest
 from mispicks import rejection_rates
 
 import fbpick
+from fbpick.core.table import is_kept, reject
 from fbpick.qc.clustering import FILLED, fill_gaps, reject_outliers
 from fbpick.qc.reciprocity import MISTRIGGERED, correct_by_model, correct_triggers
-from fbpick.table import kept, reject
 
 
 @pytest.fixture
@@ -23,14 +23,14 @@ def test_bursts_go_and_keep_their_rows(picks, method):
     picks.loc[wrong, "time_s"] += 0.012
     found = reject_outliers(picks, method)
     assert (found["reason"][wrong] == "outlier").all()
-    assert kept(found)[~wrong].mean() > (0.99 if method == "dbscan" else 0.97)
+    assert is_kept(found)[~wrong].mean() > (0.99 if method == "dbscan" else 0.97)
     assert found["time_s"].equals(picks["time_s"])
 
 
 def test_a_fault_and_a_manual_pick_stay(picks):
     picks.loc[picks["receiver_x"] > 50, "time_s"] += 0.008
     picks.loc[90, ["time_s", "status"]] = [0.2, "manual"]
-    assert kept(reject_outliers(picks)).all()
+    assert is_kept(reject_outliers(picks)).all()
 
 
 def test_bursts_among_real_labels(data):

@@ -11,10 +11,10 @@ import pytest
 from shots import write_shots
 
 import fbpick
-from fbpick.cli.main import app
-from fbpick.table import COLUMNS, kept
-from fbpick.workflows.repicking import second_look
-from fbpick.workflows.shots import network
+from fbpick.core.table import COLUMNS, is_kept
+from fbpick.picking.options import PickOptions
+from fbpick.workflows.pick import load_picker
+from fbpick.workflows.run import second_look
 
 TABLE = made_up.in_gradient(made_up.line(24, every=6))
 
@@ -111,7 +111,9 @@ def test_a_rerun_keeps_manual_picks(survey, tmp_path):
 def test_a_skipped_cycle_is_picked_again(survey, results):
     picks = fbpick.read_picks(results / "picks.csv")
     picks.loc[12:15, "time_s"] += 0.012
-    found = second_look(fbpick.Survey(survey), picks, TABLE["time_s"].to_numpy(), network(None))
+    found = second_look(
+        fbpick.Survey(survey), picks, TABLE["time_s"].to_numpy(), load_picker(PickOptions()).neural
+    )
     assert found.index[found["status"] == "repicked"].tolist() == [12, 13, 14, 15]
     assert np.abs(found["time_s"] - TABLE["time_s"]).max() < 1.5e-3
 
@@ -127,11 +129,10 @@ def test_missing_empty_and_foreign_files_exit_2(tmp_path, cli, command, content)
     assert re.match("Error: .*input.sgy", messages)
 
 
-def test_every_command_is_a_function():
-    assert all(callable(getattr(fbpick, c.callback.__name__)) for c in app.registered_commands)
-
-
-@pytest.mark.parametrize("arguments", [["--help"], ["invert", "p.csv", "-o", "out"]])
+@pytest.mark.parametrize(
+    "arguments",
+    [["--help"], ["run", "--help"], ["train", "--help"], ["invert", "p.csv", "-o", "out"]],
+)
 def test_light_commands_do_not_import_torch(tmp_path, arguments):
     TABLE.to_csv(tmp_path / "p.csv")
     command = [sys.executable, "-X", "importtime", "-m", "fbpick", *arguments]
@@ -150,7 +151,7 @@ def test_the_demo_line(tmp_path):
 @pytest.mark.parametrize("name", ["refrapy-02", "refrapy-01", "ashton"])
 def test_field_lines(data, name):
     result = fbpick.run(data / "surveys" / name)
-    assert kept(result.picks).mean() >= 0.8
+    assert is_kept(result.picks).mean() >= 0.8
     assert result.summary["rms_ms"] <= 2
 
 

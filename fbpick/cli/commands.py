@@ -1,0 +1,207 @@
+"""The commands. Each calls the function of its name, and prints a few lines on the outcome.
+
+Their flags, defaults and help come from those functions; see `fbpick.cli.flags`.
+"""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import echo
+
+import fbpick
+from fbpick.cli import printing
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def run(survey: Path, /, *, output: Path, **options: Any) -> None:
+    """Turn records into picks, a model, statics and a report."""
+    printing.result(fbpick.run(survey, output, **options), output)
+
+
+def review(folder: Path, /, **options: Any) -> None:
+    """Look at the picks in a browser, mend them, and invert again."""
+    fbpick.review(folder, **options)
+
+
+def pick(survey: Path, /, *, output: Path, **options: Any) -> None:
+    """Pick the first breaks."""
+    printing.picks(fbpick.pick(survey, output, **options))
+    echo(f"Wrote {output}")
+
+
+def invert(picks: Path, /, *, output: Path, **options: Any) -> None:
+    """Invert picks for a velocity model."""
+    printing.result(fbpick.invert(picks, output, **options), output)
+
+
+def forward(model: Path, picks: Path, /, *, output: Path, **options: Any) -> None:
+    """Compute a model's times for the pairs in a pick file."""
+    times = fbpick.forward(model, picks, output, **options)["predicted_s"]
+    lacking = f"; {times.isna().sum()} rows have none" if times.isna().any() else ""
+    echo(f"Wrote {times.notna().sum()} times to {output}{lacking}")
+
+
+def statics(folder: Path, /, **options: Any) -> None:
+    """Compute weathering and elevation statics. They are added to a trace's times."""
+    printing.statics(fbpick.statics(folder, **options))
+    copy = f" and {options['output']}" if "output" in options else ""
+    echo(f"Wrote {folder / 'statics.csv'}{copy}")
+
+
+def checkerboard(folder: Path, /, **options: Any) -> None:
+    """Test which features the survey could resolve."""
+    test = fbpick.checkerboard(folder, **options)
+    echo(
+        f"Squares of {test['width_m']:g} by {test['height_m']:g} m are recovered down to about "
+        f"{test['resolved_depth_m']:.1f} m. See {folder / 'checkerboard.png'}"
+    )
+
+
+def info(path: Path, /, *, as_json: AsJson = False, **options: Any) -> None:
+    """Show what a file or survey holds, and warn of what looks wrong."""
+    facts = fbpick.info(path, **options)
+    if as_json:
+        echo(json.dumps(facts))
+    else:
+        printing.facts(facts)
+
+
+def convert(source: Path, output: Path, /, **options: Any) -> None:
+    """Convert picks or a model to the format that the output's extension names."""
+    fbpick.convert(source, output, **options)
+    echo(f"Wrote {output}")
+
+
+def train(
+    surveys: list[Path] | None = None, /, *, output: Path, start: str | None = None, **options: Any
+) -> None:
+    """Train the picker. An interrupted run resumes when it is started again."""
+    echo(f"Wrote {fbpick.train(surveys or [], output, start=start, **options)}")
+
+
+def evaluate(surveys: list[Path], /, *, as_json: AsJson = False, **options: Any) -> None:
+    """Score a picker against labels."""
+    scores = fbpick.evaluate(surveys, **options)
+    if as_json:
+        echo(json.dumps(scores).replace(": NaN", ": null"))
+    else:
+        printing.scores(scores)
+
+
+def feedback(survey: Path, /, *, output: Path, **options: Any) -> None:
+    """Let the reflections correct the picks and the model."""
+    result = fbpick.feedback(survey, output, **options)
+    loop = result.summary["feedback"]
+    echo(f"Stack:   {loop['stack_power_gain']:.2f} times the power after {loop['rounds']} round(s)")
+    printing.result(result, output)
+
+
+def sort(records: Path, /, *, output: Path, **options: Any) -> None:
+    """Sort a SEG-Y file by midpoint."""
+    fbpick.sort(records, output, **options)
+    echo(f"Wrote {output}")
+
+
+def velocities(records: Path, /, *, output: Path, **options: Any) -> None:
+    """Pick stacking velocities from semblance."""
+    table = fbpick.velocities(records, output, **options)
+    echo(f"Wrote {len(table)} velocities to {output}; see {output.with_suffix('.png')}")
+
+
+def nmo(records: Path, velocities: Path, /, *, output: Path, **options: Any) -> None:
+    """Remove normal moveout from a SEG-Y file."""
+    fbpick.nmo(records, velocities, output, **options)
+    echo(f"Wrote {output}")
+
+
+def stack(records: Path, /, *, output: Path, **options: Any) -> None:
+    """Stack by midpoint. Without velocities, the moveout must have been removed."""
+    fbpick.stack(records, output, **options)
+    echo(f"Wrote {output}")
+
+
+def residual_statics(records: Path, /, *, output: Path, **options: Any) -> None:
+    """Find the source and receiver statics that sharpen the stack."""
+    table = fbpick.residual_statics(records, output, **options)
+    printing.statics(table)
+    gain = table.attrs["stack_power_gain"]
+    echo(f"They multiply the stack's power by {gain:.2f}. Wrote {output}")
+
+
+def residual_times(
+    survey: Path, /, *, output: Path = Path("residual-times.csv"), **options: Any
+) -> None:
+    """Time one deep reflection on every trace, for invert --method pef."""
+    printing.picks(fbpick.residual_times(survey, output, **options))
+    echo(f"Wrote {output}")
+
+
+def datum(
+    survey: Path, model: Path, /, *, output: Path = Path("datumed.sgy"), **options: Any
+) -> None:
+    """Move the stations to a level datum by the wave equation, and replace the near surface."""
+    printing.facts(fbpick.datum(survey, model, output, **options))
+    echo(f"Wrote {output}")
+
+
+def slopes(survey: Path, /, *, output: Path = Path("slopes.csv"), **options: Any) -> None:
+    """Pick the times and slopes of reflections, for invert --method stereo."""
+    table = fbpick.slopes(survey, output, **options)
+    dropped = "; ".join(f"{count} {why}" for why, count in table.attrs["dropped"].items())
+    echo(f"Events:  {len(table)} kept" + (f" (dropped: {dropped})" if dropped else ""))
+    echo(f"Wrote {output}; see {output.with_suffix('.png')}")
+
+
+def migrate(
+    survey: Path, model: Path, /, *, output: Path = Path("migrated"), **options: Any
+) -> None:
+    """Make a depth image and its offset gathers, by Kirchhoff prestack migration."""
+    image = fbpick.migrate(survey, model, output, **options)
+    echo(f"Image:   {image.z[0]:.0f} to {image.z[-1]:.0f} m; flatness {image.flatness:.2f}")
+    echo(f"Wrote {output}")
+
+
+def deblend(survey: Path, /, *, output: Path = Path("deblended.sgy"), **options: Any) -> None:
+    """Separate blended records into a shot for each source."""
+    fbpick.deblend(survey, output, **options)
+    echo(f"Wrote {output}")
+
+
+def blend(survey: Path, /, *, output: Path = Path("blended.sgy"), **options: Any) -> None:
+    """Add shots together as if they had been fired together."""
+    fbpick.blend(survey, output, **options)
+    table = "" if "firing_times" in options else f" and {output.with_suffix('.csv')}"
+    echo(f"Wrote {output}{table}")
+
+
+PANELS: dict[str, list[Any]] = {
+    "From records to a model": [
+        run,
+        review,
+        pick,
+        invert,
+        forward,
+        statics,
+        checkerboard,
+        info,
+        convert,
+    ],
+    "Training the picker": [train, evaluate],
+    "Reflections": [feedback, sort, velocities, nmo, stack, residual_statics],
+    "Datuming and depth imaging": [residual_times, datum, slopes, migrate],
+    "Blended shots": [deblend, blend],
+}
+# Flags that are not simply the name of their keyword.
+FLAGS: dict[Any, dict[str, tuple[str, ...]]] = {
+    train: {"start": ("--from",)},
+    **dict.fromkeys((pick, evaluate), {"method": ("--picker", "--method")}),
+    **dict.fromkeys(
+        (stack, residual_statics, residual_times),
+        {"velocities": ("--stacking-velocities", "--velocities")},
+    ),
+}

@@ -1,0 +1,127 @@
+"""Making a command's flags from the signature and the docstring of its Python function."""
+
+from __future__ import annotations
+
+import inspect
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import wraps
+from pathlib import Path
+from types import UnionType
+from typing import Annotated, Any, Union, get_args, get_origin, get_type_hints
+
+import typer
+
+from fbpick.core.errors import InputError
+from fbpick.core.keywords import Option
+
+# Options whose flags are not simply their names, in every command that has them.
+_FLAGS = {
+    "output": ("--output", "-o"),
+    "stations": ("--stations", "--topography"),
+    "logs": ("--log",),
+}
+
+
+def with_flags(
+    command: Callable[..., None], function: Any, flags: Mapping[str, tuple[str, ...]]
+) -> Callable[..., None]:
+    """Return the command with a signature that typer can read.
+
+    Its positional-only parameters are the arguments. The other options of ``function`` reach it as
+    keywords, if they differ from their defaults. A parameter that the command names itself has the
+    type and the default given there.
+    """
+    options: dict[str, Option] = function.__options__
+    hints = get_type_hints(command, include_extras=True)
+    named = {
+        name: parameter
+        for name, parameter in inspect.signature(command).parameters.items()
+        if parameter.kind is not parameter.VAR_KEYWORD
+    }
+    parameters = []
+    for name in named | options:
+        option = options.get(name)
+        if option is None:
+            parameters.append(named[name].replace(annotation=hints[name]))
+            continue
+        kind = hints[name] if name in named else _flag_type(option)
+        default = named[name].default if name in named else option.default
+        default = None if default == () else default
+        text = _plain_help(option.help)
+        if name in named and named[name].kind is inspect.Parameter.POSITIONAL_ONLY:
+            declared = typer.Argument(help=text, show_default=False)
+        else:
+            switch = (_flag(name),) if default is False else ()
+            declared = typer.Option(
+                *flags.get(name, _FLAGS.get(name, switch)),
+                help=text,
+                rich_help_panel=option.group,
+                show_default=default is not None and default is not False,
+            )
+        hint = Annotated[kind, declared]  # type: ignore[valid-type]
+        parameters.append(
+            inspect.Parameter(
+                name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=hint
+            )
+        )
+
+    @wraps(command)
+    def call(**values: Any) -> None:
+        arguments = [values.pop(p.name) for p in named.values() if p.kind is p.POSITIONAL_ONLY]
+        keywords = {name: values.pop(name) for name in named if name in values}
+        for name, value in values.items():
+            if value is not None and value != options[name].default:
+                keywords[name] = _parse(options[name], value)
+        command(*arguments, **keywords)
+
+    call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    call.__annotations__ = {p.name: p.annotation for p in parameters}
+    return call
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _members(option: Option) -> tuple[Any, ...]:
+    union = get_origin(option.annotation) in (Union, UnionType)
+    return get_args(option.annotation) if union else (option.annotation,)
+
+
+def _is_list_of_numbers(option: Option) -> bool:
+    return any(get_args(member)[:1] == (float,) for member in _members(option))
+
+
+def _flag_type(option: Option) -> Any:
+    members = _members(option)
+    origins = {get_origin(member) for member in members}
+    if _is_list_of_numbers(option):
+        return str
+    if any(getattr(origin, "__name__", "") == "PathLike" for origin in origins):
+        return list[Path] if Sequence in origins else Path
+    return next(kind for kind in (str, bool, float, int) if kind in members)
+
+
+def _parse(option: Option, value: Any) -> Any:
+    """Lists of numbers, and numbers that might have been words, arrive as text."""
+    if _is_list_of_numbers(option):
+        try:
+            return tuple(float(word) for word in value.split(","))
+        except ValueError:
+            raise InputError(
+                f"{_flag(option.name)} takes numbers between commas, not {value!r}"
+            ) from None
+    if {float, str} <= set(_members(option)):
+        try:
+            return float(value)
+        except ValueError:
+            return value
+    return value
+
+
+def _plain_help(text: str) -> str:
+    """The help without its markup, and without the sentences that are about Python alone."""
+    sentences = re.split(r"(?<=\.) (?=[A-Z])", text)
+    text = " ".join(sentence for sentence in sentences if not sentence.startswith("In Python"))
+    return re.sub(r"`+", "", text)

@@ -1,0 +1,85 @@
+"""The gather: the traces of one shot, and where and when they were recorded."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fbpick.core.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Gather:
+    """The traces of one shot.
+
+    Parameters
+    ----------
+    traces : numpy.ndarray
+        The samples, shaped ``[trace, sample]``.
+    dt : float
+        The sample interval, in seconds.
+    first_sample : float
+        The time of the first sample after the shot, in seconds. It is negative when recording
+        began before the trigger.
+    sources : numpy.ndarray, optional
+        The x, y and elevation of each trace's source, in metres, shaped ``[trace, 3]``.
+    receivers : numpy.ndarray, optional
+        The same for the receivers.
+    lines : numpy.ndarray, optional
+        A receiver line number for each trace.
+
+    Examples
+    --------
+    >>> gather = fbpick.Gather(np.zeros((24, 800)), dt=0.00025, first_sample=-0.01)
+    >>> len(gather), float(gather.times[40])
+    (24, 0.0)
+    """
+
+    traces: np.ndarray
+    dt: float
+    first_sample: float = 0.0
+    sources: np.ndarray | None = None
+    receivers: np.ndarray | None = None
+    lines: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.traces)
+
+    @property
+    def times(self) -> np.ndarray:
+        """Time of each sample after the shot."""
+        return self.first_sample + self.dt * np.arange(self.traces.shape[1])
+
+    @property
+    def offsets(self) -> np.ndarray | None:
+        """Straight distance from source to receiver, or None unless all are known."""
+        if self.sources is None or self.receivers is None:
+            return None
+        offsets = np.linalg.norm(self.receivers - self.sources, axis=1)
+        return offsets if np.isfinite(offsets).all() else None
+
+    def take(self, rows: np.ndarray) -> Gather:
+        """The gather of the given traces, in the given order."""
+        per_trace = {name: getattr(self, name) for name in ("sources", "receivers", "lines")}
+        taken = {name: value[rows] for name, value in per_trace.items() if value is not None}
+        return replace(self, traces=self.traces[rows], **taken)
+
+
+def validate_gather(gather: Gather, name: str = "the gather") -> Gather:
+    """Return a user's gather with NumPy arrays of the right shapes, or raise if it has none."""
+    traces = np.asarray(gather.traces, np.float32)
+    if traces.ndim != 2 or not traces.size:
+        raise InputError(f"{name}: its traces must be shaped [trace, sample], not {traces.shape}")
+    if not (0 < gather.dt < np.inf and np.isfinite(gather.first_sample)):
+        raise InputError(f"{name}: dt and first_sample must be in seconds, and dt positive")
+    per_trace: dict[str, Any] = {}
+    for field, shape in (("sources", (3,)), ("receivers", (3,)), ("lines", ())):
+        if getattr(gather, field) is not None:
+            values = np.asarray(getattr(gather, field), float)
+            if values.shape not in (shape, (1, *shape), (len(traces), *shape)):
+                wanted = [len(traces), *shape]
+                raise InputError(f"{name}: its {field} must be shaped {wanted}, not {values.shape}")
+            per_trace[field] = np.broadcast_to(values, (len(traces), *shape))
+    return replace(gather, traces=traces, **per_trace)

@@ -1,0 +1,37 @@
+"""Warnings are logged as they arise, and also kept for the summary and the report."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class _Collector(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.messages: list[str] = []
+        # Any handler silences the one that Python prints warnings with when logging is not set up.
+        self.echo = not logging.getLogger("fbpick").hasHandlers()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage() not in self.messages:
+            self.messages.append(record.getMessage())
+        if self.echo and logging.lastResort:
+            logging.lastResort.handle(record)
+
+
+@contextmanager
+def collect_warnings() -> Iterator[list[str]]:
+    """Yield a list that fills with the package's warnings."""
+    logger, collector = logging.getLogger("fbpick"), _Collector()
+    logger.addHandler(collector)
+    try:
+        yield collector.messages
+    finally:
+        logger.removeHandler(collector)
+
+
+def format_list(words: list[str], most: int = 8) -> str:
+    """The first few words, and how many more there are."""
+    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")

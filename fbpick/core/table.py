@@ -1,0 +1,129 @@
+"""The pick table: a pandas frame with a row for every trace."""
+
+from __future__ import annotations
+
+import logging
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from tomography.geometry.phases import RayFamily
+
+log = logging.getLogger(__name__)
+TRACE = ["file", "channel"]
+SOURCE = ["source_x", "source_y", "source_z"]
+RECEIVER = ["receiver_x", "receiver_y", "receiver_z"]
+POSITIONS = SOURCE + RECEIVER
+COLUMNS = ["file", "shot", "channel", *POSITIONS, "time_s", "sigma_s", "status", "reason"]
+STATUSES = ("picked", "repicked", "manual", "rejected")
+SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+# The status of a pick that a person made, and the reason of one that a person rejected.
+MANUAL = "manual"
+UNREADABLE = "unreadable record"
+UPHOLE = "uphole_s"
+TRIGGER = "trigger_s"
+PREDICTED = "predicted_s"
+PHASE = "phase"
+# Of a locally coherent event: dT/dx at each end in s/m, their errors, and dz/dx of the stations.
+SLOPES = [
+    f"{end}_{own}" for own in ("slope", "slope_sigma", "dip") for end in ("source", "receiver")
+]
+LATER_PHASE = "a later phase"
+
+
+def standardise(table: pd.DataFrame) -> pd.DataFrame:
+    """A copy with every standard column, in the standard order, and then any others."""
+    table = table.reset_index(drop=True)
+    blank = {"file": "", "status": "picked", "reason": ""}
+    for name, text in blank.items():
+        table[name] = table[name].fillna(text).astype(str) if name in table else text
+    for name in (*POSITIONS, "time_s", "sigma_s"):
+        table[name] = table[name].astype(float) if name in table else np.nan
+    for end in ("source", "receiver"):
+        # A line has no y. That is different from one blank cell among map coordinates.
+        if table[f"{end}_y"].isna().all():
+            table[f"{end}_y"] = 0.0 * table[f"{end}_x"].abs()
+    if "shot" not in table:
+        table["shot"] = table.groupby(["file", *SOURCE], sort=False, dropna=False).ngroup() + 1
+    if "channel" not in table:
+        table["channel"] = table.groupby("shot").cumcount() + 1
+    table = table.astype({"shot": int, "channel": int})
+    reject(table, (table["time_s"].isna() & (table["status"] == MANUAL)).to_numpy(), MANUAL)
+    reject(table, table["time_s"].isna().to_numpy(), "no pick")
+    return table[COLUMNS + [name for name in table if name not in COLUMNS]]
+
+
+def is_kept(table: pd.DataFrame) -> np.ndarray:
+    """Which rows hold a pick that is not rejected."""
+    return ((table["status"] != "rejected") & table["time_s"].notna()).to_numpy(copy=True)
+
+
+def is_manual(table: pd.DataFrame) -> np.ndarray:
+    """Which rows a person has picked, or rejected. No later step changes them."""
+    refused = (table["status"] == "rejected") & (table["reason"] == MANUAL)
+    return ((table["status"] == MANUAL) | refused).to_numpy()
+
+
+def reject(table: pd.DataFrame, rows: np.ndarray, reason: str) -> None:
+    """Reject the masked rows in place. An earlier reason stands, and so does a manual pick."""
+    manual = (table["status"] == "manual") & table["time_s"].notna()
+    rows = rows & ((table["status"] != "rejected") & ~manual).to_numpy()
+    table.loc[rows, ["status", "reason"]] = ["rejected", reason]
+
+
+def endpoints(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Source and receiver positions, each ``[row, 3]``."""
+    return table[SOURCE].to_numpy(float), table[RECEIVER].to_numpy(float)
+
+
+def offsets(table: pd.DataFrame) -> np.ndarray:
+    """Straight distance from source to receiver; NaN where a position is unknown."""
+    sources, receivers = endpoints(table)
+    return np.linalg.norm(receivers - sources, axis=1)
+
+
+def looks_like_degrees(points: np.ndarray) -> bool:
+    """Whether positions ``[n, 3]`` are surely degrees: a speck of a survey, off the origin."""
+    level = points[np.isfinite(points[:, :2]).all(axis=1), :2]
+    if len(level) < 3 or np.abs(level).max() > 360 or np.abs(level).max(axis=0).min() > 90:
+        return False
+    return bool(0 < np.ptp(level, axis=0).max() < 0.3 and np.abs(level).max() > 1)
+
+
+def traveltimes(table: pd.DataFrame) -> np.ndarray:
+    """The picked times less any trigger correction: what a model has to explain."""
+    times = table["time_s"].to_numpy(float, copy=True)
+    return times - table[TRIGGER].fillna(0.0).to_numpy(float) if TRIGGER in table else times
+
+
+def phase_labels(table: pd.DataFrame) -> np.ndarray:
+    """Each row's phase as text. It is empty for a first arrival, and 2.0 is 2."""
+    if PHASE not in table:
+        return np.full(len(table), "")
+    codes, names = pd.factorize(table[PHASE])
+    words = [re.sub(r"^(\d+)\.0*$", r"\1", str(name).strip()) for name in names]
+    return np.array([*words, ""])[codes]
+
+
+def keep_first_arrivals(
+    table: pd.DataFrame, name: str, phase_map: Mapping[str, tuple[RayFamily, ...]] | None = None
+) -> None:
+    """Reject reflections in place, and any pick that another phase precedes at the same pair."""
+    labels = phase_labels(table)
+    rays = {
+        n: (phase_map or {}).get(n) or (RayFamily.named(n),) for n in set(labels[is_kept(table)])
+    }
+    reflections = [n for n, own in rays.items() if all(ray and ray.reflects for ray in own)]
+    reject(table, np.isin(labels, reflections), LATER_PHASE)
+    if len(rays) - len(reflections) > 1:
+        used = table[is_kept(table)].assign(label=labels[is_kept(table)]).sort_values("time_s")
+        earliest = used.groupby(POSITIONS, dropna=False)["label"].transform("first")
+        reject(table, table.index.isin(used.index[used["label"] != earliest]), LATER_PHASE)
+        if any(None in own for own in rays.values()):
+            log.warning(
+                "%s: each pair's earliest pick is taken as its first break, even where only a "
+                "reflection was picked. --phases says which phases those are",
+                name,
+            )

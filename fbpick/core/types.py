@@ -1,0 +1,22 @@
+"""Types of the public functions' arguments."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from typing import Any, Protocol, TypeAlias
+
+import pandas as pd
+
+PathLike: TypeAlias = str | os.PathLike[str]
+Picks: TypeAlias = PathLike | pd.DataFrame
+Velocities: TypeAlias = PathLike | pd.DataFrame
+
+
+class Network(Protocol):
+    """A ``torch.nn.Module``, described here so that naming it does not import torch."""
+
+    training: bool
+
+    def parameters(self) -> Iterator[Any]:
+        """Its weights."""

@@ -1,0 +1,1 @@
+"""Positions and firing times that come from outside the trace headers."""

@@ -1,0 +1,46 @@
+"""Tables of firing times: which sources each blended record holds, and when they fired."""
+
+from __future__ import annotations
+
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from fbpick.core.errors import InputError
+from fbpick.core.table import SOURCE
+from fbpick.core.types import PathLike
+from fbpick.io.text import read_table, refuse_rows, require_whole
+
+COLUMNS = ["record", *SOURCE, "delay_s"]
+Firing: TypeAlias = PathLike | pd.DataFrame
+
+
+def read_firing(source: Firing) -> tuple[pd.DataFrame, str]:
+    """The table, and what to call it in messages. Only ``source_y`` may be left out."""
+    needed = [name for name in COLUMNS if name != "source_y"]
+    if isinstance(source, pd.DataFrame):
+        table, name = source.copy(), "the firing table"
+        if set(needed) - set(table):
+            raise InputError(f"{name}: it needs the columns {', '.join(needed)}")
+    else:
+        table, name = read_table(source, needed, COLUMNS), str(source)
+    if table.empty:
+        raise InputError(f"{name}: it has no rows")
+    table = table.reindex(columns=COLUMNS, fill_value=0.0).astype(float)
+    refuse_rows(name, ~np.isfinite(table).all(axis=1), "every cell needs a number")
+    require_whole(name, table, "record")
+    refuse_rows(name, table["record"] < 1, "records count from 1")
+    refuse_rows(name, table["delay_s"] < 0, "delay_s cannot be negative")
+    refuse_rows(name, table.duplicated(COLUMNS[:4]), "this source is in its record twice")
+    return table.astype({"record": int}), name
+
+
+def random_firing(
+    sources: np.ndarray, fold: int, delays: tuple[float, float], seed: int
+) -> pd.DataFrame:
+    """Law's pattern: ``fold`` evenly spread sources a record, all but one at random delays."""
+    count = -(-len(sources) // fold)
+    turn, record = np.divmod(np.arange(len(sources)), count)
+    late = np.random.default_rng(seed).uniform(*delays, len(sources)).round(4) * (turn > 0)
+    return pd.DataFrame(sources, columns=SOURCE).assign(record=record + 1, delay_s=late)[COLUMNS]

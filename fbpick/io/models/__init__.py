@@ -1,0 +1,81 @@
+"""Models on disk, in the format that the file's extension names."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+
+from fbpick.core.errors import InputError
+from fbpick.core.types import PathLike
+from fbpick.io.files import require_file
+from fbpick.io.models.netcdf import read_netcdf, write_netcdf
+from fbpick.io.models.nodes import node_table, write_xyz
+from fbpick.io.models.rayinvr import looks_like_layers, read_layers, write_layers
+from fbpick.io.models.segy import write_model_segy
+from fbpick.io.models.surfer import write_surfer
+from fbpick.io.models.vtk import write_vtk
+from fbpick.io.records.hardpicks import is_hdf5
+from fbpick.io.text import read_lines, write_table
+from tomography.models.grid import GridModel
+
+
+def read_model(path: PathLike) -> GridModel:
+    """Read a velocity model.
+
+    Parameters
+    ----------
+    path : path
+        A ``model.nc``, a folder of results that holds one, or RAYINVR's ``v.in``.
+
+    Returns
+    -------
+    GridModel
+        Its ``velocity``, ``coverage`` and ``deviation`` are shaped ``[depth, (y,) x]``.
+
+    Examples
+    --------
+    >>> fbpick.read_model("out").layer_velocity.mean(axis=1).round(-2)
+    array([ 600., 2400.])
+    """
+    path = Path(path)
+    if path.is_dir():
+        return read_netcdf(path / "model.nc")
+    return read_layers(path) if _is_layers(path) or path.suffix == ".in" else read_netcdf(path)
+
+
+def load_model(model: PathLike | GridModel) -> GridModel:
+    """Return a model that is given as itself or by its path."""
+    return model if isinstance(model, GridModel) else read_model(model)
+
+
+def is_model(path: PathLike) -> bool:
+    """Whether a file begins as a model does."""
+    with require_file(path).open("rb") as stream:
+        return is_hdf5(stream.read(8)) or _is_layers(path)
+
+
+def _is_layers(path: PathLike) -> bool:
+    try:
+        return looks_like_layers([line for line in read_lines(path, 1024) if line.strip()])
+    except InputError:
+        return False
+
+
+def write_model(model: GridModel, path: PathLike) -> None:
+    """Write a model. Only NetCDF holds it whole; the other formats are for other programs."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in _WRITERS:
+        raise InputError(f"{path}: models are written as {', '.join(_WRITERS)}")
+    _WRITERS[suffix](model, path)
+
+
+_WRITERS: dict[str, Callable[[GridModel, PathLike], None]] = {
+    ".nc": write_netcdf,
+    ".csv": lambda model, path: write_table(node_table(model), path),
+    ".xyz": write_xyz,
+    ".vtk": write_vtk,
+    ".grd": write_surfer,
+    ".in": write_layers,
+    ".sgy": write_model_segy,
+    ".segy": write_model_segy,
+}

@@ -1,0 +1,210 @@
+"""``model.nc``: the model whole, in NetCDF."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import h5netcdf
+import numpy as np
+
+from fbpick.core.errors import InputError
+from fbpick.core.types import PathLike
+from fbpick.io.files import atomic_write, require_file
+from fbpick.version import __version__
+from tomography.geometry.frame import Frame
+from tomography.geometry.mesh import Mesh
+from tomography.geometry.topography import Topography
+from tomography.models.grid import GridModel
+from tomography.models.layered import LayeredModel
+from tomography.models.reflector import ReflectorModel
+from tomography.models.series import SeriesModel
+from tomography.models.stratified import StrataModel
+from tomography.rays.triangles.mesh import LayerMesh
+from tomography.rays.triangles.strata import Strata
+
+FORMAT_VERSION = 1
+# For each of the model's arrays: its name in the file, its unit, and what it is.
+_AT_NODES = {
+    "velocity": ("velocity", "m/s", "velocity"),
+    "coverage": ("coverage", "m", "length of ray at the node"),
+    "deviation": ("log_velocity_std", "1", "standard deviation of ln(velocity)"),
+    "time_deviation": ("vertical_time_std", "s", "standard deviation of the time from the ground"),
+}
+_OF_LAYERS = {
+    "bases": ("interface_depth", "interface", "m", "depth of a layer's base below ground"),
+    "base_deviation": ("interface_depth_std", "interface", "m", "its standard deviation"),
+    "layer_velocity": ("layer_velocity", "layer", "m/s", "velocity of a layer"),
+}
+_OF_REFLECTOR = {
+    "reflector": ("reflector", "m", "elevation of the floating reflector"),
+    "reflector_deviation": ("reflector_std", "m", "its standard deviation"),
+    "bounces": ("reflector_rays", "1", "rays that reflect near the column"),
+}
+_OF_SERIES = {
+    "box": (("corner_of_box", "axis"), "m", "least and greatest local x and z of the series"),
+    "orders": (("order",), "1", "L, M, N and P"),
+    "coefficients": (("term",), "s/m", "of the traveltime series"),
+    "factor": (("term", "mode"), "s/m", "times its transpose, their covariance"),
+}
+_KINDS: dict[str, type[GridModel]] = {
+    "grid": GridModel,
+    "layers": LayeredModel,
+    "strata": StrataModel,
+    "reflector": ReflectorModel,
+    "series": SeriesModel,
+}
+
+
+def write_netcdf(model: GridModel, path: PathLike) -> None:
+    """Write a model so that `read_netcdf` returns it unchanged."""
+    mesh, frame = model.mesh, model.frame
+    nodes = ("depth", "x") if frame.ndim == 2 else ("depth", "y", "x")
+    columns, places = nodes[1:], model.positions
+
+    def variable(dims: Any, values: np.ndarray, units: str, meaning: str) -> Any:
+        return dims, values, {"units": units, "long_name": meaning}
+
+    data = {
+        name: variable(nodes, getattr(model, own), units, meaning)
+        for own, (name, units, meaning) in _AT_NODES.items()
+    }
+    data |= {
+        "velocity_std": variable(
+            nodes, model.velocity * model.deviation, "m/s", "standard deviation"
+        ),
+        "depth_of_investigation": variable(
+            columns, model.investigated, "m", "depth that rays reach"
+        ),
+        "ground": variable(columns, places[0, ..., 2], "m", "elevation of the ground"),
+        "ground_points": variable(("point", "axis"), mesh.ground.points, "m", "local x, (y,) z"),
+        "track": variable(("bend", "along_across"), frame.track, "m", "course of a crooked line"),
+    }
+    coordinates = {
+        name: variable(
+            (name,), axis, "m", "depth below ground" if name == "depth" else f"local {name}"
+        )
+        for name, axis in zip(nodes, mesh.axes, strict=True)
+    }
+    coordinates |= {
+        "z": variable(nodes, places[..., 2], "m", "elevation"),
+        "map_x": variable(columns, places[0, ..., 0], "m", "x in the input's coordinates"),
+        "map_y": variable(columns, places[0, ..., 1], "m", "y in the input's coordinates"),
+    }
+    attributes = {
+        "format_version": FORMAT_VERSION,
+        "source": f"fbpick {__version__}",
+        "kind": "grid",
+        "origin": frame.origin,
+        "angle": frame.angle,
+        "solver_spacing": model.spacing,
+        "straight_rays": int(model.straight),
+    }
+    if isinstance(model, ReflectorModel):
+        attributes["kind"] = "reflector"
+        for own, (name, units, meaning) in _OF_REFLECTOR.items():
+            data[name] = variable(columns, getattr(model, own), units, meaning)
+    if isinstance(model, SeriesModel):
+        attributes["kind"] = "series"
+        for own, (dims, units, meaning) in _OF_SERIES.items():
+            data[f"series_{own}"] = variable(dims, getattr(model, own), units, meaning)
+    if isinstance(model, LayeredModel):
+        attributes |= {"kind": "layers", "head_waves": model.head_waves}
+        for own, (name, axis, units, meaning) in _OF_LAYERS.items():
+            data[name] = variable((axis, *columns), getattr(model, own), units, meaning)
+    if isinstance(model, StrataModel):
+        attributes["kind"] = "strata"
+        data |= {name: variable(*own) for name, own in _strata_arrays(model.strata).items()}
+    with atomic_write(path) as scratch, h5netcdf.File(scratch, "w") as file:
+        file.attrs.update(attributes)
+        for name, (dims, values, meaning) in (coordinates | data).items():
+            for dim, count in zip(dims, values.shape, strict=True):
+                if dim not in file.dimensions:
+                    file.dimensions[dim] = count
+            packing = {"compression": "gzip", "shuffle": True} if values.size > 10_000 else {}
+            file.create_variable(name, dims, data=values, **packing).attrs.update(meaning)
+            if dims == nodes and name in data:
+                file[name].attrs["coordinates"] = "z map_x map_y"
+
+
+def read_netcdf(path: PathLike) -> GridModel:
+    """Read a model that `write_netcdf` wrote."""
+    path = require_file(path)
+    try:
+        with h5netcdf.File(path, "r") as stored:
+            newer = stored.attrs["format_version"] > FORMAT_VERSION
+            model = None if newer else _model(stored)
+    except (OSError, KeyError, ValueError, IndexError, RuntimeError) as error:
+        raise InputError(f"{path}: not a model file written by fbpick, or a damaged one") from error
+    if model is None:
+        raise InputError(f"{path}: this model comes from a newer fbpick; upgrade to open it")
+    if not (np.isfinite(model.velocity) & (model.velocity > 0)).all():
+        raise InputError(f"{path}: some velocities are not positive numbers")
+    return model
+
+
+def _model(stored: h5netcdf.File) -> GridModel:
+    level = tuple(stored[name][...] for name in "xy" if name in stored.dimensions)
+    x, y = map(float, stored.attrs["origin"])
+    arrays: dict[str, Any] = {own: stored[name][...] for own, (name, *_) in _AT_NODES.items()}
+    kind = _KINDS[stored.attrs["kind"]]
+    if issubclass(kind, LayeredModel):
+        arrays |= {own: stored[name][...] for own, (name, *_) in _OF_LAYERS.items()}
+        arrays["head_waves"] = int(stored.attrs["head_waves"])
+    if kind is StrataModel:
+        arrays["strata"] = _strata(stored)
+    if kind is ReflectorModel:
+        arrays |= {own: stored[name][...] for own, (name, *_) in _OF_REFLECTOR.items()}
+    if kind is SeriesModel:
+        arrays |= {own: stored[f"series_{own}"][...] for own in _OF_SERIES}
+    return kind(
+        frame=Frame(len(level) + 1, (x, y), float(stored.attrs["angle"]), stored["track"][...]),
+        mesh=Mesh(Topography(stored["ground_points"][...]), stored["depth"][...], level),
+        investigated=stored["depth_of_investigation"][...],
+        spacing=float(stored.attrs["solver_spacing"]),
+        straight=bool(stored.attrs["straight_rays"]),
+        **arrays,
+    )
+
+
+def _strata_arrays(strata: Strata) -> dict[str, tuple[Any, np.ndarray, str, str]]:
+    layer_meshes, curves = strata.layer_meshes, strata.curves
+    sizes = np.array(
+        [[len(layer_mesh.points), len(layer_mesh.triangles)] for layer_mesh in layer_meshes]
+    )
+    triangles = np.vstack([layer_mesh.triangles for layer_mesh in layer_meshes]).astype(np.int32)
+    return {
+        "knots": (("knot", "axis"), np.vstack(curves), "m", "interfaces, then floating reflectors"),
+        "curve_knots": (("curve",), np.array([len(c) for c in curves]), "1", "knots of each curve"),
+        "nodes": (("node", "axis"), strata.points, "m", "local x and z, layer by layer"),
+        "node_slowness": (("node",), strata.slowness, "s/m", "its square is linear in a triangle"),
+        "triangles": (("triangle", "corner"), triangles, "1", "nodes, from 0 within each layer"),
+        "layer_sizes": (("layer", "nodes_triangles"), sizes, "1", "how many each layer has"),
+        "stretch": (
+            ("layer",),
+            np.array([s.stretch for s in layer_meshes]),
+            "1",
+            "of z, for Delaunay",
+        ),
+        "held": (("part",), strata.held.astype(np.int8), "1", "fixed layers, then fixed curves"),
+    }
+
+
+def _strata(stored: h5netcdf.File) -> Strata:
+    sizes = stored["layer_sizes"][...]
+
+    def pieces(name: str, counts: np.ndarray) -> list[np.ndarray]:
+        return np.split(stored[name][...], np.cumsum(counts)[:-1])
+
+    curves = pieces("knots", stored["curve_knots"][...])
+    parts = pieces("nodes", sizes[:, 0]), pieces("triangles", sizes[:, 1]), stored["stretch"][...]
+    layer_meshes = tuple(
+        LayerMesh(p, t.astype(np.int64), float(s)) for p, t, s in zip(*parts, strict=True)
+    )
+    if not all(0 <= s.triangles.min() <= s.triangles.max() < len(s.points) for s in layer_meshes):
+        raise ValueError("a triangle has no such node")
+    z, floating = (
+        np.array(curves[: len(layer_meshes) + 1])[..., 1],
+        tuple(curves[len(layer_meshes) + 1 :]),
+    )
+    slowness, held = stored["node_slowness"][...], stored["held"][...].astype(bool)
+    return Strata(curves[0][:, 0].copy(), z, floating, layer_meshes, slowness, held)

@@ -1,0 +1,196 @@
+"""RAYINVR's layered model, ``v.in``, and its floating reflectors, ``f.in``.
+
+Both are in km and km/s, with depth positive down. A line of nodes takes three rows: x, the values,
+and flags for what may vary. A 1 before the values says that three more rows follow.
+"""
+
+from __future__ import annotations
+
+import logging
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from fbpick.core.errors import InputError
+from fbpick.core.types import PathLike
+from fbpick.io.files import write_text
+from fbpick.io.text import read_lines
+from tomography.methods.layers.spec import LayerSpec, graded_layers
+from tomography.methods.layers.start import finely_meshed_model, spec_from_model
+from tomography.models.grid import GridModel
+from tomography.models.stratified import StrataModel
+from tomography.utils.arrays import subdivide
+
+log = logging.getLogger(__name__)
+_Rows = Iterator[tuple[int, str]]
+_NUMBER = r"-?\d*\.\d*"
+# A written line of nodes may stray by this share of the model's depth, or of the velocity.
+_TOLERANCE = 1e-3
+
+
+def looks_like_layers(lines: list[str]) -> bool:
+    """Whether the file starts with the nodes of boundary 1."""
+    starts = (rf"\s*{first}(\s*{_NUMBER})+\s*" for first in ("1", "[01]"))
+    return len(lines) > 2 and all(map(re.fullmatch, starts, lines))
+
+
+def read_layers(path: PathLike) -> StrataModel:
+    """Read ``v.in``. A layer or interface is held if the file flags other nodes but none of its."""
+    rows, lines, flags = _rows(path), list[np.ndarray](), list[bool]()
+    while (found := _line(path, rows, len(lines) // 3 + 1)) is not None:
+        lines.append(1e3 * found[0])
+        flags.append(found[1])
+    if len(lines) < 4 or len(lines) % 3 != 1:
+        raise InputError(f"{path}: it ends within layer {(len(lines) + 2) // 3}, before a base")
+    boundaries, upper, lower = [line * [1, -1] for line in lines[::3]], lines[1::3], lines[2::3]
+    for layer in range(len(upper)):
+        # A zero means no jump at a layer's top, and no gradient within it.
+        if layer and not upper[layer][:, 1].any():
+            upper[layer] = lower[layer - 1]
+        if not lower[layer][:, 1].any():
+            lower[layer] = upper[layer]
+        if min(upper[layer][:, 1].min(), lower[layer][:, 1].min()) <= 0:
+            raise InputError(f"{path}: layer {layer + 1} has a velocity that is not positive")
+    x = np.concatenate([line[:, 0] for line in lines])
+    span = np.array([x.min() if np.ptp(x) else 0.0, x.max()])
+    if span[1] <= span[0] or boundaries[-1][:, 1].min() >= boundaries[0][:, 1].max():
+        raise InputError(f"{path}: the model has no width, or its base is not below its top")
+    corners = np.union1d(boundaries[0][:, 0], span)
+    boundaries[0] = np.column_stack([corners, np.interp(corners, *boundaries[0].T)])
+    varied = np.append(np.logical_or(flags[1::3], flags[2::3]), flags[::3])
+    velocity = graded_layers(boundaries, upper, lower)
+    return finely_meshed_model(LayerSpec.between(boundaries, velocity, ~varied & varied.any()))
+
+
+def with_reflectors(model: StrataModel, path: PathLike) -> StrataModel:
+    """The model with the floating reflectors of an ``f.in``, in place of any that it had."""
+    rows, curves, varied = _rows(path), list[np.ndarray](), list[bool]()
+    for number, count in rows:
+        found = _line(path, rows, len(curves) + 1, numbered=False)
+        if found is None or count.strip() != str(len(found[0])) or len(found[0]) < 2:
+            raise InputError(f"{path}, line {number}: this should count a reflector's nodes")
+        x, depth = 1e3 * found[0].T
+        knots = subdivide(x, np.ptp(x) / 12)
+        curves.append(np.column_stack([knots, -np.interp(knots, x, depth)]))
+        varied.append(found[1])
+    strata = model.strata
+    held = np.append(strata.held[: 2 * len(strata.z) - 1], ~np.array(varied, bool) & any(varied))
+    return replace(model, strata=replace(strata, reflectors=tuple(curves), held=held))
+
+
+def write_layers(model: GridModel, path: PathLike) -> None:
+    """Write ``v.in``, and beside it any floating reflectors, under the name that goes with it."""
+    if model.frame.ndim == 3:
+        raise InputError(f"{path}: RAYINVR's models are 2-D, and this one is 3-D")
+    spec = spec_from_model(model)
+    if np.diff(spec.x).mean() < 2e-4 * np.abs(spec.x).max():
+        raise InputError(f"{path}: its fields are too narrow for a line this far from x = 0")
+    layers, text, worst = len(spec.z) - 1, [], 0.0
+    for layer, z in enumerate(spec.z):
+        free = layer > 0 and not spec.held[layers + layer]
+        text += _written(layer + 1, spec.x, -z, np.ptp(spec.z), free, layer == layers)
+        if layer < layers:
+            levels = np.linspace(z, spec.z[layer + 1], 9)
+            points = np.column_stack([np.tile(spec.x, len(levels)), levels.ravel()])
+            speeds = spec.velocity(layer, points).reshape(levels.shape)
+            edges = np.polyfit(np.linspace(0, 1, 9), speeds, 1).T @ [[0, 1], [1, 1]]
+            worst = max(
+                worst, float(np.abs(np.linspace(edges[:, 0], edges[:, 1], 9) / speeds - 1).max())
+            )
+            for edge in edges.T.clip(0.5 * speeds.min()):
+                text += _written(layer + 1, spec.x, edge, edge.mean(), not spec.held[layer])
+    write_text(path, "\n".join(text) + "\n")
+    if worst > 0.02:
+        log.warning(
+            "%s: v.in holds one vertical gradient in a layer, which changes velocities by up to "
+            "%.0f%%. model.nc holds the model whole",
+            path,
+            100 * worst,
+        )
+    if spec.reflectors:
+        text = []
+        for number, (x, z) in enumerate((curve.T for curve in spec.reflectors), 1):
+            kept = _corners(x, z, _TOLERANCE * np.ptp(spec.z), 10)
+            text += [f"{len(kept):2d}", _row(f"{number:2d}", x[kept]), _row("  ", -z[kept])]
+            text.append("   " + f"{1:7d}" * len(kept))
+        write_text(reflectors_beside(Path(path)), "\n".join(text) + "\n")
+
+
+def reflectors_beside(path: Path) -> Path:
+    """The reflectors that go with a file: ``f7.in`` for ``v7.in`` or ``r7.in``."""
+    return path.with_name("f" + path.name[1:] if path.name[0] in "vr" else "f_" + path.name)
+
+
+def _rows(path: PathLike) -> _Rows:
+    return iter([(n, line) for n, line in enumerate(read_lines(path), 1) if line.strip()])
+
+
+def _line(
+    path: PathLike, rows: _Rows, layer: int, numbered: bool = True
+) -> tuple[np.ndarray, bool] | None:
+    """The next line of nodes, and whether any is flagged; None at the end of the file."""
+    nodes, flagged, more = list[tuple[float, float]](), False, 1.0
+    while more:
+        (number, first), (_, second), (_, flags) = (next(rows, (0, "")) for _ in range(3))
+        if not (number or nodes):
+            return None
+        try:
+            own, *x = _fields(first)
+            more, *values = _fields(second if numbered else " 0" + second[2:])
+            nodes += zip(x, values, strict=True)
+            flagged |= any(int(flag) for flag in flags.split())
+            if own != layer or not x or not (np.diff([at for at, _ in nodes]) > 0).all():
+                raise ValueError
+        except ValueError:
+            raise InputError(
+                f"{path}, line {number or 'after the last'}: rising x, as many values, and flags "
+                f"should stand here for number {layer}"
+            ) from None
+    return np.array(nodes), flagged
+
+
+def _fields(row: str) -> list[float]:
+    """Numbers between spaces, or else in the fixed columns, where they may touch."""
+    try:
+        values = [float(word) for word in row.split()]
+    except ValueError:
+        values = [float(row[:2]), *(float(row[k : k + 7]) for k in range(3, len(row.rstrip()), 7))]
+    if not np.isfinite(values).all():
+        raise ValueError
+    return values
+
+
+def _corners(x: np.ndarray, values: np.ndarray, tolerance: float, most: int = 100) -> list[int]:
+    """Few points between which straight lines stay within ``tolerance`` of all the values."""
+    kept = [0, len(x) - 1]
+    while len(kept) < most:
+        error = np.abs(np.interp(x, x[kept], values[kept]) - values)
+        # Two nodes must not round to the same x.
+        error[np.abs(x[:, None] - x[kept]).min(axis=1) < 2e-4 * np.abs(x).max()] = 0
+        if error.max() <= tolerance:
+            break
+        kept = sorted([*kept, int(error.argmax())])
+    return kept
+
+
+def _written(
+    layer: int, x: np.ndarray, values: np.ndarray, size: float, free: bool, last: bool = False
+) -> list[str]:
+    kept, text = _corners(x, values, _TOLERANCE * size), []
+    for start in range(0, len(kept), 10):
+        own, more = kept[start : start + 10], start + 10 < len(kept)
+        text += [_row(f"{layer:2d}", x[own]), _row(f"{more:2d}", values[own])]
+        text += ["   " + f"{free and not last:7d}" * len(own)] * (more or not last)
+    return text
+
+
+def _row(lead: str, values: np.ndarray) -> str:
+    """Metres as km, with the five digits that a field has room for beside a sign and a point."""
+    words = []
+    for value in values / 1e3:
+        word = f"{value:z.{5 - len(str(int(abs(value) * 1.00001)).lstrip('0'))}f}"
+        words.append(re.sub(r"^(-?)0\.", r"\1.", word).rjust(7))
+    return lead + " " + "".join(words)

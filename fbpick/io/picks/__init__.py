@@ -1,0 +1,141 @@
+"""Pick tables on disk: our CSV, and the way to every other format."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import pandas as pd
+
+from fbpick.core.errors import InputError
+from fbpick.core.table import (
+    PHASE,
+    POSITIONS,
+    PREDICTED,
+    SECONDS_IN,
+    SLOPES,
+    STATUSES,
+    TRIGGER,
+    UPHOLE,
+    keep_first_arrivals,
+    standardise,
+)
+from fbpick.core.types import PathLike, Picks
+from fbpick.io.picks import checkshots, geoeas
+from fbpick.io.picks.parquet import is_parquet, read_parquet, require_pyarrow, write_parquet
+from fbpick.io.picks.rayinvr import looks_like_rayinvr, read_rayinvr, write_rayinvr
+from fbpick.io.picks.seisimager import looks_like_vs, read_vs, write_vs
+from fbpick.io.picks.sgt import looks_like_sgt, read_sgt, write_sgt
+from fbpick.io.text import read_lines, read_table, refuse_rows, require_whole, write_table
+
+_WRITERS = {
+    ".csv": write_table,
+    ".parquet": write_parquet,
+    ".sgt": write_sgt,
+    ".vs": write_vs,
+    ".in": write_rayinvr,
+}
+PICK_SUFFIXES = tuple(_WRITERS)
+_READERS = (
+    (looks_like_vs, read_vs),
+    (geoeas.looks_like_eas, geoeas.read_eas),
+    (looks_like_rayinvr, read_rayinvr),
+    (checkshots.looks_like_checkshots, checkshots.read_checkshots),
+)
+_NUMERIC = ["shot", "channel", *POSITIONS, "time_s", "sigma_s", "time_ms", "sigma_ms"]
+_NUMERIC += [TRIGGER, UPHOLE, PREDICTED, "residual_s", "delay_s", *SLOPES, "semblance"]
+_NUMERIC += ["predicted_sigma_s", "lag_s", "correlation", "power"]
+
+
+def read_picks(
+    path: PathLike, time_unit: str | None = None, times_needed: bool = True
+) -> pd.DataFrame:
+    """Read a pick table. The file's content decides its format.
+
+    Parameters
+    ----------
+    path : path
+        A CSV, Parquet, ``.sgt``, SeisImager, RAYINVR, Geo-EAS or check-shot file.
+    time_unit : str, optional
+        The unit of its times, where the file is wrong or silent: ``s``, ``ms``, ``us`` or ``ns``.
+    times_needed : bool
+        Refuse a table that has positions but no times.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The pick table, in metres and seconds.
+
+    Examples
+    --------
+    >>> len(fbpick.read_picks("picks.csv"))
+    161
+    """
+    seconds = seconds_in(time_unit)
+    if is_parquet(path):
+        needed = ["time_s", "time_ms"] if times_needed else ["receiver_x"]
+        return _checked(path, read_parquet(path, needed, _NUMERIC), seconds)
+    head = read_lines(path, 2**16)[:100]
+    for recognises, read in _READERS:
+        if recognises(head):
+            return read(path, seconds)
+    if Path(path).suffix.lower() == ".sgt" or looks_like_sgt(head):
+        return read_sgt(path, time_unit)
+    in_ms = any("time_ms" in line.lower().replace(" ", "_") for line in head[:30])
+    needed = ["time_ms" if in_ms else "time_s"] if times_needed else ["source_x", "receiver_x"]
+    return _checked(path, read_table(path, needed, _NUMERIC), seconds)
+
+
+def seconds_in(time_unit: str | None) -> float | None:
+    """The length of a unit that the user may have given."""
+    if time_unit not in (None, *SECONDS_IN):
+        raise InputError(f"the time unit must be one of {', '.join(SECONDS_IN)}, not {time_unit!r}")
+    return SECONDS_IN.get(time_unit or "")
+
+
+def _checked(path: PathLike, table: pd.DataFrame, seconds: float | None) -> pd.DataFrame:
+    for name in ("time", "sigma"):
+        if f"{name}_s" in table:
+            table[f"{name}_s"] *= seconds or 1.0
+        elif f"{name}_ms" in table:
+            table[f"{name}_s"] = table.pop(f"{name}_ms") * (seconds or 1e-3)
+    for name in {"shot", "channel"} & set(table):
+        require_whole(path, table, name)
+    if "status" in table:
+        table["status"] = table["status"].str.lower().replace("", "picked")
+        refuse_rows(path, ~table["status"].isin(STATUSES), f"status must be {', '.join(STATUSES)}")
+    if "sigma_s" in table:
+        refuse_rows(path, table["sigma_s"] < 0, "sigma_s cannot be negative")
+    return standardise(table)
+
+
+def write_picks(table: pd.DataFrame, path: PathLike) -> None:
+    """Write a pick table in the format that the extension names. See `is_lossless`."""
+    check_pick_suffix(path)
+    suffix = Path(path).suffix.lower()
+    if suffix in (".sgt", ".vs") and PHASE in table:
+        keep_first_arrivals(table := table.copy(), str(path))
+    _WRITERS[suffix](table, path)
+
+
+def is_lossless(path: PathLike) -> bool:
+    """Whether the format keeps every row and column, and so rejected and manual picks."""
+    return Path(path).suffix.lower() in (".csv", ".parquet")
+
+
+def check_pick_suffix(path: PathLike) -> None:
+    """Raise unless picks can be written under this name."""
+    if Path(path).suffix.lower() not in PICK_SUFFIXES:
+        raise InputError(f"{path}: picks are written as {', '.join(PICK_SUFFIXES)}")
+    if Path(path).suffix.lower() == ".parquet":
+        require_pyarrow(path)
+
+
+def load_picks(
+    picks: Picks, time_unit: str | None = None, times_needed: bool = True
+) -> tuple[pd.DataFrame, str]:
+    """A complete copy of the table, and what to call it in messages."""
+    if isinstance(picks, pd.DataFrame):
+        table = standardise(picks)
+        table[["time_s", "sigma_s"]] *= seconds_in(time_unit) or 1.0
+        return table, "the pick table"
+    return read_picks(picks, time_unit, times_needed), str(picks)

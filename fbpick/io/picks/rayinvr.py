@@ -1,0 +1,88 @@
+"""RAYINVR's picks, ``tx.in``: rows of x, time, error and phase in fields of ten, in km and s.
+
+A row with phase 0 gives the shot's x and the side that the next picks lie on. Phase -1 ends it.
+"""
+
+from __future__ import annotations
+
+import logging
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fbpick.core.errors import InputError
+from fbpick.core.table import endpoints, is_kept, phase_labels, standardise, traveltimes
+from fbpick.core.types import PathLike
+from fbpick.io.files import write_text
+from fbpick.io.text import numeric_rows, read_lines
+from tomography.geometry.frame import Frame
+
+log = logging.getLogger(__name__)
+_SHOT = re.compile(r"\s*-?\d*\.\d*\s*-?1\.0*\s+-?0?\.0*\s+0\s*")
+_FIXED_ROW = re.compile(r"([ \-0-9]{6}\.[0-9]{3}){3} {9}0\s*")
+
+
+def looks_like_rayinvr(lines: list[str]) -> bool:
+    """Whether the first line is a shot record."""
+    return bool(_SHOT.fullmatch(lines[0]) or _FIXED_ROW.fullmatch(lines[0]))
+
+
+def read_rayinvr(path: PathLike, seconds: float | None = None) -> pd.DataFrame:
+    """Every pick, with its code in the ``phase`` column. Elevations are 0: the file has none."""
+    lines = [
+        line if len(line.split()) == 4 else " ".join(line[k : k + 10] for k in range(0, 40, 10))
+        for line in read_lines(path)
+    ]
+    table = pd.DataFrame(
+        numeric_rows(path, lines, 0, (4,)), columns=["x", "time_s", "sigma_s", "phase"]
+    )
+    if (table["phase"] % 1 != 0).any() or (table["sigma_s"] < 0).any():
+        raise InputError(f"{path}: phases must be whole numbers, and errors cannot be negative")
+    if not (table["phase"] < 0).any():
+        log.warning("%s: there is no closing row with phase -1, so it may be cut short", path)
+    table["source_x"] = (1e3 * table["x"].where(table["phase"] == 0).ffill()).round(6)
+    table = table[(table["phase"] > 0) & ~(table["phase"] < 0).cummax()].astype({"phase": int})
+    table[["time_s", "sigma_s"]] *= seconds or 1.0
+    table = table.assign(receiver_x=(1e3 * table["x"]).round(6), source_z=0, receiver_z=0)
+    return standardise(table.drop(columns="x").assign(file=Path(path).name))
+
+
+def write_rayinvr(table: pd.DataFrame, path: PathLike) -> None:
+    """Write the kept picks. Phases that have names get the next free codes."""
+    table = table[is_kept(table)]
+    if table.empty or not np.isfinite(endpoints(table)).all():
+        raise InputError(f"{path}: there are no picks, or some have no positions")
+    frame = Frame.around(*endpoints(table))
+    if frame.ndim == 3:
+        raise InputError(f"{path}: RAYINVR's picks lie on a line, and these do not")
+    local, shift = frame.pairs(*endpoints(table))
+    shot, x, times = local[0, :, 0] / 1e3, (local[1, :, 0] + shift) / 1e3, traveltimes(table)
+    sigma = table["sigma_s"].to_numpy()
+    if not (sigma > 0).all():
+        usual = np.median(sigma[sigma > 0]) if (sigma > 0).any() else 0.03 * np.median(times)
+        log.warning("%s: RAYINVR needs an error for each pick, so blanks are %.3g s", path, usual)
+        sigma = np.where(sigma > 0, sigma, usual)
+    labels = phase_labels(table)
+    codes = {label: int(label) for label in set(labels) if label.isdigit() and int(label)}
+    for label in sorted(set(labels) - set(codes)):
+        codes[label] = max(codes.values(), default=0) + 1
+        log.info("%s: phase %d is %s", path, codes[label], label or "the first arrival")
+    side, phase = np.where(x < shot, -1, 1), np.array([codes[label] for label in labels])
+    lines, last = [], None
+    for at in np.lexsort((x, phase, side, shot)):
+        if (shot[at], side[at]) != last:
+            lines.append(_row(*(last := (shot[at], side[at])), 0.0, 0))
+        lines.append(_row(x[at], times[at], sigma[at], phase[at]))
+    write_text(path, "\n".join([*lines, _row(0.0, 0.0, 0.0, -1), ""]))
+
+
+def _row(x: float, time: float, sigma: float, phase: int) -> str:
+    """Three decimals, or more where they are needed. Fortran heeds the point that it finds."""
+    words = []
+    for value in (x, time, sigma):
+        most = 8 - len(f"{value:z.3f}".split(".")[0])
+        exact = [n for n in range(3, most) if abs(round(value, n) - value) < 1e-10]
+        words.append(f"{value:z10.{min(exact, default=most)}f}")
+    return "".join(words) + f"{phase:10d}"

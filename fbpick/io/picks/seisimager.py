@@ -1,0 +1,72 @@
+"""SeisImager's ``.vs`` picks: distances along a line in metres, and times in milliseconds."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fbpick.core.errors import InputError
+from fbpick.core.table import endpoints, is_kept, reject, standardise, traveltimes
+from fbpick.core.types import PathLike
+from fbpick.io.files import write_text
+from fbpick.io.text import read_lines
+
+log = logging.getLogger(__name__)
+
+
+def looks_like_vs(lines: list[str]) -> bool:
+    """Whether the first line is the format's own: 1996, and two more numbers."""
+    words = next((line.split() for line in lines if line.strip()), [])
+    return len(words) == 3 and words[0] == "1996"
+
+
+def read_vs(path: PathLike, seconds: float | None = None) -> pd.DataFrame:
+    """Read picks, on level ground at z = 0."""
+    lines = ((n, line.split()) for n, line in enumerate(read_lines(path), 1) if line.strip())
+
+    def three(what: str) -> list[float]:
+        number, words = next(lines, (None, []))
+        try:
+            values = [float(word.replace(",", ".")) for word in words]
+        except ValueError:
+            values = []
+        if len(values) != 3 or not np.isfinite(values).all():
+            where = f"line {number}" if number else "at its end"
+            raise InputError(f"{path}, {where}: {what} should stand here")
+        return values
+
+    three("the format's first line")
+    rows = []
+    for shot in range(1, int(three("the number of shots")[1]) + 1):
+        source, count, _ = three(f"the position and pick count of shot {shot}")
+        picks = (three("a distance, a time and a layer") for _ in range(int(count)))
+        rows += [(shot, source, x, (seconds or 1e-3) * time) for x, time, _ in picks]
+    if not rows:
+        raise InputError(f"{path}: it holds no picks")
+    log.warning("%s: this format gives no elevations, so the ground is taken as level", path)
+    table = pd.DataFrame(rows, columns=["shot", "source_x", "receiver_x", "time_s"])
+    table = standardise(table.assign(file=Path(path).name, source_z=0.0, receiver_z=0.0))
+    reject(table, (table["time_s"] <= 0).to_numpy(), "no pick")
+    return table
+
+
+def write_vs(table: pd.DataFrame, path: PathLike) -> None:
+    """Write the picks that are not rejected, with any trigger correction applied."""
+    table = table[is_kept(table)]
+    points = np.vstack(endpoints(table))
+    if len(table) == 0 or not np.isfinite(points[:, :2]).all() or np.ptp(points[:, 1]) > 0:
+        raise InputError(f"{path}: this format needs picks whose stations all lie along x")
+    if np.ptp(np.nan_to_num(points[:, 2])) > 0:
+        log.warning("%s: elevations are not written in this format", path)
+    shots = table.assign(ms=1e3 * traveltimes(table)).groupby(["shot", "source_x"], sort=False)
+    steps = np.diff(np.unique(table["receiver_x"]))
+    lines = ["1996 0 3.000000", f"0 {len(shots)} {np.median(steps) if len(steps) else 1:.6f}"]
+    for (_, source), rows in shots:
+        lines.append(f"{source:.6f} {len(rows)} 0.000000")
+        lines += [
+            f"{x:.6f} {ms:.6f} 1 " for x, ms in zip(rows["receiver_x"], rows["ms"], strict=True)
+        ]
+    write_text(path, "\n".join([*lines, "0 0 ", " 0 ", " 0 0 ", ""]))

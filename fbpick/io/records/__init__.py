@@ -1,0 +1,1 @@
+"""Shot records, with one module for each format."""

@@ -1,0 +1,65 @@
+"""The HDF5 layout of the hardpicks benchmark (hard-rock mining surveys)."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from fbpick.core.errors import InputError
+from fbpick.io.records.record import Record, header_table
+from tomography.utils.arrays import unique_rows
+
+_GROUP = "TRACE_DATA/DEFAULT"
+
+
+def is_hdf5(head: bytes) -> bool:
+    """Whether a file that starts with these bytes is HDF5."""
+    return head.startswith(b"\x89HDF\r\n\x1a\n")
+
+
+def open_hardpicks(path: Path) -> Record:
+    """Read the headers of a hardpicks survey."""
+    column = partial(_column, path)
+    across, up = (np.maximum(np.abs(column(name)), 1) for name in ("COORD_SCALE", "HT_SCALE"))
+    sources, receivers = (
+        np.column_stack(
+            [column(f"{end}_X") / across, column(f"{end}_Y") / across, column(f"{end}_HT") / up]
+        )
+        for end in ("SOURCE", "REC")
+    )
+    keys = np.column_stack([column("SHOTID"), column("SHOT_PEG")])
+    shots = unique_rows(keys)[1]
+    headers = header_table(
+        shots, sources, receivers, np.zeros(len(shots)), column("SAMP_RATE") / 1e6
+    )
+    headers["line"] = column("REC_PEG") // (10000 if "halfmile" in path.name.lower() else 1000)
+    n_samples = _read_samples(path, np.array([0])).shape[1]
+    return Record(path, "hardpicks", n_samples, headers, partial(_read_samples, path))
+
+
+def read_hardpicks_labels(path: Path) -> np.ndarray:
+    """Each trace's published pick in seconds, NaN where it has none."""
+    milliseconds = _column(path, "SPARE2" if "lalor" in path.name.lower() else "SPARE1")
+    return np.where(milliseconds > 0, milliseconds / 1e3, np.nan)
+
+
+def _column(path: Path, name: str) -> np.ndarray:
+    return _dataset(path, name, slice(None)).astype(float).ravel()
+
+
+def _read_samples(path: Path, rows: np.ndarray) -> np.ndarray:
+    ascending, back = np.unique(rows, return_inverse=True)
+    return _dataset(path, "data_array", ascending)[back].astype(np.float32)
+
+
+def _dataset(path: Path, name: str, rows: slice | np.ndarray) -> np.ndarray:
+    try:
+        with h5py.File(path, "r") as file:
+            if f"{_GROUP}/{name}" not in file:
+                raise InputError(f"{path}: HDF5, but not a hardpicks survey: no {_GROUP}/{name}")
+            return file[f"{_GROUP}/{name}"][rows]
+    except OSError as error:
+        raise InputError(f"{path}: the HDF5 file is damaged ({error})") from error

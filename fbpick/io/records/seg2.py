@@ -1,0 +1,182 @@
+"""SEG-2, the format of engineering seismographs."""
+
+from __future__ import annotations
+
+import gzip
+import math
+import os
+import re
+import struct
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import BinaryIO, cast
+
+import numpy as np
+
+from fbpick.core.errors import InputError
+from fbpick.io.options import METRES_IN, ReadOptions
+from fbpick.io.records.record import Record, header_table
+
+_BYTE_ORDERS = {b"\x55\x3a": "<", b"\x3a\x55": ">"}
+_AUXILIARY = ("TEST_DATA", "UPHOLE")
+_TRACE_MARK = 0x4422
+_PACKED_20_BIT = 3
+_SAMPLE_TYPES = {1: "i2", 2: "i4", _PACKED_20_BIT: "i2", 4: "f4", 5: "f8"}
+_METRES_PER_UNIT = {"MET": 1.0, "FEE": 0.3048, "FOO": 0.3048, "CEN": 0.01, "INC": 0.0254}
+
+
+@dataclass(frozen=True)
+class _Trace:
+    start: int
+    n_samples: int
+    code: int
+    strings: dict[str, str]
+
+    @property
+    def n_bytes(self) -> int:
+        if self.code == _PACKED_20_BIT:
+            return 10 * -(-self.n_samples // 4)
+        return self.n_samples * np.dtype(_SAMPLE_TYPES[self.code]).itemsize
+
+
+def is_seg2(path: Path) -> bool:
+    """Whether a file is SEG-2, gzipped or not."""
+    try:
+        with _opened(path) as stream:
+            return stream.read(2) in _BYTE_ORDERS
+    except InputError:
+        return False
+
+
+def open_seg2(path: Path, reading: ReadOptions) -> Record:
+    """Read the headers of a SEG-2 file. Samples come raw, without the descaling factor."""
+    notes: list[str] = []
+    with _opened(path) as stream:
+        order = _BYTE_ORDERS[stream.read(2)]
+        strings, traces = _read_blocks(path, stream, order, notes)
+
+    def numbers(key: str, count: int = 1) -> np.ndarray:
+        return np.array([_numbers(path, trace, key, count) for trace in traces])
+
+    delays = np.nan_to_num(numbers("DELAY")[:, 0])
+    summit = "SUMMIT X" in strings.get("INSTRUMENT", "").upper()
+    if summit and (delays > 0).any() and reading.first_sample is None:
+        notes.append(
+            f"the Summit X One writes time before the trigger as a positive DELAY, so the first "
+            f"sample is taken to be {delays.max():g} s before the shot; --first-sample overrides"
+        )
+        delays = -np.abs(delays)
+
+    units = strings.get("UNITS", "not stated")
+    scale = METRES_IN.get(reading.units or "") or _METRES_PER_UNIT.get(units[:3].upper(), np.nan)
+    if scale == METRES_IN["ft"] and not reading.units:
+        notes.append("positions are in feet, and were converted to metres")
+    auxiliary = np.array([t.strings.get("TRACE_TYPE", "").upper() in _AUXILIARY for t in traces])
+    shot_number = traces[0].strings.get("SHOT_SEQUENCE_NUMBER", "")
+    table = header_table(
+        1,
+        numbers("SOURCE_LOCATION", 3) * scale,
+        numbers("RECEIVER_LOCATION", 3) * scale,
+        delays,
+        reading.dt or numbers("SAMPLE_INTERVAL")[:, 0],
+        auxiliary=auxiliary & (not auxiliary.all()),
+        field_record=float(shot_number) if re.fullmatch("[0-9]{1,9}", shot_number) else np.nan,
+    )
+    why = f"the unit of its positions is {units}; give --units" if np.isnan(scale) else ""
+    n_samples = max(trace.n_samples for trace in traces)
+    read = partial(_read_samples, path, order, traces, n_samples)
+    return Record(path, "SEG-2", n_samples, table, read, why, notes)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[BinaryIO]:
+    with path.open("rb") as stream:
+        packed = stream.read(2) == b"\x1f\x8b"
+        stream.seek(0)
+        try:
+            yield cast(BinaryIO, gzip.GzipFile(fileobj=stream)) if packed else stream
+        except (struct.error, EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise InputError(f"{path}: the SEG-2 file is cut short or damaged") from error
+
+
+def _read_blocks(
+    path: Path, stream: BinaryIO, order: str, notes: list[str]
+) -> tuple[dict[str, str], list[_Trace]]:
+    _, pointer_bytes, n_traces = struct.unpack(order + "3H24x", stream.read(30))
+    if n_traces == 0:
+        raise InputError(f"{path}: the SEG-2 file holds no traces")
+    pointers = struct.unpack(f"{order}{n_traces}I", stream.read(4 * n_traces))
+    stream.seek(32 + pointer_bytes)
+    strings = _strings(stream.read(min(max(pointers[0] - stream.tell(), 0), 2**20)), order)
+    size, traces = stream.seek(0, os.SEEK_END), list[_Trace]()
+    for channel, pointer in enumerate(pointers, 1):
+        if pointer + 32 > size:
+            break
+        stream.seek(pointer)
+        mark, block, _, n_samples, code = struct.unpack(order + "2H2IB19x", stream.read(32))
+        if mark != _TRACE_MARK or block < 32 or n_samples == 0:
+            raise InputError(f"{path}: the header of trace {channel} is damaged")
+        if code not in _SAMPLE_TYPES:
+            raise InputError(f"{path}: trace {channel} has the unknown sample format {code}")
+        trace = _Trace(pointer + block, n_samples, code, _strings(stream.read(block - 32), order))
+        if trace.start + trace.n_bytes > size:
+            break
+        traces.append(trace)
+    if not traces:
+        raise InputError(f"{path}: the SEG-2 file is cut short before the end of its first trace")
+    if len(traces) < n_traces:
+        notes.append(f"{path.name} is cut short; {len(traces)} of its {n_traces} traces are used")
+    return strings, traces
+
+
+def _strings(block: bytes, order: str) -> dict[str, str]:
+    strings, at = {}, 0
+    while at + 2 <= len(block):
+        (length,) = struct.unpack_from(order + "H", block, at)
+        if length < 2:
+            break
+        words = block[at + 2 : at + length].split(b"\0")[0].decode("latin-1").split(None, 1)
+        if len(words) == 2:
+            strings[words[0].upper()] = words[1].strip()
+        at += length
+    return strings
+
+
+def _numbers(path: Path, trace: _Trace, key: str, count: int) -> list[float]:
+    """The values of a header string, padded with zeros; NaN if the string is absent."""
+    if key not in trace.strings:
+        return [math.nan] * count
+    try:
+        values = [float(word.replace(",", ".")) for word in trace.strings[key].split()[:count]]
+    except ValueError:
+        values = [np.nan]
+    if not all(map(math.isfinite, values)):
+        raise InputError(f"{path}: {key} is {trace.strings[key]!r}, which is not a number")
+    return values + [0.0] * (count - len(values))
+
+
+def _read_samples(
+    path: Path, order: str, traces: list[_Trace], n_samples: int, rows: np.ndarray
+) -> np.ndarray:
+    samples = np.zeros((len(rows), n_samples), np.float32)
+    with _opened(path) as stream, np.errstate(over="ignore", invalid="ignore"):
+        for out, row in zip(samples, rows, strict=True):
+            trace = traces[row]
+            stream.seek(trace.start)
+            values = np.frombuffer(stream.read(trace.n_bytes), order + _SAMPLE_TYPES[trace.code])
+            if trace.code == _PACKED_20_BIT:
+                values = _unpack_20_bit(values)
+            out[: trace.n_samples] = values[: trace.n_samples]
+    return samples
+
+
+def _unpack_20_bit(words: np.ndarray) -> np.ndarray:
+    """Five words hold four samples: their 4-bit exponents, then one's-complement mantissas."""
+    groups = words.reshape(-1, 5).astype(np.int64)
+    exponents = (groups[:, :1] >> np.array([0, 4, 8, 12])) & 0xF
+    mantissas = groups[:, 1:] + (groups[:, 1:] < 0)
+    return (mantissas << exponents).ravel()

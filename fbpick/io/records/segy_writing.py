@@ -1,0 +1,82 @@
+"""Making new SEG-Y files."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import segyio
+from segyio import TraceField
+
+from fbpick.core.errors import InputError
+from fbpick.core.types import PathLike
+from fbpick.io.files import atomic_write
+
+_MAX_SAMPLES = 65535
+_OF_SHOTS = [TraceField.FieldRecord, TraceField.TraceNumber, TraceField.offset]
+_OF_SHOTS += [TraceField.SourceX, TraceField.SourceY, TraceField.SourceSurfaceElevation]
+_OF_SHOTS += [TraceField.GroupX, TraceField.GroupY, TraceField.ReceiverGroupElevation]
+
+
+@contextmanager
+def new_segy(
+    path: PathLike, n_traces: int, n_samples: int, interval: int, text: list[str]
+) -> Iterator[Any]:
+    """Yield a segyio handle on a big-endian file of IEEE floats, which appears once it is whole."""
+    if n_samples > _MAX_SAMPLES:
+        raise InputError(f"{path}: SEG-Y holds at most {_MAX_SAMPLES} samples a trace")
+    spec = segyio.spec()
+    spec.format, spec.tracecount, spec.samples = 5, n_traces, np.arange(n_samples)
+    with atomic_write(path) as scratch, segyio.create(str(scratch), spec) as file:
+        file.text[0] = segyio.tools.create_text_header(
+            {number: line[:76] for number, line in enumerate(text, 1)}
+        )
+        file.bin.update(hdt=interval, dto=interval, rev=1, trflag=1, mfeet=1, ntrpr=0, nart=0)
+        yield file
+
+
+@contextmanager
+def new_shots(
+    path: PathLike, title: str, shots: np.ndarray, positions: np.ndarray, times: np.ndarray
+) -> Iterator[Callable[[np.ndarray, np.ndarray], None]]:
+    """Yield a function that writes the samples of some traces, which may come in any order.
+
+    Each trace has its shot's number, and a row of the source's and the receiver's x, y and z.
+    """
+    interval, scale = 1e6 * (times[1] - times[0]), coordinate_scalar(positions)
+    if abs(interval - round(interval)) > 1e-3 or not 1 <= interval < 2**15:
+        raise InputError(f"{path}: SEG-Y cannot hold a sample interval of {interval:g} µs")
+    delay = round(1e3 * times[0], 6)
+    finer = 1 if delay == round(delay) else 10 ** min(int(np.log10(32767 / abs(delay))), 4)
+    channels = pd.Series(shots).groupby(shots).cumcount().to_numpy() + 1
+    common = {
+        TraceField.SourceGroupScalar: -scale,
+        TraceField.ElevationScalar: -scale,
+        TraceField.DelayRecordingTime: round(finer * delay),
+        TraceField.ScalarTraceHeader: -finer if finer > 1 else 0,
+        TraceField.TRACE_SAMPLE_INTERVAL: round(interval),
+        TraceField.TRACE_SAMPLE_COUNT: len(times),
+    }
+    with new_segy(path, len(shots), len(times), round(interval), [title]) as file:
+
+        def put(traces: np.ndarray, samples: np.ndarray) -> None:
+            own = positions[traces]
+            offsets = np.linalg.norm(own[:, 3:5] - own[:, :2], axis=1)
+            words = np.column_stack([shots[traces], channels[traces], offsets, scale * own])
+            for trace, row, values in zip(traces, words.round().astype(int), samples, strict=True):
+                file.header[trace] = common | dict(zip(_OF_SHOTS, row, strict=True))
+                file.trace[trace] = np.ascontiguousarray(values, np.float32)
+
+        # segyio can only write inside the file or at its end.
+        for trace in range(len(shots)):
+            file.trace[trace] = np.zeros(len(times), np.float32)
+        yield put
+
+
+def coordinate_scalar(positions: np.ndarray) -> int:
+    """The largest power of ten, up to 1,000, by which the positions still fit in four bytes."""
+    largest = max(float(np.abs(np.nan_to_num(positions)).max()), 1.0)
+    return int(10 ** np.clip(np.floor(np.log10(2.1e9 / largest)), 0, 3))

@@ -1,0 +1,1 @@
+"""The bridge between the pick table and `tomography`: inversion, forward times, statics."""

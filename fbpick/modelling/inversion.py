@@ -1,0 +1,152 @@
+"""Setting up an inversion of a pick table, and running it."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from fbpick.core.errors import InputError, naming_input
+from fbpick.core.keywords import changed_fields, select
+from fbpick.core.table import SLOPES, UPHOLE, endpoints, is_kept, keep_first_arrivals, phase_labels
+from fbpick.core.types import PathLike
+from fbpick.io.models import load_model
+from fbpick.io.picks.phases import PhaseMap
+from fbpick.modelling.data import traveltime_data
+from fbpick.modelling.logs import known_slowness
+from fbpick.modelling.options import InversionInputs
+from fbpick.modelling.phases import (
+    drape_stations,
+    guess_reflection_phase,
+    load_phases,
+    use_all_phases,
+)
+from fbpick.runtime.execution import LOCAL, Execution
+from fbpick.runtime.progress import progress
+from tomography.geometry.data import TraveltimeData
+from tomography.geometry.phases import Phases
+from tomography.inversion.fit import Fit
+from tomography.inversion.settings import Settings
+from tomography.methods.base import Method
+from tomography.methods.registry import (
+    FIRST_PASS_METHOD,
+    METHODS,
+    find_method,
+    make_settings,
+    setting_defaults,
+)
+from tomography.models.grid import GridModel
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Inversion:
+    """A method, its settings and its inputs, checked before any long work begins.
+
+    Attributes
+    ----------
+    inputs : InversionInputs
+        As they were given. ``start`` and ``phase_map`` are what was read from them.
+    """
+
+    method: Method[Any]
+    settings: Settings
+    inputs: InversionInputs = InversionInputs()
+    start: GridModel | None = None
+    phase_map: PhaseMap = field(default_factory=dict)
+
+    @classmethod
+    def from_keywords(cls, name: str, keywords: Mapping[str, Any]) -> Inversion:
+        """Set up the method of this name. Keywords that are not about inversion are ignored."""
+        inputs, known = select(InversionInputs, keywords), setting_defaults()
+        with naming_input("settings"):
+            method = find_method(name)
+            settings = make_settings(method, {k: v for k, v in keywords.items() if k in known})
+        if (inputs.logs or inputs.wells) and not (inputs.logs and method.takes_logs):
+            takers = " or ".join(name for name, other in METHODS.items() if other.takes_logs)
+            raise InputError(f"logs go with the method {takers}, and wells with logs")
+        start = None if inputs.start is None else load_model(inputs.start)
+        phase_map, start = load_phases(start, inputs.phases, inputs.reflectors)
+        return cls(method, settings, inputs, start, phase_map)
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """What `from_keywords` needs to set this up again, apart from the start model."""
+        files = {name: value for name, value in vars(self.inputs).items() if name != "start"}
+        return changed_fields(self.settings) | files
+
+    @property
+    def logs(self) -> list[PathLike]:
+        """The files of known velocities."""
+        logs = self.inputs.logs or ()
+        return [logs] if isinstance(logs, str | os.PathLike) else list(logs)
+
+    def first_pass(self) -> Inversion:
+        """Return the inversion for a smooth first model, against which picks are checked."""
+        method = METHODS[FIRST_PASS_METHOD]
+        settings = method.settings.sharing(self.settings)
+        return Inversion(method, settings, start=self.start, phase_map=self.phase_map)
+
+    def prepare(self, table: pd.DataFrame, name: str) -> tuple[Inversion, pd.DataFrame]:
+        """Reject in place what the method cannot use, and settle what the phases mean.
+
+        Returns the inversion with its phase map, and the picks that are not reflections.
+        """
+        drape_stations(self.start, table, name)
+        if not self.method.later_phases:
+            keep_first_arrivals(table, name, self.phase_map)
+            return self, table
+        use_all_phases(table, self.phase_map, name)
+        used, phase_map = table[is_kept(table)], self.phase_map
+        if self.method.single_reflector and not phase_map:
+            phase_map = guess_reflection_phase(used, name)
+        with naming_input(name):
+            reflected = Phases.of(phase_labels(used), phase_map).reflected
+        return replace(self, phase_map=phase_map), used[~reflected]
+
+    def fit(
+        self, table: pd.DataFrame, name: str, title: str = "Inverting", execution: Execution = LOCAL
+    ) -> Fit:
+        """Invert the picks that are not rejected."""
+        method, used = self.method, table[is_kept(table)]
+        with naming_input(name), progress(title, None) as step:
+            data = self._data(used)
+            if method.needs_boreholes and not data.acquisition.in_boreholes:
+                log.warning(
+                    "%s: the method %s suits boreholes, and will fit a surface spread badly",
+                    name,
+                    method.name,
+                )
+            start = None if self.start is None else self.start.velocity
+            execution = execution.of(method.name, self.settings, self.phase_map, start, used)
+            data = replace(data, checkpoints=execution.checkpoints)
+            if execution.cluster is not None:
+                if not method.solves_time_fields:
+                    log.warning("The method %s solves no time fields, so it runs here", method.name)
+                acquisition = replace(data.acquisition, mapper=execution.cluster.map)
+                data = replace(data, acquisition=acquisition)
+            return method.invert(data, self.settings, step, self.start)
+
+    def _data(self, used: pd.DataFrame) -> TraveltimeData:
+        if self.method.later_phases:
+            data = traveltime_data(
+                used.drop(columns=UPHOLE, errors="ignore"), self.settings.dimensions
+            )
+            data = replace(data, phases=Phases.of(phase_labels(used), self.phase_map))
+        else:
+            data = traveltime_data(used, self.settings.dimensions)
+        if SLOPES[0] in used:
+            slopes = used.reindex(columns=SLOPES).fillna(dict.fromkeys(SLOPES[4:], 0.0))
+            data = replace(data, slopes=slopes.to_numpy(float))
+        if self.logs:
+            data = replace(
+                data, known=known_slowness(self.logs, self.inputs.wells, data.acquisition)
+            )
+        if self.method.uses_start_frame and self.start is not None:
+            data = replace(data, acquisition=self.start.placed(*endpoints(used)))
+        return data

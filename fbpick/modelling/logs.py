@@ -1,0 +1,40 @@
+"""Placing known velocities among the picks."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from fbpick.core.errors import InputError
+from fbpick.core.types import PathLike
+from fbpick.io.models.logs import is_las, read_velocity_log
+from fbpick.io.text import read_lines
+from tomography.geometry.acquisition import Acquisition
+
+log = logging.getLogger(__name__)
+
+
+def known_slowness(
+    logs: Sequence[PathLike], wells: Sequence[float] | None, acquisition: Acquisition
+) -> np.ndarray:
+    """Rows of local position, slowness and its error. ``wells`` has a point a LAS file."""
+    las = [path for path in logs if is_las(read_lines(path, 2**16))]
+    if wells is None and len(las) == 1 and acquisition.in_boreholes:
+        x = acquisition.receivers[acquisition.receivers[:, -1].argmax(), :-1][None]
+        wells = acquisition.frame.to_map(np.column_stack([x, acquisition.ground(x)]))[0].tolist()
+        where = "its depths are taken from the ground above the receivers, at %.6g, %.6g, %.6g"
+        log.warning(f"%s: {where}; --wells says otherwise", las[0], *wells)
+    if len(wells or ()) != 3 * len(las):
+        raise InputError(
+            f"{logs[0]}: --wells needs the x, y and elevation of each LAS file's depth 0"
+        )
+    heads = dict(zip(las, np.reshape(wells or (), (-1, 3)).tolist(), strict=True))
+    table = pd.concat([read_velocity_log(path, heads.get(path, ())) for path in logs])
+    points, velocity = (
+        acquisition.frame.to_local(table[["x", "y", "z"]].to_numpy()),
+        table["velocity"],
+    )
+    return np.column_stack([points, 1 / velocity, table["sigma"] / velocity**2])

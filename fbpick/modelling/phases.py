@@ -1,0 +1,99 @@
+"""Which picks a method can use, and which rays they stand for."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fbpick.core.errors import InputError
+from fbpick.core.table import (
+    LATER_PHASE,
+    endpoints,
+    is_kept,
+    offsets,
+    phase_labels,
+    reject,
+)
+from fbpick.core.types import PathLike
+from fbpick.io.models.rayinvr import reflectors_beside, with_reflectors
+from fbpick.io.picks.phases import PhaseMap, read_phases
+from tomography.geometry.phases import RayFamily
+from tomography.models.grid import GridModel
+from tomography.models.reflector import ReflectorModel
+from tomography.models.stratified import StrataModel
+
+log = logging.getLogger(__name__)
+
+
+def load_phases(
+    model: GridModel | None, phases: PathLike | None, reflectors: PathLike | None
+) -> tuple[PhaseMap, GridModel | None]:
+    """The rays of each phase code, and the model with the floating reflectors that they need."""
+    phase_map = {} if phases is None else read_phases(phases)
+    if not isinstance(model, StrataModel):
+        if reflectors is not None:
+            raise InputError(f"{reflectors}: floating reflectors go with a model of layers")
+        return phase_map, model
+    floating = any(ray.kind == "floating" for rays in phase_map.values() for ray in rays)
+    if floating and phases is not None and reflectors is None and not model.strata.reflectors:
+        beside = [reflectors_beside(Path(phases)), Path(phases).with_name("f.in")]
+        reflectors = next((path for path in beside if path.is_file()), None)
+        if reflectors is None:
+            log.warning("%s: give --reflectors, or its floating reflections are left out", phases)
+            return {
+                k: tuple(r for r in v if r.kind != "floating") for k, v in phase_map.items()
+            }, model
+        log.info("Floating reflectors come from %s", reflectors)
+    return phase_map, model if reflectors is None else with_reflectors(model, reflectors)
+
+
+def use_all_phases(table: pd.DataFrame, phase_map: PhaseMap, name: str) -> None:
+    """Take back picks that were set aside as later phases, and reject those that have no rays."""
+    table.loc[table["reason"] == LATER_PHASE, ["status", "reason"]] = ["picked", ""]
+    labels = phase_labels(table)
+    for label in set(labels[is_kept(table)]):
+        if phase_map and not phase_map.get(label, RayFamily.named(label)):
+            log.warning("%s: phase %s has no rays that can be traced; it is left out", name, label)
+            reject(table, labels == label, "a phase with no rays")
+
+
+def guess_reflection_phase(table: pd.DataFrame, name: str) -> PhaseMap:
+    """Where there is one reflector, a lone unknown code is its reflection; of two, the later is."""
+    labels = phase_labels(table)
+    rays = {label: RayFamily.named(label) for label in sorted(set(labels))}
+    unknown = [label for label, ray in rays.items() if ray is None]
+    if not unknown or len(rays) > 2 or any(ray and ray.reflects for ray in rays.values()):
+        return {}
+    if len(unknown) == 2:
+        band = pd.qcut(offsets(table), 20, labels=False, duplicates="drop")
+        later = table["time_s"].groupby([labels, band]).median().unstack().diff().iloc[-1].median()
+        if not abs(later) > 0:
+            return {}
+        unknown = unknown[:: 1 if later > 0 else -1]
+    log.warning("%s: phase %s is taken as the reflection; --phases overrides", name, unknown[-1])
+    return dict.fromkeys(unknown, (RayFamily("first"),)) | {unknown[-1]: (RayFamily("reflection"),)}
+
+
+def drape_stations(model: GridModel | None, table: pd.DataFrame, name: str) -> None:
+    """Put stations that have no elevations on the top of a model of layers, as RAYINVR does."""
+    if not isinstance(model, StrataModel) or table[["source_z", "receiver_z"]].any(axis=None):
+        return
+    for end, points in zip(("source", "receiver"), endpoints(table), strict=True):
+        table[f"{end}_z"] = model.mesh.ground(model.frame.to_local(points)[:, :-1]).round(6) + 0.0
+    if np.any(table["receiver_z"]):
+        log.info("%s has no elevations, so its stations stand on the model's top", name)
+
+
+def default_phase_map(
+    model: GridModel, table: pd.DataFrame, given: PhaseMap, name: str
+) -> PhaseMap:
+    """What codes mean that no file explains. A model of first arrivals has only those to give."""
+    unknown = [label for label in set(phase_labels(table)) if RayFamily.named(label) is None]
+    if given:
+        return dict.fromkeys(unknown, ())
+    if isinstance(model, ReflectorModel):
+        return guess_reflection_phase(table, name)
+    return {} if isinstance(model, StrataModel) else dict.fromkeys(unknown, (RayFamily("first"),))

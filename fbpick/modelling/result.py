@@ -1,0 +1,123 @@
+"""The result of an inversion: its model, residuals, statics and summary."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fbpick.core.errors import InputError
+from fbpick.core.table import PREDICTED, is_kept, phase_labels, traveltimes
+from fbpick.modelling.inversion import Inversion
+from fbpick.modelling.statics import station_statics
+from fbpick.qc.plausibility import warn_of_residuals
+from fbpick.version import __version__
+from tomography.inversion.fit import Fit
+from tomography.methods.registry import setting_defaults
+from tomography.models.grid import GridModel
+from tomography.models.layered import LayeredModel
+from tomography.statics.corrections import Datum
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What `invert` and `run` return.
+
+    Attributes
+    ----------
+    model : GridModel
+        The velocity model.
+    picks : pandas.DataFrame
+        The whole pick table.
+    residuals : pandas.DataFrame
+        The picks that were used, with ``predicted_s`` and ``residual_s``.
+    statics : pandas.DataFrame
+        A row a station.
+    summary : dict[str, Any]
+        What ``summary.json`` holds.
+    """
+
+    model: GridModel
+    picks: pd.DataFrame = field(repr=False)
+    residuals: pd.DataFrame = field(repr=False)
+    statics: pd.DataFrame = field(repr=False)
+    summary: dict[str, Any]
+    _fit: Fit = field(repr=False)
+
+
+def _layers(model: GridModel) -> list[dict[str, float]]:
+    """The median velocity and base of each layer, where the rays are."""
+    if not isinstance(model, LayeredModel):
+        return []
+    seen = model.investigated > 0
+    layers = [{"velocity": float(np.median(values[seen]))} for values in model.layer_velocity]
+    for layer, base in zip(layers, model.bases, strict=False):
+        layer["base_m"] = float(np.median(base[seen]))
+    return layers
+
+
+def _misfit(left: np.ndarray, scaled: np.ndarray) -> dict[str, Any]:
+    """Of the picks that a ray reaches."""
+    traced = np.isfinite(left)
+    if not traced.any():
+        return {"n_traced": 0, "rms_ms": None, "chi2": None}
+    rms, chi2 = np.sqrt(np.mean(left[traced] ** 2)), np.mean(scaled[traced] ** 2)
+    return {"n_traced": int(traced.sum()), "rms_ms": float(1e3 * rms), "chi2": float(chi2)}
+
+
+def build_result(
+    table: pd.DataFrame, name: str, inversion: Inversion, fit: Fit, datum: Datum | None = None
+) -> Result:
+    """Residuals, statics and the summary of a fit."""
+    good = is_kept(table)
+    # Any uphole times come after the picks.
+    predicted, delays, sigma = (own[: good.sum()] for own in (fit.predicted, fit.delays, fit.sigma))
+    residuals = table[good].assign(**{PREDICTED: predicted.round(12)})
+    if inversion.settings.delays != "none":
+        residuals["delay_s"] = delays.round(12)
+    left = traveltimes(residuals) - predicted
+    residuals["residual_s"] = left.round(12)
+    residuals = residuals.assign(**fit.columns)
+    scaled = fit.columns.get("misfit", left / sigma)
+    scaled, traced = np.where(np.isnan(scaled), left / sigma, scaled), np.isfinite(predicted)
+    if not traced.any():
+        raise InputError(f"{name}: no ray reaches any receiver; try another start model")
+    if traced.mean() < 0.9:
+        log.warning("%s: no ray explains %.0f%% of the picks", name, 100 * (~traced).mean())
+    timed = residuals[traced & np.isnan(fit.columns.get("misfit", np.nan))]
+    if len(timed):
+        warn_of_residuals(timed, name, inversion.settings.delays != "none")
+    for warning in fit.warnings:
+        log.warning("%s: %s", name, warning)
+
+    statics, datum = station_statics(fit.model, table, datum or Datum())
+    summary = {
+        "input": Path(name).name,
+        "n_picks": int(good.sum()),
+        "n_rejected": int((~good).sum()),
+        **_misfit(left, scaled),
+        "errors": "given" if (residuals["sigma_s"] > 0).mean() > 0.5 else "estimated",
+        "median_sigma_ms": float(1e3 * np.median(sigma)),
+        "depth_of_investigation_m": float(fit.model.investigated.max()),
+        "settings": {"method": inversion.method.name}
+        | setting_defaults()
+        | asdict(inversion.settings)
+        | fit.chosen,
+        "layers": _layers(fit.model),
+        "statics": asdict(datum),
+        "version": __version__,
+    }
+    if inversion.method.later_phases:
+        labels = phase_labels(residuals)
+        summary["phases"] = {
+            str(own) or "first": {"n_picks": int((rows := labels == own).sum())}
+            | _misfit(left[rows], scaled[rows])
+            for own in np.unique(labels)
+        }
+    return Result(fit.model, table, residuals, statics, summary, fit)

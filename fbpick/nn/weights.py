@@ -1,0 +1,67 @@
+"""Saving and loading any picking network, without running code from the file."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import torch
+from torch import nn
+
+from fbpick.core.types import PathLike
+from fbpick.nn.storage import StoredWeights, read_weights
+from fbpick.nn.unet import SHIPPED, UNet
+from fbpick.picking.card import card_of
+
+
+def save_weights(network: nn.Module, path: PathLike) -> None:
+    """Write a network's weights and its model card, as safetensors.
+
+    Parameters
+    ----------
+    network : torch.nn.Module
+        Any picking network.
+    path : path
+        The file to write. A `UNet`'s file also serves ``fbpick pick --model``.
+
+    Examples
+    --------
+    >>> fbpick.nn.save_weights(fbpick.nn.UNet.from_pretrained(), "copy.safetensors")
+    >>> picks = fbpick.pick("line-7/", model="copy.safetensors")
+    """
+    # Safetensors refuses tied weights, so each tensor is copied.
+    tensors = {
+        name: value.cpu().clone(memory_format=torch.contiguous_format)
+        for name, value in network.state_dict().items()
+    }
+    widths = network.widths if type(network) is UNet else None
+    StoredWeights(Path(path), tensors, card_of(network), type(network).__name__, widths).write()
+
+
+def load_weights(path: PathLike | None = None, network: nn.Module | None = None) -> nn.Module:
+    """Read a weights file into a network. The file holds no code, and none is run.
+
+    Parameters
+    ----------
+    path : path, optional
+        A file from `save_weights` or `fbpick.train`. By default, the shipped one.
+    network : torch.nn.Module, optional
+        A network like the one that was saved. It is changed in place. A `UNet` needs none.
+
+    Returns
+    -------
+    torch.nn.Module
+        The network in evaluation mode, with its ``model_card``.
+
+    Examples
+    --------
+    >>> def build():
+    ...     return torch.nn.Sequential(
+    ...         torch.nn.Conv2d(fbpick.nn.N_CHANNELS, 1, 5, padding=2), torch.nn.Flatten(1, 2)
+    ...     )
+    >>> fbpick.nn.save_weights(build(), "mine.safetensors")
+    >>> network = fbpick.nn.load_weights("mine.safetensors", build())
+    """
+    if network is None:
+        return UNet.from_pretrained(path)
+    read_weights(SHIPPED if path is None else path).load_into(network)
+    return network

@@ -1,0 +1,109 @@
+"""Running a picker over a survey's shots, here or on a cluster."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from fbpick.core.errors import InputError
+from fbpick.core.table import COLUMNS, UNREADABLE, UPHOLE, standardise
+from fbpick.io.records.record import SampleReaders
+from fbpick.io.survey import Survey
+from fbpick.picking.neural import NeuralPicker
+from fbpick.picking.parallel import map_shots
+from fbpick.picking.shot import LinePicker, ShotPicks, pick_shot
+from fbpick.runtime.execution import LOCAL, Execution
+from fbpick.runtime.progress import progress
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class SurveyPicker:
+    """A picker that is ready to run.
+
+    Attributes
+    ----------
+    neural : NeuralPicker or None
+        The network behind ``pick_line``. Only a network can pick again near a given time.
+    key : str
+        Tells this picker's checkpoints from any other's.
+    """
+
+    pick_line: LinePicker
+    neural: NeuralPicker | None
+    key: str
+
+
+def pick_shots(
+    survey: Survey,
+    shots: Sequence[int],
+    picker: Callable[[np.ndarray], LinePicker],
+    title: str,
+    execution: Execution = LOCAL,
+) -> Iterator[tuple[np.ndarray, ShotPicks]]:
+    """Each shot's rows and picks, in no fixed order. ``picker`` makes the picker for the rows."""
+    checkpoints, left = execution.checkpoints, []
+    work = partial(
+        _read_and_pick, survey.readers, picker, survey.reading.strict or len(survey) == 1
+    )
+    with progress(title, len(shots)) as step:
+        for shot in shots:
+            stored = None if checkpoints is None else checkpoints.load(str(shot))
+            if stored is None:
+                left.append(shot)
+                continue
+            found = ShotPicks(len(stored["time"]))
+            vars(found).update(stored, reason=stored["reason"].astype(object))
+            yield survey.rows(shot), found
+            step("shots")
+        pieces = map(survey.shot, left)
+        cluster = execution.cluster
+        results = (
+            map_shots(work, pieces, len(left)) if cluster is None else cluster.map(work, pieces)
+        )
+        for shot, (found, complaint) in zip(left, results, strict=True):
+            if complaint:
+                log.warning("Skipped %s", complaint)
+            elif checkpoints is not None:
+                numbers = {name: getattr(found, name) for name in ("time", "sigma", "period")}
+                checkpoints.save(str(shot), numbers | {"reason": found.reason.astype(str)})
+            yield survey.rows(shot), found
+            step("shots")
+
+
+def _read_and_pick(
+    readers: SampleReaders,
+    picker: Callable[[np.ndarray], LinePicker],
+    strict: bool,
+    headers: pd.DataFrame,
+) -> tuple[ShotPicks, str]:
+    """A shot's picks, and why it could not be read, if so."""
+    try:
+        gather = readers.gather(headers)
+    except InputError as error:
+        if strict:
+            raise
+        nothing = ShotPicks(len(headers))
+        nothing.reason[:] = UNREADABLE
+        return nothing, str(error)
+    return pick_shot(gather, picker(headers.index.to_numpy())), ""
+
+
+def pick_survey(survey: Survey, picker: LinePicker, execution: Execution = LOCAL) -> pd.DataFrame:
+    """The table of a picker's own picks and rejections."""
+    time, sigma = np.full((2, len(survey.headers)), np.nan)
+    reason = np.where(survey.headers["auxiliary"], "auxiliary trace", "").astype(object)
+    for rows, found in pick_shots(
+        survey, range(len(survey)), lambda _: picker, "Picking", execution
+    ):
+        time[rows], sigma[rows], reason[rows] = found.time, found.sigma, found.reason
+    picks = survey.headers.assign(time_s=time.round(9), sigma_s=sigma.round(9), reason=reason)
+    picks["status"] = np.where(reason == "", "picked", "rejected")
+    upholes = [UPHOLE] if UPHOLE in picks and (picks[UPHOLE] > 0).any() else []
+    return standardise(picks)[COLUMNS + upholes]

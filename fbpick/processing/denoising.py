@@ -1,0 +1,58 @@
+"""Cleaning the first arrivals in receiver gathers, before they are picked (Law 7.1)."""
+
+from __future__ import annotations
+
+import logging
+
+import numpy as np
+
+from fbpick.io.survey import Survey
+from fbpick.processing.coherence import (
+    CoherenceFilter,
+    denoise_gather,
+    signed_offsets,
+    strongest_velocity,
+)
+from fbpick.processing.midpoints import Midpoints
+from fbpick.processing.spectra import survey_period
+from fbpick.runtime.progress import map_with_progress
+from fbpick.runtime.scratch import Scratch
+from tomography.utils.arrays import group_indices, unique_rows
+
+log = logging.getLogger(__name__)
+_MIN_SHOTS = 8
+# The window ends this many periods after the strongest wave reaches the farthest trace.
+_PERIODS = 6
+
+
+def denoise_survey(survey: Survey, guard: bool = True) -> Survey:
+    """The survey with its early samples denoised. They wait in a scratch file."""
+    traces = Midpoints(survey)
+    x = signed_offsets(traces.frame, traces.sources, traces.receivers)
+    gathers = group_indices(unique_rows(traces.receivers)[1], x)
+    if np.median([len(own) for own in gathers]) < _MIN_SHOTS:
+        log.warning(
+            "%s: not denoised, since a receiver must hear %d shots", survey.path, _MIN_SHOTS
+        )
+        return survey
+    period, some = survey_period(traces, None), gathers[:: 1 + len(gathers) // 16]
+    velocity = strongest_velocity(
+        [(traces.read(own), x[own]) for own in some], traces.times, period
+    )
+    waves, scratch = (
+        CoherenceFilter(traces.dt, period, velocity),
+        Scratch(len(survey.headers), len(traces.times)),
+    )
+
+    def work(rows: np.ndarray) -> None:
+        samples = traces.read(rows)
+        if len(rows) >= _MIN_SHOTS:
+            stop = np.searchsorted(
+                traces.times, np.abs(x[rows]).max() / velocity + _PERIODS * period
+            )
+            samples[:, :stop] = denoise_gather(samples[:, :stop], x[rows], waves, guard)
+        scratch.put(traces.rows[rows], samples)
+
+    for _ in map_with_progress(work, gathers, "Denoising", "receivers"):
+        pass
+    return survey.with_samples(scratch)

@@ -1,0 +1,146 @@
+"""Migrating a whole survey: the image's grid, and the sum over shots, here or on a cluster."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from fbpick.core.errors import InputError, naming_input, require_positive
+from fbpick.io.records.record import SampleReaders
+from fbpick.io.survey import Survey
+from fbpick.processing.imaging import Image, Migration, stations_in
+from fbpick.processing.kirchhoff import Aperture
+from fbpick.processing.midpoints import Midpoints
+from fbpick.runtime.execution import Execution
+from fbpick.runtime.progress import progress
+from tomography.models.grid import GridModel
+from tomography.models.regular import regular_grid
+
+log = logging.getLogger(__name__)
+# By default the image has at most this many nodes, on a line and over an area.
+_NODES = {2: 4e5, 3: 2e6}
+
+
+@dataclass(frozen=True)
+class MigrationOptions:
+    """How to migrate.
+
+    Parameters
+    ----------
+    tables : str
+        How times are found: ``eikonal``, ``wavefront``, ``shooting`` or ``paraxial``; or
+        ``series``, for a model of that method.
+    cell : float, optional
+        The image's cell size, in metres. By default, an eighth of a wavelength.
+    depth : float, optional
+        How far the image reaches below the ground, in metres. By default, as far as the model.
+    aperture : float, optional
+        How far from its midpoint a trace is spread, in metres. By default, the depth.
+    max_angle : float
+        The greatest angle of a ray from the vertical at the image point, in degrees.
+    max_offset : float, optional
+        Leave out offsets that are longer than this, in metres.
+    offset_bins : int
+        The number of traces in an image gather.
+    antialias : bool
+        Filter each trace where the operator is too steep for the receiver spacing.
+    gain : bool
+        Balance the traces first.
+    """
+
+    tables: str = "eikonal"
+    cell: float | None = None
+    depth: float | None = None
+    aperture: float | None = None
+    max_angle: float = 70.0
+    max_offset: float | None = None
+    offset_bins: int = 12
+    antialias: bool = True
+    gain: bool = True
+
+    def __post_init__(self) -> None:
+        positive = ("cell", "depth", "aperture", "max_offset", "max_angle", "offset_bins")
+        require_positive(**{name: getattr(self, name) for name in positive})
+
+
+def migrate_survey(
+    midpoints: Midpoints,
+    model: GridModel,
+    period: float,
+    options: MigrationOptions,
+    execution: Execution,
+) -> Image:
+    """Return the depth image of a survey whose dominant period is ``period``."""
+    survey, cell, depth = midpoints.survey.path, options.cell, options.depth
+    stations = stations_in(model, midpoints)
+    low, high = stations[:, :-1].min(axis=0), stations[:, :-1].max(axis=0)
+    if depth and depth > 1.01 * model.mesh.depths[-1]:
+        log.warning(
+            "The model ends %.0f m down; its last velocities carry on", model.mesh.depths[-1]
+        )
+    depth = max(depth or model.mesh.depths[-1], model.mesh.ground.depth_of(stations).max())
+    if cell is None:
+        fitting = (np.prod(high - low) * depth / _NODES[len(low) + 1]) ** (1 / (len(low) + 1))
+        cell = float(f"{max(min(np.median(model.velocity) * period / 8, depth / 50), fitting):.2g}")
+    edges = np.linspace(
+        0, min(options.max_offset or np.inf, midpoints.offsets.max()), options.offset_bins + 1
+    )
+    limits = Aperture(
+        options.aperture or depth, options.max_angle, options.antialias * midpoints.step
+    )
+    with naming_input(survey):
+        lattice, slowness = regular_grid(model, cell, low, high, depth)
+        job = Migration(
+            model,
+            lattice,
+            slowness,
+            options.tables,
+            midpoints.times,
+            period,
+            limits,
+            edges,
+            options.gain,
+        )
+        gathers = _sum_shots(job, midpoints.survey, execution)
+    if not gathers.any():
+        raise InputError(
+            f"{survey}: nothing after its first arrivals falls in the image; go deeper"
+        )
+    ground = np.concatenate([lattice.columns, lattice.surface[..., None]], axis=-1)
+    columns = model.frame.to_map(ground.reshape(lattice.surface.size, -1))
+    return Image(
+        gathers.reshape(options.offset_bins, *lattice.surface.shape, -1),
+        (edges[1:] + edges[:-1]) / 2,
+        lattice.corner[-1] - cell * np.arange(len(slowness)),
+        columns.reshape(*lattice.surface.shape, 3),
+    )
+
+
+def _sum_shots(job: Migration, survey: Survey, execution: Execution) -> np.ndarray:
+    image = job.blank()
+    with progress("Migrating", len(survey)) as step:
+        if execution.cluster is None:
+            for gather in survey:
+                job.add(gather, image)
+                step("shots")
+            return image
+        # Neighbouring shots share their receivers' tables, and an image is costly to send.
+        runs = np.array_split(range(len(survey)), min(len(survey), 4 * execution.cluster.size))
+        pieces = ([survey.shot(shot) for shot in run] for run in runs)
+        images = execution.cluster.map(partial(_image_of, job, survey.readers), pieces)
+        for run, own in zip(runs, images, strict=True):
+            image += own
+            for _ in run:
+                step("shots")
+    return image
+
+
+def _image_of(job: Migration, readers: SampleReaders, shots: list[pd.DataFrame]) -> np.ndarray:
+    image = job.blank()
+    for headers in shots:
+        job.add(readers.gather(headers), image)
+    return image

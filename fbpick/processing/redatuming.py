@@ -1,0 +1,114 @@
+"""Moving the stations of a whole line to a datum, one end of its traces at a time."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fbpick.core.errors import InputError, naming_input
+from fbpick.core.types import PathLike
+from fbpick.io.records.segy_writing import new_shots
+from fbpick.processing.datuming import Datuming
+from fbpick.processing.imaging import stations_in
+from fbpick.processing.midpoints import Midpoints
+from fbpick.processing.shifting import shift_traces
+from fbpick.processing.spectra import survey_period
+from fbpick.runtime.progress import map_with_progress
+from fbpick.runtime.scratch import Scratch
+from tomography.models.grid import GridModel
+from tomography.utils.arrays import group_indices, unique_rows
+
+log = logging.getLogger(__name__)
+_MIN_STATIONS = 12
+
+
+def datum_survey(job: Datuming, line: Midpoints, side: str, output: PathLike) -> dict[str, Any]:
+    """Write the datumed line as SEG-Y, and return the values and the ways that were used."""
+    survey, stations = line.survey.path, job.stations
+    owners = unique_rows(np.vstack([line.sources, line.receivers]))[1].reshape(2, -1)
+    moving = [end for end, name in enumerate(("receivers", "sources")) if side != name]
+    positions = np.hstack([line.sources, line.receivers])
+    positions[:, [2 + 3 * end for end in moving]] = job.datum
+    used: dict[str, Any] = {
+        "datum": job.datum,
+        "base": job.base,
+        "replacement_velocity": job.velocity,
+    }
+    read: Callable[[np.ndarray], np.ndarray] = line.read
+    with (
+        naming_input(survey),
+        new_shots(output, "DATUMED BY FBPICK", line.shots + 1, positions, line.times) as put,
+    ):
+        for end in moving[::-1]:
+            name, owner = ("sources", "receivers")[end], owners[end]
+            fixed = line.shots if end else np.unique(owners[1], return_inverse=True)[1]
+            gathers = group_indices(fixed, stations[owner, 0])
+            spacing = _spacing(job, owner[max(gathers, key=len)])
+            used[name] = "wave equation" if spacing else "vertical shifts"
+            if not spacing:
+                log.warning(
+                    "%s: the %s are too few or too far apart, so they are only shifted",
+                    survey,
+                    name,
+                )
+            moved = map_with_progress(
+                partial(_moved, job, read, owner, spacing), gathers, f"Moving {name}", "gathers"
+            )
+            if end == moving[0]:
+                for rows, samples in moved:
+                    put(rows, samples)
+            else:
+                scratch = Scratch(len(owner), len(line.times))
+                for rows, samples in moved:
+                    scratch.put(rows, samples)
+                read = scratch.get
+    return used
+
+
+def plan_datuming(
+    model: GridModel,
+    line: Midpoints,
+    datum: float | None,
+    base: float | None,
+    velocity: float | None,
+    frequency: float | None,
+) -> Datuming:
+    """Choose whatever was not given from the model and the stations."""
+    stations = stations_in(model, line)
+    (x, z), ground = stations.T, model.mesh.ground
+    datum = float(z.max()) if datum is None else datum
+    if base is None:
+        base = float(np.median(ground(model.mesh.columns) - model.investigated).round(2))
+    reach = np.ptp(x) + model.mesh.depths[-1]
+    if not (np.abs(np.array([datum, base]) - z.mean()) < reach).all():
+        raise InputError(
+            f"{line.survey.path}: the datum and the base are elevations, and its stations lie at "
+            f"{z.min():.0f} to {z.max():.0f} m"
+        )
+    base = min(base, datum)
+    at_base = model.velocity_at(model.frame.to_map(np.column_stack([x, 0 * x + base])))
+    velocity, period = velocity or round(np.median(at_base)), survey_period(line, frequency)
+    return Datuming(model, stations, datum, base, velocity, line.times, period)
+
+
+def _spacing(job: Datuming, which: np.ndarray) -> float:
+    """Between the stations of a gather; 0 if they do not sample a Fresnel zone."""
+    steps = np.diff(np.unique(job.stations[which, 0]))
+    spacing = float(np.median(steps)) if len(steps) >= _MIN_STATIONS else np.inf
+    return spacing if spacing <= 0.6 * job.velocity * job.period else 0.0
+
+
+def _moved(
+    job: Datuming,
+    read: Callable[[np.ndarray], np.ndarray],
+    owner: np.ndarray,
+    spacing: float,
+    rows: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    if spacing and len(rows) >= _MIN_STATIONS:
+        return rows, job.moved(read(rows), owner[rows], spacing)
+    return rows, shift_traces(read(rows), job.statics[owner[rows]] / (job.times[1] - job.times[0]))

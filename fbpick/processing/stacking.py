@@ -1,0 +1,40 @@
+"""Writing a common-midpoint stack as SEG-Y."""
+
+from __future__ import annotations
+
+import numpy as np
+from segyio import TraceField
+
+from fbpick.core.types import PathLike
+from fbpick.io.records.segy_writing import coordinate_scalar, new_segy
+from fbpick.processing.midpoints import Midpoints
+from fbpick.processing.moveout import Moveout, stack_midpoints
+from fbpick.runtime.progress import progress
+
+
+def write_stack(
+    midpoints: Midpoints, moveout: Moveout | None, statics: np.ndarray | None, path: PathLike
+) -> None:
+    """Stack into a new SEG-Y file, with each bin's centre as its source and receiver too."""
+    scale, fold = coordinate_scalar(midpoints.centres), np.bincount(midpoints.cmp)
+    places = (scale * midpoints.centres).round().astype(int)
+    interval, count = round(1e6 * midpoints.dt), len(midpoints.times)
+    text = ["COMMON-MIDPOINT STACK FROM FBPICK", "X AND Y OF EACH BIN ARE AT BYTES 181 AND 185"]
+    traces = (trace for run in stack_midpoints(midpoints, moveout, statics) for trace in run)
+    with (
+        new_segy(path, len(fold), count, interval, text) as file,
+        progress("Stacking", len(fold)) as step,
+    ):
+        for number, (trace, (x, y, _)) in enumerate(zip(traces, places, strict=True)):
+            file.header[number] = {
+                **dict.fromkeys((TraceField.CDP_X, TraceField.SourceX, TraceField.GroupX), x),
+                **dict.fromkeys((TraceField.CDP_Y, TraceField.SourceY, TraceField.GroupY), y),
+                TraceField.CDP: number + 1,
+                TraceField.NStackedTraces: min(fold[number], 2**15 - 1),
+                TraceField.SourceGroupScalar: -scale,
+                TraceField.DelayRecordingTime: round(1e3 * midpoints.times[0]),
+                TraceField.TRACE_SAMPLE_INTERVAL: interval,
+                TraceField.TRACE_SAMPLE_COUNT: count,
+            }
+            file.trace[number] = trace.astype(np.float32)
+            step("midpoints")

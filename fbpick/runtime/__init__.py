@@ -1,0 +1,1 @@
+"""How long work runs: progress, checkpoints, scratch files and dask clusters."""

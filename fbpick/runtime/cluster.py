@@ -1,0 +1,105 @@
+"""Sharing work among the workers of a dask.distributed scheduler."""
+
+from __future__ import annotations
+
+import logging
+import pickle
+import threading
+import uuid
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, Self
+
+from fbpick.core.errors import InputError, require_extra
+from fbpick.version import __version__
+from tomography.utils.threads import Item, Result
+
+log = logging.getLogger(__name__)
+_SECONDS_TO_CONNECT = 10
+
+
+class Cluster:
+    """A connection to a scheduler. Workers may come and go: what one loses, another does again."""
+
+    def __init__(self, address: str) -> None:
+        require_extra("distributed", "cluster", "--scheduler")
+        from distributed import Client
+
+        self.address = address
+        try:
+            self.client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+        except (OSError, ValueError, RuntimeError) as error:
+            raise InputError(f"{address}: no dask scheduler answers there ({error})") from error
+
+    def __enter__(self) -> Self:
+        if not self.client.nthreads():
+            log.warning("%s: waiting for a worker to join", self.address)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.client.close()
+
+    @property
+    def size(self) -> int:
+        """How many pieces the workers can take at once."""
+        return max(sum(self.client.nthreads().values()), 1)
+
+    def map(self, work: Callable[[Item], Result], pieces: Iterable[Item]) -> Iterator[Result]:
+        """The results in order, with only a few for each worker under way.
+
+        ``work`` goes to each worker once. It is a task's result and not scattered data, so that the
+        scheduler can make it again if the workers that hold it die.
+        """
+        import cloudpickle
+
+        name, most = f"fbpick-{uuid.uuid4().hex}", 4 * self.size
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            parcel = self.client.submit(_Parcel, cloudpickle.dumps(work), __version__, key=name)
+        pending: deque[Any] = deque()
+        for number, piece in enumerate(pieces):
+            packed = cloudpickle.dumps(piece)
+            pending.append(self.client.submit(_Parcel.run, parcel, packed, key=(name, number)))
+            if len(pending) >= most:
+                yield self._result(pending.popleft())
+                most = 4 * self.size if number % 64 == 0 else most
+        while pending:
+            yield self._result(pending.popleft())
+
+    def _result(self, future: Any) -> Any:
+        from concurrent.futures import CancelledError
+
+        from distributed import KilledWorker
+
+        try:
+            return future.result()
+        except FileNotFoundError as error:
+            raise InputError(
+                f"{error.filename}: the workers must see it under this path"
+            ) from error
+        except KilledWorker as error:
+            raise InputError(
+                f"{self.address}: workers keep dying; are they out of memory?"
+            ) from error
+        except CancelledError as error:
+            raise InputError(
+                f"{self.address}: the scheduler was lost; run again to resume"
+            ) from error
+
+
+class _Parcel:
+    """Pickled work. Each of a worker's threads opens a copy, which keeps its own caches."""
+
+    def __init__(self, packed: bytes, version: str) -> None:
+        if version != __version__:
+            raise InputError(f"a worker has fbpick {__version__}, and this machine {version}")
+        self.packed, self.opened = packed, threading.local()
+
+    def __reduce__(self) -> Any:
+        return _Parcel, (self.packed, __version__)
+
+    def run(self, piece: bytes) -> Any:
+        if not hasattr(self.opened, "work"):
+            self.opened.work = pickle.loads(self.packed)
+        return self.opened.work(pickle.loads(piece))

@@ -1,0 +1,91 @@
+"""`fbpick checkerboard`: which features a survey could resolve."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fbpick.core.errors import InputError, naming_input
+from fbpick.core.keywords import public, select
+from fbpick.core.types import PathLike
+from fbpick.io.files import write_figure
+from fbpick.io.models import read_model
+from fbpick.io.models.nodes import node_table
+from fbpick.io.picks import read_picks
+from fbpick.io.summary import read_summary
+from fbpick.io.text import write_table
+from fbpick.modelling.data import traveltime_data
+from fbpick.report.models import checkerboard_figure
+from fbpick.runtime.progress import progress
+from tomography.methods.grid.checkerboard import checkerboard_test
+from tomography.methods.grid.settings import GridSettings
+from tomography.methods.registry import METHODS
+
+_RESOLVED = 0.7
+
+
+@public()
+def checkerboard(
+    folder: PathLike,
+    *,
+    width: float | None = None,
+    height: float | None = None,
+    amplitude: float = 0.2,
+) -> dict[str, Any]:
+    """Test which features a survey could resolve, and write ``checkerboard.png`` and ``.csv``.
+
+    Parameters
+    ----------
+    folder : path
+        A folder that `invert` or `run` wrote, with a smooth grid model.
+    width : float, optional
+        The width of a square, in metres. By default, about a sixth of the survey.
+    height : float, optional
+        The height of a square, in metres. By default, a quarter of the depth of investigation.
+    amplitude : float
+        The relative change of velocity at the centre of a square.
+
+    Returns
+    -------
+    dict
+        The sizes, and ``resolved_depth_m``: how deep the pattern comes back under half the columns.
+
+    Examples
+    --------
+    >>> result = fbpick.invert("picks.csv", "smooth", method="grid")
+    >>> fbpick.checkerboard("smooth", width=20)["width_m"]
+    20
+    """
+    folder = Path(folder)
+    model, summary = read_model(folder), read_summary(folder)
+    stored, mesh = summary["settings"], model.mesh
+    if not getattr(METHODS.get(stored["method"]), "smooth_grid", False):
+        raise InputError(f"{folder}: the checkerboard test needs a result of the grid method")
+    covered = model.investigated > 0
+    width = width or float(f"{max(np.ptp(mesh.level[0]) / 6, 3 * stored['cell']):.2g}")
+    height = height or float(f"{np.median(model.investigated[covered]) / 4:.2g}")
+    if not (width > 0 and height > 0 and 0 < amplitude <= 0.5):
+        raise InputError("width and height must be positive, and amplitude between 0 and 0.5")
+
+    picks = read_picks(folder / "residuals.csv")
+    with naming_input(folder), progress("Inverting the checkerboard", None) as step:
+        settings = select(GridSettings, stored)
+        times, noise = traveltime_data(picks, model.frame.ndim), summary["rms_ms"] / 1e3
+        found = checkerboard_test(model, times, settings, (width, height), amplitude, noise, step)
+
+    table = node_table(model).loc[:, :"z"]
+    table = table.assign(**{k: v.ravel().round(4) for k, v in vars(found).items()})
+    # Scripts know the correlation by its earlier name, in this column.
+    table.insert(table.columns.get_loc("correlation"), "likeness", table["correlation"])
+    write_table(table, folder / "checkerboard.csv")
+    write_figure(checkerboard_figure(model, found), folder / "checkerboard.png")
+    good = np.median(found.correlation[:, covered], axis=1) >= _RESOLVED
+    depth = mesh.depths[max(int(np.argmin(np.append(good, False))) - 1, 0)]
+    return {
+        "width_m": width,
+        "height_m": height,
+        "amplitude": amplitude,
+        "resolved_depth_m": float(depth),
+    }

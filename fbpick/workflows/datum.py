@@ -1,0 +1,68 @@
+"""`fbpick datum`: wave-equation datuming, and replacing the near surface."""
+
+from __future__ import annotations
+
+from typing import Any, Unpack
+
+from fbpick.core.errors import InputError, require_positive
+from fbpick.core.keywords import public
+from fbpick.core.types import PathLike
+from fbpick.io.models import load_model
+from fbpick.io.options import READ_OPTIONS, ReadKeywords
+from fbpick.io.survey import Survey
+from fbpick.processing.midpoints import Midpoints
+from fbpick.processing.redatuming import datum_survey, plan_datuming
+from fbpick.workflows.shared import SHARED_HELP
+from tomography.models.grid import GridModel
+
+_SIDES = ("both", "receivers", "sources")
+
+
+@public(READ_OPTIONS, shared=SHARED_HELP)
+def datum(
+    survey: PathLike,
+    model: PathLike | GridModel,
+    output: PathLike,
+    *,
+    datum: float | None = None,
+    base: float | None = None,
+    replacement_velocity: float | None = None,
+    side: str = "both",
+    frequency: float | None = None,
+    **options: Unpack[ReadKeywords],
+) -> dict[str, Any]:
+    """Move a line's stations to a level datum by the wave equation, and replace the near surface.
+
+    Parameters
+    ----------
+    output : path
+        The SEG-Y file to write.
+    datum : float, optional
+        The datum's elevation, in metres. By default, the highest station's.
+    base : float, optional
+        The elevation down to which the model is replaced, in metres. By default, as deep as its
+        rays reach. For a datum below that, nothing is replaced.
+    replacement_velocity : float, optional
+        The velocity that replaces it, in m/s. By default, the model's median at the base.
+    side : str
+        Which stations to move: ``both``, ``receivers`` or ``sources``.
+
+    Returns
+    -------
+    dict
+        The datum, the base and the velocity that were used, and how each side was moved.
+
+    Examples
+    --------
+    >>> fbpick.datum("line.sgy", "out", "datumed.sgy", datum=2.0, side="receivers")["datum"]
+    2.0
+    """
+    require_positive(replacement_velocity=replacement_velocity)
+    if side not in _SIDES:
+        raise InputError(f"the side must be one of {', '.join(_SIDES)}, not {side!r}")
+    model, line = load_model(model), Midpoints(Survey(survey, **options))
+    line.survey.refuse_as_output(output)
+    if line.frame.ndim != 2 or model.frame.ndim != 2:
+        raise InputError(f"{survey}: datuming works along a line, not in 3-D; use fbpick statics")
+    job = plan_datuming(model, line, datum, base, replacement_velocity, frequency)
+    return datum_survey(job, line, side, output)

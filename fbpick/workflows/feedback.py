@@ -1,0 +1,157 @@
+"""`fbpick feedback`: let the reflections correct the picks and the model (Law 4.5)."""
+
+from __future__ import annotations
+
+from typing import Unpack, cast
+
+import numpy as np
+import pandas as pd
+
+from fbpick.core.errors import InputError
+from fbpick.core.keywords import public, select
+from fbpick.core.messages import collect_warnings
+from fbpick.core.table import TRACE, standardise
+from fbpick.core.types import Network, PathLike, Picks, Velocities
+from fbpick.io.files import output_folder
+from fbpick.io.manual import read_manual_picks
+from fbpick.io.options import READ_OPTIONS, ReadOptions
+from fbpick.io.picks import load_picks, write_picks
+from fbpick.io.survey import Survey, open_survey
+from fbpick.io.text import write_table
+from fbpick.modelling.feedback import FeedbackLoop, Round
+from fbpick.modelling.inversion import Inversion
+from fbpick.modelling.options import INVERSION_OPTIONS, method_option
+from fbpick.modelling.result import Result, build_result
+from fbpick.picking.options import PICK_OPTIONS, PickOptions
+from fbpick.processing.midpoints import Midpoints
+from fbpick.processing.moveout import Moveout, stack_midpoints
+from fbpick.processing.residual import MAX_SHIFT
+from fbpick.processing.stacking import write_stack
+from fbpick.report.folder import save_result
+from fbpick.workflows.pick import apply_checks, load_picker, pick_and_check
+from fbpick.workflows.shared import SHARED_HELP, RunKeywords
+from tomography.methods.registry import STATICS_METHOD
+
+
+@public(INVERSION_OPTIONS, READ_OPTIONS, shared=[*SHARED_HELP, *PICK_OPTIONS, method_option(False)])
+def feedback(
+    survey: PathLike,
+    output: PathLike | None = None,
+    *,
+    picks: Picks | None = None,
+    stacking_velocities: Velocities | None = None,
+    rounds: int = 6,
+    max_shift: float = MAX_SHIFT,
+    average_over: float | None = None,
+    repick: bool = True,
+    model: PathLike | Network | None = PickOptions.model,
+    device: str | None = PickOptions.device,
+    method: str = STATICS_METHOD,
+    **options: Unpack[RunKeywords],
+) -> Result:
+    """Invert, stack, and feed the residual statics back, until the stack stops improving.
+
+    Parameters
+    ----------
+    survey : path
+        A record file, or a folder of them. The records must hold reflections.
+    output : path, optional
+        The folder to write in. It gets what `run` writes, the stack, its velocities and the
+        residual statics.
+    picks : path or pandas.DataFrame, optional
+        The first breaks of these records, by file and channel. By default they are picked.
+    stacking_velocities : path or pandas.DataFrame, optional
+        A table of ``time_s`` and ``velocity``. By default they come from semblance.
+    rounds : int
+        The greatest number of times to invert again.
+    average_over : float, optional
+        The length over which residual statics are smoothed, in metres. By default, 31 receivers.
+    repick : bool
+        Pick again what the reflections reject.
+
+    Returns
+    -------
+    Result
+        As from `run`. Its ``summary["feedback"]`` says what the stack gained.
+
+    Examples
+    --------
+    >>> result = fbpick.feedback("dense.sgy", stacking_velocities="stacking.csv", rounds=1)
+    >>> result.summary["feedback"]["stack_power_gain"] >= 1
+    True
+    """
+    inversion, picking = (
+        Inversion.from_keywords(method, options),
+        PickOptions(model=model, device=device),
+    )
+    with collect_warnings() as warnings:
+        records = open_survey(survey, select(ReadOptions, options))
+        midpoints = Midpoints(records)
+        manual = read_manual_picks(
+            None if output is None else output_folder(output) / "picks.csv", records
+        )
+        picker = load_picker(picking) if repick or picks is None else None
+        if picker is not None and picks is None:
+            table = pick_and_check(records, picking, picker, manual)
+        else:
+            table = apply_checks(_on_survey(cast(Picks, picks), records), manual, "none")
+        loop = FeedbackLoop(midpoints, table, inversion, stacking_velocities, max_shift)
+        loop.iterate(rounds, average_over, picker.neural if picker and repick else None)
+        first, last = loop.rounds[0], loop.rounds[-1]
+        result = build_result(last.picks, str(survey), loop.inversion, last.fit, loop.datum)
+
+    result.summary["warnings"] = warnings
+    result.summary["picking"] = {"repick": repick, **records.reading.as_text()}
+    result.summary["feedback"] = {
+        "rounds": len(loop.rounds) - 1,
+        "max_shift": max_shift,
+        "average_over": average_over,
+        "stack_power_gain": last.residual.power_before / first.residual.power_before,
+        "residual_statics_rms_ms": [
+            1e3 * float(r.residual.table["static_s"].std()) for r in loop.rounds
+        ],
+    }
+    if output is not None:
+        _save(result, output, midpoints, loop.moveout, first, last)
+    return result
+
+
+def _on_survey(picks: Picks, survey: Survey) -> pd.DataFrame:
+    """The picks with a row for each trace of the survey, and with the survey's positions."""
+    table, name = load_picks(picks)
+    traces = pd.MultiIndex.from_frame(survey.headers[TRACE])
+    table = table.drop_duplicates(TRACE).set_index(TRACE).reindex(traces).reset_index()
+    if table["time_s"].isna().all():
+        raise InputError(f"{name}: no pick names a file and channel of {survey.path}")
+    shared = [column for column in table if column in survey.headers]
+    table[shared] = survey.headers[shared]
+    return standardise(table)
+
+
+def _save(
+    result: Result,
+    output: PathLike,
+    midpoints: Midpoints,
+    moveout: Moveout,
+    first: Round,
+    last: Round,
+) -> None:
+    from fbpick.report import stacks
+    from fbpick.report.page import Section
+
+    folder, rounds = output_folder(output), {"Before": first, "After": last}
+    write_picks(last.picks, folder / "picks.csv")
+    write_table(moveout.table, folder / "velocities.csv")
+    write_table(last.residual.table, folder / "residual_statics.csv")
+    write_stack(midpoints, moveout, last.statics, folder / "stack.sgy")
+    pictures = {
+        k: np.vstack(list(stack_midpoints(midpoints, moveout, r.statics, True)))
+        for k, r in rounds.items()
+    }
+    section = Section.of(
+        "The stack, before and after the feedback",
+        "Both have the model's statics only. Below are the residual statics that each leaves.",
+        stacks.stacks_figure(midpoints, pictures),
+        stacks.residual_statics_figure(midpoints, {k: r.residual.table for k, r in rounds.items()}),
+    )
+    save_result(result, folder, midpoints.survey, [section])

@@ -1,0 +1,77 @@
+"""`fbpick forward`: a model's times for given pairs."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from fbpick.core.errors import InputError, naming_input
+from fbpick.core.keywords import public
+from fbpick.core.table import PHASE, POSITIONS, PREDICTED, endpoints, phase_labels, standardise
+from fbpick.core.types import PathLike, Picks
+from fbpick.io.models import load_model
+from fbpick.io.picks import check_pick_suffix, is_lossless, load_picks, write_picks
+from fbpick.modelling.forward import predict_times
+from fbpick.modelling.options import INVERSION_OPTIONS
+from fbpick.modelling.phases import default_phase_map, drape_stations, load_phases
+from fbpick.workflows.shared import SHARED_HELP
+from tomography.geometry.phases import Phases
+from tomography.models.grid import GridModel
+from tomography.models.series import SeriesModel
+
+
+@public(shared=[*SHARED_HELP, *INVERSION_OPTIONS])
+def forward(
+    model: PathLike | GridModel,
+    picks: Picks,
+    output: PathLike | None = None,
+    *,
+    phases: PathLike | None = None,
+    reflectors: PathLike | None = None,
+) -> pd.DataFrame:
+    """Compute a model's time for each source and receiver pair of a pick table.
+
+    Parameters
+    ----------
+    picks : path or pandas.DataFrame
+        A pick file. It needs only its positions. In Python, it may be a pick table.
+    output : path, optional
+        The pick file to write. In formats other than CSV and Parquet, the predicted times take the
+        place of the picks.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table in the same order, with ``predicted_s``. That is NaN where no ray of the row's
+        phase arrives.
+
+    Examples
+    --------
+    >>> table = fbpick.forward("out/model.nc", "picks.csv")
+    >>> bool((table["predicted_s"] - table["time_s"]).abs().max() < 0.001)
+    True
+    """
+    if output is not None:
+        check_pick_suffix(output)
+    grid = load_model(model)
+    table, name = load_picks(picks, times_needed=False)
+    table = table.drop(columns=["residual_s", "delay_s", "predicted_sigma_s"], errors="ignore")
+    phase_map, floated = load_phases(grid, phases, reflectors)
+    drape_stations(grid, table, name)
+    if table[POSITIONS].isna().any(axis=1).all():
+        raise InputError(f"{name}: no row has source and receiver positions")
+    with naming_input(name):
+        named = Phases.of(
+            phase_labels(table), default_phase_map(grid, table, phase_map, name) | phase_map
+        )
+        table[PREDICTED] = predict_times(floated or grid, table, named)
+        if isinstance(grid, SeriesModel):
+            timed = table[table[PREDICTED].notna()]
+            table.loc[timed.index, "predicted_sigma_s"] = grid.traveltime_deviations(
+                *endpoints(timed)
+            )
+    if output is not None and not is_lossless(output):
+        pairs = table.filter(["file", "shot", "channel", *POSITIONS, "sigma_s", PHASE])
+        write_picks(standardise(pairs.assign(time_s=table[PREDICTED])), output)
+    elif output is not None:
+        write_picks(table, output)
+    return table

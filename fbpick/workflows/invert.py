@@ -1,0 +1,95 @@
+"""`fbpick invert`: from picks to a model."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Unpack
+
+import pandas as pd
+
+from fbpick.core.keywords import public
+from fbpick.core.messages import collect_warnings
+from fbpick.core.table import (
+    standardise,
+)
+from fbpick.core.types import PathLike, Picks
+from fbpick.io.files import output_folder
+from fbpick.io.picks import load_picks
+from fbpick.io.summary import Inputs
+from fbpick.modelling.inversion import Inversion
+from fbpick.modelling.options import INVERSION_OPTIONS, InversionKeywords, method_option
+from fbpick.modelling.result import Result, build_result
+from fbpick.qc.plausibility import warn_of_picks
+from fbpick.report.folder import save_result
+from fbpick.runtime.execution import executing
+from fbpick.workflows.shared import SHARED_HELP
+from tomography.methods.registry import DEFAULT_METHOD
+
+
+@public(INVERSION_OPTIONS, shared=[*SHARED_HELP, method_option(True)])
+def invert(
+    picks: Picks,
+    output: PathLike | None = None,
+    *,
+    method: str = DEFAULT_METHOD,
+    first_breaks: Picks | None = None,
+    time_zero: float = 0.0,
+    time_unit: str | None = None,
+    scheduler: str | None = None,
+    **options: Unpack[InversionKeywords],
+) -> Result:
+    """Invert picks for a velocity model, with its errors and its statics.
+
+    With an ``output``, an interrupted run resumes when it is called again in the same way.
+
+    Parameters
+    ----------
+    picks : path or pandas.DataFrame
+        A pick file. Every pick that is not rejected is used. In Python, it may be a pick table.
+    output : path, optional
+        The folder to write the model, the residuals, the statics, a summary and a report in.
+    first_breaks : path or pandas.DataFrame, optional
+        More picks to invert with the others, such as first breaks beside slopes.
+    time_zero : float
+        The moment of the shot on the picks' clock, in seconds.
+
+    Returns
+    -------
+    Result
+        The ``model``, ``picks``, ``residuals``, ``statics`` and ``summary``.
+
+    Examples
+    --------
+    >>> result = fbpick.invert("picks.csv", method="gli", layers=2)
+    >>> round(result.summary["layers"][0]["base_m"])
+    7
+    """
+    model_file = None if output is None else Path(output) / "model.nc"
+    with collect_warnings() as warnings, executing(scheduler, model_file) as execution:
+        inversion = Inversion.from_keywords(method, options)
+        table, name = load_picks(picks, time_unit)
+        if first_breaks is not None:
+            table = standardise(pd.concat([table, load_picks(first_breaks)[0]]))
+        if output is not None:
+            output_folder(output)
+        if time_zero:
+            table["time_s"] -= time_zero
+        inversion, refracted = inversion.prepare(table, name)
+        warn_of_picks(refracted, name)
+        fit = inversion.fit(table, name, execution=execution)
+        result, given = build_result(table, name, inversion, fit), inversion.inputs
+        result.summary["settings"] |= {"time_zero": time_zero, "time_unit": time_unit}
+        if inversion.logs:
+            result.summary["settings"] |= {
+                "logs": list(map(str, inversion.logs)),
+                "wells": given.wells,
+            }
+        result.summary["warnings"] = warnings
+        if output is not None:
+            inputs = replace(
+                Inputs.of_result(Path(output)), start=given.start, settings=inversion.keywords
+            )
+            result.summary["inputs"] = inputs.stored(Path(output))
+            save_result(result, output)
+    return result

@@ -1,0 +1,98 @@
+"""`fbpick migrate`: from records and a model to a depth image."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Unpack
+
+from fbpick.core.keywords import options_of, public
+from fbpick.core.types import PathLike
+from fbpick.io.files import output_folder, write_figure
+from fbpick.io.models import load_model
+from fbpick.io.options import READ_OPTIONS, ReadKeywords
+from fbpick.io.records.sections import write_section
+from fbpick.io.survey import Survey
+from fbpick.processing.imaging import Image
+from fbpick.processing.midpoints import Midpoints
+from fbpick.processing.migration import MigrationOptions, migrate_survey
+from fbpick.processing.spectra import survey_period
+from fbpick.runtime.execution import executing
+from fbpick.workflows.pick import for_workers
+from fbpick.workflows.shared import SHARED_HELP
+from tomography.models.grid import GridModel
+
+
+@public(READ_OPTIONS, shared=[*SHARED_HELP, *options_of(MigrationOptions)])
+def migrate(
+    survey: PathLike,
+    model: PathLike | GridModel,
+    output: PathLike | None = None,
+    *,
+    tables: str = MigrationOptions.tables,
+    cell: float | None = MigrationOptions.cell,
+    depth: float | None = MigrationOptions.depth,
+    aperture: float | None = MigrationOptions.aperture,
+    max_angle: float = MigrationOptions.max_angle,
+    max_offset: float | None = MigrationOptions.max_offset,
+    offset_bins: int = MigrationOptions.offset_bins,
+    antialias: bool = MigrationOptions.antialias,
+    gain: bool = MigrationOptions.gain,
+    frequency: float | None = None,
+    scheduler: str | None = None,
+    **options: Unpack[ReadKeywords],
+) -> Image:
+    """Make a depth image and its offset gathers, by Kirchhoff prestack migration.
+
+    Rays start from the stations' own elevations.
+
+    Parameters
+    ----------
+    output : path, optional
+        The folder to write ``image.sgy``, ``gathers.sgy`` and ``image.png`` in; or a ``.sgy``
+        file, beside which the other two go.
+
+    Returns
+    -------
+    Image
+        Its ``stack`` is shaped ``[(y,) x, z]``, and its ``gathers`` have offset in front.
+
+    Examples
+    --------
+    >>> image = fbpick.migrate("line.sgy", "out", depth=60, offset_bins=4)
+    >>> len(image.gathers)
+    4
+    """
+    migration = MigrationOptions(
+        tables, cell, depth, aperture, max_angle, max_offset, offset_bins, antialias, gain
+    )
+    paths = None if output is None else _paths(Path(output))
+    model = load_model(model)
+    midpoints = Midpoints(for_workers(Survey(survey, **options), scheduler))
+    for path in paths or ():
+        midpoints.survey.refuse_as_output(path)
+    period = survey_period(midpoints, frequency)
+    with executing(scheduler, None) as execution:
+        image = migrate_survey(midpoints, model, period, migration, execution)
+    if paths is not None:
+        _save(image, model, *paths)
+    return image
+
+
+def _paths(output: Path) -> tuple[Path, Path, Path]:
+    if output.suffix.lower() in (".sgy", ".segy"):
+        paths = output, output.with_stem(f"{output.stem}-gathers"), output.with_suffix(".png")
+    else:
+        paths = output / "image.sgy", output / "gathers.sgy", output / "image.png"
+    output_folder(paths[0].parent)
+    return paths
+
+
+def _save(image: Image, model: GridModel, stack: Path, gathers: Path, picture: Path) -> None:
+    from fbpick.report.images import image_figure
+
+    count, axes = len(image.z), (image.z, image.columns)
+    write_section(stack, "DEPTH IMAGE FROM FBPICK", image.stack.reshape(-1, count), *axes)
+    by_column = image.gathers.reshape(len(image.offsets), -1, count).swapaxes(0, 1)
+    traces = (trace for gather in by_column for trace in gather)
+    write_section(gathers, "OFFSET IMAGE GATHERS FROM FBPICK", traces, *axes, image.offsets)
+    write_figure(image_figure(image, model.frame), picture)

@@ -1,0 +1,151 @@
+"""`fbpick pick`: from records to a checked pick table."""
+
+from __future__ import annotations
+
+import logging
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Unpack
+
+import pandas as pd
+
+from fbpick.core.errors import InputError
+from fbpick.core.keywords import public
+from fbpick.core.table import TRACE, is_kept, reject
+from fbpick.core.types import Network, PathLike
+from fbpick.io.files import output_folder
+from fbpick.io.manual import read_manual_picks
+from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
+from fbpick.io.picks import check_pick_suffix, is_lossless, write_picks
+from fbpick.io.survey import Records, Survey, fingerprint, open_survey, with_absolute_paths
+from fbpick.picking.options import PICK_OPTIONS, PickOptions
+from fbpick.picking.repick import repick_rows
+from fbpick.picking.shot import CLASSICAL, network_picker
+from fbpick.picking.survey import SurveyPicker, pick_survey
+from fbpick.processing.denoising import denoise_survey
+from fbpick.qc.clustering import OUTLIER, fill_gaps, reject_outliers, trend
+from fbpick.qc.reciprocity import correct_triggers
+from fbpick.runtime.execution import LOCAL, Execution, executing
+from fbpick.workflows.shared import SHARED_HELP
+
+log = logging.getLogger(__name__)
+# In `pick` and `evaluate`, the picker goes by the name of method.
+PICKER_AS_METHOD = replace(PICK_OPTIONS[0], name="method")
+
+
+@public(READ_OPTIONS, shared=[*SHARED_HELP, *PICK_OPTIONS, PICKER_AS_METHOD])
+def pick(
+    survey: Records,
+    output: PathLike | None = None,
+    *,
+    method: str = PickOptions.picker,
+    model: PathLike | Network | None = PickOptions.model,
+    device: str | None = PickOptions.device,
+    reject: str = PickOptions.reject,
+    fill: bool = PickOptions.fill,
+    triggers: bool = PickOptions.triggers,
+    denoise: bool = PickOptions.denoise,
+    scheduler: str | None = None,
+    **options: Unpack[ReadKeywords],
+) -> pd.DataFrame:
+    """Pick the first breaks, and check them against one another.
+
+    With an ``output``, an interrupted run resumes when it is called again in the same way.
+
+    Parameters
+    ----------
+    survey : path, Survey or Gather
+        A record file, or a folder of them. In Python, it may be a `Survey`, a `Gather`, or a list
+        of gathers.
+    output : path, optional
+        The ``.csv``, ``.parquet`` or ``.sgt`` file to write. Manual picks already in it are kept.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for every trace, with ``time_s``, ``sigma_s``, ``status`` and ``reason``.
+
+    Examples
+    --------
+    >>> picks = fbpick.pick("line-7/")
+    >>> len(picks), picks["status"][0]
+    (161, 'picked')
+    >>> network = fbpick.nn.UNet.from_pretrained()
+    >>> len(fbpick.pick(fbpick.Survey("line-7/")[0], model=network, device="cpu"))
+    23
+    """
+    picking = PickOptions(method, model, device, reject, fill, triggers, denoise)
+    if output is not None:
+        check_pick_suffix(output)
+        output_folder(Path(output).parent)
+    records = for_workers(open_survey(survey, ReadOptions(**options)), scheduler, denoise)
+    if output is not None and not is_lossless(output):
+        records.require_positions()
+    manual, picker = read_manual_picks(output, records), load_picker(picking, scheduler is None)
+    with executing(scheduler, output) as execution:
+        records = denoise_survey(records) if denoise else records
+        picks = pick_and_check(records, picking, picker, manual, execution)
+        if output is not None:
+            write_picks(picks, output)
+    return picks
+
+
+def for_workers(survey: Survey, scheduler: str | None, denoise: bool = False) -> Survey:
+    """Return the survey as a scheduler's workers can read it, if there is one."""
+    if scheduler is not None and denoise:
+        raise InputError("denoising runs on one machine, so it does not go with a scheduler")
+    return survey if scheduler is None else with_absolute_paths(survey)
+
+
+def load_picker(options: PickOptions, runs_here: bool = True) -> SurveyPicker:
+    """Return the picker that the options ask for. This is where torch is first imported."""
+    from torch.nn import Module
+
+    from fbpick.nn.devices import resolve_device
+    from fbpick.nn.inference import neural_picker, weights_digest
+    from fbpick.nn.weights import load_weights
+
+    if options.device is not None and runs_here:
+        resolve_device(options.device)
+    if options.picker in CLASSICAL:
+        return SurveyPicker(CLASSICAL[options.picker], None, options.picker)
+    model = options.model
+    network = (
+        load_weights(model) if model is None or isinstance(model, str | os.PathLike) else model
+    )
+    if not isinstance(network, Module):
+        raise TypeError(f"model must be a path or a torch.nn.Module, not {type(model).__name__}")
+    neural = neural_picker(network, options.device)
+    return SurveyPicker(network_picker(neural), neural, weights_digest(network))
+
+
+def pick_and_check(
+    survey: Survey,
+    options: PickOptions,
+    picker: SurveyPicker,
+    manual: pd.DataFrame | None = None,
+    execution: Execution = LOCAL,
+) -> pd.DataFrame:
+    """Return checked picks. A network picks its outliers again, near their neighbours' trend."""
+    execution = execution.of(picker.key, options.denoise, *fingerprint(survey))
+    picks = apply_checks(pick_survey(survey, picker.pick_line, execution), manual, options.reject)
+    again = (picks["reason"] == OUTLIER).to_numpy()
+    if picker.neural is not None and again.any():
+        picks = repick_rows(survey, picks, trend(picks), again, picker.neural, execution)
+    picks = correct_triggers(picks) if options.triggers else picks
+    return fill_gaps(picks) if options.fill else picks
+
+
+def apply_checks(picks: pd.DataFrame, manual: pd.DataFrame | None, method: str) -> pd.DataFrame:
+    """The picks with the manual ones put in, and mis-picks rejected."""
+    picks = picks.copy()
+    if manual is not None:
+        rows = pd.MultiIndex.from_frame(picks[TRACE]).get_indexer(manual.index)
+        for name in manual:
+            picks.loc[rows, name] = manual[name].to_numpy()
+    reject(picks, picks["time_s"].isna().to_numpy(), "no pick")
+    picks = reject_outliers(picks, method)
+    if not is_kept(picks).any():
+        log.warning("No trace shows a first break")
+    return picks

@@ -1,0 +1,78 @@
+"""`fbpick residual-times`: the times of one reflection, which `invert` can explain."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Unpack
+
+import pandas as pd
+
+from fbpick.core.errors import InputError, naming_input
+from fbpick.core.keywords import public
+from fbpick.core.table import POSITIONS, reject, standardise
+from fbpick.core.types import PathLike, Velocities
+from fbpick.io.files import write_figure
+from fbpick.io.options import READ_OPTIONS, ReadKeywords
+from fbpick.io.survey import Survey
+from fbpick.io.text import write_table
+from fbpick.processing import pilots
+from fbpick.processing.midpoints import Midpoints
+from fbpick.processing.moveout import STRETCH, read_moveout
+from fbpick.workflows.shared import SHARED_HELP
+
+_MIN_CORRELATION = 0.5
+
+
+@public(READ_OPTIONS, shared=SHARED_HELP)
+def residual_times(
+    survey: PathLike,
+    output: PathLike | None = None,
+    *,
+    velocities: Velocities,
+    window: tuple[float, float],
+    max_shift: float = 0.04,
+    stretch: float = STRETCH,
+    **options: Unpack[ReadKeywords],
+) -> pd.DataFrame:
+    """Time one deep reflection on every trace, for the inversion method ``pef``.
+
+    Parameters
+    ----------
+    output : path, optional
+        The CSV file to write. Kjartansson's images of the lags and the power go beside it, as
+        ``.png``.
+    window : tuple of float
+        The two zero-offset times that enclose the reflection, in seconds, as in ``2.1,2.5``.
+    max_shift : float
+        The largest lag behind the pilot trace, in seconds.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A pick table of the reflection, with ``lag_s``, ``correlation`` and ``power``.
+
+    Examples
+    --------
+    >>> times = fbpick.residual_times("dense.sgy", velocities="stacking.csv", window=(0.3, 0.45))
+    >>> bool(times["lag_s"].abs().median() < 0.001)
+    True
+    """
+    if len(window) != 2:
+        raise InputError("the window needs two times in seconds, as in 2.1,2.5")
+    if output is not None and Path(output).suffix.lower() != ".csv":
+        raise InputError(f"{output}: residual times are written as .csv")
+    moveout, midpoints = read_moveout(velocities, stretch), Midpoints(Survey(survey, **options))
+    headers = midpoints.survey.headers.iloc[midpoints.rows][["file", "shot", "channel", *POSITIONS]]
+    found = pilots.residual_times(midpoints, moveout, window, max_shift)
+    table = standardise(headers.reset_index(drop=True).join(found).assign(phase="reflection"))
+    reject(table, (found["correlation"] < _MIN_CORRELATION).to_numpy(), "unlike the pilot trace")
+    if (table["status"] == "rejected").mean() > 0.9:
+        raise InputError(f"{survey}: the window holds no flat reflection; check the velocities")
+    if output is not None:
+        from fbpick.report.anomalies import anomalies_figure
+
+        write_table(table, output)
+        if midpoints.frame.ndim == 2:
+            with naming_input(survey):
+                write_figure(anomalies_figure(table), Path(output).with_suffix(".png"))
+    return table

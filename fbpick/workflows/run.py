@@ -1,0 +1,173 @@
+"""`fbpick run`: from records to picks, a model, statics and a report."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from fbpick.core.errors import InputError, naming_input
+from fbpick.core.keywords import changed_fields, public, select
+from fbpick.core.messages import collect_warnings
+from fbpick.core.table import TRIGGER
+from fbpick.core.types import Network, PathLike
+from fbpick.io.files import output_folder
+from fbpick.io.geometry.firing import Firing
+from fbpick.io.manual import read_manual_picks
+from fbpick.io.options import READ_OPTIONS, ReadOptions
+from fbpick.io.picks import write_picks
+from fbpick.io.summary import Inputs
+from fbpick.io.survey import Records, Survey, fingerprint, in_memory, open_survey
+from fbpick.modelling.forward import predict_times
+from fbpick.modelling.inversion import Inversion
+from fbpick.modelling.options import INVERSION_OPTIONS, method_option
+from fbpick.modelling.result import Result, build_result
+from fbpick.picking.neural import NeuralPicker
+from fbpick.picking.options import PICK_OPTIONS, PickOptions
+from fbpick.picking.repick import repick_rows
+from fbpick.picking.survey import pick_survey
+from fbpick.processing.deblending import deblend_survey
+from fbpick.processing.denoising import denoise_survey
+from fbpick.processing.midpoints import Midpoints
+from fbpick.qc.clustering import OUTLIER, fill_gaps
+from fbpick.qc.crosstalk import reject_crosstalk
+from fbpick.qc.plausibility import require_seismic_velocities, warn_of_picks
+from fbpick.qc.positions import reject_doubtful_offsets
+from fbpick.qc.reciprocity import correct_by_model, correct_triggers
+from fbpick.qc.residuals import MISFIT, reject_misfits
+from fbpick.report.folder import save_result
+from fbpick.runtime.execution import LOCAL, Execution, executing
+from fbpick.workflows.pick import apply_checks, for_workers, load_picker
+from fbpick.workflows.shared import SHARED_HELP, RunKeywords
+from tomography.methods.registry import DEFAULT_METHOD
+
+
+@public(INVERSION_OPTIONS, READ_OPTIONS, shared=[*SHARED_HELP, *PICK_OPTIONS, method_option(False)])
+def run(
+    survey: Records,
+    output: PathLike | None = None,
+    *,
+    picker: str = PickOptions.picker,
+    model: PathLike | Network | None = PickOptions.model,
+    device: str | None = PickOptions.device,
+    reject: str = PickOptions.reject,
+    fill: bool = PickOptions.fill,
+    triggers: bool = PickOptions.triggers,
+    denoise: bool = PickOptions.denoise,
+    repick: bool = True,
+    firing_times: Firing | None = None,
+    method: str = DEFAULT_METHOD,
+    scheduler: str | None = None,
+    **options: Unpack[RunKeywords],
+) -> Result:
+    """Turn records into picks, a velocity model, statics and a report.
+
+    This picks, checks the picks, inverts, picks again where the model disagrees, and inverts again.
+    With an ``output``, an interrupted run resumes when it is called again in the same way.
+
+    Parameters
+    ----------
+    survey : path, Survey or Gather
+        A record file, or a folder of them. In Python, it may be a `Survey`, a `Gather`, or a list
+        of gathers.
+    output : path, optional
+        The folder to write the results in. Manual picks in its ``picks.csv`` are kept.
+    repick : bool
+        Check the picks against a first model, and pick again near its times.
+
+    Returns
+    -------
+    Result
+        The ``model``, ``picks``, ``residuals``, ``statics`` and ``summary``.
+
+    Examples
+    --------
+    >>> result = fbpick.run("line-7/", "results", method="gli", layers=2)
+    >>> round(result.summary["layers"][0]["base_m"])
+    7
+    """
+    picking = PickOptions(picker, model, device, reject, fill, triggers, denoise)
+    inversion = Inversion.from_keywords(method, options)
+    if inversion.method.needs_reflections:
+        raise InputError(f"run picks first breaks, and the method {method} needs reflections")
+    table = None if output is None else Path(output) / "picks.csv"
+    with (
+        collect_warnings() as warnings,
+        TemporaryDirectory() as scratch,
+        executing(scheduler, table) as execution,
+    ):
+        loaded = load_picker(picking, scheduler is None)
+        records = open_survey(survey, select(ReadOptions, options))
+        name = str(records.path)
+        if firing_times is not None:
+            deblended = output_folder(output or scratch) / "deblended.sgy"
+            leak = deblend_survey(Midpoints(records), firing_times, deblended)
+            records = Survey(deblended)
+        records = for_workers(records, scheduler, denoise)
+        records.require_positions()
+        folder = None if output is None else output_folder(output)
+        manual = read_manual_picks(table, records)
+        records = denoise_survey(records) if denoise else records
+        on_shots = execution.of(loaded.key, denoise, *fingerprint(records))
+        picks = pick_survey(records, loaded.pick_line, on_shots)
+        if firing_times is not None:
+            picks = reject_crosstalk(picks, records, firing_times, leak)
+        picks = apply_checks(picks, manual, reject)
+        # Cross-talk leaves too few true reciprocal pairs, so only the model judges those triggers.
+        picks = correct_triggers(picks) if triggers and firing_times is None else picks
+        if table is not None:
+            # The picks are worth having even if the inversion fails.
+            write_picks(picks, table)
+        require_seismic_velocities(picks, name)
+        warn_of_picks(picks, name)
+        picks = reject_doubtful_offsets(picks)
+
+        first = inversion.first_pass() if repick else inversion
+        fit, before = first.fit(picks, name, execution=execution), picks
+        if repick:
+            with naming_input(name):
+                predicted = predict_times(fit.model, picks)
+            picks = correct_by_model(picks, predicted) if triggers else picks
+            picks = second_look(records, picks, predicted, loaded.neural, on_shots)
+        picks = fill_gaps(picks) if fill else picks
+        if first.method is not inversion.method or not picks.equals(before):
+            fit = inversion.fit(picks, name, "Inverting again", execution)
+        result = build_result(picks, name, inversion, fit)
+
+        result.summary["warnings"] = warnings
+        result.summary["n_repicked"] = int((picks["status"] == "repicked").sum())
+        result.summary["picking"] = {
+            **picking.as_text(),
+            "repick": repick,
+            "firing_times": str(firing_times) if isinstance(firing_times, str | Path) else None,
+            **records.reading.as_text(),
+        }
+        if folder is not None and table is not None:
+            path, reading = (
+                None if in_memory(records) else records.path,
+                changed_fields(records.reading),
+            )
+            inputs = Inputs(path, reading, model, inversion.inputs.start, inversion.keywords)
+            result.summary["inputs"] = inputs.stored(folder)
+            write_picks(picks, table)
+            save_result(result, folder, records)
+    return result
+
+
+def second_look(
+    survey: Survey,
+    picks: pd.DataFrame,
+    predicted: np.ndarray,
+    picker: NeuralPicker | None,
+    execution: Execution = LOCAL,
+) -> pd.DataFrame:
+    """Reject picks that are far from a model's times, and pick every outlier again near those."""
+    on_traces = predicted + np.asarray(picks.get(TRIGGER, 0.0))
+    picks = reject_misfits(picks, on_traces)
+    again = picks["reason"].isin([OUTLIER, MISFIT]).to_numpy()
+    return (
+        picks if picker is None else repick_rows(survey, picks, on_traces, again, picker, execution)
+    )

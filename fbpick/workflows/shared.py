@@ -1,0 +1,42 @@
+"""What several commands share: the help of some options, and the types of their keywords."""
+
+from __future__ import annotations
+
+from fbpick.core.keywords import parse_help
+from fbpick.io.options import ReadKeywords
+from fbpick.modelling.options import InversionKeywords
+
+SHARED_HELP = parse_help(
+    """
+    Parameters
+    ----------
+    survey : path
+        A record file, or a folder of them.
+    records : path
+        A record file, or a folder of them.
+    model : path or GridModel
+        A ``model.nc``, a folder that holds one, or RAYINVR's ``v.in``.
+    scheduler : str, optional
+        The address of a dask scheduler, whose workers then share the shots.
+    time_unit : str, optional
+        The unit of the file's times, where it is wrong or silent: ``s``, ``ms``, ``us`` or ``ns``.
+    firing_times : path or pandas.DataFrame
+        For blended records, a table of ``record``, ``source_x``, ``source_y``, ``source_z`` and
+        ``delay_s``. Records count from 1 in the survey's order, and a delay counts from the
+        record's time zero.
+    velocities : path or pandas.DataFrame
+        Stacking velocities: a table of ``time_s`` and ``velocity``, as from ``fbpick velocities``.
+    bin_size : float, optional
+        The size of a midpoint bin, in metres. By default, half a receiver interval.
+    stretch : float
+        Mute where normal moveout stretches a wavelet by more than this share.
+    max_shift : float
+        The largest residual static, in seconds.
+    frequency : float, optional
+        The dominant frequency, in Hz. By default it is measured.
+    """
+)
+
+
+class RunKeywords(ReadKeywords, InversionKeywords, total=False):
+    """The keywords of a command that reads records and inverts their picks."""

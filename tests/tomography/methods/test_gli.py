@@ -1,0 +1,125 @@
+import made_up
+import numpy as np
+import pytest
+import torch
+from known_lines import known_line
+
+import fbpick
+from tomography.geometry.mesh import Mesh, graded_depths
+from tomography.inversion.settings import Settings
+from tomography.methods.gli import design
+from tomography.methods.gli.gridding import Gridding
+from tomography.rays.head_waves import HeadWaves
+from tomography.rays.lattice import Lattice
+from tomography.rays.paths import Rays
+
+STACKS = {2: ([600, 2400], [7.0]), 3: ([500, 1500, 4000], [4.0, 30.0])}
+
+
+def rolling(ndim, buried):
+    """Three uneven layers under uneven ground, with shots that far down."""
+    x = np.arange(0, 120, 3.0)
+    y = 0 * x if ndim == 2 else np.random.default_rng(0).uniform(0, 60, len(x))
+    stations = np.column_stack([x, y, 2 * np.sin(x / 35)])
+    acquisition = made_up.as_times(
+        made_up.in_gradient(made_up.pairs(stations[::6] - [0, 0, buried], stations))
+    ).acquisition
+    columns = design.columns_for(acquisition, Settings(), 3)
+    parameters = columns.uniform(np.log([3.5, 9]), -np.log([500, 1500, 3800]))
+    thickness, slowness = columns.split(parameters)
+    thickness += 0.2 * np.sin(columns.fine.positions.sum(axis=1) / [[23], [31]])
+    slowness += 0.05 * np.cos(columns.coarse.positions[:, 0] / 40)
+    return HeadWaves(columns, acquisition), parameters
+
+
+@pytest.mark.parametrize(("ndim", "buried"), [(2, 0), (2, 1.5), (2, 6), (3, 0)])
+def test_frechet_derivatives_match_autograd(ndim, buried):
+    operator, parameters = rolling(ndim, buried)
+    found, tensor = operator(parameters), torch.tensor(parameters, requires_grad=True)
+    times, pull = (
+        operator.torch_times(tensor),
+        np.random.default_rng(1).standard_normal(len(found.times)),
+    )
+    times.backward(torch.from_numpy(pull))
+    np.testing.assert_allclose(times.detach(), found.times, rtol=1e-6)
+    np.testing.assert_allclose(found.jacobian.T @ pull, tensor.grad, atol=1e-6)
+
+
+@pytest.mark.parametrize("buried", [0, 1.5, 6])
+def test_times_match_the_eikonal_solver(buried):
+    operator, parameters = rolling(2, buried)
+    mesh = Mesh(
+        operator.acquisition.ground, graded_depths(0.1, 1.0, 30), operator.columns.fine.level
+    )
+    true = Rays(Lattice(mesh, 0.15), operator.acquisition).times(
+        Gridding(operator.columns, mesh).slowness(parameters)
+    )
+    assert np.sqrt(np.mean((operator.times(parameters) - true) ** 2)) < 4e-4
+
+
+def test_gridding_derivatives_match_finite_differences():
+    operator, parameters = rolling(2, 0)
+    mesh = Mesh(
+        operator.acquisition.ground, graded_depths(0.3, 1.05, 30), operator.columns.fine.level
+    )
+    gridding = Gridding(operator.columns, mesh, np.array([2.0, 8, 13]), np.array([4.0, 9, 13]))
+    parameters = np.append(parameters, [0.3, 0.1, 0.1])
+    step = 1e-7 * np.random.default_rng(0).standard_normal(len(parameters))
+    difference = gridding.slowness(parameters + step) - gridding.slowness(parameters)
+    np.testing.assert_allclose(gridding.jacobian(parameters) @ step, difference, atol=1e-13)
+
+
+@pytest.mark.parametrize("dip", [0, 3, 6])
+@pytest.mark.parametrize("count", [2, 3])
+def test_closed_forms_come_back_within_one_per_cent(count, dip):
+    velocities, depths = STACKS[count]
+    table = made_up.in_layers(made_up.line(96, 3.0, every=5), velocities, depths, np.radians(dip))
+    model = fbpick.invert(table, method="gli").model
+    x = model.mesh.level[0]
+    inner = (x > 20) & (x < 220)
+    true = np.array(depths)[:, None] + x[inner] * np.tan(np.radians(dip))
+    assert len(model.layer_velocity) == count
+    assert np.abs(model.bases[:, inner] / true - 1).max() < 0.01
+    assert np.abs(model.layer_velocity[:, inner].T / velocities - 1).max() < 0.01
+
+
+def test_a_dipping_refractor_under_an_area():
+    stations = np.array([[x, y, 0] for x in range(0, 121, 6) for y in range(0, 81, 20)], float)
+    table = made_up.in_layers(made_up.pairs(stations[::4], stations), *STACKS[2], np.radians(3))
+    model = fbpick.invert(table, method="gli", cell=10.0).model
+    probes = model.positions[0, 3:-6, 3:-6]
+    np.testing.assert_allclose(
+        model.bases[0, 3:-6, 3:-6], 7 + probes[..., 0] * np.tan(np.radians(3)), 0.02
+    )
+
+
+def test_overrides_set_the_start():
+    table = made_up.in_layers(made_up.line(), *STACKS[2])
+    chosen = fbpick.invert(table, method="gli", velocities=[500, 2000], crossovers=[20]).summary[
+        "settings"
+    ]
+    assert chosen["thicknesses"] == pytest.approx([10 * np.sqrt(1500 / 2500)])
+    with pytest.raises(fbpick.InputError, match="disagree"):
+        fbpick.invert(table, method="gli", layers=3, crossovers=[20])
+
+
+def test_uphole_times_fix_the_soil_above_buried_shots():
+    stations = np.outer(np.arange(0, 400, 20.0), [1, 0, 0])
+    table = made_up.pairs(stations[::2] + [10, 0, -6], stations)
+    table = table[(table.source_x - table.receiver_x).abs() > 40]
+    delay = (2 * 10 - 6) * np.sqrt(600.0**-2 - 2400.0**-2)
+    table = table.assign(
+        time_s=(table.source_x - table.receiver_x).abs() / 2400 + delay, uphole_s=6 / 600
+    )
+    layers = fbpick.invert(table, method="gli", layers=2).summary["layers"]
+    assert layers[0] == pytest.approx({"velocity": 600, "base_m": 10}, rel=0.03)
+
+
+@pytest.mark.parametrize("layers", [1, 3])
+def test_the_hybrid_beats_the_grid_on_layers_and_ties_without(layers):
+    line = known_line(21, layers, channels=64, cells_a_step=8, noise=3e-4)
+    hybrid, grid = (
+        np.sqrt(np.mean(line.misfit(fbpick.invert(line.picks, method=name).model) ** 2))
+        for name in ("hybrid", "grid")
+    )
+    assert hybrid <= (1.0 if layers == 1 else 0.85) * grid

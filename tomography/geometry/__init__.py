@@ -1,0 +1,1 @@
+"""Where things are: stations, topography, meshes, and the traveltimes between stations."""

@@ -1,0 +1,98 @@
+"""Traveltimes, as every inversion method takes them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tomography.errors import DataError
+from tomography.geometry.acquisition import Acquisition
+from tomography.geometry.phases import Phases
+from tomography.protocols import Checkpoints
+
+_MIN_PICKS = 6
+# With no errors given, the first guess is this share of the usual time. It is rescaled afterwards.
+ASSUMED_ERROR = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class TraveltimeData:
+    """Times in seconds, with their layout and their standard deviations.
+
+    They are first arrivals, unless they have ``phases``. Reflections may have ``slopes``: a row of
+    dT/dx at the source and the receiver, their errors, and dz/dx of the stations at each. Rows
+    of ``known`` hold a local position, the slowness there, and its error.
+    """
+
+    acquisition: Acquisition
+    observed: np.ndarray
+    sigma: np.ndarray
+    errors_given: bool
+    phases: Phases | None = None
+    slopes: np.ndarray | None = None
+    known: np.ndarray | None = None
+    checkpoints: Checkpoints | None = None
+
+    @classmethod
+    def of(
+        cls,
+        sources: np.ndarray,
+        receivers: np.ndarray,
+        observed: np.ndarray,
+        sigma: np.ndarray | None = None,
+        dimensions: int | None = None,
+    ) -> TraveltimeData:
+        """From map positions ``[pick, 3]``. An error of 0 or NaN stands for the usual one."""
+        if not np.isfinite(observed).all():
+            raise DataError("some times are not numbers")
+        useful = (observed > 0) & (sources != receivers).any(axis=1)
+        if useful.sum() < _MIN_PICKS:
+            raise DataError(
+                f"{useful.sum()} pick(s) have a positive time and offset; a model needs at least "
+                f"{_MIN_PICKS}"
+            )
+        sigma = np.full(len(observed), np.nan) if sigma is None else sigma
+        known = sigma > 0
+        usual = (
+            np.median(sigma[known]) if known.any() else ASSUMED_ERROR * np.median(observed[useful])
+        )
+        acquisition = Acquisition.of(sources, receivers, dimensions)
+        return cls(acquisition, observed, np.where(known, sigma, usual), bool(known.mean() > 0.5))
+
+    def take(self, rows: np.ndarray) -> TraveltimeData:
+        """Some of the times."""
+        return replace(
+            self,
+            acquisition=self.acquisition.take(rows),
+            observed=self.observed[rows],
+            sigma=self.sigma[rows],
+            phases=self.phases and self.phases.take(rows),
+            slopes=None if self.slopes is None else self.slopes[rows],
+        )
+
+    def with_upholes(self, uphole: np.ndarray) -> TraveltimeData:
+        """These times, and after them one for each buried shot to the ground above it.
+
+        ``uphole`` has an entry for each pick, which is NaN or 0 where it is not known.
+        """
+        acquisition = self.acquisition
+        known = np.flatnonzero(
+            (uphole > 0)
+            & (acquisition.ground.depth_of(acquisition.shots[0]) > 0)[acquisition.shots[1]]
+        )
+        rows = known[np.unique(acquisition.shots[1][known], return_index=True)[1]]
+        holes = acquisition.sources[rows]
+        tops = np.column_stack([holes[:, :-1], acquisition.ground(holes[:, :-1])])
+        ends: dict[str, Any] = {
+            "sources": np.vstack([acquisition.sources, holes]),
+            "receivers": np.vstack([acquisition.receivers, tops]),
+        }
+        sigma = np.append(self.sigma, np.full(len(rows), 0.5 * np.median(self.sigma)))
+        return TraveltimeData(
+            replace(acquisition, **ends),
+            np.append(self.observed, uphole[rows]),
+            sigma,
+            self.errors_given,
+        )

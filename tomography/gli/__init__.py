@@ -1,1 +1,0 @@
-"""Layered models: generalised linear inversion, and layers through the eikonal solver."""

@@ -1,1 +1,0 @@
-"""Turning-ray tomography on a grid that follows the ground."""

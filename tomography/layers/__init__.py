@@ -1,1 +1,0 @@
-"""Layers of triangles between curved interfaces, after Trinks and others."""

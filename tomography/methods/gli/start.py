@@ -1,0 +1,85 @@
+"""Level layers that fit the picks on average, to start from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from tomography.errors import DataError
+from tomography.methods.gli.settings import GliSettings
+from tomography.methods.grid.start import mean_curve
+
+# Each layer starts at least this much faster than the one above, so that it carries a head wave.
+_MIN_CONTRAST = 1.15
+
+
+@dataclass(frozen=True, eq=False)
+class FlatLayers:
+    """Level layers: every layer's slowness, and the thickness of all but the last."""
+
+    thickness: np.ndarray
+    slowness: np.ndarray
+
+    @classmethod
+    def crossing_at(cls, crossovers: np.ndarray, slowness: np.ndarray) -> FlatLayers:
+        """The layers whose first arrivals take over from one another at these offsets (Law 4-9)."""
+        intercepts, thickness = (
+            np.cumsum(-np.diff(slowness) * crossovers),
+            np.zeros(len(crossovers)),
+        )
+        for k, intercept in enumerate(intercepts):
+            delay = 2 * np.sqrt(slowness[: k + 1] ** 2 - slowness[k + 1] ** 2)
+            thickness[k] = (intercept - delay[:k] @ thickness[:k]) / delay[k]
+        return cls(np.maximum(thickness, 0.02 * crossovers), slowness)
+
+
+def layer_counts(settings: GliSettings) -> list[int]:
+    """The numbers of layers to try: the one that the settings imply, or else two to four."""
+    lists = ((settings.crossovers, 1), (settings.thicknesses, 1), (settings.velocities, 0))
+    counts = {len(values) + more for values, more in lists if values is not None}
+    counts |= {settings.layers} if settings.layers else set()
+    if len(counts) > 1:
+        raise DataError(
+            "layers, crossovers, velocities and thicknesses disagree on how many layers"
+        )
+    return sorted(counts) or [2, 3, 4]
+
+
+def fit_flat_layers(
+    offsets: np.ndarray, times: np.ndarray, count: int, settings: GliSettings
+) -> FlatLayers:
+    """``count`` layers from straight segments through the traveltime curve, unless overridden."""
+    x, t, weight = mean_curve(offsets, times)
+
+    def fit(crossovers: np.ndarray) -> tuple[float, np.ndarray]:
+        terms = np.minimum(x[:, None], np.append(crossovers, np.inf)) / x.max()
+        falls, misfit = nnls(terms * weight[:, None], t * weight / t.max())
+        return misfit, np.cumsum(falls[::-1])[::-1] * t.max() / x.max()
+
+    choices = np.geomspace(max(x[0], x.max() / 300), 0.8 * x.max(), 48)
+    crossovers = np.geomspace(choices[0], choices[-1], count + 1)[1:-1]
+    if settings.crossovers is not None:
+        crossovers = np.array(settings.crossovers, float)
+    else:
+        for k in 3 * list(range(count - 1)):
+            trials = [np.sort(np.append(np.delete(crossovers, k), c)) for c in choices]
+            apart = [trial for trial in trials if (trial[1:] > 1.3 * trial[:-1]).all()]
+            crossovers = min(apart or [crossovers], key=lambda trial: fit(trial)[0])
+    slowness = np.maximum(fit(crossovers)[1], 0.25 * t[-1] / x[-1])
+    for k in reversed(range(count - 1)):
+        slowness[k] = max(slowness[k], _MIN_CONTRAST * slowness[k + 1])
+    if settings.velocities is not None:
+        slowness = 1 / np.array(settings.velocities, float)
+    if settings.thicknesses is not None:
+        return FlatLayers(np.array(settings.thicknesses, float), slowness)
+    return FlatLayers.crossing_at(crossovers, slowness)
+
+
+def flat_layers_of_profile(depths: np.ndarray, slowness: np.ndarray, count: int) -> FlatLayers:
+    """The layers nearest to a smooth profile: equal shares of its range of log slowness."""
+    falling = np.minimum.accumulate(np.log(slowness)) - 0.1 * count * depths / depths[-1]
+    levels = np.linspace(falling[0], falling[-1], count)
+    bases = np.interp(-(levels[1:] + levels[:-1]) / 2, -falling, depths)
+    return FlatLayers(np.diff(bases, prepend=0.0), np.exp(levels + 0.05 * np.arange(count)))

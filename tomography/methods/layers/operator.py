@@ -1,0 +1,106 @@
+"""The unknowns of a layered model, and the operator that gives their times."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.interpolate import BSpline
+
+from tomography.geometry.acquisition import Acquisition
+from tomography.geometry.phases import Phases
+from tomography.protocols import Linearised
+from tomography.rays.triangles.arrivals import Arrivals
+from tomography.rays.triangles.strata import Strata
+
+
+@dataclass(frozen=True, eq=False)
+class LayerParameters:
+    """The log slowness of each node, and then lifts of the curves about ``step`` metres apart.
+
+    A lift is a share of its curve's mean depth, so that both kinds are relative changes. A spline
+    carries the lifts to the knots, and the detail of the start is kept.
+    """
+
+    start: Strata
+    step: float
+
+    @cached_property
+    def stations(self) -> list[np.ndarray]:
+        """The x of each curve's lifts."""
+        ends = [curve[[0, -1], 0] for curve in self.start.curves]
+        return [np.linspace(a, b, max(round((b - a) / self.step), 1) + 1) for a, b in ends]
+
+    @cached_property
+    def groups(self) -> np.ndarray:
+        """The layer or the curve that each parameter belongs to, as `Strata.held` counts them."""
+        curves = np.repeat(np.arange(len(self.stations)), [len(x) for x in self.stations])
+        return np.append(self.start.node_layers, len(self.start.layer_meshes) + curves)
+
+    @cached_property
+    def reference(self) -> np.ndarray:
+        """The parameters of the start."""
+        return np.append(np.log(self.start.slowness), np.zeros(self.lifting.shape[1]))
+
+    @cached_property
+    def lifting(self) -> sparse.csr_array:
+        """The matrix from lifts to metres at the knots. The ground does not move."""
+        start, blocks = self.start, []
+        for number, (curve, x) in enumerate(zip(start.curves, self.stations, strict=True)):
+            depth = np.mean(np.interp(curve[:, 0], start.x, start.z[0]) - curve[:, 1])
+            degree = min(len(x) - 1, 3)
+            inner = np.linspace(x[0], x[-1], len(x) - degree + 1)
+            spline = BSpline.design_matrix(curve[:, 0], np.pad(inner, degree, "edge"), degree)
+            blocks.append(spline * max(depth, 0.002 * np.ptp(start.z)) * (number > 0))
+        return sparse.block_diag(blocks, format="csr")
+
+    def strata(self, parameters: np.ndarray) -> Strata:
+        """The model. An interface that would cross the one above lies on it."""
+        z, rest = self._elevations(parameters)
+        edges = np.cumsum([len(curve) for curve in self.start.reflectors], dtype=int)
+        reflectors = tuple(
+            np.column_stack([curve[:, 0], own])
+            for curve, own in zip(self.start.reflectors, np.split(rest, edges), strict=False)
+        )
+        slowness = np.exp(parameters[: len(self.start.slowness)])
+        z = np.minimum.accumulate(z)
+        return replace(self.start, z=z, reflectors=reflectors, slowness=slowness)
+
+    def chain(self, parameters: np.ndarray) -> sparse.csr_array:
+        """Derivatives of the squared slownesses, the elevations and the slopes by parameters."""
+        z, rest = self._elevations(parameters)
+        own = np.arange(z.size).reshape(z.shape)
+        owner = np.maximum.accumulate(own * (z == np.minimum.accumulate(z)))
+        knots = self.lifting[np.append(owner, z.size + np.arange(len(rest)))]
+        nodes = sparse.diags_array(2 * np.exp(2 * parameters[: len(self.start.slowness)]))
+        curves = sparse.vstack([knots, self.start.slopes @ knots])
+        return sparse.block_diag([nodes, curves], format="csr")
+
+    def _elevations(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        start = self.start
+        z = np.vstack(start.curves)[:, 1] + self.lifting @ parameters[len(start.slowness) :]
+        return z[: start.z.size].reshape(start.z.shape), z[start.z.size :]
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseOperator:
+    """Times of turning, reflected and head waves through the layers."""
+
+    unknowns: LayerParameters
+    acquisition: Acquisition
+    phases: Phases
+
+    def arrivals(self, parameters: np.ndarray) -> Arrivals:
+        """The rays at these parameters. Any delays after them are ignored."""
+        own = parameters[: len(self.unknowns.reference)]
+        return Arrivals(self.unknowns.strata(own), self.acquisition, self.phases)
+
+    def __call__(self, parameters: np.ndarray) -> Linearised:
+        found = self.arrivals(parameters)
+        return Linearised(found.times, found.jacobian(self.unknowns.chain(parameters)))
+
+    def take(self, rows: np.ndarray) -> PhaseOperator:
+        """The operator for some of the picks."""
+        return replace(self, acquisition=self.acquisition.take(rows), phases=self.phases.take(rows))

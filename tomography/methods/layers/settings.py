@@ -1,0 +1,53 @@
+"""The settings of adaptive tomography of layers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from tomography.errors import DataError
+from tomography.inversion.covariance import CORRELATIONS
+from tomography.inversion.settings import (
+    check_stage_count,
+)
+from tomography.methods.shared_settings import InterfaceSettings
+
+
+@dataclass(frozen=True, kw_only=True)
+class LayersSettings(InterfaceSettings):
+    """The stages, and the prior covariance of each.
+
+    Parameters
+    ----------
+    stages : int, optional
+        The number of meshes, each twice as fine as the one before (3 unless given).
+    covariance : str, optional
+        The shape of the prior covariance: ``gaussian`` unless it is ``spherical`` or
+        ``exponential``.
+    ranges : sequence of float, optional
+        The covariance's horizontal and vertical range for each stage in turn, in metres.
+    iterations : int, optional
+        Take this many steps in all, and do not search for the best smoothing.
+    strip : bool
+        Solve for one layer at a time, from the top down.
+    """
+
+    stages: int | None = None
+    covariance: str | None = None
+    ranges: Sequence[float] | None = None
+    iterations: int | None = None
+    strip: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_positive("stages", "iterations")
+        self._require_choice("covariance", None, *CORRELATIONS)
+        self._require_positive_list("ranges")
+        stages = self.stages or len(self.ranges or ()) // 2
+        check_stage_count(stages)
+        if self.ranges is not None and len(self.ranges) != 2 * stages:
+            raise DataError("ranges must hold a horizontal and a vertical range for each stage")
+        if self.strip and self.delays != "none":
+            raise DataError(
+                "delays are shared by all layers, so they cannot go with layer stripping"
+            )

@@ -1,0 +1,33 @@
+"""The settings of tomography with a prediction-error filter."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from tomography.errors import DataError
+from tomography.inversion.settings import (
+    SMOOTHING_RULES,
+    Settings,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PefSettings(Settings):
+    """The reflector, and how often the filter is estimated.
+
+    Parameters
+    ----------
+    iterations : int, optional
+        How many times the model and the filter are solved for in turn (6 unless given).
+    reflector_depth : float, optional
+        The reflector's starting depth below the ground, in metres.
+    """
+
+    iterations: int | None = None
+    reflector_depth: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_positive("iterations", "reflector_depth")
+        if self.smoothing in SMOOTHING_RULES:
+            raise DataError("with the method pef, the smoothing is auto or a weight")

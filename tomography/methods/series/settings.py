@@ -1,0 +1,44 @@
+"""The settings of tomography by a series."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from tomography.errors import DataError
+from tomography.inversion.settings import (
+    Settings,
+)
+from tomography.methods.shared_settings import DampingSettings
+
+_UNUSED = ("solver", "smoothing", "loss", "delays", "cell", "min_velocity", "max_velocity")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesSettings(DampingSettings):
+    """How many terms the series has.
+
+    Parameters
+    ----------
+    orders : sequence of float, optional
+        The number of terms across, down and in angle, and the highest power (``2,8,3,6`` unless
+        given).
+    iterations : int, optional
+        The greatest number of Gauss-Newton steps (15 unless given).
+    """
+
+    orders: Sequence[float] | None = None
+    iterations: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_positive("iterations")
+        if self.orders is not None and not (
+            len(self.orders) == 4 and all(order in range(1, 100) for order in self.orders)
+        ):
+            raise DataError("orders must be four whole numbers from 1, as in 2,8,3,6")
+        for name in _UNUSED:
+            if getattr(self, name) != getattr(Settings, name):
+                raise DataError(
+                    f"the method series has no use for {name}; its orders set its detail"
+                )

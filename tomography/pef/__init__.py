@@ -1,1 +1,0 @@
-"""Near-surface tomography from the residual times of one deep reflection (Bevc)."""

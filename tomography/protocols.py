@@ -1,0 +1,46 @@
+"""What the solvers, the engine and their callers ask of one another."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol, Self
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+# Called after each iteration with a few words on where things stand.
+Progress = Callable[[str], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    """Modelled times, and their Fréchet derivatives ``[pick, parameter]``.
+
+    Only L-BFGS can work with a ``LinearOperator``, of which it needs the adjoint alone. A time is
+    NaN, and its row empty, where the model has no such arrival.
+    """
+
+    times: np.ndarray
+    jacobian: sparse.csr_array | LinearOperator
+
+
+class Checkpoints(Protocol):
+    """Keeps named arrays from one run to the next."""
+
+    def load(self, key: str) -> dict[str, np.ndarray] | None:
+        """What was last saved under a key."""
+
+    def save(self, key: str, values: dict[str, Any]) -> None:
+        """Replace it."""
+
+
+class Operator(Protocol):
+    """A parameterisation and its forward model."""
+
+    def __call__(self, parameters: np.ndarray) -> Linearised:
+        """The times and derivatives at these parameters."""
+
+    def take(self, rows: np.ndarray) -> Self:
+        """The operator for some of the picks."""

@@ -1,0 +1,1 @@
+"""Analytic ray tracing through layers that are meshed with triangles (Trinks)."""

@@ -1,1 +1,0 @@
-"""A grid with a floating reflector, after Soupios and others."""

@@ -1,1 +1,0 @@
-"""Stereotomography: velocity from the times and slopes of locally coherent reflections."""

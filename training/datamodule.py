@@ -1,0 +1,163 @@
+"""Labelled surveys as a Lightning data module: the split, and the batches of each epoch."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import lightning
+import numpy as np
+from torch.utils.data import DataLoader, DistributedSampler
+
+from fbpick.core.errors import InputError, require_positive
+from fbpick.core.gather import Gather
+from fbpick.core.keywords import parse_help, public
+from fbpick.core.types import PathLike, Picks
+from training.config import TrainConfig
+from training.dataset import PanelBatches, PanelDataset
+from training.surveys import LabelledSurvey, LabelOptions, Surveys, open_labelled
+from training.synthetic.fast import fast_shot
+from training.synthetic.field import with_noise
+from training.transforms.base import AnyTransform
+
+_MAX_VALIDATION_SHOTS, _SYNTHETIC_SHOTS, _VALIDATION_BATCHES = 40, 12, 8
+
+
+@public(shared=parse_help(PanelDataset.__doc__))
+class SurveyDataModule(lightning.LightningDataModule):
+    """Batches of panels for `PickerModule`, with whole shots held out for validation.
+
+    Batches come in each of the shapes that picking uses, and no batch comes twice. Each depends
+    only on the seed and its number, so a resumed run sees what an unbroken one would.
+
+    Parameters
+    ----------
+    batch_size : int
+        The number of panels in a batch.
+    batch_traces : int, optional
+        In place of ``batch_size``, about how many traces make a batch. Every shape of panel then
+        costs about the same.
+    validation_share : float
+        The share of each survey's labelled shots that is held out, rounded down. If that leaves
+        none, synthetic shots validate.
+    validate_on : path, Survey or a sequence of them
+        Whole surveys to validate on, in place of held-out shots.
+    steps_per_epoch : int
+        The number of batches in an epoch, on each device.
+    workers : int
+        The number of processes that make batches. With 0, the training process does.
+
+    Attributes
+    ----------
+    panels : PanelDataset
+        The training panels.
+
+    Examples
+    --------
+    >>> data = training.SurveyDataModule(["line-7/"], batch_size=8)
+    >>> len(next(iter(data.train_dataloader()))["inputs"])
+    8
+    """
+
+    def __init__(
+        self,
+        surveys: Surveys = (),
+        batch_size: int = 16,
+        *,
+        transforms: Sequence[AnyTransform] | None = None,
+        labels: Picks | None = None,
+        batch_traces: int | None = None,
+        synthetic_share: float = 0.0,
+        survey_weights: Mapping[str, float] | None = None,
+        bank: PathLike | None = None,
+        bank_share: float = TrainConfig.bank_share,
+        validation_share: float = TrainConfig.validation_share,
+        validate_on: Surveys = (),
+        steps_per_epoch: int | Fraction = 100,
+        workers: int = TrainConfig.workers,
+        seed: int = TrainConfig.seed,
+    ) -> None:
+        super().__init__()
+        require_positive(batch_size=batch_size, batch_traces=batch_traces)
+        if not (0 <= validation_share <= 1 and steps_per_epoch >= 1):
+            raise InputError("validation_share must be from 0 to 1, and steps_per_epoch at least 1")
+        labelled = open_labelled(surveys, LabelOptions(labels=labels))
+        learned, self.held_out = _split(
+            labelled, open_labelled(validate_on), validation_share, seed
+        )
+        self.panels = PanelDataset(
+            learned,
+            transforms,
+            synthetic_share=synthetic_share,
+            survey_weights=survey_weights,
+            bank=bank,
+            bank_share=bank_share,
+            seed=seed,
+        )
+        self.batch_size, self.batch_traces = batch_size, batch_traces
+        self.steps_per_epoch, self.workers, self.seed = steps_per_epoch, workers, seed
+
+    def train_dataloader(self) -> DataLoader[Any]:
+        """Return the batches of the trainer's present epoch."""
+        batches = PanelBatches(self.panels, self.batch_size, self.batch_traces)
+        numbers = _BatchNumbers(self.steps_per_epoch, self.trainer)
+        return DataLoader(batches, batch_size=None, sampler=numbers, num_workers=self.workers)
+
+    def val_dataloader(self) -> DataLoader[Any]:
+        """Return a few fixed batches: held-out shots as they are, or else noisy synthetics."""
+        length = _VALIDATION_BATCHES * self.batch_size
+        panels = PanelDataset(
+            self.held_out, () if self.held_out else None, length=length, seed=self.seed
+        )
+        return DataLoader(panels, self.batch_size, num_workers=self.workers)
+
+
+def validation_shots(data: SurveyDataModule) -> Iterator[tuple[Gather, np.ndarray]]:
+    """Yield some held-out gathers and their labels, or else synthetic ones."""
+    for held in data.held_out:
+        for shot in held.shots[:: -(-len(held.shots) // _MAX_VALIDATION_SHOTS)]:
+            yield held.survey[shot], held.labels[held.survey.rows(shot)]
+    rng = np.random.default_rng([data.seed, 0, 1])
+    for _ in range(0 if data.held_out else _SYNTHETIC_SHOTS):
+        line = with_noise(rng, fast_shot(rng, 48), 0.05)
+        yield line.gather, line.times
+
+
+class _BatchNumbers(DistributedSampler[int]):
+    """Each epoch's run of batch numbers, dealt out among the devices.
+
+    Lightning tells it the epoch, and does not share it out again since it is of this class.
+    """
+
+    def __init__(self, steps_per_epoch: int | Fraction, trainer: lightning.Trainer | None) -> None:
+        self.steps_per_epoch, self.epoch = steps_per_epoch, trainer.current_epoch if trainer else 0
+        self.rank, self.num_replicas = (
+            (trainer.global_rank, trainer.world_size) if trainer else (0, 1)
+        )
+        self.shuffle = False
+
+    def __iter__(self) -> Iterator[int]:
+        yield from self._numbers()
+
+    def __len__(self) -> int:
+        return len(self._numbers())
+
+    def _numbers(self) -> range:
+        first, last = (int(self.steps_per_epoch * e) for e in (self.epoch, self.epoch + 1))
+        return range(
+            self.num_replicas * first + self.rank, self.num_replicas * last, self.num_replicas
+        )
+
+
+def _split(
+    surveys: list[LabelledSurvey], held_out: list[LabelledSurvey], share: float, seed: int
+) -> tuple[list[LabelledSurvey], list[LabelledSurvey]]:
+    if held_out:
+        learned = {labelled.survey.path.resolve() for labelled in surveys}
+        for path in learned & {labelled.survey.path.resolve() for labelled in held_out}:
+            raise InputError(f"{path}: a survey cannot both train and validate")
+        return surveys, held_out
+    rng = np.random.default_rng(seed)
+    pairs = [survey.split(share, rng) for survey in surveys]
+    return [learned for learned, _ in pairs], [held for _, held in pairs if held.shots]

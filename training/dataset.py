@@ -1,0 +1,203 @@
+"""Training panels, drawn at random from labelled surveys and from synthetic shots."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from torch import Tensor
+from torch.utils.data import Dataset
+
+from fbpick.core.errors import InputError, require_positive
+from fbpick.core.types import PathLike, Picks
+from fbpick.picking.neural import WINDOW
+from training.config import TrainConfig
+from training.lines import Source
+from training.panels import draw_sample, encode
+from training.surveys import LabelOptions, Surveys, open_labelled
+from training.synthetic.bank import Bank
+from training.synthetic.fast import fast_shot
+from training.transforms import Compose, Sample, default_transforms
+from training.transforms.base import AnyTransform
+
+# The panels that picking asks about: traces, samples, whether flattened, and share.
+SHAPES = (
+    (24, WINDOW, True, 0.40),
+    (48, WINDOW, True, 0.30),
+    (12, WINDOW, True, 0.04),
+    (24, WINDOW, False, 0.10),
+    (32, 320, False, 0.10),
+    (24, 576, False, 0.06),
+)
+_FLAT_SHARE = sum(share for _, _, flat, share in SHAPES if flat)
+
+
+class PanelDataset(Dataset[dict[str, Tensor]]):
+    """Windows of neighbouring traces with their first breaks, as the picker will see them.
+
+    Every item has one shape, so a plain ``DataLoader`` can batch them. An item depends only on the
+    seed, the epoch and its index. It is a dictionary of float32 tensors:
+
+    ``inputs``
+        ``[channel, trace, sample]``, for the network.
+    ``target``
+        Each trace's first break, in samples from the window's start; NaN where it has none.
+    ``width``
+        The standard deviation of the peak that the loss puts there, in samples.
+    ``signal``
+        1 for a trace that holds the shot's signal, 0 for noise alone, and NaN where unknown.
+
+    Parameters
+    ----------
+    surveys : path, Survey or a sequence of them
+        Labelled surveys, each with ``labels.csv`` in its folder. With none, all panels are
+        synthetic.
+    transforms : sequence, optional
+        The augmentation, in order; see `training.transforms`. By default, that of the shipped
+        weights. An empty list leaves the traces as they are.
+    labels : path or pandas.DataFrame, optional
+        For a single survey, a pick file or a pick table to use as its labels.
+    synthetic_share : float
+        The share of panels that are synthetic. Their labels mark the onset.
+    survey_weights : mapping, optional
+        By survey name, a factor on how often it is drawn. Otherwise that goes as the cube root of
+        its number of labels, so that a large survey does not drown the small ones.
+    bank : path, optional
+        A folder of elastic wave-equation shots, to join the fast synthetics.
+    bank_share : float
+        The bank's share of the synthetic panels.
+    n_traces : int
+        The number of traces in a panel. Shorter lines are padded.
+    length : int
+        The number of panels in an epoch.
+    seed : int
+        Seeds every random choice.
+
+    Examples
+    --------
+    >>> panels = training.PanelDataset(["line-7/"])
+    >>> batch = next(iter(torch.utils.data.DataLoader(panels, batch_size=4)))
+    >>> batch["inputs"].shape, batch["target"].shape
+    (torch.Size([4, 8, 24, 192]), torch.Size([4, 24]))
+    """
+
+    def __init__(
+        self,
+        surveys: Surveys = (),
+        transforms: Sequence[AnyTransform] | None = None,
+        *,
+        labels: Picks | None = None,
+        synthetic_share: float = 0.0,
+        survey_weights: Mapping[str, float] | None = None,
+        bank: PathLike | None = None,
+        bank_share: float = TrainConfig.bank_share,
+        n_traces: int = 24,
+        length: int = 1024,
+        seed: int = 0,
+    ) -> None:
+        require_positive(n_traces=n_traces, length=length)
+        if not (0 <= synthetic_share <= 1 and 0 <= bank_share <= 1):
+            raise InputError("synthetic_share and bank_share must be from 0 to 1")
+        self.surveys = open_labelled(surveys, LabelOptions(labels=labels))
+        self.transform = Compose(default_transforms() if transforms is None else list(transforms))
+        self.n_traces, self.length, self.seed, self.epoch = n_traces, length, seed, 0
+
+        synthetic = synthetic_share if self.surveys else 1.0
+        banked = synthetic * bank_share if bank else 0.0
+        sources: list[tuple[Source, float]] = [(fast_shot, synthetic - banked)]
+        if bank and banked:
+            sources.append((Bank(Path(bank)), banked))
+        factors = survey_weights or {}
+        weights = [factors.get(s.name, 1.0) * s.n_labels ** (1 / 3) for s in self.surveys]
+        shares = [(1 - synthetic) * weight / sum(weights) for weight in weights]
+        sources += zip(self.surveys, shares, strict=True)
+        self._sources = [source for source, _ in sources]
+        self._shares = np.array([share for _, share in sources]) / sum(s for _, s in sources)
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, index: int) -> dict[str, Tensor]:
+        sample, rng = self._numbered(index)
+        item = encode(self.transform(sample, rng), self.n_traces)
+        return {name: torch.from_numpy(values) for name, values in item.items()}
+
+    def set_epoch(self, epoch: int) -> None:
+        """Draw other panels from now on. `SurveyDataModule` needs no such call.
+
+        Parameters
+        ----------
+        epoch : int
+            Each number gives its own panels.
+
+        Examples
+        --------
+        >>> panels = training.PanelDataset(["line-7/"])
+        >>> first = panels[0]["inputs"]
+        >>> panels.set_epoch(1)
+        >>> torch.equal(panels[0]["inputs"], first)
+        False
+        """
+        self.epoch = epoch
+
+    def sample(self, index: int) -> Sample:
+        """Return an item as it is before any transform, to look at or to try a transform on.
+
+        Parameters
+        ----------
+        index : int
+            Which item.
+
+        Returns
+        -------
+        Sample
+            The traces, their labels and their time axis.
+
+        Examples
+        --------
+        >>> training.PanelDataset(["line-7/"]).sample(0).synthetic
+        False
+        """
+        return self._numbered(index)[0]
+
+    def _numbered(self, index: int) -> tuple[Sample, Generator]:
+        rng = np.random.default_rng([self.seed, self.epoch, range(self.length)[index], 1])
+        source, flat = rng.choice(len(self._sources), p=self._shares), rng.random() < _FLAT_SHARE
+        return self._draw(rng, source, self.n_traces, WINDOW, flat), rng
+
+    def _draw(
+        self, rng: Generator, source: int, n_traces: int, n_samples: int, flat: bool
+    ) -> Sample:
+        line = self._sources[source](rng, n_traces, 11.0 if flat else n_samples / 9)
+        return draw_sample(rng, line, n_samples, flat)
+
+
+class PanelBatches(Dataset[dict[str, Tensor]]):
+    """An endless sequence of whole batches from a dataset's sources, each in one of the `SHAPES`.
+
+    A batch has ``size`` panels; or, with ``traces``, as many as make about so many traces of the
+    usual length.
+    """
+
+    def __init__(self, panels: PanelDataset, size: int, traces: int | None) -> None:
+        self.panels, self.size, self.traces = panels, size, traces
+
+    def __getitem__(self, number: int) -> dict[str, Tensor]:
+        panels, rng = self.panels, np.random.default_rng([self.panels.seed, number])
+        n_traces, n_samples, flat, _ = SHAPES[rng.choice(len(SHAPES), p=[s[3] for s in SHAPES])]
+        count = self.size
+        if self.traces is not None:
+            count = max(round(self.traces * WINDOW / (n_traces * n_samples)), 2)
+        items = [
+            encode(
+                panels.transform(panels._draw(rng, source, n_traces, n_samples, flat), rng),
+                n_traces,
+            )
+            for source in rng.choice(len(panels._sources), count, p=panels._shares)
+        ]
+        return {
+            name: torch.from_numpy(np.stack([item[name] for item in items])) for name in items[0]
+        }

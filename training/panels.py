@@ -1,0 +1,84 @@
+"""From a labelled line to a sample, and from that to what the network and the loss take."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.random import Generator
+from scipy.ndimage import median_filter
+
+from fbpick.picking.inputs import input_channels
+from fbpick.picking.panel import Panel, cut_panel, moveout
+from training.lines import LabelledLine
+from training.randomness import log_uniform, smooth_noise
+from training.transforms.sample import Sample, fill_unlabelled
+
+# What noise transforms add, relative to the first arrival, unless one has drawn other levels.
+_NOISE_LEVEL = 0.1
+
+
+def draw_sample(rng: Generator, line: LabelledLine, n_samples: int, flat: bool) -> Sample:
+    """Cut a window from a line, read from either end. A ``flat`` one follows the first breaks."""
+    if rng.random() < 0.5:
+        line = line.take(np.arange(len(line.times))[::-1])
+    times = fill_unlabelled(line.times)
+    panel = _window(rng, line, times, n_samples, flat)
+    arrival = cut_panel(line.gather, times, line.period / 12, 12).traces
+    size = median_filter(np.ptp(arrival, axis=1) / 1.5, 5, mode="mirror")
+    size = np.maximum(size, 1e-3 * np.abs(panel.traces).max(axis=1) + 1e-30)
+    return Sample(
+        traces=panel.traces / size[:, None],
+        start=panel.start,
+        dt=panel.dt,
+        labels=line.times,
+        period=line.period,
+        offsets=panel.offsets,
+        recorded=panel.recorded,
+        has_signal=np.asarray(panel.traces.any(axis=1)),
+        noise_level=np.full(len(times), _NOISE_LEVEL),
+        synthetic=line.clean,
+    )
+
+
+def encode(sample: Sample, n_traces: int) -> dict[str, np.ndarray]:
+    """Return the arrays of a `PanelDataset` item, padded with unlabelled traces to ``n_traces``."""
+    target, signal = sample.target, sample.has_signal
+    # A dead trace keeps its label, to be picked from its neighbours. A misfire has none.
+    inside = (target >= 0) & (target <= sample.shape[1] - 1) & signal.any()
+    traces = sample.traces * sample.recorded
+    inputs = input_channels(Panel(traces, sample.recorded, sample.start, sample.dt, sample.offsets))
+    missing = n_traces - len(target)
+
+    def padded(values: np.ndarray, blank: float) -> np.ndarray:
+        return np.pad(values.astype(np.float32), (0, missing), constant_values=blank)
+
+    return {
+        "inputs": np.pad(inputs, ((0, 0), (0, missing), (0, 0))),
+        "target": padded(np.where(inside, target, np.nan), np.nan),
+        "width": padded(np.full(len(target), max(0.025 * (sample.period / sample.dt), 0.55)), 1.0),
+        "signal": padded(np.where(inside | ~signal, signal, np.nan), np.nan),
+    }
+
+
+def _window(
+    rng: Generator, line: LabelledLine, times: np.ndarray, n_samples: int, flat: bool
+) -> Panel:
+    """Cut a panel as picking does, with the errors that its first guesses can have."""
+    n = len(times)
+    if not flat:
+        begin = max(line.gather.first_sample, 0.0) - line.period * rng.uniform(0.5, 2)
+        span = times.max() + 3 * line.period - begin
+        dt = np.clip(span / n_samples, line.period / log_uniform(rng, 6, 20), line.period / 4)
+        begin = max(begin, begin + span - dt * n_samples)
+        return cut_panel(line.gather, np.full(n, begin), dt, n_samples)
+    dt = line.period / (23 * np.exp(np.clip(rng.normal(0, 0.33), -0.8, 0.8)))
+    guess = times + line.period * log_uniform(rng, 0.05, 0.8) * smooth_noise(
+        rng, n, rng.uniform(4, 16)
+    )
+    if rng.random() < 0.3:
+        guess += (
+            line.period
+            * rng.normal(0.6, 0.8)
+            * (np.arange(n) > rng.integers(n))[:: rng.choice([-1, 1])]
+        )
+    lead = n_samples * rng.uniform(0.28, 0.68) * dt
+    return cut_panel(line.gather, moveout(guess, line.period) - lead, dt, n_samples)
