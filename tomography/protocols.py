@@ -43,4 +43,4 @@ class Operator(Protocol):
         """The times and derivatives at these parameters."""
 
     def take(self, rows: np.ndarray) -> Self:
-        """The operator for some of the picks."""
+        """The operator for a subset of the picks."""

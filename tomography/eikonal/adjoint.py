@@ -4,7 +4,7 @@ Notes
 -----
 At the solution each ``τ`` is a function of its upwind neighbours, so the adjoint state solves
 ``λ = g + Wᵀ λ``, where ``W`` holds those derivatives and ``g`` is the incoming gradient. Sweeps
-hand what each node still holds on to its upwind neighbours, until nothing is left to hand on.
+pass each node's pending gradient to its upwind neighbours, until all that remains is negligible.
 """
 
 from __future__ import annotations
@@ -36,7 +36,7 @@ from tomography.utils.simd import absolute, any_lane, load, maximum, sqrt, store
 
 
 @inlined
-def _axis(tau: Any, node: int, stride: int, d: Any, inverse: Any, width: Any) -> Any:
+def _axis_terms(tau: Any, node: int, stride: int, d: Any, inverse: Any, width: Any) -> Any:
     """The slope ``a max(τ - b, 0)``, whether the upwind side is behind, and that side's terms."""
     behind = side(tau, node, stride, d, inverse, width)
     ahead = side(tau, node, -stride, 0.0 - d, inverse, width)
@@ -53,57 +53,62 @@ def _axis(tau: Any, node: int, stride: int, d: Any, inverse: Any, width: Any) ->
 
 
 @inlined
-def _axes(tau: Any, node: int, strides: Any, d: Any, width: Any) -> Any:
-    """`_axis` for each axis, and how far ``τ`` moves for a change in half the equation's sum."""
+def _node_terms(tau: Any, node: int, strides: Any, d: Any, width: Any) -> Any:
+    """`_axis_terms` for each axis, and the sensitivity of ``τ`` to half the equation's sum."""
     squared, inverse = distances(d, strides)
-    across = _axis(tau, node, strides[-2], d[1], inverse, width)
-    along = _axis(tau, node, 1, d[2], inverse, width)
-    outer, stiffness = across, across[0] * across[2] + along[0] * along[2]
+    across = _axis_terms(tau, node, strides[-2], d[1], inverse, width)
+    along = _axis_terms(tau, node, 1, d[2], inverse, width)
+    outer, denominator = across, across[0] * across[2] + along[0] * along[2]
     if len(strides) == 3:
-        outer = _axis(tau, node, strides[0], d[0], inverse, width)
-        stiffness += outer[0] * outer[2]
-    share = where(squared < NEAR_SQUARED, 0.0, where(stiffness > 0.0, 1.0 / stiffness, 0.0))
-    return outer, across, along, share
+        outer = _axis_terms(tau, node, strides[0], d[0], inverse, width)
+        denominator += outer[0] * outer[2]
+    sensitivity = where(
+        squared < NEAR_SQUARED, 0.0, where(denominator > 0.0, 1.0 / denominator, 0.0)
+    )
+    return outer, across, along, sensitivity
 
 
 @inlined
-def _hand_on(held: Any, node: int, stride: int, axis: Any, amount: Any, width: Any) -> None:
+def _pass_upwind(pending: Any, node: int, stride: int, axis: Any, amount: Any, width: Any) -> None:
     slope, behind, _, first, second, cap = axis
     capped, flow = cap * first < second, slope * amount
     to_first = where(second < REACHED, where(capped, 2.0 - 0.5 * cap, 2.0), 1.0) * flow
     to_second = where(capped, 0.0, -0.5 * flow)
     for step, part in ((stride, to_first), (2 * stride, to_second)):
-        store(held, node - step, load(held, node - step, width) + where(behind, part, 0.0))
-        store(held, node + step, load(held, node + step, width) + where(behind, 0.0, part))
+        store(pending, node - step, load(pending, node - step, width) + where(behind, part, 0.0))
+        store(pending, node + step, load(pending, node + step, width) + where(behind, 0.0, part))
 
 
 @inlined
-def _by_geometry(axis: Any, value: Any, d: Any, inverse: Any, amount: Any) -> Any:
-    """One axis's part of the derivatives by its own distance, and by ``1 / R²``."""
+def _geometry_gradient(axis: Any, value: Any, d: Any, inverse: Any, amount: Any) -> Any:
+    """One axis's part of the derivatives with respect to its distance ``d`` and to ``1 / R²``."""
     slope, behind, _, first, second, cap = axis
     flow = slope * amount
-    by_cap = where(second < REACHED, where(cap * first < second, -0.5 * flow * first, 0.0), 0.0)
-    by_q, downwind = where(slope > 0.0, 0.0 - flow * value, 0.0), where(behind, d, 0.0 - d)
-    by_downwind = (by_q + by_cap * rise_slope(downwind)) * inverse
-    return where(behind, by_downwind, 0.0 - by_downwind), by_q * downwind + by_cap * rise(downwind)
+    grad_cap = where(second < REACHED, where(cap * first < second, -0.5 * flow * first, 0.0), 0.0)
+    grad_q, downwind = where(slope > 0.0, 0.0 - flow * value, 0.0), where(behind, d, 0.0 - d)
+    grad_downwind = (grad_q + grad_cap * rise_slope(downwind)) * inverse
+    return where(behind, grad_downwind, 0.0 - grad_downwind), grad_q * downwind + grad_cap * rise(
+        downwind
+    )
 
 
 @compiled
 def refactor(
     times: np.ndarray,
     gradient: np.ndarray,
-    which: np.ndarray,
+    source_indices: np.ndarray,
     sources: np.ndarray,
     strides: Any,
     width: Any,
     spacing: float,
     tau: np.ndarray,
-    held: np.ndarray,
-    by_source: np.ndarray,
+    pending: np.ndarray,
+    grad_source: np.ndarray,
 ) -> np.ndarray:
-    """Fill a block's ``tau`` from its times, and ``held`` with the gradient by ``tau``.
+    """Fill a block's ``tau`` from its times, and ``pending`` with the gradient with respect to it.
 
-    ``by_source`` gets the part that acts through ``R`` alone. Returns each lane's largest ``held``.
+    ``grad_source`` receives the part of the gradient that acts through ``R`` alone. Returns the
+    largest magnitude of ``pending`` in each lane.
     """
     _, planes, rows, columns = times.shape
     line = np.zeros((2, columns, len(width)), tau.dtype)
@@ -111,12 +116,12 @@ def refactor(
     largest = 0.0 * at_source
     for plane in range(planes):
         for row in range(rows):
-            for lane in range(len(which)):
+            for lane in range(len(source_indices)):
                 for column in range(columns):
-                    line[0, column, lane] = times[which[lane], plane, row, column]
-                    line[1, column, lane] = gradient[which[lane], plane, row, column]
+                    line[0, column, lane] = times[source_indices[lane], plane, row, column]
+                    line[1, column, lane] = gradient[source_indices[lane], plane, row, column]
             start = row_start(plane, row, strides)
-            by_plane = by_row = by_column = 0.0 * at_source
+            grad_plane = grad_row = grad_column = 0.0 * at_source
             for column in range(columns):
                 d = from_source(sources, plane, row, column, width)
                 squared, _ = distances(d, strides)
@@ -125,14 +130,14 @@ def refactor(
                 value = where(distance > 0.0, time / distance, at_source)
                 incoming = where(reached, load(line, columns + column, width), 0.0)
                 store(tau, start + column, where(reached, value, UNREACHED))
-                store(held, start + column, incoming * distance)
+                store(pending, start + column, incoming * distance)
                 largest = maximum(largest, absolute(incoming * distance))
                 stretch = where(reached, where(squared > 0.0, incoming * time / squared, 0.0), 0.0)
-                by_plane -= stretch * d[0]
-                by_row -= stretch * d[1]
-                by_column -= stretch * d[2]
-            for axis, part in ((0, by_plane), (1, by_row), (2, by_column)):
-                store(by_source, axis, load(by_source, axis, width) + part)
+                grad_plane -= stretch * d[0]
+                grad_row -= stretch * d[1]
+                grad_column -= stretch * d[2]
+            for axis, part in ((0, grad_plane), (1, grad_row), (2, grad_column)):
+                store(grad_source, axis, load(grad_source, axis, width) + part)
     store(line, 0, largest)
     return line[0, 0].copy()
 
@@ -140,52 +145,58 @@ def refactor(
 @compiled
 def propagate(
     tau: np.ndarray,
-    held: np.ndarray,
+    pending: np.ndarray,
     state: np.ndarray,
     slowness: np.ndarray,
     sources: np.ndarray,
     strides: Any,
     width: Any,
     negligible: np.ndarray,
-    most_sweeps: int,
+    max_sweeps: int,
 ) -> bool:
-    """Drain ``held`` into the adjoint ``state``; say whether that finished."""
+    """Propagate ``pending`` upwind into the adjoint ``state``, and return whether it converged."""
     planes, rows, columns = slowness.shape
     marks = new_marks(slowness.shape)
     marks[:] = True
     floor = load(negligible, 0, width)
-    for number in range(most_sweeps):
-        settled = True
-        for plane in directed(planes, number + 2, 0):
-            for row in directed(rows, number + 2, 1):
+    for sweep in range(max_sweeps):
+        converged = True
+        for plane in directed(planes, sweep + 2, 0):
+            for row in directed(rows, sweep + 2, 1):
                 start = row_start(plane, row, strides)
-                for run in directed((columns + RUN - 1) // RUN, number + 2, 2):
+                for run in directed((columns + RUN - 1) // RUN, sweep + 2, 2):
                     if not take_mark(marks, plane, row, run):
                         continue
                     moved = False
-                    for within in directed(min(RUN, columns - RUN * run), number + 2, 2):
+                    for within in directed(min(RUN, columns - RUN * run), sweep + 2, 2):
                         column = RUN * run + within
                         node = start + column
-                        amount = load(held, node, width)
-                        matters = floor < absolute(amount)
-                        if not any_lane(matters) or slowness[plane, row, column] == np.inf:
+                        amount = load(pending, node, width)
+                        significant = floor < absolute(amount)
+                        if not any_lane(significant) or slowness[plane, row, column] == np.inf:
                             continue
                         moved = True
-                        # Small amounts wait until they add up. Handed on, they would dwindle to
+                        # Small amounts wait until they add up. If passed on, they would decay to
                         # subnormal numbers, which some processors are very slow at.
-                        store(held, node, where(matters, 0.0, amount))
-                        amount = where(matters, amount, 0.0)
+                        store(pending, node, where(significant, 0.0, amount))
+                        amount = where(significant, amount, 0.0)
                         store(state, node, load(state, node, width) + amount)
                         d = from_source(sources, plane, row, column, width)
-                        outer, across, along, share = _axes(tau, node, strides, d, width)
-                        _hand_on(held, node, 1, along, share * amount, width)
-                        _hand_on(held, node, strides[-2], across, share * amount, width)
+                        outer, across, along, sensitivity = _node_terms(
+                            tau, node, strides, d, width
+                        )
+                        _pass_upwind(pending, node, 1, along, sensitivity * amount, width)
+                        _pass_upwind(
+                            pending, node, strides[-2], across, sensitivity * amount, width
+                        )
                         if len(strides) == 3:
-                            _hand_on(held, node, strides[0], outer, share * amount, width)
+                            _pass_upwind(
+                                pending, node, strides[0], outer, sensitivity * amount, width
+                            )
                     if moved:
                         mark_around(marks, plane, row, run)
-                        settled = False
-        if settled:
+                        converged = False
+        if converged:
             return True
     return False
 
@@ -198,36 +209,45 @@ def collect(
     sources: np.ndarray,
     strides: Any,
     width: Any,
-    by_slowness: np.ndarray,
-    by_source: np.ndarray,
+    grad_slowness: np.ndarray,
+    grad_source: np.ndarray,
     with_positions: bool,
 ) -> None:
-    """Add the gradients that the adjoint state implies. ``by_source`` is like ``sources``."""
+    """Add the gradients that the adjoint state implies. ``grad_source`` is ``[4, lane]``."""
     planes, rows, columns = slowness.shape
     for plane in range(planes):
         for row in range(rows):
             start = row_start(plane, row, strides)
             for column in range(columns):
-                here, adjoint = slowness[plane, row, column], load(state, start + column, width)
-                if here == np.inf or not any_lane(absolute(adjoint) > 0.0):
+                node_slowness, adjoint = (
+                    slowness[plane, row, column],
+                    load(state, start + column, width),
+                )
+                if node_slowness == np.inf or not any_lane(absolute(adjoint) > 0.0):
                     continue
                 d = from_source(sources, plane, row, column, width)
                 squared, inverse = distances(d, strides)
-                outer, across, along, share = _axes(tau, start + column, strides, d, width)
-                amount = share * adjoint
+                outer, across, along, sensitivity = _node_terms(
+                    tau, start + column, strides, d, width
+                )
+                amount = sensitivity * adjoint
                 straight = where(squared < NEAR_SQUARED, 0.5 * adjoint, 0.0)
-                by_slowness[plane, row, column] += total(straight + here * inverse * amount)
-                store(by_source, 3, load(by_source, 3, width) + straight)
+                grad_slowness[plane, row, column] += total(
+                    straight + node_slowness * inverse * amount
+                )
+                store(grad_source, 3, load(grad_source, 3, width) + straight)
                 if not with_positions:
                     continue
                 value = load(tau, start + column, width)
-                by_row, from_across = _by_geometry(across, value, d[1], inverse, amount)
-                by_column, from_along = _by_geometry(along, value, d[2], inverse, amount)
-                by_plane, by_inverse = 0.0 * by_row, from_across + from_along
+                grad_row, from_across = _geometry_gradient(across, value, d[1], inverse, amount)
+                grad_column, from_along = _geometry_gradient(along, value, d[2], inverse, amount)
+                grad_plane, grad_inverse = 0.0 * grad_row, from_across + from_along
                 if len(strides) == 3:
-                    by_plane, from_outer = _by_geometry(outer, value, d[0], inverse, amount)
-                    by_inverse += from_outer
-                by_inverse += (0.5 * here * here) * amount
-                radial = 2.0 * by_inverse * inverse * inverse
-                for axis, part in ((0, by_plane), (1, by_row), (2, by_column)):
-                    store(by_source, axis, load(by_source, axis, width) + radial * d[axis] - part)
+                    grad_plane, from_outer = _geometry_gradient(outer, value, d[0], inverse, amount)
+                    grad_inverse += from_outer
+                grad_inverse += (0.5 * node_slowness * node_slowness) * amount
+                radial = 2.0 * grad_inverse * inverse * inverse
+                for axis, part in ((0, grad_plane), (1, grad_row), (2, grad_column)):
+                    store(
+                        grad_source, axis, load(grad_source, axis, width) + radial * d[axis] - part
+                    )

@@ -49,8 +49,8 @@ def solve(
     >>> round(1000 * times[0, 3, 4].item(), 3)  # 10 m at 500 m/s
     20.0
     """
-    slowness = _checked(slowness, spacing, method)
-    cells = _cells(sources, slowness, spacing, "source")
+    slowness = _check_slowness(slowness, spacing, method)
+    cells = _to_cells(sources, slowness, spacing, "source")
     nodes, weights = _corners(cells, slowness, "source")
     at_source = (weights * slowness[nodes].nan_to_num(posinf=0.0)).sum(dim=-1)
     return _Eikonal.apply(slowness, cells, at_source, float(spacing), method)
@@ -95,10 +95,10 @@ def traveltimes(
     >>> round(slowness.grad.sum().item(), 3)  # The gradient sums to the ray's length.
     10.0
     """
-    slowness = _checked(slowness, spacing, method)
+    slowness = _check_slowness(slowness, spacing, method)
     ends = [
-        _cells(sources, slowness, spacing, "source"),
-        _cells(receivers, slowness, spacing, "receiver"),
+        _to_cells(sources, slowness, spacing, "source"),
+        _to_cells(receivers, slowness, spacing, "receiver"),
     ]
     swapped = len(ends[1]) < len(ends[0])
     starts, stops = ends[::-1] if swapped else ends
@@ -108,11 +108,11 @@ def traveltimes(
 
     # Time over distance is smooth at the source, where time itself has a cusp.
     nodes, weights = _corners(stops, slowness, "receiver")
-    reach = torch.linalg.vector_norm(torch.stack(nodes, -1) - starts[:, None, None], dim=-1)
+    node_distance = torch.linalg.vector_norm(torch.stack(nodes, -1) - starts[:, None, None], dim=-1)
     at_nodes = torch.where(weights > 0, fields.movedim(0, -1)[nodes].movedim(-1, 0), 0.0)
-    on_source = reach < 1e-3
-    local = spacing * slowness[nodes].nan_to_num(posinf=0.0)
-    mean_slowness = torch.where(on_source, local, at_nodes / reach.clamp(min=1e-3))
+    on_source = node_distance < 1e-3
+    node_slowness = spacing * slowness[nodes].nan_to_num(posinf=0.0)
+    mean_slowness = torch.where(on_source, node_slowness, at_nodes / node_distance.clamp(min=1e-3))
     distance = torch.linalg.vector_norm(stops - starts[:, None], dim=-1)
     times = distance * (weights * mean_slowness).sum(dim=-1)
     return times.T if swapped else times
@@ -123,8 +123,10 @@ class _Eikonal(torch.autograd.Function):
     def forward(
         ctx: Any, slowness: Tensor, cells: Tensor, at_source: Tensor, spacing: float, method: str
     ) -> Tensor:
-        found = time_fields(_array(slowness), spacing, _array(cells), _array(at_source), method)
-        times = torch.from_numpy(found).to(slowness.device)
+        fields = time_fields(
+            _to_numpy(slowness), spacing, _to_numpy(cells), _to_numpy(at_source), method
+        )
+        times = torch.from_numpy(fields).to(slowness.device)
         ctx.spacing = spacing
         ctx.save_for_backward(slowness, cells, at_source, times)
         return times
@@ -132,19 +134,19 @@ class _Eikonal(torch.autograd.Function):
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
-        slowness, *rest = map(_array, (*ctx.saved_tensors, gradient))
+        slowness, *rest = map(_to_numpy, (*ctx.saved_tensors, gradient))
         cells, at_source, times, incoming = rest
-        found = field_gradients(
+        gradients = field_gradients(
             slowness, ctx.spacing, cells, at_source, times, incoming, ctx.needs_input_grad[1]
         )
-        return (*(torch.from_numpy(part).to(gradient.device) for part in found), None, None)
+        return (*(torch.from_numpy(part).to(gradient.device) for part in gradients), None, None)
 
 
-def _array(tensor: Tensor) -> np.ndarray:
+def _to_numpy(tensor: Tensor) -> np.ndarray:
     return tensor.detach().cpu().contiguous().numpy()
 
 
-def _checked(slowness: Tensor, spacing: float, method: str) -> Tensor:
+def _check_slowness(slowness: Tensor, spacing: float, method: str) -> Tensor:
     slowness = torch.as_tensor(slowness)
     if slowness.ndim not in (2, 3) or min(slowness.shape) < 2:
         raise ValueError(f"slowness must be a 2-D or 3-D grid, not {tuple(slowness.shape)}")
@@ -157,34 +159,34 @@ def _checked(slowness: Tensor, spacing: float, method: str) -> Tensor:
     return slowness if slowness.dtype == torch.float64 else slowness.float()
 
 
-def _cells(points: Tensor | ArrayLike, slowness: Tensor, spacing: float, what: str) -> Tensor:
+def _to_cells(points: Tensor | ArrayLike, slowness: Tensor, spacing: float, label: str) -> Tensor:
     if not isinstance(points, Tensor):
         points = torch.from_numpy(np.array(points, float))
     cells = torch.atleast_2d(points).to(slowness.device, slowness.dtype) / spacing
     if cells.ndim != 2 or cells.shape[1] != slowness.ndim or len(cells) == 0:
-        raise ValueError(f"{what}s must be shaped [n, {slowness.ndim}], not {tuple(points.shape)}")
+        raise ValueError(f"{label}s must be shaped [n, {slowness.ndim}], not {tuple(points.shape)}")
     last = cells.new_tensor(slowness.shape) - 1
     inside = ((cells > -1e-3) & (cells < last + 1e-3)).all(dim=1)
     if not inside.all():
         first = int((~inside).nonzero()[0])
         raise ValueError(
-            f"{what} {first}, at {(spacing * cells[first]).tolist()} m, is outside the grid, "
+            f"{label} {first}, at {(spacing * cells[first]).tolist()} m, is outside the grid, "
             f"which ends at {(spacing * last).tolist()} m"
         )
     return cells
 
 
-def _corners(cells: Tensor, slowness: Tensor, what: str) -> tuple[tuple[Tensor, ...], Tensor]:
+def _corners(cells: Tensor, slowness: Tensor, label: str) -> tuple[tuple[Tensor, ...], Tensor]:
     """The nodes round each point, and their multilinear weights with the air left out."""
     last = cells.new_tensor(slowness.shape) - 1
     low = torch.minimum(cells.detach().floor().clamp(min=0), last - 1)
     steps = cells.new_tensor(list(product((0, 1), repeat=slowness.ndim)))
-    inside = (cells - low)[:, None]
+    fraction = (cells - low)[:, None]
     nodes = tuple((low[:, None] + steps).long().unbind(dim=-1))
-    weights = (steps * inside + (1 - steps) * (1 - inside)).prod(dim=-1) * slowness[
+    weights = (steps * fraction + (1 - steps) * (1 - fraction)).prod(dim=-1) * slowness[
         nodes
     ].isfinite()
     totals = weights.sum(dim=1, keepdim=True)
     if not (totals > 1e-6).all():
-        raise ValueError(f"{what} {int(totals.argmin())} is in the air")
+        raise ValueError(f"{label} {int(totals.argmin())} is in the air")
     return nodes, weights / totals

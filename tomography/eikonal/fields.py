@@ -71,12 +71,14 @@ def time_fields(
 
     def solve(block: _Block) -> bool:
         tau = new_field(slowness.shape, lanes, UNREACHED, grid.dtype)
-        acquisition = block.sources, strides, block.width
-        settled = METHODS[method](tau, grid, *acquisition, *limits)
-        unfactor(tau, *acquisition, spacing, times, block.which)
-        return settled
+        geometry = block.sources, strides, block.width
+        converged = METHODS[method](tau, grid, *geometry, *limits)
+        unfactor(tau, *geometry, spacing, times, block.which)
+        return converged
 
-    _warn_unless(all(thread_map(solve, _blocks(cells, at_source, lanes, grid.dtype))) or guide)
+    _warn_if_unconverged(
+        all(thread_map(solve, _blocks(cells, at_source, lanes, grid.dtype))) or guide
+    )
     return times.reshape(len(cells), *slowness.shape)
 
 
@@ -89,36 +91,36 @@ def field_gradients(
     gradient: np.ndarray,
     with_positions: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Carry a gradient by the times back to ``slowness``, ``cells`` and ``at_source``.
+    """Backpropagate the times' ``gradient`` to ``slowness``, ``cells`` and ``at_source``.
 
-    The one for ``cells`` is complete only ``with_positions``.
+    The gradient for ``cells`` is complete only if ``with_positions`` is true.
     """
     grid, strides = _as_planes(slowness), field_strides(slowness.shape)
     times, gradient = (a.reshape(len(cells), *grid.shape) for a in (times, gradient))
     lanes = lanes_for(len(cells), grid.dtype)
-    by_sources = np.zeros((len(cells), 4), grid.dtype)
+    grad_sources = np.zeros((len(cells), 4), grid.dtype)
 
     def solve(block: _Block) -> tuple[bool, np.ndarray]:
-        tau, held, state = (
+        tau, pending, state = (
             new_field(slowness.shape, lanes, value, grid.dtype) for value in (UNREACHED, 0, 0)
         )
-        by_slowness, by_source = np.zeros_like(grid), np.zeros_like(block.sources)
-        acquisition = block.sources, strides, block.width
+        grad_slowness, grad_source = np.zeros_like(grid), np.zeros_like(block.sources)
+        geometry = block.sources, strides, block.width
         largest = adjoint.refactor(
-            times, gradient, block.which, *acquisition, spacing, tau, held, by_source
+            times, gradient, block.which, *geometry, spacing, tau, pending, grad_source
         )
         negligible = largest * _TOLERANCE[grid.itemsize]
-        settled = adjoint.propagate(tau, held, state, grid, *acquisition, negligible, _MAX_SWEEPS)
-        adjoint.collect(tau, state, grid, *acquisition, by_slowness, by_source, with_positions)
-        by_sources[block.which] = by_source.T[: len(block.which)]
-        return settled, by_slowness
+        converged = adjoint.propagate(tau, pending, state, grid, *geometry, negligible, _MAX_SWEEPS)
+        adjoint.collect(tau, state, grid, *geometry, grad_slowness, grad_source, with_positions)
+        grad_sources[block.which] = grad_source.T[: len(block.which)]
+        return converged, grad_slowness
 
-    settled, parts = zip(
+    converged, parts = zip(
         *thread_map(solve, _blocks(cells, at_source, lanes, grid.dtype)), strict=True
     )
-    _warn_unless(all(settled))
-    by_slowness = np.sum(parts, axis=0).reshape(slowness.shape)
-    return by_slowness, by_sources[:, 3 - slowness.ndim : 3], by_sources[:, 3]
+    _warn_if_unconverged(all(converged))
+    grad_slowness = np.sum(parts, axis=0).reshape(slowness.shape)
+    return grad_slowness, grad_sources[:, 3 - slowness.ndim : 3], grad_sources[:, 3]
 
 
 def _as_planes(slowness: np.ndarray) -> np.ndarray:
@@ -128,12 +130,12 @@ def _as_planes(slowness: np.ndarray) -> np.ndarray:
 def _blocks(cells: np.ndarray, at_source: np.ndarray, lanes: int, dtype: np.dtype) -> list[_Block]:
     table = np.column_stack([np.zeros((len(cells), 3 - cells.shape[1])), cells, at_source])
     return [
-        _Block(which, np.ascontiguousarray(table[np.resize(which, lanes)].T, dtype))
-        for which in near_together(cells, lanes)
+        _Block(indices, np.ascontiguousarray(table[np.resize(indices, lanes)].T, dtype))
+        for indices in near_together(cells, lanes)
     ]
 
 
-def _warn_unless(settled: bool) -> None:
-    if not settled:
+def _warn_if_unconverged(converged: bool) -> None:
+    if not converged:
         message = f"the eikonal solver had not settled after {_MAX_SWEEPS} sweeps"
         warnings.warn(message, RuntimeWarning, stacklevel=3)

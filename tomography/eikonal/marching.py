@@ -21,29 +21,29 @@ def march(
     strides: Any,
     width: Any,
     tolerance: float,
-    most_passes: int,
+    max_passes: int,
 ) -> bool:
-    """Settle nodes in the order of their times. The arguments are those of `sweep`, with one lane.
+    """Accept nodes in order of time. The arguments are those of `sweep`, with one lane.
 
-    Factoring lets two almost simultaneous nodes depend on each other, so a settled node that a
+    Factoring lets two almost simultaneous nodes depend on each other, so an accepted node that a
     later one changes waits for another pass. The result solves the same equations as the sweeps.
     """
     planes, rows, columns = slowness.shape
     at_source = load(sources, 3, width)
     nearest = (sources[:3, 0] + 0.5).astype(np.int64)
     front = [(-1.0, nearest[0], nearest[1], nearest[2])]
-    due = np.full(slowness.shape, np.nan)
-    due[nearest[0], nearest[1], nearest[2]] = -1.0
-    waiting, settled_in, number = front[:0], np.full(slowness.shape, -1), 0
+    queued_time = np.full(slowness.shape, np.nan)
+    queued_time[nearest[0], nearest[1], nearest[2]] = -1.0
+    waiting, accepted_in, pass_number = front[:0], np.full(slowness.shape, -1), 0
     while front or waiting:
         if not front:
-            front, waiting, number = waiting, front, number + 1
-            if number == most_passes:
+            front, waiting, pass_number = waiting, front, pass_number + 1
+            if pass_number == max_passes:
                 return False
         time, i, j, k = heapq.heappop(front)
-        if due[i, j, k] != time:
+        if queued_time[i, j, k] != time:
             continue
-        due[i, j, k], settled_in[i, j, k] = np.nan, number
+        queued_time[i, j, k], accepted_in[i, j, k] = np.nan, pass_number
         d = from_source(sources, i, j, k, width)
         if slowness[i, j, k] < np.inf:
             node = row_start(i, j, strides) + k
@@ -60,14 +60,14 @@ def march(
                 )
                 if not (0 <= plane < planes and 0 <= row < rows and 0 <= column < columns):
                     continue
-                here = slowness[plane, row, column]
-                if here < np.inf:
+                node_slowness = slowness[plane, row, column]
+                if node_slowness < np.inf:
                     node = row_start(plane, row, strides) + column
                     d = from_source(sources, plane, row, column, width)
-                    trial = total(update(tau, node, strides, d, here, at_source, width))
+                    trial = total(update(tau, node, strides, d, node_slowness, at_source, width))
                     if trial < REACHED and abs(trial - tau[node, 0]) > tolerance * trial:
                         arrival = float(trial * np.sqrt(total(distances(d, strides)[0])))
-                        due[plane, row, column] = arrival
-                        heap = waiting if settled_in[plane, row, column] == number else front
+                        queued_time[plane, row, column] = arrival
+                        heap = waiting if accepted_in[plane, row, column] == pass_number else front
                         heapq.heappush(heap, (arrival, plane, row, column))
     return True

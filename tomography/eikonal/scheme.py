@@ -36,7 +36,7 @@ NEAR_SQUARED = 1.44
 def rise(d: Any) -> Any:
     """The cap on ``τ₂ / τ₁`` is ``1 + rise / R²``.
 
-    At ``d - 3/2`` the two nodes are equally early, so no node depends on a later one. Abreast of
+    At ``d - 3/2`` the two nodes are equally early, so no node depends on a later one. Level with
     the source it has to be above 0, or a uniform medium would not be exact.
     """
     return maximum(d - 1.5, minimum(4.0 * d, 0.0) + 0.25)
@@ -53,9 +53,9 @@ def side(tau: Any, node: int, stride: int, d: Any, inverse: Any, width: Any) -> 
     """``a`` and ``b`` for the neighbours at ``-stride``, then ``τ₁``, ``τ₂`` and the cap."""
     first, second = load(tau, node - stride, width), load(tau, node - 2 * stride, width)
     cap = 1.0 + rise(d) * inverse
-    two = second < REACHED
-    a = d * inverse + where(two, 1.5, 0.0 * d + 1.0)
-    b = where(two, 2.0 * first - 0.5 * minimum(second, cap * first), first) * (1.0 / a)
+    second_order = second < REACHED
+    a = d * inverse + where(second_order, 1.5, 0.0 * d + 1.0)
+    b = where(second_order, 2.0 * first - 0.5 * minimum(second, cap * first), first) * (1.0 / a)
     return a, b, first, second, cap
 
 
@@ -78,7 +78,7 @@ def distances(d: Any, strides: Any) -> Any:
 
 
 @inlined
-def _past(weight: Any, gap: Any) -> Any:
+def _axis_term(weight: Any, gap: Any) -> Any:
     """An axis's term in the equation when ``τ`` is ``gap`` past its ``b``."""
     lead = maximum(gap, 0.0)
     return weight * lead * lead
@@ -96,16 +96,19 @@ def update(
     gap, low = along - across, minimum(across, along)
     # An axis counts if the others alone would put τ past its b. If not, its weight becomes zero.
     if len(strides) == 2:
-        u, v = where(_past(v, 0.0 - gap) < target, u, 0.0), where(_past(u, gap) < target, v, 0.0)
+        u, v = (
+            where(_axis_term(v, 0.0 - gap) < target, u, 0.0),
+            where(_axis_term(u, gap) < target, v, 0.0),
+        )
         weight, linear = u + v, u * (across - low) + v * (along - low)
         cross = u * v * gap * gap
     else:
         w, outer = upwind(tau, node, strides[0], d[0], inverse, width)
         to_across, to_along, low = across - outer, along - outer, minimum(low, outer)
         u, v, w = (
-            where(_past(v, 0.0 - gap) + _past(w, to_across) < target, u, 0.0),
-            where(_past(u, gap) + _past(w, to_along) < target, v, 0.0),
-            where(_past(u, 0.0 - to_across) + _past(v, 0.0 - to_along) < target, w, 0.0),
+            where(_axis_term(v, 0.0 - gap) + _axis_term(w, to_across) < target, u, 0.0),
+            where(_axis_term(u, gap) + _axis_term(w, to_along) < target, v, 0.0),
+            where(_axis_term(u, 0.0 - to_across) + _axis_term(v, 0.0 - to_along) < target, w, 0.0),
         )
         weight, linear = u + v + w, u * (across - low) + v * (along - low) + w * (outer - low)
         cross = u * v * gap * gap + u * w * to_across * to_across + v * w * to_along * to_along

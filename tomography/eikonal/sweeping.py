@@ -28,9 +28,9 @@ def sweep(
     strides: Any,
     width: Any,
     tolerance: float,
-    most_sweeps: int,
+    max_sweeps: int,
 ) -> bool:
-    """Relax ``tau`` until no node changes by more than ``tolerance`` of itself; say if it settled.
+    """Relax ``tau`` until no relative change exceeds ``tolerance``; return whether it converged.
 
     ``sources`` is ``[4, lane]``: the three coordinates in cells, and the slowness there.
     """
@@ -40,28 +40,30 @@ def sweep(
         plane, row, column = sources[0, lane], sources[1, lane], sources[2, lane]
         mark_around(marks, int(plane + 0.5), int(row + 0.5), int(column + 0.5) // RUN)
     at_source = load(sources, 3, width)
-    for number in range(most_sweeps):
-        settled = True
-        for plane in directed(planes, number, 0):
-            for row in directed(rows, number, 1):
+    for sweep_number in range(max_sweeps):
+        converged = True
+        for plane in directed(planes, sweep_number, 0):
+            for row in directed(rows, sweep_number, 1):
                 start = row_start(plane, row, strides)
-                for run in directed((columns + RUN - 1) // RUN, number, 2):
+                for run in directed((columns + RUN - 1) // RUN, sweep_number, 2):
                     if not take_mark(marks, plane, row, run):
                         continue
                     excess = 0.0 * at_source
-                    for within in directed(min(RUN, columns - RUN * run), number, 2):
+                    for within in directed(min(RUN, columns - RUN * run), sweep_number, 2):
                         column = RUN * run + within
-                        here = slowness[plane, row, column]
-                        if here < np.inf:
+                        node_slowness = slowness[plane, row, column]
+                        if node_slowness < np.inf:
                             d = from_source(sources, plane, row, column, width)
-                            new = update(tau, start + column, strides, d, here, at_source, width)
+                            new = update(
+                                tau, start + column, strides, d, node_slowness, at_source, width
+                            )
                             change = absolute(new - load(tau, start + column, width))
                             excess = maximum(excess, change - tolerance * new)
                             store(tau, start + column, new)
                     if any_lane(excess > 0.0):
                         mark_around(marks, plane, row, run)
-                        settled = False
-        if settled:
+                        converged = False
+        if converged:
             return True
     return False
 
@@ -74,7 +76,7 @@ def unfactor(
     width: Any,
     spacing: float,
     times: np.ndarray,
-    which: np.ndarray,
+    source_indices: np.ndarray,
 ) -> None:
     """Write the times of a block's lanes to ``times[which]``."""
     _, planes, rows, columns = times.shape
@@ -86,7 +88,7 @@ def unfactor(
                 squared, _ = distances(from_source(sources, plane, row, column, width), strides)
                 value = load(tau, start + column, width)
                 store(line, column, where(value < REACHED, spacing * sqrt(squared) * value, np.inf))
-            for lane in range(len(which)):
-                out = times[which[lane], plane, row]
+            for lane in range(len(source_indices)):
+                out = times[source_indices[lane], plane, row]
                 for column in range(columns):
                     out[column] = line[column, lane]

@@ -1,4 +1,4 @@
-"""A survey's source-receiver pairs, in its own frame and under its own ground."""
+"""A survey's source-receiver pairs, in its local frame and at or below its topography."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ class Acquisition:
     Attributes
     ----------
     mapper : Mapper
-        Shares out the shots when their rays are traced.
+        Distributes the shots among workers when their rays are traced.
     """
 
     frame: Frame
@@ -32,7 +32,7 @@ class Acquisition:
 
     @classmethod
     def of(cls, sources: np.ndarray, receivers: np.ndarray, ndim: int | None = None) -> Acquisition:
-        """Find the frame and the ground from map positions ``[pick, 3]``."""
+        """Find the frame and the topography from map positions ``[pick, 3]``."""
         if not (np.isfinite(sources).all() and np.isfinite(receivers).all()):
             raise DataError("some source or receiver positions are missing")
         if not (sources != receivers).any():
@@ -66,7 +66,7 @@ class Acquisition:
         return len(self.sources)
 
     def take(self, rows: np.ndarray) -> Acquisition:
-        """The layout of some of the picks."""
+        """The acquisition of a subset of the picks."""
         return replace(self, sources=self.sources[rows], receivers=self.receivers[rows])
 
     @cached_property
@@ -91,20 +91,25 @@ class Acquisition:
 
     @cached_property
     def step(self) -> float:
-        """The usual distance between neighbouring receivers of a shot, or shots of a receiver."""
+        """The median distance between neighbouring receivers of a shot, or shots of a receiver."""
         longest = float(self.offsets.max())
-        for (_, owner), others in ((self.shots, self.receivers), (self.geophones, self.sources)):
-            busiest = unique_rows(others[owner == np.bincount(owner).argmax()])[0]
-            if len(busiest) > 2:
-                return max(median_spacing(busiest), longest / 2000)
+        for (_, gather_index), others in (
+            (self.shots, self.receivers),
+            (self.geophones, self.sources),
+        ):
+            largest_gather = unique_rows(
+                others[gather_index == np.bincount(gather_index).argmax()]
+            )[0]
+            if len(largest_gather) > 2:
+                return max(median_spacing(largest_gather), longest / 2000)
         return longest / 8
 
     @cached_property
     def relief(self) -> float:
         """The range of the ground about the plane that fits it best."""
         points = self.ground.points - self.ground.points.mean(axis=0)
-        level, height = points[:, :-1], points[:, -1]
-        return float(np.ptp(height - level @ np.linalg.lstsq(level, height)[0]))
+        horizontal, height = points[:, :-1], points[:, -1]
+        return float(np.ptp(height - horizontal @ np.linalg.lstsq(horizontal, height)[0]))
 
     @cached_property
     def down_one_hole(self) -> bool:
@@ -115,6 +120,9 @@ class Acquisition:
     @cached_property
     def in_boreholes(self) -> bool:
         """Whether waves mostly cross between depths, as in crosshole work and VSP."""
-        depths = [self.ground.depth_of(at)[index] for at, index in (self.shots, self.geophones)]
+        depths = [
+            self.ground.depth_of(positions)[index]
+            for positions, index in (self.shots, self.geophones)
+        ]
         deepest = np.maximum(*depths)
         return bool(np.median(deepest) > 0.2 * np.median(self.offsets))

@@ -33,28 +33,28 @@ class ColumnGrid:
         """Each column's horizontal position."""
         return self._mesh.columns.reshape(self.size, -1)
 
-    def at(self, level: np.ndarray) -> sparse.csr_array:
+    def at(self, horizontal: np.ndarray) -> sparse.csr_array:
         """The matrix that takes the values to horizontal positions."""
-        return self._mesh.interpolation(level, np.zeros(len(level)))[:, : self.size]
+        return self._mesh.interpolation(horizontal, np.zeros(len(horizontal)))[:, : self.size]
 
     def mean_between(self, starts: np.ndarray, stops: np.ndarray) -> sparse.csr_array:
         """The matrix that averages the values along straight lines."""
         step = self.level[0][1] - self.level[0][0]
         counts = (1.5 * np.linalg.norm(stops - starts, axis=1) / step).astype(int) + 2
-        pieces = []
+        blocks = []
         for rows in np.array_split(np.arange(len(counts)), 1 + counts.sum() // 500_000):
             line = np.repeat(rows, counts[rows])
             first = np.append(0, np.cumsum(counts[rows]))
-            share = (np.arange(len(line)) - np.repeat(first[:-1], counts[rows]) + 0.5) / counts[
+            fraction = (np.arange(len(line)) - np.repeat(first[:-1], counts[rows]) + 0.5) / counts[
                 line
             ]
-            points = starts[line] + share[:, None] * (stops[line] - starts[line])
+            points = starts[line] + fraction[:, None] * (stops[line] - starts[line])
             entries = (1 / counts[line]).astype(np.float32), np.arange(len(line)), first
-            pieces.append(sparse.csr_array(entries) @ self.at(points))
-        return sparse.vstack(pieces, format="csr")
+            blocks.append(sparse.csr_array(entries) @ self.at(points))
+        return sparse.vstack(blocks, format="csr")
 
     def roughness(self) -> sparse.csr_array:
-        """Differences between neighbours, whose squares sum to the integral of the gradient's."""
+        """Differences between neighbours, whose squares sum to the integral of ``|∇m|²``."""
         rows = self._mesh.roughness(1.0)[self.size :]
         top = np.flatnonzero(abs(rows[:, : self.size]).sum(axis=1))
         return rows[top][:, : self.size]
@@ -64,7 +64,7 @@ class ColumnGrid:
 class LayerColumns:
     """The layout of the parameters: log thicknesses layer by layer, and then log slownesses.
 
-    Slowness varies slowly, so it is held only at ``every`` so many columns.
+    Slowness varies slowly, so it is defined only at columns that are ``every`` apart.
     """
 
     fine: ColumnGrid
@@ -73,7 +73,7 @@ class LayerColumns:
 
     @cached_property
     def coarse(self) -> ColumnGrid:
-        """Where slowness is held."""
+        """The columns at which slowness is defined."""
         return ColumnGrid(self.fine.ground, tuple(axis[:: self.every] for axis in self.fine.level))
 
     @property

@@ -13,13 +13,13 @@ from tomography.geometry.phases import Phases
 from tomography.protocols import Checkpoints
 
 _MIN_PICKS = 6
-# With no errors given, the first guess is this share of the usual time. It is rescaled afterwards.
+# With no errors given, the first guess is this fraction of the median time. It is rescaled later.
 ASSUMED_ERROR = 0.03
 
 
 @dataclass(frozen=True, eq=False)
 class TraveltimeData:
-    """Times in seconds, with their layout and their standard deviations.
+    """Times in seconds, with their acquisition and their standard deviations.
 
     They are first arrivals, unless they have ``phases``. Reflections may have ``slopes``: a row of
     dT/dx at the source and the receiver, their errors, and dz/dx of the stations at each. Rows
@@ -44,25 +44,32 @@ class TraveltimeData:
         sigma: np.ndarray | None = None,
         dimensions: int | None = None,
     ) -> TraveltimeData:
-        """From map positions ``[pick, 3]``. An error of 0 or NaN stands for the usual one."""
+        """From map positions ``[pick, 3]``. An error of 0 or NaN becomes the median error."""
         if not np.isfinite(observed).all():
             raise DataError("some times are not numbers")
-        useful = (observed > 0) & (sources != receivers).any(axis=1)
-        if useful.sum() < _MIN_PICKS:
+        usable = (observed > 0) & (sources != receivers).any(axis=1)
+        if usable.sum() < _MIN_PICKS:
             raise DataError(
-                f"{useful.sum()} pick(s) have a positive time and offset; a model needs at least "
+                f"{usable.sum()} pick(s) have a positive time and offset; a model needs at least "
                 f"{_MIN_PICKS}"
             )
         sigma = np.full(len(observed), np.nan) if sigma is None else sigma
-        known = sigma > 0
-        usual = (
-            np.median(sigma[known]) if known.any() else ASSUMED_ERROR * np.median(observed[useful])
+        has_sigma = sigma > 0
+        default_sigma = (
+            np.median(sigma[has_sigma])
+            if has_sigma.any()
+            else ASSUMED_ERROR * np.median(observed[usable])
         )
         acquisition = Acquisition.of(sources, receivers, dimensions)
-        return cls(acquisition, observed, np.where(known, sigma, usual), bool(known.mean() > 0.5))
+        return cls(
+            acquisition,
+            observed,
+            np.where(has_sigma, sigma, default_sigma),
+            bool(has_sigma.mean() > 0.5),
+        )
 
     def take(self, rows: np.ndarray) -> TraveltimeData:
-        """Some of the times."""
+        """The data of a subset of the picks."""
         return replace(
             self,
             acquisition=self.acquisition.take(rows),
@@ -78,15 +85,15 @@ class TraveltimeData:
         ``uphole`` has an entry for each pick, which is NaN or 0 where it is not known.
         """
         acquisition = self.acquisition
-        known = np.flatnonzero(
+        has_uphole = np.flatnonzero(
             (uphole > 0)
             & (acquisition.ground.depth_of(acquisition.shots[0]) > 0)[acquisition.shots[1]]
         )
-        rows = known[np.unique(acquisition.shots[1][known], return_index=True)[1]]
-        holes = acquisition.sources[rows]
-        tops = np.column_stack([holes[:, :-1], acquisition.ground(holes[:, :-1])])
+        rows = has_uphole[np.unique(acquisition.shots[1][has_uphole], return_index=True)[1]]
+        buried_shots = acquisition.sources[rows]
+        tops = np.column_stack([buried_shots[:, :-1], acquisition.ground(buried_shots[:, :-1])])
         ends: dict[str, Any] = {
-            "sources": np.vstack([acquisition.sources, holes]),
+            "sources": np.vstack([acquisition.sources, buried_shots]),
             "receivers": np.vstack([acquisition.receivers, tops]),
         }
         sigma = np.append(self.sigma, np.full(len(rows), 0.5 * np.median(self.sigma)))

@@ -1,4 +1,4 @@
-"""The survey's own axes: x along its length, y across it, z up."""
+"""The survey's local axes: x along its length, y across it, z up."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from tomography.utils.arrays import unique_rows
 
-_WIDEST_LINE = 0.12
+_MAX_LINE_ASPECT = 0.12
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Frame:
     origin : tuple[float, float]
         The map position of local x = y = 0.
     angle : float
-        Of the local x axis, in radians anticlockwise from the map's.
+        The direction of the local x axis, in radians anticlockwise from the map's.
     track : numpy.ndarray
         For a crooked line, rows of local x and of how far to the side the line runs there.
     """
@@ -38,16 +38,16 @@ class Frame:
         stations = unique_rows(np.vstack([sources, receivers])[:, :2])[0]
         if np.ptp(stations[:, 1]) <= 1e-9 * np.ptp(stations[:, 0]) and ndim != 3:
             return cls(2, (0.0, float(stations[0, 1])))
-        angle = _tightest_angle(stations)
+        angle = _bounding_box_angle(stations)
         first = stations[(stations @ [np.cos(angle), np.sin(angle)]).argmin()]
         area = cls(3, (float(first[0]), float(first[1])), angle)
-        everything = area.to_local(np.vstack([sources, receivers]))
-        along = unique_rows(area.to_local(receivers)[:, :2].round(6))[0]
-        length, width = np.ptp(everything[:, :2], axis=0)
-        one_line = np.abs(np.diff(along[:, 1])).sum() <= 0.6 * length
-        if ndim == 3 or (ndim is None and not (one_line and width <= _WIDEST_LINE * length)):
+        local_points = area.to_local(np.vstack([sources, receivers]))
+        track = unique_rows(area.to_local(receivers)[:, :2].round(6))[0]
+        length, width = np.ptp(local_points[:, :2], axis=0)
+        one_line = np.abs(np.diff(track[:, 1])).sum() <= 0.6 * length
+        if ndim == 3 or (ndim is None and not (one_line and width <= _MAX_LINE_ASPECT * length)):
             return area
-        return cls(2, area.origin, angle, along)
+        return cls(2, area.origin, angle, track)
 
     @property
     def is_plain(self) -> bool:
@@ -56,14 +56,14 @@ class Frame:
 
     def to_local(self, points: np.ndarray) -> np.ndarray:
         """Local positions. On a line, they are projected onto its axis."""
-        level = (points[:, :2] - self.origin) @ self._axes.T
-        return np.column_stack([level[:, : self.ndim - 1], points[:, 2]])
+        horizontal = (points[:, :2] - self.origin) @ self._axes.T
+        return np.column_stack([horizontal[:, : self.ndim - 1], points[:, 2]])
 
     def to_map(self, points: np.ndarray) -> np.ndarray:
         """Map positions. On a line, they lie on its track."""
         across = points[:, 1] if self.ndim == 3 else np.interp(points[:, 0], *self.track.T)
-        level = np.column_stack([points[:, 0], across]) @ self._axes + self.origin
-        return np.column_stack([level, points[:, -1]])
+        horizontal = np.column_stack([points[:, 0], across]) @ self._axes + self.origin
+        return np.column_stack([horizontal, points[:, -1]])
 
     def pairs(self, sources: np.ndarray, receivers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Local positions, and how far along x each receiver must move to keep its true offset."""
@@ -71,8 +71,8 @@ class Frame:
         if self.ndim == 3:
             return ends, np.zeros(len(sources))
         projected = ends[1, :, 0] - ends[0, :, 0]
-        true = np.linalg.norm((receivers - sources)[:, :2], axis=1)
-        return ends, (np.copysign(true, projected) - projected).round(6)
+        true_offset = np.linalg.norm((receivers - sources)[:, :2], axis=1)
+        return ends, (np.copysign(true_offset, projected) - projected).round(6)
 
     @property
     def _axes(self) -> np.ndarray:
@@ -80,7 +80,7 @@ class Frame:
         return np.array([[cosine, sine], [-sine, cosine]])
 
 
-def _tightest_angle(stations: np.ndarray) -> float:
+def _bounding_box_angle(stations: np.ndarray) -> float:
     """The direction of the long side of the smallest rectangle round the stations."""
     centred = stations - stations.mean(axis=0)
     x, y = np.linalg.eigh(centred.T @ centred)[1][:, -1]

@@ -1,4 +1,4 @@
-"""A grid of nodes that hangs from the ground."""
+"""A grid of nodes whose rows follow the topography."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ class Mesh:
     ground : Topography
         The surface that depths are measured from.
     depths : numpy.ndarray
-        Of each row, rising from 0 in steps of any size.
+        The depth of each row, increasing from 0 in steps of any size.
     level : tuple[numpy.ndarray, ...]
         The evenly spaced x, and in 3-D then y, of the columns.
     """
@@ -54,14 +54,14 @@ class Mesh:
     def nodes(self) -> np.ndarray:
         """The local position of each node, shaped ``[*shape, axis]``."""
         z = self.ground(self.columns) - self.by_row(self.depths)
-        level = np.broadcast_to(self.columns, (*self.shape, len(self.level)))
-        return np.concatenate([level, z[..., None]], axis=-1)
+        horizontal = np.broadcast_to(self.columns, (*self.shape, len(self.level)))
+        return np.concatenate([horizontal, z[..., None]], axis=-1)
 
     @cached_property
     def volumes(self) -> np.ndarray:
         """The area or volume that each node stands for."""
-        plan = np.prod([axis[1] - axis[0] for axis in self.level])
-        return self.by_row(plan * np.gradient(self.depths))
+        cell_area = np.prod([axis[1] - axis[0] for axis in self.level])
+        return self.by_row(cell_area * np.gradient(self.depths))
 
     def by_row(self, values: np.ndarray) -> np.ndarray:
         """Give every node its row's value."""
@@ -73,26 +73,28 @@ class Mesh:
         sums = np.cumsum(steps * (values[1:] + values[:-1]) / 2, axis=0)
         return np.concatenate([np.zeros_like(sums[:1]), sums])
 
-    def interpolation(self, level: np.ndarray, depth: np.ndarray) -> sparse.csr_array:
-        """The matrix that takes node values to points. Beyond the mesh, its edge carries on."""
-        lows, shares = [], []
-        for axis, at in zip(self.axes, (depth, *level.T[::-1]), strict=True):
-            position = np.interp(at, axis, np.arange(len(axis)))
+    def interpolation(self, horizontal: np.ndarray, depth: np.ndarray) -> sparse.csr_array:
+        """The matrix that takes node values to points. Edge values extend beyond the mesh."""
+        lows, fractions = [], []
+        for axis, coordinates in zip(self.axes, (depth, *horizontal.T[::-1]), strict=True):
+            position = np.interp(coordinates, axis, np.arange(len(axis)))
             lows.append(np.minimum(position.astype(np.int32), len(axis) - 2))
-            shares.append((position - lows[-1]).astype(np.float32))
+            fractions.append((position - lows[-1]).astype(np.float32))
         corners = list(product((0, 1), repeat=len(lows)))
         first = np.ravel_multi_index(lows, self.shape).astype(np.int32)
         steps = np.ravel_multi_index(np.transpose(corners), self.shape).astype(np.int32)
         weights = np.ones((len(depth), len(corners)), np.float32)
-        for share, upper in zip(shares, np.transpose(corners), strict=True):
-            weights *= np.where(upper, share[:, None], 1 - share[:, None])
+        for fraction, upper in zip(fractions, np.transpose(corners), strict=True):
+            weights *= np.where(upper, fraction[:, None], 1 - fraction[:, None])
         starts = len(corners) * np.arange(len(depth) + 1, dtype=np.int32)
         entries = weights.ravel(), (first[:, None] + steps).ravel(), starts
         return sparse.csr_array(entries, (len(depth), self.size))
 
-    def across(self, level: np.ndarray) -> sparse.csr_array:
+    def across(self, horizontal: np.ndarray) -> sparse.csr_array:
         """The matrix that takes a value at each column to horizontal positions."""
-        return self.interpolation(level, np.zeros(len(level)))[:, : self.size // self.shape[0]]
+        return self.interpolation(horizontal, np.zeros(len(horizontal)))[
+            :, : self.size // self.shape[0]
+        ]
 
     def sample(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Node values at local points ``[n, axis]``."""
@@ -106,21 +108,21 @@ class Mesh:
         index = np.arange(self.size).reshape(self.shape)
         blocks = []
         for number, axis in enumerate(self.axes):
-            here, beside = (np.delete(index, end, number).ravel() for end in (-1, 0))
-            apart = np.diff(axis)[np.unravel_index(here, self.shape)[number]]
-            volume = (self.volumes.flat[here] + self.volumes.flat[beside]) / 2
-            weight = np.sqrt(volume) / apart * (1.0 if number else vertical)
-            blocks.append(difference_rows(here, beside, weight, self.size))
+            node, neighbour = (np.delete(index, end, number).ravel() for end in (-1, 0))
+            distance = np.diff(axis)[np.unravel_index(node, self.shape)[number]]
+            volume = (self.volumes.flat[node] + self.volumes.flat[neighbour]) / 2
+            weight = np.sqrt(volume) / distance * (1.0 if number else vertical)
+            blocks.append(difference_rows(node, neighbour, weight, self.size))
         return sparse.vstack(blocks, format="csr")
 
 
 def difference_rows(
-    here: np.ndarray, beside: np.ndarray, weight: np.ndarray, size: int
+    node: np.ndarray, neighbour: np.ndarray, weight: np.ndarray, size: int
 ) -> sparse.csr_array:
-    """A row ``weight * (m[beside] - m[here])`` for each pair of parameters."""
-    rows = np.tile(np.arange(len(here)), 2)
-    entries = np.concatenate([-weight, weight]), (rows, np.concatenate([here, beside]))
-    return sparse.csr_array(entries, (len(here), size))
+    """A row ``weight * (m[neighbour] - m[node])`` for each pair of parameters."""
+    rows = np.tile(np.arange(len(node)), 2)
+    entries = np.concatenate([-weight, weight]), (rows, np.concatenate([node, neighbour]))
+    return sparse.csr_array(entries, (len(node), size))
 
 
 def graded_depths(first: float, growth: float, bottom: float) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 
 from tomography.errors import DataError
 
-_WORDS = {"refraction": "first", "reflected": "reflection"}
+_ALIASES = {"refraction": "first", "reflected": "reflection"}
 _RAYINVR = {"1": "turning", "2": "reflection", "3": "head"}
 HOW_TO_NAME = "first, turning N, reflection N, head N or floating N"
 
@@ -44,7 +44,7 @@ class RayFamily:
         words = re.fullmatch(r"(turning|reflection|head|floating)[ _-]?([1-9]\d*)", name)
         if words:
             return cls(words[1], int(words[2]))
-        name = _WORDS.get(name, name) or "first"
+        name = _ALIASES.get(name, name) or "first"
         return cls(name) if name in ("first", "reflection") else None
 
     @property
@@ -73,34 +73,34 @@ class Phases:
         names, index = np.unique(np.asarray(labels, str), return_inverse=True)
         rays = []
         for name in map(str, names):
-            own = RayFamily.named(name)
-            if name not in phase_map and own is None:
+            family = RayFamily.named(name)
+            if name not in phase_map and family is None:
                 raise DataError(
                     f"which rays phase {name} stands for is not known. Say so with --phases, or "
                     f"write {HOW_TO_NAME} in the phase column"
                 )
-            rays.append(phase_map[name] if name in phase_map or own is None else (own,))
+            rays.append(phase_map[name] if name in phase_map or family is None else (family,))
         return cls(index, tuple(str(name) or "first" for name in names), tuple(rays))
 
     @classmethod
     def first(cls, count: int) -> Phases:
-        """So many first arrivals."""
+        """The phases of ``count`` first arrivals."""
         return cls(np.zeros(count, int), ("first",), ((RayFamily("first"),),))
 
     def take(self, rows: np.ndarray) -> Phases:
-        """The phases of some of the picks."""
+        """The phases of a subset of the picks."""
         return replace(self, index=self.index[rows])
 
     @property
     def reflected(self) -> np.ndarray:
         """Which picks are reflections."""
-        return self._having(True) & ~self.refracted
+        return self._has_ray(True) & ~self.refracted
 
     @property
     def refracted(self) -> np.ndarray:
         """Which can be first arrivals. A phase with no rays is neither."""
-        return self._having(False)
+        return self._has_ray(False)
 
-    def _having(self, reflects: bool) -> np.ndarray:
-        found = [any(ray.reflects == reflects for ray in own) for own in self.rays]
-        return np.array(found, bool)[self.index]
+    def _has_ray(self, reflects: bool) -> np.ndarray:
+        matches = [any(ray.reflects == reflects for ray in phase_rays) for phase_rays in self.rays]
+        return np.array(matches, bool)[self.index]

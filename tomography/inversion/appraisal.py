@@ -1,4 +1,4 @@
-"""How well the picks fix the parameters."""
+"""The posterior uncertainty of the parameters."""
 
 from __future__ import annotations
 
@@ -11,11 +11,11 @@ from tomography.utils.threads import thread_map
 
 
 def posterior_samples(solution: Solution, seed: int = 0, batches: int | None = None) -> np.ndarray:
-    """Departures ``[parameter, sample]`` from the solution, drawn from the linearised posterior.
+    """Perturbations ``[parameter, sample]`` of the solution, drawn from the linearised posterior.
 
     Notes
     -----
-    With ``A`` the weighted rows of times, roughness and spread, the least-squares answer to
+    With ``A`` the weighted rows of times, roughness and damping, the least-squares solution for
     white noise has the covariance ``(AᵀA)⁻¹``. Times and roughness are scaled together by the
     scatter of the residuals, so errors that were stated too large or too small do not matter.
     """
@@ -23,13 +23,13 @@ def posterior_samples(solution: Solution, seed: int = 0, batches: int | None = N
     weights, _ = Objective.near(state, solution.weight).rows(state)
     noise = max(np.sqrt(state.robust_chi2), 1e-3)
     weights = [weights[0] / noise, weights[1] / noise, 1 / state.problem.prior.std]
-    rows = system(state, weights)
+    weighted_system = system(state, weights)
 
     def draw(batch: int) -> np.ndarray:
         rng = np.random.default_rng([seed, batch])
         targets = [rng.standard_normal((len(w), LANES)) / w[:, None] for w in weights]
-        return rows.solve(targets, 120, 2e-3)
+        return weighted_system.solve(targets, 120, 2e-3)
 
     # Large surveys get fewer samples, since their errors are averaged over more nodes.
-    count = batches or int(np.clip(2e7 / rows.matrices[0].nnz, 1, 4))
+    count = batches or int(np.clip(2e7 / weighted_system.matrices[0].nnz, 1, 4))
     return np.hstack(thread_map(draw, range(count)))

@@ -28,7 +28,11 @@ def build_problem(
     )
     if settings.delays == "none":
         return problem
-    owners = {"shots": [shots], "receivers": [data.acquisition.geophones[1]]}
-    terms = delay_terms(owners.get(settings.delays, owners["shots"] + owners["receivers"]))
-    usual = ASSUMED_ERROR * np.median(np.abs(data.observed))
-    return with_delays(problem, terms, float(min(np.median(data.sigma), usual)))
+    station_indices = {"shots": [shots], "receivers": [data.acquisition.geophones[1]]}
+    terms = delay_terms(
+        station_indices.get(
+            settings.delays, station_indices["shots"] + station_indices["receivers"]
+        )
+    )
+    assumed_sigma = ASSUMED_ERROR * np.median(np.abs(data.observed))
+    return with_delays(problem, terms, float(min(np.median(data.sigma), assumed_sigma)))

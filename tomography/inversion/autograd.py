@@ -20,12 +20,12 @@ def modelled_times(operator: Operator, parameters: Tensor) -> Tensor:
 class _Operator(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, parameters: Tensor, operator: Operator) -> Tensor:
-        found = operator(parameters.detach().cpu().double().numpy().ravel())
-        ctx.jacobian, ctx.shape = found.jacobian, parameters.shape
-        return torch.from_numpy(found.times).to(parameters)
+        linearised = operator(parameters.detach().cpu().double().numpy().ravel())
+        ctx.jacobian, ctx.shape = linearised.jacobian, parameters.shape
+        return torch.from_numpy(linearised.times).to(parameters)
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:
-        pull = np.asarray(ctx.jacobian.T @ gradient.cpu().double().numpy())
-        return torch.from_numpy(pull).to(gradient).reshape(ctx.shape), None
+        grad_parameters = np.asarray(ctx.jacobian.T @ gradient.cpu().double().numpy())
+        return torch.from_numpy(grad_parameters).to(gradient).reshape(ctx.shape), None

@@ -20,35 +20,37 @@ class WithDelays:
     terms: sparse.csr_array
 
     def __call__(self, parameters: np.ndarray) -> Linearised:
-        own, delays = np.split(parameters, [len(parameters) - self.terms.shape[1]])
-        found = self.inner(own)
-        if sparse.issparse(found.jacobian):
-            jacobian = sparse.hstack([found.jacobian, self.terms], format="csr")
+        model_parameters, delays = np.split(parameters, [len(parameters) - self.terms.shape[1]])
+        linearised = self.inner(model_parameters)
+        if sparse.issparse(linearised.jacobian):
+            jacobian = sparse.hstack([linearised.jacobian, self.terms], format="csr")
         else:
             jacobian = LinearOperator(
-                (len(found.times), len(parameters)),
+                (len(linearised.times), len(parameters)),
                 matvec=None,
-                rmatvec=lambda r: np.append(found.jacobian.T @ r, self.terms.T @ r),
+                rmatvec=lambda r: np.append(linearised.jacobian.T @ r, self.terms.T @ r),
                 dtype=float,
             )
-        return Linearised(found.times + self.terms @ delays, jacobian)
+        return Linearised(linearised.times + self.terms @ delays, jacobian)
 
     def take(self, rows: np.ndarray) -> WithDelays:
-        """The operator for some of the picks."""
+        """The operator for a subset of the picks."""
         return WithDelays(self.inner.take(rows), self.terms[rows])
 
 
-def delay_terms(owners: list[np.ndarray]) -> sparse.csr_array:
+def delay_terms(station_indices: list[np.ndarray]) -> sparse.csr_array:
     """Ones ``[pick, delay]``, from each pick's shot number, its receiver number, or both."""
-    picks = np.arange(len(owners[0]))
+    picks = np.arange(len(station_indices[0]))
     ones = np.ones(len(picks), np.float32)
-    return sparse.hstack([sparse.csr_array((ones, (picks, own))) for own in owners], format="csr")
+    return sparse.hstack(
+        [sparse.csr_array((ones, (picks, indices))) for indices in station_indices], format="csr"
+    )
 
 
 def with_delays(problem: Problem, terms: sparse.csr_array, std: float) -> Problem:
     """The problem with delays that are expected to be about ``std`` seconds in size."""
     zeros = np.zeros(terms.shape[1])
-    smooth = sparse.csr_array((0, len(zeros)))
-    prior = Prior(zeros, smooth, zeros + std, zeros - np.inf, zeros + np.inf)
+    no_roughness = sparse.csr_array((0, len(zeros)))
+    prior = Prior(zeros, no_roughness, zeros + std, zeros - np.inf, zeros + np.inf)
     operator = WithDelays(problem.operator, terms)
     return replace(problem, operator=operator, prior=problem.prior.joined(prior))

@@ -12,15 +12,15 @@ from tomography.inversion.objective import Objective, State
 from tomography.inversion.steps import Stepper
 from tomography.protocols import Linearised, Progress
 
-# A step fails if it leaves fewer than this share of the picks that had rays.
-_KEEP = 0.9
+# A step fails if it leaves fewer than this fraction of the picks that had rays.
+_MIN_TRACED_FRACTION = 0.9
 # A pick that loses its ray costs as much as a residual of two sigmas.
-_COST_OF_LOSS = 4.0
+_LOST_RAY_COST = 4.0
 
 
 @dataclass(frozen=True)
 class Iteration:
-    """Where an inversion stood after one step: its smoothing weight, and its misfit."""
+    """The smoothing weight and the misfit after one step of an inversion."""
 
     weight: float
     rms: float
@@ -33,7 +33,8 @@ class Descent:
 
     progress: Progress | None = None
     history: list[Iteration] = field(default_factory=list)
-    # The weight on a step's own roughness. It rises when steps disappoint, and falls when not.
+    # The Levenberg-Marquardt weight on the roughness of a step. It rises when the objective falls
+    # by much less than the linearisation predicts, and falls when the two agree.
     damping: float = 0.0
 
     def record(self, state: State, weight: float) -> None:
@@ -43,30 +44,32 @@ class Descent:
             self.progress(f"misfit {1e3 * state.rms:.3g} ms")
 
     def restore(self, history: np.ndarray, damping: float) -> None:
-        """Take up an earlier run's rows of history, and its damping."""
+        """Restore an earlier run's rows of history, and its damping."""
         self.history[:], self.damping = [Iteration(*row) for row in history.tolist()], damping
 
     def along(self, objective: Objective, state: State, step: np.ndarray) -> tuple[State, float]:
-        """The first point found along ``step`` that is lower, and by what share it is."""
-        before = objective(state)
+        """Backtrack along ``step`` to a lower objective. Return the state and relative decrease."""
+        initial_cost = objective(state)
         # Parameters are logarithms, or times that act linearly. No step multiplies by more than e.
         step = step / max(np.abs(step).max(), 1.0)
         for length in (1.0, 0.4, 0.12):
             trial = State.at(state.problem, state.parameters + length * step)
-            fall = before - objective(trial.beside(state))
+            decrease = initial_cost - objective(trial.beside(state))
             lost = max(state.traced.sum() - trial.traced.sum(), 0)
-            fall -= _COST_OF_LOSS * lost
-            if lost > (1 - _KEEP) * state.traced.sum():
-                fall = 0.0
+            decrease -= _LOST_RAY_COST * lost
+            if lost > (1 - _MIN_TRACED_FRACTION) * state.traced.sum():
+                decrease = 0.0
             if length == 1:
-                promised = before - objective(_linearised(state, trial.parameters))
-                if fall < 0.4 * promised:
+                predicted_decrease = initial_cost - objective(
+                    _predict_state(state, trial.parameters)
+                )
+                if decrease < 0.4 * predicted_decrease:
                     self.damping = 2 * max(self.damping, objective.weight)
-                elif fall > 0.7 * promised:
+                elif decrease > 0.7 * predicted_decrease:
                     self.damping /= 2
-            if fall > 0:
+            if decrease > 0:
                 self.record(trial, objective.weight)
-                return trial, fall / before
+                return trial, decrease / initial_cost
             del trial
         return state, 0.0
 
@@ -79,19 +82,19 @@ class Descent:
         tolerance: float = 0.01,
     ) -> State:
         """Step until the objective falls by less than ``tolerance`` over the stepper's patience."""
-        kept = Checkpoint(state, self, type(stepper).__name__, weight, iterations)
-        state, gains = kept.resumed(state), list(kept.stored.get("gains", []))
+        checkpoint = Checkpoint(state, self, type(stepper).__name__, weight, iterations)
+        state, gains = checkpoint.resumed(state), list(checkpoint.stored.get("gains", []))
         while len(gains) < (iterations or stepper.iterations) and not (
             len(gains) >= stepper.patience and sum(gains[-stepper.patience :]) < tolerance
         ):
             objective = Objective.near(state, weight)
             state, gain = self.along(objective, state, stepper(objective, state, self.damping))
             gains.append(gain)
-            kept.save(state, gains=gains)
+            checkpoint.save(state, gains=gains)
         return state
 
 
-def _linearised(state: State, parameters: np.ndarray) -> State:
+def _predict_state(state: State, parameters: np.ndarray) -> State:
     """The state that the Jacobian expects at other parameters."""
     jacobian = state.modelled.jacobian
     if not sparse.issparse(jacobian):

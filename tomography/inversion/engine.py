@@ -21,8 +21,8 @@ from tomography.inversion.steps import Art, Biconjugate, GaussNewton, LimitedBFG
 from tomography.protocols import Operator, Progress
 
 # The weight describes the ground and not the survey, so a part of a large survey can find it.
-_PICKS_TO_CHOOSE_FROM = 20_000
-# The first and last weight of a fixed number of steps, over the balanced weight.
+_PICKS_FOR_WEIGHT_SEARCH = 20_000
+# The first and last weight of a fixed number of steps, as multiples of the balanced weight.
 WEIGHT_RANGE = (2.0, 0.07)
 _STEPPERS: dict[str, type[Stepper]] = {
     "gauss-newton": GaussNewton,
@@ -45,7 +45,7 @@ class Solution:
     weight : float
         The smoothing weight.
     rule : str
-        What chose it.
+        The rule that chose the weight.
     levels : list[TradeOffPoint]
         The weights that were tried.
     history : list[Iteration]
@@ -63,8 +63,8 @@ class Solution:
     def sensitivity(self) -> np.ndarray:
         """The sum over all picks of each parameter's derivatives."""
         count = len(self.sample.residuals)
-        share = np.full(count, len(self.state.residuals) / count)
-        return column_sums(self.sample.modelled.jacobian, share)
+        row_weights = np.full(count, len(self.state.residuals) / count)
+        return column_sums(self.sample.modelled.jacobian, row_weights)
 
     @property
     def cv_error(self) -> float:
@@ -89,9 +89,9 @@ def solve(
     Gauss-Newton steps choose the weight for every solver. Any other solver then starts afresh from
     the reference; L-BFGS does so through the ``matrix_free`` operator, if there is one.
     """
-    part = subset_of_shots(problem)
+    subset = subset_of_shots(problem)
     descent = Descent(progress)
-    start = State.at(part, problem.prior.reference)
+    start = State.at(subset, problem.prior.reference)
     descent.record(start, np.nan)
     if isinstance(smoothing, str):
         levels = cool_weight(start, descent, smoothing)
@@ -101,24 +101,24 @@ def solve(
         levels = cool_weight(start, descent, "given", smoothing)
         level, rule, weight = levels[-1], "given", smoothing
     del start
-    sample = State.at(part, level.parameters)
+    sample = State.at(subset, level.parameters)
 
     if solver == "gauss-newton":
-        state = sample if part is problem else State.at(problem, level.parameters)
-        state = descent.minimise(state, weight, GaussNewton(), None if part is problem else 4)
+        state = sample if subset is problem else State.at(problem, level.parameters)
+        state = descent.minimise(state, weight, GaussNewton(), None if subset is problem else 4)
         return Solution(state, state, weight, rule, levels, descent.history)
 
     stepper = _STEPPERS.get(solver, Sirt)() if isinstance(solver, str) else solver
     if solver == "lbfgs":
         weights, _ = Objective.near(sample, weight).rows(sample)
-        weights[0] = weights[0] * np.sqrt(len(problem.observed) / len(part.observed))
+        weights[0] = weights[0] * np.sqrt(len(problem.observed) / len(subset.observed))
         stepper = LimitedBFGS(system(sample, weights).column_norms() ** -2)
         problem = replace(problem, operator=matrix_free or problem.operator)
     descent = Descent(progress)
     state = State.at(problem, problem.prior.reference)
     descent.record(state, weight)
     state = descent.minimise(state, weight, stepper)
-    sample = State.at(part, state.parameters)
+    sample = State.at(subset, state.parameters)
     return Solution(state, sample, weight, rule, levels, descent.history)
 
 
@@ -131,9 +131,10 @@ def iterate(
     start: np.ndarray | None = None,
     weight_range: tuple[float, float] = WEIGHT_RANGE,
 ) -> Solution:
-    """Take so many steps from ``start`` or the reference, with no search for the best weight.
+    """Take a fixed number of steps from ``start`` or the reference, with no weight search.
 
-    Unless it is given, the weight falls from step to step, between two shares of the balanced one.
+    Unless it is given, the weight falls from step to step through ``weight_range``, which is in
+    multiples of the balanced weight.
     """
     if solver not in _STEPPERS:
         raise DataError(f"a number of iterations goes with the solvers {', '.join(_STEPPERS)}")
@@ -153,9 +154,9 @@ def iterate(
 
 
 def subset_of_shots(problem: Problem) -> Problem:
-    """Evenly spread shots that hold about `_PICKS_TO_CHOOSE_FROM` picks."""
+    """Evenly spread shots that hold about `_PICKS_FOR_WEIGHT_SEARCH` picks."""
     n_shots = problem.shots.max() + 1
-    count = max(round(n_shots * _PICKS_TO_CHOOSE_FROM / len(problem.observed)), 32)
+    count = max(round(n_shots * _PICKS_FOR_WEIGHT_SEARCH / len(problem.observed)), 32)
     if count > n_shots / 1.5:
         return problem
     chosen = np.linspace(0, n_shots - 1, count).round()

@@ -31,7 +31,7 @@ class Fit:
         The misfit at each step.
     trade_off : numpy.ndarray
         For each weight tried: it, χ², the roughness, and the cross-validation error.
-    prediction
+    cv_error : float
         The least of those errors, in the engine's own units.
     rays : dict[str, list[numpy.ndarray]]
         Local points along some of the rays of each phase, to be drawn.
@@ -62,8 +62,8 @@ class Fit:
         delays = 0 * problem.observed if terms is None else terms @ state.parameters[n_model:]
         scale = 1.0 if problem.errors_given else max(np.sqrt(state.robust_chi2), 1e-6)
         levels = [
-            [at.weight, at.chi2 / scale**2, at.roughness, at.cv_error / scale]
-            for at in solution.levels
+            [level.weight, level.chi2 / scale**2, level.roughness, level.cv_error / scale]
+            for level in solution.levels
         ]
         chosen = {**chosen, "smoothing": solution.weight, "smoothing_rule": solution.rule}
         times, sigma = state.modelled.times, scale * problem.sigma
@@ -81,7 +81,7 @@ class Fit:
 
 def picks_to_draw(phases: Phases, traced: np.ndarray, most: int = 150) -> dict[str, np.ndarray]:
     """For each phase, picks whose rays are worth drawing."""
-    rng, found = np.random.default_rng(0), {}
+    rng, picks = np.random.default_rng(0), {}
     for number, name in enumerate(phases.names):
-        found[name] = rng.permutation(np.flatnonzero(traced & (phases.index == number)))[:most]
-    return found
+        picks[name] = rng.permutation(np.flatnonzero(traced & (phases.index == number)))[:most]
+    return picks

@@ -1,4 +1,4 @@
-"""The function that every solver minimises: a robust misfit, roughness, and a pull to the prior."""
+"""The objective of every solver: a robust misfit, roughness, and damping to the prior."""
 
 from __future__ import annotations
 
@@ -15,13 +15,14 @@ from tomography.utils.arrays import robust_std
 
 # Huber's loss turns linear at this many robust standard deviations of the residuals.
 _HUBER_DELTA = 1.5
-# But not before this share of the usual time, or a close fit elsewhere would disown a poor part.
+# The Huber delta is at least this fraction of the median time. Otherwise a close fit in most of
+# the survey would make the picks of a poorly fitted part count as outliers.
 _MIN_HUBER_DELTA = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """Parameters, and what the operator makes of them."""
+    """Parameters, with their modelled times and Jacobian."""
 
     problem: Problem
     parameters: np.ndarray
@@ -52,7 +53,7 @@ class State:
 
     @property
     def scatter(self) -> float:
-        """The standard deviation of the residuals, read from their median size."""
+        """The standard deviation of the residuals, estimated from their median absolute value."""
         return max(robust_std(self.residuals[self.traced]), 1e-4)
 
     @property
@@ -74,9 +75,9 @@ class State:
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """``Σ ρ(r / σ) + weight² Σ ρ(L Δm) + pull² Σ (Δm / spread)²``, with ``Δm`` from the start.
+    """``Σ ρ(r / σ) + weight² Σ ρ(L Δm) + pull² Σ (Δm / std)²``, with ``Δm`` from the start.
 
-    Each ``ρ`` is a square as far as its knee, and linear beyond.
+    Each ``ρ`` is quadratic up to its Huber delta, and linear beyond.
     """
 
     weight: float
@@ -86,14 +87,16 @@ class Objective:
 
     @classmethod
     def near(cls, state: State, weight: float) -> Objective:
-        """The objective with its knees set from the present residuals and roughness."""
-        problem, rough = state.problem, np.abs(_roughness(state))
-        least = _MIN_HUBER_DELTA * float(np.median(np.abs(problem.observed) / problem.sigma))
-        misfit = max(_HUBER_DELTA * state.scatter, least) if problem.robust else np.inf
-        # Errors may be overstated, and the pull must not then outweigh picks that fit closely.
-        pull = min(state.scatter, 1.0)
-        blocky = problem.prior.blocky and rough.any()
-        return cls(weight, misfit, 0.5 * float(rough.mean()) if blocky else np.inf, pull)
+        """The objective with its Huber deltas set from the current residuals and roughness."""
+        problem, roughness = state.problem, np.abs(_roughness(state))
+        min_delta = _MIN_HUBER_DELTA * float(np.median(np.abs(problem.observed) / problem.sigma))
+        misfit_delta = max(_HUBER_DELTA * state.scatter, min_delta) if problem.robust else np.inf
+        # Errors may be overstated, and the damping must not then outweigh picks that fit closely.
+        damping = min(state.scatter, 1.0)
+        blocky = problem.prior.blocky and roughness.any()
+        return cls(
+            weight, misfit_delta, 0.5 * float(roughness.mean()) if blocky else np.inf, damping
+        )
 
     def __call__(self, state: State) -> float:
         prior = state.problem.prior
@@ -104,43 +107,52 @@ class Objective:
         )
 
     def rows(self, state: State) -> tuple[list[np.ndarray], list[np.ndarray]]:
-        """Weights and targets of the least-squares problem that touches this one at ``state``.
+        """Weights and targets of the least-squares problem tangent to this one at ``state``.
 
-        There is one of each for the times, the roughness and the spread, in that order.
+        There is one of each for the times, the roughness and the damping, in that order.
         """
-        problem, prior, rough = state.problem, state.problem.prior, _roughness(state)
+        problem, prior, roughness = state.problem, state.problem.prior, _roughness(state)
         weights = [
-            _reweighted(state.residuals, self.misfit_delta) / problem.sigma,
-            _reweighted(rough, self.roughness_delta) * self.weight,
+            _huber_weights(state.residuals, self.misfit_delta) / problem.sigma,
+            _huber_weights(roughness, self.roughness_delta) * self.weight,
             self.pull / prior.std,
         ]
         return weights, [
             state.residuals * problem.sigma,
-            -rough,
+            -roughness,
             prior.reference - state.parameters,
         ]
 
     def damped_rows(
         self, state: State, damping: float | np.ndarray
     ) -> tuple[list[np.ndarray], list[np.ndarray]]:
-        """The `rows`, with the roughness of the step itself penalised too, by one weight a lane.
+        """The `rows`, with the roughness of the step itself penalised too, one weight per lane.
 
-        A rough step moves the rays, and then the linearisation fails. This is Levenberg's cure,
+        A rough step moves the rays, and then the linearisation fails. This is Levenberg damping,
         measured in the prior's own terms, and it leaves the minimum where it was.
         """
         weights, targets = self.rows(state)
-        own = weights[1][:, None] ** 2
-        both = own + np.atleast_1d(damping) ** 2
-        weights[1], targets[1] = np.sqrt(both), targets[1][:, None] * own / both
+        smoothing_squared = weights[1][:, None] ** 2
+        total_squared = smoothing_squared + np.atleast_1d(damping) ** 2
+        weights[1], targets[1] = (
+            np.sqrt(total_squared),
+            targets[1][:, None] * smoothing_squared / total_squared,
+        )
         return weights, targets
 
     def descent(self, state: State) -> np.ndarray:
         """Minus half the gradient."""
         weights, targets = self.rows(state)
-        times, rough, std = (w * w * t for w, t in zip(weights, targets, strict=True))
+        weighted_residuals, roughness_term, damping_term = (
+            w * w * t for w, t in zip(weights, targets, strict=True)
+        )
         jacobian = state.modelled.jacobian
-        pull = column_sums(jacobian, times) if sparse.issparse(jacobian) else jacobian.T @ times
-        return pull + state.problem.prior.roughness.T @ rough + std
+        data_term = (
+            column_sums(jacobian, weighted_residuals)
+            if sparse.issparse(jacobian)
+            else jacobian.T @ weighted_residuals
+        )
+        return data_term + state.problem.prior.roughness.T @ roughness_term + damping_term
 
     def free(self, state: State) -> np.ndarray:
         """Which parameters are not pressed against a bound."""
@@ -159,12 +171,12 @@ def system(state: State, weights: list[np.ndarray]) -> System:
 
 
 def huber(values: np.ndarray, huber_delta: float) -> np.ndarray:
-    """The square of each value, carried on as a straight line beyond ``huber_delta``."""
+    """The square of each value, continued linearly beyond ``huber_delta``."""
     inside = np.minimum(np.abs(values), huber_delta)
     return inside * (2 * np.abs(values) - inside)
 
 
-def _reweighted(values: np.ndarray, huber_delta: float) -> np.ndarray:
+def _huber_weights(values: np.ndarray, huber_delta: float) -> np.ndarray:
     return 1 / np.sqrt(np.maximum(np.abs(values) / huber_delta, 1.0))
 
 

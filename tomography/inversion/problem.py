@@ -18,10 +18,10 @@ class Prior:
     Attributes
     ----------
     reference : numpy.ndarray
-        The start, and what roughness and spread are measured from.
+        The start, and what roughness and damping are measured from.
     roughness : sparse.csr_array
         Rows whose squares are penalised, times the square of the smoothing weight.
-    spread
+    std : numpy.ndarray
         The standard deviation of each parameter about the reference.
     lower : numpy.ndarray
         The least value of each parameter.
@@ -40,7 +40,9 @@ class Prior:
 
     def holding(self, which: np.ndarray) -> Prior:
         """With some parameters kept at the reference."""
-        lower, upper = (np.where(which, self.reference, own) for own in (self.lower, self.upper))
+        lower, upper = (
+            np.where(which, self.reference, bound) for bound in (self.lower, self.upper)
+        )
         return replace(self, lower=lower, upper=upper, std=np.where(which, 1e-6, self.std))
 
     def joined(self, other: Prior) -> Prior:
@@ -61,13 +63,13 @@ class Problem:
     ----------
     sigma : numpy.ndarray
         Each time's standard deviation. If they are not ``errors_given``, only their ratios
-        are believed.
+        are used.
     shots : numpy.ndarray
         Each time's shot, numbered from 0 in order along the survey. Cross-validation leaves
         shots out whole.
     robust : bool
-        Use Huber's loss, so that mis-picks pull no harder than fair misfits do.
-    journal
+        Use Huber's loss, so that mis-picks have no more influence than moderate residuals.
+    checkpoints : Checkpoints, optional
         Where the engine keeps its checkpoints.
     """
 
@@ -81,7 +83,7 @@ class Problem:
     checkpoints: Checkpoints | None = None
 
     def take(self, rows: np.ndarray) -> Problem:
-        """The problem of some of the picks."""
+        """The problem of a subset of the picks."""
         return replace(
             self,
             operator=self.operator.take(rows),

@@ -18,12 +18,12 @@ from tomography.inversion.objective import Objective, State, system
 from tomography.inversion.problem import Problem
 from tomography.utils.arrays import argmin_with_margin
 
-_COOLING = 1.8
+_COOLING_FACTOR = 1.8
 _MAX_LEVELS = 16
 _FOLDS = LANES - 1
 _MIN_SHOTS = 10
 # A lower weight has to predict this much better to be worth its rougher model.
-_WORTHWHILE = 0.005
+_MIN_CV_GAIN = 0.005
 # Errors are believed if the best-predicting model has a χ² above this.
 _LOWEST_CREDIBLE_CHI2 = 0.6
 
@@ -38,8 +38,8 @@ class TradeOffPoint:
         Its `State.robust_chi2`.
     roughness : float
         The length of ``L Δm``.
-    prediction
-        The mean size of the residuals of picks that were left out, in sigmas.
+    cv_error : float
+        The mean absolute residual of picks that were left out, in sigmas.
     """
 
     weight: float
@@ -50,18 +50,24 @@ class TradeOffPoint:
 
     @classmethod
     def of(cls, state: State, weight: float, cv_error: float) -> TradeOffPoint:
-        """The level that a state stands at."""
+        """The point of the trade-off curve for a state."""
         prior = state.problem.prior
-        size = float(np.linalg.norm(prior.roughness @ (state.parameters - prior.reference)))
-        return cls(weight, state.parameters, state.robust_chi2, size, cv_error)
+        roughness = float(np.linalg.norm(prior.roughness @ (state.parameters - prior.reference)))
+        return cls(weight, state.parameters, state.robust_chi2, roughness, cv_error)
 
 
 def balanced_weight(state: State) -> float:
     """The weight at which roughness and times weigh about the same in the normal equations."""
     problem = state.problem
-    rough = column_sums(problem.prior.roughness, np.ones(problem.prior.roughness.shape[0]), 2)
-    times = column_sums(state.modelled.jacobian, problem.sigma**-2, 2)
-    return float(np.sqrt(times[rough > 0].sum() / rough.sum())) if rough.any() else 1.0
+    roughness_diagonal = column_sums(
+        problem.prior.roughness, np.ones(problem.prior.roughness.shape[0]), 2
+    )
+    data_diagonal = column_sums(state.modelled.jacobian, problem.sigma**-2, 2)
+    return (
+        float(np.sqrt(data_diagonal[roughness_diagonal > 0].sum() / roughness_diagonal.sum()))
+        if roughness_diagonal.any()
+        else 1.0
+    )
 
 
 def cool_weight(
@@ -70,50 +76,54 @@ def cool_weight(
     """Lower the weight until ``rule`` can choose, or until it would pass ``lowest``."""
     problem = state.problem
     fold = folds(problem)
-    used = fold[:, None] != np.arange(LANES)
+    in_training = fold[:, None] != np.arange(LANES)
     models = np.repeat(state.parameters[:, None], LANES, axis=1)
     weight, levels = max(6 * balanced_weight(state), lowest), list[TradeOffPoint]()
-    kept = Checkpoint(state, descent, rule, lowest)
-    state = kept.resumed(state)
-    if kept.stored:
-        models, weight = kept.stored["models"], float(kept.stored["weight"])
-        rows = zip(kept.stored["scores"].tolist(), kept.stored["levels"], strict=True)
-        levels = [TradeOffPoint(own[0], at, *own[1:]) for own, at in rows]
-    while len(levels) < _MAX_LEVELS and weight >= lowest and not _far_enough(levels, rule):
+    checkpoint = Checkpoint(state, descent, rule, lowest)
+    state = checkpoint.resumed(state)
+    if checkpoint.stored:
+        models, weight = checkpoint.stored["models"], float(checkpoint.stored["weight"])
+        rows = zip(checkpoint.stored["scores"].tolist(), checkpoint.stored["levels"], strict=True)
+        levels = [TradeOffPoint(score[0], parameters, *score[1:]) for score, parameters in rows]
+    while len(levels) < _MAX_LEVELS and weight >= lowest and not _can_stop_cooling(levels, rule):
         for _ in range(3):
             objective = Objective.near(state, weight)
             weights, targets = objective.damped_rows(state, descent.damping * np.eye(LANES)[0])
-            weights[0] = weights[0][:, None] * used
+            weights[0] = weights[0][:, None] * in_training
             # Each fold carries on from its own model, so it never learns from its left-out shots.
             start = models - state.parameters[:, None]
             start[:, 0] = 0
             steps = system(state, weights).solve(targets, 70, 0.02, start, objective.free(state))
             models = state.parameters[:, None] + steps
             change = state.modelled.jacobian @ steps.astype(np.float32)
-            missed = state.residuals - change[np.arange(len(fold)), fold] / problem.sigma
+            cv_residuals = state.residuals - change[np.arange(len(fold)), fold] / problem.sigma
             state, gain = descent.along(objective, state, steps[:, 0])
             if gain < 0.3:
                 break
         if problem.shots.max() + 1 >= _MIN_SHOTS:
             # A trigger error shifts a whole shot, and no model can predict it.
-            missed -= (np.bincount(problem.shots, missed) / np.bincount(problem.shots))[
+            cv_residuals -= (np.bincount(problem.shots, cv_residuals) / np.bincount(problem.shots))[
                 problem.shots
             ]
         # The error is measured as the loss measures it, on one scale for Gaussian noise.
-        error = np.abs(missed).mean() if problem.robust else np.sqrt(np.mean(missed**2) * 2 / np.pi)
+        error = (
+            np.abs(cv_residuals).mean()
+            if problem.robust
+            else np.sqrt(np.mean(cv_residuals**2) * 2 / np.pi)
+        )
         levels.append(TradeOffPoint.of(state, weight, float(error)))
-        weight /= _COOLING
-        scores = [(own.weight, own.chi2, own.roughness, own.cv_error) for own in levels]
-        tried = [own.parameters for own in levels]
-        kept.save(state, models=models, weight=weight, scores=scores, levels=tried)
+        weight /= _COOLING_FACTOR
+        scores = [(level.weight, level.chi2, level.roughness, level.cv_error) for level in levels]
+        tried = [level.parameters for level in levels]
+        checkpoint.save(state, models=models, weight=weight, scores=scores, levels=tried)
     return levels
 
 
 def choose_weight(
     levels: list[TradeOffPoint], rule: str, errors_given: bool
 ) -> tuple[TradeOffPoint, str]:
-    """The level that a rule prefers, and the rule that ``auto`` came to."""
-    best = levels[_best_predicting(levels)]
+    """The level that a rule prefers, and the rule that ``auto`` resolved to."""
+    best = levels[_best_cv_index(levels)]
     if rule == "auto":
         credible = errors_given and _LOWEST_CREDIBLE_CHI2 <= best.chi2 <= 1
         rule = "discrepancy" if credible else "cross-validation"
@@ -128,9 +138,9 @@ def choose_weight(
 
 
 def folds(problem: Problem) -> np.ndarray:
-    """The fold of each pick, from 1: whole shots, or runs of picks where shots are few.
+    """Each pick's cross-validation fold, from 1: whole shots, or runs of picks if shots are few.
 
-    With few shots, each is the only witness of its part of the line, so that leaving it out would
+    With few shots, each alone samples its part of the line, so that leaving it out would
     test extrapolation and choose far too smooth a model.
     """
     if problem.shots.max() + 1 >= _MIN_SHOTS:
@@ -145,18 +155,18 @@ def _at_unit_chi2(levels: list[TradeOffPoint]) -> TradeOffPoint:
     """The model where χ² falls through 1, interpolated between two levels."""
     for above, below in zip([levels[0], *levels], levels, strict=False):
         if below.chi2 <= 1:
-            share = (1 - below.chi2) / (above.chi2 - below.chi2) if above.chi2 > 1 else 0.0
-            weight = below.weight * (above.weight / below.weight) ** share
-            parameters = below.parameters + share * (above.parameters - below.parameters)
+            fraction = (1 - below.chi2) / (above.chi2 - below.chi2) if above.chi2 > 1 else 0.0
+            weight = below.weight * (above.weight / below.weight) ** fraction
+            parameters = below.parameters + fraction * (above.parameters - below.parameters)
             return replace(below, weight=weight, parameters=parameters)
     return levels[-1]
 
 
-def _best_predicting(levels: list[TradeOffPoint]) -> int:
-    return argmin_with_margin([level.cv_error for level in levels], _WORTHWHILE)
+def _best_cv_index(levels: list[TradeOffPoint]) -> int:
+    return argmin_with_margin([level.cv_error for level in levels], _MIN_CV_GAIN)
 
 
-def _far_enough(levels: list[TradeOffPoint], rule: str) -> bool:
+def _can_stop_cooling(levels: list[TradeOffPoint], rule: str) -> bool:
     if len(levels) < 3:
         return False
     stalled = levels[-1].chi2 > 0.95 * levels[-3].chi2
@@ -164,4 +174,4 @@ def _far_enough(levels: list[TradeOffPoint], rule: str) -> bool:
         return levels[-1].chi2 <= 1 or stalled
     if rule == "l-curve":
         return stalled
-    return rule != "given" and len(levels) - _best_predicting(levels) > 2
+    return rule != "given" and len(levels) - _best_cv_index(levels) > 2

@@ -20,8 +20,8 @@ from tomography.inversion.smoothing import TradeOffPoint
 from tomography.inversion.steps import Stepper
 from tomography.protocols import Progress
 
-# Without smoothing, steps end once χ² keeps this share of its value.
-_STALLED = 0.999
+# Without smoothing, steps end once χ² stays above this fraction of its previous value.
+_STALL_RATIO = 0.999
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Stage:
         The number of steps from ``start``, or from the prior's reference. With 0, the engine
         chooses the smoothing weight and iterates until it converges.
     weight_range : tuple of float
-        The first and last smoothing weight of those steps, over the balanced weight.
+        The first and last smoothing weight of those steps, as multiples of the balanced weight.
     """
 
     problem: Problem
@@ -70,7 +70,7 @@ class UnsmoothedStage:
             history.append(self._misfit(state))
             if progress is not None:
                 progress(f"misfit {1e3 * history[-1].rms:.3g} ms")
-            if state.chi2 > _STALLED * previous.chi2:
+            if state.chi2 > _STALL_RATIO * previous.chi2:
                 break
         point = replace(TradeOffPoint.of(state, 1.0, np.nan), chi2=history[-1].chi2)
         return Solution(state, state, 1.0, "none", [point], history)

@@ -52,27 +52,30 @@ class Biconjugate:
     iterations, patience = 20, 1
 
     def __call__(self, objective: Objective, state: State, damping: float) -> np.ndarray:
-        (times, rough, std), _ = objective.damped_rows(state, damping)
-        free, rows = objective.free(state), state.problem.prior.roughness * rough
-        inverse = sparse.csc_array(rows.T @ rows + sparse.diags_array(std**2))
+        (data_weights, roughness_weights, damping_weights), _ = objective.damped_rows(
+            state, damping
+        )
+        free, rows = objective.free(state), state.problem.prior.roughness * roughness_weights
+        precision = sparse.csc_array(rows.T @ rows + sparse.diags_array(damping_weights**2))
         symmetric = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
-        factors = linalg.splu(inverse, "MMD_AT_PLUS_A", **symmetric)
-        data = System([state.modelled.jacobian], [times])
-        curvature, covariance = (
-            linalg.LinearOperator(inverse.shape, apply, dtype=float)
+        factors = linalg.splu(precision, "MMD_AT_PLUS_A", **symmetric)
+        data = System([state.modelled.jacobian], [data_weights])
+        hessian, covariance = (
+            linalg.LinearOperator(precision.shape, apply, dtype=float)
             for apply in (
-                lambda v: free * (data.normal(v) + inverse @ v),
+                lambda v: free * (data.normal(v) + precision @ v),
                 lambda v: free * factors.solve(v),
             )
         )
         descent = free * objective.descent(state)
-        return linalg.cg(curvature, descent, rtol=0.003, maxiter=80, M=covariance)[0]
+        return linalg.cg(hessian, descent, rtol=0.003, maxiter=80, M=covariance)[0]
 
 
 class LimitedBFGS:
     """Curvature learned from the last few gradients, so that no Jacobian is needed.
 
-    ``scale`` is the inverse of a rough diagonal of the Hessian.
+    ``scale`` is the inverse of an approximate diagonal of the Hessian. In the two-loop recursion,
+    ``s`` is a change of the parameters and ``y`` the change of the gradient that went with it.
     """
 
     iterations, patience = 150, 6
@@ -85,21 +88,21 @@ class LimitedBFGS:
     def __call__(self, objective: Objective, state: State, damping: float) -> np.ndarray:
         descent = objective.descent(state)
         if self.last is not None:
-            moved, turned = state.parameters - self.last[0], self.last[1] - descent
-            if moved @ turned > 0:
-                self.pairs.append((moved, turned))
+            s, y = state.parameters - self.last[0], self.last[1] - descent
+            if s @ y > 0:
+                self.pairs.append((s, y))
         self.last = state.parameters, descent
-        step, shares = descent.copy(), []
-        for moved, turned in reversed(self.pairs):
-            shares.append(moved @ step / (moved @ turned))
-            step -= shares[-1] * turned
+        step, alphas = descent.copy(), []
+        for s, y in reversed(self.pairs):
+            alphas.append(s @ step / (s @ y))
+            step -= alphas[-1] * y
         step *= self.scale
         if not self.pairs:
             return step * min(1.0, 0.1 / np.abs(step / state.problem.prior.std).max())
-        moved, turned = self.pairs[-1]
-        step *= moved @ turned / (turned @ (self.scale * turned))
-        for moved, turned in self.pairs:
-            step += (shares.pop() - turned @ step / (moved @ turned)) * moved
+        s, y = self.pairs[-1]
+        step *= s @ y / (y @ (self.scale * y))
+        for s, y in self.pairs:
+            step += (alphas.pop() - y @ step / (s @ y)) * s
         return step
 
 
@@ -109,9 +112,9 @@ class Sirt:
     iterations, patience = 40, 2
 
     def __call__(self, objective: Objective, state: State, damping: float) -> np.ndarray:
-        matrix, target = _stacked(objective, state, damping)
-        size = abs(matrix)
-        relaxation = 1.9 * objective.free(state) / (size.T @ size.sum(axis=1))
+        matrix, target = _stack_system(objective, state, damping)
+        magnitudes = abs(matrix)
+        relaxation = 1.9 * objective.free(state) / (magnitudes.T @ magnitudes.sum(axis=1))
         step = np.zeros(matrix.shape[1])
         for _ in range(100):
             step += relaxation * (matrix.T @ (target - matrix @ step))
@@ -128,7 +131,7 @@ class Art:
     iterations, patience = 40, 2
 
     def __call__(self, objective: Objective, state: State, damping: float) -> np.ndarray:
-        matrix, target = _stacked(objective, state, damping)
+        matrix, target = _stack_system(objective, state, damping)
         ones = np.ones(matrix.shape[0])
         scale = objective.free(state) / np.sqrt(column_sums(matrix, ones, 2))
         order = np.random.default_rng(0).permutation(len(target))
@@ -136,7 +139,7 @@ class Art:
         return scale * _kaczmarz(parts, target, order, matrix.shape[1], 0.05, 40)
 
 
-def _stacked(
+def _stack_system(
     objective: Objective, state: State, damping: float
 ) -> tuple[sparse.csr_array, np.ndarray]:
     weights, targets = objective.damped_rows(state, damping)
@@ -155,11 +158,11 @@ def _kaczmarz(
     step, slack = np.zeros(size), np.zeros(len(target))
     for _ in range(sweeps):
         for row in order:
-            gap, norm = target[row] - slack[row], damping
+            residual, norm = target[row] - slack[row], damping
             for entry in range(starts[row], starts[row + 1]):
-                gap -= values[entry] * step[columns[entry]]
+                residual -= values[entry] * step[columns[entry]]
                 norm += values[entry] ** 2
-            slack[row] += damping * gap / norm
+            slack[row] += damping * residual / norm
             for entry in range(starts[row], starts[row + 1]):
-                step[columns[entry]] += values[entry] * gap / norm
+                step[columns[entry]] += values[entry] * residual / norm
     return step

@@ -23,13 +23,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MAX_NODES = 4e6
-# By default the weathering ends at this share of the velocity below it.
+# By default the weathering ends at this fraction of the velocity below it.
 BASE_SHARE = 0.75
 
 
 @dataclass(frozen=True, eq=False)
 class GridModel:
-    """Velocities at the nodes of a mesh that hangs from the ground. Slowness is linear between.
+    """Velocities at the nodes of a mesh that follows the topography; slowness varies linearly.
 
     Attributes
     ----------
@@ -48,7 +48,7 @@ class GridModel:
     investigated : numpy.ndarray
         The depth of investigation under each column, in metres.
     spacing : float
-        Of the regular grid on which time fields are solved, in metres.
+        The node spacing of the regular grid on which time fields are solved, in metres.
     straight : bool
         Whether the model was made, and so predicts, with straight rays.
     """
@@ -70,7 +70,7 @@ class GridModel:
         return self.frame.to_map(nodes.reshape(-1, nodes.shape[-1])).reshape(*nodes.shape[:-1], 3)
 
     def velocity_at(self, points: ArrayLike) -> np.ndarray:
-        """Return the velocity at some positions. Beyond the mesh, its edge carries on.
+        """Return the velocity at some positions. Edge values extend beyond the mesh.
 
         Parameters
         ----------
@@ -121,7 +121,7 @@ class GridModel:
         return times
 
     def _first_arrivals(self, acquisition: Acquisition) -> np.ndarray:
-        mesh, slowness = self._reaching(acquisition.stations)
+        mesh, slowness = self._extend_mesh(acquisition.stations)
         spacing = self.spacing if mesh is self.mesh else spacing_for(mesh, self.spacing, _MAX_NODES)
         return Rays(Lattice(mesh, spacing), acquisition).times(slowness, self.straight)
 
@@ -135,8 +135,8 @@ class GridModel:
 
     def require_near(self, points: np.ndarray) -> None:
         """Raise if map positions are so far from the model that their coordinates must differ."""
-        places = self.positions.reshape(-1, 3)
-        low, high = places.min(axis=0), places.max(axis=0)
+        nodes = self.positions.reshape(-1, 3)
+        low, high = nodes.min(axis=0), nodes.max(axis=0)
         beyond = np.maximum(low - points, points - high).max(axis=0, initial=0)
         extent = (high - low).max()
         if not (beyond <= [2 * extent, 2 * extent, 0.3 * extent]).all():
@@ -146,7 +146,7 @@ class GridModel:
             )
 
     def weathering(self, base_velocity: float | None = None) -> tuple[np.ndarray, float]:
-        """The depth of the weathering's base under each column, and the usual velocity below it.
+        """The depth of the weathering's base under each column, and the typical velocity below it.
 
         The base is where the velocity first reaches ``base_velocity``. By default that is a little
         under the velocity of the deep rays, so that statics hardly depend on just where it falls.
@@ -221,19 +221,19 @@ class GridModel:
 
         return plot_model(self, quantity, ax, depth)
 
-    def _reaching(self, points: np.ndarray) -> tuple[Mesh, np.ndarray]:
-        """The mesh and its slowness, with the edges carried on as far as the local points."""
-        mesh, padding, level = self.mesh, list[Any](), []
-        for axis, at in zip(mesh.level, points.T, strict=False):
+    def _extend_mesh(self, points: np.ndarray) -> tuple[Mesh, np.ndarray]:
+        """The mesh and its slowness, with the edges extended as far as the local points."""
+        mesh, padding, axes = self.mesh, list[Any](), []
+        for axis, coordinates in zip(mesh.level, points.T, strict=False):
             step = axis[1] - axis[0]
-            beyond = np.maximum([axis[0] - at.min(), at.max() - axis[-1]], 0)
+            beyond = np.maximum([axis[0] - coordinates.min(), coordinates.max() - axis[-1]], 0)
             before, after = np.ceil(beyond / step).astype(int)
             padding.insert(0, (before, after))
-            level.append(axis[0] + step * np.arange(-before, len(axis) + after))
+            axes.append(axis[0] + step * np.arange(-before, len(axis) + after))
         deepest, depths = mesh.ground.depth_of(points).max(), mesh.depths
         if deepest > depths[-1]:
             depths = np.append(depths, 1.1 * deepest)
         padding.insert(0, (0, len(depths) - len(mesh.depths)))
         if np.any(padding):
-            mesh = replace(mesh, depths=depths, level=tuple(level))
+            mesh = replace(mesh, depths=depths, level=tuple(axes))
         return mesh, np.pad(1 / self.velocity, np.array(padding), mode="edge")

@@ -14,7 +14,7 @@ from tomography.rays.head_waves import HeadWaves
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LayeredModel(GridModel):
-    """Layers, and their picture on a mesh. Arrays here are ``[layer, *columns]``.
+    """Layers, and their velocities sampled on a mesh. Arrays here are ``[layer, *columns]``.
 
     Attributes
     ----------
@@ -26,7 +26,7 @@ class LayeredModel(GridModel):
         In m/s.
     head_waves : int
         If not 0, times come from the layers as in GLI and not from the mesh, and
-        velocities were solved for at every so many columns.
+        velocities were solved for at columns this many apart.
     """
 
     bases: np.ndarray

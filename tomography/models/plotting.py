@@ -33,15 +33,15 @@ class Quantity:
 
 
 def velocity(model: GridModel) -> Quantity:
-    """The velocity, on a logarithmic scale that spans what the rays saw."""
-    low, high = np.quantile(_seen(model, model.velocity), [0.005, 0.995])
+    """The velocity, on a logarithmic scale that spans the values where there are rays."""
+    low, high = np.quantile(_covered_values(model, model.velocity), [0.005, 0.995])
     norm = LogNorm(low, max(high, 1.01 * low))
     return Quantity(model.velocity, "Velocity (m/s)", "turbo", norm, contours=True)
 
 
 def deviation(model: GridModel) -> Quantity:
     """The standard deviation, in per cent."""
-    top = 100 * np.quantile(_seen(model, model.deviation), 0.98)
+    top = 100 * np.quantile(_covered_values(model, model.deviation), 0.98)
     return Quantity(100 * model.deviation, "Standard deviation (%)", "magma_r", Normalize(0, top))
 
 
@@ -93,14 +93,14 @@ def fill(
     if model.frame.ndim == 2:
         axes = figure.add_subplot()
         image, height = _section(axes, model, quantity, None)
-        scale = axes.inset_axes((1 + 0.015 * max(height, 1), 0, 0.018 * max(height, 1), 1))
+        bar_axes = axes.inset_axes((1 + 0.015 * max(height, 1), 0, 0.018 * max(height, 1), 1))
         size = _WIDTH * min(1, 0.25 + 0.6 / height), min(0.81 * _WIDTH * height, 6) + 0.7
         set_margins(figure, size, right=1.1)
         if stations is not None:
             axes.plot(*stations.T, "k.", markersize=2.5)
     else:
-        image, scale = _slices(figure, model, quantity, stations)
-    _colour_bar(figure, image, scale, quantity)
+        image, bar_axes = _slices(figure, model, quantity, stations)
+    _colour_bar(figure, image, bar_axes, quantity)
     return size
 
 
@@ -137,17 +137,25 @@ def _ticks(norm: Any) -> Any:
     )
 
 
-def _seen(model: GridModel, values: np.ndarray) -> np.ndarray:
-    seen = model.mesh.by_row(model.mesh.depths) <= model.investigated
-    return values[seen & (model.coverage > 0)] if (model.coverage[seen] > 0).any() else values
+def _covered_values(model: GridModel, values: np.ndarray) -> np.ndarray:
+    investigated = model.mesh.by_row(model.mesh.depths) <= model.investigated
+    return (
+        values[investigated & (model.coverage > 0)]
+        if (model.coverage[investigated] > 0).any()
+        else values
+    )
 
 
-def _masked(model: GridModel, quantity: Quantity, level: np.ndarray, depth: np.ndarray) -> Any:
+def _sample_masked(
+    model: GridModel, quantity: Quantity, horizontal: np.ndarray, depth: np.ndarray
+) -> Any:
     """The quantity at points, hidden in the air and below the depth of investigation."""
-    level = np.broadcast_to(level, (*depth.shape, level.shape[-1])).reshape(depth.size, -1)
-    weights = model.mesh.interpolation(level, depth.ravel())
-    reach = weights @ np.broadcast_to(model.investigated, model.mesh.shape).ravel()
-    hidden = (depth.ravel() < 0) | (depth.ravel() > reach) | (reach < 1e-9)
+    horizontal = np.broadcast_to(horizontal, (*depth.shape, horizontal.shape[-1])).reshape(
+        depth.size, -1
+    )
+    weights = model.mesh.interpolation(horizontal, depth.ravel())
+    max_depth = weights @ np.broadcast_to(model.investigated, model.mesh.shape).ravel()
+    hidden = (depth.ravel() < 0) | (depth.ravel() > max_depth) | (max_depth < 1e-9)
     return np.ma.masked_array(weights @ quantity.values.ravel(), hidden).reshape(depth.shape)
 
 
@@ -157,13 +165,13 @@ def _section(
     """Draw along the line, or along an axis through a point. Return the image and its aspect."""
     mesh, (axis, point) = model.mesh, through or (0, np.zeros(1))
     along = np.linspace(mesh.level[axis][0], mesh.level[axis][-1], _PIXELS)
-    level = np.tile(point, (_PIXELS, 1))
-    level[:, axis] = along
-    ground = mesh.ground(level)
+    horizontal = np.tile(point, (_PIXELS, 1))
+    horizontal[:, axis] = along
+    ground = mesh.ground(horizontal)
     low = min((mesh.ground(mesh.columns) - model.investigated).min(), ground.min() - mesh.depths[2])
     margin = 0.04 * (ground.max() - low)
     z = np.linspace(low - margin, ground.max() + margin, _PIXELS // 2)
-    values = _masked(model, quantity, level, ground - z[:, None])
+    values = _sample_masked(model, quantity, horizontal, ground - z[:, None])
     extent = along[0], along[-1], z[0], z[-1]
     style: dict[str, Any] = {"cmap": quantity.colours, "norm": quantity.norm, "origin": "lower"}
     image = axes.imshow(values, extent=extent, interpolation="nearest", **style)
@@ -177,8 +185,10 @@ def _section(
         axes.contour(along, z, values, levels, colors="k", linewidths=0.3, alpha=0.6)
     axes.plot(along, ground, "k", linewidth=0.8)
     for base in getattr(model, "bases", []):
-        depth = mesh.interpolation(level, 0 * along) @ np.broadcast_to(base, mesh.shape).ravel()
-        shown = ~np.ma.getmaskarray(_masked(model, quantity, level, depth))
+        depth = (
+            mesh.interpolation(horizontal, 0 * along) @ np.broadcast_to(base, mesh.shape).ravel()
+        )
+        shown = ~np.ma.getmaskarray(_sample_masked(model, quantity, horizontal, depth))
         axes.plot(along, np.where(shown, ground - depth, np.nan), "k--", linewidth=0.9)
     height = float(np.ptp(z) / np.ptp(along))
     stretch = max(round(0.22 / height), 1) if height < 4 else 2 / height
@@ -198,8 +208,8 @@ def _best_covered(model: GridModel) -> np.ndarray:
 
 def _depth_slice(axes: Axes, model: GridModel, quantity: Quantity, depth: float) -> Any:
     x, y = (np.linspace(axis[0], axis[-1], _PIXELS // 3) for axis in model.mesh.level)
-    level = np.stack(np.meshgrid(x, y), axis=-1)
-    values = _masked(model, quantity, level, np.full(level.shape[:2], depth))
+    horizontal = np.stack(np.meshgrid(x, y), axis=-1)
+    values = _sample_masked(model, quantity, horizontal, np.full(horizontal.shape[:2], depth))
     extent = x[0], x[-1], y[0], y[-1]
     image = axes.imshow(values, quantity.colours, quantity.norm, origin="lower", extent=extent)
     title = f"{float(f'{depth:.3g}'):g} m below ground"

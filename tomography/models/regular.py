@@ -24,14 +24,14 @@ def regular_grid(
 ) -> tuple[Lattice, np.ndarray]:
     """A lattice between two horizontal corners and to a depth, and its slowness.
 
-    That is infinite in the air. Beyond the model, its edge carries on.
+    The slowness is infinite in the air. Edge values extend beyond the model.
     """
     if not (0 < spacing < np.inf and 0 < depth < np.inf):
         raise DataError("the cell and the depth must be positive numbers of metres")
     if np.prod((high - low) / spacing + 1) * depth / spacing > _MAX_NODES:
         raise DataError(f"cells of {spacing:g} m make more than {_MAX_NODES:,.0f} nodes")
-    level = tuple(np.array([a, max(b, a + spacing)]) for a, b in zip(low, high, strict=True))
-    lattice = Lattice(Mesh(model.mesh.ground, np.array([0.0, depth]), level), spacing)
+    axes = tuple(np.array([a, max(b, a + spacing)]) for a, b in zip(low, high, strict=True))
+    lattice = Lattice(Mesh(model.mesh.ground, np.array([0.0, depth]), axes), spacing)
     slowness = np.full(lattice.solid.shape, np.inf, np.float32)
     points = lattice.points(np.argwhere(lattice.solid))
     slowness[lattice.solid] = model.mesh.sample(1 / model.velocity, points)
@@ -87,8 +87,8 @@ class WaveModel:
         cells = self._lattice.cells(local)
         if not np.abs(self._lattice.points(cells) - local).max() <= self.spacing:
             raise DataError("a position lies outside the model")
-        whole = np.allclose(cells, cells.round(), rtol=0, atol=1e-4)
-        cells = cells.round().astype(np.int64) if whole else cells.astype(np.float32)
+        on_nodes = np.allclose(cells, cells.round(), rtol=0, atol=1e-4)
+        cells = cells.round().astype(np.int64) if on_nodes else cells.astype(np.float32)
         return torch.from_numpy(cells.reshape(*points.shape[:-1], -1))
 
     @property

@@ -15,13 +15,13 @@ from tomography.models.grid import GridModel
 if TYPE_CHECKING:
     from tomography.models.series_basis import Basis
 
-# A series is used this share of its box beyond the box's edges.
+# A series is evaluated beyond its box's edges by up to this fraction of the box's size.
 _MARGIN = 0.03
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SeriesModel(GridModel):
-    """The mesh pictures the series' slowness. See `tomography.models.series_basis.Basis`.
+    """The mesh samples the series' slowness. See `tomography.models.series_basis.Basis`.
 
     Attributes
     ----------
@@ -54,23 +54,25 @@ class SeriesModel(GridModel):
         >>> fbpick.read_model("series.nc").traveltime_deviations([600, 0, 0], [0, 0, -500]) < 0.001
         array([ True])
         """
-        return np.linalg.norm(self._at(self.placed(sources, receivers), self.factor), axis=1)
+        return np.linalg.norm(self._evaluate(self.placed(sources, receivers), self.factor), axis=1)
 
     def tables(self, stations: np.ndarray, x: np.ndarray, z: np.ndarray) -> np.ndarray:
         """Times ``[station, z, x]`` from local stations; NaN beyond the series' box."""
         if not self._inside(stations).all():
             raise DataError("some stations lie outside the box that the series was fitted in")
-        found = np.array([self._basis.on_grid(self.coefficients, at, x, z) for at in stations])
-        found[:, ~self._inside(np.stack(np.meshgrid(x, z), axis=-1))] = np.nan
-        return found
+        times = np.array(
+            [self._basis.on_grid(self.coefficients, station, x, z) for station in stations]
+        )
+        times[:, ~self._inside(np.stack(np.meshgrid(x, z), axis=-1))] = np.nan
+        return times
 
     def _first_arrivals(self, acquisition: Acquisition) -> np.ndarray:
-        return self._at(acquisition, self.coefficients)
+        return self._evaluate(acquisition, self.coefficients)
 
-    def _at(self, acquisition: Acquisition, coefficients: np.ndarray) -> np.ndarray:
-        found = self._basis.evaluate(coefficients, acquisition.sources, acquisition.receivers)
-        found[~(self._inside(acquisition.sources) & self._inside(acquisition.receivers))] = np.nan
-        return found
+    def _evaluate(self, acquisition: Acquisition, coefficients: np.ndarray) -> np.ndarray:
+        times = self._basis.evaluate(coefficients, acquisition.sources, acquisition.receivers)
+        times[~(self._inside(acquisition.sources) & self._inside(acquisition.receivers))] = np.nan
+        return times
 
     def _inside(self, points: np.ndarray) -> np.ndarray:
         reach = (0.5 + _MARGIN) * np.ptp(self.box, axis=0)

@@ -16,7 +16,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-_PAIRS_AT_ONCE = 20_000
+_PAIRS_PER_CHUNK = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Basis:
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """Of the coefficients."""
+        """The shape of the coefficients."""
         across, down, angles, power = self.orders
         return 1 + (2 * angles - 1) * (power - 1), across, down
 
@@ -60,30 +60,30 @@ class Basis:
         self, coefficients: np.ndarray, sources: np.ndarray, receivers: np.ndarray
     ) -> np.ndarray:
         """Times ``[pair, ...]``, for coefficients that are flat in their first axis."""
-        pieces = (torch.tensor(own).split(_PAIRS_AT_ONCE) for own in (sources, receivers))
+        chunks = (torch.tensor(points).split(_PAIRS_PER_CHUNK) for points in (sources, receivers))
         return np.concatenate(
-            [self.times(*ends).numpy() @ coefficients for ends in zip(*pieces, strict=True)]
+            [self.times(*ends).numpy() @ coefficients for ends in zip(*chunks, strict=True)]
         )
 
     def on_grid(
         self, coefficients: np.ndarray, source: np.ndarray, x: np.ndarray, z: np.ndarray
     ) -> np.ndarray:
         """Times ``[z, x]`` from one source. The polynomials separate, so this is far quicker."""
-        own = [torch.tensor(axis - at) for axis, at in zip((x, z), source, strict=True)]
-        across, down = (self._chebyshev(own[k] / 2 + source[k], k) for k in (0, 1))
+        offsets = [torch.tensor(axis - origin) for axis, origin in zip((x, z), source, strict=True)]
+        across, down = (self._chebyshev(offsets[k] / 2 + source[k], k) for k in (0, 1))
         fields = (
             down @ torch.tensor(coefficients).reshape(self.shape).mT
         ).float() @ across.T.float()
-        distance, angles = self._polar(own[0].float(), own[1].float()[:, None])
+        distance, angles = self._polar(offsets[0].float(), offsets[1].float()[:, None])
         total = torch.zeros_like(distance)
         for power in fields[1:].unflatten(0, (-1, len(angles))).flip(0):
             for field, angle in zip(power, angles, strict=True):
                 total.addcmul_(field, angle)
-            total *= distance / self._reach
+            total *= distance / self._diagonal
         return ((total + fields[0]) * distance).numpy()
 
     @property
-    def _reach(self) -> float:
+    def _diagonal(self) -> float:
         return float(np.hypot(*np.ptp(self.box, axis=0)))
 
     def _polar(self, dx: Tensor, dz: Tensor) -> tuple[Tensor, list[Tensor]]:
@@ -98,12 +98,12 @@ class Basis:
 
     def _terms(self, dx: Tensor, dz: Tensor) -> Tensor:
         distance, angles = self._polar(dx, dz)
-        powers = (distance * (distance / self._reach) ** p for p in range(1, self.orders[3]))
+        powers = (distance * (distance / self._diagonal) ** p for p in range(1, self.orders[3]))
         return torch.stack([distance, *(power * angle for power in powers for angle in angles)])
 
     def _chebyshev(self, values: Tensor, axis: int) -> Tensor:
         low, high = self.box[:, axis]
-        found = [torch.ones_like(values), (2 * values - low - high) / (high - low)]
-        while len(found) < self.orders[axis]:
-            found.append(2 * found[1] * found[-1] - found[-2])
-        return torch.stack(found[: self.orders[axis]], dim=-1)
+        polynomials = [torch.ones_like(values), (2 * values - low - high) / (high - low)]
+        while len(polynomials) < self.orders[axis]:
+            polynomials.append(2 * polynomials[1] * polynomials[-1] - polynomials[-2])
+        return torch.stack(polynomials[: self.orders[axis]], dim=-1)

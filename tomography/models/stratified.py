@@ -1,4 +1,4 @@
-"""A model of layers with their own triangles, and its picture on a mesh."""
+"""A model of layers that are triangulated separately, and its velocities sampled on a mesh."""
 
 from __future__ import annotations
 
@@ -30,8 +30,8 @@ class StrataModel(LayeredModel):
     def phase_times(self, acquisition: Acquisition, phases: Phases) -> np.ndarray:
         """The time of each pair's phase; NaN where no ray arrives."""
         require_surface_receivers(acquisition)
-        found = Arrivals(self.strata, acquisition, phases)
-        return np.where(found.traced, found.times, np.nan)
+        arrivals = Arrivals(self.strata, acquisition, phases)
+        return np.where(arrivals.traced, arrivals.times, np.nan)
 
     def weathering(self, base_velocity: float | None = None) -> tuple[np.ndarray, float]:
         """By velocity, as in a smooth model, since these layers may reach the mantle."""

@@ -15,8 +15,8 @@ from tomography.geometry.topography import Topography
 from tomography.nn.base import Traveltimes, as_array, as_parameter
 from tomography.rays.head_waves import HeadWaves
 
-# Parameters are logarithms over this. Depth trades against velocity, and with plain logarithms Adam
-# needs many more steps to follow that valley.
+# Parameters are logarithms divided by this. Depth trades against velocity, and with plain
+# logarithms Adam needs many more steps to follow that valley.
 _GAIN = 3.0
 
 

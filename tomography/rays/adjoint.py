@@ -17,16 +17,18 @@ def adjoint_gradient(rays: Rays, slowness: np.ndarray, weights: np.ndarray) -> n
     def block_gradient(block: np.ndarray) -> np.ndarray:
         cells = rays.starts[block]
         times = lattice.fields(grid, cells)
-        pull = np.zeros_like(times)
+        grad_times = np.zeros_like(times)
         for lane, start in enumerate(block):
-            nodes, shares = lattice.corners(rays.stops[rays.picks[start]])
-            np.add.at(pull[lane].ravel(), nodes, shares * weights[rays.picks[start], None])
+            nodes, corner_weights = lattice.corners(rays.stops[rays.picks[start]])
+            np.add.at(
+                grad_times[lane].ravel(), nodes, corner_weights * weights[rays.picks[start], None]
+            )
         at_source = lattice.sample(grid, cells)
-        by_node, _, by_source = field_gradients(
-            grid, lattice.spacing, cells, at_source, times, pull, with_positions=False
+        grad_nodes, _, grad_source = field_gradients(
+            grid, lattice.spacing, cells, at_source, times, grad_times, with_positions=False
         )
-        nodes, shares = lattice.corners(cells)
-        np.add.at(by_node.ravel(), nodes, shares * by_source[:, None])
-        return lattice.from_mesh.T @ by_node[lattice.solid]
+        nodes, corner_weights = lattice.corners(cells)
+        np.add.at(grad_nodes.ravel(), nodes, corner_weights * grad_source[:, None])
+        return lattice.from_mesh.T @ grad_nodes[lattice.solid]
 
     return np.sum(thread_map(block_gradient, rays.blocks), axis=0, dtype=float)

@@ -30,19 +30,25 @@ def _rates(s: Spline, ray: Any) -> Any:
 
 
 @inlined
-def _moved(a: Any, b: Any, by: float) -> Any:
-    return a[0] + by * b[0], a[1] + by * b[1], a[2] + by * b[2], a[3] + by * b[3], a[4] + by * b[4]
+def _add_scaled(a: Any, b: Any, factor: float) -> Any:
+    return (
+        a[0] + factor * b[0],
+        a[1] + factor * b[1],
+        a[2] + factor * b[2],
+        a[3] + factor * b[3],
+        a[4] + factor * b[4],
+    )
 
 
 @compiled
 def advance(s: Spline, ray: Any, time: float) -> Any:
     """The ray after one Runge-Kutta step of the fourth order."""
     first = _rates(s, ray)
-    second = _rates(s, _moved(ray, first, time / 2))
-    third = _rates(s, _moved(ray, second, time / 2))
-    fourth = _rates(s, _moved(ray, third, time))
-    mean = _moved(_moved(_moved(first, second, 2.0), third, 2.0), fourth, 1.0)
-    return _moved(ray, mean, time / 6)
+    second = _rates(s, _add_scaled(ray, first, time / 2))
+    third = _rates(s, _add_scaled(ray, second, time / 2))
+    fourth = _rates(s, _add_scaled(ray, third, time))
+    mean = _add_scaled(_add_scaled(_add_scaled(first, second, 2.0), third, 2.0), fourth, 1.0)
+    return _add_scaled(ray, mean, time / 6)
 
 
 @compiled

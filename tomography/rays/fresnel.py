@@ -10,7 +10,7 @@ from tomography.rays.paths import Rays
 from tomography.utils.arrays import unique_rows
 
 _MAX_ENTRIES = 1e8
-_THIN_SHARE = 0.1
+_THIN_RAY_FRACTION = 0.1
 
 
 def fresnel_kernels(
@@ -27,15 +27,15 @@ def fresnel_kernels(
     lattice, acquisition, mesh = rays.lattice, rays.acquisition, rays.lattice.mesh
     grid = lattice.filled(slowness)
     stations, index = unique_rows(np.vstack([acquisition.sources, acquisition.receivers]))
-    places = lattice.cells(np.vstack([mesh.nodes.reshape(mesh.size, -1), stations]))
-    nodes, shares = lattice.corners(places)
-    fields = np.empty((len(stations), len(places)), np.float32)
+    cells = lattice.cells(np.vstack([mesh.nodes.reshape(mesh.size, -1), stations]))
+    nodes, corner_weights = lattice.corners(cells)
+    fields = np.empty((len(stations), len(cells)), np.float32)
     for block in np.array_split(np.arange(len(stations)), -(-len(stations) // 32)):
         times = lattice.fields(grid, lattice.cells(stations[block])).reshape(len(block), -1)
-        fields[block] = (np.nan_to_num(times[:, nodes], posinf=1e6) * shares).sum(axis=2)
+        fields[block] = (np.nan_to_num(times[:, nodes], posinf=1e6) * corner_weights).sum(axis=2)
 
     sources, receivers = index.reshape(2, -1)
-    thin = paths @ slowness.astype(np.float32)
+    ray_times = paths @ slowness.astype(np.float32)
     rows, entries = [], 0
     for picks in np.array_split(
         np.arange(len(acquisition)), 1 + len(acquisition) * mesh.size // 2**22
@@ -44,9 +44,9 @@ def fresnel_kernels(
         detour -= fields[sources[picks], mesh.size + receivers[picks]][:, None]
         weight = np.clip(1 - 2 * frequency * detour, 0, 1) * mesh.volumes.ravel()
         total = weight @ slowness
-        share = np.where(total > 0, 1 - _THIN_SHARE, 0.0)
-        weight *= (share * thin[picks] / np.maximum(total, 1e-300))[:, None]
-        rows.append(sparse.csr_array(weight) + paths[picks] * (1 - share)[:, None])
+        volume_fraction = np.where(total > 0, 1 - _THIN_RAY_FRACTION, 0.0)
+        weight *= (volume_fraction * ray_times[picks] / np.maximum(total, 1e-300))[:, None]
+        rows.append(sparse.csr_array(weight) + paths[picks] * (1 - volume_fraction)[:, None])
         entries += rows[-1].nnz
         if entries > _MAX_ENTRIES:
             raise DataError("the Fresnel volumes do not fit in memory; use thin rays")

@@ -16,7 +16,7 @@ from tomography.rays.paths import scale_columns
 from tomography.rays.plane_layers import Arrival, LayerSection, first_arrival
 from tomography.utils.threads import thread_map
 
-_PICKS_A_PIECE = 50_000
+_PICKS_PER_CHUNK = 50_000
 
 
 class HeadWaves:
@@ -26,75 +26,79 @@ class HeadWaves:
         self.columns, self.acquisition = columns, acquisition
 
     @cached_property
-    def _pieces(self) -> list[_Piece]:
-        count = -(-len(self.acquisition) // _PICKS_A_PIECE)
+    def _chunks(self) -> list[_Chunk]:
+        count = -(-len(self.acquisition) // _PICKS_PER_CHUNK)
         parts = np.array_split(np.arange(len(self.acquisition)), count)
-        return thread_map(lambda rows: _Piece(self.columns, self.acquisition.take(rows)), parts)
+        return thread_map(lambda rows: _Chunk(self.columns, self.acquisition.take(rows)), parts)
 
     def __call__(self, parameters: np.ndarray) -> Linearised:
         values = np.exp(parameters[: self.columns.size])
 
-        def work(piece: _Piece) -> tuple[np.ndarray, sparse.csr_array]:
-            arrival = piece.arrival(values, np, lambda held: held)
-            return arrival.time, scale_columns(piece.jacobian(arrival), values)
+        def work(chunk: _Chunk) -> tuple[np.ndarray, sparse.csr_array]:
+            arrival = chunk.arrival(values, np, lambda array: array)
+            return arrival.time, scale_columns(chunk.jacobian(arrival), values)
 
-        times, blocks = zip(*thread_map(work, self._pieces), strict=True)
+        times, blocks = zip(*thread_map(work, self._chunks), strict=True)
         return Linearised(np.concatenate(times), sparse.vstack(blocks, format="csr"))
 
     def times(self, parameters: np.ndarray) -> np.ndarray:
         """The times alone."""
-        found = [piece.arrival(np.exp(parameters), np, lambda held: held) for piece in self._pieces]
-        return np.concatenate([arrival.time for arrival in found])
+        arrivals = [
+            chunk.arrival(np.exp(parameters), np, lambda array: array) for chunk in self._chunks
+        ]
+        return np.concatenate([arrival.time for arrival in arrivals])
 
     def torch_times(self, parameters: Any) -> Any:
         """The times in plain torch operations, which autograd differentiates to any order."""
         import torch
 
-        def as_tensor(held: Any) -> Any:
-            if not sparse.issparse(held):
-                return torch.from_numpy(held).to(parameters)
-            entries = held.tocoo()
+        def as_tensor(array: Any) -> Any:
+            if not sparse.issparse(array):
+                return torch.from_numpy(array).to(parameters)
+            entries = array.tocoo()
             index = torch.from_numpy(np.array(entries.coords, np.int64))
-            matrix = torch.sparse_coo_tensor(index, entries.data, held.shape, check_invariants=True)
+            matrix = torch.sparse_coo_tensor(
+                index, entries.data, array.shape, check_invariants=True
+            )
             return matrix.to(parameters)
 
-        return torch.cat([p.arrival(parameters.exp(), torch, as_tensor).time for p in self._pieces])
+        return torch.cat([p.arrival(parameters.exp(), torch, as_tensor).time for p in self._chunks])
 
     def take(self, rows: np.ndarray) -> HeadWaves:
-        """The operator for some of the picks."""
+        """The operator for a subset of the picks."""
         return HeadWaves(self.columns, self.acquisition.take(rows))
 
 
-class _Piece:
+class _Chunk:
     """Some picks, and the matrices that read the layers under them."""
 
     def __init__(self, columns: LayerColumns, acquisition: Acquisition) -> None:
         self.columns = columns
         ends = acquisition.sources, acquisition.receivers
-        level = [points[:, :-1] for points in ends]
-        self.distance = np.linalg.norm(level[1] - level[0], axis=1)
+        horizontal = [points[:, :-1] for points in ends]
+        self.distance = np.linalg.norm(horizontal[1] - horizontal[0], axis=1)
         self.heights = [points[:, -1].copy() for points in ends]
         self.ground = [
-            acquisition.ground(at[:, :-1])[index]
-            for at, index in (acquisition.shots, acquisition.geophones)
+            acquisition.ground(positions[:, :-1])[index]
+            for positions, index in (acquisition.shots, acquisition.geophones)
         ]
-        self.fine = [columns.fine.at(at) for at in level]
-        self.coarse = [columns.coarse.at(at) for at in level]
-        self.between = columns.coarse.mean_between(*level)
+        self.fine = [columns.fine.at(positions) for positions in horizontal]
+        self.coarse = [columns.coarse.at(positions) for positions in horizontal]
+        self.between = columns.coarse.mean_between(*horizontal)
 
-    def arrival(self, values: Any, xp: Any, native: Callable[[Any], Any]) -> Arrival:
-        """For thicknesses and slownesses; ``native`` brings an array or matrix into ``xp``."""
+    def arrival(self, values: Any, xp: Any, convert: Callable[[Any], Any]) -> Arrival:
+        """For thicknesses and slownesses; ``convert`` brings an array or matrix into ``xp``."""
         thickness, slowness = self.columns.split(values)
         depths = thickness.cumsum(0).T
         section = LayerSection(
-            native(self.distance),
-            [native(heights) for heights in self.heights],
+            convert(self.distance),
+            [convert(heights) for heights in self.heights],
             [
-                list(native(g) - (native(m) @ depths).T)
+                list(convert(g) - (convert(m) @ depths).T)
                 for g, m in zip(self.ground, self.fine, strict=True)
             ],
-            [list((native(matrix) @ slowness.T).T) for matrix in self.coarse],
-            list((native(self.between) @ slowness.T).T),
+            [list((convert(matrix) @ slowness.T).T) for matrix in self.coarse],
+            list((convert(self.between) @ slowness.T).T),
         )
         return first_arrival(section, xp)
 
@@ -102,21 +106,27 @@ class _Piece:
         """The derivatives by thickness and slowness, not yet by their logarithms."""
         count, zero = self.columns.n_layers, 0 * self.distance
 
-        def by(*key: Any) -> np.ndarray:
+        def derivative(*key: Any) -> np.ndarray:
             return arrival.derivatives.get(key, zero)
 
         blocks = []
         for k in range(count - 1):
             # A thicker layer lowers its own base and every one below.
-            lowered = [-sum(by("bases", end, j) for j in range(k, count - 1)) for end in (0, 1)]
-            blocks.append(_combined(self.fine, lowered))
+            lowered = [
+                -sum(derivative("bases", end, j) for j in range(k, count - 1)) for end in (0, 1)
+            ]
+            blocks.append(_weighted_sum(self.fine, lowered))
         for k in range(count):
-            factors = [by("slowness", 0, k), by("slowness", 1, k), by("between", 0, k)]
-            blocks.append(_combined([*self.coarse, self.between], factors))
+            factors = [
+                derivative("slowness", 0, k),
+                derivative("slowness", 1, k),
+                derivative("between", 0, k),
+            ]
+            blocks.append(_weighted_sum([*self.coarse, self.between], factors))
         return sparse.hstack(blocks, format="csr")
 
 
-def _combined(matrices: list[sparse.csr_array], factors: list[Any]) -> sparse.csr_array:
+def _weighted_sum(matrices: list[sparse.csr_array], factors: list[Any]) -> sparse.csr_array:
     """The sum of the matrices with their rows scaled. Rows scaled by zero are left empty."""
     parts = [
         sparse.diags_array(factor.astype(np.float32), format="csr") @ matrix

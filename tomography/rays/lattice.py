@@ -9,7 +9,7 @@ import numpy as np
 from tomography.eikonal.fields import time_fields
 from tomography.geometry.mesh import Mesh
 
-# The top velocity carries on this many cells into the air, so that a station always has rock at
+# The surface velocity extends this many cells into the air, so that a station always has rock at
 # the corners of its cell.
 _CELLS_ABOVE = 1.5
 
@@ -22,17 +22,17 @@ class Lattice:
 
     def __init__(self, mesh: Mesh, spacing: float) -> None:
         self.mesh, self.spacing = mesh, spacing
-        level = [np.arange(axis[0], axis[-1] + 0.999 * spacing, spacing) for axis in mesh.level]
-        self.columns = columns = np.stack(np.meshgrid(*level), axis=-1)
+        axes = [np.arange(axis[0], axis[-1] + 0.999 * spacing, spacing) for axis in mesh.level]
+        self.columns = columns = np.stack(np.meshgrid(*axes), axis=-1)
         self.surface = mesh.ground(columns)
         top = self.surface.max() + spacing
         z = np.arange(top, self.surface.min() - mesh.depths[-1] - 2 * spacing, -spacing)
-        self.corner = np.array([*(axis[0] for axis in level), top])
-        depth = self.surface - z.reshape(-1, *[1] * len(level))
+        self.corner = np.array([*(axis[0] for axis in axes), top])
+        depth = self.surface - z.reshape(-1, *[1] * len(axes))
         above = _CELLS_ABOVE + _half_rise(self.surface) / spacing
         self.solid = (depth >= -above * spacing) & (depth <= mesh.depths[-1] + 2 * spacing)
-        places = np.broadcast_to(columns, (*depth.shape, len(level)))[self.solid]
-        self.from_mesh = mesh.interpolation(places, depth[self.solid])
+        horizontal = np.broadcast_to(columns, (*depth.shape, len(axes)))[self.solid]
+        self.from_mesh = mesh.interpolation(horizontal, depth[self.solid])
 
     def cells(self, points: np.ndarray) -> np.ndarray:
         """Local positions as fractional node numbers along each array axis."""
@@ -73,9 +73,9 @@ class Lattice:
         shape = self.solid.shape
         steps = np.indices((2,) * len(shape)).reshape(len(shape), -1).T
         low = np.minimum(cells.astype(int), np.array(shape) - 2)
-        inside = (cells - low)[:, None]
+        fraction = (cells - low)[:, None]
         nodes = np.ravel_multi_index(tuple(np.moveaxis(low[:, None] + steps, -1, 0)), shape)
-        weights = np.where(steps, inside, 1 - inside).prod(axis=-1) + 1e-9
+        weights = np.where(steps, fraction, 1 - fraction).prod(axis=-1) + 1e-9
         weights = weights * self.solid.flat[nodes]
         return nodes, weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-30)
 

@@ -1,4 +1,4 @@
-"""The path matrix of a layout: how far each ray runs at each node of a mesh."""
+"""The path matrix of an acquisition: how far each ray runs at each node of a mesh."""
 
 from __future__ import annotations
 
@@ -15,12 +15,12 @@ from tomography.utils.arrays import group_indices
 from tomography.utils.threads import thread_map
 
 _Rows = tuple[np.ndarray, np.ndarray, np.ndarray]
-# Some starts, and the stops of each.
+# The start points of a block of time fields, and the end points of the rays from each.
 _Ends = tuple[np.ndarray, list[np.ndarray]]
 
 
 class Rays:
-    """Thin rays between the pairs of a layout, solved from whichever end has fewer stations.
+    """Thin rays between the pairs of an acquisition, solved from whichever end has fewer stations.
 
     Notes
     -----
@@ -32,31 +32,38 @@ class Rays:
     def __init__(self, lattice: Lattice, acquisition: Acquisition) -> None:
         self.lattice, self.acquisition = lattice, acquisition
         swapped = len(acquisition.geophones[0]) < len(acquisition.shots[0])
-        starts, owner = acquisition.geophones if swapped else acquisition.shots
+        starts, start_index = acquisition.geophones if swapped else acquisition.shots
         self.starts = lattice.cells(starts)
         self.stops = lattice.cells(acquisition.sources if swapped else acquisition.receivers)
-        self.picks = group_indices(owner)
+        self.picks = group_indices(start_index)
         self.blocks = near_together(self.starts, lanes_for(len(starts), np.dtype(np.float32)))
 
     def paths(self, slowness: np.ndarray | None) -> sparse.csr_array:
         """Lengths in metres, ``[pick, node]``, for the mesh's slowness; straight rays for None."""
         grid = None if slowness is None else self.lattice.filled(slowness)
-        pieces = [self._ends(block) for block in self.blocks]
-        found = list(self.acquisition.mapper(partial(_traced, self.lattice, grid), pieces))
+        block_ends = [self._ends(block) for block in self.blocks]
+        traced = list(
+            self.acquisition.mapper(partial(_trace_block, self.lattice, grid), block_ends)
+        )
         counts = np.zeros(len(self.acquisition), np.int64)
-        for block, rows in zip(self.blocks, found, strict=True):
-            for start, (own, _, _) in zip(block, rows, strict=True):
-                counts[self.picks[start]] = own
+        for block, rows in zip(self.blocks, traced, strict=True):
+            for start, (ray_counts, _, _) in zip(block, rows, strict=True):
+                counts[self.picks[start]] = ray_counts
         starts = np.append(0, np.cumsum(counts))
         nodes, lengths = np.empty(starts[-1], np.int32), np.empty(starts[-1], np.float32)
         for block in self.blocks[::-1]:
-            for start, (own, where, values) in zip(block, found.pop(), strict=True):
+            for start, (ray_counts, ray_nodes, values) in zip(block, traced.pop(), strict=True):
                 first = starts[self.picks[start]]
                 if (np.diff(self.picks[start]) == 1).all():
-                    place: slice | np.ndarray = slice(first[0], first[0] + len(where))
+                    destination: slice | np.ndarray = slice(first[0], first[0] + len(ray_nodes))
                 else:
-                    place = np.repeat(first - np.cumsum(own) + own, own) + np.arange(len(where))
-                nodes[place], lengths[place] = where, values * np.float32(self.lattice.spacing)
+                    destination = np.repeat(
+                        first - np.cumsum(ray_counts) + ray_counts, ray_counts
+                    ) + np.arange(len(ray_nodes))
+                nodes[destination], lengths[destination] = (
+                    ray_nodes,
+                    values * np.float32(self.lattice.spacing),
+                )
         shape = len(counts), self.lattice.mesh.size
         return sparse.csr_array((lengths, nodes, starts.astype(np.int32)), shape)
 
@@ -67,31 +74,31 @@ class Rays:
         per_cell = slowness.ravel() * self.lattice.spacing
 
         def sum_block(block: np.ndarray) -> None:
-            rows = _traced(self.lattice, grid, self._ends(block))
-            for start, (own, nodes, lengths) in zip(block, rows, strict=True):
-                running = np.append(0.0, np.cumsum(lengths * per_cell[nodes]))
-                times[self.picks[start]] = np.diff(running[np.append(0, np.cumsum(own))])
+            rows = _trace_block(self.lattice, grid, self._ends(block))
+            for start, (ray_counts, nodes, lengths) in zip(block, rows, strict=True):
+                cumulative = np.append(0.0, np.cumsum(lengths * per_cell[nodes]))
+                times[self.picks[start]] = np.diff(cumulative[np.append(0, np.cumsum(ray_counts))])
 
         thread_map(sum_block, self.blocks)
         return times
 
     def ray_paths(self, slowness: np.ndarray) -> list[np.ndarray]:
         """Local points along each ray, to be drawn. They come in no particular order."""
-        lattice, found = self.lattice, []
+        lattice, paths = self.lattice, []
         grid = lattice.filled(slowness)
         for block in self.blocks:
             for start, times in zip(block, lattice.fields(grid, self.starts[block]), strict=True):
                 field = downhill(times.reshape(len(times), -1, times.shape[-1]))
                 for stop in in_3d(self.stops[self.picks[start]]):
                     cells = descend(field, in_3d(self.starts[[start]])[0], stop)
-                    found.append(lattice.points(cells if times.ndim == 3 else cells[:, ::2]))
-        return found
+                    paths.append(lattice.points(cells if times.ndim == 3 else cells[:, ::2]))
+        return paths
 
     def _ends(self, block: np.ndarray) -> _Ends:
         return self.starts[block], [self.stops[self.picks[start]] for start in block]
 
 
-def _traced(lattice: Lattice, grid: np.ndarray | None, ends: _Ends) -> list[_Rows]:
+def _trace_block(lattice: Lattice, grid: np.ndarray | None, ends: _Ends) -> list[_Rows]:
     mesh, (starts, stops) = lattice.mesh, ends
     surface = np.atleast_2d(lattice.corner[-1] - lattice.surface) / lattice.spacing
     per_cell = [lattice.spacing / (axis[1] - axis[0]) for axis in mesh.level]
@@ -103,23 +110,23 @@ def _traced(lattice: Lattice, grid: np.ndarray | None, ends: _Ends) -> list[_Row
     )
     times = None if grid is None else lattice.fields(grid, starts)
     rows = []
-    for lane, (source, own) in enumerate(zip(in_3d(starts), stops, strict=True)):
+    for lane, (source, receivers) in enumerate(zip(in_3d(starts), stops, strict=True)):
         field = np.zeros((1, 1, 1, 3), np.float32)
         if times is not None:
             field = downhill(times[lane].reshape(-1, *surface.shape))
-        rows.append(trace(field, source, in_3d(own), *geometry, times is None))
+        rows.append(trace(field, source, in_3d(receivers), *geometry, times is None))
     return rows
 
 
 def in_3d(cells: np.ndarray) -> np.ndarray:
-    """Cells of a line with a y of 0 put in."""
+    """Cells as 3-D coordinates. Those of a line get a y of 0."""
     return np.ascontiguousarray(np.insert(cells, 1, 0.0, axis=1) if cells.shape[1] == 2 else cells)
 
 
 def scale_columns(paths: sparse.csr_array, by_column: np.ndarray) -> sparse.csr_array:
-    """Multiply each column of a matrix in place, a piece at a time to spare memory."""
+    """Multiply each column of a matrix in place, a chunk at a time to spare memory."""
     factors = by_column.astype(paths.dtype).ravel()
     for first in range(0, paths.nnz, 1 << 20):
-        piece = slice(first, first + (1 << 20))
-        paths.data[piece] *= factors[paths.indices[piece]]
+        chunk = slice(first, first + (1 << 20))
+        paths.data[chunk] *= factors[paths.indices[chunk]]
     return paths

@@ -25,13 +25,13 @@ class LayerSection:
     Attributes
     ----------
     distance : Any
-        Horizontal, between the ends.
+        The horizontal distance between the ends.
     heights : list[Any]
         The elevation of each end.
     bases : list[list[Any]]
         Under each end, the elevation of every layer's base but the last.
     slowness : list[list[Any]]
-        Of every layer, near each end.
+        The slowness of every layer, near each end.
     between : list[Any]
         The mean slowness of every layer between the ends.
     """
@@ -85,24 +85,27 @@ def _direct(section: LayerSection, xp: Any) -> Arrival:
     for k in range(len(section.between) - 1):
         under = [section.bases[end][k] - heights[end] for end in (0, 1)]
         total = abs(under[0]) + abs(under[1]) + _TINY
-        share = (under[0].clip(0) + under[1].clip(0)) / total
+        fraction = (under[0].clip(0) + under[1].clip(0)) / total
         jump = length * (section.between[k + 1] - section.between[k])
-        wave.time = wave.time + share * jump
-        wave.add(("between", 0, k + 1), length * share)
-        wave.add(("between", 0, k), -length * share)
+        wave.time = wave.time + fraction * jump
+        wave.add(("between", 0, k + 1), length * fraction)
+        wave.add(("between", 0, k), -length * fraction)
         for end in (0, 1):
-            wave.add(("bases", end, k), jump * xp.where(under[end] > 0, 1 - share, share) / total)
+            wave.add(
+                ("bases", end, k), jump * xp.where(under[end] > 0, 1 - fraction, fraction) / total
+            )
     return wave
 
 
 def _head_wave(section: LayerSection, layer: int, xp: Any) -> Arrival:
     """The wave along the top of ``layer``."""
     span = section.distance + _TINY
-    wave, exists, feet = Arrival(0 * span, {}), span > 0, []
+    wave, exists, entry_points = Arrival(0 * span, {}), span > 0, []
     for end in (0, 1):
-        # Seen from this end, x runs towards the other. The ray is followed up, and then laid down.
-        own, other = section.bases[end], section.bases[1 - end]
-        slopes = [(other[k] - own[k]) / span for k in range(layer)]
+        # Seen from this end, x runs towards the other. Snell's law gives the slowness vectors from
+        # the refractor upwards, and the ray is then traced down from the station.
+        bases, far_bases = section.bases[end], section.bases[1 - end]
+        slopes = [(far_bases[k] - bases[k]) / span for k in range(layer)]
         cosines = [1 / xp.sqrt(1 + slope**2) for slope in slopes]
         along = section.between[layer] * cosines[-1]
         vectors = [(along, along * slopes[-1])]
@@ -110,30 +113,33 @@ def _head_wave(section: LayerSection, layer: int, xp: Any) -> Arrival:
             cosine, sine = cosines[k], cosines[k] * slopes[k]
             tangent = vectors[0][0] * cosine + vectors[0][1] * sine
             slowness = section.slowness[end][k]
-            left = slowness**2 - tangent**2
-            exists = exists & (left > 1e-4 * slowness**2)
-            normal = xp.sqrt(xp.maximum(left, 1e-4 * slowness**2))
+            normal_squared = slowness**2 - tangent**2
+            exists = exists & (normal_squared > 1e-4 * slowness**2)
+            normal = xp.sqrt(xp.maximum(normal_squared, 1e-4 * slowness**2))
             vectors.insert(0, (tangent * cosine + normal * sine, tangent * sine - normal * cosine))
         x, z = 0 * span, section.heights[end]
         for k in range(layer):
             (px, pz), slowness = vectors[k], section.slowness[end][k]
-            closing = xp.maximum(slopes[k] * px - pz, 1e-3 * slowness)
-            gap = z - own[k] - slopes[k] * x
-            reach = gap.clip(0) / closing
+            approach_rate = xp.maximum(slopes[k] * px - pz, 1e-3 * slowness)
+            gap = z - bases[k] - slopes[k] * x
+            reach = gap.clip(0) / approach_rate
             x, z = x + reach * px, z + reach * pz
             wave.time = wave.time + reach * slowness**2
             wave.add(("slowness", end, k), reach * slowness)
             jump = (pz - vectors[k + 1][1]) * (gap > 0)
             wave.add(("bases", end, k), jump * (1 - x / span))
             wave.add(("bases", 1 - end, k), jump * x / span)
-        feet.append((x, z))
+        entry_points.append((x, z))
     # The slope here is as the second end sees it, which is the negative of the first's.
-    across, up = span - feet[0][0] - feet[1][0], feet[1][1] - feet[0][1]
+    across, up = (
+        span - entry_points[0][0] - entry_points[1][0],
+        entry_points[1][1] - entry_points[0][1],
+    )
     run = (across - up * slopes[-1]) * cosines[-1]
     # This is zero unless a shot is buried below the interface, whose tilt then changes the run.
-    turn = section.between[layer] * (up + across * slopes[-1]) * cosines[-1] ** 3 / span
-    wave.add(("bases", 0, layer - 1), -turn)
-    wave.add(("bases", 1, layer - 1), turn)
+    tilt_term = section.between[layer] * (up + across * slopes[-1]) * cosines[-1] ** 3 / span
+    wave.add(("bases", 0, layer - 1), -tilt_term)
+    wave.add(("bases", 1, layer - 1), tilt_term)
     wave.add(("between", 0, layer), run)
     wave.time = xp.where(exists & (run > 0), wave.time + run * section.between[layer], float("inf"))
     return wave

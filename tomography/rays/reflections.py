@@ -15,7 +15,7 @@ from tomography.utils.arrays import unique_rows
 
 # The lattice stays solid this many cells under the reflector, so that times can be read on it.
 _CELLS_BELOW = 2.0
-_STATIONS_AT_ONCE = 32
+_STATIONS_PER_BLOCK = 32
 
 
 class Reflections:
@@ -28,7 +28,7 @@ class Reflections:
     legs
         The rays from every source to those points, and then from every receiver.
     by_elevation
-        ``[pick, column]``: the derivatives of the times by the reflector's.
+        ``[pick, column]``: the derivatives of the times with respect to the reflector's elevation.
 
     Notes
     -----
@@ -44,13 +44,13 @@ class Reflections:
         slowness: np.ndarray,
         elevation: np.ndarray,
     ) -> None:
-        mesh, level = lattice.mesh, lattice.columns.reshape(lattice.surface.size, -1)
-        to_points = mesh.across(level)
-        points = np.column_stack([level, to_points @ elevation.ravel()])
+        mesh, horizontal = lattice.mesh, lattice.columns.reshape(lattice.surface.size, -1)
+        to_points = mesh.across(horizontal)
+        points = np.column_stack([horizontal, to_points @ elevation.ravel()])
         lattice = lattice.above(points[:, -1] - _CELLS_BELOW * lattice.spacing)
         ends = np.vstack([acquisition.sources, acquisition.receivers])
         stations, index = unique_rows(ends)
-        times, slopes = _on_surface(lattice, slowness, stations, points)
+        times, slopes = _times_on_reflector(lattice, slowness, stations, points)
 
         pairs, best = index.reshape(2, -1), np.empty(len(acquisition), int)
         for rows in np.array_split(np.arange(len(best)), 1 + len(best) * len(points) // 2**22):
@@ -63,16 +63,16 @@ class Reflections:
         self.by_elevation = sparse.csr_array(to_points[best] * rate[:, None])
 
 
-def _on_surface(
+def _times_on_reflector(
     lattice: Lattice, slowness: np.ndarray, stations: np.ndarray, points: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Times ``[station, point]``, and what they gain for each metre that a point rises."""
     grid, cells = lattice.filled(slowness), lattice.cells(stations)
     half = 0.5 * lattice.spacing * np.eye(points.shape[1])[-1]
-    nodes, shares = lattice.corners(lattice.cells(np.vstack([points + half, points - half])))
-    found = np.empty((len(stations), 2 * len(points)), np.float32)
-    for block in near_together(cells, _STATIONS_AT_ONCE):
+    nodes, weights = lattice.corners(lattice.cells(np.vstack([points + half, points - half])))
+    times = np.empty((len(stations), 2 * len(points)), np.float32)
+    for block in near_together(cells, _STATIONS_PER_BLOCK):
         fields = lattice.fields(grid, cells[block]).reshape(len(block), -1)
-        found[block] = (np.nan_to_num(fields[:, nodes], posinf=1e6) * shares).sum(axis=2)
-    above, below = np.split(found, 2, axis=1)
+        times[block] = (np.nan_to_num(fields[:, nodes], posinf=1e6) * weights).sum(axis=2)
+    above, below = np.split(times, 2, axis=1)
     return 0.5 * (above + below), (above - below) / lattice.spacing

@@ -14,20 +14,20 @@ MARGIN = 4
 
 
 class Spline(NamedTuple):
-    """Rows of knots hang from a ground that is itself a spline.
+    """A spline whose rows of knots follow the topography, which is itself a spline.
 
     Attributes
     ----------
     values : numpy.ndarray
         The coefficients of log slowness, ``[row, column]``.
     ground : numpy.ndarray
-        Those of the ground's z, one for each column.
+        The coefficients of the ground's z, one for each column.
     x : float
-        Of the column numbered `MARGIN`.
+        The x of the column numbered `MARGIN`.
     width : float
-        Between columns, in metres.
+        The distance between columns, in metres.
     height : float
-        Between rows at the ground.
+        The distance between rows at the ground.
     growth : float
         What the height gains for each metre of depth.
     """
@@ -48,7 +48,7 @@ class Spline(NamedTuple):
         return cls(values, np.zeros(values.shape[1]), 0.0, float(spacing), float(spacing), 0.0)
 
     def depths(self) -> np.ndarray:
-        """Of each row of knots."""
+        """The depth of each row of knots."""
         rows = np.arange(len(self.values)) - float(MARGIN)
         below = np.expm1(self.growth * rows) / self.growth if self.growth else rows
         return self.height * np.where(rows > 0, below, rows)
@@ -65,12 +65,12 @@ class Spline(NamedTuple):
 
 
 @inlined
-def _cubic(place: float, count: int) -> Any:
+def _cubic_weights(position: float, count: int) -> Any:
     """The first of four knots, and their weights in a value and in its two derivatives."""
-    inside = 1.0 if 1 <= place <= count - 2 else 0.0
-    place = min(place, count - 2.000001) if place > 1 else 1.0
-    first = int(place)
-    t = place - first
+    inside = 1.0 if 1 <= position <= count - 2 else 0.0
+    position = min(position, count - 2.000001) if position > 1 else 1.0
+    first = int(position)
+    t = position - first
     r, h = 1 - t, 0.5 * inside
     return (
         first - 1,
@@ -89,21 +89,21 @@ def _dot(weights: Any, values: np.ndarray, at: int) -> float:
 
 @inlined
 def locate(s: Spline, x: float, z: float) -> Any:
-    """`_cubic` across and down; the rows' local height; and the ground's slope and curvature."""
-    across = _cubic((x - s.x) / s.width + MARGIN, s.values.shape[1])
+    """`_cubic_weights` across and down; the row height; the ground's slope and curvature."""
+    across = _cubic_weights((x - s.x) / s.width + MARGIN, s.values.shape[1])
     depth = z - _dot(across[1], s.ground, across[0])
     row, height = depth / s.height, s.height
     if s.growth > 0 and depth > 0:
         row, height = np.log1p(s.growth * row) / s.growth, height + s.growth * depth
     slope = _dot(across[2], s.ground, across[0]) / s.width
-    bend = _dot(across[3], s.ground, across[0]) / s.width**2
-    return across, _cubic(row + MARGIN, s.values.shape[0]), height, slope, bend
+    curvature = _dot(across[3], s.ground, across[0]) / s.width**2
+    return across, _cubic_weights(row + MARGIN, s.values.shape[0]), height, slope, curvature
 
 
 @compiled
 def sample(s: Spline, x: float, z: float) -> Any:
     """The velocity; log slowness's derivatives by x, z, xx, xz and zz; and the rows' height."""
-    (column, a, a1, a2), (row, b, b1, b2), height, slope, bend = locate(s, x, z)
+    (column, a, a1, a2), (row, b, b1, b2), height, slope, curvature = locate(s, x, z)
     g = gu = gw = guu = guw = gww = 0.0
     flat, count = s.values.reshape(-1), s.values.shape[1]
     for k in range(4):
@@ -113,7 +113,7 @@ def sample(s: Spline, x: float, z: float) -> Any:
         gu, guw, guu = gu + b[k] * tilt, guw + b1[k] * tilt, guu + b[k] * _dot(a2, flat, at)
     gz, gzz = gw / height, (gww - (s.growth * gw if height > s.height else 0.0)) / height**2
     mixed = guw / (s.width * height)
-    gxx = guu / s.width**2 - 2 * slope * mixed + slope * slope * gzz - bend * gz
+    gxx = guu / s.width**2 - 2 * slope * mixed + slope * slope * gzz - curvature * gz
     return np.exp(-g), gu / s.width - slope * gz, gz, gxx, mixed - slope * gzz, gzz, height
 
 

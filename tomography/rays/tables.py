@@ -73,15 +73,15 @@ def table(
     >>> round(float(table.times[0, 0, 6, 8]), 4)  # 100 m at 2,000 m/s
     0.05
     """
-    grid, places = np.asarray(slowness, np.float32), np.atleast_2d(np.asarray(sources, float))
+    grid, positions = np.asarray(slowness, np.float32), np.atleast_2d(np.asarray(sources, float))
     if method not in METHODS:
         raise DataError(f"the method must be one of {', '.join(METHODS)}, not {method!r}")
     if grid.ndim not in (2, 3)[: 1 + (method == "eikonal")] or min(grid.shape) < 2:
         raise DataError("rays need a 2-D grid, and the eikonal solver a 2-D or 3-D one")
     if not ((grid > 0).all() and np.isfinite(grid).any() and 0 < spacing < np.inf):
         raise DataError("the slowness and the spacing must be positive")
-    cells, last = places / spacing, np.array(grid.shape) - 1
-    if places.shape[1:] != (grid.ndim,) or not ((cells > -1e-6) & (cells < last + 1e-6)).all():
+    cells, last = positions / spacing, np.array(grid.shape) - 1
+    if positions.shape[1:] != (grid.ndim,) or not ((cells > -1e-6) & (cells < last + 1e-6)).all():
         raise DataError("each source needs a position along every axis, within the grid")
     if arrivals < 1 or (method == "eikonal" and arrivals > 1) or (rays is not None and rays < 8):
         raise DataError("rays give one or more arrivals from 8 or more rays; eikonal gives one")
@@ -90,29 +90,29 @@ def table(
 
     spline, solid = Spline.through(grid, spacing), np.isfinite(grid)
     open_ = ndimage.binary_dilation(np.pad(solid, MARGIN), np.ones((3, 3)), iterations=2)
-    found = np.full((len(places), 2, arrivals, *grid.shape), np.inf, np.float32)
+    tables = np.full((len(positions), 2, arrivals, *grid.shape), np.inf, np.float32)
     step = float(spacing * min(2 * grid.min(), np.median(grid[solid])))
 
     def fill(number: int) -> None:
-        source, count = tuple(places[number, ::-1].tolist()), rays or _RAYS[method]
+        source, count = tuple(positions[number, ::-1].tolist()), rays or _RAYS[method]
         if method == "paraxial":
-            paraxial(spline, open_, found[number], source, count, step)
+            paraxial(spline, open_, tables[number], source, count, step)
         else:
-            front(spline, open_, found[number], source, count, step, method == "wavefront")
+            front(spline, open_, tables[number], source, count, step, method == "wavefront")
 
-    thread_map(fill, range(len(places)))
-    found[np.isinf(found) | ~solid] = np.nan
-    return Table(found[:, 0], found[:, 1])
+    thread_map(fill, range(len(positions)))
+    tables[np.isinf(tables) | ~solid] = np.nan
+    return Table(tables[:, 0], tables[:, 1])
 
 
 def _first_arrivals(grid: np.ndarray, spacing: float, cells: np.ndarray) -> np.ndarray:
     solid = np.isfinite(grid)
-    total, share = (
-        ndimage.map_coordinates(own, cells.T, float, order=1)
-        for own in (np.where(solid, grid, 0), solid.astype(np.float32))
+    total, solid_weight = (
+        ndimage.map_coordinates(values, cells.T, float, order=1)
+        for values in (np.where(solid, grid, 0), solid.astype(np.float32))
     )
-    if not share.all():
+    if not solid_weight.all():
         raise DataError("a source is in the air")
-    times = time_fields(grid, spacing, cells, total / share)
+    times = time_fields(grid, spacing, cells, total / solid_weight)
     times[np.isinf(times) | ~solid] = np.nan
     return times

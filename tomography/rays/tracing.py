@@ -29,18 +29,18 @@ def downhill(times: np.ndarray) -> np.ndarray:
     """Minus the gradient at each node, shaped ``[*times.shape, 3]``; zero in the air."""
     n0, n1, n2 = times.shape
     out = np.zeros((n0, n1, n2, 3), np.float32)
-    off = np.float32(np.inf)
+    outside = np.float32(np.inf)
     for i in range(n0):
         for j in range(n1):
             for k in range(n2):
                 here = times[i, j, k]
                 if here < np.inf:
-                    above = times[i - 1, j, k] if i > 0 else off
-                    below = times[i + 1, j, k] if i < n0 - 1 else off
-                    front = times[i, j - 1, k] if j > 0 else off
-                    back = times[i, j + 1, k] if j < n1 - 1 else off
-                    left = times[i, j, k - 1] if k > 0 else off
-                    right = times[i, j, k + 1] if k < n2 - 1 else off
+                    above = times[i - 1, j, k] if i > 0 else outside
+                    below = times[i + 1, j, k] if i < n0 - 1 else outside
+                    front = times[i, j - 1, k] if j > 0 else outside
+                    back = times[i, j + 1, k] if j < n1 - 1 else outside
+                    left = times[i, j, k - 1] if k > 0 else outside
+                    right = times[i, j, k + 1] if k < n2 - 1 else outside
                     out[i, j, k, 0] = -_slope(above, here, below)
                     out[i, j, k, 1] = -_slope(front, here, back)
                     out[i, j, k, 2] = -_slope(left, here, right)
@@ -116,43 +116,43 @@ def trace(
     field : numpy.ndarray
         From `downhill`. It is not read if the rays are ``straight``.
     surface : numpy.ndarray
-        The ground's place on the down axis, ``[y, x]``.
+        The ground's position on the down axis, ``[y, x]``.
     depths : numpy.ndarray
-        Of the mesh's rows below the ground.
+        The depths of the mesh's rows below the ground.
     columns : tuple[int, int]
-        How many the mesh has along y and x. The first is at the lattice's corner.
+        How many columns the mesh has along y and x. The first is at the lattice's corner.
     """
     ny, nx = columns
     lengths = np.zeros(len(depths) * ny * nx, np.float32)
     counts = np.zeros(len(receivers), np.int32)
     nodes, values = np.empty(2 * len(lengths), np.int32), np.empty(2 * len(lengths), np.float32)
     used = 0
-    longest = min(1.5, 0.7 / columns_per_cell[1])
+    max_step = min(1.5, 0.7 / columns_per_cell[1])
     for ray in range(len(receivers)):
         if used + len(lengths) > len(nodes):
             nodes, values = np.concatenate((nodes, nodes)), np.concatenate((values, values))
         first, row = used, 0
         z, y, x = receivers[ray]
         dz = dy = dx = step = 0.0
-        # A ray that wanders this far is lost in a ripple of the field, and goes straight home.
-        allowed = 5 * np.sqrt(np.sum((source - receivers[ray]) ** 2)) + 10
+        # A ray this long is trapped in a ripple of the field, so it is sent straight to the source.
+        length_budget = 5 * np.sqrt(np.sum((source - receivers[ray]) ** 2)) + 10
         arrived = False
         while not arrived:
-            home = source[0] - z, source[1] - y, source[2] - x
-            left = np.sqrt(home[0] ** 2 + home[1] ** 2 + home[2] ** 2)
-            if left < 1e-6:
+            to_source = source[0] - z, source[1] - y, source[2] - x
+            remaining = np.sqrt(to_source[0] ** 2 + to_source[1] ** 2 + to_source[2] ** 2)
+            if remaining < 1e-6:
                 break
-            size = 0.0
-            if not straight and left > _NEAR and allowed > 0:
+            norm = 0.0
+            if not straight and remaining > _NEAR and length_budget > 0:
                 half = 0.5 * step
                 dz, dy, dx = _direction(field, z + half * dz, y + half * dy, x + half * dx)
-                size = np.sqrt(dz * dz + dy * dy + dx * dx)
-            if size == 0.0:
-                (dz, dy, dx), size = home, left
-            dz, dy, dx = dz / size, dy / size, dx / size
+                norm = np.sqrt(dz * dz + dy * dy + dx * dx)
+            if norm == 0.0:
+                (dz, dy, dx), norm = to_source, remaining
+            dz, dy, dx = dz / norm, dy / norm, dx / norm
             thickness = depths[row + 1] - depths[row]
-            step = min(longest, 0.5 * thickness / (abs(dz) + 0.15), 0.3 + 2 * step, left)
-            arrived, allowed = step >= left, allowed - step
+            step = min(max_step, 0.5 * thickness / (abs(dz) + 0.15), 0.3 + 2 * step, remaining)
+            arrived, length_budget = step >= remaining, length_budget - step
 
             mid_y, mid_x = y + 0.5 * step * dy, x + 0.5 * step * dx
             depth = z + 0.5 * step * dz - _height(surface, mid_y, mid_x)
@@ -165,10 +165,10 @@ def trace(
             k, w = cell_of(mid_x * columns_per_cell[1], nx)
             for b in range(min(ny, 2)):
                 for a in range(2):
-                    share = step * (v if b else 1 - v) * (u if a else 1 - u)
+                    weight = step * (v if b else 1 - v) * (u if a else 1 - u)
                     for c in range(2):
                         node = np.uint64(((row + a) * ny + np.int64(j) + b) * nx + np.int64(k) + c)
-                        part = np.float32(share * (w if c else 1 - w))
+                        part = np.float32(weight * (w if c else 1 - w))
                         if part > 0:
                             if lengths[node] == 0:
                                 nodes[used] = node

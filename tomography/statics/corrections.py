@@ -22,7 +22,7 @@ class Datum:
     Attributes
     ----------
     elevation : float, optional
-        Of a flat datum, in metres. By default, the ground's mean.
+        The elevation of a flat datum, in metres. By default, the ground's mean.
     floating : float, optional
         Use instead the ground, smoothed over this many metres.
     replacement_velocity : float, optional
@@ -54,11 +54,11 @@ class Statics:
     Attributes
     ----------
     thickness : numpy.ndarray
-        Of the weathering, from the ground to its base.
+        The thickness of the weathering, from the ground to its base.
     weathering : numpy.ndarray
-        Replaces the ground from the station to that base.
+        The static that replaces the ground from the station to that base.
     elevation : numpy.ndarray
-        Moves the station to the datum through the replacement velocity.
+        The static that moves the station to the datum through the replacement velocity.
     sigma : numpy.ndarray
         The standard deviation of their sum.
     level : numpy.ndarray
@@ -83,14 +83,16 @@ class Statics:
 def statics_at(model: GridModel, stations: np.ndarray, datum: Datum) -> Statics:
     """The statics of stations at map positions ``[n, 3]``, which may be buried."""
     mesh, local = model.mesh, model.frame.to_local(stations)
-    level, depth = local[:, :-1], np.maximum(mesh.ground.depth_of(local), 0)
-    base, below = model.weathering(datum.base_velocity)
-    velocity = datum.replacement_velocity or below
-    at_station = mesh.interpolation(level, depth)
+    horizontal, depth = local[:, :-1], np.maximum(mesh.ground.depth_of(local), 0)
+    base, subweathering_velocity = model.weathering(datum.base_velocity)
+    velocity = datum.replacement_velocity or subweathering_velocity
+    at_station = mesh.interpolation(horizontal, depth)
     thickness = at_station @ np.broadcast_to(base, mesh.shape).ravel()
-    at_base = mesh.interpolation(level, thickness)
-    vertical = mesh.down_to(1 / model.velocity).ravel()
-    weathering = (thickness - depth) / velocity - (at_base @ vertical - at_station @ vertical)
+    at_base = mesh.interpolation(horizontal, thickness)
+    vertical_time = mesh.down_to(1 / model.velocity).ravel()
+    weathering = (thickness - depth) / velocity - (
+        at_base @ vertical_time - at_station @ vertical_time
+    )
 
     ground = mesh.ground(mesh.columns)
     if datum.floating is not None:

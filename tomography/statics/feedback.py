@@ -10,20 +10,20 @@ from tomography.models.grid import GridModel
 from tomography.models.layered import LayeredModel
 from tomography.statics.corrections import Datum, statics_at
 
-# A column's weathering may grow or shrink by at most this share in one update.
-_LARGEST_CHANGE = 0.45
+# A column's weathering may grow or shrink by at most this fraction in one update.
+_MAX_STRETCH = 0.45
 
 
 def smooth_statics(
     places: np.ndarray, stations: np.ndarray, statics: np.ndarray, fold: np.ndarray, length: float
 ) -> np.ndarray:
     """``E`` at horizontal ``places``: the stations' statics averaged over about ``length``."""
-    found = []
-    for part in np.array_split(places, 1 + len(places) * len(stations) // 2**22):
-        exponent = 6 * ((part[:, None] - stations) ** 2).sum(axis=-1) / length**2
+    smoothed = []
+    for chunk in np.array_split(places, 1 + len(places) * len(stations) // 2**22):
+        exponent = 6 * ((chunk[:, None] - stations) ** 2).sum(axis=-1) / length**2
         weights = fold * np.exp(exponent.min(axis=1, keepdims=True) - exponent)
-        found.append(weights @ statics / weights.sum(axis=1))
-    return np.concatenate(found)
+        smoothed.append(weights @ statics / weights.sum(axis=1))
+    return np.concatenate(smoothed)
 
 
 def weighted_model(model: GridModel, change: np.ndarray, datum: Datum) -> GridModel:
@@ -32,22 +32,24 @@ def weighted_model(model: GridModel, change: np.ndarray, datum: Datum) -> GridMo
     Notes
     -----
     This is the thickness weight of Law 4-31 and 4-37. Picks err mostly at long offsets, so the
-    stretch grows with depth, which shares ``E`` out much as his 4-21 does. That is not linear,
-    so the amount is found by iteration. ``datum`` should fix its velocities.
+    stretch grows with depth, which distributes ``E`` much as Law 4-21 does. That is not linear,
+    so the stretch is found by iteration. ``datum`` should fix its velocities.
     """
     surface = model.positions[0].reshape(-1, 3)
     old = statics_at(model, surface, datum)
-    base, amount = np.maximum(old.thickness, 1e-6), np.zeros(len(surface))
+    base, stretch = np.maximum(old.thickness, 1e-6), np.zeros(len(surface))
     slope = (
-        statics_at(_stretched(model, base, amount + 0.1), surface, datum).total - old.total
+        statics_at(_stretch_model(model, base, stretch + 0.1), surface, datum).total - old.total
     ) / 0.1
     slope = np.minimum(slope, -1e-9)
     for _ in range(8):
-        missing = (
-            old.total + change - statics_at(_stretched(model, base, amount), surface, datum).total
+        residuals = (
+            old.total
+            + change
+            - statics_at(_stretch_model(model, base, stretch), surface, datum).total
         )
-        amount = np.clip(amount + missing / slope, -_LARGEST_CHANGE, 2 * _LARGEST_CHANGE)
-    return _stretched(model, base, amount)
+        stretch = np.clip(stretch + residuals / slope, -_MAX_STRETCH, 2 * _MAX_STRETCH)
+    return _stretch_model(model, base, stretch)
 
 
 def has_zero_weight(
@@ -57,20 +59,23 @@ def has_zero_weight(
     return (np.abs(change) >= least_change) & (np.abs(misfit) > limit * np.std(misfit))
 
 
-def _stretched(model: GridModel, base: np.ndarray, amount: np.ndarray) -> GridModel:
-    """Each column's base moved down by the share ``amount``, and all below with it."""
+def _stretch_model(model: GridModel, base: np.ndarray, stretch: np.ndarray) -> GridModel:
+    """Each column's base moved down by the fraction ``stretch``, and all below with it."""
     depths, shape = model.mesh.depths, model.mesh.shape
 
-    def moved(depth: np.ndarray) -> np.ndarray:
-        return depth + amount * base * np.minimum(depth / base, 1) ** 2
+    def stretch_depth(depth: np.ndarray) -> np.ndarray:
+        return depth + stretch * base * np.minimum(depth / base, 1) ** 2
 
     columns = zip(
-        moved(depths[:, None]).T, (1 / model.velocity).reshape(len(depths), -1).T, strict=True
+        stretch_depth(depths[:, None]).T,
+        (1 / model.velocity).reshape(len(depths), -1).T,
+        strict=True,
     )
     slowness = np.array([np.interp(depths, new, values) for new, values in columns])
     model = replace(model, velocity=1 / slowness.T.reshape(shape))
     if isinstance(model, LayeredModel):
         return replace(
-            model, bases=moved(model.bases.reshape(-1, len(base))).reshape(model.bases.shape)
+            model,
+            bases=stretch_depth(model.bases.reshape(-1, len(base))).reshape(model.bases.shape),
         )
     return model

@@ -33,13 +33,13 @@ def median_spacing(points: np.ndarray) -> float:
 
 
 def robust_std(values: np.ndarray) -> float:
-    """The standard deviation about zero, read from the median size; 0 for no values."""
+    """The standard deviation about zero, from the median absolute value; 0 for no values."""
     values = values[np.isfinite(values)]
     return 1.4826 * float(np.median(np.abs(values))) if len(values) else 0.0
 
 
 def argmin_with_margin(errors: Sequence[float], margin: float) -> int:
-    """Which is least, where a later one must beat the best so far by the share ``margin``."""
+    """The index of the least error. A later one must beat the best by the fraction ``margin``."""
     best = 0
     for number, error in enumerate(errors):
         if error < (1 - margin) * errors[best]:

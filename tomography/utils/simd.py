@@ -38,7 +38,7 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(element, kind.count))
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -> Any:
+def _broadcast(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -> Any:
     if isinstance(kind, Lanes):
         return value
     blank = ir.Constant(context.get_value_type(lanes), None)
@@ -82,14 +82,14 @@ def _binary(instruction: Callable[[Any, Any, Any], Any], truth: bool = False) ->
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             pairs = zip(args, signature.args, strict=True)
-            return instruction(builder, *(_spread(context, builder, *p, lanes) for p in pairs))
+            return instruction(builder, *(_broadcast(context, builder, *p, lanes) for p in pairs))
 
         return (Lanes(types.boolean, lanes.count) if truth else lanes)(left, right), emit
 
     return operation
 
 
-def _define(symbols: tuple[Any, ...], operation: Any) -> None:
+def _overload_operators(symbols: tuple[Any, ...], operation: Any) -> None:
     def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares the two signatures
         if isinstance(left, Lanes) or isinstance(right, Lanes):
             return lambda left, right: operation(left, right)
@@ -101,12 +101,16 @@ def _define(symbols: tuple[Any, ...], operation: Any) -> None:
 
 minimum = _binary(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
 maximum = _binary(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
-_define((operator.add, operator.iadd), _binary(lambda b, x, y: b.fadd(x, y, flags=_FUSE)))
-_define((operator.sub, operator.isub), _binary(lambda b, x, y: b.fsub(x, y, flags=_FUSE)))
-_define((operator.mul,), _binary(lambda b, x, y: b.fmul(x, y, flags=_FUSE)))
-_define((operator.truediv,), _binary(lambda b, x, y: b.fdiv(x, y)))
-_define((operator.lt,), _binary(lambda b, x, y: b.fcmp_ordered("<", x, y), truth=True))
-_define((operator.gt,), _binary(lambda b, x, y: b.fcmp_ordered(">", x, y), truth=True))
+_overload_operators(
+    (operator.add, operator.iadd), _binary(lambda b, x, y: b.fadd(x, y, flags=_FUSE))
+)
+_overload_operators(
+    (operator.sub, operator.isub), _binary(lambda b, x, y: b.fsub(x, y, flags=_FUSE))
+)
+_overload_operators((operator.mul,), _binary(lambda b, x, y: b.fmul(x, y, flags=_FUSE)))
+_overload_operators((operator.truediv,), _binary(lambda b, x, y: b.fdiv(x, y)))
+_overload_operators((operator.lt,), _binary(lambda b, x, y: b.fcmp_ordered("<", x, y), truth=True))
+_overload_operators((operator.gt,), _binary(lambda b, x, y: b.fcmp_ordered(">", x, y), truth=True))
 
 
 @intrinsic
@@ -116,7 +120,7 @@ def where(_: Any, condition: Any, yes: Any, no: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pairs = zip(args[1:], signature.args[1:], strict=True)
-        return builder.select(args[0], *(_spread(context, builder, *p, lanes) for p in pairs))
+        return builder.select(args[0], *(_broadcast(context, builder, *p, lanes) for p in pairs))
 
     return lanes(condition, yes, no), emit
 

@@ -35,15 +35,15 @@ class Gridding:
         return thickness.cumsum(axis=0), (self._to_fine @ slowness.T).T
 
     def slowness(self, parameters: np.ndarray) -> np.ndarray:
-        """At each node."""
-        _, share, _, own, _ = self._parts(parameters)
-        return (share * own).sum(axis=0).ravel()
+        """The slowness at each node."""
+        _, fraction, _, layer_slowness, _ = self._layer_terms(parameters)
+        return (fraction * layer_slowness).sum(axis=0).ravel()
 
     def jacobian(self, parameters: np.ndarray) -> sparse.csr_array:
         """The derivatives of `slowness`."""
         thickness, coarse = self.columns.split(np.exp(parameters[: self.columns.size]))
-        fine, share, edge, own, lever = self._parts(parameters)
-        n_rows, n_columns = share.shape[1:]
+        fine, fraction, fraction_slope, layer_slowness, depth_term = self._layer_terms(parameters)
+        n_rows, n_columns = fraction.shape[1:]
 
         def by_column(values: np.ndarray) -> sparse.csr_array:
             nodes = np.flatnonzero(values)
@@ -51,30 +51,43 @@ class Gridding:
                 (values.flat[nodes], (nodes, nodes % n_columns)), (n_rows * n_columns, n_columns)
             )
 
-        by_base = edge * (own[:-1] - own[1:])
+        by_base = fraction_slope * (layer_slowness[:-1] - layer_slowness[1:])
         by_thickness = np.cumsum(by_base[::-1], axis=0)[::-1] * thickness[:, None]
         blocks = [by_column(values) for values in by_thickness]
-        for k, values in enumerate(share * own / fine[:, None]):
+        for k, values in enumerate(fraction * layer_slowness / fine[:, None]):
             blocks.append(by_column(values) @ sparse.csr_array(self._to_fine * coarse[k]))
         if self.middle is not None:
-            blocks.append(sparse.csr_array((-share * own * lever).reshape(len(own), -1).T))
+            blocks.append(
+                sparse.csr_array(
+                    (-fraction * layer_slowness * depth_term).reshape(len(layer_slowness), -1).T
+                )
+            )
         return sparse.hstack(blocks, format="csr", dtype=np.float32)
 
-    def _parts(self, parameters: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Shaped ``[layer, row, column]``: each layer's share, its slope, and its own slowness."""
+    def _layer_terms(self, parameters: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The terms that `slowness` and `jacobian` share.
+
+        The first is each layer's slowness at each column. The rest are ``[layer, row, column]``:
+        each layer's fraction of a node, the derivative by each base's depth of the fraction above
+        it, each layer's slowness at the node, and the depth term that its gradient multiplies.
+        """
         bases, slowness = self.layers(parameters)
         depths = self.mesh.depths
         # Counted in rows, an interface is always as sharp as the mesh allows, wherever it lies.
         widths = np.diff(depths)
         row = np.interp(bases, depths, np.arange(len(depths)))
         per_metre = (bases < depths[-1]) / widths[np.minimum(row.astype(int), len(widths) - 1)]
-        place = np.clip((row[:, None] - np.arange(len(depths))[:, None]) / 1.5 + 0.5, 0, 1)
-        above = place**2 * (3 - 2 * place)
-        edge = 4 * place * (1 - place) * per_metre[:, None]
-        share = np.diff(above, axis=0, prepend=0, append=1)
-        lever = np.zeros((len(slowness), len(depths), 1))
-        own = slowness[:, None] + lever
+        position = np.clip((row[:, None] - np.arange(len(depths))[:, None]) / 1.5 + 0.5, 0, 1)
+        above = position**2 * (3 - 2 * position)
+        fraction_slope = 4 * position * (1 - position) * per_metre[:, None]
+        fraction = np.diff(above, axis=0, prepend=0, append=1)
+        depth_term = np.zeros((len(slowness), len(depths), 1))
+        layer_slowness = slowness[:, None] + depth_term
         if self.middle is not None and self.scale is not None:
-            lever = np.arcsinh((depths - self.middle[:, None]) / self.scale[:, None])[..., None]
-            own = own * np.exp(-parameters[self.columns.size :][: len(own), None, None] * lever)
-        return slowness, share, edge, own, lever
+            depth_term = np.arcsinh((depths - self.middle[:, None]) / self.scale[:, None])[
+                ..., None
+            ]
+            layer_slowness = layer_slowness * np.exp(
+                -parameters[self.columns.size :][: len(layer_slowness), None, None] * depth_term
+            )
+        return slowness, fraction, fraction_slope, layer_slowness, depth_term

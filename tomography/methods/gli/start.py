@@ -1,4 +1,4 @@
-"""Level layers that fit the picks on average, to start from."""
+"""Flat layers that fit the picks on average, to start from."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _MIN_CONTRAST = 1.15
 
 @dataclass(frozen=True, eq=False)
 class FlatLayers:
-    """Level layers: every layer's slowness, and the thickness of all but the last."""
+    """Flat layers: every layer's slowness, and the thickness of all but the last."""
 
     thickness: np.ndarray
     slowness: np.ndarray
@@ -38,7 +38,7 @@ class FlatLayers:
 def layer_counts(settings: GliSettings) -> list[int]:
     """The numbers of layers to try: the one that the settings imply, or else two to four."""
     lists = ((settings.crossovers, 1), (settings.thicknesses, 1), (settings.velocities, 0))
-    counts = {len(values) + more for values, more in lists if values is not None}
+    counts = {len(values) + extra for values, extra in lists if values is not None}
     counts |= {settings.layers} if settings.layers else set()
     if len(counts) > 1:
         raise DataError(
@@ -55,18 +55,18 @@ def fit_flat_layers(
 
     def fit(crossovers: np.ndarray) -> tuple[float, np.ndarray]:
         terms = np.minimum(x[:, None], np.append(crossovers, np.inf)) / x.max()
-        falls, misfit = nnls(terms * weight[:, None], t * weight / t.max())
-        return misfit, np.cumsum(falls[::-1])[::-1] * t.max() / x.max()
+        slowness_drops, misfit = nnls(terms * weight[:, None], t * weight / t.max())
+        return misfit, np.cumsum(slowness_drops[::-1])[::-1] * t.max() / x.max()
 
-    choices = np.geomspace(max(x[0], x.max() / 300), 0.8 * x.max(), 48)
-    crossovers = np.geomspace(choices[0], choices[-1], count + 1)[1:-1]
+    candidates = np.geomspace(max(x[0], x.max() / 300), 0.8 * x.max(), 48)
+    crossovers = np.geomspace(candidates[0], candidates[-1], count + 1)[1:-1]
     if settings.crossovers is not None:
         crossovers = np.array(settings.crossovers, float)
     else:
         for k in 3 * list(range(count - 1)):
-            trials = [np.sort(np.append(np.delete(crossovers, k), c)) for c in choices]
-            apart = [trial for trial in trials if (trial[1:] > 1.3 * trial[:-1]).all()]
-            crossovers = min(apart or [crossovers], key=lambda trial: fit(trial)[0])
+            trials = [np.sort(np.append(np.delete(crossovers, k), c)) for c in candidates]
+            separated = [trial for trial in trials if (trial[1:] > 1.3 * trial[:-1]).all()]
+            crossovers = min(separated or [crossovers], key=lambda trial: fit(trial)[0])
     slowness = np.maximum(fit(crossovers)[1], 0.25 * t[-1] / x[-1])
     for k in reversed(range(count - 1)):
         slowness[k] = max(slowness[k], _MIN_CONTRAST * slowness[k + 1])
@@ -78,7 +78,7 @@ def fit_flat_layers(
 
 
 def flat_layers_of_profile(depths: np.ndarray, slowness: np.ndarray, count: int) -> FlatLayers:
-    """The layers nearest to a smooth profile: equal shares of its range of log slowness."""
+    """The layers nearest to a smooth profile: equal parts of its range of log slowness."""
     falling = np.minimum.accumulate(np.log(slowness)) - 0.1 * count * depths / depths[-1]
     levels = np.linspace(falling[0], falling[-1], count)
     bases = np.interp(-(levels[1:] + levels[:-1]) / 2, -falling, depths)

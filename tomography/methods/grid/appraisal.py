@@ -1,4 +1,4 @@
-"""What to believe of a grid model."""
+"""The uncertainty and the depth of investigation of a grid model."""
 
 from __future__ import annotations
 
@@ -10,22 +10,22 @@ from tomography.geometry.mesh import Mesh
 from tomography.models.grid import GridModel
 from tomography.rays.lattice import Lattice
 
-# The depth of investigation has this share of a column's rays below it, and at least one ray.
-_SHARE_BELOW = 0.01
+# The depth of investigation has this fraction of a column's rays below it, and at least one ray.
+_FRACTION_BELOW = 0.01
 _DEPTH_UNCERTAINTY = 0.2
 
 
 def appraise(
     frame: Frame, lattice: Lattice, slowness: np.ndarray, coverage: np.ndarray, samples: np.ndarray
 ) -> GridModel:
-    """The model with its errors, from posterior departures ``[node, sample]`` of log slowness."""
+    """The model and its errors, from posterior perturbations ``[node, sample]`` of log slowness."""
     mesh = lattice.mesh
     slowness, coverage = slowness.reshape(mesh.shape), coverage.reshape(mesh.shape)
-    changes = mesh.down_to(slowness[..., None] * samples.reshape(*mesh.shape, -1))
+    time_changes = mesh.down_to(slowness[..., None] * samples.reshape(*mesh.shape, -1))
     # Models that fit alike still differ by several per cent in their vertical times.
-    times = np.sqrt(np.mean(changes**2, axis=-1) + (0.07 * mesh.down_to(slowness)) ** 2)
-    spread, depth = deviation(mesh, np.log(slowness), samples), investigated_depth(mesh, coverage)
-    return GridModel(frame, mesh, 1 / slowness, coverage, spread, times, depth, lattice.spacing)
+    time_std = np.sqrt(np.mean(time_changes**2, axis=-1) + (0.07 * mesh.down_to(slowness)) ** 2)
+    std, depth = deviation(mesh, np.log(slowness), samples), investigated_depth(mesh, coverage)
+    return GridModel(frame, mesh, 1 / slowness, coverage, std, time_std, depth, lattice.spacing)
 
 
 def investigated_depth(mesh: Mesh, coverage: np.ndarray) -> np.ndarray:
@@ -33,8 +33,10 @@ def investigated_depth(mesh: Mesh, coverage: np.ndarray) -> np.ndarray:
     cell = mesh.level[0][1] - mesh.level[0][0]
     rays = gaussian_filter(coverage / cell, (0, *[1.2] * len(mesh.level)), mode="nearest")
     below = np.cumsum(rays[::-1], axis=0)[::-1].reshape(len(mesh.depths), -1)
-    few = np.maximum(_SHARE_BELOW * below[0], 0.7)
-    depths = [np.interp(-n, -column, mesh.depths) for n, column in zip(few, below.T, strict=True)]
+    threshold = np.maximum(_FRACTION_BELOW * below[0], 0.7)
+    depths = [
+        np.interp(-n, -column, mesh.depths) for n, column in zip(threshold, below.T, strict=True)
+    ]
     return np.reshape(depths, mesh.shape[1:])
 
 
@@ -45,6 +47,6 @@ def deviation(mesh: Mesh, log_slowness: np.ndarray, samples: np.ndarray) -> np.n
     it. So the change that a shift of a fifth of the depth would bring is added in quadrature.
     """
     slope = np.gradient(log_slowness.reshape(mesh.shape), mesh.depths, axis=0)
-    hidden = slope * _DEPTH_UNCERTAINTY * mesh.by_row(mesh.depths + mesh.depths[1])
-    variance = np.mean(samples**2, axis=1).reshape(mesh.shape) + hidden**2
+    unresolved = slope * _DEPTH_UNCERTAINTY * mesh.by_row(mesh.depths + mesh.depths[1])
+    variance = np.mean(samples**2, axis=1).reshape(mesh.shape) + unresolved**2
     return np.sqrt(gaussian_filter(variance, 1.0, mode="nearest"))

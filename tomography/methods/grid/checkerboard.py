@@ -28,10 +28,10 @@ class Checkerboard:
     Attributes
     ----------
     pattern : numpy.ndarray
-        What was put in.
+        The perturbation that was added to the model.
     recovered : numpy.ndarray
-        What came back.
-    likeness
+        The perturbation that the inversion recovered.
+    correlation : numpy.ndarray
         Their correlation within about one square of each node.
     """
 
@@ -56,24 +56,24 @@ def checkerboard_test(
     """
     mesh = model.mesh
     pattern = amplitude * np.sin(np.pi * mesh.by_row(mesh.depths) / size[1])
-    for axis, level in enumerate(mesh.level):
-        pattern = pattern * np.sin(np.pi * (mesh.columns[..., axis] - level[1]) / size[0])
+    for axis, coordinates in enumerate(mesh.level):
+        pattern = pattern * np.sin(np.pi * (mesh.columns[..., axis] - coordinates[1]) / size[0])
     background = -np.log(model.velocity).ravel()
     rays = Rays(Lattice(mesh, model.spacing), data.acquisition)
     operator = RayOperator(rays, model.straight, settings.frequency)
     errors = np.random.default_rng(settings.seed).normal(0, data.sigma)
     errors *= noise / np.sqrt(np.mean(data.sigma**2))
-    made = replace(data, observed=operator(background - pattern.ravel()).times + errors)
+    synthetic = replace(data, observed=operator(background - pattern.ravel()).times + errors)
     prior = grid_prior(mesh, background, settings.vertical or 1.0, settings)
-    problem = build_problem(made, operator, prior, settings)
+    problem = build_problem(synthetic, operator, prior, settings)
     state = State.at(problem, problem.prior.reference)
     state = Descent(progress).minimise(state, float(settings.smoothing), GaussNewton())
     recovered = (background - state.parameters[: mesh.size]).reshape(mesh.shape)
 
     rows = max(np.searchsorted(mesh.depths, 2 * size[1]) // 2, 3)
     window = [rows, *(max(round(size[0] / (a[1] - a[0])), 3) for a in mesh.level)]
-    cross, put, found = (
+    cross, pattern_power, recovered_power = (
         uniform_filter(values, window) for values in (pattern * recovered, pattern**2, recovered**2)
     )
-    correlation = cross / np.sqrt(np.maximum(put * found, 1e-4 * amplitude**4))
+    correlation = cross / np.sqrt(np.maximum(pattern_power * recovered_power, 1e-4 * amplitude**4))
     return Checkerboard(pattern, recovered, correlation)

@@ -19,20 +19,20 @@ from tomography.rays.lattice import Lattice, spacing_for
 
 MAX_NODES = 2_000_000
 # Default meshes have at most this many columns, on a line and over an area.
-_COLUMNS = {2: 250, 3: 1600}
-# Default lattices have at most this many nodes, and this many times the number of fields.
+_MAX_COLUMNS = {2: 250, 3: 1600}
+# The limits on a default lattice's nodes, and on its nodes times the number of time fields.
 _LATTICE_NODES = 600_000
 _LATTICE_WORK = 2.5e7
-_LARGEST_GAP = 20
+_MAX_DISTANCE_RATIO = 20
 # The ground is mostly layered, so it may change faster downwards than sideways.
-_VERTICAL = 0.25
-# Of log slowness about the start: wide enough to matter only where no ray goes.
-_SPREAD = 2.0
+_VERTICAL_WEIGHT = 0.25
+# The prior standard deviation of log slowness. It is wide enough to matter only where no ray goes.
+_PRIOR_STD = 2.0
 
 
 @dataclass(frozen=True, eq=False)
 class GridDesign:
-    """Where the unknowns lie, and what is believed of their log slowness."""
+    """Where the unknowns lie, and the prior on their log slowness."""
 
     lattice: Lattice
     prior: Prior
@@ -58,19 +58,19 @@ def design_grid(
     """Lay out an inversion. It starts from ``start``, or else from the best 1-D model."""
     acquisition = data.acquisition
     if acquisition.in_boreholes or settings.straight or settings.solver == "fbp":
-        apart = (acquisition.offsets > 0) & (data.observed > 0)
-        usual = np.median(data.observed[apart] / acquisition.offsets[apart])
-        profile = np.zeros(1), np.array([usual])
+        usable = (acquisition.offsets > 0) & (data.observed > 0)
+        median_slowness = np.median(data.observed[usable] / acquisition.offsets[usable])
+        profile = np.zeros(1), np.array([median_slowness])
     else:
         profile = turning_profile(acquisition.offsets, data.observed)
-    mesh = _mesh(acquisition, settings, profile[0][-1])
+    mesh = _build_mesh(acquisition, settings, profile[0][-1])
     if start is None:
         reference = mesh.by_row(np.interp(mesh.depths, profile[0], np.log(profile[1]))).ravel()
     else:
         nodes = acquisition.frame.to_map(mesh.nodes.reshape(mesh.size, -1))
         reference = -np.log(start.velocity_at(nodes))
 
-    vertical = settings.vertical or (1.0 if acquisition.in_boreholes else _VERTICAL)
+    vertical = settings.vertical or (1.0 if acquisition.in_boreholes else _VERTICAL_WEIGHT)
     prior = grid_prior(mesh, reference, vertical, settings)
     return GridDesign(lattice_for(mesh, acquisition), prior, vertical)
 
@@ -78,39 +78,41 @@ def design_grid(
 def grid_prior(mesh: Mesh, reference: np.ndarray, vertical: float, settings: MeshSettings) -> Prior:
     """Smoothness about a reference log slowness, within the bounds given or else wide ones."""
     lower, upper = (np.full(mesh.size, bound) for bound in log_slowness_bounds(reference, settings))
-    spread = np.full(mesh.size, _SPREAD)
+    std = np.full(mesh.size, _PRIOR_STD)
     roughness = mesh.roughness(vertical)
-    return Prior(reference.clip(lower, upper), roughness, spread, lower, upper, settings.blocky)
+    return Prior(reference.clip(lower, upper), roughness, std, lower, upper, settings.blocky)
 
 
 def log_slowness_bounds(reference: np.ndarray, settings: Settings) -> tuple[float, float]:
     """The least and the greatest that the settings allow, or else well beyond the reference."""
-    least, most = np.exp(-reference.max()), np.exp(-reference.min())
-    slowest = settings.min_velocity or min(least, settings.max_velocity or np.inf) / 5
-    fastest = settings.max_velocity or 4 * max(most, slowest)
+    min_velocity, max_velocity = np.exp(-reference.max()), np.exp(-reference.min())
+    slowest = settings.min_velocity or min(min_velocity, settings.max_velocity or np.inf) / 5
+    fastest = settings.max_velocity or 4 * max(max_velocity, slowest)
     return -np.log(fastest), -np.log(slowest)
 
 
 def lattice_for(mesh: Mesh, acquisition: Acquisition) -> Lattice:
     """A lattice a few times finer than the mesh, as far as the work allows."""
     n_fields = max(min(len(acquisition.shots[0]), len(acquisition.geophones[0])), 16)
-    most = min(_LATTICE_NODES, max(_LATTICE_WORK / n_fields, 150_000))
-    wanted = (mesh.level[0][1] - mesh.level[0][0]) / 3
-    return Lattice(mesh, spacing_for(mesh, min(wanted, mesh.depths[-1] / 40), most))
+    max_nodes = min(_LATTICE_NODES, max(_LATTICE_WORK / n_fields, 150_000))
+    target_spacing = (mesh.level[0][1] - mesh.level[0][0]) / 3
+    return Lattice(mesh, spacing_for(mesh, min(target_spacing, mesh.depths[-1] / 40), max_nodes))
 
 
 def column_step(acquisition: Acquisition, settings: Settings) -> float:
-    """The distance between columns: about a receiver's, unless that makes too many or too few."""
-    _refuse_strays(acquisition)
+    """The distance between columns: the receiver spacing, unless that gives too many or few."""
+    _reject_distant_stations(acquisition)
     extent, ndim = np.ptp(acquisition.stations[:, :-1], axis=0), acquisition.frame.ndim
     if settings.cell is not None:
         if np.prod(extent / settings.cell + 3) > MAX_NODES / 4:
             raise DataError(f"cells of {settings.cell:g} m make more than {MAX_NODES:,} nodes")
         return settings.cell
-    fitting = (np.prod(np.maximum(extent, acquisition.step)) / _COLUMNS[ndim]) ** (1 / (ndim - 1))
+    min_step = (np.prod(np.maximum(extent, acquisition.step)) / _MAX_COLUMNS[ndim]) ** (
+        1 / (ndim - 1)
+    )
     if acquisition.in_boreholes:
-        return float(max(acquisition.step, fitting, np.ptp(acquisition.stations[:, -1]) / 150))
-    return float(max(min(acquisition.step, extent.max() / 40), fitting))
+        return float(max(acquisition.step, min_step, np.ptp(acquisition.stations[:, -1]) / 150))
+    return float(max(min(acquisition.step, extent.max() / 40), min_step))
 
 
 def checked_mesh(
@@ -129,8 +131,8 @@ def checked_mesh(
     return Mesh(acquisition.ground, graded_depths(first, growth, bottom), level)
 
 
-def _mesh(acquisition: Acquisition, settings: Settings, turning_depth: float) -> Mesh:
-    cell, reach = column_step(acquisition, settings), acquisition.offsets.max()
+def _build_mesh(acquisition: Acquisition, settings: Settings, turning_depth: float) -> Mesh:
+    cell, max_offset = column_step(acquisition, settings), acquisition.offsets.max()
     if acquisition.in_boreholes:
         first, growth, bottom = cell, 1.0, 1.05 * np.ptp(acquisition.stations[:, -1]) + cell
     else:
@@ -139,20 +141,20 @@ def _mesh(acquisition: Acquisition, settings: Settings, turning_depth: float) ->
             1.09 if acquisition.frame.ndim == 2 else 1.16,
         )
         # Rays pass straight under a hill, far below its top.
-        under_hills = min(0.5 * acquisition.relief, 0.2 * reach)
-        bottom = np.clip(1.6 * turning_depth, 0.15 * reach, 0.45 * reach) + under_hills
-    level = covering_axes(acquisition.stations, cell)
-    return checked_mesh(acquisition, level, first, growth, settings.depth or bottom)
+        under_hills = min(0.5 * acquisition.relief, 0.2 * max_offset)
+        bottom = np.clip(1.6 * turning_depth, 0.15 * max_offset, 0.45 * max_offset) + under_hills
+    axes = covering_axes(acquisition.stations, cell)
+    return checked_mesh(acquisition, axes, first, growth, settings.depth or bottom)
 
 
-def _refuse_strays(acquisition: Acquisition) -> None:
+def _reject_distant_stations(acquisition: Acquisition) -> None:
     """One mistyped coordinate would stretch the mesh until the real survey fell in one cell."""
     stations = acquisition.stations
     distance = np.linalg.norm(stations - np.median(stations, axis=0), axis=1)
-    usual = max(np.quantile(distance, 0.8), np.median(acquisition.offsets))
-    if distance.max() > _LARGEST_GAP * usual:
+    survey_radius = max(np.quantile(distance, 0.8), np.median(acquisition.offsets))
+    if distance.max() > _MAX_DISTANCE_RATIO * survey_radius:
         x, y, z = acquisition.frame.to_map(stations[[distance.argmax()]])[0]
         raise DataError(
             f"the station at x = {x:.10g}, y = {y:.10g}, z = {z:.10g} lies {distance.max():.0f} m "
-            f"from the others, which are mostly within {usual:.0f} m; check its position"
+            f"from the others, which are mostly within {survey_radius:.0f} m; check its position"
         )

@@ -38,7 +38,7 @@ def invert_grid(
 def solve_on(
     design: GridDesign, data: TraveltimeData, settings: GridSettings, progress: Progress | None
 ) -> Fit:
-    """The same, on a given mesh and from a given prior."""
+    """Invert first arrivals on a given mesh and from a given prior."""
     mesh, rays = design.lattice.mesh, rays_for(design, data, settings)
     straight = settings.straight or settings.solver == "fbp" or data.acquisition.down_one_hole
     solver = BackProjection(mesh, data.acquisition) if settings.solver == "fbp" else settings.solver
@@ -61,7 +61,7 @@ def rays_for(design: GridDesign, data: TraveltimeData, settings: RaySettings) ->
 
 
 def model_of(frame: Frame, lattice: Lattice, solution: Solution, samples: np.ndarray) -> GridModel:
-    """From a solution whose first parameters are the mesh's log slowness."""
+    """The appraised model of a solution whose first parameters are the mesh's log slowness."""
     size = lattice.mesh.size
     slowness = np.exp(solution.state.parameters[:size])
     return appraise(

@@ -38,7 +38,7 @@ class RayOperator:
         return Linearised(times, scale_columns(paths, slowness))
 
     def take(self, rows: np.ndarray) -> RayOperator:
-        """The operator for some of the picks."""
+        """The operator for a subset of the picks."""
         return replace(
             self, rays=type(self.rays)(self.rays.lattice, self.rays.acquisition.take(rows))
         )
@@ -55,11 +55,13 @@ class AdjointOperator:
         jacobian = LinearOperator(
             (len(self.rays.acquisition), len(parameters)),
             matvec=None,
-            rmatvec=lambda pull: slowness * adjoint_gradient(self.rays, slowness, pull.ravel()),
+            rmatvec=lambda weights: (
+                slowness * adjoint_gradient(self.rays, slowness, weights.ravel())
+            ),
             dtype=float,
         )
         return Linearised(self.rays.times(slowness), jacobian)
 
     def take(self, rows: np.ndarray) -> AdjointOperator:
-        """The operator for some of the picks."""
+        """The operator for a subset of the picks."""
         return AdjointOperator(Rays(self.rays.lattice, self.rays.acquisition.take(rows)))

@@ -28,9 +28,9 @@ from tomography.rays.paths import Rays
 
 # First arrivals barely see a gradient within a layer, yet it moves the layer's base. So it is held
 # near what compaction usually gives: this growth of log velocity across the soil, and across rock.
-_SOIL_GRADIENT, _ROCK_GRADIENT, _GRADIENT_SPREAD = 0.27, 0.14, 0.02
-# Layers are kept if they predict left-out shots within this share of how well the grid does.
-_TIE = 0.04
+_SOIL_GRADIENT, _ROCK_GRADIENT, _GRADIENT_STD = 0.27, 0.14, 0.02
+# Layers are kept if they predict left-out shots within this fraction of the grid's error.
+_CV_TOLERANCE = 0.04
 
 
 def invert_hybrid(
@@ -41,8 +41,8 @@ def invert_hybrid(
 ) -> Fit:
     """Try layers from GLI and from the tomogram. Where the ground has none, return the tomogram."""
     smooth = invert_grid(data, GridSettings.sharing(settings), progress, start)
-    searching = replace(settings, smoothing="cross-validation", solver="gauss-newton")
-    tried = try_layers(data, searching, progress, start)
+    search_settings = replace(settings, smoothing="cross-validation", solver="gauss-newton")
+    tried = try_layers(data, search_settings, progress, start)
     columns, _, _, gli = tried[design.best_solution([trial[-1] for trial in tried])]
     starts = [
         FlatLayers(
@@ -50,25 +50,26 @@ def invert_hybrid(
         ),
         design.flat_layers_of_model(smooth.model, columns.n_layers),
     ]
-    trials = [_layered(data, settings, flat_layers) for flat_layers in starts]
+    trials = [_build_layered_problem(data, settings, flat_layers) for flat_layers in starts]
     solutions = [
-        solve(subset_of_shots(own), "cross-validation", progress=progress) for _, own in trials
+        solve(subset_of_shots(trial_problem), "cross-validation", progress=progress)
+        for _, trial_problem in trials
     ]
     best = int(np.argmin([solution.cv_error for solution in solutions]))
     (operator, problem), solution = trials[best], solutions[best]
 
     counts = layer_counts(settings)
     # When every further layer helps, they are only steps in a gradient, and a tie is not enough.
-    margin = -_TIE if columns.n_layers == counts[-1] else _TIE
+    margin = -_CV_TOLERANCE if columns.n_layers == counts[-1] else _CV_TOLERANCE
     if len(counts) > 1 and solution.cv_error > (1 + margin) * smooth.cv_error:
         warning = "the picks show no distinct layers, so this is the smooth model"
         return replace(smooth, warnings=(warning,))
     if len(solution.state.residuals) < len(data.observed):
         solution = solve(problem, "cross-validation", progress=progress)
-    return _updated(data, settings, operator, solution, progress)
+    return _apply_smooth_update(data, settings, operator, solution, progress)
 
 
-def _layered(
+def _build_layered_problem(
     data: TraveltimeData, settings: GliSettings, flat_layers: FlatLayers
 ) -> tuple[LayeredRays, Problem]:
     acquisition, count = data.acquisition, len(flat_layers.slowness)
@@ -79,13 +80,13 @@ def _layered(
     middle = np.append(np.cumsum(flat_layers.thickness) - flat_layers.thickness / 2, depth)
     gridding = Gridding(columns, mesh, middle, np.append(flat_layers.thickness, depth))
     operator = LayeredRays(gridding, Rays(lattice_for(mesh, acquisition), acquisition))
-    usual, ones = np.append(_SOIL_GRADIENT, np.full(count - 1, _ROCK_GRADIENT)), np.ones(count)
-    gradients = Prior(usual, sparse.csr_array((0, count)), _GRADIENT_SPREAD * ones, 0 * ones, ones)
+    reference, ones = np.append(_SOIL_GRADIENT, np.full(count - 1, _ROCK_GRADIENT)), np.ones(count)
+    gradients = Prior(reference, sparse.csr_array((0, count)), _GRADIENT_STD * ones, 0 * ones, ones)
     prior = design.layer_prior(columns, flat_layers, settings).joined(gradients)
     return operator, build_problem(data, operator, prior, settings)
 
 
-def _updated(
+def _apply_smooth_update(
     data: TraveltimeData,
     settings: GliSettings,
     operator: LayeredRays,

@@ -25,5 +25,5 @@ class LayeredRays:
         return Linearised(times, paths @ self.gridding.jacobian(parameters))
 
     def take(self, rows: np.ndarray) -> LayeredRays:
-        """The operator for some of the picks."""
+        """The operator for a subset of the picks."""
         return replace(self, rays=Rays(self.rays.lattice, self.rays.acquisition.take(rows)))

@@ -1,4 +1,4 @@
-"""Layers sampled on a mesh, with what to believe of them, for statics, figures and export."""
+"""Layers sampled on a mesh, with their uncertainty, for statics, figures and export."""
 
 from __future__ import annotations
 
@@ -34,25 +34,30 @@ def to_grid(
     mesh = Mesh(Topography(strata.curves[0]), graded_depths(deepest / 500, 1.02, deepest), (x,))
     nodes = mesh.nodes.reshape(-1, 2)
     velocity = strata.velocity(None, nodes).reshape(mesh.shape)
-    z = np.array([np.interp(x, strata.x, own) for own in strata.z])
+    z = np.array([np.interp(x, strata.x, interface) for interface in strata.z])
     bases, layers = z[0] - z[1:], range(len(strata.layer_meshes))
 
-    def at(layer: int, height: np.ndarray) -> np.ndarray:
+    def layer_velocity(layer: int, height: np.ndarray) -> np.ndarray:
         return strata.velocity(layer, np.column_stack([x, height]))
 
-    jumps = [1 / at(n, z[n + 1]) - 1 / at(min(n + 1, layers[-1]), z[n + 1]) for n in layers]
-    under = mesh.by_row(mesh.depths) > bases[:, None]
-    variance, of_times, of_bases = np.zeros(mesh.shape), np.zeros(mesh.shape), 0 * bases
+    jumps = [
+        1 / layer_velocity(n, z[n + 1]) - 1 / layer_velocity(min(n + 1, layers[-1]), z[n + 1])
+        for n in layers
+    ]
+    below_base = mesh.by_row(mesh.depths) > bases[:, None]
+    variance, time_variance, base_variance = np.zeros(mesh.shape), np.zeros(mesh.shape), 0 * bases
     for unknowns, draws in samples:
-        own, lifts = np.split(draws[: len(unknowns.groups)], [len(unknowns.start.slowness)])
-        changes = (unknowns.start.interpolation(nodes) @ own).reshape(*mesh.shape, -1)
-        knots = (unknowns.lifting @ lifts)[: strata.z.size].reshape(*strata.z.shape, -1)
-        rises = knots[1:, np.searchsorted(strata.x, x).clip(max=len(strata.x) - 1)]
+        node_samples, shifts = np.split(
+            draws[: len(unknowns.groups)], [len(unknowns.start.slowness)]
+        )
+        changes = (unknowns.start.interpolation(nodes) @ node_samples).reshape(*mesh.shape, -1)
+        knots = (unknowns.lifting @ shifts)[: strata.z.size].reshape(*strata.z.shape, -1)
+        base_shifts = knots[1:, np.searchsorted(strata.x, x).clip(max=len(strata.x) - 1)]
         delays = mesh.down_to(changes / velocity[..., None])
-        delays -= np.einsum("ldx,lx,lxs->dxs", under, jumps, rises)
+        delays -= np.einsum("ldx,lx,lxs->dxs", below_base, jumps, base_shifts)
         variance += np.mean(changes**2, axis=-1)
-        of_times += np.mean(delays**2, axis=-1)
-        of_bases += np.mean(rises**2, axis=-1)
+        time_variance += np.mean(delays**2, axis=-1)
+        base_variance += np.mean(base_shifts**2, axis=-1)
 
     coverage, investigated = np.zeros(mesh.shape), bases[-1]
     if lengths is not None:
@@ -68,11 +73,11 @@ def to_grid(
         velocity,
         coverage,
         np.sqrt(gaussian_filter(variance, 1.0, mode="nearest")),
-        np.sqrt(of_times),
+        np.sqrt(time_variance),
         investigated,
         float(x[1] - x[0]) / 3,
         bases=bases,
-        base_deviation=np.sqrt(of_bases),
-        layer_velocity=np.array([at(n, 0.5 * (z[n] + z[n + 1])) for n in layers]),
+        base_deviation=np.sqrt(base_variance),
+        layer_velocity=np.array([layer_velocity(n, 0.5 * (z[n] + z[n + 1])) for n in layers]),
         strata=strata,
     )

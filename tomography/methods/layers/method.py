@@ -36,9 +36,9 @@ from tomography.rays.triangles.arrivals import Arrivals
 from tomography.rays.triangles.strata import Strata
 
 _STAGES = 3
-# The prior standard deviation of a velocity or a depth, as a share of it, at a weight of 1. It
+# The prior standard deviation of a velocity or a depth, as a fraction of it, at a weight of 1. It
 # halves at each stage, as the ranges do.
-_DEVIATION = 0.1
+_RELATIVE_STD = 0.1
 # The default ranges, in sides and in heights of the stage's triangles.
 _RANGES = np.array([3.0, 2.0])
 _RAYS_TO_SPLIT = 3
@@ -90,24 +90,31 @@ def _steps_per_stage(iterations: int | None, stages: int) -> list[int]:
     return np.diff(np.round(ends / ends[-1] * (iterations or 0))).astype(int).tolist()
 
 
-def _prior(
-    unknowns: LayerParameters, settings: LayersSettings, shape: str, given: np.ndarray
+def _build_prior(
+    unknowns: LayerParameters, settings: LayersSettings, shape: str, ranges: np.ndarray
 ) -> Prior:
     strata, reference = unknowns.start, unknowns.reference
-    usual = _RANGES * unknowns.step
+    default_ranges = _RANGES * unknowns.step
     points = [
-        layer_mesh.points / (given if len(given) else usual / [1, layer_mesh.stretch])
+        layer_mesh.points / (ranges if len(ranges) else default_ranges / [1, layer_mesh.stretch])
         for layer_mesh in strata.layer_meshes
     ]
-    points += [x[:, None] / (given if len(given) else usual)[0] for x in unknowns.stations]
-    roughness = sparse.block_diag([whitening(own, shape) for own in points], format="csr")
-    nodes = unknowns.groups < len(strata.layer_meshes)
-    least, most = log_slowness_bounds(reference[nodes], settings)
-    lower, upper = np.where(nodes, least, -3.0), np.where(nodes, most, 1.0)
+    points += [
+        x[:, None] / (ranges if len(ranges) else default_ranges)[0] for x in unknowns.stations
+    ]
+    roughness = sparse.block_diag(
+        [whitening(group_points, shape) for group_points in points], format="csr"
+    )
+    is_node = unknowns.groups < len(strata.layer_meshes)
+    min_log_slowness, max_log_slowness = log_slowness_bounds(reference[is_node], settings)
+    lower, upper = (
+        np.where(is_node, min_log_slowness, -3.0),
+        np.where(is_node, max_log_slowness, 1.0),
+    )
     std = np.full(len(reference), 2 / (settings.damping or 1))
     prior = Prior(reference.clip(lower, upper), roughness, std, lower, upper)
-    kind = {"velocity": nodes, "interfaces": ~nodes}.get(settings.hold or "", False)
-    return prior.holding(strata.held[unknowns.groups] | kind)
+    held = {"velocity": is_node, "interfaces": ~is_node}.get(settings.hold or "", False)
+    return prior.holding(strata.held[unknowns.groups] | held)
 
 
 class _Refinement(Schedule):
@@ -140,8 +147,8 @@ class _Refinement(Schedule):
         unknowns = LayerParameters(strata, cell)
         self.operator = PhaseOperator(unknowns, self.data.acquisition, self.phases)
         ranges = np.array(settings.ranges or ())[2 * number :][:2]
-        prior = _prior(unknowns, settings, self.covariance, ranges)
-        prior = replace(prior, roughness=prior.roughness * (2**number / _DEVIATION))
+        prior = _build_prior(unknowns, settings, self.covariance, ranges)
+        prior = replace(prior, roughness=prior.roughness * (2**number / _RELATIVE_STD))
         deepest = self.operator.arrivals(prior.reference).deepest
         if not deepest.any():
             raise DataError("no ray of any picked phase gets through the start model")
@@ -152,8 +159,8 @@ class _Refinement(Schedule):
 
     def update(self, number: int, solution: Solution) -> None:
         # A good start makes the weight high, but says nothing of places that no ray has seen.
-        cautious = replace(solution, weight=min(solution.weight, 1.0))
-        samples = posterior_samples(cautious, self.settings.seed + number)
+        capped = replace(solution, weight=min(solution.weight, 1.0))
+        samples = posterior_samples(capped, self.settings.seed + number)
         self.samples.append((self.operator.unknowns, samples))
         self.arrivals = self.operator.arrivals(solution.state.parameters)
 
@@ -189,13 +196,16 @@ class _Stripping(Schedule):
 
 
 def _refine(arrivals: Arrivals, spec: LayerSpec) -> Strata:
-    """With triangles split where rays are dense. New nodes take the start's detail with them."""
+    """Split triangles where rays are dense. New nodes get the start model times the update."""
     strata = arrivals.strata
-    busy = np.split(arrivals.crossings() >= _RAYS_TO_SPLIT, strata.triangle_starts[1:-1])
+    to_split = np.split(arrivals.crossings() >= _RAYS_TO_SPLIT, strata.triangle_starts[1:-1])
     layer_meshes = tuple(
-        layer_mesh.split(own) for layer_mesh, own in zip(strata.layer_meshes, busy, strict=True)
+        layer_mesh.split(mask)
+        for layer_mesh, mask in zip(strata.layer_meshes, to_split, strict=True)
     )
     change = np.log(strata.slowness / spec.slowness_on(strata.layer_meshes))
-    carried = [strata.interpolation(own.points, n) @ change for n, own in enumerate(layer_meshes)]
-    slowness = spec.slowness_on(layer_meshes) * np.exp(np.concatenate(carried))
+    interpolated = [
+        strata.interpolation(refined.points, n) @ change for n, refined in enumerate(layer_meshes)
+    ]
+    slowness = spec.slowness_on(layer_meshes) * np.exp(np.concatenate(interpolated))
     return replace(strata, layer_meshes=layer_meshes, slowness=slowness)

@@ -18,10 +18,10 @@ from tomography.rays.triangles.strata import Strata
 
 @dataclass(frozen=True, eq=False)
 class LayerParameters:
-    """The log slowness of each node, and then lifts of the curves about ``step`` metres apart.
+    """The log slowness of each node, then vertical shifts of the curves about ``step`` m apart.
 
-    A lift is a share of its curve's mean depth, so that both kinds are relative changes. A spline
-    carries the lifts to the knots, and the detail of the start is kept.
+    A shift is a fraction of its curve's mean depth, so that both kinds are relative changes. A
+    spline interpolates the shifts to the knots, which keeps the detail of the start model.
     """
 
     start: Strata
@@ -29,7 +29,7 @@ class LayerParameters:
 
     @cached_property
     def stations(self) -> list[np.ndarray]:
-        """The x of each curve's lifts."""
+        """The x of each curve's shifts."""
         ends = [curve[[0, -1], 0] for curve in self.start.curves]
         return [np.linspace(a, b, max(round((b - a) / self.step), 1) + 1) for a, b in ends]
 
@@ -46,7 +46,7 @@ class LayerParameters:
 
     @cached_property
     def lifting(self) -> sparse.csr_array:
-        """The matrix from lifts to metres at the knots. The ground does not move."""
+        """The matrix from shifts to metres at the knots. The ground does not move."""
         start, blocks = self.start, []
         for number, (curve, x) in enumerate(zip(start.curves, self.stations, strict=True)):
             depth = np.mean(np.interp(curve[:, 0], start.x, start.z[0]) - curve[:, 1])
@@ -58,11 +58,13 @@ class LayerParameters:
 
     def strata(self, parameters: np.ndarray) -> Strata:
         """The model. An interface that would cross the one above lies on it."""
-        z, rest = self._elevations(parameters)
+        z, reflector_z = self._elevations(parameters)
         edges = np.cumsum([len(curve) for curve in self.start.reflectors], dtype=int)
         reflectors = tuple(
-            np.column_stack([curve[:, 0], own])
-            for curve, own in zip(self.start.reflectors, np.split(rest, edges), strict=False)
+            np.column_stack([curve[:, 0], elevation])
+            for curve, elevation in zip(
+                self.start.reflectors, np.split(reflector_z, edges), strict=False
+            )
         )
         slowness = np.exp(parameters[: len(self.start.slowness)])
         z = np.minimum.accumulate(z)
@@ -70,10 +72,10 @@ class LayerParameters:
 
     def chain(self, parameters: np.ndarray) -> sparse.csr_array:
         """Derivatives of the squared slownesses, the elevations and the slopes by parameters."""
-        z, rest = self._elevations(parameters)
-        own = np.arange(z.size).reshape(z.shape)
-        owner = np.maximum.accumulate(own * (z == np.minimum.accumulate(z)))
-        knots = self.lifting[np.append(owner, z.size + np.arange(len(rest)))]
+        z, reflector_z = self._elevations(parameters)
+        knot_index = np.arange(z.size).reshape(z.shape)
+        controlling_knot = np.maximum.accumulate(knot_index * (z == np.minimum.accumulate(z)))
+        knots = self.lifting[np.append(controlling_knot, z.size + np.arange(len(reflector_z)))]
         nodes = sparse.diags_array(2 * np.exp(2 * parameters[: len(self.start.slowness)]))
         curves = sparse.vstack([knots, self.start.slopes @ knots])
         return sparse.block_diag([nodes, curves], format="csr")
@@ -94,13 +96,13 @@ class PhaseOperator:
 
     def arrivals(self, parameters: np.ndarray) -> Arrivals:
         """The rays at these parameters. Any delays after them are ignored."""
-        own = parameters[: len(self.unknowns.reference)]
-        return Arrivals(self.unknowns.strata(own), self.acquisition, self.phases)
+        model_parameters = parameters[: len(self.unknowns.reference)]
+        return Arrivals(self.unknowns.strata(model_parameters), self.acquisition, self.phases)
 
     def __call__(self, parameters: np.ndarray) -> Linearised:
-        found = self.arrivals(parameters)
-        return Linearised(found.times, found.jacobian(self.unknowns.chain(parameters)))
+        arrivals = self.arrivals(parameters)
+        return Linearised(arrivals.times, arrivals.jacobian(self.unknowns.chain(parameters)))
 
     def take(self, rows: np.ndarray) -> PhaseOperator:
-        """The operator for some of the picks."""
+        """The operator for a subset of the picks."""
         return replace(self, acquisition=self.acquisition.take(rows), phases=self.phases.take(rows))

@@ -19,7 +19,7 @@ from tomography.models.stratified import StrataModel
 
 
 def finely_meshed_model(spec: LayerSpec) -> StrataModel:
-    """A model on triangles so fine that its times are the blueprint's to about a thousandth."""
+    """A model on triangles so fine that its times match the spec's to about a thousandth."""
     return to_grid(Frame(), spec.triangulate(np.ptp(spec.x) / 250, rows=4, change=0.03))
 
 
@@ -33,9 +33,9 @@ def spec_from_model(model: GridModel) -> LayerSpec:
         return _one_layer(model.mesh, 1 / model.velocity)
     mesh, x = model.mesh, model.mesh.level[0]
     depths = [*model.bases, max(mesh.depths[-1], 1.5 * model.bases.max())]
-    lines = [_ground(mesh), *(np.column_stack([x, mesh.nodes[0, :, 1] - d]) for d in depths)]
-    speeds = [np.column_stack([x, values]) for values in model.layer_velocity]
-    return LayerSpec.between(lines, graded_layers(lines, speeds, speeds))
+    lines = [_surface_line(mesh), *(np.column_stack([x, mesh.nodes[0, :, 1] - d]) for d in depths)]
+    velocities = [np.column_stack([x, values]) for values in model.layer_velocity]
+    return LayerSpec.between(lines, graded_layers(lines, velocities, velocities))
 
 
 def spec_from_picks(data: TraveltimeData, settings: Settings) -> LayerSpec:
@@ -47,11 +47,11 @@ def spec_from_picks(data: TraveltimeData, settings: Settings) -> LayerSpec:
 
 
 def _one_layer(mesh: Mesh, slowness: np.ndarray) -> LayerSpec:
-    top = _ground(mesh)
+    top = _surface_line(mesh)
     base = np.column_stack([top[[0, -1], 0], np.full(2, top[:, 1].min() - mesh.depths[-1])])
     return LayerSpec.between([top, base], lambda _, points: 1 / mesh.sample(slowness, points))
 
 
-def _ground(mesh: Mesh) -> np.ndarray:
+def _surface_line(mesh: Mesh) -> np.ndarray:
     x = np.union1d(mesh.ground.points[:, 0], mesh.level[0][[0, -1]])
     return np.column_stack([x, mesh.ground(x[:, None])])

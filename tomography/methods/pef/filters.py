@@ -8,8 +8,8 @@ from scipy import sparse
 # Steps down and across. The first is the point that the others predict.
 LAGS = [(0, 0), (0, 1), (0, 2), (1, -1), (1, 0), (1, 1), (2, 0)]
 LAPLACIAN = [(0, 0), (-1, 0), (1, 0), (0, -1), (0, 1)], np.array([1.2, -0.25, -0.25, -0.25, -0.25])
-# The share of white noise that is added, so that no pattern is left wholly free.
-_WHITE = 0.3
+# The fraction of white noise that is added, so that no pattern is left wholly free.
+_PREWHITENING = 0.3
 
 
 def shifts(shape: tuple[int, ...], lags: list[tuple[int, int]]) -> list[sparse.csr_array]:
@@ -21,15 +21,15 @@ def shifts(shape: tuple[int, ...], lags: list[tuple[int, int]]) -> list[sparse.c
 def convolution(
     shape: tuple[int, ...], lags: list[tuple[int, int]], taps: np.ndarray
 ) -> sparse.csr_array:
-    """Bevc's A."""
+    """The matrix that convolves a grid with the filter, which is Bevc's ``A``."""
     return sparse.csr_array(
-        sum(tap * own for tap, own in zip(taps, shifts(shape, lags), strict=True))
+        sum(tap * shift for tap, shift in zip(taps, shifts(shape, lags), strict=True))
     )
 
 
 def fit_filter(model: np.ndarray) -> np.ndarray:
-    """The taps at `LAGS`, the first being 1, that leave the least of a model."""
-    moved = np.array([own @ model.ravel() for own in shifts(model.shape, LAGS)])
-    products = moved @ moved.T
-    products += (_WHITE * products[0, 0] + 1e-30) * np.eye(len(LAGS))
+    """The taps at `LAGS`, the first being 1, that minimise a model's prediction error."""
+    shifted = np.array([shift @ model.ravel() for shift in shifts(model.shape, LAGS)])
+    products = shifted @ shifted.T
+    products += (_PREWHITENING * products[0, 0] + 1e-30) * np.eye(len(LAGS))
     return np.append(1.0, -np.linalg.solve(products[1:, 1:], products[1:, 0]))

@@ -4,7 +4,7 @@ Notes
 -----
 The objective is ``|Δt - M m|² + ε² |W A m|²``. Its rows are linear in the model ``m`` and in
 the filter ``A``, so the two are solved for in turn, from a damped Laplacian (Bevc's equations 9
-to 13). The model is held to the near surface, and by ``W`` to where the last round found most.
+to 13). The model is held to the near surface, and by ``W`` to the last round's largest anomalies.
 """
 
 from __future__ import annotations
@@ -36,11 +36,12 @@ from tomography.protocols import Progress
 from tomography.rays.lattice import Lattice, spacing_for
 
 _ROUNDS, _ROWS = 6, 24
-# The near surface is this share of the reflector's depth.
-_NEAR = 0.45
-# The weight of the filter's rows over the balanced one, and the least room that W leaves a node.
-_SHARE, _MIN_ROOM = 5.0, 0.1
-_SPREAD = 0.3
+# The near surface is this fraction of the reflector's depth.
+_NEAR_SURFACE_FRACTION = 0.45
+# The weight of the filter's rows as a multiple of the balanced weight, and the least relative
+# anomaly amplitude that W allows a node.
+_FILTER_WEIGHT, _MIN_AMPLITUDE = 5.0, 0.1
+_PRIOR_STD = 0.3
 
 
 def invert_pef(
@@ -59,46 +60,52 @@ def invert_pef(
             "column; fbpick residual-times picks it"
         )
     top = float(acquisition.stations[:, -1].mean())
-    held = None if settings.reflector_depth is None else top - settings.reflector_depth
-    background = Background.of(acquisition, data.observed, held)
+    fixed_elevation = None if settings.reflector_depth is None else top - settings.reflector_depth
+    background = Background.of(acquisition, data.observed, fixed_elevation)
     mesh = even_mesh(
-        acquisition, settings.depth or _NEAR * (top - background.elevation), settings.cell
+        acquisition,
+        settings.depth or _NEAR_SURFACE_FRACTION * (top - background.elevation),
+        settings.cell,
     )
     if mesh.depths[-1] >= acquisition.ground.points[:, -1].min() - background.elevation:
         raise DataError(
             f"the depth must be less than the reflector's, {top - background.elevation:.0f} m"
         )
-    paths, uniform = background.paths(acquisition, mesh), background.times(acquisition)
+    paths, background_times = background.paths(acquisition, mesh), background.times(acquisition)
     # The reflector's own relief, and the background's slowness, are unknowns too.
-    bounces = background.bounces(acquisition)[:, :1]
-    relief = replace(mesh, level=covering_axes(bounces.repeat(2, 1), acquisition.offsets.max() / 2))
-    slow = sparse.hstack([relief.across(bounces) * np.median(uniform), uniform[:, None]])
-    jacobian = sparse.hstack([paths / background.velocity, slow], "csr", np.float32)
-    operator, zeros = StraightOperator(uniform, jacobian), np.zeros(jacobian.shape[1])
+    reflection_points = background.bounces(acquisition)[:, :1]
+    relief = replace(
+        mesh, level=covering_axes(reflection_points.repeat(2, 1), acquisition.offsets.max() / 2)
+    )
+    background_jacobian = sparse.hstack(
+        [relief.across(reflection_points) * np.median(background_times), background_times[:, None]]
+    )
+    jacobian = sparse.hstack([paths / background.velocity, background_jacobian], "csr", np.float32)
+    operator, zeros = StraightOperator(background_times, jacobian), np.zeros(jacobian.shape[1])
 
-    usual = -np.log([background.velocity])
-    low, high = np.exp(log_slowness_bounds(usual, settings) - usual) - 1
+    log_slowness = -np.log([background.velocity])
+    low, high = np.exp(log_slowness_bounds(log_slowness, settings) - log_slowness) - 1
     laplacian = filters.convolution(mesh.shape, *filters.LAPLACIAN)
-    prior = Prior(zeros, laplacian, zeros + _SPREAD, zeros + low, zeros + high)
+    prior = Prior(zeros, laplacian, zeros + _PRIOR_STD, zeros + low, zeros + high)
     schedule = _Alternation(data, operator, prior, mesh, settings)
     solution = schedule.solve(progress)
 
-    at, taps = solution.state.parameters, schedule.taps
-    change = at[: mesh.size].reshape(mesh.shape)
-    *deeper, slower = at[mesh.size : len(zeros)]
-    velocity = background.velocity / (1 + slower)
-    reflector = background.elevation - velocity * np.median(uniform) / 2 * np.interp(
-        mesh.level[0], relief.level[0], deeper
+    parameters, taps = solution.state.parameters, schedule.taps
+    change = parameters[: mesh.size].reshape(mesh.shape)
+    *depth_changes, slowness_change = parameters[mesh.size : len(zeros)]
+    velocity = background.velocity / (1 + slowness_change)
+    reflector = background.elevation - velocity * np.median(background_times) / 2 * np.interp(
+        mesh.level[0], relief.level[0], depth_changes
     )
     slowness = 1 / velocity + change / background.velocity
     model = _to_grid(
         acquisition, mesh, slowness, velocity, reflector, paths, solution, settings.seed
     )
-    model = replace(model, bounces=model.mesh.across(bounces).sum(axis=0))
+    model = replace(model, bounces=model.mesh.across(reflection_points).sum(axis=0))
     chosen = {"dimensions": 2, "cell": float(mesh.depths[1]), "depth": float(mesh.depths[-1])}
-    found = {"background_velocity": float(velocity), "filter": taps.round(4).tolist()}
-    found["reflector_depth"] = top - float(np.median(reflector))
-    return Fit.of(model, solution, len(zeros), chosen | found)
+    estimates = {"background_velocity": float(velocity), "filter": taps.round(4).tolist()}
+    estimates["reflector_depth"] = top - float(np.median(reflector))
+    return Fit.of(model, solution, len(zeros), chosen | estimates)
 
 
 class _Alternation(Schedule):
@@ -122,13 +129,15 @@ class _Alternation(Schedule):
         # The reflector's relief and the background have no roughness.
         self.prior.roughness.resize(self.mesh.size, len(self.prior.reference))
         problem = build_problem(self.data, self.operator, self.prior, self.settings)
-        return Stage(problem, self.settings, 2, self.parameters, (_SHARE, _SHARE))
+        return Stage(problem, self.settings, 2, self.parameters, (_FILTER_WEIGHT, _FILTER_WEIGHT))
 
     def update(self, number: int, solution: Solution) -> None:
         self.parameters = solution.state.parameters
         change = self.parameters[: self.mesh.size].reshape(self.mesh.shape)
         self.taps = filters.fit_filter(change)
-        rows = _weights(change) @ filters.convolution(self.mesh.shape, filters.LAGS, self.taps)
+        rows = _amplitude_weights(change) @ filters.convolution(
+            self.mesh.shape, filters.LAGS, self.taps
+        )
         self.prior = replace(self.prior, roughness=rows.tocsr())
 
 
@@ -138,15 +147,15 @@ def even_mesh(acquisition: Acquisition, depth: float, cell: float | None) -> Mes
     return checked_mesh(acquisition, covering_axes(acquisition.stations, cell), cell, 1.0, depth)
 
 
-def _weights(change: np.ndarray) -> sparse.dia_array:
-    size = np.sqrt(gaussian_filter(change**2, 1.0)).ravel()
-    room = np.maximum(size / (size.max() + 1e-30), _MIN_ROOM)
-    return sparse.diags_array(1 / room)
+def _amplitude_weights(change: np.ndarray) -> sparse.dia_array:
+    amplitude = np.sqrt(gaussian_filter(change**2, 1.0)).ravel()
+    relative_amplitude = np.maximum(amplitude / (amplitude.max() + 1e-30), _MIN_AMPLITUDE)
+    return sparse.diags_array(1 / relative_amplitude)
 
 
 def _to_grid(
     acquisition: Acquisition,
-    near: Mesh,
+    shallow_mesh: Mesh,
     slowness: np.ndarray,
     velocity: float,
     reflector: np.ndarray,
@@ -155,17 +164,25 @@ def _to_grid(
     seed: int,
 ) -> ReflectorModel:
     """The near surface, over the background's velocity down to the reflector."""
-    cell, bottom = near.depths[1], acquisition.ground.points[:, -1].max() - reflector.min()
-    mesh = replace(near, depths=np.arange(0, max(bottom, near.depths[-1]) + 3 * cell, cell))
-    below, samples = mesh.size - near.size, posterior_samples(solution, seed)[: near.size]
+    cell, bottom = shallow_mesh.depths[1], acquisition.ground.points[:, -1].max() - reflector.min()
+    mesh = replace(
+        shallow_mesh, depths=np.arange(0, max(bottom, shallow_mesh.depths[-1]) + 3 * cell, cell)
+    )
+    n_below, samples = (
+        mesh.size - shallow_mesh.size,
+        posterior_samples(solution, seed)[: shallow_mesh.size],
+    )
     model = appraise(
         acquisition.frame,
         Lattice(mesh, spacing_for(mesh, cell / 3, 6e5)),
-        np.append(slowness, np.full(below, 1 / velocity)),
-        np.pad(paths.sum(axis=0), (0, below)),
-        np.pad(samples, [(0, below), (0, 0)]),
+        np.append(slowness, np.full(n_below, 1 / velocity)),
+        np.pad(paths.sum(axis=0), (0, n_below)),
+        np.pad(samples, [(0, n_below), (0, 0)]),
     )
-    blur = velocity * (model.time_deviation[-1] + solution.state.rms / 2)
+    reflector_std = velocity * (model.time_deviation[-1] + solution.state.rms / 2)
     return ReflectorModel(
-        **vars(model), reflector=reflector, reflector_deviation=blur, bounces=0 * blur
+        **vars(model),
+        reflector=reflector,
+        reflector_deviation=reflector_std,
+        bounces=0 * reflector_std,
     )

@@ -27,63 +27,63 @@ class Background:
     def of(
         cls, acquisition: Acquisition, times: np.ndarray, elevation: float | None = None
     ) -> Background:
-        """With the ``elevation`` held, if it is given."""
-        slope, zero = np.polyfit(acquisition.offsets**2, times**2, 1)
-        if not (slope > 0 and zero > 0.05 * np.median(times) ** 2):
+        """Fit a reflection's times. A given ``elevation`` is held fixed."""
+        slope, intercept = np.polyfit(acquisition.offsets**2, times**2, 1)
+        if not (slope > 0 and intercept > 0.05 * np.median(times) ** 2):
             raise DataError("the times do not follow a hyperbola, so they are not one reflection's")
         top = float(acquisition.stations[:, -1].mean())
 
         def model(logs: np.ndarray) -> Background:
-            level = top - np.exp(logs[1]) if elevation is None else elevation
-            return cls(float(np.exp(logs[0])), float(level))
+            reflector_elevation = top - np.exp(logs[1]) if elevation is None else elevation
+            return cls(float(np.exp(logs[0])), float(reflector_elevation))
 
-        guess = np.log([slope**-0.5, np.sqrt(zero / slope) / 2])
-        scale = {"loss": "soft_l1", "f_scale": 1e-3 * float(np.median(times))}
-        found = model(
+        guess = np.log([slope**-0.5, np.sqrt(intercept / slope) / 2])
+        loss_options = {"loss": "soft_l1", "f_scale": 1e-3 * float(np.median(times))}
+        background = model(
             optimize.least_squares(
-                lambda at: model(at).times(acquisition) - times, guess, **scale
+                lambda trial: model(trial).times(acquisition) - times, guess, **loss_options
             ).x
         )
-        if found.elevation >= acquisition.stations[:, -1].min():
+        if background.elevation >= acquisition.stations[:, -1].min():
             raise DataError("the reflector must lie below every station")
-        return found
+        return background
 
     def times(self, acquisition: Acquisition) -> np.ndarray:
-        """Of the reflection."""
-        apart = acquisition.receivers - acquisition.sources
-        apart[:, -1] = (
+        """The reflection time of each pair."""
+        separation = acquisition.receivers - acquisition.sources
+        separation[:, -1] = (
             acquisition.sources[:, -1] + acquisition.receivers[:, -1] - 2 * self.elevation
         )
-        return np.linalg.norm(apart, axis=1) / self.velocity
+        return np.linalg.norm(separation, axis=1) / self.velocity
 
     def bounces(self, acquisition: Acquisition) -> np.ndarray:
         """Where each ray reflects."""
         up, down = (
-            own[:, -1:] - self.elevation for own in (acquisition.sources, acquisition.receivers)
+            ends[:, -1:] - self.elevation for ends in (acquisition.sources, acquisition.receivers)
         )
         points = (acquisition.sources * down + acquisition.receivers * up) / (up + down)
         points[:, -1] = self.elevation
         return points
 
     def paths(self, acquisition: Acquisition, mesh: Mesh) -> sparse.csr_array:
-        """Bevc's M: the length of both legs at each node of a mesh of even rows."""
+        """The path matrix, Bevc's ``M``: both legs' length at each node of a mesh of even rows."""
         bounces, total = (
             self.bounces(acquisition),
             sparse.csr_array((len(acquisition), mesh.size), dtype="f4"),
         )
         for end in (acquisition.sources, acquisition.receivers):
             leg, blocks = bounces - end, []
-            share = np.minimum(mesh.depths[-1] / -leg[:, -1], 1)
+            fraction = np.minimum(mesh.depths[-1] / -leg[:, -1], 1)
             steps = 2 * len(mesh.depths)
             for rows in np.array_split(np.arange(len(end)), 1 + len(end) * steps // 10**6):
-                along = share[rows, None, None] * (np.arange(steps)[:, None] + 0.5) / steps
+                along = fraction[rows, None, None] * (np.arange(steps)[:, None] + 0.5) / steps
                 points = (end[rows, None] + along * leg[rows, None]).reshape(-1, end.shape[1])
                 weights = mesh.interpolation(points[:, :-1], mesh.ground.depth_of(points))
                 joined = weights.data, weights.indices, weights.indptr[::steps].copy()
                 block = sparse.csr_array(joined, (len(rows), mesh.size))
                 block.sum_duplicates()
                 blocks.append(block)
-            length = share * np.linalg.norm(leg, axis=1) / steps
+            length = fraction * np.linalg.norm(leg, axis=1) / steps
             total += sparse.diags_array(length.astype("f4")) @ sparse.vstack(blocks, "csr")
         return total
 
@@ -99,12 +99,12 @@ class StraightOperator:
         return Linearised(self.background + self.jacobian @ parameters.astype("f4"), self.jacobian)
 
     def take(self, rows: np.ndarray) -> StraightOperator:
-        """The operator for some of the picks."""
+        """The operator for a subset of the picks."""
         return replace(self, background=self.background[rows], jacobian=self.jacobian[rows])
 
 
 def slant_image(paths: sparse.csr_array, values: np.ndarray) -> np.ndarray:
-    """Kjartansson's image of times or of power: slant stacks of what the last image left over.
+    """Kjartansson's image of times or of power: slant stacks of the previous image's residuals.
 
     It shows where anomalies are, and not their velocity.
     """

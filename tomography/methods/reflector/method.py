@@ -26,7 +26,7 @@ from tomography.models.reflector import ReflectorModel
 from tomography.protocols import Progress
 
 # The mesh reaches this many times as deep as the reflector starts.
-_ROOM = 1.6
+_DEPTH_FACTOR = 1.6
 _MIN_FIRST_ARRIVALS = 6
 
 
@@ -36,26 +36,26 @@ def invert_reflector(
     progress: Progress | None = None,
     start: GridModel | None = None,
 ) -> Fit:
-    """Invert for both, and appraise them."""
+    """Invert for the velocity and the reflector, and appraise both."""
     if data.phases is None or not data.phases.reflected.any():
         raise DataError("no pick is a reflection. Write reflection in the phase column of those")
-    if len({r.number for own in data.phases.rays for r in own if r.reflects}) > 1:
+    if len({r.number for families in data.phases.rays for r in families if r.reflects}) > 1:
         raise DataError("the picks are of several reflectors; use the layers method, or keep one")
     reflected = data.phases.reflected
-    design, depth = _design(
+    design, depth = _design_with_reflector(
         data, reflected, GridSettings.sharing(settings), settings.reflector_depth, start
     )
     mesh, frame = design.lattice.mesh, data.acquisition.frame
     ground = mesh.ground(mesh.columns).ravel()
     elevation = np.full(len(ground), ground.mean() - depth)
     if isinstance(start, ReflectorModel) and settings.reflector_depth is None:
-        places = start.frame.to_local(frame.to_map(mesh.nodes[0].reshape(len(ground), -1)))
-        elevation = start.mesh.across(places[:, :-1]) @ start.reflector.ravel()
+        local_points = start.frame.to_local(frame.to_map(mesh.nodes[0].reshape(len(ground), -1)))
+        elevation = start.mesh.across(local_points[:, :-1]) @ start.reflector.ravel()
     prior = design.prior.joined(_reflector_prior(mesh, ground, elevation, depth))
     prior = replace(prior, std=prior.std / (settings.damping or 1))
-    nodes = np.arange(len(prior.reference)) < mesh.size
+    is_node = np.arange(len(prior.reference)) < mesh.size
     if settings.hold:
-        prior = prior.holding(nodes == (settings.hold == "velocity"))
+        prior = prior.holding(is_node == (settings.hold == "velocity"))
 
     direct = RayOperator(rays_for(design, data, settings), False, settings.frequency)
     operator = JointOperator(direct, reflected, depth)
@@ -64,28 +64,31 @@ def invert_reflector(
     solution = solve(problem, settings.smoothing, settings.solver, progress)
 
     samples, parameters = posterior_samples(solution, settings.seed), solution.state.parameters
-    own, rays = slice(mesh.size, len(nodes)), operator.reflections(parameters)
+    reflector_slice, rays = slice(mesh.size, len(is_node)), operator.reflections(parameters)
     model = ReflectorModel(
         **vars(model_of(frame, design.lattice, solution, samples)),
-        reflector=depth * parameters[own].reshape(mesh.shape[1:]),
-        reflector_deviation=depth * np.sqrt(np.mean(samples[own] ** 2, 1)).reshape(mesh.shape[1:]),
+        reflector=depth * parameters[reflector_slice].reshape(mesh.shape[1:]),
+        reflector_deviation=depth
+        * np.sqrt(np.mean(samples[reflector_slice] ** 2, 1)).reshape(mesh.shape[1:]),
         bounces=mesh.across(rays.bounces[:, :-1]).sum(axis=0).reshape(mesh.shape[1:]),
     )
-    # Rays stop at the reflector, so it lies at the very edge of what they have seen.
-    seen = np.where(model.bounces > 0, 1.05 * model.bases[0], 0.0)
-    model = replace(model, investigated=np.maximum(model.investigated, seen))
-    fit = Fit.of(model, solution, len(nodes), design.chosen | {"reflector_depth": depth})
+    # Rays stop at the reflector, so it lies at the very edge of the ray coverage.
+    reflector_reach = np.where(model.bounces > 0, 1.05 * model.bases[0], 0.0)
+    model = replace(model, investigated=np.maximum(model.investigated, reflector_reach))
+    fit = Fit.of(model, solution, len(is_node), design.chosen | {"reflector_depth": depth})
 
-    slowness, drawn = np.exp(parameters[: mesh.size]), {}
+    slowness, ray_paths = np.exp(parameters[: mesh.size]), {}
     for name, picks in picks_to_draw(data.phases, np.ones(len(reflected), bool)).items():
-        some = operator.take(picks)
+        subset = operator.take(picks)
         if len(picks):
-            legs = some.reflections(parameters).legs if reflected[picks[0]] else some.direct.rays
-            drawn[name] = legs.ray_paths(slowness)
-    return replace(fit, sigma=fit.sigma * weights, rays=drawn)
+            legs = (
+                subset.reflections(parameters).legs if reflected[picks[0]] else subset.direct.rays
+            )
+            ray_paths[name] = legs.ray_paths(slowness)
+    return replace(fit, sigma=fit.sigma * weights, rays=ray_paths)
 
 
-def _design(
+def _design_with_reflector(
     data: TraveltimeData,
     reflected: np.ndarray,
     settings: GridSettings,
@@ -96,25 +99,25 @@ def _design(
     acquisition, first = data.acquisition, np.flatnonzero(~reflected)
     offsets, observed = acquisition.offsets[reflected], data.observed[reflected]
     if len(first) >= _MIN_FIRST_ARRIVALS:
-        guide = np.where(reflected, np.nan, data.observed)
+        guide_times = np.where(reflected, np.nan, data.observed)
     else:
-        squared = np.polyfit(offsets**2, observed**2, 1)[0] if np.ptp(offsets) else 0.0
-        if squared <= 0 and start is None:
+        squared_slowness = np.polyfit(offsets**2, observed**2, 1)[0] if np.ptp(offsets) else 0.0
+        if squared_slowness <= 0 and start is None:
             raise DataError("the reflections alone give no velocity to start from: give --start")
-        guide = acquisition.offsets * np.sqrt(max(squared, 1e-12))
-    guiding = replace(data, observed=np.nan_to_num(guide))
+        guide_times = acquisition.offsets * np.sqrt(max(squared_slowness, 1e-12))
+    guide_data = replace(data, observed=np.nan_to_num(guide_times))
     if depth is None and isinstance(start, ReflectorModel):
         depth = float(start.bases.mean())
     if depth is None:
         # No reflector is deeper than a wave at 8 km/s could go and return in the time.
-        deep = design_grid(guiding, replace(settings, depth=4000 * np.median(observed)), start)
+        deep = design_grid(guide_data, replace(settings, depth=4000 * np.median(observed)), start)
         depth = _hyperbolic_depth(deep, offsets, observed)
-    design = design_grid(guiding, settings, start)
-    if design.lattice.mesh.depths[-1] < _ROOM * depth:
+    design = design_grid(guide_data, settings, start)
+    if design.lattice.mesh.depths[-1] < _DEPTH_FACTOR * depth:
         if settings.depth is not None and settings.depth < 1.1 * depth:
             raise DataError(f"the reflector starts at {depth:.0f} m, so depth must be greater")
         design = design_grid(
-            guiding, replace(settings, depth=settings.depth or _ROOM * depth), start
+            guide_data, replace(settings, depth=settings.depth or _DEPTH_FACTOR * depth), start
         )
     return design, depth
 
@@ -124,12 +127,14 @@ def _hyperbolic_depth(design: GridDesign, offsets: np.ndarray, observed: np.ndar
     mesh, near = design.lattice.mesh, offsets <= np.median(offsets)
     slowness = np.exp(design.prior.reference).reshape(mesh.shape[0], -1).mean(axis=1)
     depths = np.geomspace(mesh.depths[1], mesh.depths[-1], 400)
-    down, weighted = (
+    vertical_time, velocity_integral = (
         np.interp(depths, mesh.depths, mesh.down_to(v)) for v in (slowness, 1 / slowness)
     )
-    some = slice(None, None, 1 + near.sum() // 2000)
-    curves = np.sqrt(4 * down**2 + offsets[near][some, None] ** 2 * down / weighted)
-    return float(depths[np.abs(curves - observed[near][some, None]).mean(axis=0).argmin()])
+    subset = slice(None, None, 1 + near.sum() // 2000)
+    curves = np.sqrt(
+        4 * vertical_time**2 + offsets[near][subset, None] ** 2 * vertical_time / velocity_integral
+    )
+    return float(depths[np.abs(curves - observed[near][subset, None]).mean(axis=0).argmin()])
 
 
 def _reflector_prior(mesh: Mesh, ground: np.ndarray, elevation: np.ndarray, depth: float) -> Prior:

@@ -40,9 +40,11 @@ class JointOperator:
         size, first = self.direct.rays.lattice.mesh.size, np.flatnonzero(~self.reflected)
         times, blocks = np.empty(len(self.reflected)), []
         if len(first):
-            found = self.direct.take(first)(parameters[:size])
-            times[first] = found.times
-            blocks.append([found.jacobian, sparse.csr_array((len(first), len(parameters) - size))])
+            linearised = self.direct.take(first)(parameters[:size])
+            times[first] = linearised.times
+            blocks.append(
+                [linearised.jacobian, sparse.csr_array((len(first), len(parameters) - size))]
+            )
         if self.reflected.any():
             slowness, rays = np.exp(parameters[:size]), self.reflections(parameters)
             legs, count = rays.legs.paths(slowness), len(rays.bounces)
@@ -53,5 +55,5 @@ class JointOperator:
         return Linearised(times, sparse.block_array(blocks, format="csr", dtype=np.float32)[order])
 
     def take(self, rows: np.ndarray) -> JointOperator:
-        """The operator for some of the picks."""
+        """The operator for a subset of the picks."""
         return replace(self, direct=self.direct.take(rows), reflected=self.reflected[rows])

@@ -29,50 +29,53 @@ from tomography.utils.arrays import robust_std
 
 _ORDERS = (2, 8, 3, 6)
 _MAX_ENTRIES, _MAX_COEFFICIENTS = 6e7, 2000
-# How many pairs hold the eikonal equation for each coefficient, and to what share of the slowness.
-_PAIRS, _EIKONAL_ERROR = 4, 0.02
+# The eikonal equation is enforced at this many pairs of points for each coefficient, with an error
+# of this fraction of the slowness.
+_PAIRS_PER_COEFFICIENT, _EIKONAL_ERROR = 4, 0.02
 # The prior deviations of the slowness's terms and of the others, in mean slownesses.
-_SPREADS = (0.3, 3.0)
+_PRIOR_STDS = (0.3, 3.0)
 # The parameters' unit, in mean slownesses. The engine takes no step longer than 1.
 _UNIT = 100.0
 
 
 def invert_series(data: TraveltimeData, settings: SeriesSettings, progress: Progress | None) -> Fit:
     """Fit first arrivals, and any known velocities, by a series."""
-    acquisition, count = data.acquisition, len(data.observed)
-    basis = _basis(data, settings)
-    size, first = int(np.prod(basis.shape)), int(np.prod(basis.shape[1:]))
-    apart = acquisition.offsets > 0
-    mean = float(np.mean(data.observed[apart] / acquisition.offsets[apart]))
+    acquisition, n_picks = data.acquisition, len(data.observed)
+    basis = _build_basis(data, settings)
+    size, n_slowness_terms = int(np.prod(basis.shape)), int(np.prod(basis.shape[1:]))
+    has_offset = acquisition.offsets > 0
+    mean_slowness = float(np.mean(data.observed[has_offset] / acquisition.offsets[has_offset]))
     known = np.zeros((0, 4)) if data.known is None else data.known
     known = known[((known[:, :2] >= basis.box[0]) & (known[:, :2] <= basis.box[1])).all(axis=1)]
     if data.known is not None and not len(known):
         raise DataError("none of the known velocities lies within the model")
-    operator = _operator(basis, acquisition, known[:, :2], _UNIT * mean, settings.seed)
-
-    reference, spread = np.zeros(size), np.full(size, _SPREADS[1] / _UNIT)
-    spread[:first] = _SPREADS[0] / _UNIT
-    reference[0] = 1 / _UNIT
-    spread /= settings.damping or 1
-    prior = Prior(
-        reference, sparse.csr_array((0, size)), spread, reference - np.inf, reference + np.inf
+    operator = _build_operator(
+        basis, acquisition, known[:, :2], _UNIT * mean_slowness, settings.seed
     )
-    held = np.zeros(len(operator.slowness))
-    observed = np.concatenate([data.observed, known[:, 2], held])
-    others = np.append(known[:, 3], held + _EIKONAL_ERROR * mean)
-    sigma = np.append(data.sigma, others)
+
+    reference, std = np.zeros(size), np.full(size, _PRIOR_STDS[1] / _UNIT)
+    std[:n_slowness_terms] = _PRIOR_STDS[0] / _UNIT
+    reference[0] = 1 / _UNIT
+    std /= settings.damping or 1
+    prior = Prior(
+        reference, sparse.csr_array((0, size)), std, reference - np.inf, reference + np.inf
+    )
+    eikonal_targets = np.zeros(len(operator.slowness))
+    observed = np.concatenate([data.observed, known[:, 2], eikonal_targets])
+    constraint_sigma = np.append(known[:, 3], eikonal_targets + _EIKONAL_ERROR * mean_slowness)
+    sigma = np.append(data.sigma, constraint_sigma)
     problem = Problem(operator, prior, observed, sigma, np.zeros(len(sigma), int), True, False)
     solution = _ErrorEstimation(problem, data, settings).solve(progress)
     state, history = solution.state, solution.history
 
-    factor = _UNIT * mean * covariance_factor(state) * max(np.sqrt(history[-1].chi2), 1)
-    model = _to_grid(acquisition, basis, _UNIT * mean * state.parameters, factor)
+    factor = _UNIT * mean_slowness * covariance_factor(state) * max(np.sqrt(history[-1].chi2), 1)
+    model = _to_grid(acquisition, basis, _UNIT * mean_slowness * state.parameters, factor)
     chosen = {"dimensions": 2, "orders": basis.orders, "depth": float(model.mesh.depths[-1])}
     chosen["eikonal_misfit"] = float(
-        np.sqrt(np.mean(state.modelled.times[-len(held) :] ** 2)) / mean
+        np.sqrt(np.mean(state.modelled.times[-len(eikonal_targets) :] ** 2)) / mean_slowness
     )
     fit = Fit.of(model, solution, size, chosen)
-    return replace(fit, **{n: getattr(fit, n)[:count] for n in ("predicted", "delays", "sigma")})
+    return replace(fit, **{n: getattr(fit, n)[:n_picks] for n in ("predicted", "delays", "sigma")})
 
 
 class _ErrorEstimation(Schedule):
@@ -97,7 +100,7 @@ class _ErrorEstimation(Schedule):
         self.problem = replace(self.problem, sigma=sigma)
 
 
-def _basis(data: TraveltimeData, settings: SeriesSettings) -> Basis:
+def _build_basis(data: TraveltimeData, settings: SeriesSettings) -> Basis:
     acquisition = data.acquisition
     low, high = acquisition.stations.min(axis=0), acquisition.stations.max(axis=0)
     high[1] = max(high[1], acquisition.ground.points[:, 1].max())
@@ -117,22 +120,24 @@ def _basis(data: TraveltimeData, settings: SeriesSettings) -> Basis:
     return basis
 
 
-def _operator(
+def _build_operator(
     basis: Basis, acquisition: Acquisition, known: np.ndarray, unit: float, seed: int
 ) -> SeriesOperator:
     size = int(np.prod(basis.shape))
 
     def slowness(points: torch.Tensor) -> torch.Tensor:
-        own = basis.slowness(points)
-        return torch.nn.functional.pad(own, (0, size - own.shape[1]))
+        terms = basis.slowness(points)
+        return torch.nn.functional.pad(terms, (0, size - terms.shape[1]))
 
-    shares = torch.quasirandom.SobolEngine(4, True, seed).draw(_PAIRS * size, dtype=torch.float64)
+    fractions = torch.quasirandom.SobolEngine(4, True, seed).draw(
+        _PAIRS_PER_COEFFICIENT * size, dtype=torch.float64
+    )
     low, high = torch.tensor(basis.box)
-    sources, points = (low + (high - low) * shares.reshape(-1, 2, 2)).unbind(1)
+    sources, points = (low + (high - low) * fractions.reshape(-1, 2, 2)).unbind(1)
     # Half the pairs start at a station, since those are the times that are used.
     ends = np.vstack([acquisition.sources, acquisition.receivers])
-    some = np.random.default_rng(seed).integers(len(ends), size=len(sources[::2]))
-    sources[::2] = torch.tensor(ends[some])
+    chosen = np.random.default_rng(seed).integers(len(ends), size=len(sources[::2]))
+    sources[::2] = torch.tensor(ends[chosen])
     linear = [basis.times(torch.tensor(acquisition.sources), torch.tensor(acquisition.receivers))]
     linear.append(slowness(torch.tensor(known)))
     return SeriesOperator(
@@ -150,14 +155,14 @@ def _to_grid(
         acquisition.ground, np.linspace(0, top - bottom, 101), (np.linspace(left, right, 81),)
     )
     nodes = mesh.nodes.reshape(-1, 2).clip(*basis.box)
-    own = basis.slowness(torch.tensor(nodes)).numpy()
-    slowness, changes = own @ coefficients[: own.shape[1]], own @ factor[: own.shape[1]]
+    terms = basis.slowness(torch.tensor(nodes)).numpy()
+    slowness, changes = terms @ coefficients[: terms.shape[1]], terms @ factor[: terms.shape[1]]
     if not slowness.min() > 0:
         raise DataError(
             "the series gives a negative slowness; lower its orders, or use the method grid"
         )
-    spread = (np.linalg.norm(changes, axis=1) / slowness).reshape(mesh.shape)
-    vertical = np.linalg.norm(mesh.down_to(changes.reshape(*mesh.shape, -1)), axis=-1)
+    relative_std = (np.linalg.norm(changes, axis=1) / slowness).reshape(mesh.shape)
+    time_std = np.linalg.norm(mesh.down_to(changes.reshape(*mesh.shape, -1)), axis=-1)
     lattice = Lattice(mesh, float(np.sqrt((right - left) * (top - bottom) / 1e5)))
     coverage = (
         Rays(lattice, acquisition).paths(slowness).sum(axis=0).reshape(mesh.shape).astype(float)
@@ -165,8 +170,8 @@ def _to_grid(
     arrays = (
         1 / slowness.reshape(mesh.shape),
         coverage,
-        spread,
-        vertical,
+        relative_std,
+        time_std,
         investigated_depth(mesh, coverage),
     )
     series: dict[str, Any] = {

@@ -11,9 +11,10 @@ from tomography.models.grid import GridModel
 from tomography.models.layered import LayeredModel
 
 _TRIALS = 400
-# A point is on a line if within this share of the deepest points' depth, and this many radians.
-_NEAR, _PARALLEL = 0.025, 0.08
-_MIN_SHARE = 0.02
+# A point is on a line if its distance is within this fraction of the deepest points' depth, and
+# its dip is within this many radians.
+_DEPTH_TOLERANCE, _DIP_TOLERANCE = 0.025, 0.08
+_MIN_INLIER_FRACTION = 0.02
 
 
 def straight_boundaries(
@@ -21,36 +22,40 @@ def straight_boundaries(
 ) -> np.ndarray:
     """Rows of slope, elevation at x = 0 and scatter, for the lines that hold the most points.
 
-    Each of some points proposes the line along its own dip.
+    As in RANSAC, each point of a random subset proposes the line through it along its dip.
     """
-    lines, fewest, rng = [], max(_MIN_SHARE * len(points), 5), np.random.default_rng(0)
+    lines, min_points, rng = (
+        [],
+        max(_MIN_INLIER_FRACTION * len(points), 5),
+        np.random.default_rng(0),
+    )
 
-    def apart(line: np.ndarray) -> np.ndarray:
+    def distance(line: np.ndarray) -> np.ndarray:
         return np.abs(points[:, 1] - np.polyval(line, points[:, 0]))
 
-    def on(line: np.ndarray) -> np.ndarray:
-        return (apart(line) < near) & (np.abs(dips + np.arctan(line[0])) < _PARALLEL)
+    def is_inlier(line: np.ndarray) -> np.ndarray:
+        return (distance(line) < near) & (np.abs(dips + np.arctan(line[0])) < _DIP_TOLERANCE)
 
-    for found in range(count):
-        some = rng.permutation(len(points))[:_TRIALS]
-        slopes = -np.tan(dips[some])
-        trials = np.column_stack([slopes, points[some, 1] - slopes * points[some, 0]])
-        line = max(trials, key=lambda own: on(own).sum(), default=np.zeros(2))
+    for n_found in range(count):
+        subset = rng.permutation(len(points))[:_TRIALS]
+        slopes = -np.tan(dips[subset])
+        trials = np.column_stack([slopes, points[subset, 1] - slopes * points[subset, 0]])
+        line = max(trials, key=lambda trial: is_inlier(trial).sum(), default=np.zeros(2))
         for _ in range(4):
-            if on(line).sum() < fewest:
-                raise DataError(f"the scatter points show only {found} straight boundaries")
-            line = np.polyfit(points[on(line), 0], points[on(line), 1], 1)
-        lines.append([*line, np.sqrt(np.mean(apart(line)[on(line)] ** 2))])
-        rest = apart(line) > 2 * near
+            if is_inlier(line).sum() < min_points:
+                raise DataError(f"the scatter points show only {n_found} straight boundaries")
+            line = np.polyfit(points[is_inlier(line), 0], points[is_inlier(line), 1], 1)
+        lines.append([*line, np.sqrt(np.mean(distance(line)[is_inlier(line)] ** 2))])
+        rest = distance(line) > 2 * near
         points, dips = points[rest], dips[rest]
     return np.array(lines)
 
 
 def to_layers(model: GridModel, points: np.ndarray, dips: np.ndarray, count: int) -> LayeredModel:
-    """The model as so many layers of one velocity each. Boundaries that meet pinch a layer out."""
+    """The model as ``count`` constant-velocity layers. Boundaries that meet pinch a layer out."""
     mesh, x = model.mesh, model.mesh.level[0]
-    near = _NEAR * float(np.quantile(mesh.ground.depth_of(points), 0.9))
-    lines = straight_boundaries(points, dips, count - 1, near)
+    tolerance = _DEPTH_TOLERANCE * float(np.quantile(mesh.ground.depth_of(points), 0.9))
+    lines = straight_boundaries(points, dips, count - 1, tolerance)
     bases = mesh.ground(x[:, None]) - lines[:, :1] * x - lines[:, 1:2]
     order = np.argsort(bases.mean(axis=1))
     bases = np.maximum.accumulate(bases[order]).clip(0, mesh.depths[-1])
@@ -61,11 +66,11 @@ def to_layers(model: GridModel, points: np.ndarray, dips: np.ndarray, count: int
     ]
     if not sums[0].all():
         raise DataError("two of the boundaries enclose nothing; ask for fewer layers")
-    speeds = sums[0] / sums[1]
-    deviation = np.hypot(model.deviation, np.log(speeds[layer] / model.velocity))
+    velocities = sums[0] / sums[1]
+    deviation = np.hypot(model.deviation, np.log(velocities[layer] / model.velocity))
     return LayeredModel(
-        **vars(replace(model, velocity=speeds[layer], deviation=deviation)),
+        **vars(replace(model, velocity=velocities[layer], deviation=deviation)),
         bases=bases,
         base_deviation=np.repeat(lines[order, 2:], len(x), axis=1),
-        layer_velocity=np.repeat(speeds[:, None], len(x), axis=1),
+        layer_velocity=np.repeat(velocities[:, None], len(x), axis=1),
     )

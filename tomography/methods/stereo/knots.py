@@ -32,7 +32,7 @@ class Knots:
     growth: float = 0.0
 
     def coarser(self, times: float) -> Knots:
-        """With the knots so many times as far apart, though no fewer than two rows."""
+        """Knots whose spacing is multiplied by ``times``, with no fewer than two rows."""
         height = min(times * self.height, self.depth / 2)
         return replace(self, width=times * self.width, height=height, growth=times * self.growth)
 
@@ -49,11 +49,13 @@ class Knots:
         sizes = map(float, (self.ends[0], self.width, self.height, self.growth))
         blank = Spline(np.zeros(shape), np.zeros(shape[1]), *sizes)
         x = blank.columns()
-        values = field(*(own.ravel() for own in np.meshgrid(x, blank.depths()))).reshape(shape)
+        values = field(
+            *(coordinates.ravel() for coordinates in np.meshgrid(x, blank.depths()))
+        ).reshape(shape)
         return blank._replace(values=values.astype(float), ground=-self.ground(x[:, None]))
 
     def field_of(self, spline: Spline) -> Field:
-        """A spline, to be carried to other knots."""
+        """A spline as a field, so that it can be resampled on other knots."""
         return lambda x, depth: (
             spline.basis(x, depth - self.ground(x[:, None])) @ spline.values.ravel()
         )
@@ -77,34 +79,34 @@ def best_gradient(
     knots: Knots, events: Events, above: tuple[np.ndarray, np.ndarray] | None
 ) -> Field:
     """The constant gradient that fits the events best, under any depths and slowness ``above``."""
-    some = events.take(slice(None, None, 1 + len(events) // _EVENTS_FOR_THE_START))
-    flat = replace(knots, width=max(knots.width, np.ptp(knots.ends) / 20))
+    subset = events.take(slice(None, None, 1 + len(events) // _EVENTS_FOR_THE_START))
+    coarse_knots = replace(knots, width=max(knots.width, np.ptp(knots.ends) / 20))
 
     def field(logs: np.ndarray) -> Field:
-        def at(_: np.ndarray, depth: np.ndarray) -> np.ndarray:
+        def log_slowness(_: np.ndarray, depth: np.ndarray) -> np.ndarray:
             deep = -np.log(np.interp(depth, [0, knots.depth], np.exp(logs)))
             if above is None:
                 return deep
-            share = np.clip(depth / above[0][-1] - 1, 0, 1)
-            return share * deep + (1 - share) * np.interp(depth, above[0], np.log(above[1]))
+            blend = np.clip(depth / above[0][-1] - 1, 0, 1)
+            return blend * deep + (1 - blend) * np.interp(depth, above[0], np.log(above[1]))
 
-        return at
+        return log_slowness
 
     def misfit(logs: np.ndarray) -> float:
-        sizes = np.abs(RayPairs(flat.spline(field(logs)), some).misfits)
-        return float(np.mean(np.log1p(np.nan_to_num(sizes, nan=100.0))))
+        misfits = np.abs(RayPairs(coarse_knots.spline(field(logs)), subset).misfits)
+        return float(np.mean(np.log1p(np.nan_to_num(misfits, nan=100.0))))
 
-    usual = np.log(np.nanmedian(moveout_velocities(events)))
-    simplex = usual + np.array([[0.0, 0.0], [-0.2, 0.3], [0.1, 0.2]])
+    log_velocity = np.log(np.nanmedian(moveout_velocities(events)))
+    simplex = log_velocity + np.array([[0.0, 0.0], [-0.2, 0.3], [0.1, 0.2]])
     limits = {"initial_simplex": simplex, "xatol": 0.01, "fatol": 0.01, "maxfev": 60}
-    bounds = [(usual - 1.5, usual + 1.5)] * 2
+    bounds = [(log_velocity - 1.5, log_velocity + 1.5)] * 2
     return field(
         optimize.minimize(misfit, simplex[0], (), "Nelder-Mead", bounds=bounds, options=limits).x
     )
 
 
 def half_gradient(knots: Knots, field: Field) -> Field:
-    """What roughness is measured from: half of a field's trend with depth.
+    """The reference model for roughness: half of a field's trend with depth.
 
     Events do not fix the gradient between two reflectors, and part of any trend lies in steps.
     """

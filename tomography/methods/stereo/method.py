@@ -38,18 +38,19 @@ from tomography.rays.paths import Rays
 from tomography.utils.arrays import robust_std
 
 _STAGES, _STEPS = 3, 6
-# Each stage's first and last weight, over the balanced one. Neighbouring events share their errors,
-# so cross-validation would go on to fit those.
+# Each stage's first and last weight, as multiples of the balanced one. Neighbouring events have
+# correlated errors, which cross-validation would go on to fit.
 _WEIGHT_RANGE = (2.0, 0.6)
 _MIN_EVENTS = 20
-# The last knots are this share of the longest offset apart, and half that in depth.
-_CELL = 1 / 8
+# The last knots are this fraction of the longest offset apart, and half that in depth.
+_CELL_FRACTION = 1 / 8
 _MAX_COLUMNS = 200
-_VERTICAL = 0.3
-# Events beyond this many robust deviations sit a stage out. Most are multiples or crossed events.
-_OUTLIER = 4.0
-_COLUMNS = ["scatter_x", "scatter_y", "scatter_z", "dip_deg"]
-_COLUMNS += ["predicted_source_slope", "predicted_receiver_slope", "misfit"]
+_VERTICAL_WEIGHT = 0.3
+# Events beyond this many robust standard deviations are left out of a stage. Most are multiples
+# or crossing events.
+_OUTLIER_THRESHOLD = 4.0
+_OUTPUT_COLUMNS = ["scatter_x", "scatter_y", "scatter_z", "dip_deg"]
+_OUTPUT_COLUMNS += ["predicted_source_slope", "predicted_receiver_slope", "misfit"]
 
 
 def invert_stereo(
@@ -59,44 +60,47 @@ def invert_stereo(
     start: GridModel | None = None,
 ) -> Fit:
     """Invert the picks that have slopes, and beside them any first arrivals."""
-    sloped = _has_slopes(data)
-    events, first = Events.of(data.take(np.flatnonzero(sloped))), np.flatnonzero(~sloped)
-    knots, direct, profile = _knots(data, events, settings), None, None
+    has_slopes = _has_slopes(data)
+    events, first = Events.of(data.take(np.flatnonzero(has_slopes))), np.flatnonzero(~has_slopes)
+    knots, direct, profile = _design_knots(data, events, settings), None, None
     if len(first):
         refracted = data.take(first)
         lattice = design_grid(refracted, GridSettings()).lattice
         direct = RayOperator(Rays(lattice, refracted.acquisition))
-        knots = _finer_near_the_ground(knots, lattice.mesh, settings)
+        knots = _refine_near_surface(knots, lattice.mesh, settings)
         profile = turning_profile(refracted.acquisition.offsets, refracted.observed)
-    initial = best_gradient(knots, events, profile) if start is None else _field(start, data)
+    initial = (
+        best_gradient(knots, events, profile) if start is None else _field_of_model(start, data)
+    )
     reference = half_gradient(knots, initial) if start is None else initial
-    began = np.exp(-initial(np.full(2, np.mean(knots.ends)), np.array([0, knots.depth])))
+    start_velocities = np.exp(-initial(np.full(2, np.mean(knots.ends)), np.array([0, knots.depth])))
 
-    order = np.append(np.flatnonzero(sloped), first)
-    rows = replace(data, observed=np.where(sloped, 0.0, data.observed)).take(order)
+    order = np.append(np.flatnonzero(has_slopes), first)
+    rows = replace(data, observed=np.where(has_slopes, 0.0, data.observed)).take(order)
     schedule = _Refinement(rows, events, direct, knots, initial, reference, settings)
     solution = schedule.solve(progress)
 
-    operator, good = schedule.operator, schedule.inliers
+    operator, stage_inliers = schedule.operator, schedule.inliers
     spline = operator.at(solution.state.parameters)
     pairs = RayPairs(spline, events)
-    model = _to_grid(data, knots, operator, solution, settings.seed, np.flatnonzero(good))
-    inliers = good & np.isfinite(pairs.misfits)
+    model = _to_grid(data, knots, operator, solution, settings.seed, np.flatnonzero(stage_inliers))
+    inliers = stage_inliers & np.isfinite(pairs.misfits)
     if settings.layers:
         model = to_layers(model, pairs.points[inliers], pairs.dips[inliers], settings.layers)
     chosen: dict[str, Any] = {"dimensions": 2, "cell": knots.width, "depth": knots.depth}
     chosen["stages"] = schedule.count
-    chosen["start_velocities"] = began.tolist()
+    chosen["start_velocities"] = start_velocities.tolist()
     fit = Fit.of(model, solution, spline.values.size, chosen)
     predicted = np.empty(len(order))
     predicted[order] = np.append(
-        np.where(inliers, pairs.modelled[:, 6], np.nan), solution.state.modelled.times[good.sum() :]
+        np.where(inliers, pairs.modelled[:, 6], np.nan),
+        solution.state.modelled.times[stage_inliers.sum() :],
     )
-    columns = {name: np.full(len(order), np.nan) for name in _COLUMNS}
+    columns = {name: np.full(len(order), np.nan) for name in _OUTPUT_COLUMNS}
     points = data.acquisition.frame.to_map(pairs.points)
     values = *points.T, np.degrees(pairs.dips), *pairs.modelled[:, [2, 5]].T, pairs.misfits
-    for name, own in zip(_COLUMNS, values, strict=True):
-        columns[name][sloped] = np.where(inliers, own, np.nan)
+    for name, column in zip(_OUTPUT_COLUMNS, values, strict=True):
+        columns[name][has_slopes] = np.where(inliers, column, np.nan)
     return replace(
         fit, predicted=predicted, delays=0 * predicted, sigma=data.sigma, columns=columns
     )
@@ -110,7 +114,7 @@ class _Refinement(Schedule):
     ----------
     data : TraveltimeData
         The events, and then any first arrivals.
-    present : callable
+    current : callable
         The log slowness so far.
     reference : callable
         The log slowness that roughness is measured from.
@@ -120,7 +124,7 @@ class _Refinement(Schedule):
     events: Events
     direct: RayOperator | None
     knots: Knots
-    present: Field
+    current: Field
     reference: Field
     settings: StereoSettings
 
@@ -129,22 +133,22 @@ class _Refinement(Schedule):
 
     def stage(self, number: int) -> Stage:
         knots, settings = self.knots.coarser(2 ** (self.count - 1 - number)), self.settings
-        spline = knots.spline(self.present)
+        spline = knots.spline(self.current)
         misfits = np.abs(RayPairs(spline, self.events).misfits)
-        self.inliers = misfits <= _OUTLIER * robust_std(misfits)
+        self.inliers = misfits <= _OUTLIER_THRESHOLD * robust_std(misfits)
         if self.inliers.sum() < _MIN_EVENTS / 2:
             raise DataError("no rays fit these slopes; are they in s/m? If so, give a start model")
         first_arrivals = np.ones(len(self.data.observed) - len(self.events), bool)
         used = np.flatnonzero(np.append(self.inliers, first_arrivals))
         self.operator = StereoOperator(spline, self.events, self.direct)
         reference = knots.spline(self.reference).values.ravel()
-        prior = _prior(self.knots.mesh_of(spline), reference, spline.values, settings)
+        prior = _build_prior(self.knots.mesh_of(spline), reference, spline.values, settings)
         problem = build_problem(self.data.take(used), self.operator.take(used), prior, settings)
         steps = max((settings.iterations or _STEPS * self.count) // self.count, 1)
         return Stage(problem, settings, steps, spline.values.ravel(), _WEIGHT_RANGE)
 
     def update(self, number: int, solution: Solution) -> None:
-        self.present = self.knots.field_of(self.operator.at(solution.state.parameters))
+        self.current = self.knots.field_of(self.operator.at(solution.state.parameters))
 
 
 def _has_slopes(data: TraveltimeData) -> np.ndarray:
@@ -163,7 +167,7 @@ def _has_slopes(data: TraveltimeData) -> np.ndarray:
     return sloped
 
 
-def _knots(data: TraveltimeData, events: Events, settings: StereoSettings) -> Knots:
+def _design_knots(data: TraveltimeData, events: Events, settings: StereoSettings) -> Knots:
     velocities, acquisition = moveout_velocities(events), data.acquisition
     if np.isfinite(velocities).mean() < 0.5 or not 60 < np.nanmedian(velocities) < 12_000:
         raise DataError(
@@ -172,14 +176,14 @@ def _knots(data: TraveltimeData, events: Events, settings: StereoSettings) -> Kn
         )
     depths = np.minimum(velocities, 1.5 * np.nanmedian(velocities)) * events.data[:, 6] / 2
     depth = settings.depth or 1.15 * float(np.nanquantile(depths, 0.97))
-    width = settings.cell or _CELL * min(
+    width = settings.cell or _CELL_FRACTION * min(
         float(np.abs(events.data[:, 3] - events.data[:, 0]).max()), depth
     )
     x = acquisition.stations[:, 0]
     return Knots(acquisition.ground, (x.min(), x.max()), depth, width, width / 2)
 
 
-def _finer_near_the_ground(knots: Knots, shallow: Mesh, settings: StereoSettings) -> Knots:
+def _refine_near_surface(knots: Knots, shallow: Mesh, settings: StereoSettings) -> Knots:
     """Rows that start as thin as first arrivals need, and are as before halfway down."""
     height, cell = min(2 * shallow.depths[1], knots.height), np.ptp(shallow.level[0][:2])
     width = min(knots.width, max(2 * cell, np.ptp(knots.ends) / _MAX_COLUMNS))
@@ -187,23 +191,25 @@ def _finer_near_the_ground(knots: Knots, shallow: Mesh, settings: StereoSettings
     return replace(knots, width=settings.cell or width, height=height, growth=growth)
 
 
-def _prior(
-    mesh: Mesh, reference: np.ndarray, present: np.ndarray, settings: StereoSettings
+def _build_prior(
+    mesh: Mesh, reference: np.ndarray, current: np.ndarray, settings: StereoSettings
 ) -> Prior:
     """Thin rows may change as much from one to the next as thick ones: they hold the weathering."""
-    prior = grid_prior(mesh, reference, settings.vertical or _VERTICAL, settings)
-    share = abs(prior.roughness).sign() @ np.sqrt(mesh.volumes / mesh.volumes.max()).ravel() / 2
-    rough = (prior.roughness * share[:, None]).tocsr()
-    low, high = (np.full(mesh.size, own) for own in log_slowness_bounds(present, settings))
-    return Prior(reference, rough, prior.std, low, high, prior.blocky)
+    prior = grid_prior(mesh, reference, settings.vertical or _VERTICAL_WEIGHT, settings)
+    row_weights = (
+        abs(prior.roughness).sign() @ np.sqrt(mesh.volumes / mesh.volumes.max()).ravel() / 2
+    )
+    roughness = (prior.roughness * row_weights[:, None]).tocsr()
+    low, high = (np.full(mesh.size, bound) for bound in log_slowness_bounds(current, settings))
+    return Prior(reference, roughness, prior.std, low, high, prior.blocky)
 
 
-def _field(start: GridModel, data: TraveltimeData) -> Field:
-    def at(x: np.ndarray, depth: np.ndarray) -> np.ndarray:
+def _field_of_model(start: GridModel, data: TraveltimeData) -> Field:
+    def log_slowness(x: np.ndarray, depth: np.ndarray) -> np.ndarray:
         points = np.column_stack([x, data.acquisition.ground(x[:, None]) - depth])
         return -np.log(start.velocity_at(data.acquisition.frame.to_map(points)))
 
-    return at
+    return log_slowness
 
 
 def _to_grid(

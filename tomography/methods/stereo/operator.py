@@ -16,8 +16,8 @@ from tomography.protocols import Linearised
 from tomography.rays.spline import Spline
 from tomography.utils.threads import thread_map
 
-_EVENTS_AT_ONCE = 250
-# A station's position is good to this share of the longest offset.
+_EVENTS_PER_CHUNK = 250
+# A station's position is good to this fraction of the longest offset.
 _POSITION_ERROR = 1e-3
 
 
@@ -42,10 +42,12 @@ class Events:
         if np.cos(acquisition.frame.angle) < 0.05 and np.median(moveouts) < 0:
             # On a line that runs north, which way is forward depends on the stations in the table.
             slopes, dips = -slopes, -dips
-        blur = np.full(source.shape, _POSITION_ERROR * acquisition.offsets.max())
+        position_errors = np.full(source.shape, _POSITION_ERROR * acquisition.offsets.max())
         return cls(
             np.column_stack([source, slopes[:, 0], receiver, slopes[:, 1], times.observed]),
-            np.column_stack([blur, sigmas[:, 0], blur, sigmas[:, 1], times.sigma]),
+            np.column_stack(
+                [position_errors, sigmas[:, 0], position_errors, sigmas[:, 1], times.sigma]
+            ),
             np.ascontiguousarray(-dips),
         )
 
@@ -54,7 +56,7 @@ class Events:
 
     def take(self, rows: Any) -> Events:
         """Some of the events."""
-        return Events(*(np.ascontiguousarray(own[rows]) for own in vars(self).values()))
+        return Events(*(np.ascontiguousarray(array[rows]) for array in vars(self).values()))
 
 
 class RayPairs:
@@ -65,24 +67,24 @@ class RayPairs:
     unknowns
         The scatter point's x and z, and each ray's angle and time.
     modelled
-        The seven data.
+        The seven modelled data of each event.
     misfits
         In standard deviations; positive where the model is too fast.
     jacobian
-        The derivatives of the misfits' opposites by the knots.
+        The derivatives of minus the misfits with respect to the spline's coefficients.
     lengths
-        Of ray at each knot, if ``measured``.
+        The ray length at each knot, if ``measured``.
     """
 
     def __init__(self, spline: Spline, events: Events, measured: bool = False) -> None:
         def fit(first: int) -> Any:
-            some = events.take(slice(first, first + _EVENTS_AT_ONCE))
+            chunk = events.take(slice(first, first + _EVENTS_PER_CHUNK))
             lengths = np.zeros(spline.values.shape if measured else (0, 0))
-            *found, rows = fit_events(spline, some.data, some.errors, some.dips, lengths)
-            return *found, sparse.csr_array(rows, (len(some), spline.values.size)), lengths
+            *results, rows = fit_events(spline, chunk.data, chunk.errors, chunk.dips, lengths)
+            return *results, sparse.csr_array(rows, (len(chunk), spline.values.size)), lengths
 
         parts = list(
-            zip(*thread_map(fit, range(0, len(events) or 1, _EVENTS_AT_ONCE)), strict=True)
+            zip(*thread_map(fit, range(0, len(events) or 1, _EVENTS_PER_CHUNK)), strict=True)
         )
         self.unknowns, self.modelled, self.misfits = map(np.concatenate, parts[:3])
         self.jacobian, self.lengths = sparse.vstack(parts[3], format="csr"), sum(parts[4])
@@ -94,7 +96,7 @@ class RayPairs:
 
     @property
     def dips(self) -> np.ndarray:
-        """Of the mirror at each point, in radians: positive if it deepens towards greater x."""
+        """The reflector's dip at each point, in radians: positive if it deepens towards +x."""
         return np.pi - (self.unknowns[:, 2] + self.unknowns[:, 4]) / 2
 
 
@@ -102,7 +104,7 @@ class RayPairs:
 class StereoOperator:
     """Rows for the events, whose observed values are 0, and then for the first arrivals.
 
-    An event's row is the opposite of its misfit, times its time's error so that it is in seconds.
+    An event's row is minus its misfit, times its time's error so that it is in seconds.
     """
 
     spline: Spline
@@ -118,15 +120,19 @@ class StereoOperator:
         pairs, scale = RayPairs(self.at(parameters), self.events), self.events.errors[:, 6]
         times, blocks = [-scale * pairs.misfits], [sparse.diags_array(scale) @ pairs.jacobian]
         if self.direct is not None:
-            found = self.direct(self._to_mesh @ parameters)
-            times.append(found.times)
-            blocks.append(found.jacobian @ self._to_mesh)
+            linearised = self.direct(self._to_mesh @ parameters)
+            times.append(linearised.times)
+            blocks.append(linearised.jacobian @ self._to_mesh)
         return Linearised(np.concatenate(times), sparse.vstack(blocks, "csr", np.float32))
 
     def take(self, rows: np.ndarray) -> StereoOperator:
         """The operator for some of the rows, which must be in order."""
-        later = rows[rows >= len(self.events)] - len(self.events)
-        direct = self.direct.take(later) if self.direct is not None and len(later) else None
+        first_arrival_rows = rows[rows >= len(self.events)] - len(self.events)
+        direct = (
+            self.direct.take(first_arrival_rows)
+            if self.direct is not None and len(first_arrival_rows)
+            else None
+        )
         return replace(self, events=self.events.take(rows[rows < len(self.events)]), direct=direct)
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Fréchet derivatives, and pictures of rays, from their diaries (Trinks 2.3).
+"""Fréchet derivatives, and points for drawing, from recorded ray paths (Trinks 2.3).
 
 Notes
 -----
@@ -21,8 +21,10 @@ from tomography.utils.compiling import compiled
 
 @compiled
 def retrace(m: Medium, source: Any, kind: int, number: int, ray: Any, track: Any) -> np.ndarray:
-    """Trace a ray again. ``ray`` is its take-off angle and, for a head wave, the x where it leaves
-    the interface and its direction along it.
+    """Trace a ray again, and return its ray path.
+
+    ``ray`` is its take-off angle and, for a head wave, the x where it leaves the interface and its
+    direction along it.
     """
     ray_path = np.empty((4 * MAX_ARCS + 3 * len(track), 6))
     if kind != INCIDENT:
@@ -51,32 +53,32 @@ def derivatives(
     sums, seen = np.zeros(size), np.full(size, -1)
     starts, crossings = np.zeros(len(rays) + 1, np.int32), np.zeros(len(sloth), np.int32)
     columns, values, used = np.empty(2 * size, np.int32), np.empty(2 * size), 0
-    where, what = np.empty(4, np.int64), np.empty(4)
+    indices, terms = np.empty(4, np.int64), np.empty(4)
     for ray in range(len(rays)):
         if used + size > len(columns):
             columns, values = np.concatenate((columns, columns)), np.concatenate((values, values))
         ray_path = retrace(m, source, kind, number, rays[ray], track)
         for row in range(len(ray_path)):
-            place, x, z = int(ray_path[row, 0]), ray_path[row, 1], ray_path[row, 2]
-            if place >= 0:
-                crossings[place] += 1
+            element, x, z = int(ray_path[row, 0]), ray_path[row, 1], ray_path[row, 2]
+            if element >= 0:
+                crossings[element] += 1
                 tau = ray_path[row, 5]
-                x += tau * (ray_path[row, 3] / 2 + sloth[place, 0] * tau / 12)
-                z += tau * (ray_path[row, 4] / 2 + sloth[place, 1] * tau / 12)
+                x += tau * (ray_path[row, 3] / 2 + sloth[element, 0] * tau / 12)
+                z += tau * (ray_path[row, 4] / 2 + sloth[element, 1] * tau / 12)
                 for k in range(3):
-                    weight = barycentric[place, k, 0] * x + barycentric[place, k, 1] * z
-                    where[k] = m.triangles[place, k]
-                    what[k] = 0.5 * tau * (weight + barycentric[place, k, 2])
+                    weight = barycentric[element, k, 0] * x + barycentric[element, k, 1] * z
+                    indices[k] = m.triangles[element, k]
+                    terms[k] = 0.5 * tau * (weight + barycentric[element, k, 2])
             else:
-                at = knot_before(knots, m.first, -1 - place, x)
-                for k, weight in enumerate(hermite(knots, at, x)):
-                    where[k] = n_nodes + at + k % 2 + k // 2 * len(knots)
-                    what[k] = weight * ray_path[row, 4]
-            for k in range(3 if place >= 0 else 4):
-                if seen[where[k]] != ray:
-                    seen[where[k]], sums[where[k]], columns[used] = ray, 0.0, where[k]
+                knot = knot_before(knots, m.first, -1 - element, x)
+                for k, weight in enumerate(hermite(knots, knot, x)):
+                    indices[k] = n_nodes + knot + k % 2 + k // 2 * len(knots)
+                    terms[k] = weight * ray_path[row, 4]
+            for k in range(3 if element >= 0 else 4):
+                if seen[indices[k]] != ray:
+                    seen[indices[k]], sums[indices[k]], columns[used] = ray, 0.0, indices[k]
                     used += 1
-                sums[where[k]] += what[k]
+                sums[indices[k]] += terms[k]
         for entry in range(starts[ray], used):
             values[entry] = sums[columns[entry]]
         starts[ray + 1] = used

@@ -23,7 +23,7 @@ class Medium(NamedTuple):
     neighbours : numpy.ndarray
         The triangle across from each corner, or -1.
     barycentric : numpy.ndarray
-        As in `Sheet`.
+        As in `LayerMesh`.
     sloth : numpy.ndarray
         The squared slowness in a triangle is this times ``(x, z, 1)``.
     outside : numpy.ndarray
@@ -47,7 +47,7 @@ class Medium(NamedTuple):
 
 @inlined
 def knot_before(knots: Any, first: Any, curve: int, x: float) -> int:
-    """The start of the piece of a curve that holds ``x``, or of the nearest piece."""
+    """The start of the segment of a curve that holds ``x``, or of the nearest segment."""
     low, high = first[curve], first[curve + 1] - 1
     while high - low > 1:
         middle = (low + high) >> 1
@@ -86,15 +86,15 @@ def on_curve(knots: Any, first: Any, curve: int, x: float) -> Any:
 def walk(barycentric: Any, neighbours: Any, triangle: int, x: float, z: float) -> int:
     """Step from triangle to triangle until one holds the point, or the edge is reached."""
     for _ in range(len(neighbours)):
-        least, onward = -1e-10, -1
+        min_weight, next_triangle = -1e-10, -1
         for corner in range(3):
             weight = barycentric[triangle, corner, 0] * x + barycentric[triangle, corner, 1] * z
             weight += barycentric[triangle, corner, 2]
-            if weight < least and neighbours[triangle, corner] >= 0:
-                least, onward = weight, neighbours[triangle, corner]
-        if onward < 0:
+            if weight < min_weight and neighbours[triangle, corner] >= 0:
+                min_weight, next_triangle = weight, neighbours[triangle, corner]
+        if next_triangle < 0:
             break
-        triangle = onward
+        triangle = next_triangle
     return triangle
 
 
@@ -102,8 +102,8 @@ def walk(barycentric: Any, neighbours: Any, triangle: int, x: float, z: float) -
 def locate(m: Medium, layer: int, x: float, z: float) -> Any:
     """The triangle of a layer that holds a point, and the squared slowness there."""
     seed = m.seeds[layer, knot_before(m.knots, m.first, 0, x)]
-    found = walk(m.barycentric, m.neighbours, seed, x, z)
-    return found, m.sloth[found, 0] * x + m.sloth[found, 1] * z + m.sloth[found, 2]
+    triangle = walk(m.barycentric, m.neighbours, seed, x, z)
+    return triangle, m.sloth[triangle, 0] * x + m.sloth[triangle, 1] * z + m.sloth[triangle, 2]
 
 
 @compiled
@@ -123,7 +123,7 @@ def layer_beside(m: Medium, curve: int, x: float, step: int) -> int:
 
 @compiled
 def layers_at(m: Medium, points: np.ndarray) -> np.ndarray:
-    """The layer of each point. The top and bottom ones carry on outwards."""
+    """The layer of each point. The top and bottom layers extend outwards."""
     layers = np.zeros(len(points), np.int64)
     for number, (x, z) in enumerate(points):
         layer = 0
@@ -139,15 +139,15 @@ def layers_at(m: Medium, points: np.ndarray) -> np.ndarray:
 @compiled
 def triangles_at(m: Medium, layers: np.ndarray, points: np.ndarray) -> np.ndarray:
     """The triangle that holds each point, among those of the layer given for it."""
-    found = np.empty(len(points), np.int64)
+    triangles = np.empty(len(points), np.int64)
     for number, (x, z) in enumerate(points):
-        found[number] = locate(m, layers[number], x, z)[0]
-    return found
+        triangles[number] = locate(m, layers[number], x, z)[0]
+    return triangles
 
 
 @compiled
 def elevations(m: Medium, curve: int, x: np.ndarray) -> np.ndarray:
-    """Of a curve."""
+    """The elevation of a curve at each x."""
     return np.array([on_curve(m.knots, m.first, curve, at)[0] for at in x])
 
 
@@ -168,7 +168,7 @@ def prepare(m: Medium, points: np.ndarray, starts: np.ndarray) -> None:
             for side, sign in enumerate((1.0, -1.0)):
                 reach = max(sign * points[a, 1], sign * points[b, 1], sign * points[c, 1])
                 for at in range(first[layer + side] + left, first[layer + side] + right + 1):
-                    # A Hermite piece stays this close to the range of its two knots.
+                    # A Hermite segment stays this close to the range of its two knots.
                     bulge = 0.15 * (knots[at + 1, 0] - knots[at, 0])
                     bulge *= abs(knots[at, 2]) + abs(knots[at + 1, 2])
                     if reach + bulge + m.thin > min(sign * knots[at, 1], sign * knots[at + 1, 1]):

@@ -62,14 +62,14 @@ class LayerMesh:
         return cls.through(points, float(cell[0] / height))
 
     def split(self, which: np.ndarray) -> LayerMesh:
-        """With a new node halfway along each side of some triangles, after the present nodes."""
+        """Add a node halfway along each side of some triangles, after the existing nodes."""
         sides = np.unique(self._sides.reshape(-1, 3, 2)[which].reshape(-1, 2), axis=0)
         points = np.vstack([self.points, self.points[sides].mean(axis=1)])
         return LayerMesh.through(points, self.stretch)
 
     @cached_property
     def areas(self) -> np.ndarray:
-        """Of each triangle."""
+        """The area of each triangle."""
         corners = self.points[self.triangles]
         return 0.5 * np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
 

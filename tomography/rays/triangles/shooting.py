@@ -7,7 +7,7 @@ With ``Γ`` the gradient of the squared slowness ``u²``, and ``ds = u dτ``::
     p = p₀ + Γ τ / 2        x = x₀ + p₀ τ + Γ τ² / 4
     T = u₀² τ + (Γ · p₀) τ² / 2 + Γ² τ³ / 12
 
-A ray can write a diary of rows ``(what, x, z, px, pz, τ)``. If ``what`` is a triangle, the row
+A ray path is recorded as rows ``(element, x, z, px, pz, τ)``. If ``element`` is a triangle, the row
 is the start of an arc in it. If it is ``-1 - curve``, the ray met that curve at ``x``, and
 ``pz`` is what the time gains for each metre that the curve rises there.
 """
@@ -39,37 +39,37 @@ def record_point(ray_path: Any, used: int, row: Any) -> int:
 
 
 @inlined
-def _way_out(barycentric: Any, triangle: int, arc: Any) -> Any:
+def _exit_triangle(barycentric: Any, triangle: int, arc: Any) -> Any:
     """The ``τ`` at which an arc leaves its triangle, and the corner that it leaves across from."""
     x, z, px, pz, gx, gz = arc
-    soonest, across = np.inf, 0
+    exit_tau, exit_corner = np.inf, 0
     for corner in range(3):
         bx, bz = barycentric[triangle, corner, 0], barycentric[triangle, corner, 1]
         c = max(bx * x + bz * z + barycentric[triangle, corner, 2], 0.0)
         b, a = bx * px + bz * pz, 0.25 * (bx * gx + bz * gz)
-        square = b * b - 4 * a * c
-        if square >= 0 and (b < 0 or a < 0):
-            root = np.sqrt(square)
+        discriminant = b * b - 4 * a * c
+        if discriminant >= 0 and (b < 0 or a < 0):
+            root = np.sqrt(discriminant)
             tau = 2 * c / (root - b) if b < 0 else -(b + root) / (2 * a)
-            if tau < soonest:
-                soonest, across = tau, corner
-    return soonest, across
+            if tau < exit_tau:
+                exit_tau, exit_corner = tau, corner
+    return exit_tau, exit_corner
 
 
 @inlined
 def _clearance(knots: Any, first: Any, curve: int, arc: Any, tau: float) -> Any:
     """An arc's height above a curve, and its rate of change."""
     x, z, px, pz, gx, gz = arc
-    level, slope = on_curve(knots, first, curve, x + tau * (px + 0.25 * gx * tau))
-    height = z + tau * (pz + 0.25 * gz * tau) - level
+    elevation, slope = on_curve(knots, first, curve, x + tau * (px + 0.25 * gx * tau))
+    height = z + tau * (pz + 0.25 * gz * tau) - elevation
     return height, pz + 0.5 * gz * tau - slope * (px + 0.5 * gx * tau)
 
 
 @compiled
-def _meeting(knots: Any, first: Any, curve: int, side: float, arc: Any, end: float) -> float:
+def _first_crossing(knots: Any, first: Any, curve: int, side: float, arc: Any, end: float) -> float:
     """The first ``τ`` before ``end`` at which an arc on one ``side`` of a curve crosses it."""
-    piece = (knots[first[1] - 1, 0] - knots[0, 0]) / first[1]
-    steps = 2 + int(2 * end * (abs(arc[2]) + 0.25 * abs(arc[4]) * end) / piece)
+    knot_spacing = (knots[first[1] - 1, 0] - knots[0, 0]) / first[1]
+    steps = 2 + int(2 * end * (abs(arc[2]) + 0.25 * abs(arc[4]) * end) / knot_spacing)
     for step in range(steps):
         low, high = end * step / steps, end * (step + 1) / steps
         if side * _clearance(knots, first, curve, arc, high)[0] >= 0:
@@ -77,7 +77,7 @@ def _meeting(knots: Any, first: Any, curve: int, side: float, arc: Any, end: flo
         tau = 0.5 * (low + high)
         for _ in range(60):
             height, rate = _clearance(knots, first, curve, arc, tau)
-            if abs(height) < 1e-9 * piece:
+            if abs(height) < 1e-9 * knot_spacing:
                 break
             low, high = (tau, high) if side * height > 0 else (low, tau)
             # Newton's step, or bisection if that would leave the bracket.
@@ -93,7 +93,7 @@ def shoot(m: Medium, layer: int, start: Any, kind: int, number: int, ray_path: A
     """Trace a ray from ``start``: its x, z and slowness vector.
 
     ``number`` is the layer to turn in, from 1, or the curve to meet. Returns how the ray ended,
-    its x, z, slowness vector and time there, and the rows of its diary.
+    its x, z, slowness vector and time there, and the number of rows written to ``ray_path``.
     """
     knots, first, sloth, barycentric = m.knots, m.first, m.sloth, m.barycentric
     x, z, px, pz = start
@@ -103,66 +103,68 @@ def shoot(m: Medium, layer: int, start: Any, kind: int, number: int, ray_path: A
     for _ in range(MAX_ARCS):
         gx, gz = sloth[triangle, 0], sloth[triangle, 1]
         arc = x, z, px, pz, gx, gz
-        tau, across = _way_out(barycentric, triangle, arc)
+        tau, exit_corner = _exit_triangle(barycentric, triangle, arc)
         if not tau < np.inf:
             break
-        met = -1
+        curve_hit = -1
         for side in range(2):
             if m.outside[triangle, side]:
-                at = _meeting(knots, first, layer + side, 2.0 * side - 1, arc, tau)
-                if at <= tau:
-                    tau, met = at, layer + side
+                crossing_tau = _first_crossing(knots, first, layer + side, 2.0 * side - 1, arc, tau)
+                if crossing_tau <= tau:
+                    tau, curve_hit = crossing_tau, layer + side
         if pending and kind == FLOATING:
-            at = _meeting(knots, first, number, 1.0, arc, tau)
-            if at <= tau:
-                tau, met = at, number
+            crossing_tau = _first_crossing(knots, first, number, 1.0, arc, tau)
+            if crossing_tau <= tau:
+                tau, curve_hit = crossing_tau, number
         used = record_point(ray_path, used, (float(triangle), x, z, px, pz, tau))
         curving = 0.5 * (gx * px + gz * pz) + tau * (gx * gx + gz * gz) / 12
         time += tau * (px * px + pz * pz + tau * curving)
         x, z = x + tau * (px + 0.25 * gx * tau), z + tau * (pz + 0.25 * gz * tau)
         px, pz = px + 0.5 * gx * tau, pz + 0.5 * gz * tau
-        if met < 0:
-            triangle = m.neighbours[triangle, across]
+        if curve_hit < 0:
+            triangle = m.neighbours[triangle, exit_corner]
             if triangle < 0:
                 ending = LEFT if px < 0 else RIGHT
                 break
             continue
 
-        floating, down = met > len(m.seeds), met > layer
-        onward = layer if floating else layer_beside(m, met, x, 1 if down else -1)
-        if onward < 0:
-            short = pending or (kind == TURNING and deepest < number - 1)
-            ending = SHALLOW if short or time * time < (9 * m.thin) ** 2 * pz * pz else ARRIVED
+        floating, down = curve_hit > len(m.seeds), curve_hit > layer
+        next_layer = layer if floating else layer_beside(m, curve_hit, x, 1 if down else -1)
+        if next_layer < 0:
+            too_shallow = pending or (kind == TURNING and deepest < number - 1)
+            ending = (
+                SHALLOW if too_shallow or time * time < (9 * m.thin) ** 2 * pz * pz else ARRIVED
+            )
             break
-        bounces = floating or (pending and kind != FLOATING and down and onward >= number)
-        if floating and not knots[first[met], 0] <= x <= knots[first[met + 1] - 1, 0]:
-            ending = PAST_LEFT if x < knots[first[met], 0] else PAST_RIGHT
+        reflects = floating or (pending and kind != FLOATING and down and next_layer >= number)
+        if floating and not knots[first[curve_hit], 0] <= x <= knots[first[curve_hit + 1] - 1, 0]:
+            ending = PAST_LEFT if x < knots[first[curve_hit], 0] else PAST_RIGHT
             break
-        if bounces and kind == INCIDENT:
+        if reflects and kind == INCIDENT:
             ending = ARRIVED
             break
         limit = len(m.seeds) if kind == FLOATING else number
-        if not bounces and down and onward >= limit:
+        if not reflects and down and next_layer >= limit:
             ending = DEEP
             break
 
         # Snell's law as vectors: only the part of the slowness along the normal changes.
-        slope = on_curve(knots, first, met, x)[1]
+        slope = on_curve(knots, first, curve_hit, x)[1]
         norm = np.sqrt(1 + slope * slope)
-        along = (pz - slope * px) / norm
-        if bounces:
-            change, pending, met, z = -2 * along, False, number, z + 0.1 * m.thin
+        p_normal = (pz - slope * px) / norm
+        if reflects:
+            change, pending, curve_hit, z = -2 * p_normal, False, number, z + 0.1 * m.thin
         else:
-            layer, deepest = onward, max(deepest, onward)
+            layer, deepest = next_layer, max(deepest, next_layer)
             z = on_curve(knots, first, layer if down else layer + 1, x)[0]
             z += -0.1 * m.thin if down else 0.1 * m.thin
-            triangle, beyond = locate(m, layer, x, z)
-            square = along * along + beyond - px * px - pz * pz
+            triangle, next_sloth = locate(m, layer, x, z)
+            square = p_normal * p_normal + next_sloth - px * px - pz * pz
             if square <= 0:
                 ending = TURNED_BACK + 2 * layer + down
                 break
-            change = np.copysign(np.sqrt(square), along) - along
-        used = record_point(ray_path, used, (-1.0 - met, x, z, 0.0, -change / norm, 0.0))
+            change = np.copysign(np.sqrt(square), p_normal) - p_normal
+        used = record_point(ray_path, used, (-1.0 - curve_hit, x, z, 0.0, -change / norm, 0.0))
         px, pz = px - change * slope / norm, pz + change / norm
     return ending, (x, z, px, pz, time), used
 

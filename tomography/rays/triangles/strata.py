@@ -25,10 +25,10 @@ class Strata:
         pinched out where two are equal.
     reflectors : tuple[numpy.ndarray, ...]
         The x and elevation of the knots of each floating reflector.
-    sheets
+    layer_meshes : tuple[LayerMesh, ...]
         One for each layer.
     slowness : numpy.ndarray
-        At the nodes of all sheets, end to end.
+        At the nodes of all layer meshes, end to end.
     held : numpy.ndarray
         For each layer and then each curve, whether an inversion must leave it alone.
     """
@@ -47,7 +47,7 @@ class Strata:
 
     @cached_property
     def points(self) -> np.ndarray:
-        """The nodes of all sheets."""
+        """The nodes of all layer meshes."""
         return np.vstack([layer_mesh.points for layer_mesh in self.layer_meshes])
 
     @cached_property
@@ -59,7 +59,7 @@ class Strata:
 
     @cached_property
     def triangle_starts(self) -> np.ndarray:
-        """Where each sheet's triangles start among them all, and where the last end."""
+        """Where each layer's triangles start among them all, and where the last end."""
         return np.cumsum([0, *(len(layer_mesh.triangles) for layer_mesh in self.layer_meshes)])
 
     @cached_property
@@ -67,11 +67,11 @@ class Strata:
         """The matrix that gives each knot's slope: that of the chord between its neighbours."""
         blocks = []
         for curve in self.curves:
-            own = np.arange(len(curve))
-            before, after = np.maximum(own - 1, 0), np.minimum(own + 1, own[-1])
+            index = np.arange(len(curve))
+            before, after = np.maximum(index - 1, 0), np.minimum(index + 1, index[-1])
             weight = 1 / (curve[after, 0] - curve[before, 0])
-            places = np.tile(own, 2), np.append(before, after)
-            blocks.append(sparse.csr_array((np.append(-weight, weight), places)))
+            coordinates = np.tile(index, 2), np.append(before, after)
+            blocks.append(sparse.csr_array((np.append(-weight, weight), coordinates)))
         return sparse.block_diag(blocks, format="csr")
 
     @cached_property
@@ -97,7 +97,7 @@ class Strata:
         return medium
 
     def elevation(self, curve: int, x: np.ndarray) -> np.ndarray:
-        """Of an interface or a reflector, between its knots."""
+        """The elevation of an interface or a reflector, between its knots."""
         return elevations(self.medium, curve, np.ascontiguousarray(x, float))
 
     def interpolation(
@@ -105,17 +105,21 @@ class Strata:
     ) -> sparse.csr_array:
         """The matrix from nodes to points, in the ``layers`` given or else in those they lie in.
 
-        Beyond a sheet, its edge carries on.
+        Edge values extend beyond a layer's mesh.
         """
         medium, points = self.medium, np.ascontiguousarray(points, float)
         layers = layers_at(medium, points) if layers is None else np.full(len(points), layers)
-        found = triangles_at(medium, layers, points)
-        places = np.column_stack([points, np.ones(len(points))])
-        weights = np.einsum("nck,nk->nc", medium.barycentric[found], places).clip(0)
+        triangles = triangles_at(medium, layers, points)
+        homogeneous = np.column_stack([points, np.ones(len(points))])
+        weights = np.einsum("nck,nk->nc", medium.barycentric[triangles], homogeneous).clip(0)
         weights /= weights.sum(axis=1, keepdims=True)
-        entries = weights.ravel(), medium.triangles[found].ravel(), 3 * np.arange(len(found) + 1)
+        entries = (
+            weights.ravel(),
+            medium.triangles[triangles].ravel(),
+            3 * np.arange(len(triangles) + 1),
+        )
         return sparse.csr_array(entries, (len(points), len(self.slowness)))
 
     def velocity(self, layers: np.ndarray | int | None, points: np.ndarray) -> np.ndarray:
-        """At points, in the layers given or else in those they lie in."""
+        """The velocity at points, in the layers given or else in those they lie in."""
         return (self.interpolation(points, layers) @ self.slowness**2) ** -0.5
