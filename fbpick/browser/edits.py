@@ -14,18 +14,18 @@ from fbpick.io.files import require_file, write_text
 from fbpick.io.picks import read_picks
 from fbpick.io.text import csv_text
 
-_EDITED = ["time_s", "sigma_s", "status", "reason", TRIGGER]
-_ROWS_A_PIECE = 2000
+_EDITED_COLUMNS = ["time_s", "sigma_s", "status", "reason", TRIGGER]
+_ROWS_PER_CHUNK = 2000
 
 
 class Edits:
     """``picks.csv``, with undo. Whoever reads or changes `table` holds the `lock`.
 
-    The table is replaced and never changed in place, so one that was taken stays as it was.
+    The table is replaced and never changed in place, so a reference to it is a stable snapshot.
     """
 
     table: pd.DataFrame
-    _pieces: dict[int, str]
+    _csv_chunks: dict[int, str]
 
     def __init__(self, path: Path) -> None:
         self.path, self.lock = require_file(path), threading.RLock()
@@ -34,37 +34,37 @@ class Edits:
     def refresh(self) -> None:
         """Read the file again if another program has written it."""
         with self.lock:
-            if self._stamp() != self._seen:
+            if self._file_stamp() != self._last_stamp:
                 self._read()
 
     def set_times(self, rows: np.ndarray, times: np.ndarray) -> None:
         """Make manual picks. A time of NaN rejects the pick, and its old time stays on record."""
         with self.lock:
             self.refresh()
-            new, given = self.table.loc[rows, _EDITED].copy(), np.isfinite(times)
-            # A person is taken to be as sure as the picker usually is.
-            usual = self.table["sigma_s"][is_kept(self.table)].median()
-            new["time_s"] = np.where(given, times.round(9), new["time_s"])
-            new["sigma_s"] = np.where(given, round(usual, 9), new["sigma_s"])
-            new["status"], new["reason"] = (
-                np.where(given, MANUAL, "rejected"),
-                np.where(given, "", MANUAL),
+            edited, has_time = self.table.loc[rows, _EDITED_COLUMNS].copy(), np.isfinite(times)
+            # A manual pick gets the median uncertainty of the kept picks.
+            median_sigma = self.table["sigma_s"][is_kept(self.table)].median()
+            edited["time_s"] = np.where(has_time, times.round(9), edited["time_s"])
+            edited["sigma_s"] = np.where(has_time, round(median_sigma, 9), edited["sigma_s"])
+            edited["status"], edited["reason"] = (
+                np.where(has_time, MANUAL, "rejected"),
+                np.where(has_time, "", MANUAL),
             )
-            self._change(new)
+            self._apply_edit(edited)
 
     def take_from(self, picks: pd.DataFrame) -> int:
         """Take new picks of the shots that nobody has edited. Returns how many those are."""
         with self.lock:
             self.refresh()
             table = self.table
-            found = pd.MultiIndex.from_frame(picks[TRACE]).get_indexer(
+            matches = pd.MultiIndex.from_frame(picks[TRACE]).get_indexer(
                 pd.MultiIndex.from_frame(table[TRACE])
             )
-            rows = (found >= 0) & ~table["shot"].isin(table["shot"][is_manual(table)]).to_numpy()
+            rows = (matches >= 0) & ~table["shot"].isin(table["shot"][is_manual(table)]).to_numpy()
             if rows.any():
-                self._change(
-                    picks.reindex(columns=_EDITED, fill_value=0.0)
-                    .iloc[found[rows]]
+                self._apply_edit(
+                    picks.reindex(columns=_EDITED_COLUMNS, fill_value=0.0)
+                    .iloc[matches[rows]]
                     .set_axis(table.index[rows])
                 )
             return int(table["shot"][rows].nunique())
@@ -79,27 +79,27 @@ class Edits:
             target.append(self._write(source[-1]))
             return int(self.table["shot"][source.pop().index[0]])
 
-    def _change(self, new: pd.DataFrame) -> None:
+    def _apply_edit(self, new: pd.DataFrame) -> None:
         self._undo.append(self._write(new))
         self._redo.clear()
 
     def _write(self, new: pd.DataFrame) -> pd.DataFrame:
         """Put some rows in, and return what they replaced. Other rows keep their text."""
-        table, pieces = self.table.copy(), dict(self._pieces)
-        for name in _EDITED:
+        table, chunks = self.table.copy(), dict(self._csv_chunks)
+        for name in _EDITED_COLUMNS:
             table.loc[new.index, name] = new[name].to_numpy()
-        count = -(-len(table) // _ROWS_A_PIECE)
-        for piece in set(new.index // _ROWS_A_PIECE) | (set(range(count)) - set(pieces)):
-            pieces[piece] = csv_text(
-                table.iloc[piece * _ROWS_A_PIECE :][:_ROWS_A_PIECE], piece == 0
+        n_chunks = -(-len(table) // _ROWS_PER_CHUNK)
+        for chunk in set(new.index // _ROWS_PER_CHUNK) | (set(range(n_chunks)) - set(chunks)):
+            chunks[chunk] = csv_text(
+                table.iloc[chunk * _ROWS_PER_CHUNK :][:_ROWS_PER_CHUNK], chunk == 0
             )
-        write_text(self.path, "".join(pieces[piece] for piece in range(count)))
-        old = self.table.loc[new.index, _EDITED]
-        self.table, self._pieces, self._seen = table, pieces, self._stamp()
+        write_text(self.path, "".join(chunks[chunk] for chunk in range(n_chunks)))
+        old = self.table.loc[new.index, _EDITED_COLUMNS]
+        self.table, self._csv_chunks, self._last_stamp = table, chunks, self._file_stamp()
         return old
 
     def _read(self) -> None:
-        seen, table = self._stamp(), read_picks(self.path)
+        stamp, table = self._file_stamp(), read_picks(self.path)
         if table.duplicated(TRACE).any():
             raise InputError(f"{self.path}: some traces have two rows, so it cannot be reviewed")
         if hasattr(self, "table") and not table[[*TRACE, "shot"]].equals(
@@ -107,9 +107,9 @@ class Edits:
         ):
             raise InputError(f"{self.path}: it now holds other traces; start the review again")
         self.table = table if TRIGGER in table else table.assign(**{TRIGGER: 0.0})
-        self._seen, self._pieces = seen, dict[int, str]()
+        self._last_stamp, self._csv_chunks = stamp, dict[int, str]()
         self._undo, self._redo = list[pd.DataFrame](), list[pd.DataFrame]()
 
-    def _stamp(self) -> tuple[int, int, int]:
+    def _file_stamp(self) -> tuple[int, int, int]:
         status = require_file(self.path).stat()
         return status.st_ino, status.st_size, status.st_mtime_ns

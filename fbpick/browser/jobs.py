@@ -46,7 +46,7 @@ class Jobs:
         threading.Thread(target=self._run, args=(work,), daemon=True).start()
 
     def _run(self, work: Callable[[Project], str]) -> None:
-        LISTENER.set(self._tell)
+        LISTENER.set(self._report_progress)
         try:
             text, failed = work(self.project), False
         except Exception as error:
@@ -55,7 +55,7 @@ class Jobs:
             text, failed = str(error), True
         self.status = {"running": False, "text": text, "share": None, "failed": failed}
 
-    def _tell(self, title: str, done: int, total: int | None, state: str) -> None:
+    def _report_progress(self, title: str, done: int, total: int | None, state: str) -> None:
         count = f"{done} of {total}" if total else f"step {done}"
         self.status = self.status | {
             "text": f"{title}: {count} {state}",
@@ -66,25 +66,27 @@ class Jobs:
 def invert_again(project: Project) -> str:
     """Invert the picks as they stand, with the method and the settings of the folder's result."""
     folder, inputs, name = project.folder, project.inputs, str(project.edits.path)
-    before = read_summary(folder) if (folder / "summary.json").exists() else {}
-    method = before.get("settings", {}).get("method", DEFAULT_METHOD)
+    previous = read_summary(folder) if (folder / "summary.json").exists() else {}
+    method = previous.get("settings", {}).get("method", DEFAULT_METHOD)
     with collect_warnings() as warnings:
         table = project.edits.table.copy()
-        table["time_s"] -= before.get("settings", {}).get("time_zero", 0.0)
+        table["time_s"] -= previous.get("settings", {}).get("time_zero", 0.0)
         inversion = Inversion.from_keywords(method, inputs.settings | {"start": inputs.start})
         inversion = inversion.prepare(table, name)[0]
         # The datum stays, and the velocities that go with it follow the new model.
-        datum = Datum(**{k: v for k, v in before.get("statics", {}).items() if "velocity" not in k})
+        datum = Datum(
+            **{k: v for k, v in previous.get("statics", {}).items() if "velocity" not in k}
+        )
         result = build_result(table, name, inversion, inversion.fit(table, name), datum)
-    result.summary.update({key: before[key] for key in ("input", "picking") if key in before})
+    result.summary.update({key: previous[key] for key in ("input", "picking") if key in previous})
     result.summary.update(warnings=warnings, inputs=inputs.stored(folder))
-    result.summary["settings"]["time_zero"] = before.get("settings", {}).get("time_zero", 0.0)
+    result.summary["settings"]["time_zero"] = previous.get("settings", {}).get("time_zero", 0.0)
     LISTENER.get()("Writing the report", 0, 1, "")
-    whole = np.array_equal(project.trace, np.arange(len(project.survey.headers)))
-    save_result(result, folder, project.survey if whole else None)
+    covers_survey = np.array_equal(project.trace, np.arange(len(project.survey.headers)))
+    save_result(result, folder, project.survey if covers_survey else None)
     project.read_result()
-    was = f", from {before['rms_ms']:.3g} ms" if before else ""
-    return f"The misfit is now {result.summary['rms_ms']:.3g} ms RMS{was}"
+    previous_rms = f", from {previous['rms_ms']:.3g} ms" if previous else ""
+    return f"The misfit is now {result.summary['rms_ms']:.3g} ms RMS{previous_rms}"
 
 
 def fine_tune(project: Project, steps: int | None = None) -> str:
@@ -110,8 +112,10 @@ def fine_tune(project: Project, steps: int | None = None) -> str:
     train_on([LabelledSurvey.whole(survey, labels)], scratch, start, settings).replace(weights)
     shutil.rmtree(scratch)
     edited = table[is_manual(table)].set_index(TRACE)[["time_s", "sigma_s", "status", "reason"]]
-    how = read_summary(project.folder).get("picking", {}) if project.model else {}
-    options = PickOptions(model=weights, **{k: how[k] for k in ("reject", "triggers") if k in how})
+    picking = read_summary(project.folder).get("picking", {}) if project.model else {}
+    options = PickOptions(
+        model=weights, **{k: picking[k] for k in ("reject", "triggers") if k in picking}
+    )
     picks = pick_and_check(survey, options, load_picker(options), edited)
     count = project.edits.take_from(picks)
     return f"Picked {count} shots again. To run with this picker, give --model {weights}"

@@ -34,7 +34,7 @@ from fbpick.qc.reciprocity import reciprocal_times
 from tomography.utils.arrays import robust_std
 
 # No pick could be made on these, so they say nothing of a shot's quality.
-_BLAMELESS = ("dead trace", "auxiliary trace")
+_UNPICKABLE_REASONS = ("dead trace", "auxiliary trace")
 _MAX_SAMPLES = 8_000_000
 
 
@@ -44,24 +44,24 @@ class Project:
     def __init__(self, folder: Path, records: PathLike | None, reading: dict[str, Any]) -> None:
         self.folder, self.edits = folder, Edits(folder / "picks.csv")
         stored = Inputs.of_result(folder)
-        # A moved survey takes the options that are given now, since its old files may have gone.
+        # A moved survey uses only the given options, since the stored ones may name lost files.
         reading = reading if records else stored.reading | reading
         self.inputs = replace(stored, survey=records or stored.survey, reading=reading)
         if self.inputs.survey is None or not Path(self.inputs.survey).exists():
-            where = (
+            problem = (
                 f"{self.inputs.survey} is not there"
                 if self.inputs.survey
                 else "it names no records"
             )
-            raise InputError(f"{folder}: {where}; give the survey with --records")
+            raise InputError(f"{folder}: {problem}; give the survey with --records")
         self.survey, table = Survey(self.inputs.survey, **reading), self.edits.table
         traces = pd.MultiIndex.from_frame(self.survey.headers[TRACE])
         self.trace = traces.get_indexer(pd.MultiIndex.from_frame(table[TRACE]))
         if (self.trace < 0).any():
-            lost = table[self.trace < 0].iloc[0]
+            row = table[self.trace < 0].iloc[0]
             raise InputError(
-                f"{self.edits.path}: {self.survey.path} has no channel {lost['channel']} in a file "
-                f"{lost['file']!r}"
+                f"{self.edits.path}: {self.survey.path} has no channel {row['channel']} in a file "
+                f"{row['file']!r}"
             )
         seismic = table[~self.survey.headers["auxiliary"].to_numpy()[self.trace]]
         if seismic.groupby("shot")["file"].nunique().max() != 1:
@@ -72,7 +72,7 @@ class Project:
         self.read_result()
 
     def read_result(self) -> None:
-        """Take up the folder's model and its times."""
+        """Load the folder's model and its predicted times."""
         self.model = read_model(self.folder) if (self.folder / "model.nc").exists() else None
         self.predicted = np.full(len(self.trace), np.nan)
         if (self.folder / "residuals.csv").exists():
@@ -80,21 +80,21 @@ class Project:
             self.predicted = self.edits.table[TRACE].merge(fitted, how="left")[PREDICTED].to_numpy()
 
     def ranking(self) -> list[dict[str, Any]]:
-        """The shots, worst first: by the share of picks lost, and the misfit over the usual."""
+        """The shots, worst first: by the fraction of picks rejected and the relative RMS misfit."""
         table = self.edits.table
-        good, manual = is_kept(table), is_manual(table)
-        late = np.where(good, traveltimes(table) - self.predicted, np.nan)
-        lost = ~good & ~manual & ~table["reason"].isin(_BLAMELESS)
-        rows = pd.DataFrame({"lost": lost, "square": late**2, "manual": manual}).groupby(
-            table["shot"]
-        )
-        shots = rows.mean().loc[list(self.shots)]
+        kept, manual = is_kept(table), is_manual(table)
+        residuals = np.where(kept, traveltimes(table) - self.predicted, np.nan)
+        rejected = ~kept & ~manual & ~table["reason"].isin(_UNPICKABLE_REASONS)
+        by_shot = pd.DataFrame(
+            {"lost": rejected, "square": residuals**2, "manual": manual}
+        ).groupby(table["shot"])
+        shots = by_shot.mean().loc[list(self.shots)]
         rms = np.sqrt(shots["square"])
-        score = shots["lost"] + 0.1 * (rms / (robust_std(late) + 1e-12)).fillna(0)
+        score = shots["lost"] + 0.1 * (rms / (robust_std(residuals) + 1e-12)).fillna(0)
         columns = {
             "lost": shots["lost"],
             "rms_ms": 1e3 * rms,
-            "edits": rows["manual"].sum(),
+            "edits": by_shot["manual"].sum(),
             "score": score,
         }
         ranked = (
@@ -119,10 +119,10 @@ class Project:
         rows = self.rows(shot)
         gather = self.survey.readers.gather(self.survey.headers.iloc[self.trace[rows]])
         latest = np.nan_to_num(self.edits.table["time_s"][rows].max())
-        count = max(
+        n_samples = max(
             _MAX_SAMPLES // len(rows), int((1.5 * latest - gather.first_sample) / gather.dt)
         )
-        traces = np.nan_to_num(gather.traces[:, :count], posinf=0, neginf=0)
+        traces = np.nan_to_num(gather.traces[:, :n_samples], posinf=0, neginf=0)
         traces /= np.abs(traces).max(axis=1, keepdims=True) + 1e-30
         traces -= np.median(traces[:, :: 1 + traces.shape[1] // 128], axis=1, keepdims=True)
         if not (0 <= low < (high or np.inf) and 0 <= max(low, high) < 0.5 / gather.dt):
@@ -131,21 +131,26 @@ class Project:
             )
         for kind, corner in (("highpass", low), ("lowpass", high)):
             if corner:
-                band = butter(2, corner, kind, fs=1 / gather.dt, output="sos")
-                traces = sosfiltfilt(band, traces, padlen=min(traces.shape[1] - 1, 64))
+                sos = butter(2, corner, kind, fs=1 / gather.dt, output="sos")
+                traces = sosfiltfilt(sos, traces, padlen=min(traces.shape[1] - 1, 64))
         traces /= np.abs(traces).max(axis=1, keepdims=True) + 1e-30
         return replace(gather, traces=traces.astype("<f4"))
 
     def picks(self, shot: int) -> dict[str, Any]:
         """A list for each column of a shot's picks."""
-        own = self.edits.table.loc[self.rows(shot)]
+        rows = self.edits.table.loc[self.rows(shot)]
         columns = {
-            name: listed(own[name]) for name in ("channel", "time_s", "sigma_s", "status", "reason")
+            name: listed(rows[name])
+            for name in ("channel", "time_s", "sigma_s", "status", "reason")
         }
-        return columns | {"shot": shot, "file": own["file"].iloc[0], "offset": listed(offsets(own))}
+        return columns | {
+            "shot": shot,
+            "file": rows["file"].iloc[0],
+            "offset": listed(offsets(rows)),
+        }
 
     def guides(self, shot: int) -> dict[str, Any]:
-        """The model's times and the reciprocal picks, both on the traces' own clock."""
+        """The model's times and the reciprocal picks, both with the shot's trigger error added."""
         table, rows = self.edits.table, self.rows(shot)
         trigger, times = table[TRIGGER][rows].fillna(0.0).to_numpy(), self.predicted[rows]
         if self.model is not None and np.isnan(times).any():
@@ -158,5 +163,5 @@ class Project:
 
 
 def listed(values: Any) -> list[Any]:
-    """As JSON holds them, with None for NaN."""
-    return [None if own != own else own for own in np.asarray(values).tolist()]
+    """The values as a list for JSON, with None for NaN."""
+    return [None if value != value else value for value in np.asarray(values).tolist()]

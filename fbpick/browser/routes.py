@@ -15,7 +15,7 @@ from fbpick.core.errors import InputError
 from fbpick.report.page import png
 from tomography.models import plotting
 
-_OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:[0-9]+)?")
+_LOCAL_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:[0-9]+)?")
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
@@ -26,7 +26,7 @@ _HEADERS = {
 
 def application(project: Project) -> Flask:
     """The page and its data."""
-    app, work = Flask(__name__), jobs.Jobs(project)
+    app, runner = Flask(__name__), jobs.Jobs(project)
     app.config["MAX_CONTENT_LENGTH"] = 2**24
 
     @app.before_request
@@ -38,7 +38,7 @@ def application(project: Project) -> Flask:
             "none",
             "same-origin",
         )
-        if foreign or not _OWN_HOST.fullmatch(host):
+        if foreign or not _LOCAL_HOST.fullmatch(host):
             abort(403)
         if request.method == "POST" and not request.is_json:
             abort(415)
@@ -69,7 +69,7 @@ def application(project: Project) -> Flask:
     @app.get("/shots/<int:shot>/traces")
     def traces(shot: int) -> Response:
         gather = project.gather(
-            shot, *(request.args.get(own, 0.0, float) for own in ("low", "high"))
+            shot, *(request.args.get(corner, 0.0, float) for corner in ("low", "high"))
         )
         axis = {"X-First-Sample": repr(gather.first_sample), "X-Interval": repr(gather.dt)}
         return Response(gather.traces.tobytes(), headers=axis, mimetype="application/octet-stream")
@@ -81,7 +81,7 @@ def application(project: Project) -> Flask:
 
     @app.post("/shots/<int:shot>/picks")
     def edit(shot: int) -> Any:
-        project.edits.set_times(*_edits_in(request.get_json(), project, shot))
+        project.edits.set_times(*_parse_edits(request.get_json(), project, shot))
         return project.picks(shot)
 
     @app.get("/shots/<int:shot>/guides")
@@ -95,12 +95,12 @@ def application(project: Project) -> Flask:
     @app.post("/jobs/<any(invert, tune):name>")
     def start(name: str) -> Any:
         project.edits.refresh()
-        work.start(jobs.invert_again if name == "invert" else jobs.fine_tune)
-        return work.status
+        runner.start(jobs.invert_again if name == "invert" else jobs.fine_tune)
+        return runner.status
 
     @app.get("/jobs")
     def status() -> Any:
-        return work.status
+        return runner.status
 
     @app.get("/model.png")
     def model() -> Response:
@@ -112,15 +112,17 @@ def application(project: Project) -> Flask:
     return app
 
 
-def _edits_in(body: Any, project: Project, shot: int) -> tuple[np.ndarray, np.ndarray]:
+def _parse_edits(body: Any, project: Project, shot: int) -> tuple[np.ndarray, np.ndarray]:
     """The rows and times of ``{"traces": [...], "times": [...]}``. A time of null rejects."""
     rows = project.rows(shot)
     try:
         traces, times = np.array(body["traces"]), np.array(body["times"], float)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError("an edit needs traces and times") from error
-    listed = traces.dtype.kind == "i" and traces.shape == times.shape == (len(np.unique(traces)),)
-    if not (listed and traces.min() >= 0 and traces.max() < len(rows)):
+    well_formed = traces.dtype.kind == "i" and traces.shape == times.shape == (
+        len(np.unique(traces)),
+    )
+    if not (well_formed and traces.min() >= 0 and traces.max() < len(rows)):
         raise InputError(f"an edit needs a time for each of some of the {len(rows)} traces")
     headers = project.survey.headers.iloc[project.trace[rows]]
     length = headers["dt_s"].max() * project.survey.records[headers["file"].iloc[0]].n_samples

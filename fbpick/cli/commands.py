@@ -42,15 +42,15 @@ def invert(picks: Path, /, *, output: Path, **options: Any) -> None:
 def forward(model: Path, picks: Path, /, *, output: Path, **options: Any) -> None:
     """Compute a model's times for the pairs in a pick file."""
     times = fbpick.forward(model, picks, output, **options)["predicted_s"]
-    lacking = f"; {times.isna().sum()} rows have none" if times.isna().any() else ""
-    echo(f"Wrote {times.notna().sum()} times to {output}{lacking}")
+    missing_note = f"; {times.isna().sum()} rows have none" if times.isna().any() else ""
+    echo(f"Wrote {times.notna().sum()} times to {output}{missing_note}")
 
 
 def statics(folder: Path, /, **options: Any) -> None:
     """Compute weathering and elevation statics. They are added to a trace's times."""
     printing.statics(fbpick.statics(folder, **options))
-    copy = f" and {options['output']}" if "output" in options else ""
-    echo(f"Wrote {folder / 'statics.csv'}{copy}")
+    copy_note = f" and {options['output']}" if "output" in options else ""
+    echo(f"Wrote {folder / 'statics.csv'}{copy_note}")
 
 
 def checkerboard(folder: Path, /, **options: Any) -> None:
@@ -152,7 +152,7 @@ def datum(
 def slopes(survey: Path, /, *, output: Path = Path("slopes.csv"), **options: Any) -> None:
     """Pick the times and slopes of reflections, for invert --method stereo."""
     table = fbpick.slopes(survey, output, **options)
-    dropped = "; ".join(f"{count} {why}" for why, count in table.attrs["dropped"].items())
+    dropped = "; ".join(f"{count} {reason}" for reason, count in table.attrs["dropped"].items())
     echo(f"Events:  {len(table)} kept" + (f" (dropped: {dropped})" if dropped else ""))
     echo(f"Wrote {output}; see {output.with_suffix('.png')}")
 

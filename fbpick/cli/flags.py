@@ -84,17 +84,17 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _members(option: Option) -> tuple[Any, ...]:
+def _union_members(option: Option) -> tuple[Any, ...]:
     union = get_origin(option.annotation) in (Union, UnionType)
     return get_args(option.annotation) if union else (option.annotation,)
 
 
 def _is_list_of_numbers(option: Option) -> bool:
-    return any(get_args(member)[:1] == (float,) for member in _members(option))
+    return any(get_args(member)[:1] == (float,) for member in _union_members(option))
 
 
 def _flag_type(option: Option) -> Any:
-    members = _members(option)
+    members = _union_members(option)
     origins = {get_origin(member) for member in members}
     if _is_list_of_numbers(option):
         return str
@@ -104,7 +104,7 @@ def _flag_type(option: Option) -> Any:
 
 
 def _parse(option: Option, value: Any) -> Any:
-    """Lists of numbers, and numbers that might have been words, arrive as text."""
+    """Parse what arrives as text: lists of numbers, and options that take a number or a word."""
     if _is_list_of_numbers(option):
         try:
             return tuple(float(word) for word in value.split(","))
@@ -112,7 +112,7 @@ def _parse(option: Option, value: Any) -> Any:
             raise InputError(
                 f"{_flag(option.name)} takes numbers between commas, not {value!r}"
             ) from None
-    if {float, str} <= set(_members(option)):
+    if {float, str} <= set(_union_members(option)):
         try:
             return float(value)
         except ValueError:

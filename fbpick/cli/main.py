@@ -18,7 +18,7 @@ from fbpick.core.errors import InputError
 from fbpick.version import __version__
 
 
-class _Messages(logging.Handler):
+class _StderrHandler(logging.Handler):
     """Writes to whatever ``sys.stderr`` is now, since a progress bar redirects it."""
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -40,7 +40,7 @@ def _set_up(
 ) -> None:
     for package in ("fbpick", "training"):
         logger = logging.getLogger(package)
-        logger.handlers = [_Messages()]
+        logger.handlers = [_StderrHandler()]
         logger.setLevel(logging.WARNING if quiet else logging.INFO)
 
 
@@ -71,7 +71,8 @@ def build_app(only: Collection[str] | None = None) -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits 2 with a message, and no traceback."""
     if arguments is None:
-        # Importing the libraries makes a million lasting objects, which are not worth scanning.
+        # Importing the libraries makes a million long-lived objects, which the garbage collector
+        # need not scan.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
     words = sys.argv[1:] if arguments is None else arguments

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
     from fbpick.modelling.result import Result
 
-_SCORES = {
+_SCORE_FORMATS = {
     "labels": "{:.0f}",
     "coverage": "{:.3f}",
     **{f"within_{n}ms": "{:.3f}" for n in (1, 2, 5)},
@@ -26,9 +26,10 @@ _SCORES = {
 def picks(table: pd.DataFrame) -> None:
     """How many picks were kept, and why the others were not."""
     reasons = table.loc[table["status"] == "rejected", "reason"].value_counts()
-    why = "; ".join(f"{count} {reason or 'rejected'}" for reason, count in reasons.items())
+    breakdown = "; ".join(f"{count} {reason or 'rejected'}" for reason, count in reasons.items())
     echo(
-        f"Picks:   {len(table) - reasons.sum()} of {len(table)} kept" + (f" ({why})" if why else "")
+        f"Picks:   {len(table) - reasons.sum()} of {len(table)} kept"
+        + (f" ({breakdown})" if breakdown else "")
     )
 
 
@@ -41,17 +42,17 @@ def statics(table: pd.DataFrame) -> None:
 def result(found: Result, folder: Path) -> None:
     """The picks, the fit, the model, and where to look."""
     summary, model = found.summary, found.model
-    seen = model.velocity[model.coverage > 0]
+    speeds = model.velocity[model.coverage > 0]
     picks(found.picks)
     echo(
         f"Fit:     {summary['rms_ms']:.3g} ms RMS, "
         f"chi2 {summary['chi2']:.2f} ({summary['errors']} errors)"
     )
-    for name, own in summary.get("phases", {}).items():
-        fit = f", chi2 {own['chi2']:.2f}" if own["n_traced"] else ""
-        echo(f"  phase {name}: {own['n_traced']} of {own['n_picks']} traced{fit}")
+    for name, phase in summary.get("phases", {}).items():
+        fit = f", chi2 {phase['chi2']:.2f}" if phase["n_traced"] else ""
+        echo(f"  phase {name}: {phase['n_traced']} of {phase['n_picks']} traced{fit}")
     echo(
-        f"Model:   {model.frame.ndim}-D, {seen.min():.0f} to {seen.max():.0f} m/s; rays reach "
+        f"Model:   {model.frame.ndim}-D, {speeds.min():.0f} to {speeds.max():.0f} m/s; rays reach "
         f"{summary['depth_of_investigation_m']:.0f} m below the ground"
     )
     for number, layer in enumerate(summary.get("layers", []), 1):
@@ -65,16 +66,20 @@ def facts(found: dict[str, Any]) -> None:
     """Names and values; a pair of values is a range. Warnings have been logged already."""
     for name, value in found.items():
         if name != "warnings":
-            joint = " by " if name == "nodes" else " to "
-            echo(f"{name:26}{joint.join(map(str, value)) if isinstance(value, list) else value}")
+            separator = " by " if name == "nodes" else " to "
+            echo(
+                f"{name:26}{separator.join(map(str, value)) if isinstance(value, list) else value}"
+            )
 
 
 def scores(results: list[dict[str, Any]]) -> None:
     """For each survey, a column for all its labels and one for each band of offset."""
-    for own in results:
-        columns = [own, *own["by_offset"]]
-        bands = [f"{band['from_m']:.0f}-{band['to_m']:.0f} m" for band in own["by_offset"]]
-        echo(own["survey"] + (" (trained on)" if own["trained_on"] else ""))
+    for survey_scores in results:
+        columns = [survey_scores, *survey_scores["by_offset"]]
+        bands = [
+            f"{band['from_m']:.0f}-{band['to_m']:.0f} m" for band in survey_scores["by_offset"]
+        ]
+        echo(survey_scores["survey"] + (" (trained on)" if survey_scores["trained_on"] else ""))
         echo(" " * 20 + "".join(f"{title:>13}" for title in ["all", *bands]))
-        for name, style in _SCORES.items():
+        for name, style in _SCORE_FORMATS.items():
             echo(f"  {name:18}" + "".join(f"{style.format(c[name]):>13}" for c in columns))

@@ -95,10 +95,10 @@ def public(*groups: Iterable[Option], shared: Iterable[Option] = ()) -> Callable
         function = vars(target)["__init__"] if isinstance(target, type) else target
         signature, hints = inspect.signature(function), get_type_hints(function)
         named = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
-        texts = {o.name: o for o in (*shared, *extra.values(), *parse_help(target.__doc__))}
+        documented = {o.name: o for o in (*shared, *extra.values(), *parse_help(target.__doc__))}
         options = {
             p.name: replace(
-                texts.get(p.name, Option(p.name)), annotation=hints[p.name], default=p.default
+                documented.get(p.name, Option(p.name)), annotation=hints[p.name], default=p.default
             )
             for p in named
             if p.name != "self"
@@ -107,13 +107,13 @@ def public(*groups: Iterable[Option], shared: Iterable[Option] = ()) -> Callable
         options |= {option.name: option for option in added}
 
         @wraps(function)
-        def checked(*arguments: Any, **keywords: Any) -> Any:
+        def wrapper(*arguments: Any, **keywords: Any) -> Any:
             for name in keywords.keys() - options.keys():
-                near = "".join(
+                suggestion = "".join(
                     f"; did you mean {n!r}?" for n in get_close_matches(name, options, 1)
                 )
                 raise TypeError(
-                    f"{target.__name__}() got an unexpected keyword argument {name!r}{near}"
+                    f"{target.__name__}() got an unexpected keyword argument {name!r}{suggestion}"
                 )
             return function(*arguments, **keywords)
 
@@ -122,13 +122,13 @@ def public(*groups: Iterable[Option], shared: Iterable[Option] = ()) -> Callable
             inspect.Parameter(o.name, keyword_only, default=o.default, annotation=o.annotation)
             for o in added
         ]
-        checked.__signature__ = signature.replace(parameters=named)  # type: ignore[attr-defined]
-        checked.__annotations__ = {n: o.annotation for n, o in options.items()}
-        checked.__annotations__["return"] = hints["return"]
+        wrapper.__signature__ = signature.replace(parameters=named)  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {n: o.annotation for n, o in options.items()}
+        wrapper.__annotations__["return"] = hints["return"]
         if isinstance(target, type):
-            target.__init__ = checked  # type: ignore[misc]
+            target.__init__ = wrapper  # type: ignore[misc]
         else:
-            target = checked
+            target = wrapper
         target.__doc__ = _with_parameters(target.__doc__, options.values())
         target.__options__ = options
         return target

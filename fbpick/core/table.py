@@ -26,9 +26,12 @@ UPHOLE = "uphole_s"
 TRIGGER = "trigger_s"
 PREDICTED = "predicted_s"
 PHASE = "phase"
-# Of a locally coherent event: dT/dx at each end in s/m, their errors, and dz/dx of the stations.
+# The columns of a locally coherent event: dT/dx at each end in s/m, their errors, and dz/dx of
+# the stations.
 SLOPES = [
-    f"{end}_{own}" for own in ("slope", "slope_sigma", "dip") for end in ("source", "receiver")
+    f"{end}_{quantity}"
+    for quantity in ("slope", "slope_sigma", "dip")
+    for end in ("source", "receiver")
 ]
 LATER_PHASE = "a later phase"
 
@@ -36,8 +39,8 @@ LATER_PHASE = "a later phase"
 def standardise(table: pd.DataFrame) -> pd.DataFrame:
     """A copy with every standard column, in the standard order, and then any others."""
     table = table.reset_index(drop=True)
-    blank = {"file": "", "status": "picked", "reason": ""}
-    for name, text in blank.items():
+    defaults = {"file": "", "status": "picked", "reason": ""}
+    for name, text in defaults.items():
         table[name] = table[name].fillna(text).astype(str) if name in table else text
     for name in (*POSITIONS, "time_s", "sigma_s"):
         table[name] = table[name].astype(float) if name in table else np.nan
@@ -62,8 +65,8 @@ def is_kept(table: pd.DataFrame) -> np.ndarray:
 
 def is_manual(table: pd.DataFrame) -> np.ndarray:
     """Which rows a person has picked, or rejected. No later step changes them."""
-    refused = (table["status"] == "rejected") & (table["reason"] == MANUAL)
-    return ((table["status"] == MANUAL) | refused).to_numpy()
+    manually_rejected = (table["status"] == "rejected") & (table["reason"] == MANUAL)
+    return ((table["status"] == MANUAL) | manually_rejected).to_numpy()
 
 
 def reject(table: pd.DataFrame, rows: np.ndarray, reason: str) -> None:
@@ -85,11 +88,11 @@ def offsets(table: pd.DataFrame) -> np.ndarray:
 
 
 def looks_like_degrees(points: np.ndarray) -> bool:
-    """Whether positions ``[n, 3]`` are surely degrees: a speck of a survey, off the origin."""
-    level = points[np.isfinite(points[:, :2]).all(axis=1), :2]
-    if len(level) < 3 or np.abs(level).max() > 360 or np.abs(level).max(axis=0).min() > 90:
+    """Whether positions ``[n, 3]`` must be degrees: a tiny extent, away from the origin."""
+    xy = points[np.isfinite(points[:, :2]).all(axis=1), :2]
+    if len(xy) < 3 or np.abs(xy).max() > 360 or np.abs(xy).max(axis=0).min() > 90:
         return False
-    return bool(0 < np.ptp(level, axis=0).max() < 0.3 and np.abs(level).max() > 1)
+    return bool(0 < np.ptp(xy, axis=0).max() < 0.3 and np.abs(xy).max() > 1)
 
 
 def traveltimes(table: pd.DataFrame) -> np.ndarray:
@@ -115,13 +118,15 @@ def keep_first_arrivals(
     rays = {
         n: (phase_map or {}).get(n) or (RayFamily.named(n),) for n in set(labels[is_kept(table)])
     }
-    reflections = [n for n, own in rays.items() if all(ray and ray.reflects for ray in own)]
+    reflections = [
+        n for n, families in rays.items() if all(ray and ray.reflects for ray in families)
+    ]
     reject(table, np.isin(labels, reflections), LATER_PHASE)
     if len(rays) - len(reflections) > 1:
         used = table[is_kept(table)].assign(label=labels[is_kept(table)]).sort_values("time_s")
         earliest = used.groupby(POSITIONS, dropna=False)["label"].transform("first")
         reject(table, table.index.isin(used.index[used["label"] != earliest]), LATER_PHASE)
-        if any(None in own for own in rays.values()):
+        if any(None in families for families in rays.values()):
             log.warning(
                 "%s: each pair's earliest pick is taken as its first break, even where only a "
                 "reflection was picked. --phases says which phases those are",

@@ -50,10 +50,10 @@ def read_labels(
     if np.isnan(labels).all():
         raise InputError(f"{name}: no label matches a trace of {survey.path}")
     length = survey.headers["file"].map({r.path.name: r.dt * r.n_samples for r in records})
-    late = labels > (survey.headers["first_sample_s"] + length).to_numpy()
-    if late.sum() > 0.1 * np.isfinite(labels).sum():
+    past_end = labels > (survey.headers["first_sample_s"] + length).to_numpy()
+    if past_end.sum() > 0.1 * np.isfinite(labels).sum():
         raise InputError(
-            f"{name}: {late.sum()} labels lie after the end of their traces; check their unit"
+            f"{name}: {past_end.sum()} labels lie after the end of their traces; check their unit"
         )
     return labels
 
@@ -74,11 +74,11 @@ def _from_table(survey: Survey, table: pd.DataFrame, name: str) -> np.ndarray:
     elif len(table) and np.isfinite(endpoints(table)).all():
         # Elevations are often added after picking, so only map positions have to agree.
         survey.require_positions()
-        theirs, ours = (
+        label_xy, trace_xy = (
             np.hstack([e[:, :2] for e in endpoints(t)]) for t in (table, survey.headers)
         )
-        spacing = median_spacing(unique_rows(ours[:, 2:])[0])
-        distance, nearest = KDTree(theirs).query(ours)
+        spacing = median_spacing(unique_rows(trace_xy[:, 2:])[0])
+        distance, nearest = KDTree(label_xy).query(trace_xy)
         matched = distance < 0.2 * spacing
         labels = np.where(matched, table["time_s"].to_numpy()[nearest], np.nan)
         unmatched = len(table) - len(np.unique(nearest[matched]))

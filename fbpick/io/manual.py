@@ -31,11 +31,11 @@ def read_manual_picks(path: PathLike | None, survey: Survey) -> pd.DataFrame:
         except InputError as error:
             raise InputError(f"{error}. It may hold manual picks, so mend or move it") from error
     manual = old[is_manual(old)].drop_duplicates(TRACE, keep="last").set_index(TRACE)
-    lost = ~manual.index.isin(pd.MultiIndex.from_frame(survey.headers[TRACE]))
-    if lost.any():
+    unmatched = ~manual.index.isin(pd.MultiIndex.from_frame(survey.headers[TRACE]))
+    if unmatched.any():
         raise InputError(
-            f"{path}: it holds {lost.sum()} manual pick(s) of traces that are not in "
-            f"{survey.path}, such as {manual.index[lost][0][0]}; write somewhere else"
+            f"{path}: it holds {unmatched.sum()} manual pick(s) of traces that are not in "
+            f"{survey.path}, such as {manual.index[unmatched][0][0]}; write somewhere else"
         )
     if len(manual):
         log.info("Keeping the %d manual pick(s) in %s", len(manual), path)

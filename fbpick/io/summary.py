@@ -14,7 +14,7 @@ from fbpick.core.errors import InputError
 from fbpick.core.types import Network, PathLike
 from fbpick.io.files import require_file, write_text
 
-_FILES = ("survey", "model", "start", "geometry", "stations", "phases", "reflectors", "logs")
+_PATH_KEYS = ("survey", "model", "start", "geometry", "stations", "phases", "reflectors", "logs")
 
 
 @dataclass(frozen=True)
@@ -28,40 +28,40 @@ class Inputs:
     settings: dict[str, Any] = field(default_factory=dict)
 
     def stored(self, folder: Path) -> dict[str, Any]:
-        """In types that JSON holds. Paths count from the folder, so that both can move together."""
+        """As JSON types. Paths are relative to the folder, so that both can move together."""
 
-        def plain(name: str, value: Any) -> Any:
+        def to_json(name: str, value: Any) -> Any:
             if isinstance(value, dict):
-                return {key: plain(key, own) for key, own in value.items()}
-            if name not in _FILES:
+                return {key: to_json(key, item) for key, item in value.items()}
+            if name not in _PATH_KEYS:
                 return np.asarray(value).tolist()
             if isinstance(value, list | tuple):
-                return [plain(name, own) for own in value]
+                return [to_json(name, item) for item in value]
             if not isinstance(value, str | os.PathLike):
                 return None
             path = Path(value).resolve()
             same_drive = path.drive == folder.resolve().drive
             return os.path.relpath(path, folder.resolve()) if same_drive else str(path)
 
-        return plain("", vars(self))
+        return to_json("", vars(self))
 
     @classmethod
     def of_result(cls, folder: Path) -> Inputs:
-        """What a folder's summary keeps, if it has one that does."""
+        """The inputs recorded in a folder's summary, or empty ones if there are none."""
 
-        def whole(name: str, value: Any) -> Any:
+        def resolve_paths(name: str, value: Any) -> Any:
             if isinstance(value, dict):
-                return {key: whole(key, own) for key, own in value.items()}
-            if name not in _FILES or value is None:
+                return {key: resolve_paths(key, item) for key, item in value.items()}
+            if name not in _PATH_KEYS or value is None:
                 return value
             return (
-                [whole(name, own) for own in value]
+                [resolve_paths(name, item) for item in value]
                 if isinstance(value, list)
                 else (folder / value).resolve()
             )
 
         try:
-            return cls(**whole("", read_summary(folder).get("inputs", {})))
+            return cls(**resolve_paths("", read_summary(folder).get("inputs", {})))
         except (InputError, TypeError):
             return cls()
 

@@ -73,7 +73,7 @@ class Survey:
             log.warning("%s: %s", self.path, note)
         self.headers = pd.concat(map(_trace_table, self.records.values()), ignore_index=True)
         self._number_shots([])
-        self._place()
+        self._apply_geometry()
         seismic = self.headers[~self.headers["auxiliary"]]
         self._rows = [np.asarray(rows) for rows in seismic.groupby("shot").groups.values()]
 
@@ -92,7 +92,7 @@ class Survey:
 
     @cached_property
     def readers(self) -> SampleReaders:
-        """The way to the samples without the headers, which is light enough to send to workers."""
+        """Readers of the samples. They hold no headers, so they are cheap to send to workers."""
         return SampleReaders({n: (r.path, r.n_samples, r.read) for n, r in self.records.items()})
 
     def rows(self, index: int) -> np.ndarray:
@@ -139,12 +139,12 @@ class Survey:
         groups = self.headers.groupby(["file", "shot", *more_keys], sort=False, dropna=False)
         self.headers["shot"] = groups.ngroup() + 1
 
-    def _place(self) -> None:
-        """Override the headers with whatever the user has said."""
+    def _apply_geometry(self) -> None:
+        """Override the headers with the geometry and timing that the read options give."""
         headers, reading = self.headers, self.reading
         spread = reading.spacing is not None or reading.shots is not None
-        own_table = None if spread or reading.stations else self.beside("geometry.csv")
-        geometry = reading.geometry or own_table
+        default_table = None if spread or reading.stations else self.beside("geometry.csv")
+        geometry = reading.geometry or default_table
         if geometry is not None and is_sps(geometry):
             apply_sps(headers, geometry)
         elif geometry is not None:

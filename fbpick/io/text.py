@@ -16,7 +16,7 @@ from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
 from fbpick.io.files import atomic_write, require_file
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -25,8 +25,8 @@ _MARKS = (
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none")
 _LINES_ABOVE_HEADER = 30
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
-_GUARDED = re.compile(r"^'('*[=+\-@])")
-_FEW_ROWS, _ROWS_AT_ONCE = 1000, 100_000
+_ESCAPED_FORMULA = re.compile(r"^'('*[=+\-@])")
+_MIN_FAST_ROWS, _ROWS_PER_CHUNK = 1000, 100_000
 _TOTAL = re.compile("(grand )?totals?|sum|average|mean", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-][0-9.]+(e[+-]?[0-9]+)?")
 
@@ -35,7 +35,7 @@ def read_lines(path: PathLike, most_bytes: int = -1) -> list[str]:
     """The lines of a text file in UTF-8, marked UTF-16 or UTF-32, or else Windows-1252."""
     with require_file(path).open("rb") as stream:
         raw = stream.read(most_bytes)
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8-sig")
     try:
         text = codecs.getincrementaldecoder(encoding)().decode(raw, final=most_bytes < 0)
     except UnicodeError:
@@ -58,11 +58,11 @@ def read_table(
     start, delimiter, names = _find_header(Path(path), lines, required)
     body, numeric = "\n".join(lines[start + 1 :]), set(numeric) & set(names)
     del lines
-    table = _plain_rows(body, delimiter, names, numeric)
+    table = _parse_rows_fast(body, delimiter, names, numeric)
     if table is None:
-        table = _any_rows(path, body, start, delimiter, names)
+        table = _parse_rows_as_text(path, body, start, delimiter, names)
         for name in numeric:
-            table[name] = _numbers(Path(path), table[name], decimal_comma=delimiter != ",")
+            table[name] = _parse_numbers(Path(path), table[name], decimal_comma=delimiter != ",")
     else:
         table.index += start + 2
     for name in set(table) - numeric:
@@ -72,7 +72,9 @@ def read_table(
             refuse_rows(
                 path, pd.Series(np.isin(codes, totals), table.index), "remove this row of totals"
             )
-        table[name] = np.array([_GUARDED.sub(r"\1", t.strip()) for t in texts], object)[codes]
+        table[name] = np.array([_ESCAPED_FORMULA.sub(r"\1", t.strip()) for t in texts], object)[
+            codes
+        ]
     return table
 
 
@@ -113,8 +115,8 @@ def require_whole(path: PathLike, table: pd.DataFrame, name: str) -> None:
 def write_table(table: pd.DataFrame, path: PathLike) -> None:
     """Write a CSV file atomically, with enough digits for map coordinates."""
     with atomic_write(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        for first in range(0, len(table) or 1, _ROWS_AT_ONCE):
-            file.write(csv_text(table.iloc[first : first + _ROWS_AT_ONCE], first == 0))
+        for first in range(0, len(table) or 1, _ROWS_PER_CHUNK):
+            file.write(csv_text(table.iloc[first : first + _ROWS_PER_CHUNK], first == 0))
 
 
 def csv_text(table: pd.DataFrame, header: bool) -> str:
@@ -123,13 +125,13 @@ def csv_text(table: pd.DataFrame, header: bool) -> str:
     # Positions and names repeat, so each distinct value is formatted once.
     for _, column in table.items():
         codes, values = pd.factorize(column)
-        style = "{:.12g}".format if column.dtype.kind == "f" else _cell
+        style = "{:.12g}".format if column.dtype.kind == "f" else _format_cell
         columns.append(np.array([*map(style, values.tolist()), ""], object)[codes])
-    names = [",".join(map(_cell, table.columns))] if header else []
+    names = [",".join(map(_format_cell, table.columns))] if header else []
     return "\n".join([*names, *map(",".join, zip(*columns, strict=True))]) + "\n"
 
 
-def _cell(value: object) -> str:
+def _format_cell(value: object) -> str:
     """A leading apostrophe keeps a spreadsheet from running text as a formula."""
     text = str(value)
     if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
@@ -137,13 +139,13 @@ def _cell(value: object) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search('[,;"\r\n]', text) else text
 
 
-def _plain_rows(
+def _parse_rows_fast(
     body: str, delimiter: str, names: list[str], numeric: set[str]
 ) -> pd.DataFrame | None:
-    """Read quickly what a program wrote; None if anything needs a closer look."""
+    """Parse a large, regular CSV body with pandas; None if it needs the tolerant parser."""
     rows = body.count("\n") + (not body.endswith("\n"))
-    even = body.count(delimiter) == rows * (len(names) - 1)
-    if rows < _FEW_ROWS or delimiter != "," or '"' in body or "" in names or not even:
+    rectangular = body.count(delimiter) == rows * (len(names) - 1)
+    if rows < _MIN_FAST_ROWS or delimiter != "," or '"' in body or "" in names or not rectangular:
         return None
     try:
         table = pd.read_csv(
@@ -164,7 +166,7 @@ def _plain_rows(
     )
 
 
-def _any_rows(
+def _parse_rows_as_text(
     path: PathLike, body: str, start: int, delimiter: str, names: list[str]
 ) -> pd.DataFrame:
     """Every cell as text, indexed by line number."""
@@ -198,15 +200,15 @@ def _find_header(
                 names = [name for name in names if name]
             missing = [name for name in required if name not in names]
             if not missing:
-                twice = [name for name in names if name and names.count(name) > 1]
-                if twice:
-                    raise InputError(f"{path}: the column {twice[0]} appears twice")
+                duplicates = [name for name in names if name and names.count(name) > 1]
+                if duplicates:
+                    raise InputError(f"{path}: the column {duplicates[0]} appears twice")
                 return number, delimiter, names
             fewest_missing = min(fewest_missing, missing, key=len)
     raise InputError(f"{path}: the table lacks the column(s) {', '.join(fewest_missing)}")
 
 
-def _numbers(path: Path, cells: pd.Series, decimal_comma: bool) -> pd.Series:
+def _parse_numbers(path: Path, cells: pd.Series, decimal_comma: bool) -> pd.Series:
     commas = cells.str.contains(",", regex=False)
     if decimal_comma and commas.any():
         if cells.str.contains(".", regex=False).any():

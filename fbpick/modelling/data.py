@@ -20,10 +20,10 @@ from tomography.geometry.data import TraveltimeData
 def traveltime_data(table: pd.DataFrame, dimensions: int | None = None) -> TraveltimeData:
     """The kept picks, corrected for their triggers."""
     used = table[is_kept(table)]
-    lacking = [name for name in POSITIONS if used[name].isna().any() and "_y" not in name]
-    if lacking:
+    missing = [name for name in POSITIONS if used[name].isna().any() and "_y" not in name]
+    if missing:
         raise DataError(
-            f"some picks have no {', '.join(lacking)}. An inversion needs positions in metres; "
+            f"some picks have no {', '.join(missing)}. An inversion needs positions in metres; "
             "pick again with --geometry, or fill in those columns"
         )
     if looks_like_degrees(np.vstack(endpoints(used))):

@@ -28,7 +28,7 @@ from tomography.statics.feedback import has_zero_weight, smooth_statics, weighte
 log = logging.getLogger(__name__)
 AGAINST_REFLECTIONS = "disagrees with the reflections"
 # Law's smoothing, in receiver intervals, and his K, in standard deviations of the misfit.
-_SMOOTHING_STATIONS, _LIMIT = 31, 2.0
+_SMOOTHING_STATIONS, _MISFIT_LIMIT = 31, 2.0
 _MIN_GAIN = 1.002
 
 
@@ -60,8 +60,8 @@ class FeedbackLoop:
         if inversion.method.smooth_grid:
             base_velocity = BASE_SHARE * (self.datum.replacement_velocity or 0)
             self.datum = replace(self.datum, base_velocity=base_velocity)
-        self.moveout = _moveout(midpoints, velocities, self._statics(fit))
-        self.rounds = [self._measure(picks, fit)]
+        self.moveout = _stacking_moveout(midpoints, velocities, self._statics(fit))
+        self.rounds = [self._evaluate_round(picks, fit)]
         settings = inversion.method.for_repeat(inversion.settings, fit)
         self.inversion = replace(inversion, settings=settings)
 
@@ -76,10 +76,10 @@ class FeedbackLoop:
             with naming_input(self.name):
                 model, picks, times = _apply_weights(rounds[-1], self.datum, length, midpoints.dt)
             if picker is not None:
-                again = (picks["reason"] == AGAINST_REFLECTIONS).to_numpy()
-                picks = repick_rows(midpoints.survey, picks, times, again, picker)
+                to_repick = (picks["reason"] == AGAINST_REFLECTIONS).to_numpy()
+                picks = repick_rows(midpoints.survey, picks, times, to_repick, picker)
             fit = replace(self.inversion, start=model).fit(picks, self.name, "Inverting again")
-            latest = self._measure(picks, fit)
+            latest = self._evaluate_round(picks, fit)
             gain = latest.residual.power_before / rounds[-1].residual.power_before
             log.info(
                 "Round %d: the stack's power changes by %+.1f%%", len(rounds), 100 * (gain - 1)
@@ -93,14 +93,16 @@ class FeedbackLoop:
         statics = trace_statics(fit.model, self.midpoints.survey, self.datum)
         return np.sum(statics, axis=0)[self.midpoints.rows]
 
-    def _measure(self, picks: pd.DataFrame, fit: Fit) -> Round:
+    def _evaluate_round(self, picks: pd.DataFrame, fit: Fit) -> Round:
         statics = self._statics(fit)
         residual = residual_statics(self.midpoints, self.moveout, self.max_shift, statics)
         return Round(picks, fit, statics, residual)
 
 
-def _moveout(midpoints: Midpoints, velocities: Velocities | None, statics: np.ndarray) -> Moveout:
-    """One velocity function for the whole survey, since any more would soak up the statics."""
+def _stacking_moveout(
+    midpoints: Midpoints, velocities: Velocities | None, statics: np.ndarray
+) -> Moveout:
+    """One velocity function for the whole survey, since more would absorb the statics."""
     if velocities is not None:
         return read_moveout(velocities, STRETCH)
     table = velocity_table(
@@ -108,7 +110,8 @@ def _moveout(midpoints: Midpoints, velocities: Velocities | None, statics: np.nd
     )
     times = np.linspace(table["time_s"].min(), table["time_s"].max(), 20).round(6)
     curves = [
-        np.interp(times, own["time_s"], own["velocity"]) for _, own in table.groupby(["x", "y"])
+        np.interp(times, location["time_s"], location["velocity"])
+        for _, location in table.groupby(["x", "y"])
     ]
     return read_moveout(
         pd.DataFrame({"time_s": times, "velocity": np.median(curves, axis=0).round(1)}), STRETCH
@@ -116,26 +119,35 @@ def _moveout(midpoints: Midpoints, velocities: Velocities | None, statics: np.nd
 
 
 def _apply_weights(
-    last: Round, datum: Datum, length: float, least_change: float
+    last: Round, datum: Datum, length: float, min_change: float
 ) -> tuple[GridModel, pd.DataFrame, np.ndarray]:
-    """``Wm m``, the picks after ``Wd``, and that model's times on the traces."""
+    """The weighted model ``Wm m``, the picks after the data weights ``Wd``, and predicted times.
+
+    The times include any trigger error, so they can be compared with the traces.
+    """
     model, stations, picks = last.fit.model, last.residual.table, last.picks.copy()
-    places, known = model.positions[0].reshape(-1, 3)[:, :2], stations[["x", "y"]].to_numpy()
-    left, fold = stations["static_s"].to_numpy(), stations["fold"].to_numpy()
-    # Their size is smoothed too, or picks would escape wherever E passes through zero.
-    change, size = (
-        smooth_statics(places, known, own, fold, length) for own in (left, np.abs(left))
+    columns_xy, stations_xy = (
+        model.positions[0].reshape(-1, 3)[:, :2],
+        stations[["x", "y"]].to_numpy(),
+    )
+    statics, fold = stations["static_s"].to_numpy(), stations["fold"].to_numpy()
+    # The statics' magnitude is smoothed too, or no pick would be rejected where E crosses zero.
+    change, magnitude = (
+        smooth_statics(columns_xy, stations_xy, values, fold, length)
+        for values in (statics, np.abs(statics))
     )
     updated = weighted_model(model, change, datum)
     misfit = traveltimes(picks) - (times := predict_times(updated, picks))
     good = is_kept(picks)
-    # A pick that an earlier round rejected returns if the model has come round to it.
-    back = (picks["reason"] == AGAINST_REFLECTIONS) & (np.abs(misfit) < np.std(misfit[good]))
-    picks.loc[back, ["status", "reason"]] = ["picked", ""]
-    at_nodes = np.broadcast_to(size.reshape(model.mesh.shape[1:]), model.mesh.shape)
-    asked = [
+    # A pick that an earlier round rejected is restored if the updated model fits it.
+    restored = (picks["reason"] == AGAINST_REFLECTIONS) & (np.abs(misfit) < np.std(misfit[good]))
+    picks.loc[restored, ["status", "reason"]] = ["picked", ""]
+    at_nodes = np.broadcast_to(magnitude.reshape(model.mesh.shape[1:]), model.mesh.shape)
+    at_stations = [
         model.mesh.sample(at_nodes, model.frame.to_local(end)) for end in endpoints(picks[good])
     ]
-    good[good] = has_zero_weight(misfit[good], np.max(asked, axis=0), least_change / 4, _LIMIT)
+    good[good] = has_zero_weight(
+        misfit[good], np.max(at_stations, axis=0), min_change / 4, _MISFIT_LIMIT
+    )
     reject(picks, good, AGAINST_REFLECTIONS)
     return updated, picks, times + np.nan_to_num(picks["time_s"] - traveltimes(picks))

@@ -14,8 +14,13 @@ def predict_times(
     model: GridModel, table: pd.DataFrame, phases: Phases | None = None
 ) -> np.ndarray:
     """The model's time for each row; NaN where a position is missing or no ray arrives."""
-    times, placed = np.full(len(table), np.nan), table[POSITIONS].notna().all(axis=1).to_numpy()
-    if placed.any():
-        own = (phases or Phases.first(len(table))).take(placed)
-        times[placed] = model.phase_times(model.placed(*endpoints(table[placed])), own)
+    times, has_positions = (
+        np.full(len(table), np.nan),
+        table[POSITIONS].notna().all(axis=1).to_numpy(),
+    )
+    if has_positions.any():
+        row_phases = (phases or Phases.first(len(table))).take(has_positions)
+        times[has_positions] = model.phase_times(
+            model.placed(*endpoints(table[has_positions])), row_phases
+        )
     return times.round(12)

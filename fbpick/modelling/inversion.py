@@ -68,8 +68,8 @@ class Inversion:
             method = find_method(name)
             settings = make_settings(method, {k: v for k, v in keywords.items() if k in known})
         if (inputs.logs or inputs.wells) and not (inputs.logs and method.takes_logs):
-            takers = " or ".join(name for name, other in METHODS.items() if other.takes_logs)
-            raise InputError(f"logs go with the method {takers}, and wells with logs")
+            log_methods = " or ".join(name for name, other in METHODS.items() if other.takes_logs)
+            raise InputError(f"logs go with the method {log_methods}, and wells with logs")
         start = None if inputs.start is None else load_model(inputs.start)
         phase_map, start = load_phases(start, inputs.phases, inputs.reflectors)
         return cls(method, settings, inputs, start, phase_map)

@@ -20,19 +20,19 @@ log = logging.getLogger(__name__)
 def known_slowness(
     logs: Sequence[PathLike], wells: Sequence[float] | None, acquisition: Acquisition
 ) -> np.ndarray:
-    """Rows of local position, slowness and its error. ``wells`` has a point a LAS file."""
+    """Rows of local position, slowness and its error. ``wells`` has a point per LAS file."""
     las = [path for path in logs if is_las(read_lines(path, 2**16))]
     if wells is None and len(las) == 1 and acquisition.in_boreholes:
         x = acquisition.receivers[acquisition.receivers[:, -1].argmax(), :-1][None]
         wells = acquisition.frame.to_map(np.column_stack([x, acquisition.ground(x)]))[0].tolist()
-        where = "its depths are taken from the ground above the receivers, at %.6g, %.6g, %.6g"
-        log.warning(f"%s: {where}; --wells says otherwise", las[0], *wells)
+        message = "its depths are taken from the ground above the receivers, at %.6g, %.6g, %.6g"
+        log.warning(f"%s: {message}; --wells says otherwise", las[0], *wells)
     if len(wells or ()) != 3 * len(las):
         raise InputError(
             f"{logs[0]}: --wells needs the x, y and elevation of each LAS file's depth 0"
         )
-    heads = dict(zip(las, np.reshape(wells or (), (-1, 3)).tolist(), strict=True))
-    table = pd.concat([read_velocity_log(path, heads.get(path, ())) for path in logs])
+    wellheads = dict(zip(las, np.reshape(wells or (), (-1, 3)).tolist(), strict=True))
+    table = pd.concat([read_velocity_log(path, wellheads.get(path, ())) for path in logs])
     points, velocity = (
         acquisition.frame.to_local(table[["x", "y", "z"]].to_numpy()),
         table["velocity"],

@@ -60,15 +60,18 @@ def method_option(with_reflections: bool) -> Option:
 def _setting_options() -> list[Option]:
     """Each setting once. Its help names the methods that take it, unless all do."""
     options: dict[str, Option] = {}
-    takers: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    methods_by_help: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for method in METHODS.values():
         for option in options_of(method.settings):
             options.setdefault(option.name, option)
-            takers[option.name][option.help].append(method.name)
+            methods_by_help[option.name][option.help].append(method.name)
     merged = []
     for name, option in options.items():
-        methods = [method for names in takers[name].values() for method in names]
-        text = " ".join(f"For {', '.join(names)}: {said}" for said, names in takers[name].items())
+        methods = [method for names in methods_by_help[name].values() for method in names]
+        text = " ".join(
+            f"For {', '.join(names)}: {help_text}"
+            for help_text, names in methods_by_help[name].items()
+        )
         group = "Inversion" if DEFAULT_METHOD in methods else "Other methods"
         merged.append(
             replace(option, help=option.help if len(methods) == len(METHODS) else text, group=group)

@@ -39,8 +39,8 @@ def load_phases(
         return phase_map, model
     floating = any(ray.kind == "floating" for rays in phase_map.values() for ray in rays)
     if floating and phases is not None and reflectors is None and not model.strata.reflectors:
-        beside = [reflectors_beside(Path(phases)), Path(phases).with_name("f.in")]
-        reflectors = next((path for path in beside if path.is_file()), None)
+        candidates = [reflectors_beside(Path(phases)), Path(phases).with_name("f.in")]
+        reflectors = next((path for path in candidates if path.is_file()), None)
         if reflectors is None:
             log.warning("%s: give --reflectors, or its floating reflections are left out", phases)
             return {
@@ -51,7 +51,7 @@ def load_phases(
 
 
 def use_all_phases(table: pd.DataFrame, phase_map: PhaseMap, name: str) -> None:
-    """Take back picks that were set aside as later phases, and reject those that have no rays."""
+    """Restore picks that were rejected as later phases, and reject those that have no rays."""
     table.loc[table["reason"] == LATER_PHASE, ["status", "reason"]] = ["picked", ""]
     labels = phase_labels(table)
     for label in set(labels[is_kept(table)]):
@@ -61,18 +61,26 @@ def use_all_phases(table: pd.DataFrame, phase_map: PhaseMap, name: str) -> None:
 
 
 def guess_reflection_phase(table: pd.DataFrame, name: str) -> PhaseMap:
-    """Where there is one reflector, a lone unknown code is its reflection; of two, the later is."""
+    """For a single reflector, the only unknown code, or the later of two, is its reflection."""
     labels = phase_labels(table)
     rays = {label: RayFamily.named(label) for label in sorted(set(labels))}
     unknown = [label for label, ray in rays.items() if ray is None]
     if not unknown or len(rays) > 2 or any(ray and ray.reflects for ray in rays.values()):
         return {}
     if len(unknown) == 2:
-        band = pd.qcut(offsets(table), 20, labels=False, duplicates="drop")
-        later = table["time_s"].groupby([labels, band]).median().unstack().diff().iloc[-1].median()
-        if not abs(later) > 0:
+        offset_bin = pd.qcut(offsets(table), 20, labels=False, duplicates="drop")
+        time_difference = (
+            table["time_s"]
+            .groupby([labels, offset_bin])
+            .median()
+            .unstack()
+            .diff()
+            .iloc[-1]
+            .median()
+        )
+        if not abs(time_difference) > 0:
             return {}
-        unknown = unknown[:: 1 if later > 0 else -1]
+        unknown = unknown[:: 1 if time_difference > 0 else -1]
     log.warning("%s: phase %s is taken as the reflection; --phases overrides", name, unknown[-1])
     return dict.fromkeys(unknown, (RayFamily("first"),)) | {unknown[-1]: (RayFamily("reflection"),)}
 
@@ -90,7 +98,7 @@ def drape_stations(model: GridModel | None, table: pd.DataFrame, name: str) -> N
 def default_phase_map(
     model: GridModel, table: pd.DataFrame, given: PhaseMap, name: str
 ) -> PhaseMap:
-    """What codes mean that no file explains. A model of first arrivals has only those to give."""
+    """The rays of codes that no file defines. For a first-arrival model they are first arrivals."""
     unknown = [label for label in set(phase_labels(table)) if RayFamily.named(label) is None]
     if given:
         return dict.fromkeys(unknown, ())

@@ -51,23 +51,23 @@ class Result:
     _fit: Fit = field(repr=False)
 
 
-def _layers(model: GridModel) -> list[dict[str, float]]:
+def _summarise_layers(model: GridModel) -> list[dict[str, float]]:
     """The median velocity and base of each layer, where the rays are."""
     if not isinstance(model, LayeredModel):
         return []
-    seen = model.investigated > 0
-    layers = [{"velocity": float(np.median(values[seen]))} for values in model.layer_velocity]
+    covered = model.investigated > 0
+    layers = [{"velocity": float(np.median(values[covered]))} for values in model.layer_velocity]
     for layer, base in zip(layers, model.bases, strict=False):
-        layer["base_m"] = float(np.median(base[seen]))
+        layer["base_m"] = float(np.median(base[covered]))
     return layers
 
 
-def _misfit(left: np.ndarray, scaled: np.ndarray) -> dict[str, Any]:
-    """Of the picks that a ray reaches."""
-    traced = np.isfinite(left)
+def _summarise_misfit(residuals: np.ndarray, normalised: np.ndarray) -> dict[str, Any]:
+    """The count, RMS misfit and chi-squared of the picks that a ray reaches."""
+    traced = np.isfinite(residuals)
     if not traced.any():
         return {"n_traced": 0, "rms_ms": None, "chi2": None}
-    rms, chi2 = np.sqrt(np.mean(left[traced] ** 2)), np.mean(scaled[traced] ** 2)
+    rms, chi2 = np.sqrt(np.mean(residuals[traced] ** 2)), np.mean(normalised[traced] ** 2)
     return {"n_traced": int(traced.sum()), "rms_ms": float(1e3 * rms), "chi2": float(chi2)}
 
 
@@ -75,17 +75,22 @@ def build_result(
     table: pd.DataFrame, name: str, inversion: Inversion, fit: Fit, datum: Datum | None = None
 ) -> Result:
     """Residuals, statics and the summary of a fit."""
-    good = is_kept(table)
+    kept = is_kept(table)
     # Any uphole times come after the picks.
-    predicted, delays, sigma = (own[: good.sum()] for own in (fit.predicted, fit.delays, fit.sigma))
-    residuals = table[good].assign(**{PREDICTED: predicted.round(12)})
+    predicted, delays, sigma = (
+        values[: kept.sum()] for values in (fit.predicted, fit.delays, fit.sigma)
+    )
+    residuals = table[kept].assign(**{PREDICTED: predicted.round(12)})
     if inversion.settings.delays != "none":
         residuals["delay_s"] = delays.round(12)
-    left = traveltimes(residuals) - predicted
-    residuals["residual_s"] = left.round(12)
+    residual = traveltimes(residuals) - predicted
+    residuals["residual_s"] = residual.round(12)
     residuals = residuals.assign(**fit.columns)
-    scaled = fit.columns.get("misfit", left / sigma)
-    scaled, traced = np.where(np.isnan(scaled), left / sigma, scaled), np.isfinite(predicted)
+    normalised = fit.columns.get("misfit", residual / sigma)
+    normalised, traced = (
+        np.where(np.isnan(normalised), residual / sigma, normalised),
+        np.isfinite(predicted),
+    )
     if not traced.any():
         raise InputError(f"{name}: no ray reaches any receiver; try another start model")
     if traced.mean() < 0.9:
@@ -99,9 +104,9 @@ def build_result(
     statics, datum = station_statics(fit.model, table, datum or Datum())
     summary = {
         "input": Path(name).name,
-        "n_picks": int(good.sum()),
-        "n_rejected": int((~good).sum()),
-        **_misfit(left, scaled),
+        "n_picks": int(kept.sum()),
+        "n_rejected": int((~kept).sum()),
+        **_summarise_misfit(residual, normalised),
         "errors": "given" if (residuals["sigma_s"] > 0).mean() > 0.5 else "estimated",
         "median_sigma_ms": float(1e3 * np.median(sigma)),
         "depth_of_investigation_m": float(fit.model.investigated.max()),
@@ -109,15 +114,15 @@ def build_result(
         | setting_defaults()
         | asdict(inversion.settings)
         | fit.chosen,
-        "layers": _layers(fit.model),
+        "layers": _summarise_layers(fit.model),
         "statics": asdict(datum),
         "version": __version__,
     }
     if inversion.method.later_phases:
         labels = phase_labels(residuals)
         summary["phases"] = {
-            str(own) or "first": {"n_picks": int((rows := labels == own).sum())}
-            | _misfit(left[rows], scaled[rows])
-            for own in np.unique(labels)
+            str(label) or "first": {"n_picks": int((rows := labels == label).sum())}
+            | _summarise_misfit(residual[rows], normalised[rows])
+            for label in np.unique(labels)
         }
     return Result(fit.model, table, residuals, statics, summary, fit)

@@ -14,13 +14,13 @@ from tomography.utils.arrays import unique_rows
 
 def trace_statics(model: GridModel, survey: Survey, datum: Datum) -> list[np.ndarray]:
     """Each trace's source static and receiver static; 0 for auxiliary traces."""
-    seismic, found = ~survey.headers["auxiliary"].to_numpy(), []
+    seismic, statics = ~survey.headers["auxiliary"].to_numpy(), []
     for points in endpoints(survey.headers[seismic]):
         stations, index = unique_rows(points)
         model.require_near(stations)
-        found.append(np.zeros(len(seismic)))
-        found[-1][seismic] = statics_at(model, stations, datum).total[index]
-    return found
+        statics.append(np.zeros(len(seismic)))
+        statics[-1][seismic] = statics_at(model, stations, datum).total[index]
+    return statics
 
 
 def station_statics(
@@ -29,14 +29,14 @@ def station_statics(
     """A row for each source and each receiver position, and the datum that was used."""
     sources, receivers = (unique_rows(p[np.isfinite(p).all(axis=1)])[0] for p in endpoints(picks))
     stations = np.vstack([sources, receivers])
-    found = statics_at(model, stations, datum)
+    statics = statics_at(model, stations, datum)
     table = pd.DataFrame(stations, columns=["x", "y", "z"]).assign(
         kind=["source"] * len(sources) + ["receiver"] * len(receivers),
-        weathering_thickness_m=found.thickness.round(3),
-        static_s=found.total.round(9),
-        sigma_s=found.sigma.round(9),
-        weathering_static_s=found.weathering.round(9),
-        elevation_static_s=found.elevation.round(9),
-        datum_z=found.level.round(3),
+        weathering_thickness_m=statics.thickness.round(3),
+        static_s=statics.total.round(9),
+        sigma_s=statics.sigma.round(9),
+        weathering_static_s=statics.weathering.round(9),
+        elevation_static_s=statics.elevation.round(9),
+        datum_z=statics.level.round(3),
     )
-    return table, found.datum
+    return table, statics.datum

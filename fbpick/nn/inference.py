@@ -18,7 +18,7 @@ from fbpick.picking.card import card_of
 from fbpick.picking.neural import NeuralPicker
 
 # Subtracted from the logits outside the record, where no break can be.
-_OUTSIDE = 30
+_OUTSIDE_PENALTY = 30
 
 
 def run_network(network: nn.Module, inputs: Tensor) -> tuple[Tensor, Tensor | None]:
@@ -26,12 +26,12 @@ def run_network(network: nn.Module, inputs: Tensor) -> tuple[Tensor, Tensor | No
     logits, signal = (
         network(inputs, with_signal=True) if _predicts_signal(network) else (network(inputs), None)
     )
-    wanted = [len(inputs), *inputs.shape[2:]]
-    if not isinstance(logits, Tensor) or list(logits.shape) != wanted:
-        given = list(logits.shape) if isinstance(logits, Tensor) else f"a {type(logits).__name__}"
+    expected = [len(inputs), *inputs.shape[2:]]
+    if not isinstance(logits, Tensor) or list(logits.shape) != expected:
+        actual = list(logits.shape) if isinstance(logits, Tensor) else f"a {type(logits).__name__}"
         raise InputError(
             f"{type(network).__name__}: a picker maps [batch, channel, trace, sample] to logits "
-            f"[batch, trace, sample]. For {list(inputs.shape)} it returned {given}, not {wanted}"
+            f"[batch, trace, sample]. For {list(inputs.shape)} it returned {actual}, not {expected}"
         )
     return logits, signal
 
@@ -43,7 +43,9 @@ def probabilities(
     logits, signal = run_network(network, torch.from_numpy(inputs).to(first_weight(network)))
     if logits.dtype != torch.float64:
         logits = logits.float()
-    breaks = (logits - _OUTSIDE * torch.from_numpy(~recorded).to(logits.device)).softmax(dim=-1)
+    breaks = (logits - _OUTSIDE_PENALTY * torch.from_numpy(~recorded).to(logits.device)).softmax(
+        dim=-1
+    )
     return breaks, torch.ones_like(breaks[..., 0]) if signal is None else signal.sigmoid()
 
 
@@ -65,13 +67,13 @@ class Predictor:
             self.network.fuse()
 
     @cached_property
-    def _placed(self) -> nn.Module:
+    def _network_on_device(self) -> nn.Module:
         device = resolve_device(self.device)
         # Several threads may get here at once, and must not move one copy under each other.
         return self.network if device.type == "cpu" else copy.deepcopy(self.network).to(device)
 
     def __call__(self, inputs: np.ndarray, recorded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        network = self._placed
+        network = self._network_on_device
         with torch.inference_mode():
             breaks, signal = probabilities(network, inputs, recorded)
         return breaks.cpu().numpy(), signal.cpu().numpy()

@@ -74,7 +74,7 @@ class Picker(nn.Module):
         if gather.traces.shape[1] < MIN_SAMPLES:
             return times
         picker = NeuralPicker(self._predict, card_of(self.network))
-        with _evaluating(self.network):
+        with _evaluation_mode(self.network):
             for line, rows, core in live_lines(gather, dead):
                 views = picker.final_views(line, *picker.locate(line, ~dead[rows]))
                 core = core[~dead[rows[core]]]
@@ -92,7 +92,9 @@ def median_times(network: nn.Module, views: list[View]) -> Tensor:
     axis, breaks = views[-1].panel, probabilities(network, *batch_of(views))[0]
     total = 1e-12 + torch.stack(
         [
-            _on_axis(probability.flip(0) if view.mirrored else probability, view.panel, axis)
+            _resample_probability(
+                probability.flip(0) if view.mirrored else probability, view.panel, axis
+            )
             for view, probability in zip(views, breaks, strict=True)
         ]
     ).sum(dim=0)
@@ -103,16 +105,21 @@ def median_times(network: nn.Module, views: list[View]) -> Tensor:
     return density.new_tensor(axis.start) + axis.dt * (sample + 0.5 - overshoot)[:, 0]
 
 
-def _on_axis(probability: Tensor, panel: Panel, axis: Panel) -> Tensor:
+def _resample_probability(probability: Tensor, panel: Panel, axis: Panel) -> Tensor:
     count = probability.shape[1]
-    sample, rest = cell_edges(axis.start - panel.start, axis.dt, count, panel.dt, count)
-    index, after = torch.from_numpy(sample).to(probability.device), probability.new_tensor(rest)
-    cumulative = probability.cumsum(dim=1).gather(1, index) - after * probability.gather(1, index)
+    sample, fraction = cell_edges(axis.start - panel.start, axis.dt, count, panel.dt, count)
+    index, fraction_after = (
+        torch.from_numpy(sample).to(probability.device),
+        probability.new_tensor(fraction),
+    )
+    cumulative = probability.cumsum(dim=1).gather(1, index) - fraction_after * probability.gather(
+        1, index
+    )
     return cumulative.diff(dim=1).clamp(min=0)
 
 
 @contextmanager
-def _evaluating(network: nn.Module) -> Iterator[None]:
+def _evaluation_mode(network: nn.Module) -> Iterator[None]:
     modes = [(module, module.training) for module in network.modules()]
     network.eval()
     try:

@@ -45,13 +45,13 @@ class StoredWeights:
 
     def load_into(self, network: nn.Module) -> None:
         """Give a network these weights and their card, and put it in evaluation mode."""
-        ours, theirs = (
+        network_shapes, stored_shapes = (
             {name: value.shape for name, value in tensors.items()}
             for tensors in (network.state_dict(), self.tensors)
         )
         # Torch would load those that fit before it raised, and so spoil the network.
-        for name in sorted(ours.keys() | theirs.keys()):
-            if ours.get(name) != theirs.get(name):
+        for name in sorted(network_shapes.keys() | stored_shapes.keys()):
+            if network_shapes.get(name) != stored_shapes.get(name):
                 raise InputError(
                     f"{self.path}: these weights of a {self.network} do not fit this "
                     f"{type(network).__name__}; they differ first at {name}"

@@ -46,7 +46,7 @@ class _Residual(nn.Module):
 
 
 class _CumulativeMax(nn.Module):
-    """Tells each sample what came before it on its trace: a break is first if nothing did."""
+    """Adds features' cumulative maximum along time, to show whether an arrival came earlier."""
 
     def __init__(self, width: int) -> None:
         super().__init__()

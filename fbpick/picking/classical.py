@@ -20,15 +20,15 @@ def aic_onsets(traces: np.ndarray, stops: np.ndarray) -> np.ndarray:
         trace = traces[i, :n].astype(np.float64)
         sums, squares = np.cumsum(trace), np.cumsum(trace * trace)
         floor = 1e-10 * squares[-1] / n + 1e-300
-        least = np.inf
+        min_aic = np.inf
         # The variance of a few samples can be near zero by chance.
         for k in range(min(max(2, n // 50), 8), n - 2):
             before = squares[k - 1] / k - (sums[k - 1] / k) ** 2
             after = (squares[-1] - squares[k - 1]) / (n - k)
             after -= ((sums[-1] - sums[k - 1]) / (n - k)) ** 2
-            value = k * np.log(max(before, floor)) + (n - k - 1) * np.log(max(after, floor))
-            if value < least:
-                least, onsets[i] = value, k - 0.5
+            aic = k * np.log(max(before, floor)) + (n - k - 1) * np.log(max(after, floor))
+            if aic < min_aic:
+                min_aic, onsets[i] = aic, k - 0.5
     return onsets
 
 
@@ -43,15 +43,19 @@ def s2n_peaks(traces: np.ndarray, stops: np.ndarray) -> np.ndarray:
     """
     positions = np.zeros(len(traces))
     for i, (trace, stop) in enumerate(zip(np.abs(traces), stops, strict=True)):
-        size = trace[: stop + 1]
-        peaks = 1 + np.flatnonzero((size[1:-1] > size[:-2]) & (size[1:-1] >= size[2:]))
+        amplitude = trace[: stop + 1]
+        peaks = 1 + np.flatnonzero(
+            (amplitude[1:-1] > amplitude[:-2]) & (amplitude[1:-1] >= amplitude[2:])
+        )
         if len(peaks) == 0:
             continue
         # A few peaks at the typical quiet level stand in for the noise before the record began.
-        quiet = max(float(np.percentile(size[peaks], 25)), 1e-2 * float(size.max()))
-        quiet = min(quiet, 0.1 * float(size.max()))
-        noise = (np.cumsum(size[peaks]) - size[peaks] + 3 * quiet) / (np.arange(len(peaks)) + 3)
-        k = peaks[np.argmax(size[peaks] / noise)]
-        left, top, right = size[k - 1 : k + 2]
+        noise_floor = max(float(np.percentile(amplitude[peaks], 25)), 1e-2 * float(amplitude.max()))
+        noise_floor = min(noise_floor, 0.1 * float(amplitude.max()))
+        noise = (np.cumsum(amplitude[peaks]) - amplitude[peaks] + 3 * noise_floor) / (
+            np.arange(len(peaks)) + 3
+        )
+        k = peaks[np.argmax(amplitude[peaks] / noise)]
+        left, top, right = amplitude[k - 1 : k + 2]
         positions[i] = k + 0.5 * (left - right) / (left - 2 * top + right)
     return positions

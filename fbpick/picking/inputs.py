@@ -26,21 +26,23 @@ def input_channels(panel: Panel) -> np.ndarray:
     The last two are zero where the geometry is unknown.
     """
     out = np.zeros((N_CHANNELS, *panel.traces.shape), np.float32)
-    _scale(np.ascontiguousarray(panel.traces), np.ascontiguousarray(panel.recorded), out[0], out[3])
+    _normalise_amplitudes(
+        np.ascontiguousarray(panel.traces), np.ascontiguousarray(panel.recorded), out[0], out[3]
+    )
     out[1] = np.arcsinh(12 * out[0]) / 3
     out[2] = np.arcsinh(200 * out[0]) / 5
     samples = (panel.times / panel.dt).astype(np.float32)
     out[4] = np.where(panel.recorded, samples >= 0, -1)
     out[5] = np.arcsinh(samples / 32) / 3
     if panel.offsets is not None:
-        reach = (panel.offsets / panel.dt).astype(np.float32)[:, None]
-        out[6] = 1 / (1 + ((samples - reach / SOUND_IN_AIR - 2) / 4) ** 2)
-        out[7] = np.log(np.clip(reach / np.maximum(samples, 0.5), 40, 12000) / 20) / 4
+        offset_over_dt = (panel.offsets / panel.dt).astype(np.float32)[:, None]
+        out[6] = 1 / (1 + ((samples - offset_over_dt / SOUND_IN_AIR - 2) / 4) ** 2)
+        out[7] = np.log(np.clip(offset_over_dt / np.maximum(samples, 0.5), 40, 12000) / 20) / 4
     return out
 
 
 @numba.njit(cache=True, nogil=True)
-def _scale(
+def _normalise_amplitudes(
     traces: np.ndarray, recorded: np.ndarray, by_peak: np.ndarray, by_running_peak: np.ndarray
 ) -> None:
     for i in range(len(traces)):
@@ -50,14 +52,14 @@ def _scale(
         low, high = inside[0], inside[-1] + 1
         trace = traces[i, low:high]
         # The level before the arrival is the true zero; the window's mean is not.
-        swing = np.abs(trace - trace[0])
-        quiet = int(0.6 * np.argmax(swing >= 0.25 * swing.max()))
-        trace = trace - (trace[:quiet].mean() if quiet >= 4 else trace.mean())
+        excursion = np.abs(trace - trace[0])
+        n_quiet = int(0.6 * np.argmax(excursion >= 0.25 * excursion.max()))
+        trace = trace - (trace[:n_quiet].mean() if n_quiet >= 4 else trace.mean())
         peak = np.abs(trace).max()
         if not peak > 0:
             continue
-        running = max(3e-4 * peak, np.abs(trace[:3]).max())
+        running_peak = max(3e-4 * peak, np.abs(trace[:3]).max())
         for j in range(high - low):
-            running = max(running, abs(trace[j]))
+            running_peak = max(running_peak, abs(trace[j]))
             by_peak[i, low + j] = trace[j] / peak
-            by_running_peak[i, low + j] = trace[j] / running
+            by_running_peak[i, low + j] = trace[j] / running_peak

@@ -9,9 +9,9 @@ from scipy.spatial import KDTree
 
 from fbpick.core.gather import Gather
 
-_SHORTEST_LINE = 6
+_MIN_LINE_LENGTH = 6
 _NEIGHBOURS = 16
-_SHARPEST_TURN = np.cos(np.radians(50))
+_MIN_TURN_COSINE = np.cos(np.radians(50))
 
 
 def receiver_lines(gather: Gather) -> list[np.ndarray]:
@@ -27,17 +27,17 @@ def split_lines(
     groups = [np.flatnonzero(labels == label) for label in np.unique(labels)]
     if receivers is None or not np.isfinite(receivers).all():
         return groups
-    found = []
+    ordered_lines = []
     for rows in groups:
         ordered = rows[np.lexsort(receivers[rows].T[::-1])]
         points = np.ascontiguousarray(receivers[ordered], float)
-        found += [ordered[chain] for chain in _chains(points.tobytes())]
-    return found
+        ordered_lines += [ordered[chain] for chain in _find_lines(points.tobytes())]
+    return ordered_lines
 
 
 @lru_cache(maxsize=8)  # successive shots mostly share one spread
-def _chains(packed: bytes) -> list[np.ndarray]:
-    points = np.frombuffer(packed).reshape(-1, 3)
+def _find_lines(point_bytes: bytes) -> list[np.ndarray]:
+    points = np.frombuffer(point_bytes).reshape(-1, 3)
     points = points - points.mean(axis=0)
     extent = np.ptp(points, axis=0)
     if extent[2] < extent[:2].max():
@@ -45,40 +45,42 @@ def _chains(packed: bytes) -> list[np.ndarray]:
     direction = np.linalg.eigh(points.T @ points)[1][:, -1]
     along = points @ (direction * np.sign(direction[np.abs(direction).argmax()]))
     order = np.argsort(along, kind="stable")
-    walked = np.linalg.norm(np.diff(points[order], axis=0), axis=1).sum()
-    if walked <= 1.5 * np.ptp(along) or len(points) < 2 * _SHORTEST_LINE:
+    path_length = np.linalg.norm(np.diff(points[order], axis=0), axis=1).sum()
+    if path_length <= 1.5 * np.ptp(along) or len(points) < 2 * _MIN_LINE_LENGTH:
         return [order]
 
     chains = [np.array(chain) for chain in _follow_lines(points)]
-    long = [chain for chain in chains if len(chain) >= _SHORTEST_LINE]
-    loose = order[~np.isin(order, np.concatenate(long))] if long else order
-    return [*long, loose] if len(loose) else long
+    long_chains = [chain for chain in chains if len(chain) >= _MIN_LINE_LENGTH]
+    leftover = order[~np.isin(order, np.concatenate(long_chains))] if long_chains else order
+    return [*long_chains, leftover] if len(leftover) else long_chains
 
 
 def _follow_lines(points: np.ndarray) -> list[list[int]]:
     """Walk from receiver to receiver, preferring straight on, so that lines may cross."""
     distances, neighbours = KDTree(points).query(points, min(_NEIGHBOURS, len(points)))
-    free = np.ones(len(points), bool)
+    unvisited = np.ones(len(points), bool)
     chains = []
 
     def extend(chain: list[int]) -> None:
         while True:
-            here = chain[-1]
-            cost = np.where(free[neighbours[here]], distances[here], np.inf)
-            heading = points[here] - points[chain[max(len(chain) - 4, 0)]]
+            current = chain[-1]
+            cost = np.where(unvisited[neighbours[current]], distances[current], np.inf)
+            heading = points[current] - points[chain[max(len(chain) - 4, 0)]]
             if heading.any():
-                steps = points[neighbours[here]] - points[here]
-                cosine = steps @ heading / np.linalg.norm(heading) / (distances[here] + 1e-12)
-                cosine[distances[here] == 0] = 1.0
-                cost = np.where(cosine > _SHARPEST_TURN, cost * (1 + 30 * (1.001 - cosine)), np.inf)
+                steps = points[neighbours[current]] - points[current]
+                cosine = steps @ heading / np.linalg.norm(heading) / (distances[current] + 1e-12)
+                cosine[distances[current] == 0] = 1.0
+                cost = np.where(
+                    cosine > _MIN_TURN_COSINE, cost * (1 + 30 * (1.001 - cosine)), np.inf
+                )
             if not np.isfinite(cost.min()):
                 return
-            chain.append(int(neighbours[here][cost.argmin()]))
-            free[chain[-1]] = False
+            chain.append(int(neighbours[current][cost.argmin()]))
+            unvisited[chain[-1]] = False
 
     for start in np.argsort(-np.linalg.norm(points, axis=1), kind="stable"):
-        if free[start]:
-            free[start] = False
+        if unvisited[start]:
+            unvisited[start] = False
             chain = [int(start)]
             extend(chain)
             chain.reverse()

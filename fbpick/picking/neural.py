@@ -21,9 +21,9 @@ SAMPLE_MULTIPLE = 64
 _COARSE_SAMPLES_PER_PERIOD = 11
 _LONGEST_COARSE_WINDOW = 768
 # Breaks that come more than this many periods after the shot get a search for earlier ones.
-_LONG_LEAD, _SEARCH_SAMPLES_PER_PERIOD, _MAX_WINDOWS = 20, 14, 40
-# An overview whose spread is mostly under this share of a period needs no look before the last.
-_SURE = 0.12
+_MIN_LEAD_PERIODS, _SEARCH_SAMPLES_PER_PERIOD, _MAX_WINDOWS = 20, 14, 40
+# If the overview's widths are mostly under this fraction of a period, the refining pass is skipped.
+_CONFIDENT_WIDTH = 0.12
 # The final pick averages over these views: sampling relative to the card's, mirrored, negated.
 _VIEWS = ((0.85, False, False), (1.0, True, True))
 
@@ -68,34 +68,36 @@ class NeuralPicker:
     def locate(self, line: Gather, alive: np.ndarray) -> tuple[np.ndarray, float]:
         """Return a smooth trend through a normalised line's first breaks, and their period.
 
-        A coarse look at everything up to the loud arrivals finds the breaks roughly. Where it is
-        unsure, they are flattened, resampled to their own period, and looked at again.
+        A coarse pass over everything up to the strong arrivals finds the breaks roughly. If it is
+        uncertain, they are flattened, resampled to their period, and located again.
         """
-        onsets = _bridged(rough_onsets(line), alive)
+        onsets = _interpolate_dead(rough_onsets(line), alive)
         period = dominant_period(line, np.where(alive, onsets, np.nan))
         for _ in range(2):
             overview = self._posterior(self._overview(line, onsets, period))
-            times = _bridged(overview.quantile(0.5), alive)
-            first_guess = period
+            times = _interpolate_dead(overview.quantile(0.5), alive)
+            previous_period = period
             period = dominant_period(line, np.where(alive, times, np.nan), period)
-            if abs(np.log(period / first_guess)) < np.log(1.6):
+            if abs(np.log(period / previous_period)) < np.log(1.6):
                 break
-        earlier = self._earlier(line, times, period, alive)
+        earlier = self._find_earlier_arrival(line, times, period, alive)
         if earlier is not None:
-            times = _bridged(earlier, alive)
+            times = _interpolate_dead(earlier, alive)
             period = dominant_period(line, np.where(alive, times, np.nan), period)
-        sure = np.quantile(overview.width()[alive], 0.9) < _SURE * period
-        if earlier is not None or not sure:
+        confident = np.quantile(overview.width()[alive], 0.9) < _CONFIDENT_WIDTH * period
+        if earlier is not None or not confident:
             dt = 1.4 * period / self.card.samples_per_period
-            closer = self._posterior(_flattened(line, moveout(times, period), dt))
-            times = _bridged(closer.quantile(0.5), alive)
+            refined = self._posterior(_flatten_arrivals(line, moveout(times, period), dt))
+            times = _interpolate_dead(refined.quantile(0.5), alive)
             period = dominant_period(line, np.where(alive, times, np.nan), period)
         return moveout(times, period), period
 
     def final_views(self, line: Gather, trend: np.ndarray, period: float) -> list[View]:
         """Return the windows that a pick is averaged over. The last has the card's sampling."""
         dt = period / self.card.samples_per_period
-        return [View(_flattened(line, trend, dt / scale), *flips) for scale, *flips in _VIEWS]
+        return [
+            View(_flatten_arrivals(line, trend, dt / scale), *flips) for scale, *flips in _VIEWS
+        ]
 
     def around(self, line: Gather, trend: np.ndarray, period: float) -> Posterior:
         """Return the distribution in a window of a few periods either side of ``trend``."""
@@ -109,7 +111,7 @@ class NeuralPicker:
         """The calibrated standard deviation of each pick."""
         return np.hypot(self.card.sigma_scale * posterior.width(), self.card.sigma_floor * period)
 
-    def _earlier(
+    def _find_earlier_arrival(
         self, line: Gather, times: np.ndarray, period: float, alive: np.ndarray
     ) -> np.ndarray | None:
         """A weak but coherent arrival long before ``times``, which the overview is too coarse for.
@@ -118,15 +120,15 @@ class NeuralPicker:
         """
         dt, begin = period / _SEARCH_SAMPLES_PER_PERIOD, max(line.first_sample, 0.0)
         last = np.quantile(times, 0.25) - period - dt * WINDOW
-        if last - begin < _LONG_LEAD * period or alive.sum() < 8:
+        if last - begin < _MIN_LEAD_PERIODS * period or alive.sum() < 8:
             return None
-        count = min(int((last - begin) / (0.5 * dt * WINDOW)) + 2, _MAX_WINDOWS)
+        n_windows = min(int((last - begin) / (0.5 * dt * WINDOW)) + 2, _MAX_WINDOWS)
         # The very start of a record is left out, since filters ring there on every trace.
-        for start in np.linspace(begin + 0.15 * (last - begin), last, count):
-            found = self._posterior(cut_panel(line, np.full(len(line), start), dt, WINDOW))
-            sharp = (found.signal > 0.7) & (found.width() < 0.5 * period)
+        for start in np.linspace(begin + 0.15 * (last - begin), last, n_windows):
+            posterior = self._posterior(cut_panel(line, np.full(len(line), start), dt, WINDOW))
+            sharp = (posterior.signal > 0.7) & (posterior.width() < 0.5 * period)
             if sharp[alive].mean() > 0.5:
-                return found.quantile(0.5)
+                return posterior.quantile(0.5)
         return None
 
     @staticmethod
@@ -153,21 +155,21 @@ class NeuralPicker:
 
 
 def canonical_orientation(line: Gather) -> tuple[Gather, bool]:
-    """One fixed choice among a line, its negative and their mirror images; and if it is mirrored.
+    """Return the line in a standard polarity and trace order, and whether it was reversed.
 
-    The picks then cannot depend on which of the four the file held.
+    The picks then cannot depend on the polarity or the trace order in the file.
     """
-    loud = line.traces[:, :: max(line.traces.shape[1] // 1000, 1)].astype(float)
-    squares = loud * loud
-    if (squares * loud).sum() < 0:
+    decimated = line.traces[:, :: max(line.traces.shape[1] // 1000, 1)].astype(float)
+    squares = decimated * decimated
+    if (squares * decimated).sum() < 0:
         line = replace(line, traces=-line.traces)
     mirrored = bool(squares.sum(axis=1) @ np.linspace(-1, 1, len(line)) < 0)
     return (line.take(np.arange(len(line))[::-1]) if mirrored else line), mirrored
 
 
-def _flattened(line: Gather, trend: np.ndarray, dt: float) -> Panel:
+def _flatten_arrivals(line: Gather, trend: np.ndarray, dt: float) -> Panel:
     return cut_panel(line, trend - dt * WINDOW / 2, dt, WINDOW)
 
 
-def _bridged(times: np.ndarray, alive: np.ndarray) -> np.ndarray:
+def _interpolate_dead(times: np.ndarray, alive: np.ndarray) -> np.ndarray:
     return np.interp(np.arange(len(times)), np.flatnonzero(alive), times[alive])

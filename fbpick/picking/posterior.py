@@ -47,7 +47,7 @@ class Posterior:
         return self.start + self.dt * (sample + 0.5 - np.clip(overshoot, 0, 1))
 
     def width(self) -> np.ndarray:
-        """A standard deviation, read from the central 80% so that a rival peak counts."""
+        """A standard deviation, read from the central 80% so that a second peak widens it."""
         return (self.quantile(0.9) - self.quantile(0.1)) / 2.563
 
     def on_axis(self, start: np.ndarray, dt: float, n_samples: int) -> np.ndarray:

@@ -22,7 +22,7 @@ from tomography.utils.arrays import robust_std
 _NEIGHBOURS = 4
 
 NOTHING_THERE = "no arrival near the expected time"
-# The network must itself put this much probability near the prior, or the trace shows nothing.
+# A pick is rejected unless the network itself puts this much probability near the prior.
 _MIN_EVIDENCE = 0.15
 
 
@@ -31,18 +31,18 @@ def guided_picker(picker: NeuralPicker, expected: np.ndarray, doubt: float) -> L
 
     def pick_line(line: Gather, alive: np.ndarray, rows: np.ndarray) -> ShotPicks:
         period = dominant_period(line, np.where(alive, expected[rows], np.nan))
-        seen = picker.around(line, moveout(expected[rows], period), period)
-        lag = (seen.times - expected[rows, None]) / max(doubt, period / 8)
-        # A flat top, so that the prior chooses among peaks without dragging the pick.
-        joint = seen.probability * np.exp(-((lag / 2.5) ** 4))
+        unguided = picker.around(line, moveout(expected[rows], period), period)
+        lag = (unguided.times - expected[rows, None]) / max(doubt, period / 8)
+        # The prior has a flat top, so that it chooses among peaks without dragging the pick.
+        joint = unguided.probability * np.exp(-((lag / 2.5) ** 4))
         evidence = joint.sum(axis=1)
         posterior = replace(
-            seen, probability=(joint + 1e-20) / (joint + 1e-20).sum(axis=1)[:, None]
+            unguided, probability=(joint + 1e-20) / (joint + 1e-20).sum(axis=1)[:, None]
         )
         picks = ShotPicks(len(line))
         picks.time, picks.period[:] = posterior.quantile(0.5), period
         picks.sigma = picker.sigma(posterior, period) / np.sqrt(np.maximum(evidence, _MIN_EVIDENCE))
-        picks.reason[(evidence < _MIN_EVIDENCE) | (seen.signal < 0.5)] = NOTHING_THERE
+        picks.reason[(evidence < _MIN_EVIDENCE) | (unguided.signal < 0.5)] = NOTHING_THERE
         return picks
 
     return pick_line
@@ -60,21 +60,23 @@ def repick_rows(
     if not again.any():
         return picks
     picks = picks.copy()
-    late, shift, doubt = residual_statistics(picks, modelled)
+    residuals, shot_shift, uncertainty = residual_statistics(picks, modelled)
     shots = [shot for shot in range(len(survey)) if again[survey.rows(shot)].any()]
-    expected = modelled + _local_misfit(picks, late, shift, [survey.rows(shot) for shot in shots])
-    looks = pick_shots(
+    expected = modelled + _local_misfit(
+        picks, residuals, shot_shift, [survey.rows(shot) for shot in shots]
+    )
+    results = pick_shots(
         survey,
         shots,
-        lambda rows: guided_picker(picker, expected[rows], doubt),
+        lambda rows: guided_picker(picker, expected[rows], uncertainty),
         "Picking again",
-        execution.of(expected, doubt),
+        execution.of(expected, uncertainty),
     )
-    for rows, found in looks:
-        take = again[rows] & (found.reason == "")
-        picks.loc[rows[take], "time_s"] = found.time[take].round(9)
-        picks.loc[rows[take], "sigma_s"] = found.sigma[take].round(9)
-        picks.loc[rows[take], ["status", "reason"]] = [
+    for rows, shot_picks in results:
+        accepted = again[rows] & (shot_picks.reason == "")
+        picks.loc[rows[accepted], "time_s"] = shot_picks.time[accepted].round(9)
+        picks.loc[rows[accepted], "sigma_s"] = shot_picks.sigma[accepted].round(9)
+        picks.loc[rows[accepted], ["status", "reason"]] = [
             "repicked",
             "picked again near its expected time",
         ]
@@ -84,21 +86,27 @@ def repick_rows(
 def residual_statistics(
     picks: pd.DataFrame, modelled: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """How late each pick is, how late its whole shot is, and the usual size of the misfit."""
-    late, good = picks["time_s"].to_numpy() - modelled, is_kept(picks)
-    doubt = max(robust_std(late[good]), 0.01 * float(np.median(np.abs(modelled[good]))))
-    shift = pd.Series(np.where(good, late, np.nan)).groupby(picks["shot"]).transform("median")
-    return late, shift.fillna(0.0).to_numpy(), doubt
+    """Each pick's residual, its shot's median residual, and the residuals' robust scatter."""
+    residuals, good = picks["time_s"].to_numpy() - modelled, is_kept(picks)
+    scatter = max(robust_std(residuals[good]), 0.01 * float(np.median(np.abs(modelled[good]))))
+    shot_shift = (
+        pd.Series(np.where(good, residuals, np.nan)).groupby(picks["shot"]).transform("median")
+    )
+    return residuals, shot_shift.fillna(0.0).to_numpy(), scatter
 
 
 def _local_misfit(
-    picks: pd.DataFrame, late: np.ndarray, shift: np.ndarray, shots: list[np.ndarray]
+    picks: pd.DataFrame, residuals: np.ndarray, shot_shift: np.ndarray, shots: list[np.ndarray]
 ) -> np.ndarray:
-    """How late the nearest good picks on each trace's line are; or else the shot's shift."""
-    local, good, receivers = shift.copy(), is_kept(picks), picks[RECEIVER].to_numpy()
+    """The median residual of nearby kept picks on each trace's line, or else of its shot."""
+    local, good, receivers = shot_shift.copy(), is_kept(picks), picks[RECEIVER].to_numpy()
     for rows in shots:
         for line in split_lines(len(rows), receivers[rows]):
-            values = pd.Series(np.where(good[rows[line]], late[rows[line]], np.nan))
-            near = values.rolling(2 * _NEIGHBOURS + 1, min_periods=2, center=True).median()
-            local[rows[line]] = np.where(near.isna(), shift[rows[line]], near)
+            values = pd.Series(np.where(good[rows[line]], residuals[rows[line]], np.nan))
+            running_median = values.rolling(
+                2 * _NEIGHBOURS + 1, min_periods=2, center=True
+            ).median()
+            local[rows[line]] = np.where(
+                running_median.isna(), shot_shift[rows[line]], running_median
+            )
     return local

@@ -27,31 +27,31 @@ def normalise_gather(gather: Gather) -> tuple[Gather, np.ndarray]:
     traces = np.nan_to_num(traces[:, skip:], nan=0.0, posinf=0.0, neginf=0.0)
     dead = traces.max(axis=1) == traces.min(axis=1)
     if not dead.all() and traces.shape[1] > 8 * _SPIKE_SAMPLES:
-        traces[~dead] = _without_trigger_spike(traces[~dead], before_shot - skip)
+        traces[~dead] = _remove_trigger_spike(traces[~dead], before_shot - skip)
         dead = traces.max(axis=1) == traces.min(axis=1)
     traces = traces - traces.mean(axis=1, keepdims=True, dtype=float).astype(np.float32)
     traces /= np.where(dead, np.inf, np.abs(traces).max(axis=1)).astype(np.float32)[:, None]
     return replace(gather, traces=traces, first_sample=gather.first_sample + skip * gather.dt), dead
 
 
-def _without_trigger_spike(traces: np.ndarray, shot: int) -> np.ndarray:
-    """No wave is loudest on most traces at the very moment of the shot; cross-talk can be."""
-    level = np.median(traces[:, :: max(traces.shape[1] // 64, 1)], axis=1, keepdims=True)
-    peaks = np.abs(traces - level).argmax(axis=1)
-    if np.mean(np.abs(peaks - shot) <= _SPIKE_SAMPLES // 3) > 0.6:
-        # Silence would end in an onset of its own, so the noise that follows takes its place.
+def _remove_trigger_spike(traces: np.ndarray, shot_sample: int) -> np.ndarray:
+    """Remove a peak that most traces have at time zero, which is cross-talk and not a wave."""
+    baseline = np.median(traces[:, :: max(traces.shape[1] // 64, 1)], axis=1, keepdims=True)
+    peaks = np.abs(traces - baseline).argmax(axis=1)
+    if np.mean(np.abs(peaks - shot_sample) <= _SPIKE_SAMPLES // 3) > 0.6:
+        # Zeros would end in a false onset, so the spike is replaced by the noise that follows it.
         spike = np.arange(
-            max(shot - _SPIKE_SAMPLES, 0), min(shot + _SPIKE_SAMPLES, traces.shape[1])
+            max(shot_sample - _SPIKE_SAMPLES, 0), min(shot_sample + _SPIKE_SAMPLES, traces.shape[1])
         )
         traces[:, spike] = traces[:, np.minimum(2 * spike[-1] + 1 - spike, traces.shape[1] - 1)]
     return traces
 
 
 def strong_arrivals(gather: Gather) -> np.ndarray:
-    """For each trace of a conditioned gather, a sample just after it first gets loud."""
+    """For each trace of a normalised gather, a sample just after its first strong arrival."""
     after_shot = np.abs(gather.traces) * (gather.times >= 0)
-    loud = (after_shot >= 0.7 * after_shot.max(axis=1, keepdims=True)).argmax(axis=1)
-    return loud + np.maximum(loud // 8, 8)
+    first_strong = (after_shot >= 0.7 * after_shot.max(axis=1, keepdims=True)).argmax(axis=1)
+    return first_strong + np.maximum(first_strong // 8, 8)
 
 
 def rough_onsets(gather: Gather) -> np.ndarray:
@@ -62,14 +62,14 @@ def rough_onsets(gather: Gather) -> np.ndarray:
     """
     onsets = aic_onsets(gather.traces, strong_arrivals(gather))
     energy = np.cumsum((gather.traces - gather.traces[:, :8].mean(axis=1, keepdims=True)) ** 2, 1)
-    rows, shot = np.arange(len(gather)), max(-gather.first_sample / gather.dt, 0)
+    rows, shot_sample = np.arange(len(gather)), max(-gather.first_sample / gather.dt, 0)
     for _ in range(2):
         stops = np.clip(onsets.astype(int), 1, energy.shape[1] - 1)
         earlier = aic_onsets(gather.traces, stops)
         split = earlier.astype(int)
         before = energy[rows, split] / (split + 1)
         after = (energy[rows, stops] - energy[rows, split]) / np.maximum(stops - split, 1)
-        distinct = (split > shot + 0.02 * stops) & (split < 0.8 * stops) & (split >= 8)
+        distinct = (split > shot_sample + 0.02 * stops) & (split < 0.8 * stops) & (split >= 8)
         onsets = np.where(distinct & (after > _ENERGY_RISE * before), earlier, onsets)
     return gather.first_sample + gather.dt * onsets
 
@@ -80,8 +80,8 @@ def dominant_period(gather: Gather, onsets: np.ndarray, guess: float | None = No
     The window has to span a few periods, so window and period are found together.
     """
     known = np.flatnonzero(np.isfinite(onsets))
-    some = known[np.linspace(0, len(known) - 1, min(len(known), 48)).astype(int)]
-    gather, onsets = gather.take(some), onsets[some]
+    subset = known[np.linspace(0, len(known) - 1, min(len(known), 48)).astype(int)]
+    gather, onsets = gather.take(subset), onsets[subset]
     shortest = 3 * gather.dt
     longest = max(gather.dt * gather.traces.shape[1] / 4, shortest)
     period = guess or float(np.median(onsets)) / 2
@@ -93,9 +93,9 @@ def dominant_period(gather: Gather, onsets: np.ndarray, guess: float | None = No
         windows = cut_panel(gather, onsets - 0.25 * period, dt, _SPECTRUM_SAMPLES).traces
         windows = windows - windows[:, :4].mean(axis=1, keepdims=True)
         # Louder and slower waves follow the first arrival, and must not decide its period.
-        size = np.maximum.accumulate(np.abs(windows), axis=1)
-        size = np.maximum(size[:, ahead], 1e-2 * size[:, -1:]) + 1e-30
-        windows = windows / size
+        envelope = np.maximum.accumulate(np.abs(windows), axis=1)
+        envelope = np.maximum(envelope[:, ahead], 1e-2 * envelope[:, -1:]) + 1e-30
+        windows = windows / envelope
         windows = (windows - windows.mean(axis=1, keepdims=True)) * taper
         power = np.abs(np.fft.rfft(windows, 4 * _SPECTRUM_SAMPLES))[:, 1:] ** 2
         power = power[power.any(axis=1)]
@@ -103,8 +103,8 @@ def dominant_period(gather: Gather, onsets: np.ndarray, guess: float | None = No
             break
         weights = (power / power.max(axis=1, keepdims=True)) ** 2
         log_frequency = np.log(np.fft.rfftfreq(4 * _SPECTRUM_SAMPLES, dt)[1:])
-        found = np.exp(-np.median(weights @ log_frequency / weights.sum(axis=1)))
-        previous, period = period, float(np.clip(found, shortest, longest))
+        estimate = np.exp(-np.median(weights @ log_frequency / weights.sum(axis=1)))
+        previous, period = period, float(np.clip(estimate, shortest, longest))
         if abs(np.log(period / previous)) < 0.03:
             break
     return period

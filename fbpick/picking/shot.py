@@ -14,7 +14,7 @@ from fbpick.picking.lines import receiver_lines
 from fbpick.picking.neural import NeuralPicker, canonical_orientation
 from fbpick.picking.scales import dominant_period, normalise_gather, rough_onsets
 
-_TILE = 192
+_TILE_TRACES = 192
 _TILE_MARGIN = 24
 MIN_SAMPLES = 16
 NOISE_ONLY = "noise only"
@@ -36,7 +36,7 @@ class ShotPicks:
         self.reason = np.full(self.n_traces, "", object)
 
 
-# Takes a conditioned line, its live traces and their rows in the gather.
+# Takes a normalised line, its live traces and their rows in the gather.
 LinePicker = Callable[[Gather, np.ndarray, np.ndarray], ShotPicks]
 
 
@@ -77,15 +77,15 @@ def network_picker(picker: NeuralPicker) -> LinePicker:
         picks = ShotPicks(len(line))
         picks.time, picks.sigma = posterior.quantile(0.5), picker.sigma(posterior, period)
         picks.period[:] = period
-        # Noise lines up by chance on a few traces, so a line that is mostly noise needs more proof.
-        needed = 0.5 if np.median(posterior.signal[alive]) >= 0.5 else 0.8
-        picks.reason[posterior.signal < needed] = NOISE_ONLY
+        # Noise lines up by chance on a few traces, so mostly noisy lines get a higher threshold.
+        threshold = 0.5 if np.median(posterior.signal[alive]) >= 0.5 else 0.8
+        picks.reason[posterior.signal < threshold] = NOISE_ONLY
         return picks
 
     return pick_line
 
 
-def _classical(method: str, line: Gather, alive: np.ndarray, rows: np.ndarray) -> ShotPicks:
+def _pick_classical(method: str, line: Gather, alive: np.ndarray, rows: np.ndarray) -> ShotPicks:
     """AIC or S2N. The error is the time the arrival takes to rise through the noise."""
     picks = ShotPicks(len(line))
     onsets = rough_onsets(line)
@@ -101,19 +101,19 @@ def _classical(method: str, line: Gather, alive: np.ndarray, rows: np.ndarray) -
         np.sqrt((line.traces**2 * window).sum(axis=1) / np.maximum(window.sum(axis=1), 1))
         for window in ((lag > -3) & (lag < -0.3), (lag >= 0) & (lag < 1))
     )
-    noisiness = np.minimum(noise / np.maximum(signal, 1e-12), 1.0)
-    picks.sigma = period * (0.05 + 0.5 * noisiness)
-    picks.reason[noisiness > 0.6] = NOISE_ONLY
+    noise_ratio = np.minimum(noise / np.maximum(signal, 1e-12), 1.0)
+    picks.sigma = period * (0.05 + 0.5 * noise_ratio)
+    picks.reason[noise_ratio > 0.6] = NOISE_ONLY
     return picks
 
 
-CLASSICAL: dict[str, LinePicker] = {name: partial(_classical, name) for name in ("aic", "s2n")}
+CLASSICAL: dict[str, LinePicker] = {name: partial(_pick_classical, name) for name in ("aic", "s2n")}
 
 
 def _tiles(gather: Gather) -> Iterator[tuple[np.ndarray, slice]]:
     """Overlapping runs of neighbouring traces, each with the part of it whose picks are kept."""
     for line in receiver_lines(gather):
-        edges = np.linspace(0, len(line), -(-len(line) // _TILE) + 1).round().astype(int)
+        edges = np.linspace(0, len(line), -(-len(line) // _TILE_TRACES) + 1).round().astype(int)
         for low, high in zip(edges[:-1], edges[1:], strict=True):
             first = max(low - _TILE_MARGIN, 0)
             yield line[first : high + _TILE_MARGIN], slice(low - first, high - first)

@@ -32,7 +32,7 @@ class SurveyPicker:
     neural : NeuralPicker or None
         The network behind ``pick_line``. Only a network can pick again near a given time.
     key : str
-        Tells this picker's checkpoints from any other's.
+        Identifies this picker in the keys of checkpoints.
     """
 
     pick_line: LinePicker
@@ -48,7 +48,7 @@ def pick_shots(
     execution: Execution = LOCAL,
 ) -> Iterator[tuple[np.ndarray, ShotPicks]]:
     """Each shot's rows and picks, in no fixed order. ``picker`` makes the picker for the rows."""
-    checkpoints, left = execution.checkpoints, []
+    checkpoints, remaining = execution.checkpoints, []
     work = partial(
         _read_and_pick, survey.readers, picker, survey.reading.strict or len(survey) == 1
     )
@@ -56,24 +56,26 @@ def pick_shots(
         for shot in shots:
             stored = None if checkpoints is None else checkpoints.load(str(shot))
             if stored is None:
-                left.append(shot)
+                remaining.append(shot)
                 continue
-            found = ShotPicks(len(stored["time"]))
-            vars(found).update(stored, reason=stored["reason"].astype(object))
-            yield survey.rows(shot), found
+            picks = ShotPicks(len(stored["time"]))
+            vars(picks).update(stored, reason=stored["reason"].astype(object))
+            yield survey.rows(shot), picks
             step("shots")
-        pieces = map(survey.shot, left)
+        headers = map(survey.shot, remaining)
         cluster = execution.cluster
         results = (
-            map_shots(work, pieces, len(left)) if cluster is None else cluster.map(work, pieces)
+            map_shots(work, headers, len(remaining))
+            if cluster is None
+            else cluster.map(work, headers)
         )
-        for shot, (found, complaint) in zip(left, results, strict=True):
-            if complaint:
-                log.warning("Skipped %s", complaint)
+        for shot, (picks, read_error) in zip(remaining, results, strict=True):
+            if read_error:
+                log.warning("Skipped %s", read_error)
             elif checkpoints is not None:
-                numbers = {name: getattr(found, name) for name in ("time", "sigma", "period")}
-                checkpoints.save(str(shot), numbers | {"reason": found.reason.astype(str)})
-            yield survey.rows(shot), found
+                numbers = {name: getattr(picks, name) for name in ("time", "sigma", "period")}
+                checkpoints.save(str(shot), numbers | {"reason": picks.reason.astype(str)})
+            yield survey.rows(shot), picks
             step("shots")
 
 
@@ -89,20 +91,20 @@ def _read_and_pick(
     except InputError as error:
         if strict:
             raise
-        nothing = ShotPicks(len(headers))
-        nothing.reason[:] = UNREADABLE
-        return nothing, str(error)
+        unread = ShotPicks(len(headers))
+        unread.reason[:] = UNREADABLE
+        return unread, str(error)
     return pick_shot(gather, picker(headers.index.to_numpy())), ""
 
 
 def pick_survey(survey: Survey, picker: LinePicker, execution: Execution = LOCAL) -> pd.DataFrame:
-    """The table of a picker's own picks and rejections."""
+    """The table of a picker's picks and rejections, before any quality control."""
     time, sigma = np.full((2, len(survey.headers)), np.nan)
     reason = np.where(survey.headers["auxiliary"], "auxiliary trace", "").astype(object)
-    for rows, found in pick_shots(
+    for rows, shot_picks in pick_shots(
         survey, range(len(survey)), lambda _: picker, "Picking", execution
     ):
-        time[rows], sigma[rows], reason[rows] = found.time, found.sigma, found.reason
+        time[rows], sigma[rows], reason[rows] = shot_picks.time, shot_picks.sigma, shot_picks.reason
     picks = survey.headers.assign(time_s=time.round(9), sigma_s=sigma.round(9), reason=reason)
     picks["status"] = np.where(reason == "", "picked", "rejected")
     upholes = [UPHOLE] if UPHOLE in picks and (picks[UPHOLE] > 0).any() else []

@@ -28,27 +28,28 @@ def reject_crosstalk(
 ) -> pd.DataFrame:
     """A copy of the picks on the ``shots`` from `deblend`, which returned the ``leak``.
 
-    The shots of a record add up to it, so they show how loud the others were up to each pick.
+    The deblended shots sum to the blended record, so they give the amplitude of the other sources
+    up to each pick.
     """
     table, period = read_firing(firing_times)[0], survey_period(Midpoints(shots), None)
-    time, drowned = picks["time_s"].to_numpy(), np.zeros(len(picks), bool)
+    time, masked = picks["time_s"].to_numpy(), np.zeros(len(picks), bool)
 
     def work(fired: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         gathers, rows = [shots[k] for k in fired], np.hstack([shots.rows(k) for k in fired])
-        traces, times = np.vstack([own.traces for own in gathers]), gathers[0].times
+        traces, times = np.vstack([gather.traces for gather in gathers]), gathers[0].times
         source, receiver = np.divmod(np.arange(len(rows)), len(gathers[0]))
         delays = table["delay_s"].to_numpy()[fired][source] / gathers[0].dt
         blending = Blending(receiver, delays, (len(times),) * 2)
         others, lag = blending.comb(blending.blend(traces)) - traces, times - time[rows, None]
-        ahead = np.abs(others * ((times > 0) & (lag < period / 2))).max(axis=1)
+        crosstalk = np.abs(others * ((times > 0) & (lag < period / 2))).max(axis=1)
         arrival = np.abs(traces * ((lag > 0) & (lag < period))).max(axis=1)
-        return rows, arrival < _MARGIN * np.sqrt(leak) * ahead
+        return rows, arrival < _MARGIN * np.sqrt(leak) * crosstalk
 
     records = group_indices(np.unique(table["record"], return_inverse=True)[1])
-    for rows, found in map_with_progress(work, records, "Weighing cross-talk", "records"):
-        drowned[rows] = found
-    picks, before = picks.copy(), is_kept(picks).sum()
-    reject(picks, drowned, CROSSTALK)
-    if (lost := before - is_kept(picks).sum()) > 0.25 * before:
-        log.warning("%s: cross-talk hides %d of %d first breaks", shots.path, lost, before)
+    for rows, is_masked in map_with_progress(work, records, "Weighing cross-talk", "records"):
+        masked[rows] = is_masked
+    picks, n_kept = picks.copy(), is_kept(picks).sum()
+    reject(picks, masked, CROSSTALK)
+    if (n_rejected := n_kept - is_kept(picks).sum()) > 0.25 * n_kept:
+        log.warning("%s: cross-talk hides %d of %d first breaks", shots.path, n_rejected, n_kept)
     return picks

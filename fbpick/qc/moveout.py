@@ -1,4 +1,4 @@
-"""What a survey's picks have in common, which is taken out before they are compared."""
+"""A survey's average time-offset curve, which is removed before picks are compared."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ from fbpick.core.table import is_kept, offsets, traveltimes
 
 
 def survey_moveout(picks: pd.DataFrame, deeper: float = 1.0) -> np.ndarray:
-    """The usual time at each row's offset; zero if the positions are unknown.
+    """The median time at each row's offset; zero if the positions are unknown.
 
-    With ``deeper``, it is the time that layers so many times as thick would give.
+    ``deeper`` scales the curve to what layers that many times as thick would give.
     """
     distance, good = offsets(picks), is_kept(picks)
     if not np.isfinite(distance).all() or good.sum() < 4:
@@ -25,7 +25,7 @@ def survey_moveout(picks: pd.DataFrame, deeper: float = 1.0) -> np.ndarray:
     t = isotonic_regression(t).x
     if x[0] > 0:
         x, t = np.append(0.0, x), np.append(min(t[0], 0.0), t)
-    back = max(len(x) - 4, 0)
-    slope = (t[-1] - t[back]) / max(x[-1] - x[back], 1e-12)
+    tail_start = max(len(x) - 4, 0)
+    slope = (t[-1] - t[tail_start]) / max(x[-1] - x[tail_start], 1e-12)
     distance = distance / deeper
     return deeper * (np.interp(distance, x, t) + slope * np.maximum(distance - x[-1], 0))

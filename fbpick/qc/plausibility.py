@@ -1,4 +1,4 @@
-"""Warnings of picks that seem to be in the wrong unit or on the wrong clock, and of poor fits."""
+"""Warnings of picks whose unit or time zero seems wrong, and of poor fits."""
 
 from __future__ import annotations
 
@@ -18,31 +18,31 @@ log = logging.getLogger(__name__)
 
 def require_seismic_velocities(picks: pd.DataFrame, name: str) -> None:
     """Raise if the positions of picked records are so far out of scale that no model can help."""
-    useful = picks[is_kept(picks) & (offsets(picks) > 0) & (picks["time_s"] > 1e-4)]
-    usual = np.median(offsets(useful) / useful["time_s"]) if len(useful) else 1000.0
-    if not 10 < usual < 30_000:
+    usable = picks[is_kept(picks) & (offsets(picks) > 0) & (picks["time_s"] > 1e-4)]
+    velocity = np.median(offsets(usable) / usable["time_s"]) if len(usable) else 1000.0
+    if not 10 < velocity < 30_000:
         raise InputError(
-            f"{name}: offset over picked time is about {usual:.3g} m/s, so the positions cannot "
+            f"{name}: offset over picked time is about {velocity:.3g} m/s, so the positions cannot "
             f"be right. {HOW_TO_SUPPLY}"
         )
 
 
 def warn_of_picks(picks: pd.DataFrame, name: str) -> None:
-    """Say so if the velocities, the time zero or a shot's position look wrong."""
+    """Warn if the velocities, the time zero or a shot's position look wrong."""
     misplaced = warn_of_misplaced_shots(picks, name)
     picks = picks[is_kept(picks) & np.isfinite(offsets(picks))]
     distance, times = offsets(picks), traveltimes(picks)
-    useful = (distance > 0) & (times > 0)
-    if useful.sum() < 6:
+    usable = (distance > 0) & (times > 0)
+    if usable.sum() < 6:
         return
-    usual = np.median(distance[useful] / times[useful])
-    radar = 2e7 < usual < 3.1e8 and times.max() < 1e-4
-    if not (30 < usual < 10_000 or radar):
+    velocity = np.median(distance[usable] / times[usable])
+    radar = 2e7 < velocity < 3.1e8 and times.max() < 1e-4
+    if not (30 < velocity < 10_000 or radar):
         log.warning(
             "%s: offset over time is about %.3g m/s; are the times in seconds and the positions "
             "in metres?",
             name,
-            usual,
+            velocity,
         )
     if misplaced:
         return
@@ -57,16 +57,16 @@ def warn_of_picks(picks: pd.DataFrame, name: str) -> None:
 
 
 def warn_of_residuals(residuals: pd.DataFrame, name: str, with_delays: bool) -> None:
-    """Say so if the model explains the picks badly, or if whole shots are early or late."""
-    left, times = residuals["residual_s"], traveltimes(residuals)
-    if robust_std(left.to_numpy()) > 0.2 * np.median(np.abs(times)):
+    """Warn if the model explains the picks badly, or if whole shots are early or late."""
+    residual, times = residuals["residual_s"], traveltimes(residuals)
+    if robust_std(residual.to_numpy()) > 0.2 * np.median(np.abs(times)):
         log.warning("%s: the model explains the picks poorly; check them and the positions", name)
-    by_shot = left.groupby(residuals["shot"])
-    shared = by_shot.transform("mean").where(by_shot.transform("size") >= 10, 0.0)
-    share = (shared**2).sum() / max((left**2).sum(), 1e-300)
-    if share > 0.3 and not with_delays and left.std() > 0.01 * np.median(np.abs(times)):
+    by_shot = residual.groupby(residuals["shot"])
+    shot_mean = by_shot.transform("mean").where(by_shot.transform("size") >= 10, 0.0)
+    fraction = (shot_mean**2).sum() / max((residual**2).sum(), 1e-300)
+    if fraction > 0.3 and not with_delays and residual.std() > 0.01 * np.median(np.abs(times)):
         log.warning(
             "%s: %.0f%% of the misfit is whole shots being early or late; try --delays shots",
             name,
-            100 * share,
+            100 * fraction,
         )

@@ -35,47 +35,51 @@ def reciprocal_differences(picks: pd.DataFrame) -> pd.DataFrame:
     numbers, first_row, shot = np.unique(
         picks["shot"][good], return_index=True, return_inverse=True
     )
-    step = median_spacing(stations)
-    apart, nearest = KDTree(stations).query(sources[first_row], 2)
-    closeness = np.maximum(1 - apart / (0.95 * step), 0)
-    owners = np.repeat(np.arange(len(numbers)), 2)
-    near = sparse.csr_array(
-        (closeness.ravel(), (nearest.ravel(), owners)), (len(stations), len(numbers))
+    spacing = median_spacing(stations)
+    distance, nearest = KDTree(stations).query(sources[first_row], 2)
+    closeness = np.maximum(1 - distance / (0.95 * spacing), 0)
+    shot_index = np.repeat(np.arange(len(numbers)), 2)
+    proximity = sparse.csr_array(
+        (closeness.ravel(), (nearest.ravel(), shot_index)), (len(stations), len(numbers))
     )
 
-    # The moveout makes up for the short way from the receiver to the other shot.
-    late = (traveltimes(picks) - survey_moveout(picks))[good]
-    clear = np.linalg.norm(receivers - sources, axis=1) > 3 * step
-    at, shape = (shot[clear], station[clear]), (len(numbers), len(stations))
-    total, weight = (sparse.csr_array((v[clear], at), shape) @ near for v in (late, 0 * late + 1))
+    # Removing the moveout corrects for the small distance from the receiver to the other shot.
+    reduced = (traveltimes(picks) - survey_moveout(picks))[good]
+    far = np.linalg.norm(receivers - sources, axis=1) > 3 * spacing
+    indices, shape = (shot[far], station[far]), (len(numbers), len(stations))
+    total, weight = (
+        sparse.csr_array((v[far], indices), shape) @ proximity for v in (reduced, 0 * reduced + 1)
+    )
     first, second = sparse.triu(weight * weight.T, 1).nonzero()
-    there, back = (
+    forward, reverse = (
         total[pair] / weight[pair] if len(first) else np.zeros(0)
         for pair in ((first, second), (second, first))
     )
     return pd.DataFrame(
-        {"first": numbers[first], "second": numbers[second], "difference_s": there - back}
+        {"first": numbers[first], "second": numbers[second], "difference_s": forward - reverse}
     )
 
 
 def reciprocal_times(picks: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
     """For one shot's rows: the pick with source and receiver the other way round, or NaN."""
-    (sources, receivers), found = endpoints(picks), np.full(len(rows), np.nan)
+    (sources, receivers), times = endpoints(picks), np.full(len(rows), np.nan)
     stations = unique_rows(receivers[rows])[0]
     if len(stations) < 3 or not np.isfinite([sources[rows], receivers[rows]]).all():
-        return found
-    reach = 0.75 * median_spacing(stations)
-    astray = np.linalg.norm(receivers - sources[rows[0]], axis=1)
-    heard = np.flatnonzero((astray <= reach) & is_kept(picks) & np.isfinite(sources[:, 0]))
-    if len(heard):
-        # The moveout makes up for the short way between each shot and the receiver beside it.
-        both = picks.iloc[np.append(rows, heard)]
-        usual = survey_moveout(both)
-        points = np.column_stack([sources[heard], 0.1 * astray[heard]])
-        apart, nearest = KDTree(points).query(np.pad(receivers[rows], [(0, 0), (0, 1)]))
-        late = (traveltimes(both) - usual)[len(rows) :]
-        found = np.where(apart <= reach, usual[: len(rows)] + late[nearest], np.nan)
-    return found
+        return times
+    max_distance = 0.75 * median_spacing(stations)
+    to_source = np.linalg.norm(receivers - sources[rows[0]], axis=1)
+    nearby = np.flatnonzero(
+        (to_source <= max_distance) & is_kept(picks) & np.isfinite(sources[:, 0])
+    )
+    if len(nearby):
+        # The moveout corrects for the small distance between each shot and its nearest receiver.
+        both = picks.iloc[np.append(rows, nearby)]
+        moveout = survey_moveout(both)
+        points = np.column_stack([sources[nearby], 0.1 * to_source[nearby]])
+        distance, nearest = KDTree(points).query(np.pad(receivers[rows], [(0, 0), (0, 1)]))
+        reduced = (traveltimes(both) - moveout)[len(rows) :]
+        times = np.where(distance <= max_distance, moveout[: len(rows)] + reduced[nearest], np.nan)
+    return times
 
 
 def correct_by_model(picks: pd.DataFrame, modelled: np.ndarray) -> pd.DataFrame:
@@ -84,23 +88,23 @@ def correct_by_model(picks: pd.DataFrame, modelled: np.ndarray) -> pd.DataFrame:
     That catches shots off the ends of a spread, which have no reciprocal times.
     """
     good = is_kept(picks)
-    late = pd.Series(np.where(good, traveltimes(picks) - modelled, np.nan), picks.index)
-    by_shot = late.groupby(picks["shot"])
-    low, middle, high = (by_shot.quantile(share) for share in (0.2, 0.5, 0.8))
-    limit = max(2.5 * robust_std(late.to_numpy()), 0.05 * np.median(np.abs(modelled[good])))
-    clear = ((low > limit) | (high < -limit)) & (by_shot.count() >= 6)
-    if not 0 < clear.sum() <= 0.25 * len(clear):
+    residuals = pd.Series(np.where(good, traveltimes(picks) - modelled, np.nan), picks.index)
+    by_shot = residuals.groupby(picks["shot"])
+    low, median, high = (by_shot.quantile(share) for share in (0.2, 0.5, 0.8))
+    limit = max(2.5 * robust_std(residuals.to_numpy()), 0.05 * np.median(np.abs(modelled[good])))
+    mistriggered = ((low > limit) | (high < -limit)) & (by_shot.count() >= 6)
+    if not 0 < mistriggered.sum() <= 0.25 * len(mistriggered):
         return picks
-    shifts = [f"{shot} ({1e3 * delay:+.1f} ms)" for shot, delay in middle[clear].items()]
+    shifts = [f"{shot} ({1e3 * delay:+.1f} ms)" for shot, delay in median[mistriggered].items()]
     log.warning("The model shows trigger errors, now corrected, at shot %s", format_list(shifts))
-    delays = picks["shot"].map(middle[clear]).fillna(0.0).round(9)
+    delays = picks["shot"].map(median[mistriggered]).fillna(0.0).round(9)
     return picks.assign(**{TRIGGER: picks.get(TRIGGER, 0.0) + delays})
 
 
 def correct_triggers(picks: pd.DataFrame) -> pd.DataFrame:
     """A copy with ``trigger_s``: how late each clearly mistriggered shot's times are.
 
-    A shot that no single shift reconciles with the others is set aside.
+    A shot that no single shift reconciles with the others is rejected.
     """
     picks = picks.assign(**{TRIGGER: 0.0})
     pairs = reciprocal_differences(picks)
@@ -110,37 +114,40 @@ def correct_triggers(picks: pd.DataFrame) -> pd.DataFrame:
     index, difference = index.reshape(-1, 2), pairs["difference_s"].to_numpy()
     rows = np.repeat(np.arange(len(pairs)), 2)
     signs = sparse.csr_array((np.tile([1.0, -1.0], len(pairs)), (rows, index.ravel())))
-    usual_time = np.median(np.abs(picks["time_s"][is_kept(picks)]))
+    median_time = np.median(np.abs(picks["time_s"][is_kept(picks)]))
     weight = np.ones(len(pairs))
     for _ in range(12):
         delay = lsqr(signs * weight[:, None], weight * difference, damp=0.02)[0]
-        left = difference - signs @ delay
-        spare = max(1 - (len(numbers) - 1) / len(pairs), 0.1)
-        noise = max(robust_std(left) / np.sqrt(spare), 0.025 * usual_time)
-        weight = 1 / np.sqrt(np.maximum(np.abs(left) / noise, 1))
+        residuals = difference - signs @ delay
+        dof_fraction = max(1 - (len(numbers) - 1) / len(pairs), 0.1)
+        noise = max(robust_std(residuals) / np.sqrt(dof_fraction), 0.025 * median_time)
+        weight = 1 / np.sqrt(np.maximum(np.abs(residuals) / noise, 1))
     delay -= np.median(delay)
 
-    by_shot = pd.Series(np.abs(left)[rows]).groupby(index.ravel())
-    count, discord = by_shot.size().to_numpy(), by_shot.median().to_numpy()
+    by_shot = pd.Series(np.abs(residuals)[rows]).groupby(index.ravel())
+    count, shot_misfit = by_shot.size().to_numpy(), by_shot.median().to_numpy()
     # The ground under a shot differs a little from that under the receivers beside it, so even
     # many pairs cannot prove a small delay.
-    doubt = np.maximum(noise, 1.5 * discord) * (1.5 + 3 / np.sqrt(count))
-    hopeless = (count >= 4) & (discord > max(5 * noise, 0.1 * usual_time))
-    late = (count >= _MIN_PAIRS) & (np.abs(delay) > doubt) & ~hopeless
+    uncertainty = np.maximum(noise, 1.5 * shot_misfit) * (1.5 + 3 / np.sqrt(count))
+    inconsistent = (count >= 4) & (shot_misfit > max(5 * noise, 0.1 * median_time))
+    mistriggered = (count >= _MIN_PAIRS) & (np.abs(delay) > uncertainty) & ~inconsistent
     picks[TRIGGER] = (
-        picks["shot"].map(dict(zip(numbers[late], delay[late], strict=True))).fillna(0.0)
+        picks["shot"]
+        .map(dict(zip(numbers[mistriggered], delay[mistriggered], strict=True)))
+        .fillna(0.0)
     )
-    reject(picks, picks["shot"].isin(numbers[hopeless]).to_numpy(), MISTRIGGERED)
-    if late.any():
+    reject(picks, picks["shot"].isin(numbers[inconsistent]).to_numpy(), MISTRIGGERED)
+    if mistriggered.any():
         shifts = [
-            f"{n} ({1e3 * d:+.1f} ms)" for n, d in zip(numbers[late], delay[late], strict=True)
+            f"{n} ({1e3 * d:+.1f} ms)"
+            for n, d in zip(numbers[mistriggered], delay[mistriggered], strict=True)
         ]
         log.warning(
             "Reciprocal times show trigger errors, now corrected, at shot %s", format_list(shifts)
         )
-    if hopeless.any():
+    if inconsistent.any():
         log.warning(
             "Set aside for disagreeing with reciprocal times (are the positions right?): shot %s",
-            format_list([str(number) for number in numbers[hopeless]]),
+            format_list([str(number) for number in numbers[inconsistent]]),
         )
     return picks

@@ -14,7 +14,11 @@ MISFIT = "far from the model's time"
 def reject_misfits(picks: pd.DataFrame, predicted: np.ndarray) -> pd.DataFrame:
     """Return a copy without the picks that are far from a model's times on the traces."""
     picks = picks.copy()
-    late, shift, scatter = residual_statistics(picks, predicted)
+    residuals, shot_shift, scatter = residual_statistics(picks, predicted)
     limit = np.clip(3 * np.nan_to_num(picks["sigma_s"].to_numpy()), 6 * scatter, 10 * scatter)
-    reject(picks, is_kept(picks) & (np.abs(late - shift) > limit) & (np.abs(late) > limit), MISFIT)
+    reject(
+        picks,
+        is_kept(picks) & (np.abs(residuals - shot_shift) > limit) & (np.abs(residuals) > limit),
+        MISFIT,
+    )
     return picks

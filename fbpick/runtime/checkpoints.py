@@ -1,4 +1,4 @@
-"""What long work has done so far, in a hidden SQLite file beside its output."""
+"""Checkpoints of long computations, in a hidden SQLite file beside the output."""
 
 from __future__ import annotations
 
@@ -17,26 +17,28 @@ import pandas as pd
 from fbpick.version import __version__
 
 log = logging.getLogger(__name__)
-# Work that ends sooner than this many seconds is not worth a file.
+# No checkpoint is written until this many seconds have passed, so short runs leave no file.
 PATIENCE = 5.0
 
 
 class CheckpointStore:
-    """Named arrays by key. A journal that fails is given up, and the work goes on."""
+    """Named arrays by key. If the file fails, checkpointing stops and the work goes on."""
 
     def __init__(self, output: Path) -> None:
         self.store, self.prefix = _Store(output.with_name(f".{output.name}.resume")), __version__
 
     def of(self, *inputs: object) -> CheckpointStore:
-        """The part for work on these inputs. Other inputs never see what it holds."""
+        """A view of the store whose keys are private to these inputs."""
         digest = hashlib.blake2b(self.prefix.encode(), digest_size=16)
-        for own in inputs:
-            if isinstance(own, pd.DataFrame):
-                own = pd.util.hash_pandas_object(own, index=False).to_numpy()
-            digest.update(own.tobytes() if isinstance(own, np.ndarray) else repr(own).encode())
-        part = copy(self)
-        part.prefix = digest.hexdigest()
-        return part
+        for value in inputs:
+            if isinstance(value, pd.DataFrame):
+                value = pd.util.hash_pandas_object(value, index=False).to_numpy()
+            digest.update(
+                value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode()
+            )
+        scoped = copy(self)
+        scoped.prefix = digest.hexdigest()
+        return scoped
 
     def load(self, key: str) -> dict[str, np.ndarray] | None:
         """What was saved under a key, if anything."""
@@ -64,7 +66,7 @@ class CheckpointStore:
             store.run("REPLACE INTO done VALUES (?, ?)", name, packed.getvalue())
 
     def close(self, finished: bool) -> None:
-        """Let go of the file, and delete it if the work is finished."""
+        """Close the file, and delete it if the work is finished."""
         if self.store.database is not None:
             self.store.database.close()
         if finished:

@@ -20,7 +20,7 @@ _SECONDS_TO_CONNECT = 10
 
 
 class Cluster:
-    """A connection to a scheduler. Workers may come and go: what one loses, another does again."""
+    """A connection to a scheduler. Workers may come and go, and lost tasks are run again."""
 
     def __init__(self, address: str) -> None:
         require_extra("distributed", "cluster", "--scheduler")
@@ -42,28 +42,32 @@ class Cluster:
 
     @property
     def size(self) -> int:
-        """How many pieces the workers can take at once."""
+        """How many tasks the workers can run at once."""
         return max(sum(self.client.nthreads().values()), 1)
 
     def map(self, work: Callable[[Item], Result], pieces: Iterable[Item]) -> Iterator[Result]:
-        """The results in order, with only a few for each worker under way.
+        """The results in order, with only a few tasks pending for each worker.
 
         ``work`` goes to each worker once. It is a task's result and not scattered data, so that the
         scheduler can make it again if the workers that hold it die.
         """
         import cloudpickle
 
-        name, most = f"fbpick-{uuid.uuid4().hex}", 4 * self.size
+        name, max_pending = f"fbpick-{uuid.uuid4().hex}", 4 * self.size
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            parcel = self.client.submit(_Parcel, cloudpickle.dumps(work), __version__, key=name)
+            shared_work = self.client.submit(
+                _PickledWork, cloudpickle.dumps(work), __version__, key=name
+            )
         pending: deque[Any] = deque()
         for number, piece in enumerate(pieces):
             packed = cloudpickle.dumps(piece)
-            pending.append(self.client.submit(_Parcel.run, parcel, packed, key=(name, number)))
-            if len(pending) >= most:
+            pending.append(
+                self.client.submit(_PickledWork.run, shared_work, packed, key=(name, number))
+            )
+            if len(pending) >= max_pending:
                 yield self._result(pending.popleft())
-                most = 4 * self.size if number % 64 == 0 else most
+                max_pending = 4 * self.size if number % 64 == 0 else max_pending
         while pending:
             yield self._result(pending.popleft())
 
@@ -88,8 +92,8 @@ class Cluster:
             ) from error
 
 
-class _Parcel:
-    """Pickled work. Each of a worker's threads opens a copy, which keeps its own caches."""
+class _PickledWork:
+    """Pickled work. Each of a worker's threads unpickles a copy, so that no cache is shared."""
 
     def __init__(self, packed: bytes, version: str) -> None:
         if version != __version__:
@@ -97,7 +101,7 @@ class _Parcel:
         self.packed, self.opened = packed, threading.local()
 
     def __reduce__(self) -> Any:
-        return _Parcel, (self.packed, __version__)
+        return _PickledWork, (self.packed, __version__)
 
     def run(self, piece: bytes) -> Any:
         if not hasattr(self.opened, "work"):

@@ -1,4 +1,4 @@
-"""Where long work runs, and where it notes what is done."""
+"""Where a long computation runs, and where it keeps its checkpoints."""
 
 from __future__ import annotations
 
@@ -14,13 +14,13 @@ from fbpick.runtime.cluster import Cluster
 
 @dataclass(frozen=True)
 class Execution:
-    """With no cluster, work runs in this process. With no journal, it cannot resume."""
+    """With no cluster, work runs in this process. With no checkpoint store, it cannot resume."""
 
     cluster: Cluster | None = None
     checkpoints: CheckpointStore | None = None
 
     def of(self, *inputs: object) -> Execution:
-        """For the part of the work that these inputs decide."""
+        """A copy whose checkpoints are private to these inputs."""
         return replace(self, checkpoints=self.checkpoints and self.checkpoints.of(*inputs))
 
 
@@ -29,7 +29,7 @@ LOCAL = Execution()
 
 @contextmanager
 def executing(scheduler: str | None, output: PathLike | None) -> Iterator[Execution]:
-    """Connect to any scheduler, and keep a journal beside any output until the work is done."""
+    """Connect to any scheduler, and keep checkpoints beside any output until the work is done."""
     checkpoints, finished = None if output is None else CheckpointStore(Path(output)), False
     with ExitStack() as stack:
         cluster = None if scheduler is None else stack.enter_context(Cluster(scheduler))

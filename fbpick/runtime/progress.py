@@ -1,4 +1,4 @@
-"""Progress bars for long work. They show only where someone is watching."""
+"""Progress bars for long work. They are drawn only on a terminal or in a notebook."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from tomography.utils.threads import Item, Result, thread_count, thread_imap
 
 log = logging.getLogger(__name__)
 _SECONDS_BETWEEN_LINES = 15.0
-# Whoever sets this is told the title, the steps done, their total and the state, in that thread.
+# A per-thread callback that receives the title, the steps done, their total and the state.
 LISTENER = ContextVar[Callable[[str, int, int | None, str], None]](
     "listener", default=lambda *_: None
 )
@@ -28,23 +28,25 @@ def progress(title: str, total: int | None) -> Iterator[Callable[[str], None]]:
     On a terminal this draws a bar. Elsewhere it logs a line now and then, at level INFO.
     """
     console = Console(stderr=True)
-    watched = console.is_terminal or console.is_jupyter
+    interactive = console.is_terminal or console.is_jupyter
     columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
-    done, last_line, tell = 0, time.monotonic(), LISTENER.get()
-    with Progress(*columns, "{task.fields[state]}", console=console, disable=not watched) as bar:
+    done, last_line, notify = 0, time.monotonic(), LISTENER.get()
+    with Progress(
+        *columns, "{task.fields[state]}", console=console, disable=not interactive
+    ) as bar:
         task = bar.add_task(title, total=total, state="")
 
         def step(state: str) -> None:
             nonlocal done, last_line
             done += 1
             bar.update(task, completed=done, state=state)
-            tell(title, done, total, state)
-            if not watched and time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
+            notify(title, done, total, state)
+            if not interactive and time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
                 last_line = time.monotonic()
                 log.info("%s: %d%s %s", title, done, f" of {total}" if total else "", state)
 
-        tell(title, 0, total, "")
-        if not watched:
+        notify(title, 0, total, "")
+        if not interactive:
             log.info("%s", title)
         yield step
         bar.update(task, total=done)
@@ -55,6 +57,6 @@ def map_with_progress(
 ) -> Iterator[Result]:
     """Map ``work`` over the pieces in threads, a few at a time, and show how far it is."""
     with progress(title, len(pieces)) as step:
-        for found in thread_imap(work, pieces, thread_count()):
-            yield found
+        for result in thread_imap(work, pieces, thread_count()):
+            yield result
             step(unit)

@@ -1,4 +1,4 @@
-"""Traces that wait on the disk between two passes."""
+"""Temporary storage on disk for traces between two passes."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ import numpy as np
 
 
 class Scratch:
-    """Rows of float32 in a temporary file, which goes when this does. Unwritten rows are zero.
+    """Rows of float32 in a temporary file, deleted with this object. Unwritten rows are zero.
 
-    A memory map would be shorter, but its pages count as the process's memory.
+    A memory map would need less code, but its pages count as the process's memory.
     """
 
     def __init__(self, rows: int, samples: int) -> None:

@@ -23,7 +23,7 @@ from tomography.methods.grid.checkerboard import checkerboard_test
 from tomography.methods.grid.settings import GridSettings
 from tomography.methods.registry import METHODS
 
-_RESOLVED = 0.7
+_RESOLVED_CORRELATION = 0.7
 
 
 @public()
@@ -73,16 +73,18 @@ def checkerboard(
     with naming_input(folder), progress("Inverting the checkerboard", None) as step:
         settings = select(GridSettings, stored)
         times, noise = traveltime_data(picks, model.frame.ndim), summary["rms_ms"] / 1e3
-        found = checkerboard_test(model, times, settings, (width, height), amplitude, noise, step)
+        recovery = checkerboard_test(
+            model, times, settings, (width, height), amplitude, noise, step
+        )
 
     table = node_table(model).loc[:, :"z"]
-    table = table.assign(**{k: v.ravel().round(4) for k, v in vars(found).items()})
+    table = table.assign(**{k: v.ravel().round(4) for k, v in vars(recovery).items()})
     # Scripts know the correlation by its earlier name, in this column.
     table.insert(table.columns.get_loc("correlation"), "likeness", table["correlation"])
     write_table(table, folder / "checkerboard.csv")
-    write_figure(checkerboard_figure(model, found), folder / "checkerboard.png")
-    good = np.median(found.correlation[:, covered], axis=1) >= _RESOLVED
-    depth = mesh.depths[max(int(np.argmin(np.append(good, False))) - 1, 0)]
+    write_figure(checkerboard_figure(model, recovery), folder / "checkerboard.png")
+    resolved = np.median(recovery.correlation[:, covered], axis=1) >= _RESOLVED_CORRELATION
+    depth = mesh.depths[max(int(np.argmin(np.append(resolved, False))) - 1, 0)]
     return {
         "width_m": width,
         "height_m": height,

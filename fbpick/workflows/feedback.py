@@ -94,7 +94,7 @@ def feedback(
         if picker is not None and picks is None:
             table = pick_and_check(records, picking, picker, manual)
         else:
-            table = apply_checks(_on_survey(cast(Picks, picks), records), manual, "none")
+            table = apply_checks(_align_to_survey(cast(Picks, picks), records), manual, "none")
         loop = FeedbackLoop(midpoints, table, inversion, stacking_velocities, max_shift)
         loop.iterate(rounds, average_over, picker.neural if picker and repick else None)
         first, last = loop.rounds[0], loop.rounds[-1]
@@ -116,7 +116,7 @@ def feedback(
     return result
 
 
-def _on_survey(picks: Picks, survey: Survey) -> pd.DataFrame:
+def _align_to_survey(picks: Picks, survey: Survey) -> pd.DataFrame:
     """The picks with a row for each trace of the survey, and with the survey's positions."""
     table, name = load_picks(picks)
     traces = pd.MultiIndex.from_frame(survey.headers[TRACE])
@@ -144,14 +144,14 @@ def _save(
     write_table(moveout.table, folder / "velocities.csv")
     write_table(last.residual.table, folder / "residual_statics.csv")
     write_stack(midpoints, moveout, last.statics, folder / "stack.sgy")
-    pictures = {
+    sections = {
         k: np.vstack(list(stack_midpoints(midpoints, moveout, r.statics, True)))
         for k, r in rounds.items()
     }
     section = Section.of(
         "The stack, before and after the feedback",
         "Both have the model's statics only. Below are the residual statics that each leaves.",
-        stacks.stacks_figure(midpoints, pictures),
+        stacks.stacks_figure(midpoints, sections),
         stacks.residual_statics_figure(midpoints, {k: r.residual.table for k, r in rounds.items()}),
     )
     save_result(result, folder, midpoints.survey, [section])

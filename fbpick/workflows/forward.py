@@ -55,15 +55,15 @@ def forward(
     grid = load_model(model)
     table, name = load_picks(picks, times_needed=False)
     table = table.drop(columns=["residual_s", "delay_s", "predicted_sigma_s"], errors="ignore")
-    phase_map, floated = load_phases(grid, phases, reflectors)
+    phase_map, with_reflectors = load_phases(grid, phases, reflectors)
     drape_stations(grid, table, name)
     if table[POSITIONS].isna().any(axis=1).all():
         raise InputError(f"{name}: no row has source and receiver positions")
     with naming_input(name):
-        named = Phases.of(
+        row_phases = Phases.of(
             phase_labels(table), default_phase_map(grid, table, phase_map, name) | phase_map
         )
-        table[PREDICTED] = predict_times(floated or grid, table, named)
+        table[PREDICTED] = predict_times(with_reflectors or grid, table, row_phases)
         if isinstance(grid, SeriesModel):
             timed = table[table[PREDICTED].notna()]
             table.loc[timed.index, "predicted_sigma_s"] = grid.traveltime_deviations(

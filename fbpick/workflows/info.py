@@ -27,7 +27,7 @@ from tomography.geometry.frame import Frame
 from tomography.utils.arrays import unique_rows
 
 log = logging.getLogger(__name__)
-_SHOTS_LOOKED_AT = 60
+_MAX_SHOTS_CHECKED = 60
 
 
 @public(READ_OPTIONS, shared=SHARED_HELP)
@@ -53,17 +53,17 @@ def info(path: PathLike, **options: Unpack[ReadKeywords]) -> dict[str, Any]:
     path = Path(path)
     with collect_warnings() as warnings:
         if path.suffix.lower() == ".nc" or (path.suffix == ".in" and is_model(path)):
-            found = _of_model(path)
+            facts = _describe_model(path)
         elif path.is_file() and open_record(path, ReadOptions(**options)) is None:
-            found = _of_picks(path)
+            facts = _describe_picks(path)
         else:
-            found = _of_survey(Survey(path, **options))
-    return {**found, "warnings": warnings}
+            facts = _describe_survey(Survey(path, **options))
+    return {**facts, "warnings": warnings}
 
 
-def _of_survey(survey: Survey) -> dict[str, Any]:
+def _describe_survey(survey: Survey) -> dict[str, Any]:
     headers, records = survey.headers, survey.records.values()
-    found = {
+    facts = {
         "format": ", ".join(dict.fromkeys(record.format for record in records)),
         "n_files": len(records),
         "n_shots": len(survey),
@@ -72,7 +72,7 @@ def _of_survey(survey: Survey) -> dict[str, Any]:
         "n_samples": max(record.n_samples for record in records),
     }
     for name in ("dt_s", "first_sample_s"):
-        found[name] = round(float(headers[name].mode().iloc[0]), 15) + 0.0
+        facts[name] = round(float(headers[name].mode().iloc[0]), 15) + 0.0
         if headers[name].nunique() > 1:
             values = [f"{value:g}" for value in np.unique(headers[name])]
             log.warning(
@@ -83,59 +83,59 @@ def _of_survey(survey: Survey) -> dict[str, Any]:
     except InputError as error:
         log.warning("%s", error)
     _warn_of_traces(survey)
-    return found | _layout(headers)
+    return facts | _describe_layout(headers)
 
 
 def _warn_of_traces(survey: Survey) -> None:
-    """Look at some shots for dead channels, and for arrivals that belie the positions."""
+    """Look at some shots for dead channels, and for arrivals that contradict the positions."""
     onsets, dead = np.full(len(survey.headers), np.nan), np.full(len(survey.headers), np.nan)
-    for shot in np.unique(np.linspace(0, len(survey) - 1, _SHOTS_LOOKED_AT).astype(int)):
-        gather, silent = normalise_gather(survey[shot])
-        dead[survey.rows(shot)] = silent
+    for shot in np.unique(np.linspace(0, len(survey) - 1, _MAX_SHOTS_CHECKED).astype(int)):
+        gather, is_dead = normalise_gather(survey[shot])
+        dead[survey.rows(shot)] = is_dead
         if gather.offsets is not None and gather.traces.shape[1] >= 16:
-            onsets[survey.rows(shot)] = np.where(silent, np.nan, rough_onsets(gather))
+            onsets[survey.rows(shot)] = np.where(is_dead, np.nan, rough_onsets(gather))
     channel = survey.headers.groupby("shot").cumcount() + 1
-    always = pd.Series(dead).groupby(channel).mean() > 0.5
-    if always.any():
-        channels = format_list([str(number) for number in always.index[always]])
+    mostly_dead = pd.Series(dead).groupby(channel).mean() > 0.5
+    if mostly_dead.any():
+        channels = format_list([str(number) for number in mostly_dead.index[mostly_dead]])
         log.warning("%s: dead in most shots: channel %s", survey.path, channels)
-    rough = standardise(survey.headers.assign(time_s=onsets))
+    rough_picks = standardise(survey.headers.assign(time_s=onsets))
     try:
-        require_seismic_velocities(rough, str(survey.path))
+        require_seismic_velocities(rough_picks, str(survey.path))
     except InputError as error:
         log.warning("%s", error)
-    warn_of_misplaced_shots(rough, str(survey.path))
+    warn_of_misplaced_shots(rough_picks, str(survey.path))
 
 
-def _layout(table: pd.DataFrame) -> dict[str, Any]:
+def _describe_layout(table: pd.DataFrame) -> dict[str, Any]:
     table = table[table[POSITIONS].notna().all(axis=1)]
     if len(table) == 0:
         return {"layout": "unknown"}
     sources, receivers = (unique_rows(points)[0] for points in endpoints(table))
-    found: dict[str, Any] = {
+    facts: dict[str, Any] = {
         "layout": "line" if Frame.around(sources, receivers).ndim == 2 else "3-D",
         "n_source_positions": len(sources),
         "n_receiver_positions": len(receivers),
         "offset_m": [round(float(f(offsets(table))), 3) for f in (np.min, np.max)],
     }
     for name in POSITIONS:
-        found[f"{name}_m"] = [round(float(table[name].agg(end)), 3) for end in ("min", "max")]
-    return found
+        facts[f"{name}_m"] = [round(float(table[name].agg(end)), 3) for end in ("min", "max")]
+    return facts
 
 
-def _of_picks(path: Path) -> dict[str, Any]:
+def _describe_picks(path: Path) -> dict[str, Any]:
     try:
         picks = read_picks(path)
     except InputError as error:
         raise InputError(f"{error}. Nor is it a SEG-Y, SU or SEG-2 file") from error
     warn_of_picks(picks, str(path))
-    good = picks[is_kept(picks)]
-    found = {"format": "picks", "n_shots": int(picks["shot"].nunique()), "n_traces": len(picks)}
-    times = [float(good["time_s"].min()), float(good["time_s"].max())] if len(good) else []
-    return found | {"n_picks": len(good), "time_s": times} | _layout(picks)
+    kept = picks[is_kept(picks)]
+    facts = {"format": "picks", "n_shots": int(picks["shot"].nunique()), "n_traces": len(picks)}
+    times = [float(kept["time_s"].min()), float(kept["time_s"].max())] if len(kept) else []
+    return facts | {"n_picks": len(kept), "time_s": times} | _describe_layout(picks)
 
 
-def _of_model(path: Path) -> dict[str, Any]:
+def _describe_model(path: Path) -> dict[str, Any]:
     model = read_model(path)
     return {
         "format": "model",

@@ -65,7 +65,7 @@ def migrate(
     migration = MigrationOptions(
         tables, cell, depth, aperture, max_angle, max_offset, offset_bins, antialias, gain
     )
-    paths = None if output is None else _paths(Path(output))
+    paths = None if output is None else _output_paths(Path(output))
     model = load_model(model)
     midpoints = Midpoints(for_workers(Survey(survey, **options), scheduler))
     for path in paths or ():
@@ -78,7 +78,7 @@ def migrate(
     return image
 
 
-def _paths(output: Path) -> tuple[Path, Path, Path]:
+def _output_paths(output: Path) -> tuple[Path, Path, Path]:
     if output.suffix.lower() in (".sgy", ".segy"):
         paths = output, output.with_stem(f"{output.stem}-gathers"), output.with_suffix(".png")
     else:

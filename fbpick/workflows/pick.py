@@ -30,7 +30,7 @@ from fbpick.runtime.execution import LOCAL, Execution, executing
 from fbpick.workflows.shared import SHARED_HELP
 
 log = logging.getLogger(__name__)
-# In `pick` and `evaluate`, the picker goes by the name of method.
+# In `pick` and `evaluate`, the option that chooses the picker is called ``method``.
 PICKER_AS_METHOD = replace(PICK_OPTIONS[0], name="method")
 
 
@@ -130,9 +130,9 @@ def pick_and_check(
     """Return checked picks. A network picks its outliers again, near their neighbours' trend."""
     execution = execution.of(picker.key, options.denoise, *fingerprint(survey))
     picks = apply_checks(pick_survey(survey, picker.pick_line, execution), manual, options.reject)
-    again = (picks["reason"] == OUTLIER).to_numpy()
-    if picker.neural is not None and again.any():
-        picks = repick_rows(survey, picks, trend(picks), again, picker.neural, execution)
+    outliers = (picks["reason"] == OUTLIER).to_numpy()
+    if picker.neural is not None and outliers.any():
+        picks = repick_rows(survey, picks, trend(picks), outliers, picker.neural, execution)
     picks = correct_triggers(picks) if options.triggers else picks
     return fill_gaps(picks) if options.fill else picks
 

@@ -54,8 +54,8 @@ def residual_statics(
         refuse_overwriting(records, output)
     midpoints = Midpoints(Survey(records, **options), bin_size)
     moveout = None if velocities is None else read_moveout(velocities, stretch)
-    found = residual.residual_statics(midpoints, moveout, max_shift)
-    found.table.attrs["stack_power_gain"] = found.power_after / found.power_before
+    solution = residual.residual_statics(midpoints, moveout, max_shift)
+    solution.table.attrs["stack_power_gain"] = solution.power_after / solution.power_before
     if output is not None:
-        write_table(found.table, output)
-    return found.table
+        write_table(solution.table, output)
+    return solution.table

@@ -63,9 +63,9 @@ def residual_times(
         raise InputError(f"{output}: residual times are written as .csv")
     moveout, midpoints = read_moveout(velocities, stretch), Midpoints(Survey(survey, **options))
     headers = midpoints.survey.headers.iloc[midpoints.rows][["file", "shot", "channel", *POSITIONS]]
-    found = pilots.residual_times(midpoints, moveout, window, max_shift)
-    table = standardise(headers.reset_index(drop=True).join(found).assign(phase="reflection"))
-    reject(table, (found["correlation"] < _MIN_CORRELATION).to_numpy(), "unlike the pilot trace")
+    measured = pilots.residual_times(midpoints, moveout, window, max_shift)
+    table = standardise(headers.reset_index(drop=True).join(measured).assign(phase="reflection"))
+    reject(table, (measured["correlation"] < _MIN_CORRELATION).to_numpy(), "unlike the pilot trace")
     if (table["status"] == "rejected").mean() > 0.9:
         raise InputError(f"{survey}: the window holds no flat reflection; check the velocities")
     if output is not None:

@@ -93,13 +93,13 @@ def run(
     inversion = Inversion.from_keywords(method, options)
     if inversion.method.needs_reflections:
         raise InputError(f"run picks first breaks, and the method {method} needs reflections")
-    table = None if output is None else Path(output) / "picks.csv"
+    picks_file = None if output is None else Path(output) / "picks.csv"
     with (
         collect_warnings() as warnings,
         TemporaryDirectory() as scratch,
-        executing(scheduler, table) as execution,
+        executing(scheduler, picks_file) as execution,
     ):
-        loaded = load_picker(picking, scheduler is None)
+        survey_picker = load_picker(picking, scheduler is None)
         records = open_survey(survey, select(ReadOptions, options))
         name = str(records.path)
         if firing_times is not None:
@@ -109,31 +109,31 @@ def run(
         records = for_workers(records, scheduler, denoise)
         records.require_positions()
         folder = None if output is None else output_folder(output)
-        manual = read_manual_picks(table, records)
+        manual = read_manual_picks(picks_file, records)
         records = denoise_survey(records) if denoise else records
-        on_shots = execution.of(loaded.key, denoise, *fingerprint(records))
-        picks = pick_survey(records, loaded.pick_line, on_shots)
+        shot_execution = execution.of(survey_picker.key, denoise, *fingerprint(records))
+        picks = pick_survey(records, survey_picker.pick_line, shot_execution)
         if firing_times is not None:
             picks = reject_crosstalk(picks, records, firing_times, leak)
         picks = apply_checks(picks, manual, reject)
         # Cross-talk leaves too few true reciprocal pairs, so only the model judges those triggers.
         picks = correct_triggers(picks) if triggers and firing_times is None else picks
-        if table is not None:
+        if picks_file is not None:
             # The picks are worth having even if the inversion fails.
-            write_picks(picks, table)
+            write_picks(picks, picks_file)
         require_seismic_velocities(picks, name)
         warn_of_picks(picks, name)
         picks = reject_doubtful_offsets(picks)
 
-        first = inversion.first_pass() if repick else inversion
-        fit, before = first.fit(picks, name, execution=execution), picks
+        first_inversion = inversion.first_pass() if repick else inversion
+        fit, first_picks = first_inversion.fit(picks, name, execution=execution), picks
         if repick:
             with naming_input(name):
                 predicted = predict_times(fit.model, picks)
             picks = correct_by_model(picks, predicted) if triggers else picks
-            picks = second_look(records, picks, predicted, loaded.neural, on_shots)
+            picks = second_look(records, picks, predicted, survey_picker.neural, shot_execution)
         picks = fill_gaps(picks) if fill else picks
-        if first.method is not inversion.method or not picks.equals(before):
+        if first_inversion.method is not inversion.method or not picks.equals(first_picks):
             fit = inversion.fit(picks, name, "Inverting again", execution)
         result = build_result(picks, name, inversion, fit)
 
@@ -145,14 +145,14 @@ def run(
             "firing_times": str(firing_times) if isinstance(firing_times, str | Path) else None,
             **records.reading.as_text(),
         }
-        if folder is not None and table is not None:
+        if folder is not None and picks_file is not None:
             path, reading = (
                 None if in_memory(records) else records.path,
                 changed_fields(records.reading),
             )
             inputs = Inputs(path, reading, model, inversion.inputs.start, inversion.keywords)
             result.summary["inputs"] = inputs.stored(folder)
-            write_picks(picks, table)
+            write_picks(picks, picks_file)
             save_result(result, folder, records)
     return result
 
@@ -165,9 +165,11 @@ def second_look(
     execution: Execution = LOCAL,
 ) -> pd.DataFrame:
     """Reject picks that are far from a model's times, and pick every outlier again near those."""
-    on_traces = predicted + np.asarray(picks.get(TRIGGER, 0.0))
-    picks = reject_misfits(picks, on_traces)
-    again = picks["reason"].isin([OUTLIER, MISFIT]).to_numpy()
+    trace_times = predicted + np.asarray(picks.get(TRIGGER, 0.0))
+    picks = reject_misfits(picks, trace_times)
+    to_repick = picks["reason"].isin([OUTLIER, MISFIT]).to_numpy()
     return (
-        picks if picker is None else repick_rows(survey, picks, on_traces, again, picker, execution)
+        picks
+        if picker is None
+        else repick_rows(survey, picks, trace_times, to_repick, picker, execution)
     )

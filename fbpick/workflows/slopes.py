@@ -76,28 +76,28 @@ def slopes(
     midpoints = Midpoints(Survey(survey, **options))
     period = survey_period(midpoints, frequency)
     velocity = min_velocity or direct_velocity(midpoints, period)
-    line = SlopePicker(
+    picker = SlopePicker(
         midpoints, SlopeSearch(period, aperture or velocity * period, velocity, semblance)
     )
     log.info("Seeking events of %.0f Hz, faster than %.0f m/s", 1 / period, velocity)
     with progress("Picking slopes", None) as step:
-        found = line.events(events, step)
-    dropped = found.loc[found["reason"] != "", "reason"].value_counts().to_dict()
-    found = found[found["reason"] == ""]
-    if found.empty:
+        picked = picker.events(events, step)
+    dropped = picked.loc[picked["reason"] != "", "reason"].value_counts().to_dict()
+    picked = picked[picked["reason"] == ""]
+    if picked.empty:
         raise InputError(
             f"{survey}: no reflection is coherent in both shot and receiver gathers. Shots should "
             f"be at most about {velocity * period / 2:.2g} m apart; or try a lower --semblance"
         )
-    found = found.iloc[np.sort(np.random.default_rng(0).permutation(len(found))[:events])]
-    headers = midpoints.survey.headers.iloc[midpoints.rows[found.pop("trace")]]
+    picked = picked.iloc[np.sort(np.random.default_rng(0).permutation(len(picked))[:events])]
+    headers = midpoints.survey.headers.iloc[midpoints.rows[picked.pop("trace")]]
     headers = headers[["file", "shot", "channel", *POSITIONS]].reset_index(drop=True)
-    table = standardise(headers.join(found.reset_index(drop=True)).assign(phase="reflection"))
+    table = standardise(headers.join(picked.reset_index(drop=True)).assign(phase="reflection"))
     table.attrs["dropped"] = dropped
     if output is not None:
         from fbpick.report.events import slopes_figure
 
-        write_figure(slopes_figure(line, table), Path(output).with_suffix(".png"))
+        write_figure(slopes_figure(picker, table), Path(output).with_suffix(".png"))
     table["time_s"] -= wavelet_delay
     if output is not None:
         write_table(table, output)

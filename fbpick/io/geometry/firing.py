@@ -39,8 +39,8 @@ def read_firing(source: Firing) -> tuple[pd.DataFrame, str]:
 def random_firing(
     sources: np.ndarray, fold: int, delays: tuple[float, float], seed: int
 ) -> pd.DataFrame:
-    """Law's pattern: ``fold`` evenly spread sources a record, all but one at random delays."""
-    count = -(-len(sources) // fold)
-    turn, record = np.divmod(np.arange(len(sources)), count)
-    late = np.random.default_rng(seed).uniform(*delays, len(sources)).round(4) * (turn > 0)
-    return pd.DataFrame(sources, columns=SOURCE).assign(record=record + 1, delay_s=late)[COLUMNS]
+    """Law's pattern: ``fold`` evenly spread sources per record, all but one at random delays."""
+    n_records = -(-len(sources) // fold)
+    firing_order, record = np.divmod(np.arange(len(sources)), n_records)
+    delay = np.random.default_rng(seed).uniform(*delays, len(sources)).round(4) * (firing_order > 0)
+    return pd.DataFrame(sources, columns=SOURCE).assign(record=record + 1, delay_s=delay)[COLUMNS]

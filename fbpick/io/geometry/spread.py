@@ -14,8 +14,10 @@ from fbpick.io.options import ReadOptions
 def apply_spread(headers: pd.DataFrame, survey: PathLike, reading: ReadOptions) -> None:
     """Put receivers at an even spacing, and shots where they are said to be, on level ground."""
     if reading.spacing is not None:
-        place = (~headers["auxiliary"]).groupby(headers["shot"]).cumsum() - 1
-        headers[RECEIVER] = np.outer(reading.first_receiver + reading.spacing * place, [1, 0, 0])
+        receiver_index = (~headers["auxiliary"]).groupby(headers["shot"]).cumsum() - 1
+        headers[RECEIVER] = np.outer(
+            reading.first_receiver + reading.spacing * receiver_index, [1, 0, 0]
+        )
     if reading.shots is not None:
         if len(reading.shot_list) != headers["shot"].max():
             raise InputError(

@@ -28,20 +28,20 @@ def apply_stations(headers: pd.DataFrame, path: PathLike) -> None:
         )
     refuse_rows(path, rows.duplicated(0), "this distance already has a different row")
     values = rows.sort_values(0).to_numpy()
-    distance, heights = values[:, 0], values[:, -1]
-    plan = values[:, 1:3] if rows.shape[1] == 4 else np.outer(distance, [1, 0])
-    refuse_degrees(path, plan)
+    distance, elevations = values[:, 0], values[:, -1]
+    station_xy = values[:, 1:3] if rows.shape[1] == 4 else np.outer(distance, [1, 0])
+    refuse_degrees(path, station_xy)
     seismic = headers[~headers["auxiliary"]]
     if np.ptp(np.nan_to_num(seismic["receiver_y"])) > 0:
         raise InputError(f"{path}: this places distances along a line, but the receivers have y")
     spread = seismic["receiver_x"].dropna()
-    beyond = np.maximum(distance[0] - spread, spread - distance[-1])
-    if (beyond > 0.1 * np.ptp(distance)).any():
+    overshoot = np.maximum(distance[0] - spread, spread - distance[-1])
+    if (overshoot > 0.1 * np.ptp(distance)).any():
         raise InputError(
             f"{path}: it covers {distance[0]:g} to {distance[-1]:g} m, but the receivers lie from "
             f"{spread.min():g} to {spread.max():g} m"
         )
     for names in (SOURCE, RECEIVER):
         along = headers[names[0]].to_numpy()
-        level = make_interp_spline(distance, plan, k=1)(along)
-        headers[names] = np.column_stack([level, np.interp(along, distance, heights)]).round(6)
+        xy = make_interp_spline(distance, station_xy, k=1)(along)
+        headers[names] = np.column_stack([xy, np.interp(along, distance, elevations)]).round(6)

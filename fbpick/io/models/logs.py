@@ -18,27 +18,28 @@ from fbpick.io.text import read_lines, read_table, refuse_rows
 log = logging.getLogger(__name__)
 COLUMNS = ["x", "y", "z", "velocity", "sigma"]
 _CURVES = ("DT", "DTC", "DTCO", "DTP", "DT4P", "AC", "SONIC", "VP", "VEL", "PVEL")
-_LENGTHS = {"f": METRES_IN["ft"], "feet": METRES_IN["ft"], "km": 1e3, **METRES_IN}
-_LENGTHS |= dict.fromkeys(("meter", "meters", "metre", "metres"), 1.0)
-_BLOCKS = 50
-# A log sees centimetres at kilohertz, so it is no nearer than this share to a seismic velocity.
-_ERROR = 0.05
+_METRES_PER_UNIT = {"f": METRES_IN["ft"], "feet": METRES_IN["ft"], "km": 1e3, **METRES_IN}
+_METRES_PER_UNIT |= dict.fromkeys(("meter", "meters", "metre", "metres"), 1.0)
+_N_BLOCKS = 50
+# A sonic log samples centimetres at kilohertz, so as a seismic velocity it has at least this
+# relative error.
+_RELATIVE_ERROR = 0.05
 
 
 def read_velocity_log(path: PathLike, well: Sequence[float]) -> pd.DataFrame:
-    """Rows of `COLUMNS`, in metres and m/s. A log hangs straight down from the point ``well``."""
+    """Rows of `COLUMNS`, in metres and m/s. A log runs vertically down from the point ``well``."""
     lines = read_lines(path)
     if is_las(lines):
-        depth, slowness = _sonic(path, lines)
-        block = pd.cut(depth, _BLOCKS, labels=False)
-        own = pd.DataFrame({"z": well[2] - depth, "slowness": slowness}).groupby(block)
-        velocity, scatter = 1 / own["slowness"].mean(), own["slowness"].std(ddof=0)
-        sigma = velocity * np.hypot(_ERROR, scatter * velocity / 2)
-        return own.mean().assign(x=well[0], y=well[1], velocity=velocity, sigma=sigma)[COLUMNS]
+        depth, slowness = _read_sonic_curve(path, lines)
+        block = pd.cut(depth, _N_BLOCKS, labels=False)
+        blocks = pd.DataFrame({"z": well[2] - depth, "slowness": slowness}).groupby(block)
+        velocity, scatter = 1 / blocks["slowness"].mean(), blocks["slowness"].std(ddof=0)
+        sigma = velocity * np.hypot(_RELATIVE_ERROR, scatter * velocity / 2)
+        return blocks.mean().assign(x=well[0], y=well[1], velocity=velocity, sigma=sigma)[COLUMNS]
     table = read_table(path, ["x", "z", "velocity"], COLUMNS).reindex(columns=COLUMNS)
-    table = table.fillna({"y": 0.0, "sigma": _ERROR * table["velocity"]})
-    good = np.isfinite(table).all(axis=1) & (table[COLUMNS[3:]] > 0).all(axis=1)
-    refuse_rows(path, ~good, "it needs x, z, and a positive velocity and sigma in m/s")
+    table = table.fillna({"y": 0.0, "sigma": _RELATIVE_ERROR * table["velocity"]})
+    valid = np.isfinite(table).all(axis=1) & (table[COLUMNS[3:]] > 0).all(axis=1)
+    refuse_rows(path, ~valid, "it needs x, z, and a positive velocity and sigma in m/s")
     return table
 
 
@@ -49,7 +50,7 @@ def is_las(lines: list[str]) -> bool:
     )
 
 
-def _sonic(path: PathLike, lines: list[str]) -> tuple[np.ndarray, np.ndarray]:
+def _read_sonic_curve(path: PathLike, lines: list[str]) -> tuple[np.ndarray, np.ndarray]:
     import lasio
 
     try:
@@ -57,29 +58,34 @@ def _sonic(path: PathLike, lines: list[str]) -> tuple[np.ndarray, np.ndarray]:
         curves = lasio.read(io.StringIO("\n".join(lines))).curves
     except Exception as error:
         raise InputError(f"{path}: not a readable LAS file ({str(error)[-100:]})") from error
-    named = {curve.original_mnemonic.upper(): curve for curve in curves}
-    sonic = next((named[name] for name in _CURVES if name in named), None)
+    by_mnemonic = {curve.original_mnemonic.upper(): curve for curve in curves}
+    sonic = next((by_mnemonic[name] for name in _CURVES if name in by_mnemonic), None)
     if sonic is None:
         raise InputError(f"{path}: it has none of the curves {', '.join(_CURVES)}")
     axis, unit = (
-        named.get("TVD", curves[0]),
+        by_mnemonic.get("TVD", curves[0]),
         sonic.unit.lower().replace("µ", "u").replace("sec", "s"),
     )
-    slow, fast = (re.fullmatch(form, unit) for form in (r"us/?(\w+)", r"(\w+)/s"))
-    metres = [_LENGTHS.get(own) for own in (axis.unit.lower(), (slow or fast or ["", ""])[1])]
+    slowness_unit, velocity_unit = (
+        re.fullmatch(pattern, unit) for pattern in (r"us/?(\w+)", r"(\w+)/s")
+    )
+    metres = [
+        _METRES_PER_UNIT.get(length_unit)
+        for length_unit in (axis.unit.lower(), (slowness_unit or velocity_unit or ["", ""])[1])
+    ]
     if metres[0] is None or metres[1] is None:
         raise InputError(
             f"{path}: {axis.mnemonic} is in {axis.unit!r} and {sonic.mnemonic} in {sonic.unit!r}; "
             "they must be in m or ft, and in us/m, us/ft, m/s, km/s or ft/s"
         )
     depth, values = (
-        pd.to_numeric(own.data, errors="coerce").astype(float) for own in (axis, sonic)
+        pd.to_numeric(curve.data, errors="coerce").astype(float) for curve in (axis, sonic)
     )
     with np.errstate(all="ignore"):
-        slowness = 1e-6 * values / metres[1] if slow else 1 / (values * metres[1])
-    good = np.isfinite(depth) & (slowness > 1 / 10_000) & (slowness < 1 / 50)
-    if good.sum() < max(0.5 * (values > 0).sum(), 2):
+        slowness = 1e-6 * values / metres[1] if slowness_unit else 1 / (values * metres[1])
+    valid = np.isfinite(depth) & (slowness > 1 / 10_000) & (slowness < 1 / 50)
+    if valid.sum() < max(0.5 * (values > 0).sum(), 2):
         raise InputError(f"{path}: {sonic.mnemonic} gives no seismic velocities in {sonic.unit}")
-    if "TVD" not in named:
+    if "TVD" not in by_mnemonic:
         log.info("%s: it has no TVD curve, so the well is taken to be vertical", path)
-    return metres[0] * depth[good], slowness[good]
+    return metres[0] * depth[valid], slowness[valid]

@@ -24,29 +24,29 @@ from tomography.rays.triangles.strata import Strata
 
 FORMAT_VERSION = 1
 # For each of the model's arrays: its name in the file, its unit, and what it is.
-_AT_NODES = {
+_NODE_VARIABLES = {
     "velocity": ("velocity", "m/s", "velocity"),
     "coverage": ("coverage", "m", "length of ray at the node"),
     "deviation": ("log_velocity_std", "1", "standard deviation of ln(velocity)"),
     "time_deviation": ("vertical_time_std", "s", "standard deviation of the time from the ground"),
 }
-_OF_LAYERS = {
+_LAYER_VARIABLES = {
     "bases": ("interface_depth", "interface", "m", "depth of a layer's base below ground"),
     "base_deviation": ("interface_depth_std", "interface", "m", "its standard deviation"),
     "layer_velocity": ("layer_velocity", "layer", "m/s", "velocity of a layer"),
 }
-_OF_REFLECTOR = {
+_REFLECTOR_VARIABLES = {
     "reflector": ("reflector", "m", "elevation of the floating reflector"),
     "reflector_deviation": ("reflector_std", "m", "its standard deviation"),
     "bounces": ("reflector_rays", "1", "rays that reflect near the column"),
 }
-_OF_SERIES = {
+_SERIES_VARIABLES = {
     "box": (("corner_of_box", "axis"), "m", "least and greatest local x and z of the series"),
     "orders": (("order",), "1", "L, M, N and P"),
     "coefficients": (("term",), "s/m", "of the traveltime series"),
     "factor": (("term", "mode"), "s/m", "times its transpose, their covariance"),
 }
-_KINDS: dict[str, type[GridModel]] = {
+_MODEL_CLASSES: dict[str, type[GridModel]] = {
     "grid": GridModel,
     "layers": LayeredModel,
     "strata": StrataModel,
@@ -59,14 +59,14 @@ def write_netcdf(model: GridModel, path: PathLike) -> None:
     """Write a model so that `read_netcdf` returns it unchanged."""
     mesh, frame = model.mesh, model.frame
     nodes = ("depth", "x") if frame.ndim == 2 else ("depth", "y", "x")
-    columns, places = nodes[1:], model.positions
+    columns, positions = nodes[1:], model.positions
 
     def variable(dims: Any, values: np.ndarray, units: str, meaning: str) -> Any:
         return dims, values, {"units": units, "long_name": meaning}
 
     data = {
-        name: variable(nodes, getattr(model, own), units, meaning)
-        for own, (name, units, meaning) in _AT_NODES.items()
+        name: variable(nodes, getattr(model, field), units, meaning)
+        for field, (name, units, meaning) in _NODE_VARIABLES.items()
     }
     data |= {
         "velocity_std": variable(
@@ -75,7 +75,7 @@ def write_netcdf(model: GridModel, path: PathLike) -> None:
         "depth_of_investigation": variable(
             columns, model.investigated, "m", "depth that rays reach"
         ),
-        "ground": variable(columns, places[0, ..., 2], "m", "elevation of the ground"),
+        "ground": variable(columns, positions[0, ..., 2], "m", "elevation of the ground"),
         "ground_points": variable(("point", "axis"), mesh.ground.points, "m", "local x, (y,) z"),
         "track": variable(("bend", "along_across"), frame.track, "m", "course of a crooked line"),
     }
@@ -86,9 +86,9 @@ def write_netcdf(model: GridModel, path: PathLike) -> None:
         for name, axis in zip(nodes, mesh.axes, strict=True)
     }
     coordinates |= {
-        "z": variable(nodes, places[..., 2], "m", "elevation"),
-        "map_x": variable(columns, places[0, ..., 0], "m", "x in the input's coordinates"),
-        "map_y": variable(columns, places[0, ..., 1], "m", "y in the input's coordinates"),
+        "z": variable(nodes, positions[..., 2], "m", "elevation"),
+        "map_x": variable(columns, positions[0, ..., 0], "m", "x in the input's coordinates"),
+        "map_y": variable(columns, positions[0, ..., 1], "m", "y in the input's coordinates"),
     }
     attributes = {
         "format_version": FORMAT_VERSION,
@@ -101,27 +101,27 @@ def write_netcdf(model: GridModel, path: PathLike) -> None:
     }
     if isinstance(model, ReflectorModel):
         attributes["kind"] = "reflector"
-        for own, (name, units, meaning) in _OF_REFLECTOR.items():
-            data[name] = variable(columns, getattr(model, own), units, meaning)
+        for field, (name, units, meaning) in _REFLECTOR_VARIABLES.items():
+            data[name] = variable(columns, getattr(model, field), units, meaning)
     if isinstance(model, SeriesModel):
         attributes["kind"] = "series"
-        for own, (dims, units, meaning) in _OF_SERIES.items():
-            data[f"series_{own}"] = variable(dims, getattr(model, own), units, meaning)
+        for field, (dims, units, meaning) in _SERIES_VARIABLES.items():
+            data[f"series_{field}"] = variable(dims, getattr(model, field), units, meaning)
     if isinstance(model, LayeredModel):
         attributes |= {"kind": "layers", "head_waves": model.head_waves}
-        for own, (name, axis, units, meaning) in _OF_LAYERS.items():
-            data[name] = variable((axis, *columns), getattr(model, own), units, meaning)
+        for field, (name, axis, units, meaning) in _LAYER_VARIABLES.items():
+            data[name] = variable((axis, *columns), getattr(model, field), units, meaning)
     if isinstance(model, StrataModel):
         attributes["kind"] = "strata"
-        data |= {name: variable(*own) for name, own in _strata_arrays(model.strata).items()}
+        data |= {name: variable(*field) for name, field in _strata_arrays(model.strata).items()}
     with atomic_write(path) as scratch, h5netcdf.File(scratch, "w") as file:
         file.attrs.update(attributes)
         for name, (dims, values, meaning) in (coordinates | data).items():
             for dim, count in zip(dims, values.shape, strict=True):
                 if dim not in file.dimensions:
                     file.dimensions[dim] = count
-            packing = {"compression": "gzip", "shuffle": True} if values.size > 10_000 else {}
-            file.create_variable(name, dims, data=values, **packing).attrs.update(meaning)
+            compression = {"compression": "gzip", "shuffle": True} if values.size > 10_000 else {}
+            file.create_variable(name, dims, data=values, **compression).attrs.update(meaning)
             if dims == nodes and name in data:
                 file[name].attrs["coordinates"] = "z map_x map_y"
 
@@ -132,7 +132,7 @@ def read_netcdf(path: PathLike) -> GridModel:
     try:
         with h5netcdf.File(path, "r") as stored:
             newer = stored.attrs["format_version"] > FORMAT_VERSION
-            model = None if newer else _model(stored)
+            model = None if newer else _read_model(stored)
     except (OSError, KeyError, ValueError, IndexError, RuntimeError) as error:
         raise InputError(f"{path}: not a model file written by fbpick, or a damaged one") from error
     if model is None:
@@ -142,23 +142,27 @@ def read_netcdf(path: PathLike) -> GridModel:
     return model
 
 
-def _model(stored: h5netcdf.File) -> GridModel:
-    level = tuple(stored[name][...] for name in "xy" if name in stored.dimensions)
+def _read_model(stored: h5netcdf.File) -> GridModel:
+    horizontal_axes = tuple(stored[name][...] for name in "xy" if name in stored.dimensions)
     x, y = map(float, stored.attrs["origin"])
-    arrays: dict[str, Any] = {own: stored[name][...] for own, (name, *_) in _AT_NODES.items()}
-    kind = _KINDS[stored.attrs["kind"]]
-    if issubclass(kind, LayeredModel):
-        arrays |= {own: stored[name][...] for own, (name, *_) in _OF_LAYERS.items()}
+    arrays: dict[str, Any] = {
+        field: stored[name][...] for field, (name, *_) in _NODE_VARIABLES.items()
+    }
+    model_class = _MODEL_CLASSES[stored.attrs["kind"]]
+    if issubclass(model_class, LayeredModel):
+        arrays |= {field: stored[name][...] for field, (name, *_) in _LAYER_VARIABLES.items()}
         arrays["head_waves"] = int(stored.attrs["head_waves"])
-    if kind is StrataModel:
-        arrays["strata"] = _strata(stored)
-    if kind is ReflectorModel:
-        arrays |= {own: stored[name][...] for own, (name, *_) in _OF_REFLECTOR.items()}
-    if kind is SeriesModel:
-        arrays |= {own: stored[f"series_{own}"][...] for own in _OF_SERIES}
-    return kind(
-        frame=Frame(len(level) + 1, (x, y), float(stored.attrs["angle"]), stored["track"][...]),
-        mesh=Mesh(Topography(stored["ground_points"][...]), stored["depth"][...], level),
+    if model_class is StrataModel:
+        arrays["strata"] = _read_strata(stored)
+    if model_class is ReflectorModel:
+        arrays |= {field: stored[name][...] for field, (name, *_) in _REFLECTOR_VARIABLES.items()}
+    if model_class is SeriesModel:
+        arrays |= {field: stored[f"series_{field}"][...] for field in _SERIES_VARIABLES}
+    return model_class(
+        frame=Frame(
+            len(horizontal_axes) + 1, (x, y), float(stored.attrs["angle"]), stored["track"][...]
+        ),
+        mesh=Mesh(Topography(stored["ground_points"][...]), stored["depth"][...], horizontal_axes),
         investigated=stored["depth_of_investigation"][...],
         spacing=float(stored.attrs["solver_spacing"]),
         straight=bool(stored.attrs["straight_rays"]),
@@ -189,14 +193,14 @@ def _strata_arrays(strata: Strata) -> dict[str, tuple[Any, np.ndarray, str, str]
     }
 
 
-def _strata(stored: h5netcdf.File) -> Strata:
+def _read_strata(stored: h5netcdf.File) -> Strata:
     sizes = stored["layer_sizes"][...]
 
-    def pieces(name: str, counts: np.ndarray) -> list[np.ndarray]:
+    def split(name: str, counts: np.ndarray) -> list[np.ndarray]:
         return np.split(stored[name][...], np.cumsum(counts)[:-1])
 
-    curves = pieces("knots", stored["curve_knots"][...])
-    parts = pieces("nodes", sizes[:, 0]), pieces("triangles", sizes[:, 1]), stored["stretch"][...]
+    curves = split("knots", stored["curve_knots"][...])
+    parts = split("nodes", sizes[:, 0]), split("triangles", sizes[:, 1]), stored["stretch"][...]
     layer_meshes = tuple(
         LayerMesh(p, t.astype(np.int64), float(s)) for p, t, s in zip(*parts, strict=True)
     )

@@ -11,7 +11,7 @@ from tomography.models.grid import GridModel
 
 
 def node_table(model: GridModel) -> pd.DataFrame:
-    """A row a node, in the input's coordinates. A line along x has no y."""
+    """One row per node, in the input's coordinates. A line along x has no y."""
     table = pd.DataFrame(model.positions.reshape(-1, 3).round(4), columns=["x", "y", "z"])
     for name, values in node_fields(model).items():
         table[name] = values.ravel().round(4 if model.velocity.min() > 10 else 9)
@@ -20,8 +20,8 @@ def node_table(model: GridModel) -> pd.DataFrame:
 
 def node_fields(model: GridModel) -> dict[str, np.ndarray]:
     """The arrays that are exported for each node, by name."""
-    spread = model.velocity * model.deviation
-    return {"velocity": model.velocity, "coverage": model.coverage, "velocity_std": spread}
+    velocity_std = model.velocity * model.deviation
+    return {"velocity": model.velocity, "coverage": model.coverage, "velocity_std": velocity_std}
 
 
 def write_xyz(model: GridModel, path: PathLike) -> None:

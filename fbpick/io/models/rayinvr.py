@@ -27,7 +27,7 @@ from tomography.utils.arrays import subdivide
 log = logging.getLogger(__name__)
 _Rows = Iterator[tuple[int, str]]
 _NUMBER = r"-?\d*\.\d*"
-# A written line of nodes may stray by this share of the model's depth, or of the velocity.
+# A written line of nodes may deviate by this fraction of the model's depth, or of the velocity.
 _TOLERANCE = 1e-3
 
 
@@ -38,11 +38,11 @@ def looks_like_layers(lines: list[str]) -> bool:
 
 
 def read_layers(path: PathLike) -> StrataModel:
-    """Read ``v.in``. A layer or interface is held if the file flags other nodes but none of its."""
-    rows, lines, flags = _rows(path), list[np.ndarray](), list[bool]()
-    while (found := _line(path, rows, len(lines) // 3 + 1)) is not None:
-        lines.append(1e3 * found[0])
-        flags.append(found[1])
+    """Read ``v.in``. A layer or interface is fixed if only other nodes are flagged to vary."""
+    rows, lines, flags = _numbered_rows(path), list[np.ndarray](), list[bool]()
+    while (node_line := _read_node_line(path, rows, len(lines) // 3 + 1)) is not None:
+        lines.append(1e3 * node_line[0])
+        flags.append(node_line[1])
     if len(lines) < 4 or len(lines) % 3 != 1:
         raise InputError(f"{path}: it ends within layer {(len(lines) + 2) // 3}, before a base")
     boundaries, upper, lower = [line * [1, -1] for line in lines[::3]], lines[1::3], lines[2::3]
@@ -67,15 +67,15 @@ def read_layers(path: PathLike) -> StrataModel:
 
 def with_reflectors(model: StrataModel, path: PathLike) -> StrataModel:
     """The model with the floating reflectors of an ``f.in``, in place of any that it had."""
-    rows, curves, varied = _rows(path), list[np.ndarray](), list[bool]()
+    rows, curves, varied = _numbered_rows(path), list[np.ndarray](), list[bool]()
     for number, count in rows:
-        found = _line(path, rows, len(curves) + 1, numbered=False)
-        if found is None or count.strip() != str(len(found[0])) or len(found[0]) < 2:
+        node_line = _read_node_line(path, rows, len(curves) + 1, numbered=False)
+        if node_line is None or count.strip() != str(len(node_line[0])) or len(node_line[0]) < 2:
             raise InputError(f"{path}, line {number}: this should count a reflector's nodes")
-        x, depth = 1e3 * found[0].T
+        x, depth = 1e3 * node_line[0].T
         knots = subdivide(x, np.ptp(x) / 12)
         curves.append(np.column_stack([knots, -np.interp(knots, x, depth)]))
-        varied.append(found[1])
+        varied.append(node_line[1])
     strata = model.strata
     held = np.append(strata.held[: 2 * len(strata.z) - 1], ~np.array(varied, bool) & any(varied))
     return replace(model, strata=replace(strata, reflectors=tuple(curves), held=held))
@@ -88,33 +88,40 @@ def write_layers(model: GridModel, path: PathLike) -> None:
     spec = spec_from_model(model)
     if np.diff(spec.x).mean() < 2e-4 * np.abs(spec.x).max():
         raise InputError(f"{path}: its fields are too narrow for a line this far from x = 0")
-    layers, text, worst = len(spec.z) - 1, [], 0.0
+    layers, text, max_error = len(spec.z) - 1, [], 0.0
     for layer, z in enumerate(spec.z):
         free = layer > 0 and not spec.held[layers + layer]
-        text += _written(layer + 1, spec.x, -z, np.ptp(spec.z), free, layer == layers)
+        text += _format_node_line(layer + 1, spec.x, -z, np.ptp(spec.z), free, layer == layers)
         if layer < layers:
             levels = np.linspace(z, spec.z[layer + 1], 9)
             points = np.column_stack([np.tile(spec.x, len(levels)), levels.ravel()])
-            speeds = spec.velocity(layer, points).reshape(levels.shape)
-            edges = np.polyfit(np.linspace(0, 1, 9), speeds, 1).T @ [[0, 1], [1, 1]]
-            worst = max(
-                worst, float(np.abs(np.linspace(edges[:, 0], edges[:, 1], 9) / speeds - 1).max())
+            velocities = spec.velocity(layer, points).reshape(levels.shape)
+            edges = np.polyfit(np.linspace(0, 1, 9), velocities, 1).T @ [[0, 1], [1, 1]]
+            max_error = max(
+                max_error,
+                float(np.abs(np.linspace(edges[:, 0], edges[:, 1], 9) / velocities - 1).max()),
             )
-            for edge in edges.T.clip(0.5 * speeds.min()):
-                text += _written(layer + 1, spec.x, edge, edge.mean(), not spec.held[layer])
+            for edge in edges.T.clip(0.5 * velocities.min()):
+                text += _format_node_line(
+                    layer + 1, spec.x, edge, edge.mean(), not spec.held[layer]
+                )
     write_text(path, "\n".join(text) + "\n")
-    if worst > 0.02:
+    if max_error > 0.02:
         log.warning(
             "%s: v.in holds one vertical gradient in a layer, which changes velocities by up to "
             "%.0f%%. model.nc holds the model whole",
             path,
-            100 * worst,
+            100 * max_error,
         )
     if spec.reflectors:
         text = []
         for number, (x, z) in enumerate((curve.T for curve in spec.reflectors), 1):
-            kept = _corners(x, z, _TOLERANCE * np.ptp(spec.z), 10)
-            text += [f"{len(kept):2d}", _row(f"{number:2d}", x[kept]), _row("  ", -z[kept])]
+            kept = _simplify_polyline(x, z, _TOLERANCE * np.ptp(spec.z), 10)
+            text += [
+                f"{len(kept):2d}",
+                _format_row(f"{number:2d}", x[kept]),
+                _format_row("  ", -z[kept]),
+            ]
             text.append("   " + f"{1:7d}" * len(kept))
         write_text(reflectors_beside(Path(path)), "\n".join(text) + "\n")
 
@@ -124,25 +131,29 @@ def reflectors_beside(path: Path) -> Path:
     return path.with_name("f" + path.name[1:] if path.name[0] in "vr" else "f_" + path.name)
 
 
-def _rows(path: PathLike) -> _Rows:
+def _numbered_rows(path: PathLike) -> _Rows:
     return iter([(n, line) for n, line in enumerate(read_lines(path), 1) if line.strip()])
 
 
-def _line(
+def _read_node_line(
     path: PathLike, rows: _Rows, layer: int, numbered: bool = True
 ) -> tuple[np.ndarray, bool] | None:
     """The next line of nodes, and whether any is flagged; None at the end of the file."""
-    nodes, flagged, more = list[tuple[float, float]](), False, 1.0
-    while more:
+    nodes, flagged, continued = list[tuple[float, float]](), False, 1.0
+    while continued:
         (number, first), (_, second), (_, flags) = (next(rows, (0, "")) for _ in range(3))
         if not (number or nodes):
             return None
         try:
-            own, *x = _fields(first)
-            more, *values = _fields(second if numbered else " 0" + second[2:])
+            stated_layer, *x = _parse_fields(first)
+            continued, *values = _parse_fields(second if numbered else " 0" + second[2:])
             nodes += zip(x, values, strict=True)
             flagged |= any(int(flag) for flag in flags.split())
-            if own != layer or not x or not (np.diff([at for at, _ in nodes]) > 0).all():
+            if (
+                stated_layer != layer
+                or not x
+                or not (np.diff([node_x for node_x, _ in nodes]) > 0).all()
+            ):
                 raise ValueError
         except ValueError:
             raise InputError(
@@ -152,7 +163,7 @@ def _line(
     return np.array(nodes), flagged
 
 
-def _fields(row: str) -> list[float]:
+def _parse_fields(row: str) -> list[float]:
     """Numbers between spaces, or else in the fixed columns, where they may touch."""
     try:
         values = [float(word) for word in row.split()]
@@ -163,10 +174,12 @@ def _fields(row: str) -> list[float]:
     return values
 
 
-def _corners(x: np.ndarray, values: np.ndarray, tolerance: float, most: int = 100) -> list[int]:
+def _simplify_polyline(
+    x: np.ndarray, values: np.ndarray, tolerance: float, max_points: int = 100
+) -> list[int]:
     """Few points between which straight lines stay within ``tolerance`` of all the values."""
     kept = [0, len(x) - 1]
-    while len(kept) < most:
+    while len(kept) < max_points:
         error = np.abs(np.interp(x, x[kept], values[kept]) - values)
         # Two nodes must not round to the same x.
         error[np.abs(x[:, None] - x[kept]).min(axis=1) < 2e-4 * np.abs(x).max()] = 0
@@ -176,21 +189,24 @@ def _corners(x: np.ndarray, values: np.ndarray, tolerance: float, most: int = 10
     return kept
 
 
-def _written(
-    layer: int, x: np.ndarray, values: np.ndarray, size: float, free: bool, last: bool = False
+def _format_node_line(
+    layer: int, x: np.ndarray, values: np.ndarray, scale: float, free: bool, last: bool = False
 ) -> list[str]:
-    kept, text = _corners(x, values, _TOLERANCE * size), []
+    kept, text = _simplify_polyline(x, values, _TOLERANCE * scale), []
     for start in range(0, len(kept), 10):
-        own, more = kept[start : start + 10], start + 10 < len(kept)
-        text += [_row(f"{layer:2d}", x[own]), _row(f"{more:2d}", values[own])]
-        text += ["   " + f"{free and not last:7d}" * len(own)] * (more or not last)
+        nodes, continued = kept[start : start + 10], start + 10 < len(kept)
+        text += [
+            _format_row(f"{layer:2d}", x[nodes]),
+            _format_row(f"{continued:2d}", values[nodes]),
+        ]
+        text += ["   " + f"{free and not last:7d}" * len(nodes)] * (continued or not last)
     return text
 
 
-def _row(lead: str, values: np.ndarray) -> str:
+def _format_row(prefix: str, values: np.ndarray) -> str:
     """Metres as km, with the five digits that a field has room for beside a sign and a point."""
     words = []
     for value in values / 1e3:
         word = f"{value:z.{5 - len(str(int(abs(value) * 1.00001)).lstrip('0'))}f}"
         words.append(re.sub(r"^(-?)0\.", r"\1.", word).rjust(7))
-    return lead + " " + "".join(words)
+    return prefix + " " + "".join(words)

@@ -73,7 +73,7 @@ def read_picks(
     seconds = seconds_in(time_unit)
     if is_parquet(path):
         needed = ["time_s", "time_ms"] if times_needed else ["receiver_x"]
-        return _checked(path, read_parquet(path, needed, _NUMERIC), seconds)
+        return _validate_table(path, read_parquet(path, needed, _NUMERIC), seconds)
     head = read_lines(path, 2**16)[:100]
     for recognises, read in _READERS:
         if recognises(head):
@@ -82,7 +82,7 @@ def read_picks(
         return read_sgt(path, time_unit)
     in_ms = any("time_ms" in line.lower().replace(" ", "_") for line in head[:30])
     needed = ["time_ms" if in_ms else "time_s"] if times_needed else ["source_x", "receiver_x"]
-    return _checked(path, read_table(path, needed, _NUMERIC), seconds)
+    return _validate_table(path, read_table(path, needed, _NUMERIC), seconds)
 
 
 def seconds_in(time_unit: str | None) -> float | None:
@@ -92,7 +92,7 @@ def seconds_in(time_unit: str | None) -> float | None:
     return SECONDS_IN.get(time_unit or "")
 
 
-def _checked(path: PathLike, table: pd.DataFrame, seconds: float | None) -> pd.DataFrame:
+def _validate_table(path: PathLike, table: pd.DataFrame, seconds: float | None) -> pd.DataFrame:
     for name in ("time", "sigma"):
         if f"{name}_s" in table:
             table[f"{name}_s"] *= seconds or 1.0

@@ -24,7 +24,7 @@ def read_phases(path: PathLike) -> PhaseMap:
     lines = read_lines(path)
     if any("&trapar" in line.lower() for line in lines):
         try:
-            return _from_namelists(path, _namelists("\n".join(lines)))
+            return _from_namelists(path, _parse_namelists("\n".join(lines)))
         except InputError:
             raise
         except ValueError as error:
@@ -32,23 +32,23 @@ def read_phases(path: PathLike) -> PhaseMap:
     table = read_table(path, ["phase", "ray"])
     rays = table["ray"].map(RayFamily.named)
     refuse_rows(path, rays.isna() | (table["ray"] == ""), f"a ray must be {HOW_TO_NAME}")
-    return {str(name): tuple(own) for name, own in rays.groupby(phase_labels(table))}
+    return {str(name): tuple(families) for name, families in rays.groupby(phase_labels(table))}
 
 
-def _namelists(text: str) -> dict[str, list[str]]:
+def _parse_namelists(text: str) -> dict[str, list[str]]:
     """The words of each list. As in Fortran, a repeated list overwrites the start of the first."""
     lists: dict[str, list[str]] = {}
     text = re.sub(r"!.*", "", text.lower())
     for group in re.findall(r"&(?:trapar|invpar)(.*?)(?:&end|/)", text, re.DOTALL):
         parts = re.split(r"([a-z]\w*)(?:\((\d+)\))?\s*=", group)[1:]
-        for name, place, values in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
+        for name, subscript, values in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
             words = []
             for word in values.replace(",", " ").split():
                 count, _, value = word.rpartition("*")
                 words += [value] * int(count or 1)
-            own, first = lists.setdefault(name, []), int(place or 1) - 1
-            own += ["0"] * (first - len(own))
-            own[first : first + len(words)] = words
+            entries, first = lists.setdefault(name, []), int(subscript or 1) - 1
+            entries += ["0"] * (first - len(entries))
+            entries[first : first + len(words)] = words
     return lists
 
 
@@ -58,27 +58,33 @@ def _from_namelists(path: PathLike, lists: dict[str, list[str]]) -> PhaseMap:
         raise InputError(f"{path}: the lists ray and ivray are needed, to tie rays to phases")
 
     def numbers(name: str, count: int, fill: int = 0) -> np.ndarray:
-        own = [int(word) for word in lists.get(name, [])][:count]
-        return np.array(own + [fill] * (count - len(own)))
+        values = [int(word) for word in lists.get(name, [])][:count]
+        return np.array(values + [fill] * (count - len(values)))
 
     shots = [1e3 * float(word) for word in lists.get("xshot", [])]
     sides = [(x, side) for x in shots for side in (-1, 1)]
-    sent = numbers("irayt", len(sides) * len(codes), 1).reshape(len(sides), len(codes))
+    enabled = numbers("irayt", len(sides) * len(codes), 1).reshape(len(sides), len(codes))
     phase_map: PhaseMap = {}
     for group, (code, phase) in enumerate(zip(codes, numbers("ivray", len(codes)), strict=True)):
         floating = int(numbers("frbnd", len(codes))[group])
         ray = RayFamily("floating", floating) if floating else RayFamily.named(f"{code:.1f}")
-        why = [text for name, text in _UNSUPPORTED.items() if numbers(name, len(codes))[group]]
+        unsupported = [
+            text for name, text in _UNSUPPORTED.items() if numbers(name, len(codes))[group]
+        ]
         if phase <= 0:
             continue
         phase_map.setdefault(str(phase), ())
-        if ray is None or why:
-            what = why[0] if why else "a fan of given angles"
-            log.warning("%s: ray %.1f of phase %d is %s; it is not traced", path, code, phase, what)
+        if ray is None or unsupported:
+            description = unsupported[0] if unsupported else "a fan of given angles"
+            log.warning(
+                "%s: ray %.1f of phase %d is %s; it is not traced", path, code, phase, description
+            )
             continue
         # Only irayt says which of a phase's floating reflectors a shot sees.
         if floating and numbers("iraysl", 1)[0]:
-            own = tuple(side for side, on in zip(sides, sent[:, group], strict=True) if on)
-            ray = RayFamily(ray.kind, ray.number, own)
+            shot_sides = tuple(
+                side for side, on in zip(sides, enabled[:, group], strict=True) if on
+            )
+            ray = RayFamily(ray.kind, ray.number, shot_sides)
         phase_map[str(phase)] += (ray,)
     return phase_map

@@ -61,9 +61,13 @@ def write_rayinvr(table: pd.DataFrame, path: PathLike) -> None:
     shot, x, times = local[0, :, 0] / 1e3, (local[1, :, 0] + shift) / 1e3, traveltimes(table)
     sigma = table["sigma_s"].to_numpy()
     if not (sigma > 0).all():
-        usual = np.median(sigma[sigma > 0]) if (sigma > 0).any() else 0.03 * np.median(times)
-        log.warning("%s: RAYINVR needs an error for each pick, so blanks are %.3g s", path, usual)
-        sigma = np.where(sigma > 0, sigma, usual)
+        default_sigma = (
+            np.median(sigma[sigma > 0]) if (sigma > 0).any() else 0.03 * np.median(times)
+        )
+        log.warning(
+            "%s: RAYINVR needs an error for each pick, so blanks are %.3g s", path, default_sigma
+        )
+        sigma = np.where(sigma > 0, sigma, default_sigma)
     labels = phase_labels(table)
     codes = {label: int(label) for label in set(labels) if label.isdigit() and int(label)}
     for label in sorted(set(labels) - set(codes)):
@@ -71,18 +75,18 @@ def write_rayinvr(table: pd.DataFrame, path: PathLike) -> None:
         log.info("%s: phase %d is %s", path, codes[label], label or "the first arrival")
     side, phase = np.where(x < shot, -1, 1), np.array([codes[label] for label in labels])
     lines, last = [], None
-    for at in np.lexsort((x, phase, side, shot)):
-        if (shot[at], side[at]) != last:
-            lines.append(_row(*(last := (shot[at], side[at])), 0.0, 0))
-        lines.append(_row(x[at], times[at], sigma[at], phase[at]))
-    write_text(path, "\n".join([*lines, _row(0.0, 0.0, 0.0, -1), ""]))
+    for row in np.lexsort((x, phase, side, shot)):
+        if (shot[row], side[row]) != last:
+            lines.append(_format_row(*(last := (shot[row], side[row])), 0.0, 0))
+        lines.append(_format_row(x[row], times[row], sigma[row], phase[row]))
+    write_text(path, "\n".join([*lines, _format_row(0.0, 0.0, 0.0, -1), ""]))
 
 
-def _row(x: float, time: float, sigma: float, phase: int) -> str:
-    """Three decimals, or more where they are needed. Fortran heeds the point that it finds."""
+def _format_row(x: float, time: float, sigma: float, phase: int) -> str:
+    """Three decimals, or more where they are needed. Fortran honours an explicit decimal point."""
     words = []
     for value in (x, time, sigma):
-        most = 8 - len(f"{value:z.3f}".split(".")[0])
-        exact = [n for n in range(3, most) if abs(round(value, n) - value) < 1e-10]
-        words.append(f"{value:z10.{min(exact, default=most)}f}")
+        max_decimals = 8 - len(f"{value:z.3f}".split(".")[0])
+        exact = [n for n in range(3, max_decimals) if abs(round(value, n) - value) < 1e-10]
+        words.append(f"{value:z10.{min(exact, default=max_decimals)}f}")
     return "".join(words) + f"{phase:10d}"

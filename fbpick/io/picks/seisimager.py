@@ -27,7 +27,7 @@ def read_vs(path: PathLike, seconds: float | None = None) -> pd.DataFrame:
     """Read picks, on level ground at z = 0."""
     lines = ((n, line.split()) for n, line in enumerate(read_lines(path), 1) if line.strip())
 
-    def three(what: str) -> list[float]:
+    def read_triple(expected: str) -> list[float]:
         number, words = next(lines, (None, []))
         try:
             values = [float(word.replace(",", ".")) for word in words]
@@ -35,14 +35,14 @@ def read_vs(path: PathLike, seconds: float | None = None) -> pd.DataFrame:
             values = []
         if len(values) != 3 or not np.isfinite(values).all():
             where = f"line {number}" if number else "at its end"
-            raise InputError(f"{path}, {where}: {what} should stand here")
+            raise InputError(f"{path}, {where}: {expected} should stand here")
         return values
 
-    three("the format's first line")
+    read_triple("the format's first line")
     rows = []
-    for shot in range(1, int(three("the number of shots")[1]) + 1):
-        source, count, _ = three(f"the position and pick count of shot {shot}")
-        picks = (three("a distance, a time and a layer") for _ in range(int(count)))
+    for shot in range(1, int(read_triple("the number of shots")[1]) + 1):
+        source, count, _ = read_triple(f"the position and pick count of shot {shot}")
+        picks = (read_triple("a distance, a time and a layer") for _ in range(int(count)))
         rows += [(shot, source, x, (seconds or 1e-3) * time) for x, time, _ in picks]
     if not rows:
         raise InputError(f"{path}: it holds no picks")

@@ -33,7 +33,7 @@ _PICK_NAMES = {"s", "g", "t"}
 
 def looks_like_sgt(lines: list[str]) -> bool:
     """Whether the first line that holds anything is a bare count."""
-    first = next((words for line in lines if (words := _words(line.split("#")[0]))), [])
+    first = next((words for line in lines if (words := _split_words(line.split("#")[0]))), [])
     return len(first) == 1 and first[0].isascii() and first[0].isdigit()
 
 
@@ -41,11 +41,15 @@ def read_sgt(path: PathLike, time_unit: str | None = None) -> pd.DataFrame:
     """Read picks. A time of zero or less means no pick, and ``valid = 0`` a rejected one."""
     path = Path(path)
     lines = enumerate(read_lines(path), 1)
-    sensors = _positions(path, _block(path, lines, "sensors", _SENSOR_NAMES, ["x", "y", "z"]))
-    data = _block(path, lines, "picks", _PICK_NAMES, ["s", "g", "t", "err"])
-    left = next(((n, w) for n, line in lines if (w := _words(line.split("#")[0]))), None)
-    if left and len(left[1]) > 1:
-        raise InputError(f"{path}, line {left[0]}: more picks than the {len(data)} it announces")
+    sensors = _sensor_positions(
+        path, _read_block(path, lines, "sensors", _SENSOR_NAMES, ["x", "y", "z"])
+    )
+    data = _read_block(path, lines, "picks", _PICK_NAMES, ["s", "g", "t", "err"])
+    trailing = next(((n, w) for n, line in lines if (w := _split_words(line.split("#")[0]))), None)
+    if trailing and len(trailing[1]) > 1:
+        raise InputError(
+            f"{path}, line {trailing[0]}: more picks than the {len(data)} it announces"
+        )
     for column in list(data):
         name, _, unit = column.partition("/")
         if name in ("t", "err"):
@@ -56,8 +60,8 @@ def read_sgt(path: PathLike, time_unit: str | None = None) -> pd.DataFrame:
     if not set(data) >= _PICK_NAMES:
         raise InputError(f"{path}: the picks need the columns s, g and t")
     for name in "sg":
-        wrong = ~data[name].isin(range(1, len(sensors) + 1))
-        refuse_rows(path, wrong, f"{name} must be a sensor number from 1 to {len(sensors)}")
+        invalid = ~data[name].isin(range(1, len(sensors) + 1))
+        refuse_rows(path, invalid, f"{name} must be a sensor number from 1 to {len(sensors)}")
     shot, geophone = (data[name].to_numpy(int) for name in "sg")
     table = pd.DataFrame(np.hstack([sensors[shot - 1], sensors[geophone - 1]]), columns=POSITIONS)
     table = table.assign(file=path.name, shot=shot, channel=geophone, time_s=data["t"].to_numpy())
@@ -79,32 +83,32 @@ def write_sgt(table: pd.DataFrame, path: PathLike) -> None:
     sensors, index = unique_rows(points)
     shot, geophone = index.reshape(2, -1) + 1
     # In two dimensions pyGIMLi's y is the elevation.
-    flat = not sensors[:, 1].any()
+    is_2d = not sensors[:, 1].any()
     data = pd.DataFrame({"s": shot, "g": geophone, "t": traveltimes(table)})
     if table["sigma_s"].notna().any():
         data["err"] = table["sigma_s"].fillna(0.0).to_numpy()
-    lines = [f"{len(sensors)} # sensors", "#x y" if flat else "#x y z"]
-    lines += [" ".join(f"{v:.12g}" for v in row) for row in (sensors[:, ::2] if flat else sensors)]
+    lines = [f"{len(sensors)} # sensors", "#x y" if is_2d else "#x y z"]
+    lines += [" ".join(f"{v:.12g}" for v in row) for row in (sensors[:, ::2] if is_2d else sensors)]
     lines += [f"{len(data)} # picks", "#" + " ".join(data.columns)]
     lines += [" ".join(f"{v:.12g}" for v in row) for row in data.to_numpy()]
     write_text(path, "\n".join(lines) + "\n")
 
 
-def _words(text: str) -> list[str]:
+def _split_words(text: str) -> list[str]:
     # Refrapy writes a literal \s between the names in a header.
     return [word for word in re.split(r"\\s|[\s;]+", text.strip()) if word]
 
 
-def _block(
+def _read_block(
     path: Path, lines: Iterator[tuple[int, str]], what: str, known: set[str], default: list[str]
 ) -> pd.DataFrame:
     """A count, a comment that names the columns, and that many rows."""
     count, names, rows = None, None, dict[int, list[float]]()
     for number, line in lines:
         values, _, comment = line.partition("#")
-        words = _words(values)
+        words = _split_words(values)
         if not words:
-            named = _words(comment.lower())
+            named = _split_words(comment.lower())
             if not rows and len(known & {name.split("/")[0] for name in named}) >= 2:
                 names = named
         elif count is None:
@@ -128,7 +132,7 @@ def _block(
     raise InputError(f"{path}: the file ends after {len(rows)} of its {count or 'expected'} {what}")
 
 
-def _positions(path: Path, sensors: pd.DataFrame) -> np.ndarray:
+def _sensor_positions(path: Path, sensors: pd.DataFrame) -> np.ndarray:
     sensors = sensors.rename(columns=lambda name: name.removesuffix("/m"))
     if "x" not in sensors:
         raise InputError(f"{path}: the sensors need a column x, in metres")
@@ -147,5 +151,5 @@ def _positions(path: Path, sensors: pd.DataFrame) -> np.ndarray:
 def _is_profile(x: np.ndarray, y: np.ndarray) -> bool:
     """pyGIMLi saves a 2-D line as x, elevation, 0. Flat ground in map view has the same columns."""
     order = np.argsort(x)
-    climb = np.abs(np.diff(y[order])).sum()
-    return bool(climb < np.ptp(x) and np.abs(y).max() < 9000 and np.abs(x).max() < 1e5)
+    total_relief = np.abs(np.diff(y[order])).sum()
+    return bool(total_relief < np.ptp(x) and np.abs(y).max() < 9000 and np.abs(x).max() < 1e5)

@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 # The content decides a file's format. These names only tell a broken record from a stray file.
 _RECORD_SUFFIXES = {".sgy", ".segy", ".su", ".sg2", ".seg2", ".dat", ".hdf5"}
-_FOREIGN = "not a SEG-Y, SU, SEG-2 or hardpicks file"
+_UNKNOWN_FORMAT = "not a SEG-Y, SU, SEG-2 or hardpicks file"
 
 
 def open_records(path: Path, reading: ReadOptions) -> list[Record]:
@@ -29,33 +29,33 @@ def open_records(path: Path, reading: ReadOptions) -> list[Record]:
     if not path.is_dir():
         record = open_record(path, reading)
         if record is None:
-            raise InputError(f"{path}: {_FOREIGN}")
+            raise InputError(f"{path}: {_UNKNOWN_FORMAT}")
         return [record]
     folder = path / "records" if (path / "records").is_dir() else path
-    records, strays, errors = [], [], []
+    records, other_files, errors = [], [], []
     for file in sorted(folder.iterdir(), key=_natural_order):
         if file.is_dir() or file.name.startswith(".") or file.suffix.lower() == ".csv":
             continue
         expected = file.suffix.lower() in _RECORD_SUFFIXES
         try:
-            worth_a_look = expected or (file.is_file() and file.stat().st_size)
-            record = open_record(file, reading) if worth_a_look else None
+            is_candidate = expected or (file.is_file() and file.stat().st_size)
+            record = open_record(file, reading) if is_candidate else None
             if record is None and expected:
-                raise InputError(f"{file}: {_FOREIGN}")
+                raise InputError(f"{file}: {_UNKNOWN_FORMAT}")
         except InputError as error:
             errors.append(error)
             continue
-        records.append(record) if record else strays.append(file.name)
+        records.append(record) if record else other_files.append(file.name)
     # When most files fail, the cause is general, and going on would hide it.
     if errors and (reading.strict or len(errors) > len(records)):
         raise errors[0]
     if not records:
-        found = f"only {format_list(strays)}" if strays else "nothing to read"
-        raise InputError(f"{folder}: no SEG-Y, SU or SEG-2 records in this folder, {found}")
+        contents = f"only {format_list(other_files)}" if other_files else "nothing to read"
+        raise InputError(f"{folder}: no SEG-Y, SU or SEG-2 records in this folder, {contents}")
     for problem in errors:
         log.warning("Skipped %s", problem)
-    if strays:
-        log.warning("%s: skipped what is not a record: %s", folder, format_list(strays))
+    if other_files:
+        log.warning("%s: skipped what is not a record: %s", folder, format_list(other_files))
     return records
 
 

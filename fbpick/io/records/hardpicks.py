@@ -23,10 +23,16 @@ def is_hdf5(head: bytes) -> bool:
 def open_hardpicks(path: Path) -> Record:
     """Read the headers of a hardpicks survey."""
     column = partial(_column, path)
-    across, up = (np.maximum(np.abs(column(name)), 1) for name in ("COORD_SCALE", "HT_SCALE"))
+    xy_scale, z_scale = (
+        np.maximum(np.abs(column(name)), 1) for name in ("COORD_SCALE", "HT_SCALE")
+    )
     sources, receivers = (
         np.column_stack(
-            [column(f"{end}_X") / across, column(f"{end}_Y") / across, column(f"{end}_HT") / up]
+            [
+                column(f"{end}_X") / xy_scale,
+                column(f"{end}_Y") / xy_scale,
+                column(f"{end}_HT") / z_scale,
+            ]
         )
         for end in ("SOURCE", "REC")
     )
@@ -51,8 +57,8 @@ def _column(path: Path, name: str) -> np.ndarray:
 
 
 def _read_samples(path: Path, rows: np.ndarray) -> np.ndarray:
-    ascending, back = np.unique(rows, return_inverse=True)
-    return _dataset(path, "data_array", ascending)[back].astype(np.float32)
+    ascending, inverse = np.unique(rows, return_inverse=True)
+    return _dataset(path, "data_array", ascending)[inverse].astype(np.float32)
 
 
 def _dataset(path: Path, name: str, rows: slice | np.ndarray) -> np.ndarray:

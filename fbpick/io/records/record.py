@@ -24,7 +24,7 @@ class Record:
     Attributes
     ----------
     n_samples : int
-        Of the longest trace.
+        The number of samples in the longest trace.
     headers : pandas.DataFrame
         From `header_table`; with ``line`` too where the file numbers receiver lines.
     read : Callable[[numpy.ndarray], numpy.ndarray]
@@ -58,7 +58,7 @@ class Record:
 
     @property
     def dt(self) -> float:
-        """The usual sample interval."""
+        """The most common sample interval."""
         return float(self.headers["dt_s"].mode().iloc[0])
 
 
@@ -71,9 +71,9 @@ class SampleReaders:
     def gather(self, headers: pd.DataFrame) -> Gather:
         """The traces that some rows of a survey's headers describe. They are all of one file."""
         path, count, read = self.files[headers["file"].iloc[0]]
-        first, steps = headers["first_sample_s"].to_numpy(), headers["dt_s"].to_numpy()
-        dt, ends_at = float(steps.min()), first + steps * (count - 1)
-        n_samples = (ends_at.max() - first.min()) / dt + 1
+        first, intervals = headers["first_sample_s"].to_numpy(), headers["dt_s"].to_numpy()
+        dt, end_times = float(intervals.min()), first + intervals * (count - 1)
+        n_samples = (end_times.max() - first.min()) / dt + 1
         if not n_samples * len(headers) <= MAX_SAMPLES_A_SHOT:
             raise InputError(
                 f"{path}: shot {headers['shot'].iloc[0]} has {len(headers):,} traces of "
@@ -81,20 +81,25 @@ class SampleReaders:
                 "check its headers"
             )
         traces = read(headers["channel"].to_numpy() - 1)
-        if np.ptp(first) or np.ptp(steps):
-            own, common = np.arange(traces.shape[1]), first.min() + dt * np.arange(round(n_samples))
-            axes = zip(first, steps, traces, strict=True)
-            traces = np.array([np.interp(common, a + b * own, t, 0, 0) for a, b, t in axes], "f4")
+        if np.ptp(first) or np.ptp(intervals):
+            sample_index, common_times = (
+                np.arange(traces.shape[1]),
+                first.min() + dt * np.arange(round(n_samples)),
+            )
+            axes = zip(first, intervals, traces, strict=True)
+            traces = np.array(
+                [np.interp(common_times, a + b * sample_index, t, 0, 0) for a, b, t in axes], "f4"
+            )
         sources, receivers = endpoints(headers)
-        known = bool(np.isfinite([sources, receivers]).all())
-        numbered = "line" in headers and headers["line"].notna().all()
+        has_positions = bool(np.isfinite([sources, receivers]).all())
+        has_lines = "line" in headers and headers["line"].notna().all()
         return Gather(
             traces,
             dt,
             float(first.min()),
-            sources if known else None,
-            receivers if known else None,
-            headers["line"].to_numpy() if numbered else None,
+            sources if has_positions else None,
+            receivers if has_positions else None,
+            headers["line"].to_numpy() if has_lines else None,
         )
 
 
@@ -106,7 +111,7 @@ def header_table(
     dt: np.ndarray | float,
     **more: np.ndarray | float,
 ) -> pd.DataFrame:
-    """A row a trace. ``shot`` is any key that separates the file's shots.
+    """One row per trace. ``shot`` is any key that separates the file's shots.
 
     ``more`` may hold ``uphole_s``; ``auxiliary``, true for traces that are not seismic data; and
     ``field_record`` and ``field_channel``, the crew's numbers, by which SPS files name a trace.

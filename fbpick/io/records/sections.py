@@ -20,27 +20,27 @@ def write_section(
     offsets: np.ndarray | None = None,
 ) -> None:
     """A trace for each of the map positions ``[(y,) x, 3]``, or one for each offset at each."""
-    places, step = columns.reshape(-1, 3), z[0] - z[1]
-    offsets, scale = np.zeros(1) if offsets is None else offsets, coordinate_scalar(places)
+    positions, step = columns.reshape(-1, 3), z[0] - z[1]
+    offsets, scale = np.zeros(1) if offsets is None else offsets, coordinate_scalar(positions)
     unit, interval = ("MILLI", round(1e3 * step)) if step < 32.767 else ("", round(step))
     text = [
         title,
         f"THE FIRST SAMPLE IS AT ELEVATION {z[0]:g} M, AND THEY GO DOWN BY {step:g} M.",
         f"THE SAMPLE INTERVAL FIELDS HOLD {unit}METRES. X AND Y ARE AT BYTES 181 AND 185.",
     ]
-    whole = (scale * places).round().astype(int)
-    with new_segy(path, len(places) * len(offsets), len(z), interval, text) as file:
+    scaled = (scale * positions).round().astype(int)
+    with new_segy(path, len(positions) * len(offsets), len(z), interval, text) as file:
         for number, trace in enumerate(traces):
-            place, own = divmod(number, len(offsets))
-            row, column = divmod(place, columns.shape[-2])
+            cdp, offset_index = divmod(number, len(offsets))
+            row, column = divmod(cdp, columns.shape[-2])
             file.header[number] = {
-                TraceField.CDP: place + 1,
-                TraceField.CDP_X: whole[place, 0],
-                TraceField.CDP_Y: whole[place, 1],
+                TraceField.CDP: cdp + 1,
+                TraceField.CDP_X: scaled[cdp, 0],
+                TraceField.CDP_Y: scaled[cdp, 1],
                 TraceField.INLINE_3D: row + 1,
                 TraceField.CROSSLINE_3D: column + 1,
-                TraceField.offset: round(offsets[own]),
-                TraceField.ReceiverGroupElevation: whole[place, 2],
+                TraceField.offset: round(offsets[offset_index]),
+                TraceField.ReceiverGroupElevation: scaled[cdp, 2],
                 TraceField.ReceiverDatumElevation: round(scale * z[0]),
                 TraceField.SourceGroupScalar: -scale,
                 TraceField.ElevationScalar: -scale,

@@ -46,7 +46,7 @@ class _Trace:
 def is_seg2(path: Path) -> bool:
     """Whether a file is SEG-2, gzipped or not."""
     try:
-        with _opened(path) as stream:
+        with _open_stream(path) as stream:
             return stream.read(2) in _BYTE_ORDERS
     except InputError:
         return False
@@ -55,12 +55,12 @@ def is_seg2(path: Path) -> bool:
 def open_seg2(path: Path, reading: ReadOptions) -> Record:
     """Read the headers of a SEG-2 file. Samples come raw, without the descaling factor."""
     notes: list[str] = []
-    with _opened(path) as stream:
+    with _open_stream(path) as stream:
         order = _BYTE_ORDERS[stream.read(2)]
         strings, traces = _read_blocks(path, stream, order, notes)
 
     def numbers(key: str, count: int = 1) -> np.ndarray:
-        return np.array([_numbers(path, trace, key, count) for trace in traces])
+        return np.array([_parse_numbers(path, trace, key, count) for trace in traces])
 
     delays = np.nan_to_num(numbers("DELAY")[:, 0])
     summit = "SUMMIT X" in strings.get("INSTRUMENT", "").upper()
@@ -86,19 +86,21 @@ def open_seg2(path: Path, reading: ReadOptions) -> Record:
         auxiliary=auxiliary & (not auxiliary.all()),
         field_record=float(shot_number) if re.fullmatch("[0-9]{1,9}", shot_number) else np.nan,
     )
-    why = f"the unit of its positions is {units}; give --units" if np.isnan(scale) else ""
+    why_no_positions = (
+        f"the unit of its positions is {units}; give --units" if np.isnan(scale) else ""
+    )
     n_samples = max(trace.n_samples for trace in traces)
     read = partial(_read_samples, path, order, traces, n_samples)
-    return Record(path, "SEG-2", n_samples, table, read, why, notes)
+    return Record(path, "SEG-2", n_samples, table, read, why_no_positions, notes)
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[BinaryIO]:
+def _open_stream(path: Path) -> Iterator[BinaryIO]:
     with path.open("rb") as stream:
-        packed = stream.read(2) == b"\x1f\x8b"
+        gzipped = stream.read(2) == b"\x1f\x8b"
         stream.seek(0)
         try:
-            yield cast(BinaryIO, gzip.GzipFile(fileobj=stream)) if packed else stream
+            yield cast(BinaryIO, gzip.GzipFile(fileobj=stream)) if gzipped else stream
         except (struct.error, EOFError, zlib.error, gzip.BadGzipFile) as error:
             raise InputError(f"{path}: the SEG-2 file is cut short or damaged") from error
 
@@ -111,7 +113,7 @@ def _read_blocks(
         raise InputError(f"{path}: the SEG-2 file holds no traces")
     pointers = struct.unpack(f"{order}{n_traces}I", stream.read(4 * n_traces))
     stream.seek(32 + pointer_bytes)
-    strings = _strings(stream.read(min(max(pointers[0] - stream.tell(), 0), 2**20)), order)
+    strings = _parse_strings(stream.read(min(max(pointers[0] - stream.tell(), 0), 2**20)), order)
     size, traces = stream.seek(0, os.SEEK_END), list[_Trace]()
     for channel, pointer in enumerate(pointers, 1):
         if pointer + 32 > size:
@@ -122,7 +124,9 @@ def _read_blocks(
             raise InputError(f"{path}: the header of trace {channel} is damaged")
         if code not in _SAMPLE_TYPES:
             raise InputError(f"{path}: trace {channel} has the unknown sample format {code}")
-        trace = _Trace(pointer + block, n_samples, code, _strings(stream.read(block - 32), order))
+        trace = _Trace(
+            pointer + block, n_samples, code, _parse_strings(stream.read(block - 32), order)
+        )
         if trace.start + trace.n_bytes > size:
             break
         traces.append(trace)
@@ -133,20 +137,22 @@ def _read_blocks(
     return strings, traces
 
 
-def _strings(block: bytes, order: str) -> dict[str, str]:
-    strings, at = {}, 0
-    while at + 2 <= len(block):
-        (length,) = struct.unpack_from(order + "H", block, at)
+def _parse_strings(block: bytes, order: str) -> dict[str, str]:
+    strings, position = {}, 0
+    while position + 2 <= len(block):
+        (length,) = struct.unpack_from(order + "H", block, position)
         if length < 2:
             break
-        words = block[at + 2 : at + length].split(b"\0")[0].decode("latin-1").split(None, 1)
+        words = (
+            block[position + 2 : position + length].split(b"\0")[0].decode("latin-1").split(None, 1)
+        )
         if len(words) == 2:
             strings[words[0].upper()] = words[1].strip()
-        at += length
+        position += length
     return strings
 
 
-def _numbers(path: Path, trace: _Trace, key: str, count: int) -> list[float]:
+def _parse_numbers(path: Path, trace: _Trace, key: str, count: int) -> list[float]:
     """The values of a header string, padded with zeros; NaN if the string is absent."""
     if key not in trace.strings:
         return [math.nan] * count
@@ -163,7 +169,7 @@ def _read_samples(
     path: Path, order: str, traces: list[_Trace], n_samples: int, rows: np.ndarray
 ) -> np.ndarray:
     samples = np.zeros((len(rows), n_samples), np.float32)
-    with _opened(path) as stream, np.errstate(over="ignore", invalid="ignore"):
+    with _open_stream(path) as stream, np.errstate(over="ignore", invalid="ignore"):
         for out, row in zip(samples, rows, strict=True):
             trace = traces[row]
             stream.seek(trace.start)

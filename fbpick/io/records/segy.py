@@ -34,7 +34,7 @@ FIELDS: dict[str, Field] = {
     "interval": (117, "u2"),
     "time_scalar": (215, "i2"),
 }
-_MOVABLE = (*POSITIONS, "source_depth", "field_record", "field_channel")
+_RELOCATABLE_FIELDS = (*POSITIONS, "source_depth", "field_record", "field_channel")
 # Dummy, time break, uphole, sweep, timing, water break, gun signatures, and vibrator signals.
 _AUXILIARY = (*range(3, 11), *range(18, 22))
 _ANGULAR_UNITS = (2, 3, 4)
@@ -43,16 +43,16 @@ _FEET = 2
 
 def open_segy(file: SegyFile, reading: ReadOptions) -> Record:
     """Read the headers of a SEG-Y or SU file."""
-    fields = FIELDS | _moved(file.path, reading.header_bytes)
+    fields = FIELDS | _parse_header_bytes(file.path, reading.header_bytes)
     words, notes = file.words(fields), []
     if file.spare:
         notes.append(f"{file.path.name} is cut short; its {len(file.starts)} whole traces are used")
-    intervals = reading.dt or _intervals(file, words["interval"], notes)
+    intervals = reading.dt or _sample_intervals(file, words["interval"], notes)
 
-    across, up = factor(words["horizontal_scalar"]), factor(words["vertical_scalar"])
+    xy_scale, z_scale = factor(words["horizontal_scalar"]), factor(words["vertical_scalar"])
     words["source_z"] = words["source_z"] - words["source_depth"]
     # Floating-point fields need no scalar.
-    scales = [1 if fields[n][1] == "f4" else up if "_z" in n else across for n in POSITIONS]
+    scales = [1 if fields[n][1] == "f4" else z_scale if "_z" in n else xy_scale for n in POSITIONS]
     positions = np.column_stack([words[n] * s for n, s in zip(POSITIONS, scales, strict=True)])
     units = reading.units or ("ft" if file.binary(3255, "i2") == _FEET else "m")
     if units == "ft" and not reading.units:
@@ -64,7 +64,7 @@ def open_segy(file: SegyFile, reading: ReadOptions) -> Record:
     auxiliary = np.isin(words["kind"], _AUXILIARY)
     auxiliary &= not auxiliary.all()
     table = header_table(
-        _shots(words["field_record"], positions[:, :3], auxiliary),
+        _shot_indices(words["field_record"], positions[:, :3], auxiliary),
         positions[:, :3],
         positions[:, 3:],
         1e-3 * words["delay"] * milliseconds,
@@ -74,9 +74,11 @@ def open_segy(file: SegyFile, reading: ReadOptions) -> Record:
         field_record=words["field_record"],
         field_channel=words["field_channel"],
     )
-    why = "its positions are longitude and latitude" if angular else ""
+    why_no_positions = "its positions are longitude and latitude" if angular else ""
     name = "SEG-Y" if file.head else "SU"
-    return Record(file.path, name, int(file.counts.max()), table, file.read, why, notes)
+    return Record(
+        file.path, name, int(file.counts.max()), table, file.read, why_no_positions, notes
+    )
 
 
 def segy_file(path: Path, purpose: str) -> SegyFile:
@@ -88,7 +90,7 @@ def segy_file(path: Path, purpose: str) -> SegyFile:
 
 
 def field_at(path: Path, place: int | str) -> Field:
-    """A trace header field: ``181`` has its standard size, and ``233:2``, ``:4`` or ``:f`` say."""
+    """A trace header field: ``181`` for a standard one, or ``233:2``, ``233:4`` or ``233:f``."""
     parts = re.fullmatch(r"([0-9]{1,3})(?::([24f]))?", str(place).strip())
     starts = sorted({int(field) for field in TraceField.enums()} | {TRACE_HEAD + 1})
     byte = int(parts[1]) if parts else 0
@@ -119,32 +121,38 @@ def time_factor(file: SegyFile, scalars: np.ndarray) -> np.ndarray:
     return factor(np.where(standard, scalars, 1))
 
 
-def _moved(path: Path, header_bytes: str | None) -> dict[str, Field]:
+def _parse_header_bytes(path: Path, header_bytes: str | None) -> dict[str, Field]:
     fields = {}
     for part in header_bytes.split(",") if header_bytes else []:
         name, _, place = part.partition("=")
-        if name.strip() not in _MOVABLE:
-            raise InputError(f"header bytes: {name!r} is not one of {', '.join(_MOVABLE)}")
+        if name.strip() not in _RELOCATABLE_FIELDS:
+            raise InputError(
+                f"header bytes: {name!r} is not one of {', '.join(_RELOCATABLE_FIELDS)}"
+            )
         fields[name.strip()] = field_at(path, place)
     return fields
 
 
-def _intervals(file: SegyFile, own: np.ndarray, notes: list[str]) -> np.ndarray:
+def _sample_intervals(file: SegyFile, intervals: np.ndarray, notes: list[str]) -> np.ndarray:
     """Each trace's sample interval in seconds: its own header's, or else the file's."""
-    stated = file.binary(3217, "u2")
+    file_interval = file.binary(3217, "u2")
     if file.binary(3501, "u1") == 2 and 0 < file.binary(3273, "f8") < 1e6:
-        return np.full(len(own), file.binary(3273, "f8") / 1e6)
-    # A word above 32767 is negative in revision 1, and is believed only if there is no other.
-    own = np.where((own == 0) | ((own >= 2**15) & (0 < stated < 2**15)), stated, own)
-    if 0 < stated < 2**15 and stated not in own:
+        return np.full(len(intervals), file.binary(3273, "f8") / 1e6)
+    # A value above 32767 is negative in revision 1, so it is used only if there is no other.
+    intervals = np.where(
+        (intervals == 0) | ((intervals >= 2**15) & (0 < file_interval < 2**15)),
+        file_interval,
+        intervals,
+    )
+    if 0 < file_interval < 2**15 and file_interval not in intervals:
         notes.append(
-            f"the file header gives a sample interval of {stated} µs and the trace headers "
-            f"{own[0]:g} µs; the trace headers are used"
+            f"the file header gives a sample interval of {file_interval} µs and the trace headers "
+            f"{intervals[0]:g} µs; the trace headers are used"
         )
-    return own / 1e6
+    return intervals / 1e6
 
 
-def _shots(records: np.ndarray, sources: np.ndarray, auxiliary: np.ndarray) -> np.ndarray:
+def _shot_indices(records: np.ndarray, sources: np.ndarray, auxiliary: np.ndarray) -> np.ndarray:
     keys = np.nan_to_num(np.column_stack([records, sources]))
     if len(np.unique(records)) == len(records):
         # Some writers count traces in the field record number.

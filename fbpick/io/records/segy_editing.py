@@ -29,7 +29,7 @@ def write_edited_copy(
 ) -> None:
     """Copy a file with new values for each trace. Edited samples are written as IEEE floats."""
     refuse_overwriting(file.path, output)
-    packed = {field: _packed(file, field, values) for field, values in words.items()}
+    packed = {field: _pack_field(file, field, values) for field, values in words.items()}
     with atomic_write(output) as scratch:
         if edit is None:
             shutil.copyfile(file.path, scratch)
@@ -51,7 +51,7 @@ def write_edited_copy(
                         out.write(samples[number, : file.counts[row]].tobytes())
 
 
-def _packed(file: SegyFile, field: Field, values: np.ndarray) -> np.ndarray:
+def _pack_field(file: SegyFile, field: Field, values: np.ndarray) -> np.ndarray:
     byte, kind = field
     if kind[0] == "i":
         values = np.round(values)

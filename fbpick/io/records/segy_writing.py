@@ -16,9 +16,9 @@ from fbpick.core.types import PathLike
 from fbpick.io.files import atomic_write
 
 _MAX_SAMPLES = 65535
-_OF_SHOTS = [TraceField.FieldRecord, TraceField.TraceNumber, TraceField.offset]
-_OF_SHOTS += [TraceField.SourceX, TraceField.SourceY, TraceField.SourceSurfaceElevation]
-_OF_SHOTS += [TraceField.GroupX, TraceField.GroupY, TraceField.ReceiverGroupElevation]
+_SHOT_FIELDS = [TraceField.FieldRecord, TraceField.TraceNumber, TraceField.offset]
+_SHOT_FIELDS += [TraceField.SourceX, TraceField.SourceY, TraceField.SourceSurfaceElevation]
+_SHOT_FIELDS += [TraceField.GroupX, TraceField.GroupY, TraceField.ReceiverGroupElevation]
 
 
 @contextmanager
@@ -50,24 +50,24 @@ def new_shots(
     if abs(interval - round(interval)) > 1e-3 or not 1 <= interval < 2**15:
         raise InputError(f"{path}: SEG-Y cannot hold a sample interval of {interval:g} µs")
     delay = round(1e3 * times[0], 6)
-    finer = 1 if delay == round(delay) else 10 ** min(int(np.log10(32767 / abs(delay))), 4)
+    time_scalar = 1 if delay == round(delay) else 10 ** min(int(np.log10(32767 / abs(delay))), 4)
     channels = pd.Series(shots).groupby(shots).cumcount().to_numpy() + 1
     common = {
         TraceField.SourceGroupScalar: -scale,
         TraceField.ElevationScalar: -scale,
-        TraceField.DelayRecordingTime: round(finer * delay),
-        TraceField.ScalarTraceHeader: -finer if finer > 1 else 0,
+        TraceField.DelayRecordingTime: round(time_scalar * delay),
+        TraceField.ScalarTraceHeader: -time_scalar if time_scalar > 1 else 0,
         TraceField.TRACE_SAMPLE_INTERVAL: round(interval),
         TraceField.TRACE_SAMPLE_COUNT: len(times),
     }
     with new_segy(path, len(shots), len(times), round(interval), [title]) as file:
 
         def put(traces: np.ndarray, samples: np.ndarray) -> None:
-            own = positions[traces]
-            offsets = np.linalg.norm(own[:, 3:5] - own[:, :2], axis=1)
-            words = np.column_stack([shots[traces], channels[traces], offsets, scale * own])
+            coordinates = positions[traces]
+            offsets = np.linalg.norm(coordinates[:, 3:5] - coordinates[:, :2], axis=1)
+            words = np.column_stack([shots[traces], channels[traces], offsets, scale * coordinates])
             for trace, row, values in zip(traces, words.round().astype(int), samples, strict=True):
-                file.header[trace] = common | dict(zip(_OF_SHOTS, row, strict=True))
+                file.header[trace] = common | dict(zip(_SHOT_FIELDS, row, strict=True))
                 file.trace[trace] = np.ascontiguousarray(values, np.float32)
 
         # segyio can only write inside the file or at its end.
