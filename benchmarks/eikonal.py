@@ -60,13 +60,13 @@ def compare(title, velocity, spacing, nodes, error, peers=()):
         "fbpick, with backward": (with_backward, nodes),
     }
     rows = {}
-    for name, (solver, own) in solvers.items():
-        fields = solver(velocity, spacing, own)
-        seconds = best_time(lambda: solver(velocity, spacing, own), 2 if velocity.ndim == 3 else 3)  # noqa: B023
-        rows[name] = {"ns_a_node": 1e9 * seconds / velocity.size / len(own)}
+    for name, (solver, src) in solvers.items():
+        fields = solver(velocity, spacing, src)
+        seconds = best_time(lambda: solver(velocity, spacing, src), 2 if velocity.ndim == 3 else 3)  # noqa: B023
+        rows[name] = {"ns_a_node": 1e9 * seconds / velocity.size / len(src)}
         rows[name]["speed_ratio"] = rows["eikonalfm"]["ns_a_node"] / rows[name]["ns_a_node"]
         if fields is not None:
-            pairs = zip(fields[:: len(own) // len(few)], few, strict=True)
+            pairs = zip(fields[:: len(src) // len(few)], few, strict=True)
             rows[name]["error_ms"] = 1e3 * max(error(field, node) for field, node in pairs)
     show(title, rows)
 

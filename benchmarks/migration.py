@@ -35,9 +35,9 @@ def timer(places):
 
 
 ours = Kirchhoff(lattice, timer, times, 1 / 30, Aperture(1e9, 90.0, 15.0))
-distinct = [np.unique(own, axis=0) for own in stations]
+distinct = [np.unique(points, axis=0) for points in stations]
 tables = tuple(
-    np.nan_to_num(timer(own), nan=9.0).T.reshape(-1, len(own)).copy() for own in distinct
+    np.nan_to_num(timer(points), nan=9.0).T.reshape(-1, len(points)).copy() for points in distinct
 )
 with warnings.catch_warnings(action="ignore"):
     theirs = pylops.waveeqprocessing.Kirchhoff(

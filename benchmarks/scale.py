@@ -58,11 +58,11 @@ def review():
     words = [sys.executable, "-m", "fbpick", "review", folder, "--no-browser"]
     with (
         subprocess.Popen(words, stdout=subprocess.PIPE, text=True) as server,
-        sync_playwright() as own,
+        sync_playwright() as playwright,
     ):
         try:
             address = re.search(r"http://\S+", server.stdout.readline())[0]
-            page = own.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+            page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
             steps = {
                 "first gather, with the page": lambda: page.goto(address),
                 "next gather": lambda: page.keyboard.press("n"),

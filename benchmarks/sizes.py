@@ -45,7 +45,9 @@ def land():
     rows = {}
     for count in (27, 269):
         x = np.meshgrid(np.linspace(5, 4465, count), 10.0 * np.arange(448), indexing="ij")
-        table = two_refractors(*(on_ground(own.ravel(), 0 * own.ravel()) for own in x))
+        table = two_refractors(
+            *(on_ground(positions.ravel(), 0 * positions.ravel()) for positions in x)
+        )
         rows[f"{count} shots"] = invert(f"land-{count}", table)
     rows["269 shots, GLI"] = invert("land-gli", table, "--method", "gli")
     show("A land line of 448 channels, 4.5 km long, with 80 m of relief", rows)
@@ -55,7 +57,7 @@ def million():
     stations = np.mgrid[0:3000:30.0, 0:2000:200.0].reshape(2, -1)
     shots = np.mgrid[75:3000:150.0, 20:2000:40.0].reshape(2, -1)
     pairs = np.repeat(shots, stations.shape[1], axis=1), np.tile(stations, shots.shape[1])
-    table = two_refractors(*(on_ground(*own) for own in pairs))
+    table = two_refractors(*(on_ground(*positions) for positions in pairs))
     show("A million 3-D picks", {"GLI": invert("million", table, "--method", "gli")})
 
 

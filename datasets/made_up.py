@@ -93,10 +93,10 @@ def seg2_bytes(traces, strings, file_strings=("UNITS METERS",), order="<"):
 
     head = struct.pack(order + "4H", 0x3A55, 1, 4 * len(traces), len(traces)) + b"\1\0\0\1\n\0"
     start, body, pointers = 32 + 4 * len(traces) + len(block(file_strings)), b"", []
-    for trace, own in zip(traces, strings, strict=True):
+    for trace, trace_strings in zip(traces, strings, strict=True):
         pointers.append(start + len(body))
-        sizes = 32 + len(block(own)), 4 * len(trace), len(trace)
-        body += struct.pack(order + "2H2IB19x", 0x4422, *sizes, 4) + block(own)
+        sizes = 32 + len(block(trace_strings)), 4 * len(trace), len(trace)
+        body += struct.pack(order + "2H2IB19x", 0x4422, *sizes, 4) + block(trace_strings)
         body += np.asarray(trace, order + "f4").tobytes()
     table = struct.pack(f"{order}{len(traces)}I", *pointers)
     return head.ljust(32, b"\0") + table + block(file_strings) + body

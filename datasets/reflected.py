@@ -41,17 +41,17 @@ def picks_over(velocity, reflector, size, step, shots, receivers):
         map_coordinates(field, points / step, order=1)
         for field in time_fields(slowness, step, cells, at_source)
     ]
-    sums = [own + np.array(down[count:]) for own in down[:count]]
+    sums = [from_shot + np.array(down[count:]) for from_shot in down[:count]]
     ends = [np.repeat(shots, len(receivers), axis=0), np.tile(receivers, (count, 1))]
     table = pd.DataFrame(
-        np.hstack([np.pad(own[:, ::-1], [(0, 0), (0, 4 - len(size))]) for own in ends]),
+        np.hstack([np.pad(end[:, ::-1], [(0, 0), (0, 4 - len(size))]) for end in ends]),
         columns=POSITIONS,
     )
-    later = np.ravel([own.min(axis=1) for own in sums])
+    later = np.ravel([times.min(axis=1) for times in sums])
     both = [
         table.assign(time_s=np.ravel(first), phase=""),
         table.assign(time_s=later, phase="reflection"),
     ]
     return pd.concat(both, ignore_index=True), points.T[
-        np.ravel([own.argmin(axis=1) for own in sums])
+        np.ravel([times.argmin(axis=1) for times in sums])
     ]

@@ -62,19 +62,19 @@ def acoustic_shots(velocity, cell, shots, receivers, wavelet, dt, first_sample, 
 
     spreads = [receivers[np.abs(receivers - shot) * cell <= reach] for shot in shots]
     for first in range(0, len(shots), 2):
-        own, heard = shots[first : first + 2], np.unique(np.hstack(spreads[first : first + 2]))
+        batch, heard = shots[first : first + 2], np.unique(np.hstack(spreads[first : first + 2]))
         with warnings.catch_warnings(action="ignore"):
             traces = deepwave.scalar(
                 torch.from_numpy(velocity).float(),
                 cell,
                 dt,
-                source_amplitudes=torch.from_numpy(wavelet).float().repeat(len(own), 1, 1),
-                source_locations=torch.tensor([[[0, shot]] for shot in own]),
-                receiver_locations=torch.tensor([[[0, at] for at in heard]] * len(own)),
+                source_amplitudes=torch.from_numpy(wavelet).float().repeat(len(batch), 1, 1),
+                source_locations=torch.tensor([[[0, shot]] for shot in batch]),
+                receiver_locations=torch.tensor([[[0, at] for at in heard]] * len(batch)),
                 accuracy=8,
                 survey_pad=[None, None, 30, 30],
             ).receiver_amplitudes.numpy()
-        for shot, spread, samples in zip(own, spreads[first:], traces, strict=False):
+        for shot, spread, samples in zip(batch, spreads[first:], traces, strict=False):
             stations = np.outer(cell * spread, [1, 0, 0])
             ends = 0 * stations + [cell * shot, 0, 0], stations
             yield Gather(-samples[np.isin(heard, spread)], dt, first_sample, *ends)

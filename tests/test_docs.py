@@ -44,13 +44,13 @@ def test_links_lead_somewhere():
             assert target.exists(), f"{page.name}: {path}"
             if anchor:
                 headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
-                slugs = [re.sub(r"[^\w -]", "", own).replace(" ", "-") for own in headings]
+                slugs = [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
                 assert anchor in slugs, f"{page.name}: {path}#{anchor}"
 
 
 def test_every_option_named_exists():
     options = (option for command in COMMANDS.values() for option in command.params)
-    known = {flag for own in options for flag in (*own.opts, *own.secondary_opts)}
+    known = {flag for option in options for flag in (*option.opts, *option.secondary_opts)}
     named = {flag for page in PAGES for flag in re.findall(r"--[a-z][a-z-]+", page.read_text())}
     assert named - known <= {"--logdir", "--help", "--alone", "--nworkers", "--nthreads"}
 

@@ -83,11 +83,11 @@ class SurveyDataModule(lightning.LightningDataModule):
         if not (0 <= validation_share <= 1 and steps_per_epoch >= 1):
             raise InputError("validation_share must be from 0 to 1, and steps_per_epoch at least 1")
         labelled = open_labelled(surveys, LabelOptions(labels=labels))
-        learned, self.held_out = _split(
+        train_surveys, self.held_out = _split(
             labelled, open_labelled(validate_on), validation_share, seed
         )
         self.panels = PanelDataset(
-            learned,
+            train_surveys,
             transforms,
             synthetic_share=synthetic_share,
             survey_weights=survey_weights,
@@ -115,9 +115,9 @@ class SurveyDataModule(lightning.LightningDataModule):
 
 def validation_shots(data: SurveyDataModule) -> Iterator[tuple[Gather, np.ndarray]]:
     """Yield some held-out gathers and their labels, or else synthetic ones."""
-    for held in data.held_out:
-        for shot in held.shots[:: -(-len(held.shots) // _MAX_VALIDATION_SHOTS)]:
-            yield held.survey[shot], held.labels[held.survey.rows(shot)]
+    for labelled in data.held_out:
+        for shot in labelled.shots[:: -(-len(labelled.shots) // _MAX_VALIDATION_SHOTS)]:
+            yield labelled.survey[shot], labelled.labels[labelled.survey.rows(shot)]
     rng = np.random.default_rng([data.seed, 0, 1])
     for _ in range(0 if data.held_out else _SYNTHETIC_SHOTS):
         line = with_noise(rng, fast_shot(rng, 48), 0.05)
@@ -125,9 +125,9 @@ def validation_shots(data: SurveyDataModule) -> Iterator[tuple[Gather, np.ndarra
 
 
 class _BatchNumbers(DistributedSampler[int]):
-    """Each epoch's run of batch numbers, dealt out among the devices.
+    """Each epoch's range of batch numbers, divided among the devices.
 
-    Lightning tells it the epoch, and does not share it out again since it is of this class.
+    Because it is a ``DistributedSampler``, Lightning sets its epoch and does not shard it again.
     """
 
     def __init__(self, steps_per_epoch: int | Fraction, trainer: lightning.Trainer | None) -> None:
@@ -154,10 +154,12 @@ def _split(
     surveys: list[LabelledSurvey], held_out: list[LabelledSurvey], share: float, seed: int
 ) -> tuple[list[LabelledSurvey], list[LabelledSurvey]]:
     if held_out:
-        learned = {labelled.survey.path.resolve() for labelled in surveys}
-        for path in learned & {labelled.survey.path.resolve() for labelled in held_out}:
+        training_paths = {labelled.survey.path.resolve() for labelled in surveys}
+        for path in training_paths & {labelled.survey.path.resolve() for labelled in held_out}:
             raise InputError(f"{path}: a survey cannot both train and validate")
         return surveys, held_out
     rng = np.random.default_rng(seed)
     pairs = [survey.split(share, rng) for survey in surveys]
-    return [learned for learned, _ in pairs], [held for _, held in pairs if held.shots]
+    return [train for train, _ in pairs], [
+        validation for _, validation in pairs if validation.shots
+    ]

@@ -23,7 +23,7 @@ from training.synthetic.fast import fast_shot
 from training.transforms import Compose, Sample, default_transforms
 from training.transforms.base import AnyTransform
 
-# The panels that picking asks about: traces, samples, whether flattened, and share.
+# The panel shapes that picking uses: traces, samples, whether flattened, and share of batches.
 SHAPES = (
     (24, WINDOW, True, 0.40),
     (48, WINDOW, True, 0.30),
@@ -106,10 +106,10 @@ class PanelDataset(Dataset[dict[str, Tensor]]):
         self.n_traces, self.length, self.seed, self.epoch = n_traces, length, seed, 0
 
         synthetic = synthetic_share if self.surveys else 1.0
-        banked = synthetic * bank_share if bank else 0.0
-        sources: list[tuple[Source, float]] = [(fast_shot, synthetic - banked)]
-        if bank and banked:
-            sources.append((Bank(Path(bank)), banked))
+        from_bank = synthetic * bank_share if bank else 0.0
+        sources: list[tuple[Source, float]] = [(fast_shot, synthetic - from_bank)]
+        if bank and from_bank:
+            sources.append((Bank(Path(bank)), from_bank))
         factors = survey_weights or {}
         weights = [factors.get(s.name, 1.0) * s.n_labels ** (1 / 3) for s in self.surveys]
         shares = [(1 - synthetic) * weight / sum(weights) for weight in weights]
@@ -121,7 +121,7 @@ class PanelDataset(Dataset[dict[str, Tensor]]):
         return self.length
 
     def __getitem__(self, index: int) -> dict[str, Tensor]:
-        sample, rng = self._numbered(index)
+        sample, rng = self._sample_and_rng(index)
         item = encode(self.transform(sample, rng), self.n_traces)
         return {name: torch.from_numpy(values) for name, values in item.items()}
 
@@ -161,9 +161,9 @@ class PanelDataset(Dataset[dict[str, Tensor]]):
         >>> training.PanelDataset(["line-7/"]).sample(0).synthetic
         False
         """
-        return self._numbered(index)[0]
+        return self._sample_and_rng(index)[0]
 
-    def _numbered(self, index: int) -> tuple[Sample, Generator]:
+    def _sample_and_rng(self, index: int) -> tuple[Sample, Generator]:
         rng = np.random.default_rng([self.seed, self.epoch, range(self.length)[index], 1])
         source, flat = rng.choice(len(self._sources), p=self._shares), rng.random() < _FLAT_SHARE
         return self._draw(rng, source, self.n_traces, WINDOW, flat), rng
@@ -178,8 +178,8 @@ class PanelDataset(Dataset[dict[str, Tensor]]):
 class PanelBatches(Dataset[dict[str, Tensor]]):
     """An endless sequence of whole batches from a dataset's sources, each in one of the `SHAPES`.
 
-    A batch has ``size`` panels; or, with ``traces``, as many as make about so many traces of the
-    usual length.
+    A batch has ``size`` panels; or, with ``traces``, enough panels to hold about that many
+    traces of the standard window length.
     """
 
     def __init__(self, panels: PanelDataset, size: int, traces: int | None) -> None:

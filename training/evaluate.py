@@ -54,12 +54,12 @@ def evaluate(
     opened = open_labelled(surveys, LabelOptions(labels, label_byte, label_unit_s, geometry))
     options = PickOptions(method, model, device)
     picker = load_picker(options)
-    seen = picker.neural.card.trained_on if picker.neural else ()
+    trained_on = picker.neural.card.trained_on if picker.neural else ()
     results = []
     for labelled in opened:
         survey = labelled.survey
         picks = pick_and_check(survey, options, picker)
-        counts = survey.headers["file"].map({n: r.n_samples for n, r in survey.records.items()})
+        n_samples = survey.headers["file"].map({n: r.n_samples for n, r in survey.records.items()})
         compared = pd.DataFrame(
             {
                 "label_s": labelled.labels,
@@ -67,14 +67,14 @@ def evaluate(
                 "sigma_s": picks["sigma_s"],
                 "offset_m": offsets(picks),
                 "dt_s": survey.headers["dt_s"],
-                "length_s": survey.headers["dt_s"] * counts,
+                "length_s": survey.headers["dt_s"] * n_samples,
             }
         ).dropna(subset="label_s")
-        if labelled.name in seen:
+        if labelled.name in trained_on:
             log.warning(
                 "%s: the weights trained on this survey, so others will score lower", labelled.name
             )
-        head = {"survey": labelled.name, "trained_on": labelled.name in seen}
+        head = {"survey": labelled.name, "trained_on": labelled.name in trained_on}
         results.append(head | scores(compared) | {"by_offset": _by_offset(compared)})
     return results
 

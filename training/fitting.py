@@ -46,7 +46,7 @@ def train_on(
         workers=config.workers,
         seed=config.seed,
     )
-    learned, held = data.panels.surveys, data.held_out
+    trained_on, held_out = data.panels.surveys, data.held_out
     if start is None:
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(config.seed)
@@ -58,8 +58,8 @@ def train_on(
     run = {
         "settings": {k: v for k, v in asdict(config).items() if (k, v) != ("devices", 1)},
         "start": None if start is None else Path(start).name,
-        "trained_on": [[s.name, s.shots, float(np.nansum(s.labels))] for s in learned],
-        "validated_on": [[survey.name, survey.shots] for survey in held] or "synthetic shots",
+        "trained_on": [[s.name, s.shots, float(np.nansum(s.labels))] for s in trained_on],
+        "validated_on": [[survey.name, survey.shots] for survey in held_out] or "synthetic shots",
     }
     module = PickerModule(
         network,
@@ -69,25 +69,25 @@ def train_on(
     )
     fit(module, data, config, folder, _checkpoint_to_resume(folder, run))
 
-    # With several devices, the card that training changed was another process's.
-    card = add_surveys(network.model_card, [survey.name for survey in learned])
+    # With several devices, training updated the model card in another process, so repeat that here.
+    card = add_surveys(network.model_card, [survey.name for survey in trained_on])
     compared = pick_validation_shots(network, data)
     if config.sigma_scale:
         card = replace(card, sigma_scale=config.sigma_scale, sigma_floor=config.sigma_floor)
-    elif held and compared["time_s"].count() >= _LABELS_TO_CALIBRATE:
+    elif held_out and compared["time_s"].count() >= _LABELS_TO_CALIBRATE:
         factor = sigma_factor(compared)
         card = replace(
             card, sigma_scale=factor * card.sigma_scale, sigma_floor=factor * card.sigma_floor
         )
     network.model_card = card
     save_weights(network, folder / "model.safetensors")
-    figures = scores(compared)
-    write_text(folder / "validation.json", json.dumps(figures, indent=2))
+    metrics = scores(compared)
+    write_text(folder / "validation.json", json.dumps(metrics, indent=2))
     log.info(
         "On %s left out of training: %.0f%% within 2 ms, median error %.2f ms",
-        f"{len(compared)} labels" if held else "synthetic shots (no real ones were)",
-        100 * figures["within_2ms"],
-        figures["median_abs_ms"],
+        f"{len(compared)} labels" if held_out else "synthetic shots (no real ones were)",
+        100 * metrics["within_2ms"],
+        metrics["median_abs_ms"],
     )
     return folder / "model.safetensors"
 

@@ -32,23 +32,23 @@ def scores(compared: pd.DataFrame) -> dict[str, float]:
     side of the break. It is high even for poor picks, so read it beside the others.
     """
     error = compared["time_s"] - compared["label_s"]
-    size, picked = error.abs(), error.notna()
-    figures = {
+    abs_error, picked = error.abs(), error.notna()
+    metrics = {
         "labels": len(compared),
         "coverage": picked.mean(),
-        **{f"within_{n}ms": (size <= n * 1e-3).mean() for n in (1, 2, 5)},
-        **{f"within_{n}_samples": (size <= n * compared["dt_s"]).mean() for n in (1, 3, 5)},
-        "median_abs_ms": 1e3 * size.median(),
+        **{f"within_{n}ms": (abs_error <= n * 1e-3).mean() for n in (1, 2, 5)},
+        **{f"within_{n}_samples": (abs_error <= n * compared["dt_s"]).mean() for n in (1, 3, 5)},
+        "median_abs_ms": 1e3 * abs_error.median(),
         "bias_ms": 1e3 * error.median(),
         "rms_ms": 1e3 * (error**2).mean() ** 0.5,
-        "within_2_sigma": (size <= 2 * compared["sigma_s"])[picked].mean(),
-        "pixel_accuracy": 1 - (size / compared["length_s"]).mean(),
+        "within_2_sigma": (abs_error <= 2 * compared["sigma_s"])[picked].mean(),
+        "pixel_accuracy": 1 - (abs_error / compared["length_s"]).mean(),
     }
-    return {name: float(value) for name, value in figures.items()}
+    return {name: float(value) for name, value in metrics.items()}
 
 
 def sigma_factor(compared: pd.DataFrame) -> float:
-    """The factor on ``sigma_s`` that puts 93% of the labels within two of it.
+    """The factor on ``sigma_s`` that puts 93% of the labels within two sigma of the pick.
 
     That is a little under a Gaussian's 95%, because pick errors have long tails, and covering
     those would overstate the error of every ordinary pick.

@@ -12,7 +12,7 @@ from training.lines import LabelledLine
 from training.randomness import log_uniform, smooth_noise
 from training.transforms.sample import Sample, fill_unlabelled
 
-# What noise transforms add, relative to the first arrival, unless one has drawn other levels.
+# The level of added noise, relative to the first arrival, unless a transform draws other levels.
 _NOISE_LEVEL = 0.1
 
 
@@ -21,12 +21,12 @@ def draw_sample(rng: Generator, line: LabelledLine, n_samples: int, flat: bool) 
     if rng.random() < 0.5:
         line = line.take(np.arange(len(line.times))[::-1])
     times = fill_unlabelled(line.times)
-    panel = _window(rng, line, times, n_samples, flat)
+    panel = _cut_window(rng, line, times, n_samples, flat)
     arrival = cut_panel(line.gather, times, line.period / 12, 12).traces
-    size = median_filter(np.ptp(arrival, axis=1) / 1.5, 5, mode="mirror")
-    size = np.maximum(size, 1e-3 * np.abs(panel.traces).max(axis=1) + 1e-30)
+    amplitude = median_filter(np.ptp(arrival, axis=1) / 1.5, 5, mode="mirror")
+    amplitude = np.maximum(amplitude, 1e-3 * np.abs(panel.traces).max(axis=1) + 1e-30)
     return Sample(
-        traces=panel.traces / size[:, None],
+        traces=panel.traces / amplitude[:, None],
         start=panel.start,
         dt=panel.dt,
         labels=line.times,
@@ -59,7 +59,7 @@ def encode(sample: Sample, n_traces: int) -> dict[str, np.ndarray]:
     }
 
 
-def _window(
+def _cut_window(
     rng: Generator, line: LabelledLine, times: np.ndarray, n_samples: int, flat: bool
 ) -> Panel:
     """Cut a panel as picking does, with the errors that its first guesses can have."""

@@ -54,8 +54,8 @@ class LabelledSurvey:
         """Whole shots to train on, and ``share`` of them, rounded down, to validate on."""
         count = min(int(share * len(self.shots)), len(self.shots) - 1)
         order = rng.permutation(self.shots).tolist()
-        train, held = sorted(order[count:]), sorted(order[:count])
-        return replace(self, shots=train, _cache={}), replace(self, shots=held, _cache={})
+        train, held_out = sorted(order[count:]), sorted(order[:count])
+        return replace(self, shots=train, _cache={}), replace(self, shots=held_out, _cache={})
 
     def lines(self, shot: int) -> list[LabelledLine]:
         """The receiver lines of a shot that have labels."""
@@ -111,9 +111,9 @@ LABEL_OPTIONS = options_of(LabelOptions, "Labels")
 def open_labelled(surveys: Surveys, options: LabelOptions | None = None) -> list[LabelledSurvey]:
     """Open one survey or several, with their labels; see `read_labels`."""
     options = options or LabelOptions()
-    given = [surveys] if isinstance(surveys, str | os.PathLike | Survey) else surveys
+    sources = [surveys] if isinstance(surveys, str | os.PathLike | Survey) else surveys
     for file in (options.labels, options.geometry):
-        if len(given) != 1 and file is not None:
+        if len(sources) != 1 and file is not None:
             name = "the pick table" if isinstance(file, pd.DataFrame) else file
             raise InputError(
                 f"{name}: this can go with one survey only. With several, keep labels.csv and "
@@ -125,4 +125,6 @@ def open_labelled(surveys: Surveys, options: LabelOptions | None = None) -> list
         labels = read_labels(survey, options.labels, options.label_byte, options.label_unit_s)
         return LabelledSurvey.whole(survey, labels)
 
-    return [source if isinstance(source, LabelledSurvey) else labelled(source) for source in given]
+    return [
+        source if isinstance(source, LabelledSurvey) else labelled(source) for source in sources
+    ]

@@ -33,7 +33,7 @@ def _precision(accelerator: str) -> Any:
 
 
 class _Progress(lightning.Callback):
-    """The first process shows progress. It may be a new one, in which logging is not set up."""
+    """Shows progress from rank 0, which may be a spawned process with no logging set up."""
 
     def __init__(self, steps: int) -> None:
         self.steps, self.level, self.bar = (
@@ -86,11 +86,11 @@ def fit(
     checkpoint: Path | None,
 ) -> None:
     """Train the module in place, from any checkpoint."""
-    shown = _Progress(config.steps)
-    saver = ModelCheckpoint(
+    progress_callback = _Progress(config.steps)
+    checkpointer = ModelCheckpoint(
         folder / "checkpoints", "last", save_on_train_epoch_end=True, enable_version_counter=False
     )
-    with _quiet_lightning(), shown.bar:
+    with _quiet_lightning(), progress_callback.bar:
         trainer = lightning.Trainer(
             accelerator=config.accelerator,
             devices=config.devices,
@@ -103,7 +103,7 @@ def fit(
             gradient_clip_val=2.0,
             logger=TensorBoardLogger(folder, "tensorboard", "", default_hp_metric=False),
             log_every_n_steps=min(20, config.steps),
-            callbacks=[saver, shown, PickingScores(data)],
+            callbacks=[checkpointer, progress_callback, PickingScores(data)],
             enable_progress_bar=False,
             enable_model_summary=False,
         )

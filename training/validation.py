@@ -16,7 +16,7 @@ from fbpick.report.gathers import draw_gather
 from training.datamodule import SurveyDataModule, validation_shots
 from training.metrics import compare, scores
 
-_PICTURES = 3
+_PLOTTED_SHOTS = 3
 
 
 def pick_validation_shots(network: nn.Module, data: SurveyDataModule) -> pd.DataFrame:
@@ -37,21 +37,21 @@ class PickingScores(lightning.Callback):
         if not trainer.is_global_zero:
             return
         compared = pick_validation_shots(module.network, self.data)
-        figures = {f"validation/{name}": value for name, value in scores(compared).items()}
-        module.log_dict(figures, rank_zero_only=True)
+        metrics = {f"validation/{name}": value for name, value in scores(compared).items()}
+        module.log_dict(metrics, rank_zero_only=True)
         if isinstance(trainer.logger, TensorBoardLogger):
             board = trainer.logger.experiment
             errors = 1e3 * (compared["time_s"] - compared["label_s"]).dropna().to_numpy()
             if len(errors):
                 board.add_histogram("validation/error_ms", errors, trainer.global_step)
-            board.add_figure("validation/picks", self._pictures(compared), trainer.global_step)
+            board.add_figure("validation/picks", self._plot_shots(compared), trainer.global_step)
 
-    def _pictures(self, compared: pd.DataFrame) -> Figure:
-        figure = Figure(figsize=(5 * _PICTURES, 4.5), layout="constrained")
+    def _plot_shots(self, compared: pd.DataFrame) -> Figure:
+        figure = Figure(figsize=(5 * _PLOTTED_SHOTS, 4.5), layout="constrained")
         for number, (gather, labels) in zip(
-            range(_PICTURES), validation_shots(self.data), strict=False
+            range(_PLOTTED_SHOTS), validation_shots(self.data), strict=False
         ):
-            axes = figure.add_subplot(1, _PICTURES, number + 1)
+            axes = figure.add_subplot(1, _PLOTTED_SHOTS, number + 1)
             picks = compared.xs(number).reindex(range(len(gather)))
             draw_gather(axes, gather, labels)
             axes.plot(picks.index + 1, 1e3 * labels, "_", color="tab:blue", label="label")

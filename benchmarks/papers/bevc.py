@@ -72,7 +72,7 @@ def damped(picks, truth):
             problem, "auto", "gauss-newton", 3, weight_range=(share, share)
         ).state.parameters
         found.append(background.velocity / (1 + mesh.sample(change, points).reshape(X.shape)))
-    return max(found, key=lambda own: correlation(own, truth))
+    return max(found, key=lambda velocity: correlation(velocity, truth))
 
 
 def correlation(found, truth):
@@ -101,15 +101,15 @@ def experiment(name, size):
     moved = {"Recorded": shots, "Statics": with_statics(shots, found, folder / "statics.sgy")}
     moved["Layer replacement"] = folder / "replaced.sgy"
     figure = Figure((15, 7), acquisition="constrained")
-    for (above, below), model, own in zip(figure.subplots(2, 3).T, models, moved, strict=True):
+    for (above, below), model, label in zip(figure.subplots(2, 3).T, models, moved, strict=True):
         above.imshow(models[model][:80], "RdBu", extent=(0, 6000, 1200, 0), clim=(1780, 2420))
         above.set(title=model, aspect="auto", xlabel="x (m)", ylabel="Depth (m)")
-        shot = fbpick.Survey(moved[own])[60]
+        shot = fbpick.Survey(moved[label])[60]
         late = shot.times > 2.1
         below.pcolormesh(
             shot.receivers[:, 0], shot.times[late], shot.traces[:, late].T, cmap="gray"
         )
-        below.set(title=own, ylim=(2.6, 2.15), xlabel="x (m)", ylabel="Time (s)")
+        below.set(title=label, ylim=(2.6, 2.15), xlabel="x (m)", ylabel="Time (s)")
     figure.savefig(OUT / f"{name}.png")
     return {
         "model_correlation_pef": correlation(found, truth),

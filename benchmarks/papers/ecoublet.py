@@ -45,15 +45,19 @@ def vsp():
         depth = np.linspace(*span)
         # The offset shots were recorded in a branch of the well, which leaves it at 3.2 km.
         aside = 0.4 * (depth - 3200).clip(0) * (at != 0)
-        own = {"receiver_x": aside, "receiver_z": -depth, "time_s": sampled(field, depth, aside)}
-        shots.append(pd.DataFrame(own).assign(source_x=at, source_z=0.0, sigma_s=0.002))
+        columns = {
+            "receiver_x": aside,
+            "receiver_z": -depth,
+            "time_s": sampled(field, depth, aside),
+        }
+        shots.append(pd.DataFrame(columns).assign(source_x=at, source_z=0.0, sigma_s=0.002))
     return pd.concat(shots), sampled(fields[1], *np.meshgrid(BOX_Z, BOX_X, indexing="ij"))
 
 
 def known():
     """The water at 102 points, and a sonic log down the straight well."""
     x, z = (
-        own.ravel() for own in np.meshgrid(np.linspace(-2000, 2000, 17), np.linspace(0, -145, 6))
+        grid.ravel() for grid in np.meshgrid(np.linspace(-2000, 2000, 17), np.linspace(0, -145, 6))
     )
     pd.DataFrame({"x": x, "z": z, "velocity": 1500}).to_csv(OUT / "water.csv", index=False)
     sonic, depth = lasio.LASFile(), np.arange(150, 4300, 1.0)
@@ -105,7 +109,7 @@ def filling(model, cell=10.0):
     work["series_whole_section"] = lambda: model.tables(stations, x, -z)
     for name in ("eikonal", "wavefront", "shooting", "paraxial"):
         work[name] = lambda name=name: table(slowness, cell, places, name)
-    return {f"{name}_table_ms": 1e3 * best_time(own) / 16 for name, own in work.items()}
+    return {f"{name}_table_ms": 1e3 * best_time(fill) / 16 for name, fill in work.items()}
 
 
 def real(name, path):

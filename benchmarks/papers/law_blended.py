@@ -39,7 +39,9 @@ def wedge_shots():
     """Shots and receivers 24 m apart, as in the thesis, with a causal wavelet and some noise."""
     path = OUT / "wedge.sgy"
     if not path.exists():
-        band = [butter(*own, fs=1500, output="sos") for own in ((2, 10, "high"), (3, 30, "low"))]
+        band = [
+            butter(*design, fs=1500, output="sos") for design in ((2, 10, "high"), (3, 30, "low"))
+        ]
         wavelet, stations = sosfilt(np.vstack(band), np.eye(1, 3600)[0]), np.arange(0, 660, 4)
         recipe = sections.wedge(6.0), 6.0, stations, stations, wavelet, 1 / 1500, 0.0
         shots = [sections.undispersed(shot, 6) for shot in sections.acoustic_shots(*recipe)]
@@ -81,7 +83,7 @@ def within(picks, reference, seconds):
 
 def blended(name, shots):
     """The files of the pseudo-deblended and the deblended shots, and their scores."""
-    paths = [OUT / f"{name}-{own}.sgy" for own in ("blended", "combed", "deblended")]
+    paths = [OUT / f"{name}-{stage}.sgy" for stage in ("blended", "combed", "deblended")]
     fbpick.blend(shots, paths[0], fold=5, min_delay=0.05, max_delay=0.2)
     table = paths[0].with_suffix(".csv")
     fbpick.deblend(paths[0], paths[1], firing_times=table, iterations=0)
@@ -92,8 +94,8 @@ def blended(name, shots):
     figure, shot = Figure((14, 6), acquisition="constrained"), len(truth) // 3
     panels = {"Unblended": truth, "Pseudo-deblended": combed, "Deblended": found}
     scale = np.abs(truth[shot]).max(axis=1, keepdims=True) + 1e-30
-    for axes, (title, own) in zip(figure.subplots(1, 3), panels.items(), strict=True):
-        shown = (own[shot] / scale)[:, : truth.shape[-1]].T
+    for axes, (title, gathers) in zip(figure.subplots(1, 3), panels.items(), strict=True):
+        shown = (gathers[shot] / scale)[:, : truth.shape[-1]].T
         axes.imshow(shown, "gray", aspect="auto", clim=(-0.2, 0.2))
         axes.set(title=title, xlabel="Trace", ylabel="Sample")
     figure.savefig(OUT / f"{name}.png")
@@ -170,11 +172,11 @@ def denoising():
     }
     for name, (path, reference, tolerance, level) in cases.items():
         period = survey_period(Midpoints(fbpick.Survey(path)), None)
-        for state, own in {
+        for state, state_path in {
             "clean": path,
             "noisy": noisy(fbpick.Survey(path), OUT / "noisy.sgy", level),
         }.items():
-            raw = fbpick.Survey(own)
+            raw = fbpick.Survey(state_path)
             versions = {
                 "raw": raw,
                 "Radon alone": denoise_survey(raw, guard=False),
@@ -224,9 +226,9 @@ def radon():
         ours = getattr(fbpick.Radon, kind)(x, slopes, 0.004)
         left = np.linalg.norm(ours.sparse(gather, 20)[1])
         # PyLops counts a parabola's curvature in samples a trace squared, over the trace spacing.
-        own = slopes * 20.0 ** (power - 1)
+        pylops_slopes = slopes * 20.0 ** (power - 1)
         theirs = pylops.signalprocessing.Radon2D(
-            times, x, own, kind, centeredh=False, engine="numba", dtype="float32"
+            times, x, pylops_slopes, kind, centeredh=False, engine="numba", dtype="float32"
         )
         needed = fista_runs(theirs, gather.ravel(), left)
         seconds = best_time(partial(ours.sparse, gather, 20))

@@ -93,14 +93,14 @@ def main(methods: list[str]) -> None:
             settings = {"method": method, "loss": loss}
             after = fbpick.feedback(line, OUT / f"{method}-{loss}", picks=picks, **settings)
             left = pd.read_csv(OUT / f"{method}-{loss}" / "residual_statics.csv").static_s
-            own = {
+            scores = {
                 "static_rms_before_ms": static_error_ms(fbpick.invert(picks, **settings)),
                 "static_rms_after_ms": static_error_ms(after),
                 "stack_power_gain": round(after.summary["feedback"]["stack_power_gain"], 3),
                 "largest_residual_static_ms": round(1e3 * float(left.abs().max()), 2),
             }
-            print(f"{method:5}{loss:8}", own, flush=True)
-            figures |= {name + key: value for key, value in own.items()}
+            print(f"{method:5}{loss:8}", scores, flush=True)
+            figures |= {name + key: value for key, value in scores.items()}
     print(json.dumps(figures))
 
 

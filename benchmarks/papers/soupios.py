@@ -74,9 +74,13 @@ def main():
     found, start = {}, flat_model(background, SIZE, KM)
     figure = Figure(figsize=(13, 8), acquisition="constrained")
     x, depth = np.meshgrid(np.linspace(0, SIZE[1], 200), np.linspace(0, SIZE[0], 100))
-    cases = {name: (own, lambda x: LEVEL + 0 * x, "interfaces") for name, own in BLOCKS.items()}
-    cases |= {name: ([], own, "velocity") for name, own in REFLECTORS.items()}
-    cases |= {f"joint_{n}": ([(80, 120, 0.1)], own, None) for n, own in REFLECTORS.items()}
+    cases = {
+        name: (blocks, lambda x: LEVEL + 0 * x, "interfaces") for name, blocks in BLOCKS.items()
+    }
+    cases |= {name: ([], reflector, "velocity") for name, reflector in REFLECTORS.items()}
+    cases |= {
+        f"joint_{n}": ([(80, 120, 0.1)], reflector, None) for n, reflector in REFLECTORS.items()
+    }
     for axes, (name, (blocks, truth, hold)) in zip(
         figure.subplots(3, 3).flat, cases.items(), strict=True
     ):

@@ -28,8 +28,8 @@ def shot_positions(shots: Midpoints) -> np.ndarray:
 
 def match_shots(shots: Midpoints, table: pd.DataFrame, name: str) -> np.ndarray:
     """Check a firing table, and return the shot that each of its rows stands for."""
-    apart, shot = KDTree(shot_positions(shots)).query(table[SOURCE])
-    missing = pd.Series(apart > 0.1 * shots.step, table.index)
+    distance, shot = KDTree(shot_positions(shots)).query(table[SOURCE])
+    missing = pd.Series(distance > 0.1 * shots.step, table.index)
     refuse_rows(name, missing, f"{shots.survey.path} has no shot here")
     refuse_rows(name, table["delay_s"] > 60, "delay_s must be in seconds")
     if table["record"].nunique() != table["record"].max():
@@ -40,25 +40,29 @@ def match_shots(shots: Midpoints, table: pd.DataFrame, name: str) -> np.ndarray:
 def blend_survey(shots: Midpoints, table: pd.DataFrame, shot: np.ndarray, output: PathLike) -> None:
     """Write the records of a firing table as SEG-Y. ``shot`` holds the shot of each row."""
     gathers, survey = group_indices(shots.shots), shots.survey.path
-    fired = np.repeat(np.arange(len(table)), [len(gathers[own]) for own in shot])
-    traces, delays = np.concatenate([gathers[own] for own in shot]), table["delay_s"].to_numpy()
-    record = table["record"].to_numpy()[fired]
+    source_index = np.repeat(np.arange(len(table)), [len(gathers[index]) for index in shot])
+    traces, delays = np.concatenate([gathers[index] for index in shot]), table["delay_s"].to_numpy()
+    record = table["record"].to_numpy()[source_index]
     keys, target = unique_rows(np.column_stack([record, shots.receivers[traces]]))
     if len(keys) * len(table) > 1.05 * len(traces) * record.max():
         log.warning(
             "%s: shots of one record have different spreads, so some cross-talk is missing", survey
         )
-    first = fired[np.unique(target, return_index=True)[1]]
-    leader = table.groupby("record")[SOURCE].transform("first").to_numpy()[first]
+    first = source_index[np.unique(target, return_index=True)[1]]
+    first_source = table.groupby("record")[SOURCE].transform("first").to_numpy()[first]
     count = len(shots.times)
     times = shots.times[0] + shots.dt * np.arange(count + np.ceil(delays.max() / shots.dt))
 
-    def work(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        written, own = np.unique(target[rows], return_inverse=True)
-        blending = Blending(own, delays[fired[rows]] / shots.dt, (count, len(times)))
+    def blend_record(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        written, record_index = np.unique(target[rows], return_inverse=True)
+        blending = Blending(
+            record_index, delays[source_index[rows]] / shots.dt, (count, len(times))
+        )
         return written, blending.blend(shots.read(traces[rows]))
 
-    layout = keys[:, 0].astype(int), np.hstack([leader, keys[:, 1:]]), times
+    layout = keys[:, 0].astype(int), np.hstack([first_source, keys[:, 1:]]), times
     with new_shots(output, "BLENDED SHOTS FROM FBPICK", *layout) as put:
-        for found in map_with_progress(work, group_indices(record - 1), "Blending", "records"):
-            put(*found)
+        for blended in map_with_progress(
+            blend_record, group_indices(record - 1), "Blending", "records"
+        ):
+            put(*blended)

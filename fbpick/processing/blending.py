@@ -1,4 +1,4 @@
-"""Shots that were fired together: blending them, and parting them again (Law ch. 5).
+"""Simultaneous sources: blending shots, and separating them again (Law ch. 5).
 
 Receivers are independent of each other, so everything here works on one receiver's traces.
 """
@@ -16,28 +16,28 @@ from scipy.ndimage import gaussian_filter
 from fbpick.processing.coherence import CoherenceFilter, local_power, suppress_bursts
 from tomography.utils.arrays import group_indices
 
-_OFFSET_BINS, _FITS = 80, 60
+_OFFSET_BINS, _ENVELOPE_ITERATIONS = 80, 60
 _MIN_TRACES = 6
-# The first and last threshold of semblance, and power to which the envelope is trusted.
-_THRESHOLDS, _TRUST = (0.65, 0.15), (0.4, 0.1)
-# Rounds converge faster if they overshoot, and diverge if by 1 or more.
-_OVERSTEP = 0.8
-# A sorting is given up if it explains this much less of the records.
-_SETBACK = 0.1
+# The first and last semblance threshold, and the first and last exponent on the expected power.
+_THRESHOLDS, _EXPONENTS = (0.65, 0.15), (0.4, 0.1)
+# Over-relaxation speeds up convergence. At 1 or more, the iterations diverge.
+_OVERRELAXATION = 0.8
+# A sorting is abandoned if it lowers the explained share of the records' power by this much.
+_MAX_EXPLAINED_DROP = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Blending:
-    """Law's Γ, from a trace for each source to a trace for each record.
+    """The blending operator (Law's Γ), from a trace for each source to one for each record.
 
     Attributes
     ----------
     record : numpy.ndarray
         Which record each source is in, counted from 0.
     delays : numpy.ndarray
-        When it fires, in samples.
+        Each source's firing delay, in samples.
     lengths : tuple[int, int]
-        Of a source's trace, and of a record's.
+        The number of samples in a source's trace, and in a record's.
     """
 
     record: np.ndarray
@@ -45,13 +45,13 @@ class Blending:
     lengths: tuple[int, int]
 
     def blend(self, traces: np.ndarray) -> np.ndarray:
-        """The records."""
+        """Return the blended records: the sums of the sources' delayed traces."""
         length, phases = self._phases
-        spectra = self._sums @ (fft.rfft(traces.astype("f4"), length) * phases)
+        spectra = self._summing_matrix @ (fft.rfft(traces.astype("f4"), length) * phases)
         return fft.irfft(spectra, length)[:, : self.lengths[1]]
 
     def comb(self, records: np.ndarray) -> np.ndarray:
-        """Pseudo-deblending, the adjoint: each source gets its whole record, on its own clock."""
+        """Pseudo-deblending, the adjoint: each source gets its whole record, less its delay."""
         length, phases = self._phases
         spectra = fft.rfft(records.astype("f4"), length)[self.record] * phases.conj()
         return fft.irfft(spectra, length)[:, : self.lengths[0]]
@@ -64,12 +64,12 @@ class Blending:
 
     @cached_property
     def places(self) -> np.ndarray:
-        """A number for the record's sample that is nearest to each of the sources' samples."""
-        at = self.delays.round().astype(int)[:, None] + np.arange(self.lengths[0])
-        return at + (at.max() + 1) * self.record[:, None]
+        """For each sample of each source, a flat index of the nearest sample of its record."""
+        indices = self.delays.round().astype(int)[:, None] + np.arange(self.lengths[0])
+        return indices + (indices.max() + 1) * self.record[:, None]
 
     @cached_property
-    def _sums(self) -> sparse.csr_array:
+    def _summing_matrix(self) -> sparse.csr_array:
         ones = np.ones(len(self.record), "f4")
         return sparse.csr_array((ones, (self.record, np.arange(len(ones)))))
 
@@ -83,14 +83,14 @@ class Blending:
 
 @dataclass(frozen=True, eq=False)
 class Envelope:
-    """The power that one shot usually has, by offset and time. It is learned from the blend itself.
+    """The expected power of one shot by offset and time, estimated from the blended records.
 
     Attributes
     ----------
     offsets : numpy.ndarray
         The middle of each bin.
     power : numpy.ndarray
-        Shaped ``[bin, step]``, with so many ``samples`` to a step.
+        Shaped ``[bin, step]``, where each time step spans ``samples`` samples.
     """
 
     offsets: np.ndarray
@@ -104,56 +104,60 @@ class Envelope:
         times: np.ndarray,
         waves: CoherenceFilter,
     ) -> Envelope:
-        """From some receivers' records, blending and offsets.
+        """Estimate the envelope from some receivers' records, blending operators and offsets.
 
         A record's power should be the sum of its sources'. Multiplicative updates fit that in ratio
         (the Itakura-Saito divergence), so that quiet times count as much as loud ones.
         """
-        samples, seen, places, first = max(int(waves.samples / 4), 1), [], [], 0
+        samples, powers, record_indices, first = max(int(waves.samples / 4), 1), [], [], 0
         for records, blending, _ in heard:
-            combed = blending.comb(records)
-            power = local_power(combed, waves.samples / 2)[:, ::samples].astype(float)
-            steps = Blending(blending.record, blending.delays / samples, (power.shape[1],) * 2)
+            pseudo_deblended = blending.comb(records)
+            power = local_power(pseudo_deblended, waves.samples / 2)[:, ::samples].astype(float)
+            coarse = Blending(blending.record, blending.delays / samples, (power.shape[1],) * 2)
             recorded = (
-                np.arange(0, combed.shape[1], samples) + blending.delays[:, None]
+                np.arange(0, pseudo_deblended.shape[1], samples) + blending.delays[:, None]
                 < records.shape[1] - 1
             )
-            seen.append(
+            powers.append(
                 np.where(recorded & (power > 0), power / (np.median(power) + 1e-300), np.nan)
             )
-            places.append(first + steps.places)
-            first = places[-1].max() + 1
-        power, place, x = (
-            np.vstack(seen),
-            np.vstack(places),
-            np.abs(np.hstack([own[2] for own in heard])),
+            record_indices.append(first + coarse.places)
+            first = record_indices[-1].max() + 1
+        power, record_index, x = (
+            np.vstack(powers),
+            np.vstack(record_indices),
+            np.abs(np.hstack([receiver[2] for receiver in heard])),
         )
         edges = np.unique(
             np.quantile(x, np.linspace(0, 1, min(_OFFSET_BINS, len(x) // 20 + 2))[1:])
         )
-        own = np.unique(np.searchsorted(edges, x), return_inverse=True)[1]
-        known, shape = np.isfinite(power), (own.max() + 1, power.shape[1])
-        cell = (shape[1] * own[:, None] + np.arange(shape[1]))[known]
-        power, place, middles = power[known], place[known], np.bincount(own, x) / np.bincount(own)
+        offset_bin = np.unique(np.searchsorted(edges, x), return_inverse=True)[1]
+        known, shape = np.isfinite(power), (offset_bin.max() + 1, power.shape[1])
+        cell = (shape[1] * offset_bin[:, None] + np.arange(shape[1]))[known]
+        power, record_index, bin_centres = (
+            power[known],
+            record_index[known],
+            np.bincount(offset_bin, x) / np.bincount(offset_bin),
+        )
         # The first guess is that power falls with offset, and rises as the strongest wave arrives.
-        steps = times[::samples] / waves.period + 1
-        reach = middles[:, None] / (waves.velocity * waves.period)
-        found = np.clip(steps / (reach + 1), 0.01, 1) ** 6 / (1 + 4 * reach) ** 2
-        for _ in range(_FITS):
-            mine = found.ravel()[cell]
-            total = np.bincount(place, mine)[place]
-            more, less = (
-                gaussian_filter(np.bincount(cell, own, found.size).reshape(shape), 0.7) + 0.5
-                for own in (mine * power / total**2, mine / total)
+        periods = times[::samples] / waves.period + 1
+        arrival = bin_centres[:, None] / (waves.velocity * waves.period)
+        envelope = np.clip(periods / (arrival + 1), 0.01, 1) ** 6 / (1 + 4 * arrival) ** 2
+        for _ in range(_ENVELOPE_ITERATIONS):
+            source_power = envelope.ravel()[cell]
+            total = np.bincount(record_index, source_power)[record_index]
+            numerator, denominator = (
+                gaussian_filter(np.bincount(cell, terms, envelope.size).reshape(shape), 0.7) + 0.5
+                for terms in (source_power * power / total**2, source_power / total)
             )
-            found = found * np.sqrt(more / less)
-        return cls(middles, found, samples)
+            envelope = envelope * np.sqrt(numerator / denominator)
+        return cls(bin_centres, envelope, samples)
 
     def at(self, x: np.ndarray, length: int) -> np.ndarray:
         """The power ``[trace, sample]`` at some offsets."""
-        place = np.interp(np.abs(x), self.offsets, np.arange(len(self.offsets)))
+        position = np.interp(np.abs(x), self.offsets, np.arange(len(self.offsets)))
         rows = (
-            self.power[np.floor(place).astype(int)] + self.power[np.ceil(place).astype(int)]
+            self.power[np.floor(position).astype(int)] + self.power[np.ceil(position).astype(int)]
         ) / 2
         steps = self.samples * np.arange(rows.shape[1])
         return np.array([np.interp(np.arange(length), steps, row) for row in rows])
@@ -168,7 +172,7 @@ class GatherSorting:
     gathers : list[numpy.ndarray]
         The traces of each, in the order of ``x``.
     x : numpy.ndarray
-        Each trace's place in its gather, in metres.
+        Each trace's position in its gather, in metres.
     """
 
     gathers: list[np.ndarray]
@@ -177,19 +181,19 @@ class GatherSorting:
 
     @classmethod
     def by(cls, key: np.ndarray, x: np.ndarray, waves: CoherenceFilter) -> GatherSorting:
-        """The gathers that share a ``key``, without those that are too short to judge."""
+        """The gathers that share a ``key``, without those that have too few traces."""
         gathers = group_indices(np.unique(key, return_inverse=True)[1], x)
-        return cls([own for own in gathers if len(own) >= _MIN_TRACES], x, waves)
+        return cls([rows for rows in gathers if len(rows) >= _MIN_TRACES], x, waves)
 
     def modelled(
         self, found: np.ndarray, last: np.ndarray, threshold: float, calm: bool
     ) -> np.ndarray:
-        """What is coherent in the traces. Those in no gather keep their ``last`` model."""
+        """The coherent part of the traces. Those in no gather keep their ``last`` model."""
         model = last.copy()
         for rows in self.gathers:
-            own = suppress_bursts(found[rows], 3 * self.waves.samples) if calm else found[rows]
+            gather = suppress_bursts(found[rows], 3 * self.waves.samples) if calm else found[rows]
             model[rows] = self.waves.coherent(
-                own, self.x[rows], (min(1.6 * threshold, 0.8), threshold)
+                gather, self.x[rows], (min(1.6 * threshold, 0.8), threshold)
             )
         return model
 
@@ -201,31 +205,35 @@ def separate_sources(
     usual: np.ndarray,
     rounds: int,
 ) -> tuple[np.ndarray, float]:
-    """A trace for each source and receiver, and the share of power that the model leaves.
+    """A trace for each source and receiver, and the share of power that stays unexplained.
 
-    Each round shares out what the model leaves of the records, and models what is then coherent in
-    one of the sortings, at a lower threshold. The shares follow the ``usual`` power, but less and
-    less, so that weak events can come out from under strong ones. Blended again, the traces give
-    the records.
+    Each iteration divides the records' residual among the sources, and then models the coherent
+    part in one of the sortings, at a lower threshold. The division follows the expected power
+    ``usual``, but less closely each time, so that weak events can emerge from under strong ones.
+    Blending the result reproduces the records.
     """
     scale = np.abs(records).max() + 1e-30
     records, model = records / scale, np.zeros(usual.shape, np.float32)
-    left, explained = blending.comb(records), 0.0
-    whole = np.square(left).sum(axis=1) + 1e-30
-    for turn in range(rounds):
+    residual, explained = blending.comb(records), 0.0
+    total_power = np.square(residual).sum(axis=1) + 1e-30
+    for iteration in range(rounds):
         # Where little is coherent, a low threshold would model the cross-talk itself.
-        along = explained * turn / max(rounds - 1, 1)
-        threshold, trust = (a * (b / a) ** along for a, b in (_THRESHOLDS, _TRUST))
-        sorting = sortings[turn % len(sortings)]
-        found = model + (1 + _OVERSTEP * explained) * left * blending.shares(usual**trust)
-        trial = sorting.modelled(found, model, threshold, turn < 2)
-        rest = blending.comb(records - blending.blend(trial))
-        now = max(1 - float(np.median(np.square(rest).sum(axis=1) / whole)), 0.0)
-        if sorting is not sortings[0] and now < explained - _SETBACK:
+        schedule = explained * iteration / max(rounds - 1, 1)
+        threshold, exponent = (a * (b / a) ** schedule for a, b in (_THRESHOLDS, _EXPONENTS))
+        sorting = sortings[iteration % len(sortings)]
+        estimate = model + (1 + _OVERRELAXATION * explained) * residual * blending.shares(
+            usual**exponent
+        )
+        trial = sorting.modelled(estimate, model, threshold, iteration < 2)
+        trial_residual = blending.comb(records - blending.blend(trial))
+        trial_explained = max(
+            1 - float(np.median(np.square(trial_residual).sum(axis=1) / total_power)), 0.0
+        )
+        if sorting is not sortings[0] and trial_explained < explained - _MAX_EXPLAINED_DROP:
             sortings = sortings[:1]
         else:
-            model, left, explained = trial, rest, now
-    found = model + left * blending.shares(usual)
-    seen = local_power(model, sortings[0].waves.samples) / (np.mean(found**2) + 1e-30)
-    shares = blending.shares(usual / usual.mean() + 10 * explained * seen)
-    return scale * (model + left * shares), 1 - explained
+            model, residual, explained = trial, trial_residual, trial_explained
+    estimate = model + residual * blending.shares(usual)
+    model_power = local_power(model, sortings[0].waves.samples) / (np.mean(estimate**2) + 1e-30)
+    shares = blending.shares(usual / usual.mean() + 10 * explained * model_power)
+    return scale * (model + residual * shares), 1 - explained

@@ -21,10 +21,10 @@ from tomography.geometry.frame import Frame
 from tomography.utils.arrays import group_indices, unique_rows
 
 log = logging.getLogger(__name__)
-# How many samples the speed and the envelope of a shot are learned from.
-_SAMPLES_SEEN = 4_000_000
-_RECEIVERS_AT_ONCE = 13
-# With more of the records' power unexplained, weak first breaks are lost.
+# The number of samples from which a shot's velocity and power envelope are estimated.
+_ESTIMATION_SAMPLES = 4_000_000
+_RECEIVERS_PER_BLOCK = 13
+# If a larger share of the records' power is unexplained, weak first breaks are lost.
 _MAX_LEAK = 0.02
 ITERATIONS = 20
 
@@ -43,61 +43,74 @@ def deblend_survey(
     gathers, delays = group_indices(records.shots), table["delay_s"].to_numpy() / records.dt
     refuse_rows(name, table["record"] > len(gathers), f"{survey} has only {len(gathers)} records")
     late = table["delay_s"] > 0.9 * records.times[-1]
-    refuse_rows(name, late, "the record ends before this source is heard; is delay_s in seconds?")
+    refuse_rows(
+        name, late, "the record ends before this source's waves arrive; is delay_s in seconds?"
+    )
     if unnamed := len(gathers) - table["record"].nunique():
         log.warning("%s: it does not name %d of the records, which are left out", name, unnamed)
-    fired = np.repeat(np.arange(len(table)), [len(gathers[own - 1]) for own in table["record"]])
-    traces = np.concatenate([gathers[own - 1] for own in table["record"]])
-    ends = table[SOURCE].to_numpy()[fired], records.receivers[traces]
+    source_index = np.repeat(
+        np.arange(len(table)), [len(gathers[record - 1]) for record in table["record"]]
+    )
+    traces = np.concatenate([gathers[record - 1] for record in table["record"]])
+    ends = table[SOURCE].to_numpy()[source_index], records.receivers[traces]
     frame, count = Frame.around(*ends), len(records.times)
-    x, (stations, owner) = signed_offsets(frame, *ends), unique_rows(frame.to_local(ends[1]))
-    receivers = group_indices(owner)
+    x, (stations, station) = signed_offsets(frame, *ends), unique_rows(frame.to_local(ends[1]))
+    receivers = group_indices(station)
 
-    def heard(rows: np.ndarray) -> tuple[np.ndarray, Blending]:
-        distinct, own = np.unique(traces[rows], return_inverse=True)
-        return records.read(distinct), Blending(own, delays[fired[rows]], (count, count))
+    def read_receivers(rows: np.ndarray) -> tuple[np.ndarray, Blending]:
+        distinct, record_index = np.unique(traces[rows], return_inverse=True)
+        return records.read(distinct), Blending(
+            record_index, delays[source_index[rows]], (count, count)
+        )
 
     period = survey_period(records, frequency)
-    some = [(*heard(rows), x[rows]) for rows in receivers[:: 1 + len(x) * count // _SAMPLES_SEEN]]
-    combed = [(blending.comb(own), offsets) for own, blending, offsets in some]
-    waves = CoherenceFilter(
-        records.dt, period, min_velocity or strongest_velocity(combed, records.times, period)
+    subset = [
+        (*read_receivers(rows), x[rows])
+        for rows in receivers[:: 1 + len(x) * count // _ESTIMATION_SAMPLES]
+    ]
+    pseudo_deblended = [(blending.comb(samples), offsets) for samples, blending, offsets in subset]
+    coherence = CoherenceFilter(
+        records.dt,
+        period,
+        min_velocity or strongest_velocity(pseudo_deblended, records.times, period),
     )
-    if iterations and np.median([len(own) for own in receivers]) < 12:
-        log.warning("%s: each receiver hears too few sources for them to be parted well", survey)
-    log.info("Parting waves of %.0f Hz and %.0f m/s", 1 / period, waves.velocity)
+    if iterations and np.median([len(rows) for rows in receivers]) < 12:
+        log.warning("%s: each receiver records too few sources to separate them well", survey)
+    log.info("Deblending waves of %.0f Hz and %.0f m/s", 1 / period, coherence.velocity)
 
-    envelope = Envelope.of(some, records.times, waves)
-    del some, combed
+    envelope = Envelope.of(subset, records.times, coherence)
+    del subset, pseudo_deblended
 
-    def work(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        samples, blending = heard(rows)
+    def deblend_block(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        samples, blending = read_receivers(rows)
         if not iterations:
             return rows, blending.comb(samples), 1.0
-        sortings = [GatherSorting.by(owner[rows], x[rows], waves)]
+        sortings = [GatherSorting.by(station[rows], x[rows], coherence)]
         if frame.ndim == 2:
-            along = stations[owner[rows], 0] - stations[0, 0]
-            gentle = replace(waves, velocity=3 * waves.velocity)
+            along = stations[station[rows], 0] - stations[0, 0]
+            offset_filter = replace(coherence, velocity=3 * coherence.velocity)
             sortings.append(
-                GatherSorting.by(np.floor(x[rows] / records.step + 0.499), along, gentle)
+                GatherSorting.by(np.floor(x[rows] / records.step + 0.499), along, offset_filter)
             )
-        usual = envelope.at(x[rows], count)
-        return rows, *separate_sources(samples, blending, sortings, usual, iterations)
+        expected_power = envelope.at(x[rows], count)
+        return rows, *separate_sources(samples, blending, sortings, expected_power, iterations)
 
-    # On a line, neighbouring receivers go together, so that there are gathers of one offset too.
-    together = len(receivers) // _RECEIVERS_AT_ONCE + 1 if frame.ndim == 2 else len(receivers)
+    # On a line, neighbouring receivers share a block, so that it has common-offset gathers too.
+    n_blocks = len(receivers) // _RECEIVERS_PER_BLOCK + 1 if frame.ndim == 2 else len(receivers)
     blocks = [
-        np.hstack([receivers[k] for k in own])
-        for own in np.array_split(range(len(receivers)), together)
+        np.hstack([receivers[k] for k in block])
+        for block in np.array_split(range(len(receivers)), n_blocks)
     ]
 
     leaks = []
     with new_shots(
-        output, "DEBLENDED SHOTS FROM FBPICK", fired + 1, np.hstack(ends), records.times
+        output, "DEBLENDED SHOTS FROM FBPICK", source_index + 1, np.hstack(ends), records.times
     ) as put:
-        for rows, samples, left in map_with_progress(work, blocks, "Deblending", "blocks"):
+        for rows, samples, block_leak in map_with_progress(
+            deblend_block, blocks, "Deblending", "blocks"
+        ):
             put(rows, samples)
-            leaks.append(left)
+            leaks.append(block_leak)
     leak = float(np.median(leaks))
     if iterations and leak > _MAX_LEAK:
         log.warning(

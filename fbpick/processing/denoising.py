@@ -22,37 +22,39 @@ from tomography.utils.arrays import group_indices, unique_rows
 log = logging.getLogger(__name__)
 _MIN_SHOTS = 8
 # The window ends this many periods after the strongest wave reaches the farthest trace.
-_PERIODS = 6
+_WINDOW_PERIODS = 6
 
 
 def denoise_survey(survey: Survey, guard: bool = True) -> Survey:
-    """The survey with its early samples denoised. They wait in a scratch file."""
+    """The survey with its early samples denoised. The samples are kept in a scratch file."""
     traces = Midpoints(survey)
     x = signed_offsets(traces.frame, traces.sources, traces.receivers)
     gathers = group_indices(unique_rows(traces.receivers)[1], x)
-    if np.median([len(own) for own in gathers]) < _MIN_SHOTS:
+    if np.median([len(rows) for rows in gathers]) < _MIN_SHOTS:
         log.warning(
-            "%s: not denoised, since a receiver must hear %d shots", survey.path, _MIN_SHOTS
+            "%s: not denoised, since each receiver must record at least %d shots",
+            survey.path,
+            _MIN_SHOTS,
         )
         return survey
-    period, some = survey_period(traces, None), gathers[:: 1 + len(gathers) // 16]
+    period, subset = survey_period(traces, None), gathers[:: 1 + len(gathers) // 16]
     velocity = strongest_velocity(
-        [(traces.read(own), x[own]) for own in some], traces.times, period
+        [(traces.read(rows), x[rows]) for rows in subset], traces.times, period
     )
-    waves, scratch = (
+    coherence, scratch = (
         CoherenceFilter(traces.dt, period, velocity),
         Scratch(len(survey.headers), len(traces.times)),
     )
 
-    def work(rows: np.ndarray) -> None:
+    def denoise_receiver(rows: np.ndarray) -> None:
         samples = traces.read(rows)
         if len(rows) >= _MIN_SHOTS:
             stop = np.searchsorted(
-                traces.times, np.abs(x[rows]).max() / velocity + _PERIODS * period
+                traces.times, np.abs(x[rows]).max() / velocity + _WINDOW_PERIODS * period
             )
-            samples[:, :stop] = denoise_gather(samples[:, :stop], x[rows], waves, guard)
+            samples[:, :stop] = denoise_gather(samples[:, :stop], x[rows], coherence, guard)
         scratch.put(traces.rows[rows], samples)
 
-    for _ in map_with_progress(work, gathers, "Denoising", "receivers"):
+    for _ in map_with_progress(denoise_receiver, gathers, "Denoising", "receivers"):
         pass
     return survey.with_samples(scratch)

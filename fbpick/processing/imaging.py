@@ -22,7 +22,7 @@ from tomography.utils.arrays import unique_rows
 log = logging.getLogger(__name__)
 
 # The mute ends this many periods after the model's first arrival.
-_MUTE = 1.5
+_MUTE_PERIODS = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +32,13 @@ class Migration:
     Attributes
     ----------
     slowness : numpy.ndarray
-        On the lattice.
+        The model's slowness on the lattice.
     tables : str
         The method that fills the tables of times.
     times : numpy.ndarray
-        Of the traces' samples.
+        The time of each sample of the traces.
     edges : numpy.ndarray
-        Of the offset bins, in metres.
+        The edges of the offset bins, in metres.
     gain : bool
         Whether traces are balanced first.
     """
@@ -55,8 +55,8 @@ class Migration:
 
     @cached_property
     def operator(self) -> Kirchhoff:
-        """It keeps its tables from shot to shot."""
-        return Kirchhoff(self.lattice, self._timed, self.times, self.period, self.aperture)
+        """The Kirchhoff operator, which keeps its traveltime tables from shot to shot."""
+        return Kirchhoff(self.lattice, self._traveltimes, self.times, self.period, self.aperture)
 
     def blank(self) -> np.ndarray:
         """An empty image ``[bin, column, z]``."""
@@ -80,18 +80,18 @@ class Migration:
         traces = np.zeros((used.sum(), len(self.times)), np.float32)
         traces[:, : gather.traces.shape[1]] = np.nan_to_num(gather.traces[used], False, 0, 0, 0)
         onset = np.nan_to_num(self.operator.first_arrivals(ends[:, used]))[:, None]
-        traces *= np.clip(2 * ((self.times - onset) / self.period - _MUTE) + 1, 0, 1)
+        traces *= np.clip(2 * ((self.times - onset) / self.period - _MUTE_PERIODS) + 1, 0, 1)
         bins = np.searchsorted(self.edges[1:-1], offsets[used])
         self.operator.migrate(agc(traces) if self.gain else traces, ends[:, used], bins, image)
 
-    def _timed(self, stations: np.ndarray) -> np.ndarray:
+    def _traveltimes(self, stations: np.ndarray) -> np.ndarray:
         if self.tables == "series":
             if not isinstance(self.model, SeriesModel):
                 raise InputError("series tables need a model from invert --method series")
             z = self.lattice.corner[-1] - self.lattice.spacing * np.arange(len(self.slowness))
             return self.model.tables(stations, self.lattice.columns[:, 0], z)
-        places = self.lattice.spacing * self.lattice.cells(stations)
-        return table(self.slowness, self.lattice.spacing, places, self.tables).times[:, 0]
+        positions = self.lattice.spacing * self.lattice.cells(stations)
+        return table(self.slowness, self.lattice.spacing, positions, self.tables).times[:, 0]
 
 
 @dataclass(frozen=True, eq=False)

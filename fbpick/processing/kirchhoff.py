@@ -3,8 +3,8 @@
 Notes
 -----
 The image is ``m(x) = Σ w_s(x) w_g(x) d(t_s(x) + t_g(x))`` over traces, after a filter that
-undoes the phase which the sum brings. Each trace is kept at several bandwidths, and a point
-reads the widest that its receiver's leg does not alias (Gray, 1992).
+undoes the phase shift of the summation. Each trace is kept at several bandwidths, and an image
+point reads the widest one that is not aliased on the receiver side (Gray, 1992).
 """
 
 from __future__ import annotations
@@ -20,11 +20,11 @@ from tomography.rays.lattice import Lattice
 from tomography.utils.compiling import compiled
 from tomography.utils.threads import thread_count, thread_map
 
-# Times [station, *grid] from local stations; NaN where none arrives.
+# Maps stations in local coordinates to traveltimes [station, *grid]; NaN where no wave arrives.
 Timer = Callable[[np.ndarray], np.ndarray]
 _BANDS, _BAND_RATIO = 7, 2**0.5
-_FINER = 2
-_TRACES_AT_ONCE, _STATIONS_AT_ONCE = 64, 16
+_OVERSAMPLING = 2
+_TRACES_PER_BATCH, _STATIONS_PER_BATCH = 64, 16
 _TABLE_BYTES = 8e8
 # The share of the aperture, and of the steepest angle, over which the weight falls to 0.
 _TAPER = 0.25
@@ -32,14 +32,14 @@ _TAPER = 0.25
 
 @dataclass(frozen=True)
 class Aperture:
-    """What a trace may add to.
+    """The part of the image that a trace may contribute to.
 
     Attributes
     ----------
     reach : float
         The greatest horizontal distance from its midpoint, in metres.
     angle : float
-        The greatest of either ray from the vertical at the image point, in degrees.
+        The greatest angle of either ray from the vertical at the image point, in degrees.
     trace_spacing : float
         In metres, for the anti-alias filter. 0 turns that off.
     """
@@ -52,7 +52,8 @@ class Aperture:
 class Kirchhoff:
     """The operator from traces to an image ``[bin, column, z]``, with columns in flat order.
 
-    Tables are made as stations are met, and the longest unused make way for new ones.
+    A station's traveltime table is computed on first use. When the cache is full, the least
+    recently used table is dropped.
     """
 
     def __init__(
@@ -62,7 +63,7 @@ class Kirchhoff:
         self.dt = float(times[1] - times[0])
         self.columns = lattice.columns.reshape(lattice.surface.size, -1)
         self.shape = len(self.columns), len(lattice.solid)
-        slots = max(int(_TABLE_BYTES / (9 * np.prod(self.shape))), 2 * _STATIONS_AT_ONCE)
+        slots = max(int(_TABLE_BYTES / (9 * np.prod(self.shape))), 2 * _STATIONS_PER_BATCH)
         # Memory is only claimed as slots are written.
         self.tables = tuple(np.empty((slots, *self.shape), kind) for kind in ("f4", "f4", "u1"))
         self.slots: dict[bytes, int] = {}
@@ -70,8 +71,8 @@ class Kirchhoff:
         self.highest = min(3 / period, 0.5 / self.dt)
         f = fft.rfftfreq(self.length, self.dt)
         limits = self.highest * _BAND_RATIO ** -np.arange(_BANDS)[:, None]
-        passed = np.clip(2.5 - 2 * f / limits, 0, 1) * (f < 0.499 / self.dt)
-        self.filters = (passed * (-1j * f * period) ** (self.columns.shape[1] / 2)).astype("c8")
+        passbands = np.clip(2.5 - 2 * f / limits, 0, 1) * (f < 0.499 / self.dt)
+        self.filters = (passbands * (-1j * f * period) ** (self.columns.shape[1] / 2)).astype("c8")
 
     def migrate(
         self, traces: np.ndarray, ends: np.ndarray, bins: np.ndarray, image: np.ndarray
@@ -80,41 +81,45 @@ class Kirchhoff:
         strips = np.array_split(np.arange(self.shape[0]), 4 * thread_count())
         for rows, layout in self._batches(ends, bins):
             spectra = fft.rfft(traces[rows].astype("f4"), self.length)[:, None] * self.filters
-            bands = fft.irfft(spectra, _FINER * self.length, workers=thread_count())
-            thread_map(lambda own: _sum(bands, image, own, layout, True), strips)  # noqa: B023
+            bands = fft.irfft(spectra, _OVERSAMPLING * self.length, workers=thread_count())
+            thread_map(lambda strip: _kirchhoff_sum(bands, image, strip, layout, True), strips)  # noqa: B023
 
     def model(self, image: np.ndarray, ends: np.ndarray, bins: np.ndarray) -> np.ndarray:
         """The traces that an image makes: the adjoint of `migrate`."""
         traces, columns = np.empty((len(bins), len(self.times)), "f4"), np.arange(self.shape[0])
         for rows, layout in self._batches(ends, bins):
-            bands = np.zeros((len(bins[rows]), _BANDS, _FINER * self.length), "f4")
-            _sum(bands, image, columns, layout, False)
+            bands = np.zeros((len(bins[rows]), _BANDS, _OVERSAMPLING * self.length), "f4")
+            _kirchhoff_sum(bands, image, columns, layout, False)
             spectra = (fft.rfft(bands)[..., : self.filters.shape[1]] * self.filters.conj()).sum(1)
-            traces[rows] = fft.irfft(spectra, self.length)[:, : len(self.times)] / _FINER
+            traces[rows] = fft.irfft(spectra, self.length)[:, : len(self.times)] / _OVERSAMPLING
         return traces
 
     def first_arrivals(self, ends: np.ndarray) -> np.ndarray:
-        """The source's time at each receiver, or NaN."""
-        found = np.empty(ends.shape[1])
-        nodes, shares = self.lattice.corners(self.lattice.cells(ends[1]))
+        """The first-arrival time from each source to its receiver, or NaN."""
+        arrivals = np.empty(ends.shape[1])
+        nodes, weights = self.lattice.corners(self.lattice.cells(ends[1]))
         z, column = np.divmod(nodes, self.shape[0])
-        for rows in self._runs(len(found)):
-            samples = self.tables[0][self._slots(ends[:, rows])[0, :, None], column[rows], z[rows]]
-            found[rows] = np.sum(samples * shares[rows], axis=1, where=shares[rows] > 0)
-        return np.where(found < 1e7, found * self.dt / _FINER + self.times[0] / 2, np.nan)
+        for rows in self._batch_slices(len(arrivals)):
+            samples = self.tables[0][
+                self._load_tables(ends[:, rows])[0, :, None], column[rows], z[rows]
+            ]
+            arrivals[rows] = np.sum(samples * weights[rows], axis=1, where=weights[rows] > 0)
+        return np.where(
+            arrivals < 1e7, arrivals * self.dt / _OVERSAMPLING + self.times[0] / 2, np.nan
+        )
 
-    def _runs(self, count: int) -> Iterator[slice]:
-        size = min(_TRACES_AT_ONCE, len(self.tables[0]) // 2)
+    def _batch_slices(self, count: int) -> Iterator[slice]:
+        size = min(_TRACES_PER_BATCH, len(self.tables[0]) // 2)
         return (slice(first, first + size) for first in range(0, count, size))
 
     def _batches(self, ends: np.ndarray, bins: np.ndarray) -> Iterator[tuple[slice, Any]]:
-        for rows in self._runs(len(bins)):
-            apart = np.linalg.norm(self.columns - ends[:, rows, None, :-1].mean(axis=0), axis=2)
-            taper = np.clip((1 - apart / self.aperture.reach) / _TAPER, 0, 1).astype("f4")
-            last = np.float32(_FINER * (len(self.times) - 1))
-            yield rows, (self.tables, self._slots(ends[:, rows]), bins[rows], taper, last)
+        for rows in self._batch_slices(len(bins)):
+            distance = np.linalg.norm(self.columns - ends[:, rows, None, :-1].mean(axis=0), axis=2)
+            taper = np.clip((1 - distance / self.aperture.reach) / _TAPER, 0, 1).astype("f4")
+            last = np.float32(_OVERSAMPLING * (len(self.times) - 1))
+            yield rows, (self.tables, self._load_tables(ends[:, rows]), bins[rows], taper, last)
 
-    def _slots(self, ends: np.ndarray) -> np.ndarray:
+    def _load_tables(self, ends: np.ndarray) -> np.ndarray:
         stations = ends.reshape(-1, ends.shape[-1])
         keys, missing = [station.tobytes() for station in stations], {}
         for key, station in zip(keys, stations, strict=True):
@@ -123,31 +128,31 @@ class Kirchhoff:
             else:
                 missing[key] = station
         while missing:
-            some = list(missing)[:_STATIONS_AT_ONCE]
-            fields = self.timer(np.array([missing.pop(key) for key in some]))
-            for key, times in zip(some, fields, strict=True):
+            batch = list(missing)[:_STATIONS_PER_BATCH]
+            fields = self.timer(np.array([missing.pop(key) for key in batch]))
+            for key, times in zip(batch, fields, strict=True):
                 full = len(self.slots) == len(self.tables[0])
                 slot = self.slots.pop(next(iter(self.slots))) if full else len(self.slots)
                 self.slots[key] = slot
-                for table, values in zip(self.tables, self._leg(times), strict=True):
+                for table, values in zip(self.tables, self._station_tables(times), strict=True):
                     table[slot] = values.reshape(self.shape[::-1]).T
         return np.array([self.slots[key] for key in keys]).reshape(2, -1)
 
-    def _leg(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """A station's share of the sample number, its weight, and the band that it allows."""
-        down, *level = np.gradient(times, self.lattice.spacing)
-        across = np.sqrt(sum(own * own for own in level))
-        angle = np.arctan2(across, down)
-        fade = np.clip((1 - angle / np.float32(np.radians(self.aperture.angle))) / _TAPER, 0, 1)
-        weight = np.nan_to_num(fade * np.sqrt(np.abs(np.cos(angle))))
-        excess = np.fmax(2 * self.aperture.trace_spacing * self.highest * across, 1)
+    def _station_tables(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A station's term of the sample index, its weight, and its anti-alias band."""
+        vertical, *components = np.gradient(times, self.lattice.spacing)
+        horizontal = np.sqrt(sum(component * component for component in components))
+        angle = np.arctan2(horizontal, vertical)
+        taper = np.clip((1 - angle / np.float32(np.radians(self.aperture.angle))) / _TAPER, 0, 1)
+        weight = np.nan_to_num(taper * np.sqrt(np.abs(np.cos(angle))))
+        excess = np.fmax(2 * self.aperture.trace_spacing * self.highest * horizontal, 1)
         band = np.minimum(np.log2(excess) / np.float32(np.log2(_BAND_RATIO)) + 0.5, _BANDS - 1)
-        samples = (times - np.float32(self.times[0] / 2)) * np.float32(_FINER / self.dt)
+        samples = (times - np.float32(self.times[0] / 2)) * np.float32(_OVERSAMPLING / self.dt)
         return np.nan_to_num(samples, nan=1e12), weight, band
 
 
 @compiled
-def _sum(
+def _kirchhoff_sum(
     bands: np.ndarray,
     image: np.ndarray,
     columns: np.ndarray,
@@ -163,16 +168,16 @@ def _sum(
             if scale == 0:
                 continue
             down, up = samples[source, column], samples[receiver, column]
-            of_down, of_up = weights[source, column], weights[receiver, column]
-            own, out = band[receiver, column], image[bins[trace], column]
+            down_weights, up_weights = weights[source, column], weights[receiver, column]
+            band_index, out = band[receiver, column], image[bins[trace], column]
             for z in range(len(out)):
-                place, weight = down[z] + up[z], scale * of_down[z] * of_up[z]
-                if weight > 0 and 0 <= place < last:
-                    whole = np.uint32(place)
-                    late = weight * (place - np.float32(whole))
-                    at = whole + own[z] * length
+                position, weight = down[z] + up[z], scale * down_weights[z] * up_weights[z]
+                if weight > 0 and 0 <= position < last:
+                    index = np.uint32(position)
+                    next_weight = weight * (position - np.float32(index))
+                    at = index + band_index[z] * length
                     if migrating:
-                        out[z] += (weight - late) * data[at] + late * data[at + one]
+                        out[z] += (weight - next_weight) * data[at] + next_weight * data[at + one]
                     else:
-                        data[at] += (weight - late) * out[z]
-                        data[at + one] += late * out[z]
+                        data[at] += (weight - next_weight) * out[z]
+                        data[at + one] += next_weight * out[z]

@@ -25,13 +25,14 @@ class Midpoints:
     Attributes
     ----------
     rows
-        Of the survey's headers. The other arrays here run over these.
+        The rows of the survey's headers that are seismic traces. The arrays of each trace's
+        values follow this order.
     shots
         Each trace's shot, from 0.
     cmp
         Each trace's bin, from 0 in order along the survey.
     offsets
-        Horizontal, in metres.
+        Each trace's horizontal offset, in metres.
     centres
         The map position of each bin.
     """
@@ -55,20 +56,20 @@ class Midpoints:
             raise InputError(f"{survey.path}: midpoint gathers need receivers at several places")
         self.step = median_spacing(stations)
         self.bin_size = bin_size or self.step / 2
-        level = self.frame.to_local((self.sources + self.receivers) / 2)[:, :-1]
-        corner = level.min(axis=0)
-        bins, self.cmp = unique_rows(np.floor((level - corner) / self.bin_size + 0.499))
-        places = np.column_stack([corner + self.bin_size * bins, np.zeros(len(bins))])
-        self.along, self.centres = places[:, 0], self.frame.to_map(places)
+        horizontal = self.frame.to_local((self.sources + self.receivers) / 2)[:, :-1]
+        corner = horizontal.min(axis=0)
+        bins, self.cmp = unique_rows(np.floor((horizontal - corner) / self.bin_size + 0.499))
+        local_centres = np.column_stack([corner + self.bin_size * bins, np.zeros(len(bins))])
+        self.along, self.centres = local_centres[:, 0], self.frame.to_map(local_centres)
         self.order = np.lexsort((self.offsets, self.cmp))
 
     def read(self, traces: np.ndarray, statics: np.ndarray | None = None) -> np.ndarray:
         """The samples of some traces, moved by their entries in ``statics``, in seconds."""
         headers = self.survey.headers.iloc[self.rows[traces]]
         samples = np.zeros((len(traces), len(self.times)), np.float32)
-        for name, own in headers.groupby("file").indices.items():
-            found = self.survey.records[name].read(headers["channel"].to_numpy()[own] - 1)
-            samples[own, : found.shape[1]] = np.nan_to_num(found, posinf=0, neginf=0)
+        for name, rows in headers.groupby("file").indices.items():
+            file_samples = self.survey.records[name].read(headers["channel"].to_numpy()[rows] - 1)
+            samples[rows, : file_samples.shape[1]] = np.nan_to_num(file_samples, posinf=0, neginf=0)
         return samples if statics is None else shift_traces(samples, statics[traces] / self.dt)
 
     def gather_starts(self, traces: np.ndarray) -> np.ndarray:
@@ -76,7 +77,7 @@ class Midpoints:
         return np.flatnonzero(np.diff(self.cmp[traces], prepend=-1))
 
     def batches(self) -> Iterator[np.ndarray]:
-        """Traces in midpoint order, in runs of whole gathers that fit in a few megabytes."""
+        """Traces in midpoint order, in batches of whole gathers that fit in a few megabytes."""
         first = self.gather_starts(self.order)
         batch = first // max(2**21 // len(self.times), 1)
         yield from np.split(self.order, first[np.flatnonzero(np.diff(batch)) + 1])

@@ -22,7 +22,7 @@ from tomography.models.regular import regular_grid
 
 log = logging.getLogger(__name__)
 # By default the image has at most this many nodes, on a line and over an area.
-_NODES = {2: 4e5, 3: 2e6}
+_MAX_NODES = {2: 4e5, 3: 2e6}
 
 
 @dataclass(frozen=True)
@@ -84,12 +84,16 @@ def migrate_survey(
         )
     depth = max(depth or model.mesh.depths[-1], model.mesh.ground.depth_of(stations).max())
     if cell is None:
-        fitting = (np.prod(high - low) * depth / _NODES[len(low) + 1]) ** (1 / (len(low) + 1))
-        cell = float(f"{max(min(np.median(model.velocity) * period / 8, depth / 50), fitting):.2g}")
+        smallest_cell = (np.prod(high - low) * depth / _MAX_NODES[len(low) + 1]) ** (
+            1 / (len(low) + 1)
+        )
+        cell = float(
+            f"{max(min(np.median(model.velocity) * period / 8, depth / 50), smallest_cell):.2g}"
+        )
     edges = np.linspace(
         0, min(options.max_offset or np.inf, midpoints.offsets.max()), options.offset_bins + 1
     )
-    limits = Aperture(
+    aperture = Aperture(
         options.aperture or depth, options.max_angle, options.antialias * midpoints.step
     )
     with naming_input(survey):
@@ -101,7 +105,7 @@ def migrate_survey(
             options.tables,
             midpoints.times,
             period,
-            limits,
+            aperture,
             edges,
             options.gain,
         )
@@ -129,17 +133,17 @@ def _sum_shots(job: Migration, survey: Survey, execution: Execution) -> np.ndarr
                 step("shots")
             return image
         # Neighbouring shots share their receivers' tables, and an image is costly to send.
-        runs = np.array_split(range(len(survey)), min(len(survey), 4 * execution.cluster.size))
-        pieces = ([survey.shot(shot) for shot in run] for run in runs)
-        images = execution.cluster.map(partial(_image_of, job, survey.readers), pieces)
-        for run, own in zip(runs, images, strict=True):
-            image += own
-            for _ in run:
+        batches = np.array_split(range(len(survey)), min(len(survey), 4 * execution.cluster.size))
+        batch_headers = ([survey.shot(shot) for shot in batch] for batch in batches)
+        images = execution.cluster.map(partial(_migrate_shots, job, survey.readers), batch_headers)
+        for batch, partial_image in zip(batches, images, strict=True):
+            image += partial_image
+            for _ in batch:
                 step("shots")
     return image
 
 
-def _image_of(job: Migration, readers: SampleReaders, shots: list[pd.DataFrame]) -> np.ndarray:
+def _migrate_shots(job: Migration, readers: SampleReaders, shots: list[pd.DataFrame]) -> np.ndarray:
     image = job.blank()
     for headers in shots:
         job.add(readers.gather(headers), image)

@@ -30,8 +30,8 @@ def nmo_correct(
     for trace in range(len(traces)):
         for sample, zero_offset in enumerate(times):
             time = np.sqrt(zero_offset**2 + (offsets[trace] / velocity[trace, sample]) ** 2)
-            place = (time - times[0]) / dt
-            k, u = int(place), place - int(place)
+            position = (time - times[0]) / dt
+            k, u = int(position), position - int(position)
             if time <= (1 + stretch) * zero_offset and 1 <= k < len(times) - 2:
                 a, b, c, d = traces[trace, k - 1 : k + 3]
                 curve = 2 * a - 5 * b + 4 * c - d + u * (3 * (b - c) + d - a)
@@ -43,7 +43,7 @@ def nmo_correct(
 
 
 def agc(traces: np.ndarray) -> np.ndarray:
-    """Automatic gain over a quarter of the trace, so that no trace or event outvotes the rest."""
+    """Automatic gain over a quarter of the trace, so that no trace or event dominates the rest."""
     traces = traces / (np.abs(traces).max(axis=1, keepdims=True) + 1e-30)
     power = np.maximum(uniform_filter1d(traces**2, max(traces.shape[1] // 4, 1)), 0)
     return traces / np.sqrt(power + 1e-7)
@@ -53,7 +53,7 @@ def agc(traces: np.ndarray) -> np.ndarray:
 class Moveout:
     """Stacking velocities: a table of ``x``, ``y``, ``time_s`` and ``velocity``.
 
-    They are linear in time and along the survey between the table's places, and constant beyond.
+    They are linear in time and along the survey between the table's points, and constant beyond.
     """
 
     table: pd.DataFrame
@@ -70,16 +70,18 @@ class Moveout:
 
     def at(self, midpoints: Midpoints, traces: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The velocity ``[trace, time]``."""
-        places = self.table[["x", "y"]].assign(z=0.0).to_numpy(float)
+        points = self.table[["x", "y"]].assign(z=0.0).to_numpy(float)
         groups = self.table.sort_values("time_s").groupby(
-            pd.Series(midpoints.frame.to_local(places)[:, 0], self.table.index)
+            pd.Series(midpoints.frame.to_local(points)[:, 0], self.table.index)
         )
         curves = np.array([np.interp(times, g["time_s"], g["velocity"]) for _, g in groups])
-        place = np.interp(
+        position = np.interp(
             midpoints.along[midpoints.cmp[traces]], list(groups.groups), range(len(curves))
         )
-        low, share = place.astype(int), place[:, None] % 1
-        return (1 - share) * curves[low] + share * curves[np.minimum(low + 1, len(curves) - 1)]
+        low, fraction = position.astype(int), position[:, None] % 1
+        return (1 - fraction) * curves[low] + fraction * curves[
+            np.minimum(low + 1, len(curves) - 1)
+        ]
 
 
 def stack_midpoints(
@@ -88,7 +90,7 @@ def stack_midpoints(
     statics: np.ndarray | None = None,
     gain: bool = False,
 ) -> Iterator[np.ndarray]:
-    """Runs of stacked traces in order: at each time, the mean of the traces that are not muted."""
+    """Yield batches of stacked traces in order. Each sample is the mean of the unmuted traces."""
     for traces in midpoints.batches():
         samples = midpoints.read(traces, statics)
         samples = samples if moveout is None else moveout.apply(midpoints, traces, samples)
@@ -99,11 +101,11 @@ def stack_midpoints(
 
 
 def read_moveout(source: Velocities, stretch: float) -> Moveout:
-    """From a table of ``time_s`` and ``velocity``, and ``x`` and ``y`` if they vary by place."""
+    """Read a table of ``time_s`` and ``velocity``, with ``x`` and ``y`` if it varies laterally."""
     names = ["time_s", "velocity", "x", "y"]
-    given = isinstance(source, pd.DataFrame)
+    is_frame = isinstance(source, pd.DataFrame)
     table = source if isinstance(source, pd.DataFrame) else read_table(source, names[:2], names)
-    table, name = table.reindex(columns=names), "the velocity table" if given else source
+    table, name = table.reindex(columns=names), "the velocity table" if is_frame else source
     if table.empty:
         raise InputError(f"{name}: it has no rows")
     refuse_rows(name, ~(table["velocity"] > 0), "velocity must be a positive number of m/s")

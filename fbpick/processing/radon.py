@@ -112,7 +112,7 @@ class Radon:
         >>> radon.forward(np.eye(2, 50)).shape
         (3, 50)
         """
-        return _spread(self._checked(panel, 0), self.shifts)
+        return _shift_and_sum(self._validate(panel, 0), self.shifts)
 
     def adjoint(self, gather: ArrayLike) -> np.ndarray:
         """Return the plain stack along each slope, which is the adjoint of `forward`.
@@ -133,7 +133,7 @@ class Radon:
         >>> float(radon.adjoint(np.ones((3, 50)))[0, 10])
         3.0
         """
-        return _spread(self._checked(gather, 1), np.ascontiguousarray(-self.shifts.T))
+        return _shift_and_sum(self._validate(gather, 1), np.ascontiguousarray(-self.shifts.T))
 
     def sparse(
         self, gather: ArrayLike, window: int, thresholds: Sequence[float] = (0.6, 0.4, 0.2, 0.1)
@@ -163,10 +163,12 @@ class Radon:
         >>> np.allclose(radon.forward(panel) + residual, 1)
         True
         """
-        left = self._checked(gather, 1).copy()
-        return _sweeps(left, self.shifts, max(window // 2, 1), np.array(thresholds, float)), left
+        residual = self._validate(gather, 1).copy()
+        return _gauss_seidel(
+            residual, self.shifts, max(window // 2, 1), np.array(thresholds, float)
+        ), residual
 
-    def _checked(self, values: ArrayLike, axis: int) -> np.ndarray:
+    def _validate(self, values: ArrayLike, axis: int) -> np.ndarray:
         values = np.ascontiguousarray(values, np.float32)
         if values.ndim != 2 or len(values) != self.shifts.shape[axis]:
             raise InputError(f"this transform needs {self.shifts.shape[axis]} rows of samples")
@@ -174,7 +176,7 @@ class Radon:
 
 
 @compiled
-def _spread(rows: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+def _shift_and_sum(rows: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     out = np.zeros((shifts.shape[1], rows.shape[1]), np.float32)
     for row in range(len(rows)):
         for target in range(len(out)):
@@ -183,34 +185,39 @@ def _spread(rows: np.ndarray, shifts: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def _sweeps(left: np.ndarray, shifts: np.ndarray, half: int, thresholds: np.ndarray) -> np.ndarray:
-    count, length = left.shape
-    panel, stacks = np.zeros((len(shifts), length), np.float32), _spread(left, -shifts.T.copy())
-    stack, power, own = np.empty((3, length), np.float32)
+def _gauss_seidel(
+    residual: np.ndarray, shifts: np.ndarray, half_window: int, thresholds: np.ndarray
+) -> np.ndarray:
+    count, length = residual.shape
+    panel, stacks = (
+        np.zeros((len(shifts), length), np.float32),
+        _shift_and_sum(residual, -shifts.T.copy()),
+    )
+    stack, power, shifted = np.empty((3, length), np.float32)
     sums = np.zeros((2, length + 1))
     for sweep, threshold in enumerate(thresholds):
         ranked = panel if sweep else stacks
         for slope in np.argsort(-(ranked * ranked).sum(axis=1)):
             stack[:] = power[:] = 0
             for trace in range(count):
-                own[:] = 0
-                add_delayed(own, left[trace], -shifts[slope, trace], 1.0)
+                shifted[:] = 0
+                add_delayed(shifted, residual[trace], -shifts[slope, trace], 1.0)
                 for k in range(length):
-                    stack[k] += own[k]
-                    power[k] += own[k] * own[k]
+                    stack[k] += shifted[k]
+                    power[k] += shifted[k] * shifted[k]
             for k in range(length):
                 sums[0, k + 1] = sums[0, k] + stack[k] * stack[k]
                 sums[1, k + 1] = sums[1, k] + power[k]
-            floor, found = 1e-12 * sums[1, -1] + 1e-30, False
+            floor, has_event = 1e-12 * sums[1, -1] + 1e-30, False
             for k in range(length):
-                low, high = max(k - half, 0), min(k + half + 1, length)
+                low, high = max(k - half_window, 0), min(k + half_window + 1, length)
                 total = threshold * count * (sums[1, high] - sums[1, low]) + floor
                 # The weight rises from 0 to 1 about the threshold, so that wavelets are not cut.
                 weight = min(max(2.5 * (sums[0, high] - sums[0, low]) / total - 2, 0.0), 1.0)
                 stack[k] *= weight / count
-                found |= weight > 0
-            if found:
+                has_event |= weight > 0
+            if has_event:
                 panel[slope] += stack
                 for trace in range(count):
-                    add_delayed(left[trace], stack, shifts[slope, trace], -1.0)
+                    add_delayed(residual[trace], stack, shifts[slope, trace], -1.0)
     return panel

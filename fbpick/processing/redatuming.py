@@ -27,12 +27,12 @@ _MIN_STATIONS = 12
 
 
 def datum_survey(job: Datuming, line: Midpoints, side: str, output: PathLike) -> dict[str, Any]:
-    """Write the datumed line as SEG-Y, and return the values and the ways that were used."""
+    """Write the datumed line as SEG-Y, and return the values and the methods that were used."""
     survey, stations = line.survey.path, job.stations
-    owners = unique_rows(np.vstack([line.sources, line.receivers]))[1].reshape(2, -1)
-    moving = [end for end, name in enumerate(("receivers", "sources")) if side != name]
+    station_indices = unique_rows(np.vstack([line.sources, line.receivers]))[1].reshape(2, -1)
+    moving_ends = [end for end, name in enumerate(("receivers", "sources")) if side != name]
     positions = np.hstack([line.sources, line.receivers])
-    positions[:, [2 + 3 * end for end in moving]] = job.datum
+    positions[:, [2 + 3 * end for end in moving_ends]] = job.datum
     used: dict[str, Any] = {
         "datum": job.datum,
         "base": job.base,
@@ -43,11 +43,13 @@ def datum_survey(job: Datuming, line: Midpoints, side: str, output: PathLike) ->
         naming_input(survey),
         new_shots(output, "DATUMED BY FBPICK", line.shots + 1, positions, line.times) as put,
     ):
-        for end in moving[::-1]:
-            name, owner = ("sources", "receivers")[end], owners[end]
-            fixed = line.shots if end else np.unique(owners[1], return_inverse=True)[1]
-            gathers = group_indices(fixed, stations[owner, 0])
-            spacing = _spacing(job, owner[max(gathers, key=len)])
+        for end in moving_ends[::-1]:
+            name, station = ("sources", "receivers")[end], station_indices[end]
+            gather_index = (
+                line.shots if end else np.unique(station_indices[1], return_inverse=True)[1]
+            )
+            gathers = group_indices(gather_index, stations[station, 0])
+            spacing = _station_spacing(job, station[max(gathers, key=len)])
             used[name] = "wave equation" if spacing else "vertical shifts"
             if not spacing:
                 log.warning(
@@ -56,13 +58,16 @@ def datum_survey(job: Datuming, line: Midpoints, side: str, output: PathLike) ->
                     name,
                 )
             moved = map_with_progress(
-                partial(_moved, job, read, owner, spacing), gathers, f"Moving {name}", "gathers"
+                partial(_datum_gather, job, read, station, spacing),
+                gathers,
+                f"Moving {name}",
+                "gathers",
             )
-            if end == moving[0]:
+            if end == moving_ends[0]:
                 for rows, samples in moved:
                     put(rows, samples)
             else:
-                scratch = Scratch(len(owner), len(line.times))
+                scratch = Scratch(len(station), len(line.times))
                 for rows, samples in moved:
                     scratch.put(rows, samples)
                 read = scratch.get
@@ -95,20 +100,22 @@ def plan_datuming(
     return Datuming(model, stations, datum, base, velocity, line.times, period)
 
 
-def _spacing(job: Datuming, which: np.ndarray) -> float:
-    """Between the stations of a gather; 0 if they do not sample a Fresnel zone."""
-    steps = np.diff(np.unique(job.stations[which, 0]))
+def _station_spacing(job: Datuming, station_index: np.ndarray) -> float:
+    """The spacing of a gather's stations, or 0 if they do not sample a Fresnel zone."""
+    steps = np.diff(np.unique(job.stations[station_index, 0]))
     spacing = float(np.median(steps)) if len(steps) >= _MIN_STATIONS else np.inf
     return spacing if spacing <= 0.6 * job.velocity * job.period else 0.0
 
 
-def _moved(
+def _datum_gather(
     job: Datuming,
     read: Callable[[np.ndarray], np.ndarray],
-    owner: np.ndarray,
+    station: np.ndarray,
     spacing: float,
     rows: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     if spacing and len(rows) >= _MIN_STATIONS:
-        return rows, job.moved(read(rows), owner[rows], spacing)
-    return rows, shift_traces(read(rows), job.statics[owner[rows]] / (job.times[1] - job.times[0]))
+        return rows, job.moved(read(rows), station[rows], spacing)
+    return rows, shift_traces(
+        read(rows), job.statics[station[rows]] / (job.times[1] - job.times[0])
+    )

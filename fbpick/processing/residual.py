@@ -32,9 +32,9 @@ class ResidualStatics:
     Attributes
     ----------
     table : pandas.DataFrame
-        A row a station: ``x``, ``y``, ``z``, ``kind``, ``static_s`` and ``fold``.
+        One row for each station: ``x``, ``y``, ``z``, ``kind``, ``static_s`` and ``fold``.
     of_traces : numpy.ndarray
-        The sum of each trace's two.
+        The sum of each trace's source and receiver statics.
     """
 
     table: pd.DataFrame
@@ -50,9 +50,9 @@ def residual_statics(
     statics: np.ndarray | None = None,
     window: tuple[float, float] = (0.0, np.inf),
 ) -> ResidualStatics:
-    """Find what is left after ``statics``. Corrected traces wait in a scratch file meanwhile."""
-    inside = (midpoints.times >= window[0]) & (midpoints.times <= window[1])
-    if not midpoints.dt <= max_shift < 0.5 * midpoints.dt * inside.sum():
+    """Find the statics that remain after ``statics``. Corrected traces go to a scratch file."""
+    in_window = (midpoints.times >= window[0]) & (midpoints.times <= window[1])
+    if not midpoints.dt <= max_shift < 0.5 * midpoints.dt * in_window.sum():
         raise InputError(
             f"{midpoints.survey.path}: the largest shift, in seconds, must lie between one sample "
             "and half the time window"
@@ -60,63 +60,69 @@ def residual_statics(
     groups = [unique_rows(points) for points in (midpoints.sources, midpoints.receivers)]
     shifts = [np.zeros(len(stations)) for stations, _ in groups]
     with tempfile.TemporaryFile() as scratch:
-        flat = np.asarray(
-            np.memmap(scratch, np.float32, "w+", shape=(len(midpoints.cmp), inside.sum()))
+        corrected = np.asarray(
+            np.memmap(scratch, np.float32, "w+", shape=(len(midpoints.cmp), in_window.sum()))
         )
-        stack = np.zeros((len(midpoints.centres), inside.sum()), np.float32)
+        stack = np.zeros((len(midpoints.centres), in_window.sum()), np.float32)
         for traces in midpoints.batches():
             samples = midpoints.read(traces, statics)
             samples = samples if moveout is None else moveout.apply(midpoints, traces, samples)
-            flat[traces] = samples = agc(samples[:, inside])
+            corrected[traces] = samples = agc(samples[:, in_window])
             first = midpoints.gather_starts(traces)
             stack[midpoints.cmp[traces[first]]] = np.add.reduceat(samples, first)
-        powers, total = [_power(stack)], np.zeros(len(flat))
-        gathers = [group_indices(owner) for _, owner in groups]
+        powers, applied = [_stack_power(stack)], np.zeros(len(corrected))
+        gathers = [group_indices(station_index) for _, station_index in groups]
         with progress("Residual statics", None) as step:
             while len(powers) <= _MAX_PASSES and (
                 len(powers) < 3 or powers[-1] > 1.0003 * powers[-2]
             ):
-                for own, of_stations in zip(shifts, gathers, strict=True):
-                    for number, traces in enumerate(of_stations):
-                        limits = np.array([-1, 1]) * max_shift / midpoints.dt - own[number]
-                        own[number] += _align(flat, stack, midpoints.cmp, total, traces, *limits)
-                powers.append(_power(stack))
+                for shift, station_gathers in zip(shifts, gathers, strict=True):
+                    for number, traces in enumerate(station_gathers):
+                        limits = np.array([-1, 1]) * max_shift / midpoints.dt - shift[number]
+                        shift[number] += _align_station(
+                            corrected, stack, midpoints.cmp, applied, traces, *limits
+                        )
+                powers.append(_stack_power(stack))
                 step(f"stack power times {powers[-1] / powers[0]:.3f}")
 
     tables = []
-    for kind, (stations, owner), own in zip(("source", "receiver"), groups, shifts, strict=True):
+    for kind, (stations, station_index), shift in zip(
+        ("source", "receiver"), groups, shifts, strict=True
+    ):
         # A shift that every station shares moves the whole section, and the stack cannot see it.
-        own[:] = midpoints.dt * (own - np.median(own))
+        shift[:] = midpoints.dt * (shift - np.median(shift))
         table = pd.DataFrame(stations, columns=["x", "y", "z"])
-        tables.append(table.assign(kind=kind, static_s=own.round(9), fold=np.bincount(owner)))
+        tables.append(
+            table.assign(kind=kind, static_s=shift.round(9), fold=np.bincount(station_index))
+        )
     of_traces = shifts[0][groups[0][1]] + shifts[1][groups[1][1]]
     return ResidualStatics(pd.concat(tables, ignore_index=True), of_traces, powers[0], powers[-1])
 
 
-def _power(stack: np.ndarray) -> float:
+def _stack_power(stack: np.ndarray) -> float:
     return float(np.square(stack).sum(dtype=float)) + 1e-30
 
 
 @numba.njit(cache=True, fastmath=True)
-def _align(
-    flat: np.ndarray,
+def _align_station(
+    corrected: np.ndarray,
     stack: np.ndarray,
     cmp: np.ndarray,
-    total: np.ndarray,
+    applied: np.ndarray,
     traces: np.ndarray,
-    least: float,
-    most: float,
+    min_lag: float,
+    max_lag: float,
 ) -> float:
-    """Shift one station's traces within the limits, updating ``stack`` and ``total``."""
-    lags, count = np.arange(int(np.ceil(least)), int(np.floor(most)) + 1), flat.shape[1]
+    """Shift one station's traces within the limits, updating ``stack`` and ``applied``."""
+    lags, count = np.arange(int(np.ceil(min_lag)), int(np.floor(max_lag)) + 1), corrected.shape[1]
     correlation = np.zeros(len(lags))
     for trace in traces:
-        add_delayed(stack[cmp[trace]], flat[trace], total[trace], -1.0)
+        add_delayed(stack[cmp[trace]], corrected[trace], applied[trace], -1.0)
     for trace in traces:
-        own, rest = np.zeros(count, np.float32), stack[cmp[trace]]
-        add_delayed(own, flat[trace], total[trace], 1.0)
+        shifted, pilot = np.zeros(count, np.float32), stack[cmp[trace]]
+        add_delayed(shifted, corrected[trace], applied[trace], 1.0)
         for k, lag in enumerate(lags):
-            first, second, product = own[max(-lag, 0) :], rest[max(lag, 0) :], np.float32(0)
+            first, second, product = shifted[max(-lag, 0) :], pilot[max(lag, 0) :], np.float32(0)
             for sample in range(count - abs(lag)):
                 product += first[sample] * second[sample]
             correlation[k] += product
@@ -125,6 +131,6 @@ def _align(
         before, peak, after = correlation[best - 1 : best + 2]
         shift = lags[best] + 0.5 * (after - before) / (2 * peak - before - after + 1e-30)
     for trace in traces:
-        total[trace] += shift
-        add_delayed(stack[cmp[trace]], flat[trace], total[trace], 1.0)
+        applied[trace] += shift
+        add_delayed(stack[cmp[trace]], corrected[trace], applied[trace], 1.0)
     return shift

@@ -13,8 +13,8 @@ from fbpick.core.errors import InputError
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.moveout import STRETCH, agc, nmo_correct
 
-_TRIALS = 120
-_TRACES_A_PANEL = 240
+_TRIAL_VELOCITIES = 120
+_TRACES_PER_PANEL = 240
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,17 +35,19 @@ def velocity_analysis(
     statics: np.ndarray | None = None,
     stretch: float = STRETCH,
 ) -> list[SemblancePanel]:
-    """Panels at ``count`` places that share out the traces, so that thin ends are avoided."""
+    """Panels at ``count`` midpoints that divide the traces evenly, which avoids low-fold ends."""
     if count < 1 or not 0 < limits[0] < limits[1] < np.inf:
-        raise InputError("velocity analysis needs a place or more, and rising, positive limits")
-    velocities, order, panels = np.geomspace(*limits, _TRIALS), midpoints.order, []
-    for share in (np.arange(count) + 1) / (count + 1):
-        centre = midpoints.centres[midpoints.cmp[order[int(share * len(order))]]]
-        apart = np.linalg.norm(midpoints.centres - centre, axis=1)[midpoints.cmp]
-        traces = np.sort(np.argsort(apart, kind="stable")[:_TRACES_A_PANEL])
+        raise InputError(
+            "velocity analysis needs at least one location, and positive, increasing limits"
+        )
+    velocities, order, panels = np.geomspace(*limits, _TRIAL_VELOCITIES), midpoints.order, []
+    for fraction in (np.arange(count) + 1) / (count + 1):
+        centre = midpoints.centres[midpoints.cmp[order[int(fraction * len(order))]]]
+        distance = np.linalg.norm(midpoints.centres - centre, axis=1)[midpoints.cmp]
+        traces = np.sort(np.argsort(distance, kind="stable")[:_TRACES_PER_PANEL])
         samples = agc(midpoints.read(traces, statics))
         values = semblance(samples, midpoints.times, midpoints.offsets[traces], velocities, stretch)
-        picks = _picked(values, velocities, midpoints.times, _period(samples))
+        picks = _pick_velocities(values, velocities, midpoints.times, _mean_period(samples))
         picks = picks.assign(x=centre[0].round(3), y=centre[1].round(3))
         panels.append(SemblancePanel(centre, velocities, midpoints.times, values, picks))
     return panels
@@ -67,39 +69,48 @@ def semblance(
     stretch: float,
 ) -> np.ndarray:
     """The share of the energy that stacks, over about half a period, for each velocity and time."""
-    width, rows = max(_period(samples) / 4, 1.0), []
+    width, rows = max(_mean_period(samples) / 4, 1.0), []
     for velocity in velocities:
-        flat = nmo_correct(samples, times, offsets, np.full(samples.shape, velocity), stretch)
-        # A few near traces agree at any velocity, so thin fold counts against a trial.
-        fold = np.count_nonzero(flat, axis=0) + 0.1 * len(samples)
-        parts = flat.sum(axis=0) ** 2, fold * (flat**2).sum(axis=0)
-        together, total = (gaussian_filter1d(part, width) for part in parts)
-        rows.append(together / (total + 0.02 * len(samples) * fold))
+        corrected = nmo_correct(samples, times, offsets, np.full(samples.shape, velocity), stretch)
+        # A few near traces agree at any velocity, so low fold is penalised.
+        fold = np.count_nonzero(corrected, axis=0) + 0.1 * len(samples)
+        parts = corrected.sum(axis=0) ** 2, fold * (corrected**2).sum(axis=0)
+        stack_power, total_power = (gaussian_filter1d(part, width) for part in parts)
+        rows.append(stack_power / (total_power + 0.02 * len(samples) * fold))
     return np.array(rows)
 
 
-def _period(samples: np.ndarray) -> float:
+def _mean_period(samples: np.ndarray) -> float:
     """The mean period, in samples."""
     return float(2 * np.pi * np.sqrt(np.sum(samples**2) / (np.sum(np.diff(samples) ** 2) + 1e-30)))
 
 
-def _picked(
+def _pick_velocities(
     values: np.ndarray, velocities: np.ndarray, times: np.ndarray, period: float
 ) -> pd.DataFrame:
     """The strongest chain of peaks whose velocity never falls far, since multiples are slow."""
     best, height = values.argmax(axis=0), values.max(axis=0)
     peaks = find_peaks(height, max(0.3 * height.max(), 0.05), distance=max(1.5 * period, 1))[0]
     peaks = peaks[(best[peaks] > 0) & (best[peaks] < len(velocities) - 1)]
-    before, here, after = (values[best[peaks] + k, peaks] for k in (-1, 0, 1))
-    place = best[peaks] + 0.5 * (after - before) / (2 * here - before - after + 1e-12)
-    speed = np.interp(place, np.arange(len(velocities)), velocities)
+    before, score, after = (values[best[peaks] + k, peaks] for k in (-1, 0, 1))
+    position = best[peaks] + 0.5 * (after - before) / (2 * score - before - after + 1e-12)
+    velocity = np.interp(position, np.arange(len(velocities)), velocities)
     chains: list[list[int]] = []
     for k, peak in enumerate(peaks):
-        rise = times[peak] / times[peaks[:k]]
-        possible = np.flatnonzero((speed[k] > 0.97 * speed[:k]) & (speed[k] < rise * speed[:k]))
-        chains.append(
-            [*max((chains[j] for j in possible), key=lambda c: (here[c] ** 2).sum(), default=[]), k]
+        time_ratio = times[peak] / times[peaks[:k]]
+        predecessors = np.flatnonzero(
+            (velocity[k] > 0.97 * velocity[:k]) & (velocity[k] < time_ratio * velocity[:k])
         )
-    chain = max(chains, key=lambda c: (here[c] ** 2).sum(), default=[])
-    columns = times[peaks[chain]].round(6), speed[chain].round(1), here[chain].round(3)
+        chains.append(
+            [
+                *max(
+                    (chains[j] for j in predecessors),
+                    key=lambda c: (score[c] ** 2).sum(),
+                    default=[],
+                ),
+                k,
+            ]
+        )
+    chain = max(chains, key=lambda c: (score[c] ** 2).sum(), default=[])
+    columns = times[peaks[chain]].round(6), velocity[chain].round(1), score[chain].round(3)
     return pd.DataFrame(dict(zip(("time_s", "velocity", "semblance"), columns, strict=True)))

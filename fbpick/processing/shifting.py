@@ -19,7 +19,7 @@ def shift_traces(traces: np.ndarray, samples: np.ndarray) -> np.ndarray:
 
 @compiled
 def add_delayed(out: np.ndarray, trace: np.ndarray, shift: float, scale: float) -> None:
-    """Add a scaled trace, so many samples later. The opposite shift is the adjoint.
+    """Add a scaled trace, delayed by ``shift`` samples. The opposite shift is the adjoint.
 
     The interpolation is cubic. Linear would smooth, and so favour whole samples.
     """

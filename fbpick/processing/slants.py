@@ -1,7 +1,7 @@
 """Local slant stacks: the time and the two slopes of events on one trace (Law 6.3).
 
 Traces are analytic, so semblance and time do not depend on the wavelet's phase. Times are in
-samples, and slopes in samples a metre.
+samples, and slopes in samples per metre.
 """
 
 from __future__ import annotations
@@ -13,29 +13,29 @@ import numpy as np
 from tomography.utils.compiling import compiled, inlined
 
 # Semblance is summed at this many times across a period.
-_POINTS = 5
+_POINTS_PER_PERIOD = 5
 _MIN_TRACES = 3
 
 
 @inlined
-def _at(trace: np.ndarray, place: float) -> Any:
-    if not 0 <= place < len(trace) - 1:
+def _interpolate(trace: np.ndarray, position: float) -> Any:
+    if not 0 <= position < len(trace) - 1:
         return np.complex64(0)
-    whole = int(place)
-    return trace[whole] + np.float32(place - whole) * (trace[whole + 1] - trace[whole])
+    index = int(position)
+    return trace[index] + np.float32(position - index) * (trace[index + 1] - trace[index])
 
 
 @compiled
 def _semblance(traces: Any, x: Any, lags: Any, time: float, slope: float, period: float) -> float:
-    stacked = total = 0.0
-    for point in range(_POINTS):
-        at, stack = time + period * (point / (_POINTS - 1) - 0.5), 0j
+    stack_power = total_power = 0.0
+    for point in range(_POINTS_PER_PERIOD):
+        centre, stack = time + period * (point / (_POINTS_PER_PERIOD - 1) - 0.5), 0j
         for k in range(len(x)):
-            value = _at(traces[k], at + lags[k] + slope * x[k])
+            value = _interpolate(traces[k], centre + lags[k] + slope * x[k])
             stack += value
-            total += value.real**2 + value.imag**2
-        stacked += stack.real**2 + stack.imag**2
-    return stacked / (len(x) * total + 1e-30)
+            total_power += value.real**2 + value.imag**2
+        stack_power += stack.real**2 + stack.imag**2
+    return stack_power / (len(x) * total_power + 1e-30)
 
 
 @compiled
@@ -49,33 +49,33 @@ def best_slope(traces: Any, x: Any, lags: Any, time: float, period: float, steep
     step = period / (8 * np.abs(x).max())
     slopes = step * np.arange(-np.ceil(steepest / step), np.ceil(steepest / step) + 1)
     scan = np.array([_semblance(traces, x, lags, time, slope, period) for slope in slopes])
-    best, rival = scan.argmax(), 0.0
+    best, second_best = scan.argmax(), 0.0
     if best == 0 or best == len(scan) - 1:
         return 0.0, 0.0, 0.0, 0.0
     for k in range(1, len(scan) - 1):
         if k != best and scan[k - 1] < scan[k] >= scan[k + 1]:
-            rival = max(rival, scan[k])
+            second_best = max(second_best, scan[k])
     slope, error, centred = slopes[best], 0.0, x - x.mean()
-    values = np.empty((len(x), _POINTS), np.complex128)
+    values = np.empty((len(x), _POINTS_PER_PERIOD), np.complex128)
     for _ in range(3):
         for k in range(len(x)):
-            for point in range(_POINTS):
-                at = time + period * (point / (_POINTS - 1) - 0.5)
-                values[k, point] = _at(traces[k], at + lags[k] + slope * x[k])
-        late = -np.angle((values * values.sum(axis=0).conj()).sum(axis=1)) * period / (2 * np.pi)
-        tilt = (late * centred).sum() / (centred * centred).sum()
-        slope += tilt
-        scatter = ((late - tilt * centred) ** 2).sum() / (len(x) - 2)
-        error = np.sqrt(scatter / (centred * centred).sum())
-    return slope, error, _semblance(traces, x, lags, time, slope, period), rival
+            for point in range(_POINTS_PER_PERIOD):
+                centre = time + period * (point / (_POINTS_PER_PERIOD - 1) - 0.5)
+                values[k, point] = _interpolate(traces[k], centre + lags[k] + slope * x[k])
+        delays = -np.angle((values * values.sum(axis=0).conj()).sum(axis=1)) * period / (2 * np.pi)
+        correction = (delays * centred).sum() / (centred * centred).sum()
+        slope += correction
+        variance = ((delays - correction * centred) ** 2).sum() / (len(x) - 2)
+        error = np.sqrt(variance / (centred * centred).sum())
+    return slope, error, _semblance(traces, x, lags, time, slope, period), second_best
 
 
 @compiled
-def _envelope(side: Any, lags: Any, time: float, slope: float) -> float:
-    traces, x = side
+def _envelope(gather: Any, lags: Any, time: float, slope: float) -> float:
+    traces, x = gather
     stack = 0j
     for k in range(len(x)):
-        stack += _at(traces[k], time + lags[k] + slope * x[k])
+        stack += _interpolate(traces[k], time + lags[k] + slope * x[k])
     return abs(stack) / len(x)
 
 
@@ -83,27 +83,38 @@ def _envelope(side: Any, lags: Any, time: float, slope: float) -> float:
 def events(
     shot: Any, station: Any, astray: Any, guide: Any, period: float, steepest: float, least: float
 ) -> Any:
-    """Rows of time, Ps, Pg, their errors, the lesser semblance, and the greater rival's share.
+    """Rows of time, Ps, Pg, their errors, the lesser semblance, and the greater ambiguity.
 
-    ``shot`` and ``station`` hold the traces round this one in its shot and its receiver gather,
-    and their distances from it. The receivers of the second may be ``astray`` by a few metres.
-    Events are sought at the peaks of the envelope ``guide``.
+    ``shot`` and ``station`` hold the traces around this one in its shot and its receiver gather,
+    and their distances from it. ``astray`` is the distance, up to a few metres, of each receiver
+    of the second from this trace's receiver. Events are sought at the peaks of the envelope
+    ``guide``. A gather's ambiguity is the semblance of its next best slope over that of its best.
     """
-    found, still, half = [], np.zeros(len(shot[1])), int(0.7 * period)
-    for peak in range(half, len(guide) - half):
-        if guide[peak] <= guide[peak - 1] or guide[peak] < guide[peak - half : peak + half].max():
+    rows, no_lags, half_window = [], np.zeros(len(shot[1])), int(0.7 * period)
+    for peak in range(half_window, len(guide) - half_window):
+        if (
+            guide[peak] <= guide[peak - 1]
+            or guide[peak] < guide[peak - half_window : peak + half_window].max()
+        ):
             continue
-        pg, pg_error, coherence, rival = best_slope(shot[0], shot[1], still, peak, period, steepest)
-        if coherence < least:
+        pg, pg_error, pg_semblance, pg_second = best_slope(
+            shot[0], shot[1], no_lags, peak, period, steepest
+        )
+        if pg_semblance < least:
             continue
         lags = pg * astray
-        ps, ps_error, other, second = best_slope(
+        ps, ps_error, ps_semblance, ps_second = best_slope(
             station[0], station[1], lags, peak, period, steepest
         )
-        if other < least:
+        if ps_semblance < least:
             continue
         trials = peak + period * np.linspace(-0.25, 0.25, 17)
-        sizes = [_envelope(shot, still, t, pg) + _envelope(station, lags, t, ps) for t in trials]
-        time, rival = trials[np.array(sizes).argmax()], max(rival / coherence, second / other)
-        found.append((time, ps, pg, ps_error, pg_error, min(coherence, other), rival))
-    return found
+        envelopes = [
+            _envelope(shot, no_lags, t, pg) + _envelope(station, lags, t, ps) for t in trials
+        ]
+        time, ambiguity = (
+            trials[np.array(envelopes).argmax()],
+            max(pg_second / pg_semblance, ps_second / ps_semblance),
+        )
+        rows.append((time, ps, pg, ps_error, pg_error, min(pg_semblance, ps_semblance), ambiguity))
+    return rows

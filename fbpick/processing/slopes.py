@@ -19,12 +19,12 @@ from fbpick.processing.moveout import agc
 from tomography.utils.arrays import group_indices, median_spacing, unique_rows
 from tomography.utils.threads import thread_map
 
-_SAMPLES_A_PERIOD = 24
+_SAMPLES_PER_PERIOD = 24
 # An event is ambiguous if another slope has this share of its semblance.
-_RIVAL = 0.6
+_AMBIGUITY_RATIO = 0.6
 # The greatest offset times moveout over time: the squared sine of a straight ray's angle.
-_WIDEST = 0.65
-# No event's time, or time at the aperture's edge, is better than these shares of a period.
+_MAX_SINE_SQUARED = 0.65
+# The smallest errors, in periods, of an event's time and of its lag at the aperture's edge.
 _TIME_ERROR, _LAG_ERROR = 0.1, 0.01
 
 
@@ -35,13 +35,13 @@ class SlopeSearch:
     Attributes
     ----------
     period : float
-        The dominant one, in seconds.
+        The dominant period, in seconds.
     aperture : float
         Half the width of a slant stack, in metres.
     velocity : float
         The least apparent velocity of an event, in m/s.
     semblance : float
-        The least in either gather.
+        The least semblance that an event needs in each gather.
     """
 
     period: float
@@ -56,50 +56,52 @@ def direct_velocity(midpoints: Midpoints, period: float) -> float:
     near = np.flatnonzero((offsets > 0) & (offsets <= np.quantile(offsets[offsets > 0], 0.3)))
     near = near[offsets[near] >= np.median(offsets[near])]
     near = near[:: 1 + len(near) // 300]
-    size = np.abs(midpoints.read(near)) * (midpoints.times > 0)
-    onsets = midpoints.times[(size >= 0.5 * size.max(axis=1, keepdims=True)).argmax(axis=1)]
+    amplitude = np.abs(midpoints.read(near)) * (midpoints.times > 0)
+    onsets = midpoints.times[
+        (amplitude >= 0.5 * amplitude.max(axis=1, keepdims=True)).argmax(axis=1)
+    ]
     return float(np.median(offsets[near] / np.maximum(onsets, 0.1 * period)))
 
 
 class SlopePicker:
-    """A line's traces by shot and receiver, read through a window of shots."""
+    """Picks events on a line's shot and receiver gathers, caching a sliding window of shots."""
 
     def __init__(self, midpoints: Midpoints, search: SlopeSearch) -> None:
         self.midpoints, self.search, frame = midpoints, search, midpoints.frame
         if frame.ndim != 2:
             raise InputError(f"{midpoints.survey.path}: slopes are picked along a line, not in 3-D")
         self.receivers = frame.to_local(midpoints.receivers)
-        self.shots, owner = unique_rows(frame.to_local(midpoints.sources))
+        self.shots, shot_index = unique_rows(frame.to_local(midpoints.sources))
         if len(self.shots) < 3:
             raise InputError(f"{midpoints.survey.path}: receiver gathers need at least three shots")
-        self.traces = group_indices(owner, self.receivers[:, 0])
-        # Slant stacks take at least this much, so that they hold five or seven traces.
+        self.traces = group_indices(shot_index, self.receivers[:, 0])
+        # The aperture is widened if need be, so that a slant stack holds five or seven traces.
         self.across_shots = max(search.aperture, 2.1 * median_spacing(self.shots))
         self.across_receivers = max(search.aperture, 3.1 * midpoints.step)
         span = np.searchsorted(self.shots[:, 0], self.shots[:, 0] + 2 * self.across_shots)
-        self.gather = lru_cache(int((span - np.arange(len(span))).max()) + 2)(self._analytic)
+        self.gather = lru_cache(int((span - np.arange(len(span))).max()) + 2)(self._analytic_gather)
         self.length = fft.next_fast_len(len(midpoints.times) + 16)
         span_s = self.length * midpoints.dt
-        self.count = fft.next_fast_len(int(_SAMPLES_A_PERIOD * span_s / search.period))
+        self.count = fft.next_fast_len(int(_SAMPLES_PER_PERIOD * span_s / search.period))
         self.dt = span_s / self.count
 
     def events(self, most_traces: int, progress: Callable[[str], None]) -> pd.DataFrame:
         """Events on evenly spread traces, with their ``trace`` and any ``reason`` to drop them."""
         thinning = len(self.receivers) / most_traces
         shots = np.arange(0, len(self.shots), max(int(np.sqrt(thinning / 2)), 1))
-        every = max(round(thinning * len(shots) / len(self.shots)), 1)
+        stride = max(round(thinning * len(shots) / len(self.shots)), 1)
         rows = []
-        for turn, shot in enumerate(shots):
-            near = _around(self.shots[:, 0], int(shot), self.across_shots)
-            gathers = {int(own): self.gather(int(own)) for own in near}
-            places = range(turn * (every // 2 + 1) % every, len(self.traces[shot]), every)
-            for own in thread_map(partial(self._on_trace, gathers, int(shot)), places):
-                rows += own
+        for count, shot in enumerate(shots):
+            near = _symmetric_window(self.shots[:, 0], int(shot), self.across_shots)
+            gathers = {int(other): self.gather(int(other)) for other in near}
+            channels = range(count * (stride // 2 + 1) % stride, len(self.traces[shot]), stride)
+            for trace_events in thread_map(partial(self._pick_trace, gathers, int(shot)), channels):
+                rows += trace_events
             progress("shots")
         names = ["trace", "time_s", *SLOPES[:4], "semblance", "rival", *SLOPES[4:]]
-        return self._judged(pd.DataFrame(rows, columns=names, dtype=float))
+        return self._reject_events(pd.DataFrame(rows, columns=names, dtype=float))
 
-    def _analytic(self, shot: int) -> np.ndarray:
+    def _analytic_gather(self, shot: int) -> np.ndarray:
         spectra = fft.rfft(agc(self.midpoints.read(self.traces[shot])), self.length)
         f = fft.rfftfreq(self.length, self.midpoints.dt) * self.search.period
         spectra *= np.clip(4 * f - 0.5, 0, 1) * np.clip(3 - f, 0, 1)
@@ -107,33 +109,43 @@ class SlopePicker:
             :, : self.count * len(self.midpoints.times) // self.length
         ]
 
-    def _on_trace(self, gathers: dict[int, np.ndarray], shot: int, place: int) -> list[Any]:
+    def _pick_trace(self, gathers: dict[int, np.ndarray], shot: int, channel: int) -> list[Any]:
         stations = self.receivers[self.traces[shot]]
-        beside, x = _around(stations[:, 0], place, self.across_receivers), stations[place, 0]
-        others = []
+        neighbours, x = (
+            _symmetric_window(stations[:, 0], channel, self.across_receivers),
+            stations[channel, 0],
+        )
+        matches = []
         for other in gathers:
-            apart = self.receivers[self.traces[other], 0] - x
-            nearest = np.abs(apart).argmin()
-            if abs(apart[nearest]) <= 0.51 * self.midpoints.step:
-                others.append((other, nearest, apart[nearest]))
-        places = self.shots[[own[0] for own in others]] - self.shots[shot]
-        spans = places, stations[beside] - stations[place]
-        # A lopsided stack would give the slope of another place.
-        if any(len(own) < 5 or abs(own[:, 0].mean()) > 0.1 * np.ptp(own[:, 0]) for own in spans):
+            distance = self.receivers[self.traces[other], 0] - x
+            nearest = np.abs(distance).argmin()
+            if abs(distance[nearest]) <= 0.51 * self.midpoints.step:
+                matches.append((other, nearest, distance[nearest]))
+        shot_offsets = self.shots[[match[0] for match in matches]] - self.shots[shot]
+        spans = shot_offsets, stations[neighbours] - stations[channel]
+        # An asymmetric aperture would measure the slope at another position.
+        if any(
+            len(span) < 5 or abs(span[:, 0].mean()) > 0.1 * np.ptp(span[:, 0]) for span in spans
+        ):
             return []
-        found = slants.events(
-            (gathers[shot][beside], spans[1][:, 0].copy()),
-            (np.array([gathers[own][row] for own, row, _ in others]), places[:, 0].copy()),
-            np.array([own[2] for own in others]),
-            np.abs(gathers[shot][place]),
+        events = slants.events(
+            (gathers[shot][neighbours], spans[1][:, 0].copy()),
+            (
+                np.array([gathers[other][row] for other, row, _ in matches]),
+                shot_offsets[:, 0].copy(),
+            ),
+            np.array([match[2] for match in matches]),
+            np.abs(gathers[shot][channel]),
             self.search.period / self.dt,
             1 / (self.search.velocity * self.dt),
             self.search.semblance,
         )
-        dips = [np.polyfit(own[:, 0], own[:, 1], 1)[0] if own[:, 1].any() else 0.0 for own in spans]
-        return [(self.traces[shot][place], *event, *dips) for event in found]
+        dips = [
+            np.polyfit(span[:, 0], span[:, 1], 1)[0] if span[:, 1].any() else 0.0 for span in spans
+        ]
+        return [(self.traces[shot][channel], *event, *dips) for event in events]
 
-    def _judged(self, table: pd.DataFrame) -> pd.DataFrame:
+    def _reject_events(self, table: pd.DataFrame) -> pd.DataFrame:
         table[["time_s", *SLOPES[:4]]] *= self.dt
         table["time_s"] += self.midpoints.times[0]
         table["trace"], period = table["trace"].astype(int), self.search.period
@@ -148,17 +160,17 @@ class SlopePicker:
             - self.midpoints.frame.to_local(self.midpoints.sources[trace])[:, 0]
         )
         moveout = offset * (table[SLOPES[1]] - table[SLOPES[0]]) / 2
-        doubt = np.abs(offset) * np.hypot(table[SLOPES[2]], table[SLOPES[3]]) / 2
+        moveout_error = np.abs(offset) * np.hypot(table[SLOPES[2]], table[SLOPES[3]]) / 2
         tests = {
             "too early": time < 2 * period,
-            "direct, refracted or surface wave": moveout > _WIDEST * time,
-            "two slopes": table.pop("rival") > _RIVAL,
-            "too little moveout": moveout <= 3 * doubt,
+            "direct, refracted or surface wave": moveout > _MAX_SINE_SQUARED * time,
+            "two slopes": table.pop("rival") > _AMBIGUITY_RATIO,
+            "too little moveout": moveout <= 3 * moveout_error,
         }
         return table.assign(reason=np.select(list(tests.values()), list(tests), ""))
 
 
-def _around(x: np.ndarray, index: int, reach: float) -> np.ndarray:
-    """The places within reach of one among sorted ``x``, as far each way as the ends allow."""
+def _symmetric_window(x: np.ndarray, index: int, reach: float) -> np.ndarray:
+    """Indices of sorted ``x`` within ``reach`` of ``x[index]``, kept symmetric near the ends."""
     reach = min(reach, 1.01 * (x[index] - x[0]), 1.01 * (x[-1] - x[index]))
     return np.flatnonzero(np.abs(x - x[index]) <= reach)

@@ -9,11 +9,14 @@ from fbpick.core.errors import InputError
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.moveout import agc
 
-_TRACES = 400
+_MAX_TRACES = 400
 
 
 def dominant_period(traces: np.ndarray, dt: float) -> float:
-    """From the centre of the squared power spectrum, which broad noise hardly moves; or NaN."""
+    """The period at the centroid of the squared power spectrum, or NaN for dead traces.
+
+    Broadband noise hardly moves that centroid.
+    """
     traces = agc(traces - np.median(traces, axis=1, keepdims=True))
     power = np.mean(np.abs(fft.rfft(traces)) ** 2, axis=0, dtype=float) ** 2
     if not power[1:].any():
@@ -27,8 +30,8 @@ def survey_period(midpoints: Midpoints, frequency: float | None) -> float:
         if not 0 < frequency < 0.5 / midpoints.dt:
             raise InputError(f"the frequency must be between 0 and {0.5 / midpoints.dt:g} Hz")
         return 1 / frequency
-    some = np.sort(np.random.default_rng(0).permutation(len(midpoints.rows))[:_TRACES])
-    period = dominant_period(midpoints.read(some), midpoints.dt)
+    subset = np.sort(np.random.default_rng(0).permutation(len(midpoints.rows))[:_MAX_TRACES])
+    period = dominant_period(midpoints.read(subset), midpoints.dt)
     if np.isnan(period):
         raise InputError(f"{midpoints.survey.path}: its traces are dead")
     return period

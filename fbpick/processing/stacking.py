@@ -17,15 +17,15 @@ def write_stack(
 ) -> None:
     """Stack into a new SEG-Y file, with each bin's centre as its source and receiver too."""
     scale, fold = coordinate_scalar(midpoints.centres), np.bincount(midpoints.cmp)
-    places = (scale * midpoints.centres).round().astype(int)
+    coordinates = (scale * midpoints.centres).round().astype(int)
     interval, count = round(1e6 * midpoints.dt), len(midpoints.times)
     text = ["COMMON-MIDPOINT STACK FROM FBPICK", "X AND Y OF EACH BIN ARE AT BYTES 181 AND 185"]
-    traces = (trace for run in stack_midpoints(midpoints, moveout, statics) for trace in run)
+    traces = (trace for batch in stack_midpoints(midpoints, moveout, statics) for trace in batch)
     with (
         new_segy(path, len(fold), count, interval, text) as file,
         progress("Stacking", len(fold)) as step,
     ):
-        for number, (trace, (x, y, _)) in enumerate(zip(traces, places, strict=True)):
+        for number, (trace, (x, y, _)) in enumerate(zip(traces, coordinates, strict=True)):
             file.header[number] = {
                 **dict.fromkeys((TraceField.CDP_X, TraceField.SourceX, TraceField.GroupX), x),
                 **dict.fromkeys((TraceField.CDP_Y, TraceField.SourceY, TraceField.GroupY), y),

@@ -17,7 +17,7 @@ from fbpick.processing.shifting import shift_traces
 log = logging.getLogger(__name__)
 _SOURCE, _RECEIVER, _APPLIED = (99, "i2"), (101, "i2"), (103, "i2")
 # Every field from the uphole times to the end of the mute shares the time scalar.
-_TIMES = {str(byte): (byte, "i2") for byte in range(95, 115, 2)}
+_TIME_FIELDS = {str(byte): (byte, "i2") for byte in range(95, 115, 2)}
 
 
 def write_statics(
@@ -25,16 +25,20 @@ def write_statics(
 ) -> None:
     """Copy a file with each trace's source and receiver ``statics`` in its header.
 
-    The fields count whole milliseconds, which is coarse for shallow work. They get tenths, through
-    the standard's time scalar, in files of revision 1 or later whose other times are all zero.
+    The fields count whole milliseconds, which is coarse for shallow work. In files of revision 1
+    or later whose other times are all zero, the standard's time scalar is set to give tenths.
     """
-    old = file.words(_TIMES | {"scalar": FIELDS["time_scalar"]})
-    if apply and old[str(_APPLIED[0])].any():
+    existing = file.words(_TIME_FIELDS | {"scalar": FIELDS["time_scalar"]})
+    if apply and existing[str(_APPLIED[0])].any():
         raise InputError(f"{file.path}: its headers say that statics have been applied already")
-    unit, total = 1e-3 * time_factor(file, old.pop("scalar")), statics[0] + statics[1]
+    unit, total = 1e-3 * time_factor(file, existing.pop("scalar")), statics[0] + statics[1]
     words = {}
-    others = [values for byte, values in old.items() if int(byte) not in (99, 101)]
-    if file.binary(3501, "u1") in (1, 2) and not np.any(others) and np.abs(statics).max() < 1.5:
+    other_times = [values for byte, values in existing.items() if int(byte) not in (99, 101)]
+    if (
+        file.binary(3501, "u1") in (1, 2)
+        and not np.any(other_times)
+        and np.abs(statics).max() < 1.5
+    ):
         unit, words = np.full(len(total), 1e-4), {FIELDS["time_scalar"]: np.full(len(total), -10)}
     elif unit.max() > 2 * headers["dt_s"].min() and not apply:
         log.warning("%s: the header fields round the statics to whole milliseconds", output)

@@ -40,8 +40,8 @@ def anomalies_figure(table: pd.DataFrame) -> Figure:
             (source + receiver) / 2, receiver - source, 6, values, marker="s", linewidths=0
         )
         cells = below.pcolormesh(mesh.level[0], mesh.depths, image)
-        for drawn, clip in zip((dots, cells), clips, strict=True):
-            drawn.set(cmap="coolwarm", clim=(-clip, clip))
+        for artist, clip in zip((dots, cells), clips, strict=True):
+            artist.set(cmap="coolwarm", clim=(-clip, clip))
         figure.colorbar(dots, ax=above)
         above.set(title=title, ylabel="Offset (m)")
         below.set(title="Slant stacks", xlabel=along_label(acquisition.frame), ylabel="Depth (m)")

@@ -37,10 +37,10 @@ def times_figure(residuals: pd.DataFrame, frame: Frame) -> Figure:
     observed, predicted = 1e3 * traveltimes(residuals), 1e3 * residuals[PREDICTED].to_numpy()
     local = frame.to_local(endpoints(residuals)[1])
     if frame.ndim == 3 or np.ptp(local[:, 0]) < np.ptp(local[:, 1]):
-        some = slice(None, None, 1 + len(observed) // _MAX_POINTS)
-        distance = offsets(residuals)[some]
-        axes.plot(distance, observed[some], ".", color="0.6", markersize=3, label="picked")
-        axes.plot(distance, predicted[some], ".", color="tab:red", markersize=1, label="modelled")
+        subset = slice(None, None, 1 + len(observed) // _MAX_POINTS)
+        distance = offsets(residuals)[subset]
+        axes.plot(distance, observed[subset], ".", color="0.6", markersize=3, label="picked")
+        axes.plot(distance, predicted[subset], ".", color="tab:red", markersize=1, label="modelled")
         axes.set_xlabel("Offset (m)")
     else:
         shot = unique_rows(frame.to_local(endpoints(residuals)[0]))[1]
@@ -52,8 +52,13 @@ def times_figure(residuals: pd.DataFrame, frame: Frame) -> Figure:
         axes.add_collection(
             LineCollection(curves, colors=colours, linewidths=0.8, label="modelled")
         )
-        rows, own = np.concatenate(groups), np.repeat(colours, [len(g) for g in groups], axis=0)
-        axes.scatter(local[rows, 0], observed[rows], s=7, c=own, linewidths=0, label="picked")
+        rows, point_colours = (
+            np.concatenate(groups),
+            np.repeat(colours, [len(g) for g in groups], axis=0),
+        )
+        axes.scatter(
+            local[rows, 0], observed[rows], s=7, c=point_colours, linewidths=0, label="picked"
+        )
         axes.set_xlabel(along_label(frame))
     axes.set_ylabel("Time (ms)")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
@@ -63,16 +68,17 @@ def times_figure(residuals: pd.DataFrame, frame: Frame) -> Figure:
 def residuals_figure(residuals: pd.DataFrame, frame: Frame) -> Figure:
     """Each residual at its shot and receiver, and their histogram."""
     figure = new_figure(4)
-    table, histogram = figure.subplots(1, 2, width_ratios=[3, 1])
-    left = 1e3 * residuals["residual_s"].to_numpy()
-    limit = max(float(np.quantile(np.abs(left), 0.99)), 1e-12)
+    matrix, histogram = figure.subplots(1, 2, width_ratios=[3, 1])
+    residual_ms = 1e3 * residuals["residual_s"].to_numpy()
+    limit = max(float(np.quantile(np.abs(residual_ms), 0.99)), 1e-12)
     shot, receiver = (unique_rows(frame.to_local(points))[1] for points in endpoints(residuals))
     shape = min(shot.max() + 1, 400), min(receiver.max() + 1, 800)
     span = [[0.5, shot.max() + 1.5], [0.5, receiver.max() + 1.5]]
     total, count = (
-        np.histogram2d(shot + 1, receiver + 1, shape, span, weights=w)[0] for w in (left, None)
+        np.histogram2d(shot + 1, receiver + 1, shape, span, weights=w)[0]
+        for w in (residual_ms, None)
     )
-    image = table.imshow(
+    image = matrix.imshow(
         np.ma.masked_array(total / np.maximum(count, 1), count == 0),
         colormaps["RdBu_r"].with_extremes(bad="0.8"),
         aspect="auto",
@@ -82,9 +88,9 @@ def residuals_figure(residuals: pd.DataFrame, frame: Frame) -> Figure:
         vmin=-limit,
         vmax=limit,
     )
-    table.set(xlabel="Receiver, in order along the survey", ylabel="Shot, in the same order")
+    matrix.set(xlabel="Receiver, in order along the survey", ylabel="Shot, in the same order")
     figure.colorbar(image, label="Picked less modelled (ms)", pad=0.015)
-    histogram.hist(left.clip(-1.5 * limit, 1.5 * limit), 41, color="0.45")
+    histogram.hist(residual_ms.clip(-1.5 * limit, 1.5 * limit), 41, color="0.45")
     histogram.set(xlabel="Picked less modelled (ms)", ylabel="Picks")
     return figure
 
@@ -92,22 +98,22 @@ def residuals_figure(residuals: pd.DataFrame, frame: Frame) -> Figure:
 def convergence_figure(fit: Fit) -> Figure:
     """The misfit at each step, and how each smoothing weight fitted and predicted."""
     figure = new_figure(2.8)
-    steps, weights, *corner = figure.subplots(1, 2 + (fit.chosen["smoothing_rule"] == "l-curve"))
+    steps, weights, *l_curve = figure.subplots(1, 2 + (fit.chosen["smoothing_rule"] == "l-curve"))
     steps.plot([1e3 * step.rms for step in fit.history], "o-", color="0.25", markersize=3)
     steps.set(xlabel="Step", ylabel="RMS misfit (ms)", ylim=0)
     weight, chi2, roughness, cv_error = fit.trade_off.T
-    for axes in corner:
+    for axes in l_curve:
         chosen = weight == fit.chosen["smoothing"]
         axes.plot(0.5 * np.log10(chi2), np.log10(roughness), "o-", color="0.25", markersize=3)
         axes.plot(0.5 * np.log10(chi2[chosen]), np.log10(roughness[chosen]), "ro")
         axes.set(xlabel="L-curve: log misfit", ylabel="Log roughness")
     weights.plot(np.log(weight), np.sqrt(chi2), "o-", markersize=3, label="picks that were fitted")
-    left_out = cv_error * np.sqrt(np.pi / 2)
-    if np.isfinite(left_out).any():
-        weights.plot(np.log(weight), left_out, "o-", markersize=3, label="picks that were left out")
+    cv_rms = cv_error * np.sqrt(np.pi / 2)
+    if np.isfinite(cv_rms).any():
+        weights.plot(np.log(weight), cv_rms, "o-", markersize=3, label="picks that were left out")
     weights.axvline(np.log(fit.chosen["smoothing"]), color="0.5", linestyle=":", label="chosen")
-    named = weight[:: 1 + len(weight) // 4]
-    weights.set_xticks(np.log(named), [f"{value:.2g}" for value in named])
+    ticks = weight[:: 1 + len(weight) // 4]
+    weights.set_xticks(np.log(ticks), [f"{value:.2g}" for value in ticks])
     weights.set(xlabel="Smoothing weight", ylabel="Misfit over error")
     weights.legend(frameon=False)
     return figure
@@ -116,9 +122,9 @@ def convergence_figure(fit: Fit) -> Figure:
 def statics_figure(statics: pd.DataFrame, frame: Frame) -> Figure:
     """The receivers' statics along the line or on the map."""
     figure = new_figure(2.8 if frame.ndim == 2 else 5)
-    axes, own = figure.add_subplot(), statics[statics["kind"] == "receiver"]
-    local = frame.to_local(own[["x", "y", "z"]].to_numpy())
-    total, sigma = (1e3 * own[name].to_numpy() for name in ("static_s", "sigma_s"))
+    axes, receivers = figure.add_subplot(), statics[statics["kind"] == "receiver"]
+    local = frame.to_local(receivers[["x", "y", "z"]].to_numpy())
+    total, sigma = (1e3 * receivers[name].to_numpy() for name in ("static_s", "sigma_s"))
     if frame.ndim == 3:
         figure.colorbar(
             axes.scatter(local[:, 0], local[:, 1], s=18, c=total), label="Receiver static (ms)"
@@ -130,7 +136,7 @@ def statics_figure(statics: pd.DataFrame, frame: Frame) -> Figure:
     axes.fill_between(x, total - 2 * sigma, total + 2 * sigma, color="0.85", label="two deviations")
     axes.plot(x, total, "k", label="total")
     for part in ("weathering", "elevation"):
-        axes.plot(x, 1e3 * own[f"{part}_static_s"].to_numpy()[order], linewidth=1, label=part)
+        axes.plot(x, 1e3 * receivers[f"{part}_static_s"].to_numpy()[order], linewidth=1, label=part)
     axes.set(xlabel=along_label(frame), ylabel="Receiver static (ms)")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderpad=0)
     return figure

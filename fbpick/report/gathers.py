@@ -44,19 +44,20 @@ def draw_gather(axes: Axes, gather: Gather, times: np.ndarray) -> None:
 
     lag = (panel.times - times[:, None]) / period
     before = lag < 0
-    level = (panel.traces * before).sum(axis=1) / np.maximum(before.sum(axis=1), 1)
-    samples = panel.traces - level[:, None]
-    size = np.abs(samples * (lag < 1)).max(axis=1, keepdims=True)
-    samples = np.clip(1.3 * samples / np.maximum(size, 1e-12), -0.9, 0.9)
+    baseline = (panel.traces * before).sum(axis=1) / np.maximum(before.sum(axis=1), 1)
+    samples = panel.traces - baseline[:, None]
+    peak = np.abs(samples * (lag < 1)).max(axis=1, keepdims=True)
+    samples = np.clip(1.3 * samples / np.maximum(peak, 1e-12), -0.9, 0.9)
     milliseconds = 1e3 * panel.times[0]
     if len(gather) > _MAX_WIGGLES:
         extent = (0.5, len(gather) + 0.5, milliseconds[-1], milliseconds[0])
         axes.imshow(samples.T, "gray_r", aspect="auto", extent=extent, vmin=-1.2, vmax=1.2)
     else:
-        swing = np.pad(samples, ((0, 0), (1, 1)))
-        time = np.broadcast_to(np.pad(milliseconds, 1, mode="edge"), swing.shape)
+        deflection = np.pad(samples, ((0, 0), (1, 1)))
+        time = np.broadcast_to(np.pad(milliseconds, 1, mode="edge"), deflection.shape)
         wiggles, lobes = (
-            list(np.stack([traces[:, None] + 1 + x, time], -1)) for x in (swing, swing.clip(0))
+            list(np.stack([traces[:, None] + 1 + x, time], -1))
+            for x in (deflection, deflection.clip(0))
         )
         axes.add_collection(PolyCollection(lobes, facecolors="0.62", linewidths=0))
         axes.add_collection(LineCollection(wiggles, colors="0.15", linewidths=0.45))
@@ -117,9 +118,16 @@ def shot_figure(gather: Gather, picks: pd.DataFrame) -> Figure:
     if PREDICTED in picks:
         axes.plot(trace, 1e3 * picks[PREDICTED], color="tab:blue", linewidth=0.9, label="modelled")
     for status, (marker, colour) in _MARKS.items():
-        own = (picks["status"] == status).to_numpy() & np.isfinite(time)
-        if own.any():
-            axes.plot(trace[own], time[own], marker, color=colour, markersize=size, label=status)
+        has_status = (picks["status"] == status).to_numpy() & np.isfinite(time)
+        if has_status.any():
+            axes.plot(
+                trace[has_status],
+                time[has_status],
+                marker,
+                color=colour,
+                markersize=size,
+                label=status,
+            )
     title = f"Shot {picks['shot'].iloc[0]}: {picks['file'].iloc[0]}"
     axes.set_title(title, fontsize=10, parse_math=False)
     if axes.get_legend_handles_labels()[0]:

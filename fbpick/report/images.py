@@ -13,7 +13,7 @@ _GATHERS = 12
 
 
 def image_figure(image: Image, frame: Frame) -> Figure:
-    """The section over some of its offset gathers. In 3-D, it is the strongest row."""
+    """The depth section above some of its offset gathers. In 3-D, the strongest row is shown."""
     gathers, columns = image.gathers, image.columns
     if frame.ndim == 3:
         row = np.abs(image.stack).sum(axis=(1, 2)).argmax()
@@ -30,7 +30,7 @@ def image_figure(image: Image, frame: Frame) -> Figure:
         axes.imshow(values.T, "gray_r", aspect="auto", extent=extent, vmin=-clip, vmax=clip)
         axes.set(xlabel=along_label(frame), ylabel="Elevation (m)")
     above.plot(x, ground, "tab:brown", linewidth=1)
-    below.set_xticks(np.arange(_GATHERS) + 0.5, [f"{at:.0f}" for at in x[shown]])
+    below.set_xticks(np.arange(_GATHERS) + 0.5, [f"{position:.0f}" for position in x[shown]])
     below.set_title(
         f"Offsets of {image.offsets[0]:.0f} to {image.offsets[-1]:.0f} m; flatness "
         f"{image.flatness:.2f}. An event that curves up needs a higher velocity above it.",

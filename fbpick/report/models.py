@@ -11,7 +11,7 @@ from tomography.models.grid import GridModel
 
 
 def checkerboard_figure(model: GridModel, found: Checkerboard) -> Figure:
-    """The pattern above what came back."""
+    """The input checkerboard above the recovered one."""
     figure, size = Figure(), 100 * abs(found.pattern).max()
     parts = {"Put in (%)": found.pattern, "Recovered (%)": found.recovered}
     for panel, (label, values) in zip(

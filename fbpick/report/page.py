@@ -37,11 +37,11 @@ class Section:
     @classmethod
     def of(cls, title: str, caption: str, *figures: Figure) -> Section:
         """The section that shows these figures."""
-        return cls(title, caption, [_encoded(figure) for figure in figures])
+        return cls(title, caption, [_base64_png(figure) for figure in figures])
 
 
 def fit_sections(fit: Fit, residuals: pd.DataFrame, statics: pd.DataFrame) -> list[Section]:
-    """The model, what to believe of it, its fit and its statics."""
+    """The sections on the model, its uncertainty, its fit and its statics."""
     model, frame = fit.model, fit.model.frame
     stations = frame.to_local(unique_rows(np.vstack(endpoints(residuals)))[0])
     velocity, deviation, coverage = (
@@ -72,7 +72,7 @@ def fit_sections(fit: Fit, residuals: pd.DataFrame, statics: pd.DataFrame) -> li
 def _event_sections(fit: Fit, residuals: pd.DataFrame) -> list[Section]:
     from fbpick.report import events
 
-    first = residuals[residuals[SLOPES[0]].isna()]
+    first_arrivals = residuals[residuals[SLOPES[0]].isna()]
     section = Section.of(
         "Scatter points",
         "Bars lie along each event's dip, and gather on reflectors where the velocity is right. A "
@@ -80,7 +80,7 @@ def _event_sections(fit: Fit, residuals: pd.DataFrame) -> list[Section]:
         events.scatter_figure(fit.model, residuals),
         events.event_misfit_figure(fit.model, residuals),
     )
-    return [section, *(_time_sections(fit, first) if len(first) else [])]
+    return [section, *(_time_sections(fit, first_arrivals) if len(first_arrivals) else [])]
 
 
 def _time_sections(fit: Fit, residuals: pd.DataFrame) -> list[Section]:
@@ -131,7 +131,9 @@ def gather_sections(survey: Survey, picks: pd.DataFrame, residuals: pd.DataFrame
     shots = np.setdiff1d(shots, picks.loc[picks["reason"] == UNREADABLE, "shot"] - 1)
     modelled = residuals[PREDICTED] + residuals.get(TRIGGER, 0.0)
     picks = picks.assign(**{PREDICTED: modelled})
-    images = [_encoded(shot_figure(survey[i], picks.iloc[survey.rows(i)])) for i in shots.tolist()]
+    images = [
+        _base64_png(shot_figure(survey[i], picks.iloc[survey.rows(i)])) for i in shots.tolist()
+    ]
     return [Section("Gathers", caption, images)]
 
 
@@ -150,5 +152,5 @@ def png(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
-def _encoded(figure: Figure) -> str:
+def _base64_png(figure: Figure) -> str:
     return base64.b64encode(png(figure)).decode("ascii")

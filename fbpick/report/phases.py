@@ -32,7 +32,7 @@ def mesh_figure(model: StrataModel) -> Figure:
             *layer_mesh.points.T, layer_mesh.triangles, color=colour, linewidth=0.3
         ):
             line.set_clip_path(inside.get_paths()[0], axes.transData)
-    _outline(axes, model)
+    _draw_interfaces(axes, model)
     return figure
 
 
@@ -47,7 +47,7 @@ def rays_figure(fit: Fit) -> Figure:
         )
         axes.plot([], [], color=_colour(number), label=name)
     axes.autoscale()
-    _outline(axes, fit.model)
+    _draw_interfaces(axes, fit.model)
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=8, frameon=False, borderpad=0)
     return figure
 
@@ -65,7 +65,7 @@ def reflector_figure(model: ReflectorModel) -> Figure:
 
 
 def reduced_figure(residuals: pd.DataFrame, fit: Fit) -> Figure:
-    """Picks with their errors and the model's times, less offset over the fastest velocity seen."""
+    """Picks with their errors and the modelled times, reduced by the fastest velocity sampled."""
     frame, labels = fit.model.frame, np.array([n or "first" for n in phase_labels(residuals)])
     fastest = np.quantile(fit.model.velocity[fit.model.coverage > 0], 0.95)
     velocity = float(f"{fastest:.2g}")
@@ -77,17 +77,21 @@ def reduced_figure(residuals: pd.DataFrame, fit: Fit) -> Figure:
         for times in (traveltimes(residuals), residuals[PREDICTED].to_numpy())
     )
     shown = np.unique(np.linspace(0, shot.max(), _MAX_SHOTS).round())
-    rows = -(-len(shown) // 2)
-    figure = new_figure(0.9 + 2.1 * rows)
-    panels = figure.subplots(rows, 2, sharex=True, squeeze=False)
-    for axes, own in zip(panels.flat, shown, strict=False):
+    n_rows = -(-len(shown) // 2)
+    figure = new_figure(0.9 + 2.1 * n_rows)
+    panels = figure.subplots(n_rows, 2, sharex=True, squeeze=False)
+    for axes, shown_shot in zip(panels.flat, shown, strict=False):
         for number, name in enumerate(fit.rays):
-            at = np.flatnonzero((shot == own) & (labels == name))
-            at = at[:: 1 + len(at) // 400]
-            errors = 1e3 * fit.sigma[at]
-            axes.vlines(x[at], observed[at] - errors, observed[at] + errors, _colour(number), lw=1)
-            axes.plot(x[at], observed[at], ".", color=_colour(number), markersize=3, label=name)
-            axes.plot(x[at], predicted[at], "k.", markersize=1.2, zorder=3)
+            picks = np.flatnonzero((shot == shown_shot) & (labels == name))
+            picks = picks[:: 1 + len(picks) // 400]
+            errors = 1e3 * fit.sigma[picks]
+            axes.vlines(
+                x[picks], observed[picks] - errors, observed[picks] + errors, _colour(number), lw=1
+            )
+            axes.plot(
+                x[picks], observed[picks], ".", color=_colour(number), markersize=3, label=name
+            )
+            axes.plot(x[picks], predicted[picks], "k.", markersize=1.2, zorder=3)
     for axes in panels[-1]:
         axes.set_xlabel(along_label(frame) if frame.ndim == 2 else "Offset (m)")
         in_km_if_long(axes.xaxis)
@@ -101,7 +105,7 @@ def _colour(number: int) -> tuple[float, ...]:
     return colormaps["tab10"](number % 10)
 
 
-def _outline(axes: Axes, model: GridModel) -> None:
+def _draw_interfaces(axes: Axes, model: GridModel) -> None:
     """Interfaces in black and floating reflectors in bold, with two deviations shaded."""
     if isinstance(model, StrataModel):
         strata, ground = model.strata, model.mesh.nodes[0, :, 1]

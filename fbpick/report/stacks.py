@@ -30,7 +30,7 @@ def semblance_figure(panels: list[SemblancePanel]) -> Figure:
 
 
 def stacks_figure(midpoints: Midpoints, stacks: dict[str, np.ndarray]) -> Figure:
-    """Stacks side by side on one scale. In 3-D, they are the busiest row of bins."""
+    """Stacks side by side on one scale. In 3-D, the row of bins with most traces is shown."""
     across = midpoints.frame.to_local(midpoints.centres)[:, 1].round(3)
     shown = across == pd.Series(across[midpoints.cmp]).mode().iloc[0]
     figure = new_figure(5)
@@ -49,9 +49,9 @@ def residual_statics_figure(midpoints: Midpoints, tables: dict[str, pd.DataFrame
     figure = new_figure(2.8)
     axes = figure.add_subplot()
     for label, table in tables.items():
-        own = table[table["kind"] == "receiver"]
-        along = midpoints.frame.to_local(own[["x", "y", "z"]].to_numpy())[:, 0]
-        axes.plot(along, 1e3 * own["static_s"], ".", markersize=4, label=label)
+        receivers = table[table["kind"] == "receiver"]
+        along = midpoints.frame.to_local(receivers[["x", "y", "z"]].to_numpy())[:, 0]
+        axes.plot(along, 1e3 * receivers["static_s"], ".", markersize=4, label=label)
     axes.set(xlabel=along_label(midpoints.frame), ylabel="Residual static (ms)")
     axes.legend(frameon=False)
     return figure

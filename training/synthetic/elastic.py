@@ -19,7 +19,7 @@ from training.randomness import log_uniform, smooth_noise
 from training.synthetic.wavelets import Wavelet, impulsive
 
 _AIR_ROWS = 2
-_ABSORBING = 14
+_PML_WIDTH = 14
 _SAMPLES_PER_PERIOD = 32
 
 
@@ -46,7 +46,7 @@ def record(
     duration: float,
     shear: bool = False,
 ) -> list[Gather]:
-    """Hammer blows at the columns ``sources``, heard by geophones at the columns ``receivers``.
+    """Hammer blows at the columns ``sources``, with geophones at the columns ``receivers``.
 
     Blow and geophones are vertical, or with ``shear`` across the line. Time counts from the
     wavelet's own pick.
@@ -58,7 +58,7 @@ def record(
     amplitudes = torch.from_numpy(pulse[:, start:]).repeat(len(sources), 1, 1)
     propagate = _shear_waves if shear else _vertical_waves
     with warnings.catch_warnings():
-        # Both are as meant: traces are sampled coarsely, and no wave crosses the vacuum.
+        # Both warnings are expected: traces are sampled coarsely, and no wave crosses the vacuum.
         warnings.filterwarnings("ignore", ".*internal time step")
         warnings.filterwarnings("ignore", category=deepwave.ZeroWidthFaceWarning)
         traces = propagate(earth, dt, period, amplitudes, sources, receivers)
@@ -78,13 +78,13 @@ def first_arrivals(earth: Earth, source: int, receivers: np.ndarray, shear: bool
 def elastic_shot(rng: Generator) -> LabelledLine:
     """A random shot. Its labels are checked against the traces; doubtful ones are left out."""
     shear = rng.random() < 0.25
-    top = log_uniform(rng, 110, 320) if shear else log_uniform(rng, 220, 1400)
+    top_velocity = log_uniform(rng, 110, 320) if shear else log_uniform(rng, 220, 1400)
     period = log_uniform(rng, 0.008, 0.05)
-    # The slowest wave gets about ten nodes a wavelength.
-    spacing = top * period / (12 if shear else 19)
+    # The slowest wave gets about ten nodes per wavelength.
+    spacing = top_velocity * period / (12 if shear else 19)
     step = int(rng.integers(3, 9))
     receivers = 8 + step * np.arange(min(64, 340 // step))
-    earth = _draw_earth(rng, (56, int(receivers[-1]) + 9), top, spacing, shear)
+    earth = _draw_earth(rng, (56, int(receivers[-1]) + 9), top_velocity, spacing, shear)
     source = int(rng.choice([4, rng.integers(4, receivers[-1])]))
     times = first_arrivals(earth, source, receivers, shear)
     wavelet = impulsive(rng, ringing=0.1, smooth=0.25)
@@ -94,35 +94,46 @@ def elastic_shot(rng: Generator) -> LabelledLine:
 
 
 def _visible(line: LabelledLine) -> np.ndarray:
-    """A ray can be first and yet carry almost nothing, as one through a thin fast streak does."""
+    """Which traces have a visible first arrival.
+
+    A ray can be first and yet carry almost no energy, as one through a thin fast streak does.
+    """
     lag = (line.gather.times - line.times[:, None]) / line.period
-    size = np.abs(line.gather.traces)
-    return (size * (lag < 0.6)).max(axis=1) > 0.04 * (size * (lag < 2)).max(axis=1)
+    amplitude = np.abs(line.gather.traces)
+    return (amplitude * (lag < 0.6)).max(axis=1) > 0.04 * (amplitude * (lag < 2)).max(axis=1)
 
 
 def _draw_earth(
-    rng: Generator, shape: tuple[int, int], top: float, spacing: float, shear: bool
+    rng: Generator, shape: tuple[int, int], top_velocity: float, spacing: float, shear: bool
 ) -> Earth:
     depth = np.arange(shape[0])[:, None]
-    velocity = top * (1 + rng.uniform(0, 0.03) * depth) + np.zeros(shape)
-    ratio = np.full(shape, rng.uniform(1.6, 2.1))
-    level, speed = 0.0, top
+    velocity = top_velocity * (1 + rng.uniform(0, 0.03) * depth) + np.zeros(shape)
+    vp_vs = np.full(shape, rng.uniform(1.6, 2.1))
+    interface_depth, layer_velocity = 0.0, top_velocity
     for _ in range(rng.integers(1, 4)):
-        level += log_uniform(rng, 4, 18)
-        speed = min(speed * log_uniform(rng, 1.3, 4.0), 8 * top, 2600 if shear else 5500)
-        relief = (
-            rng.uniform(0, 0.25) * level * smooth_noise(rng, shape[1], log_uniform(rng, 25, 140))
+        interface_depth += log_uniform(rng, 4, 18)
+        layer_velocity = min(
+            layer_velocity * log_uniform(rng, 1.3, 4.0), 8 * top_velocity, 2600 if shear else 5500
         )
-        below = depth - level - relief
+        relief = (
+            rng.uniform(0, 0.25)
+            * interface_depth
+            * smooth_noise(rng, shape[1], log_uniform(rng, 25, 140))
+        )
+        below = depth - interface_depth - relief
         inside = np.clip(below / log_uniform(rng, 1, 5) + 0.5, 0, 1)
-        layer = speed * (1 + rng.uniform(0.002, 0.015) * below.clip(0))
+        layer = layer_velocity * (1 + rng.uniform(0.002, 0.015) * below.clip(0))
         velocity = np.maximum(velocity, velocity + inside * (layer - velocity))
-        ratio += inside * (log_uniform(rng, 1.7, min(1.6 * speed / top, 5)) - ratio)
-    grain = gaussian_filter(rng.standard_normal(shape), (rng.uniform(1, 3), rng.uniform(2, 9)))
-    velocity *= np.exp(rng.uniform(0.01, 0.07) * grain / grain.std())
+        vp_vs += inside * (
+            log_uniform(rng, 1.7, min(1.6 * layer_velocity / top_velocity, 5)) - vp_vs
+        )
+    heterogeneity = gaussian_filter(
+        rng.standard_normal(shape), (rng.uniform(1, 3), rng.uniform(2, 9))
+    )
+    velocity *= np.exp(rng.uniform(0.01, 0.07) * heterogeneity / heterogeneity.std())
     if shear:
-        return Earth(velocity * ratio, velocity, spacing)
-    return Earth(velocity, np.maximum(velocity / ratio, top / 2.1), spacing)
+        return Earth(velocity * vp_vs, velocity, spacing)
+    return Earth(velocity, np.maximum(velocity / vp_vs, top_velocity / 2.1), spacing)
 
 
 def _points(row: int, columns: np.ndarray) -> torch.Tensor:
@@ -149,7 +160,7 @@ def _vertical_waves(
         source_amplitudes_y=amplitudes,
         source_locations_y=_points(_AIR_ROWS, np.array(sources)[:, None]),
         receiver_locations_y=_points(_AIR_ROWS, np.tile(receivers, (len(sources), 1))),
-        pml_width=[0, _ABSORBING, _ABSORBING, _ABSORBING],
+        pml_width=[0, _PML_WIDTH, _PML_WIDTH, _PML_WIDTH],
         pml_freq=1 / period,
     ).receiver_amplitudes_y
 
@@ -171,6 +182,6 @@ def _shear_waves(
         source_amplitudes=amplitudes.diff(prepend=amplitudes[..., :1]),
         source_locations=_points(surface, np.array(sources)[:, None]),
         receiver_locations=_points(surface, np.tile(receivers, (len(sources), 1))),
-        pml_width=_ABSORBING,
+        pml_width=_PML_WIDTH,
         pml_freq=1 / period,
     ).receiver_amplitudes

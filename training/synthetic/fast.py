@@ -1,4 +1,4 @@
-"""The fast generator: wavelets laid along layered-earth moveouts, in about a millisecond."""
+"""The fast generator: wavelets placed along layered-earth moveouts, in about a millisecond."""
 
 from __future__ import annotations
 
@@ -11,9 +11,9 @@ from training.randomness import band_noise, log_uniform, smooth_noise
 from training.synthetic.sites import Site, draw_site
 from training.synthetic.wavelets import Wavelet, causal, impulsive, vibroseis
 
-_LONGEST = 1400
+_MAX_SAMPLES = 1400
 # The share of shots with body waves alone, as at sea or from an acoustic modelling program.
-_PLAIN = 0.14
+_BODY_WAVES_ONLY_SHARE = 0.14
 
 
 class _Canvas:
@@ -25,7 +25,7 @@ class _Canvas:
         self.n = len(self.first)
         end = self.first.max() + periods_after * site.period
         self.begin = -rng.choice([0.0, 0.0, rng.uniform(0.2, 5)]) * site.period
-        self.dt = max(site.period / log_uniform(rng, 10, 36), (end - self.begin) / _LONGEST)
+        self.dt = max(site.period / log_uniform(rng, 10, 36), (end - self.begin) / _MAX_SAMPLES)
         self.dt = min(self.dt, site.period / 7)
         self.traces = np.zeros((self.n, int((end - self.begin) / self.dt) + 1), np.float32)
         self.distance = np.maximum(site.offsets, 0.4 * site.spacing)
@@ -55,55 +55,56 @@ def fast_shot(
 ) -> LabelledLine:
     """A noise-free receiver line, recorded until ``periods_after`` the last first break."""
     site = site or draw_site(rng, n_traces)
-    # Vibrators work where stations are far apart, so look-alikes of their wavelet are needed there.
-    plain = rng.random() < _PLAIN * (2 if site.kind.vibroseis else 1)
+    # Vibrators are used where stations are far apart, so such sites need more impulsive wavelets
+    # that resemble theirs.
+    body_waves_only = rng.random() < _BODY_WAVES_ONLY_SHARE * (2 if site.kind.vibroseis else 1)
     canvas = _Canvas(rng, site, periods_after)
     zero_phase = rng.random() < site.kind.vibroseis
     ringing = 0.6 if site.kind.shear else 0.15
-    smooth = 0.8 if plain else 0.15
+    smooth = 0.8 if body_waves_only else 0.15
     near = vibroseis(rng) if zero_phase else impulsive(rng, ringing, smooth)
     far = near if zero_phase or rng.random() < 0.4 else impulsive(rng, ringing, smooth)
-    _refractions(canvas, near, far, 25 if plain else 7)
-    _reflections(canvas, far)
-    if not plain:
-        _clutter(canvas, far)
+    _add_refractions(canvas, near, far, 25 if body_waves_only else 7)
+    _add_reflections(canvas, far)
+    if not body_waves_only:
+        _add_source_noise(canvas, far)
     sources = np.zeros_like(site.receivers)
     gather = Gather(canvas.traces, canvas.dt, canvas.begin, sources, site.receivers)
     return LabelledLine(gather, canvas.first, float(np.median(canvas.periods)), clean=True)
 
 
-def _clutter(canvas: _Canvas, wavelet: Wavelet) -> None:
-    """What loose ground and the air add to the body waves."""
+def _add_source_noise(canvas: _Canvas, wavelet: Wavelet) -> None:
+    """Add the source-generated noise that loose ground and the air add to the body waves."""
     rng, site = canvas.rng, canvas.site
-    _reverberations(canvas, wavelet)
-    _ground_roll(canvas)
-    _scattering(canvas)
+    _add_reverberations(canvas, wavelet)
+    _add_ground_roll(canvas)
+    _add_scattering(canvas)
     if rng.random() < (0.55 if site.spacing < 10 else 0.2):
-        _air_wave(canvas)
+        _add_air_wave(canvas)
     if site.kind.shear and rng.random() < 0.4:
-        _leaked_p_wave(canvas)
+        _add_leaked_p_wave(canvas)
 
 
-def _refractions(canvas: _Canvas, near: Wavelet, far: Wavelet, fading: float) -> None:
+def _add_refractions(canvas: _Canvas, near: Wavelet, far: Wavelet, fading: float) -> None:
     """Each deeper branch is up to ``fading`` times weaker, so arrivals fade at every crossover."""
     rng, site = canvas.rng, canvas.site
     weakening = np.cumsum([np.log(log_uniform(rng, 0.8, fading)) for _ in site.branches])
-    sizes = np.array([canvas.ripple(0.35) for _ in site.branches]) * np.exp(-weakening)[:, None]
-    leader = site.branches.argmin(axis=0)
-    sizes = np.minimum(sizes / sizes[leader, np.arange(canvas.n)], 2.0 * fading)
-    lasting = log_uniform(rng, 0.7, 15) * site.period
+    strengths = np.array([canvas.ripple(0.35) for _ in site.branches]) * np.exp(-weakening)[:, None]
+    first_branch = site.branches.argmin(axis=0)
+    strengths = np.minimum(strengths / strengths[first_branch, np.arange(canvas.n)], 2.0 * fading)
+    decay_time = log_uniform(rng, 0.7, 15) * site.period
     share_far = canvas.distance / (1 + canvas.distance)
-    for layer, (times, size) in enumerate(zip(site.branches, sizes, strict=True)):
+    for layer, (times, strength) in enumerate(zip(site.branches, strengths, strict=True)):
         # A head wave exists only a short way before it becomes first.
-        fade = np.where(layer > leader, 0.7 * site.period, lasting)
-        amplitudes = size * np.exp(-(times - canvas.first) / fade) * canvas.jitter(0.1)
+        fade = np.where(layer > first_branch, 0.7 * site.period, decay_time)
+        amplitudes = strength * np.exp(-(times - canvas.first) / fade) * canvas.jitter(0.1)
         stretch = log_uniform(rng, 0.8, 1.25)
         canvas.add(near, times, amplitudes * (1 - share_far), stretch)
         canvas.add(far, times, amplitudes * share_far, stretch)
 
 
-def _reverberations(canvas: _Canvas, wavelet: Wavelet) -> None:
-    """Cycles that follow the first arrival, and often outgrow it with offset."""
+def _add_reverberations(canvas: _Canvas, wavelet: Wavelet) -> None:
+    """Add cycles that follow the first arrival, and often outgrow it with offset."""
     rng = canvas.rng
     growth = log_uniform(rng, 0.25, 3.5)
     delay = 0.0
@@ -116,21 +117,21 @@ def _reverberations(canvas: _Canvas, wavelet: Wavelet) -> None:
         canvas.add(wavelet, times, amplitudes, log_uniform(rng, 0.7, 1.5))
 
 
-def _reflections(canvas: _Canvas, wavelet: Wavelet) -> None:
+def _add_reflections(canvas: _Canvas, wavelet: Wavelet) -> None:
     rng, site = canvas.rng, canvas.site
     for _ in range(rng.integers(0, 5)):
         apex = rng.uniform(site.period, canvas.first.max() + 8 * site.period)
         velocity = rng.uniform(site.velocities[0], site.velocities[-1])
         times = np.hypot(apex, site.offsets / velocity) + site.statics
-        behind = np.clip((times - canvas.first) / site.period - 0.4, 0, 1)
-        amplitudes = rng.normal(0, 1.5) * behind * canvas.ripple(0.3)
+        ramp = np.clip((times - canvas.first) / site.period - 0.4, 0, 1)
+        amplitudes = rng.normal(0, 1.5) * ramp * canvas.ripple(0.3)
         canvas.add(wavelet, times, amplitudes, log_uniform(rng, 0.6, 1.3))
 
 
-def _ground_roll(canvas: _Canvas) -> None:
-    """Slow, loud and dispersive: longer periods travel faster."""
+def _add_ground_roll(canvas: _Canvas) -> None:
+    """Add ground roll, which is slow, strong and dispersive: longer periods travel faster."""
     rng, site = canvas.rng, canvas.site
-    loudness = log_uniform(rng, 0.7, 40)
+    strength = log_uniform(rng, 0.7, 40)
     wavelet = causal(rng, ringing=0.6)
     ratio = rng.uniform(0.55, 0.9) if site.kind.shear else rng.uniform(0.3, 0.65)
     for stretch in rng.uniform(0.9, 3.2, rng.integers(1, 4)):
@@ -138,13 +139,13 @@ def _ground_roll(canvas: _Canvas) -> None:
         guided = canvas.first / ratio
         share = rng.random()
         times = np.maximum(share * slow + (1 - share) * guided, canvas.first + 0.3 * site.period)
-        behind = np.clip((times - canvas.first) / (2.5 * site.period), 0, 1)
-        amplitudes = loudness * rng.choice([-1, 1]) * behind * canvas.ripple(0.3)
+        ramp = np.clip((times - canvas.first) / (2.5 * site.period), 0, 1)
+        amplitudes = strength * rng.choice([-1, 1]) * ramp * canvas.ripple(0.3)
         canvas.add(wavelet, times, amplitudes, stretch)
 
 
-def _scattering(canvas: _Canvas) -> None:
-    """A coda that differs from trace to trace."""
+def _add_scattering(canvas: _Canvas) -> None:
+    """Add a coda that differs from trace to trace."""
     rng, period = canvas.rng, canvas.site.period / canvas.dt
     n_samples = canvas.traces.shape[1]
     shape = (canvas.n, -(-n_samples // 64) * 64)
@@ -154,16 +155,16 @@ def _scattering(canvas: _Canvas) -> None:
     canvas.traces += log_uniform(rng, 0.05, 1.5) * coda * envelope
 
 
-def _air_wave(canvas: _Canvas) -> None:
-    """Never the label, although it outruns the direct wave in loose soil."""
+def _add_air_wave(canvas: _Canvas) -> None:
+    """Add the air wave. It is never labelled, although it outruns the direct wave in loose soil."""
     rng = canvas.rng
     times = canvas.site.offsets / rng.uniform(325, 352)
     amplitudes = rng.choice([-1, 1]) * log_uniform(rng, 0.02, 0.9) * canvas.jitter(0.4)
     canvas.add(causal(rng, ringing=0.5), times, amplitudes, log_uniform(rng, 0.1, 0.45))
 
 
-def _leaked_p_wave(canvas: _Canvas) -> None:
-    """What stacking opposite blows leaves of the P wave, ahead of the shear arrival."""
+def _add_leaked_p_wave(canvas: _Canvas) -> None:
+    """Add the P wave that remains after stacking opposite blows, ahead of the shear arrival."""
     rng = canvas.rng
     amplitudes = log_uniform(rng, 0.03, 0.3) * rng.normal(0.5, 1, canvas.n)
     times = canvas.first / rng.uniform(1.7, 3.5)

@@ -15,7 +15,7 @@ from training.transforms import AmbientNoise, Sample
 def with_noise(rng: Generator, line: LabelledLine, level: float | np.ndarray) -> LabelledLine:
     """Add ambient noise whose RMS is ``level`` times the size of each first arrival."""
     gather = line.gather
-    size = np.abs(cut_panel(gather, line.times, line.period / 12, 12).traces).max(axis=1)
+    amplitude = np.abs(cut_panel(gather, line.times, line.period / 12, 12).traces).max(axis=1)
     count, recorded = len(gather), np.ones(gather.traces.shape, bool)
     start = np.full(count, gather.first_sample)
     sample = Sample(
@@ -27,7 +27,7 @@ def with_noise(rng: Generator, line: LabelledLine, level: float | np.ndarray) ->
         gather.offsets,
         recorded,
         np.ones(count, bool),
-        level * size,
+        level * amplitude,
         line.clean,
     )
     gather = replace(gather, traces=AmbientNoise()(sample, rng).traces.astype(np.float32))

@@ -44,7 +44,7 @@ class Site:
     branches : numpy.ndarray
         ``[layer, trace]`` times of the direct wave and of each head wave.
     velocities : numpy.ndarray
-        Of each layer.
+        The velocity of each layer.
     statics : numpy.ndarray
         The part of every arrival's time that is local to the receiver.
     """
@@ -68,30 +68,30 @@ def draw_site(rng: Generator, n_traces: int, kind: Kind | None = None) -> Site:
     if kind is None:
         kinds = list(KINDS.values())
         kind = kinds[rng.choice(len(kinds), p=[k.share for k in kinds])]
-    top = log_uniform(rng, *kind.top_velocity)
+    top_velocity = log_uniform(rng, *kind.top_velocity)
     period = log_uniform(rng, *kind.period)
     # Crews choose a spacing that the direct wave crosses in about a period or less.
-    spacing = min(log_uniform(rng, *kind.spacing), 1.4 * top * period)
-    receivers = _spread(rng, n_traces, kind) * spacing
+    spacing = min(log_uniform(rng, *kind.spacing), 1.4 * top_velocity * period)
+    receivers = _draw_spread(rng, n_traces, kind) * spacing
     offsets = np.linalg.norm(receivers, axis=1)
 
-    velocities = [top]
+    velocities = [top_velocity]
     for _ in range(rng.integers(1, 5)):
         ratio = log_uniform(rng, 1.15, 6.5 if len(velocities) == 1 else 3.0)
         if velocities[-1] * ratio < kind.fastest:
             velocities.append(velocities[-1] * ratio)
     reach = max(offsets.max(), 16 * spacing)
     crossovers = np.sort([log_uniform(rng, 0.7 * spacing, reach) for _ in velocities[1:]])
-    crossovers[:1] = np.minimum(crossovers[:1], log_uniform(rng, 1.5, 12) * top * period)
+    crossovers[:1] = np.minimum(crossovers[:1], log_uniform(rng, 1.5, 12) * top_velocity * period)
     intercepts = np.cumsum(crossovers * -np.diff(1 / np.array(velocities)))
 
-    bend = log_uniform(rng, 0.01, 1.5) / (crossovers[0] if len(crossovers) else reach)
-    branches = [np.arcsinh(bend * offsets) / (bend * top)]
+    curvature = log_uniform(rng, 0.01, 1.5) / (crossovers[0] if len(crossovers) else reach)
+    branches = [np.arcsinh(curvature * offsets) / (curvature * top_velocity)]
     relief = np.zeros(n_traces)
     for velocity, intercept in zip(velocities[1:], intercepts, strict=True):
         # Each refractor inherits the delays of those above it.
         length = log_uniform(rng, 4, 30)
-        height = min(0.15 * intercept, 0.25 * length * spacing / top)
+        height = min(0.15 * intercept, 0.25 * length * spacing / top_velocity)
         relief = relief + rng.random() * height * smooth_noise(rng, n_traces, length)
         dip = 1 + rng.uniform(-0.25, 0.25) * np.sign(receivers[:, 0])
         branches.append(np.maximum(intercept + relief, 0.4 * intercept) + dip * offsets / velocity)
@@ -107,20 +107,20 @@ def draw_site(rng: Generator, n_traces: int, kind: Kind | None = None) -> Site:
     return Site(kind, period, spacing, receivers, times, np.array(velocities), statics)
 
 
-def _spread(rng: Generator, n_traces: int, kind: Kind) -> np.ndarray:
+def _draw_spread(rng: Generator, n_traces: int, kind: Kind) -> np.ndarray:
     """Receiver positions about the source, in station intervals."""
     steps = np.ones(n_traces)
     if rng.random() < 0.12:
         steps *= rng.uniform(0.6, 1.4, n_traces)
     if rng.random() < 0.15:
         steps[rng.integers(n_traces, size=2)] += rng.integers(1, 5, size=2)
-    along = np.cumsum(steps)
+    inline = np.cumsum(steps)
     layout = rng.random()
     if layout < 0.45:
-        along -= along[rng.integers(n_traces)] + rng.choice([0.0, 0.5, rng.random()])
+        inline -= inline[rng.integers(n_traces)] + rng.choice([0.0, 0.5, rng.random()])
     elif layout < 0.7:
-        along += rng.uniform(-1, 3)
+        inline += rng.uniform(-1, 3)
     else:
-        along += log_uniform(rng, 3, kind.farthest_channel)
-    aside = log_uniform(rng, 0.3, 0.4 * kind.farthest_channel) if rng.random() < 0.2 else 0.0
-    return np.column_stack([along, np.full(n_traces, aside), np.zeros(n_traces)])
+        inline += log_uniform(rng, 3, kind.farthest_channel)
+    crossline = log_uniform(rng, 0.3, 0.4 * kind.farthest_channel) if rng.random() < 0.2 else 0.0
+    return np.column_stack([inline, np.full(n_traces, crossline), np.zeros(n_traces)])

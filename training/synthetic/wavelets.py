@@ -58,20 +58,20 @@ def filtered(rng: Generator) -> Wavelet:
     weights = np.abs(spectrum) ** 4
     centre = s.imag @ weights / weights.sum()
     samples = np.interp(_PHASE / centre, np.arange(n) / _RESOLUTION, np.fft.irfft(spectrum, n))
-    return _at_onset(samples)
+    return _onset_wavelet(samples)
 
 
 def ricker(rng: Generator) -> Wavelet:
-    """What modelling programs fire: a delayed Ricker wavelet, turned in phase as it spreads.
+    """The source of modelling programs: a delayed Ricker wavelet, phase-rotated as it spreads.
 
-    One that is not turned cannot be told from `vibroseis`, so it is left to that convention.
+    An unrotated one cannot be told from `vibroseis`, which is picked at its peak, so none is drawn.
     """
     n = 4 * len(_PHASE)
     frequency = np.fft.rfftfreq(n, 1 / _RESOLUTION)
     power = 2 + rng.choice([-1, 1]) * rng.uniform(0.4, 1)
     spectrum = (1j * frequency) ** power * np.exp(-0.5 * power * frequency**2)
     samples = np.fft.irfft(spectrum * np.exp(-2j * np.pi * 1.5 * frequency), n)[: len(_PHASE)]
-    return _at_onset(samples)
+    return _onset_wavelet(samples)
 
 
 def impulsive(rng: Generator, ringing: float, smooth: float) -> Wavelet:
@@ -81,8 +81,8 @@ def impulsive(rng: Generator, ringing: float, smooth: float) -> Wavelet:
     return filtered(rng) if rng.random() < 0.8 else ricker(rng)
 
 
-def _at_onset(samples: np.ndarray) -> Wavelet:
-    """Bring both ends to zero, for samples whose first lobe is positive."""
+def _onset_wavelet(samples: np.ndarray) -> Wavelet:
+    """A wavelet picked at its onset, with both ends at zero. The first lobe must be positive."""
     samples = (samples - samples[0]) * np.minimum(8 - _PHASE, 1)
     samples = samples / np.abs(samples).max()
     return Wavelet(samples, visible_onset(samples[: np.argmax(samples < -0.05) or None]))

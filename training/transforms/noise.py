@@ -36,19 +36,21 @@ class RandomNoiseLevel(Transform):
     def apply(self, sample: Sample, rng: Generator) -> None:
         """Draw the levels."""
         breaks = in_samples(sample)[1]
-        worst = self.max_level if sample.synthetic else self.max_field_level
+        max_level = self.max_level if sample.synthetic else self.max_field_level
         n = len(breaks)
-        lateness = (breaks - breaks.min()) / max(np.ptp(breaks), 1e-9)
-        far = (
-            log_uniform(rng, worst / 150, worst)
+        relative_time = (breaks - breaks.min()) / max(np.ptp(breaks), 1e-9)
+        far_level = (
+            log_uniform(rng, max_level / 150, max_level)
             if rng.random() < 0.5
-            else worst * rng.random() ** 2
+            else max_level * rng.random() ** 2
         )
         contrast = log_uniform(rng, 1, 1 + 100 * np.ptp(breaks) / max(breaks.max(), 1e-9) ** 1.0)
-        spread = rng.uniform(0, 0.5) * rng.standard_normal(n) + rng.uniform(0, 0.6) * smooth_noise(
-            rng, n, 5
+        log_scatter = rng.uniform(0, 0.5) * rng.standard_normal(n) + rng.uniform(
+            0, 0.6
+        ) * smooth_noise(rng, n, 5)
+        sample.noise_level = (
+            (far_level + max_level / 500) * contrast ** (relative_time - 1) * np.exp(log_scatter)
         )
-        sample.noise_level = (far + worst / 500) * contrast ** (lateness - 1) * np.exp(spread)
 
 
 @dataclass(frozen=True)
@@ -115,12 +117,14 @@ class PowerLineNoise(Transform):
         """Add the hum."""
         times, _, period = in_samples(sample)
         n = sample.shape[0]
-        size = sample.noise_level * np.exp(rng.normal(0, 0.7, n))
+        amplitude = sample.noise_level * np.exp(rng.normal(0, 0.7, n))
         if rng.random() < 0.5:
-            size = random_traces(rng, sample.shape[0], self.max_share) * log_uniform(rng, 0.05, 1.5)
+            amplitude = random_traces(rng, sample.shape[0], self.max_share) * log_uniform(
+                rng, 0.05, 1.5
+            )
         phase = rng.uniform(0, 7) + rng.uniform(0, 2) * rng.standard_normal((n, 1))
         cycles = times / max(period * log_uniform(rng, 0.3, 2.5), 3.0)
-        sample.traces += size[:, None] * np.sin(2 * np.pi * cycles + phase)
+        sample.traces += amplitude[:, None] * np.sin(2 * np.pi * cycles + phase)
 
 
 @dataclass(frozen=True)
@@ -148,8 +152,10 @@ class NoiseBursts(Transform):
         centre = rng.uniform(0, m) + rng.choice([3, m / 2]) * rng.standard_normal((n, 1))
         width = max(period * log_uniform(rng, 0.03, 1.2), 0.7)
         noise = band_noise(rng, (n, m), period * log_uniform(rng, 0.1, 1.2), 0.7)
-        size = random_traces(rng, sample.shape[0], self.max_share) * log_uniform(rng, 0.2, 6)
-        sample.traces += size[:, None] * noise * np.exp(-(((np.arange(m) - centre) / width) ** 2))
+        amplitude = random_traces(rng, sample.shape[0], self.max_share) * log_uniform(rng, 0.2, 6)
+        sample.traces += (
+            amplitude[:, None] * noise * np.exp(-(((np.arange(m) - centre) / width) ** 2))
+        )
 
 
 @dataclass(frozen=True)
@@ -169,12 +175,12 @@ class TriggerCrosstalk(Transform):
         noise_period = max(period * log_uniform(rng, 0.08, 0.9), 2.5)
         lag = np.maximum(times - rng.uniform(0, 0.1) * period, 0) / noise_period
         pulse = np.sin(2 * np.pi * lag) * np.exp(-lag / log_uniform(rng, 0.4, 3))
-        size = (
+        amplitude = (
             sample.noise_level
             * log_uniform(rng, 1, 15)
             * np.exp(rng.normal(0, 0.5, sample.shape[0]))
         )
-        sample.traces += np.minimum(size, 2.0)[:, None] * pulse
+        sample.traces += np.minimum(amplitude, 2.0)[:, None] * pulse
 
 
 @dataclass(frozen=True)
@@ -191,7 +197,7 @@ class BaselineDrift(Transform):
     def apply(self, sample: Sample, rng: Generator) -> None:
         """Add the drift."""
         _, _, period = in_samples(sample)
-        slow = band_noise(rng, sample.shape, period * log_uniform(rng, 5, 20), 0.6)
+        drift = band_noise(rng, sample.shape, period * log_uniform(rng, 5, 20), 0.6)
         sample.traces += (
-            np.minimum(sample.noise_level * log_uniform(rng, 1, 5), 0.8)[:, None] * slow
+            np.minimum(sample.noise_level * log_uniform(rng, 1, 5), 0.8)[:, None] * drift
         )

@@ -82,9 +82,9 @@ class DenoisingResidue(Transform):
         edge = breaks + width * (rng.uniform(-0.5, 1) + 0.4 * smooth_noise(rng, sample.shape[0], 4))
         ahead, floor = np.maximum(edge[:, None] - times, 0) / width, log_uniform(rng, 0.02, 0.5)
         sample.traces *= floor + (1 - floor) * np.exp(-(ahead**2))
-        loudness = np.sqrt(gaussian_filter1d(sample.traces**2, width / 2, axis=1))
+        envelope = np.sqrt(gaussian_filter1d(sample.traces**2, width / 2, axis=1))
         residue = band_noise(rng, sample.shape, period * log_uniform(rng, 0.2, 1.2), 0.8)
-        sample.traces += log_uniform(rng, 0.004, 0.08) * np.minimum(loudness, 4) * residue
+        sample.traces += log_uniform(rng, 0.004, 0.08) * np.minimum(envelope, 4) * residue
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,8 @@ import fbpick
 SERVER = """
 import sys, dataclasses, fbpick.cli.main
 if sys.argv.pop(1) == "short":
-    import training.config as own
-    own.FINE_TUNING = dataclasses.replace(own.FINE_TUNING, steps=30, learning_rate=2e-3)
+    import training.config as config
+    config.FINE_TUNING = dataclasses.replace(config.FINE_TUNING, steps=30, learning_rate=2e-3)
 fbpick.cli.main.main()
 """
 
@@ -55,13 +55,13 @@ def serve():
 @pytest.fixture(scope="module")
 def chromium():
     with sync_playwright() as playwright:
-        own = (
+        executable = (
             shutil.which("chromium")
             or shutil.which("chromium-browser")
             or shutil.which("google-chrome")
         )
         try:
-            browser = playwright.chromium.launch(executable_path=own)
+            browser = playwright.chromium.launch(executable_path=executable)
         except Error as error:
             give_up = pytest.fail if os.environ.get("FBPICK_NEED_BROWSER") else pytest.skip
             give_up(f"Chromium could not be started; see `make browser`: {error.message[:200]}")
@@ -73,7 +73,10 @@ def chromium():
 def page(chromium):
     page, trouble = chromium.new_page(viewport={"width": 1300, "height": 800}), []
     page.on("pageerror", lambda error: trouble.append(error))
-    page.on("request", lambda own: own.url.startswith("http://127.0.0.1:") or trouble.append(own))
+    page.on(
+        "request",
+        lambda request: request.url.startswith("http://127.0.0.1:") or trouble.append(request),
+    )
     yield page
     page.close()
     assert not trouble

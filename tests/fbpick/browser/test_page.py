@@ -34,7 +34,7 @@ def saved(page):
 
 
 def press(page, key):
-    with page.expect_response(lambda own: own.url.endswith("/picks")):
+    with page.expect_response(lambda response: response.url.endswith("/picks")):
         page.keyboard.press(key)
     saved(page)
 
@@ -96,7 +96,7 @@ def test_snapping_and_display(page, serve, folder):
         seen.add(picture())
     page.keyboard.press("f")
     page.keyboard.type("150")
-    with page.expect_response(lambda own: own.url.endswith("/guides")):
+    with page.expect_response(lambda response: response.url.endswith("/guides")):
         page.keyboard.press("Enter")
     seen.add(picture())
     assert len(seen) == 8

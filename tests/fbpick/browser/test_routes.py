@@ -41,7 +41,7 @@ def test_bad_edits_change_nothing(client, folder):
         {"times": []},
         {"times": ["x"]},
     ]
-    for body in [*(EDIT | own for own in changes), [], {"traces": [0, 0], "times": [0, 0]}]:
+    for body in [*(EDIT | change for change in changes), [], {"traces": [0, 0], "times": [0, 0]}]:
         assert client.post("/shots/1/picks", json=body).status_code == 400
     assert client.post("/shots/99/picks", json=EDIT).status_code == 400
     assert client.post("/undo", data="{}").status_code == 415
@@ -78,7 +78,7 @@ def test_a_linked_table_is_not_written_through(folder):
 
 
 def test_the_model_and_the_reciprocal_picks_lie_on_the_picks(client):
-    picks, guides = (client.get(f"/shots/2/{own}").json for own in ("picks", "guides"))
+    picks, guides = (client.get(f"/shots/2/{route}").json for route in ("picks", "guides"))
     for name, count in (("model", 23), ("reciprocal", 6)):
         apart = np.array(guides[name], float) - np.array(picks["time_s"], float)
         assert np.isfinite(apart).sum() >= count - 1 and np.nanmax(np.abs(apart)) < 0.002

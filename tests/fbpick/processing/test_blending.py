@@ -133,19 +133,24 @@ def test_denoising_takes_noise_out_and_puts_nothing_ahead_of_clean_breaks(line, 
     ahead = survey[0].times < line[1]["time_s"].to_numpy().reshape(36, 36, 1) - 0.004
     truth = samples(survey)
     raw, bare, guarded = (
-        np.mean(own[ahead] ** 2)
-        for own in (truth, samples(denoise_survey(survey, False)), samples(denoise_survey(survey)))
+        np.mean(traces[ahead] ** 2)
+        for traces in (
+            truth,
+            samples(denoise_survey(survey, False)),
+            samples(denoise_survey(survey)),
+        )
     )
     assert guarded < 1.5 * raw < bare
     noise = 1.0 * rng.standard_normal(truth.shape) * (rng.random((36, 36, 1)) < 0.3)
     shots = [
-        replace(shot, traces=shot.traces + own) for shot, own in zip(survey, noise, strict=True)
+        replace(shot, traces=shot.traces + shot_noise)
+        for shot, shot_noise in zip(survey, noise, strict=True)
     ]
     path = write_shots(shots, tmp_path / "noisy.sgy")
     assert (
         np.mean((samples(denoise_survey(fbpick.Survey(path))) - truth)[ahead] ** 2)
         < 0.3 * noise.var()
     )
-    plain, found = (fbpick.pick(path, denoise=own)["time_s"] for own in (False, True))
+    plain, found = (fbpick.pick(path, denoise=denoise)["time_s"] for denoise in (False, True))
     assert not found.equals(plain)
     assert ((found - line[1]["time_s"]).abs() < 0.004).mean() > 0.97

@@ -28,7 +28,7 @@ def write(path, delay):
     traces += 0.05 * np.random.default_rng(0).standard_normal(traces.shape)
     shots = TABLE.groupby("shot")
     return write_shots(
-        [Gather(traces[own.index], DT, 0.0, *endpoints(own)) for _, own in shots], path
+        [Gather(traces[rows.index], DT, 0.0, *endpoints(rows)) for _, rows in shots], path
     )
 
 

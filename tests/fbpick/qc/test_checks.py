@@ -67,6 +67,6 @@ def test_a_model_finds_a_late_shot_that_has_no_reciprocal(picks):
 
 
 def test_a_shot_recorded_backwards_is_set_aside(picks):
-    own = picks["shot"] == 2
-    picks.loc[own, "time_s"] = picks["time_s"][own].to_numpy()[::-1]
-    assert (correct_triggers(picks)["reason"] == MISTRIGGERED).tolist() == own.tolist()
+    in_shot = picks["shot"] == 2
+    picks.loc[in_shot, "time_s"] = picks["time_s"][in_shot].to_numpy()[::-1]
+    assert (correct_triggers(picks)["reason"] == MISTRIGGERED).tolist() == in_shot.tolist()

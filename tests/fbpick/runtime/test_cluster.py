@@ -32,8 +32,10 @@ def local(survey):
 def cluster(tmp_path_factory):
     where = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
     folder = str(tmp_path_factory.mktemp("workers"))
-    with LocalCluster(n_workers=2, threads_per_worker=1, local_directory=folder, **where) as own:
-        yield own
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, local_directory=folder, **where
+    ) as local_cluster:
+        yield local_cluster
 
 
 @pytest.fixture
@@ -99,7 +101,7 @@ def test_a_killed_pick_resumes(survey, tmp_path, monkeypatch):
         subprocess.run([sys.executable, "-c", KILLED, survey, output]).returncode == -signal.SIGKILL
     )
     kept = (tmp_path / ".picks.parquet.resume").read_bytes()
-    monkeypatch.setattr(picking, "pick_shot", lambda *own: calls.append(1) or picker(*own))
+    monkeypatch.setattr(picking, "pick_shot", lambda *args: calls.append(1) or picker(*args))
     resumed = fbpick.pick(survey, output)
     assert len(calls) == 25 - 15
     pd.testing.assert_frame_equal(resumed, fbpick.pick(survey), atol=1e-7)

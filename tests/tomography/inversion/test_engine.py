@@ -36,13 +36,15 @@ def problem(count=600, noise=0.1, **changes):
     return replace(made, **changes)
 
 
-def normal_equations(own, weight):
+def normal_equations(linear_problem, weight):
     matrix, rough = (
-        own.operator.matrix.toarray() / own.sigma[:, None],
-        own.prior.roughness.toarray(),
+        linear_problem.operator.matrix.toarray() / linear_problem.sigma[:, None],
+        linear_problem.prior.roughness.toarray(),
     )
-    hessian = matrix.T @ matrix + weight**2 * rough.T @ rough + np.diag(own.prior.std**-2)
-    return hessian, matrix.T @ (own.observed / own.sigma)
+    hessian = (
+        matrix.T @ matrix + weight**2 * rough.T @ rough + np.diag(linear_problem.prior.std**-2)
+    )
+    return hessian, matrix.T @ (linear_problem.observed / linear_problem.sigma)
 
 
 def test_each_lane_of_lsqr_solves_its_own_problem():
@@ -57,36 +59,40 @@ def test_each_lane_of_lsqr_solves_its_own_problem():
 
 @pytest.mark.parametrize("solver", ["gauss-newton", "lbfgs", "sirt", "art"])
 def test_every_solver_reaches_the_closed_form(solver):
-    own = problem(robust=False)
-    found = solve(own, 12.0, solver).state.parameters
-    np.testing.assert_allclose(found, np.linalg.solve(*normal_equations(own, 12.0)), atol=4e-3)
+    linear_problem = problem(robust=False)
+    found = solve(linear_problem, 12.0, solver).state.parameters
+    np.testing.assert_allclose(
+        found, np.linalg.solve(*normal_equations(linear_problem, 12.0)), atol=4e-3
+    )
 
 
 def test_posterior_samples_have_the_closed_form_variance():
-    own = problem(robust=False)
-    solution = solve(own, 12.0)
-    true = solution.state.chi2 * np.diag(np.linalg.inv(normal_equations(own, 12.0)[0]))
+    linear_problem = problem(robust=False)
+    solution = solve(linear_problem, 12.0)
+    true = solution.state.chi2 * np.diag(np.linalg.inv(normal_equations(linear_problem, 12.0)[0]))
     np.testing.assert_allclose(posterior_samples(solution, batches=100).var(axis=1), true, rtol=0.2)
 
 
 def test_the_robust_loss_shrugs_off_mis_picks():
-    own = problem()
-    own.observed[::12] += 3
-    robust, plain = (solve(replace(own, robust=r), 12.0).state.parameters for r in (True, False))
+    linear_problem = problem()
+    linear_problem.observed[::12] += 3
+    robust, plain = (
+        solve(replace(linear_problem, robust=r), 12.0).state.parameters for r in (True, False)
+    )
     assert np.abs(robust - TRUTH).mean() < 0.3 * np.abs(plain - TRUTH).mean()
 
 
 @pytest.mark.parametrize("factor", [0.2, 5.0])
 def test_wrong_errors_fall_back_on_cross_validation(factor):
-    own = problem()
-    solution = solve(replace(own, sigma=factor * own.sigma))
+    linear_problem = problem()
+    solution = solve(replace(linear_problem, sigma=factor * linear_problem.sigma))
     assert solution.rule == "cross-validation"
     assert np.abs(solution.state.parameters - TRUTH).mean() < 0.025
 
 
 def test_the_discrepancy_principle_reaches_unit_chi2():
-    own = problem()
-    solution = solve(replace(own, sigma=1.1 * own.sigma), "discrepancy")
+    linear_problem = problem()
+    solution = solve(replace(linear_problem, sigma=1.1 * linear_problem.sigma), "discrepancy")
     assert solution.state.chi2 == pytest.approx(1, abs=0.08)
 
 
@@ -97,18 +103,26 @@ def test_the_l_curve_picks_a_weight_between_the_extremes():
 
 
 def test_bounds_hold():
-    own = problem()
-    found = solve(replace(own, prior=replace(own.prior, upper=np.full(SIZE, 0.1)))).state.parameters
+    linear_problem = problem()
+    found = solve(
+        replace(linear_problem, prior=replace(linear_problem.prior, upper=np.full(SIZE, 0.1)))
+    ).state.parameters
     assert found.max() == 0.1
     assert found.min() < -0.2
 
 
 def test_a_blocky_prior_keeps_a_step_sharper():
-    own, step = problem(150), np.where(np.arange(SIZE) < 20, -0.3, 0.3)
-    own = replace(own, observed=own.observed + own.operator.matrix @ (step - TRUTH))
+    linear_problem, step = problem(150), np.where(np.arange(SIZE) < 20, -0.3, 0.3)
+    linear_problem = replace(
+        linear_problem,
+        observed=linear_problem.observed + linear_problem.operator.matrix @ (step - TRUTH),
+    )
     errors = [
         np.abs(
-            solve(replace(own, prior=replace(own.prior, blocky=b))).state.parameters - step
+            solve(
+                replace(linear_problem, prior=replace(linear_problem.prior, blocky=b))
+            ).state.parameters
+            - step
         ).mean()
         for b in (True, False)
     ]

@@ -50,7 +50,7 @@ def test_derivatives_match_finite_differences():
     slowness = torch.nn.functional.pad(basis.slowness(b), (0, 36))
     operator = SeriesOperator(basis.times(a, b), basis.gradients(a, b), slowness)
     at = torch.tensor(np.eye(1, 42)[0] + 0.02 * rng.standard_normal(42), requires_grad=True)
-    assert torch.autograd.gradcheck(lambda own: modelled_times(operator, own), at)
+    assert torch.autograd.gradcheck(lambda coefficients: modelled_times(operator, coefficients), at)
     assert torch.allclose(basis.times(a, b), basis.times(b, a))
     assert operator(np.eye(1, 42)[0]).times[12:] == pytest.approx(0, abs=1e-7)
 

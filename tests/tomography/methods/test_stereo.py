@@ -57,7 +57,7 @@ def test_derivatives_match_finite_differences_and_reach_torch():
 
 @pytest.fixture(scope="module")
 def mirrors():
-    return standardise(pd.concat([made_up.mirrored(line(), *own) for own in MIRRORS]))
+    return standardise(pd.concat([made_up.mirrored(line(), *mirror) for mirror in MIRRORS]))
 
 
 MIRRORS = [(200, 2000.0, 0.0), (400, 2000.0, 0.1)]

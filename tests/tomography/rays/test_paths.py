@@ -58,8 +58,8 @@ def test_the_adjoint_state_agrees_with_the_rays():
 def test_a_fresnel_kernel_keeps_the_time_and_widens_as_frequency_falls():
     rays, parameters = set_up(made_up.in_gradient(made_up.line(every=24)))
     found = [RayOperator(rays, frequency=f)(parameters) for f in (None, 400.0, 100.0)]
-    for own in found:
-        np.testing.assert_allclose(own.jacobian.sum(axis=1), found[0].times, rtol=1e-4)
+    for result in found:
+        np.testing.assert_allclose(result.jacobian.sum(axis=1), found[0].times, rtol=1e-4)
     assert found[0].jacobian.nnz < found[1].jacobian.nnz < 0.8 * found[2].jacobian.nnz
 
 

@@ -21,7 +21,7 @@ LAYOUT = Acquisition.of(*endpoints(TABLE))
 
 def blueprint(depths, upper, lower=None):
     lines, *speeds = (
-        [np.column_stack([X, sign * own + 0 * X]) for own in values]
+        [np.column_stack([X, sign * value + 0 * X]) for value in values]
         for sign, values in ((-1, [0, *depths]), (1, upper), (1, lower or upper))
     )
     return LayerSpec.between(lines, graded_layers(lines, *speeds))
