@@ -15,9 +15,10 @@ demo: setup
 	$(BIN)/fbpick run out/demo-line -o out/demo
 	$(BIN)/python datasets/demo_line.py out/demo-line --compare out/demo
 
+# Most tests keep one core busy, so two run at a time. Torch's threads would then fight for the cores.
 test: setup
 	@$(MAKE) --no-print-directory browser || echo "No Chromium, so the page's tests will skip"
-	$(BIN)/python -m pytest
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 # Chromium for the review page's tests: the system's, or else Playwright's own.
 browser: setup

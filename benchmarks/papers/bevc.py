@@ -100,7 +100,7 @@ def experiment(name, size):
     models = {"Truth": truth, "Damped": damped(picks, truth), "Prediction-error filter": found}
     moved = {"Recorded": shots, "Statics": with_statics(shots, found, folder / "statics.sgy")}
     moved["Layer replacement"] = folder / "replaced.sgy"
-    figure = Figure((15, 7), acquisition="constrained")
+    figure = Figure((15, 7), layout="constrained")
     for (above, below), model, label in zip(figure.subplots(2, 3).T, models, moved, strict=True):
         above.imshow(models[model][:80], "RdBu", extent=(0, 6000, 1200, 0), clim=(1780, 2420))
         above.set(title=model, aspect="auto", xlabel="x (m)", ylabel="Depth (m)")

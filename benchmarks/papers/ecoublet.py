@@ -78,7 +78,7 @@ def synthetic():
     )
     errors = model.tables(np.zeros((1, 2)), BOX_X, -BOX_Z)[0] - box
     spread = model.traveltime_deviations([0, 0, 0], points.reshape(-1, 3)).reshape(box.shape)
-    figure = Figure((13, 4), acquisition="constrained")
+    figure = Figure((13, 4), layout="constrained")
     z, panels = model.mesh.depths, figure.subplots(1, 3)
     speed, doubt = model.velocity[:, 40], 2 * (model.velocity * model.deviation)[:, 40]
     panels[0].plot(truth(z, 0), z, "k", speed, z)

@@ -91,7 +91,7 @@ def blended(name, shots):
     truth, combed, found = (samples(path) for path in (shots, *paths[1:]))
     row |= {"snr_db": decibels(found, truth)}
     row["snr_gain_db"] = row["snr_db"] - decibels(combed, truth)
-    figure, shot = Figure((14, 6), acquisition="constrained"), len(truth) // 3
+    figure, shot = Figure((14, 6), layout="constrained"), len(truth) // 3
     panels = {"Unblended": truth, "Pseudo-deblended": combed, "Deblended": found}
     scale = np.abs(truth[shot]).max(axis=1, keepdims=True) + 1e-30
     for axes, (title, gathers) in zip(figure.subplots(1, 3), panels.items(), strict=True):

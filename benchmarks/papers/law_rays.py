@@ -21,7 +21,7 @@ def main():
     require_data()
     velocity, rows = smoothed(marmousi(DATA, CELL), CELL, 100.0), {}
     z, x = (CELL * np.arange(count) for count in velocity.shape)
-    figure = Figure(figsize=(12, 10), acquisition="constrained")
+    figure = Figure(figsize=(12, 10), layout="constrained")
     panels = figure.subplots(3, 2).ravel()
     first = table(1 / velocity, CELL, SOURCE, "eikonal").times[0, 0]
     for axes, method in zip(panels, ("eikonal", "shooting", "wavefront", "paraxial"), strict=False):

@@ -43,7 +43,7 @@ def error(found, truth, *box):
 
 
 def draw(panels, cell, path):
-    figure = Figure((10, 2.4 * len(panels)), acquisition="constrained")
+    figure = Figure((10, 2.4 * len(panels)), layout="constrained")
     first = next(iter(panels.values()))
     extent = 0, cell * first.shape[1], cell * first.shape[0], 0
     for axes, (title, values) in zip(figure.subplots(len(panels)), panels.items(), strict=True):

@@ -72,7 +72,7 @@ def reflector_share(model, truth, bounces):
 
 def main():
     found, start = {}, flat_model(background, SIZE, KM)
-    figure = Figure(figsize=(13, 8), acquisition="constrained")
+    figure = Figure(figsize=(13, 8), layout="constrained")
     x, depth = np.meshgrid(np.linspace(0, SIZE[1], 200), np.linspace(0, SIZE[0], 100))
     cases = {
         name: (blocks, lambda x: LEVEL + 0 * x, "interfaces") for name, blocks in BLOCKS.items()

@@ -65,7 +65,7 @@ def picks(velocity):
 
 def main():
     FOLDER.mkdir(parents=True, exist_ok=True)
-    truth, rows, figure = crust(), {}, Figure(figsize=(10, 10), acquisition="constrained")
+    truth, rows, figure = crust(), {}, Figure(figsize=(10, 10), layout="constrained")
     picks(truth).to_csv(FOLDER / "picks.csv", index=False)
     (FOLDER / "v.in").write_text(START)
     x, z = np.meshgrid(X[::5], -DEPTH[::5])

@@ -102,7 +102,7 @@ class Project:
         )
         return [
             dict(zip(ranked, row, strict=True))
-            for row in zip(*map(listed, ranked.values.T), strict=True)
+            for row in zip(*map(to_json_list, ranked.values.T), strict=True)
         ]
 
     def rows(self, shot: int) -> np.ndarray:
@@ -140,13 +140,13 @@ class Project:
         """A list for each column of a shot's picks."""
         rows = self.edits.table.loc[self.rows(shot)]
         columns = {
-            name: listed(rows[name])
+            name: to_json_list(rows[name])
             for name in ("channel", "time_s", "sigma_s", "status", "reason")
         }
         return columns | {
             "shot": shot,
             "file": rows["file"].iloc[0],
-            "offset": listed(offsets(rows)),
+            "offset": to_json_list(offsets(rows)),
         }
 
     def guides(self, shot: int) -> dict[str, Any]:
@@ -157,11 +157,11 @@ class Project:
             with naming_input(self.folder):
                 times = np.where(np.isnan(times), predict_times(self.model, table.loc[rows]), times)
         return {
-            "model": listed(times + trigger),
-            "reciprocal": listed(reciprocal_times(table, rows) + trigger),
+            "model": to_json_list(times + trigger),
+            "reciprocal": to_json_list(reciprocal_times(table, rows) + trigger),
         }
 
 
-def listed(values: Any) -> list[Any]:
+def to_json_list(values: Any) -> list[Any]:
     """The values as a list for JSON, with None for NaN."""
     return [None if value != value else value for value in np.asarray(values).tolist()]

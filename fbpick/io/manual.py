@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -13,10 +12,6 @@ from fbpick.core.table import TRACE, is_manual, standardise
 from fbpick.core.types import PathLike
 from fbpick.io.picks import is_lossless, read_picks
 from fbpick.io.survey import Survey
-
-if TYPE_CHECKING:
-    pass
-
 
 log = logging.getLogger(__name__)
 

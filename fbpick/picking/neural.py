@@ -99,7 +99,7 @@ class NeuralPicker:
             View(_flatten_arrivals(line, trend, dt / scale), *flips) for scale, *flips in _VIEWS
         ]
 
-    def around(self, line: Gather, trend: np.ndarray, period: float) -> Posterior:
+    def posterior_near(self, line: Gather, trend: np.ndarray, period: float) -> Posterior:
         """Return the distribution in a window of a few periods either side of ``trend``."""
         views = self._posteriors(self.final_views(line, trend, period))
         start, dt = views[-1].start, views[-1].dt

@@ -21,18 +21,18 @@ from tomography.utils.arrays import robust_std
 
 _NEIGHBOURS = 4
 
-NOTHING_THERE = "no arrival near the expected time"
+NO_ARRIVAL = "no arrival near the expected time"
 # A pick is rejected unless the network itself puts this much probability near the prior.
 _MIN_EVIDENCE = 0.15
 
 
-def guided_picker(picker: NeuralPicker, expected: np.ndarray, doubt: float) -> LinePicker:
-    """A picker that looks for each break near ``expected``, give or take ``doubt`` seconds."""
+def guided_picker(picker: NeuralPicker, expected: np.ndarray, uncertainty: float) -> LinePicker:
+    """A picker that looks for each break near ``expected``, within ``uncertainty`` seconds."""
 
     def pick_line(line: Gather, alive: np.ndarray, rows: np.ndarray) -> ShotPicks:
         period = dominant_period(line, np.where(alive, expected[rows], np.nan))
-        unguided = picker.around(line, moveout(expected[rows], period), period)
-        lag = (unguided.times - expected[rows, None]) / max(doubt, period / 8)
+        unguided = picker.posterior_near(line, moveout(expected[rows], period), period)
+        lag = (unguided.times - expected[rows, None]) / max(uncertainty, period / 8)
         # The prior has a flat top, so that it chooses among peaks without dragging the pick.
         joint = unguided.probability * np.exp(-((lag / 2.5) ** 4))
         evidence = joint.sum(axis=1)
@@ -42,7 +42,7 @@ def guided_picker(picker: NeuralPicker, expected: np.ndarray, doubt: float) -> L
         picks = ShotPicks(len(line))
         picks.time, picks.period[:] = posterior.quantile(0.5), period
         picks.sigma = picker.sigma(posterior, period) / np.sqrt(np.maximum(evidence, _MIN_EVIDENCE))
-        picks.reason[(evidence < _MIN_EVIDENCE) | (unguided.signal < 0.5)] = NOTHING_THERE
+        picks.reason[(evidence < _MIN_EVIDENCE) | (unguided.signal < 0.5)] = NO_ARRIVAL
         return picks
 
     return pick_line

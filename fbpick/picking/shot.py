@@ -73,7 +73,7 @@ def network_picker(picker: NeuralPicker) -> LinePicker:
 
     def pick_line(line: Gather, alive: np.ndarray, rows: np.ndarray) -> ShotPicks:
         trend, period = picker.locate(line, alive)
-        posterior = picker.around(line, trend, period)
+        posterior = picker.posterior_near(line, trend, period)
         picks = ShotPicks(len(line))
         picks.time, picks.sigma = posterior.quantile(0.5), picker.sigma(posterior, period)
         picks.period[:] = period

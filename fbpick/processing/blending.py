@@ -50,7 +50,7 @@ class Blending:
         spectra = self._summing_matrix @ (fft.rfft(traces.astype("f4"), length) * phases)
         return fft.irfft(spectra, length)[:, : self.lengths[1]]
 
-    def comb(self, records: np.ndarray) -> np.ndarray:
+    def pseudo_deblend(self, records: np.ndarray) -> np.ndarray:
         """Pseudo-deblending, the adjoint: each source gets its whole record, less its delay."""
         length, phases = self._phases
         spectra = fft.rfft(records.astype("f4"), length)[self.record] * phases.conj()
@@ -111,7 +111,7 @@ class Envelope:
         """
         samples, powers, record_indices, first = max(int(waves.samples / 4), 1), [], [], 0
         for records, blending, _ in heard:
-            pseudo_deblended = blending.comb(records)
+            pseudo_deblended = blending.pseudo_deblend(records)
             power = local_power(pseudo_deblended, waves.samples / 2)[:, ::samples].astype(float)
             coarse = Blending(blending.record, blending.delays / samples, (power.shape[1],) * 2)
             recorded = (
@@ -214,7 +214,7 @@ def separate_sources(
     """
     scale = np.abs(records).max() + 1e-30
     records, model = records / scale, np.zeros(usual.shape, np.float32)
-    residual, explained = blending.comb(records), 0.0
+    residual, explained = blending.pseudo_deblend(records), 0.0
     total_power = np.square(residual).sum(axis=1) + 1e-30
     for iteration in range(rounds):
         # Where little is coherent, a low threshold would model the cross-talk itself.
@@ -225,7 +225,7 @@ def separate_sources(
             usual**exponent
         )
         trial = sorting.modelled(estimate, model, threshold, iteration < 2)
-        trial_residual = blending.comb(records - blending.blend(trial))
+        trial_residual = blending.pseudo_deblend(records - blending.blend(trial))
         trial_explained = max(
             1 - float(np.median(np.square(trial_residual).sum(axis=1) / total_power)), 0.0
         )

@@ -131,7 +131,7 @@ class Datuming:
         return np.column_stack([along, 0 * along + depth])
 
     @cached_property
-    def descents(self) -> np.ndarray:
+    def times_to_level(self) -> np.ndarray:
         """The time ``[station, point]`` from each station to the working level."""
         (low, high), bottom = self.level[[0, -1], :1], self.level[0, 1]
         depth = self.model.mesh.ground.points[:, -1].max() - bottom
@@ -158,7 +158,7 @@ class Datuming:
     @cached_property
     def statics(self) -> np.ndarray:
         """What each station's move adds to a vertical ray's time."""
-        profiles = zip(self.stations[:, 0], self.descents, strict=True)
+        profiles = zip(self.stations[:, 0], self.times_to_level, strict=True)
         vertical_times = [np.interp(x, self.level[:, 0], descent) for x, descent in profiles]
         return (self.datum - self.level[0, 1]) / self.velocity - np.array(vertical_times)
 
@@ -173,14 +173,14 @@ class Datuming:
         upward_times = np.linalg.norm(at_datum[:, None] - level, axis=-1) / self.velocity
         return (
             Extrapolation.between(
-                level, at_surface, -self.descents[which, near].T, self.velocity, spacing
+                level, at_surface, -self.times_to_level[which, near].T, self.velocity, spacing
             ),
             Extrapolation.between(
                 at_datum, level, upward_times, self.velocity, level[1, 0] - level[0, 0]
             ),
         )
 
-    def moved(self, traces: np.ndarray, which: np.ndarray, spacing: float) -> np.ndarray:
+    def to_datum(self, traces: np.ndarray, which: np.ndarray, spacing: float) -> np.ndarray:
         """The traces of some stations, which must be in order, as they would be on the datum."""
         dt, count = self.times[1] - self.times[0], len(self.times)
         vertical_time = (

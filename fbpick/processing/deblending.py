@@ -68,7 +68,9 @@ def deblend_survey(
         (*read_receivers(rows), x[rows])
         for rows in receivers[:: 1 + len(x) * count // _ESTIMATION_SAMPLES]
     ]
-    pseudo_deblended = [(blending.comb(samples), offsets) for samples, blending, offsets in subset]
+    pseudo_deblended = [
+        (blending.pseudo_deblend(samples), offsets) for samples, blending, offsets in subset
+    ]
     coherence = CoherenceFilter(
         records.dt,
         period,
@@ -84,7 +86,7 @@ def deblend_survey(
     def deblend_block(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         samples, blending = read_receivers(rows)
         if not iterations:
-            return rows, blending.comb(samples), 1.0
+            return rows, blending.pseudo_deblend(samples), 1.0
         sortings = [GatherSorting.by(station[rows], x[rows], coherence)]
         if frame.ndim == 2:
             along = stations[station[rows], 0] - stations[0, 0]

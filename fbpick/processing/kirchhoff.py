@@ -21,7 +21,7 @@ from tomography.utils.compiling import compiled
 from tomography.utils.threads import thread_count, thread_map
 
 # Maps stations in local coordinates to traveltimes [station, *grid]; NaN where no wave arrives.
-Timer = Callable[[np.ndarray], np.ndarray]
+TraveltimeFunction = Callable[[np.ndarray], np.ndarray]
 _BANDS, _BAND_RATIO = 7, 2**0.5
 _OVERSAMPLING = 2
 _TRACES_PER_BATCH, _STATIONS_PER_BATCH = 64, 16
@@ -57,7 +57,12 @@ class Kirchhoff:
     """
 
     def __init__(
-        self, lattice: Lattice, timer: Timer, times: np.ndarray, period: float, aperture: Aperture
+        self,
+        lattice: Lattice,
+        timer: TraveltimeFunction,
+        times: np.ndarray,
+        period: float,
+        aperture: Aperture,
     ) -> None:
         self.lattice, self.timer, self.times, self.aperture = lattice, timer, times, aperture
         self.dt = float(times[1] - times[0])

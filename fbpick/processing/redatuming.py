@@ -115,7 +115,7 @@ def _datum_gather(
     rows: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     if spacing and len(rows) >= _MIN_STATIONS:
-        return rows, job.moved(read(rows), station[rows], spacing)
+        return rows, job.to_datum(read(rows), station[rows], spacing)
     return rows, shift_traces(
         read(rows), job.statics[station[rows]] / (job.times[1] - job.times[0])
     )

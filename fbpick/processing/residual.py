@@ -38,7 +38,7 @@ class ResidualStatics:
     """
 
     table: pd.DataFrame
-    of_traces: np.ndarray
+    trace_statics: np.ndarray
     power_before: float
     power_after: float
 
@@ -95,8 +95,10 @@ def residual_statics(
         tables.append(
             table.assign(kind=kind, static_s=shift.round(9), fold=np.bincount(station_index))
         )
-    of_traces = shifts[0][groups[0][1]] + shifts[1][groups[1][1]]
-    return ResidualStatics(pd.concat(tables, ignore_index=True), of_traces, powers[0], powers[-1])
+    trace_statics = shifts[0][groups[0][1]] + shifts[1][groups[1][1]]
+    return ResidualStatics(
+        pd.concat(tables, ignore_index=True), trace_statics, powers[0], powers[-1]
+    )
 
 
 def _stack_power(stack: np.ndarray) -> float:

@@ -76,9 +76,9 @@ class SlopePicker:
             raise InputError(f"{midpoints.survey.path}: receiver gathers need at least three shots")
         self.traces = group_indices(shot_index, self.receivers[:, 0])
         # The aperture is widened if need be, so that a slant stack holds five or seven traces.
-        self.across_shots = max(search.aperture, 2.1 * median_spacing(self.shots))
-        self.across_receivers = max(search.aperture, 3.1 * midpoints.step)
-        span = np.searchsorted(self.shots[:, 0], self.shots[:, 0] + 2 * self.across_shots)
+        self.shot_aperture = max(search.aperture, 2.1 * median_spacing(self.shots))
+        self.receiver_aperture = max(search.aperture, 3.1 * midpoints.step)
+        span = np.searchsorted(self.shots[:, 0], self.shots[:, 0] + 2 * self.shot_aperture)
         self.gather = lru_cache(int((span - np.arange(len(span))).max()) + 2)(self._analytic_gather)
         self.length = fft.next_fast_len(len(midpoints.times) + 16)
         span_s = self.length * midpoints.dt
@@ -92,7 +92,7 @@ class SlopePicker:
         stride = max(round(thinning * len(shots) / len(self.shots)), 1)
         rows = []
         for count, shot in enumerate(shots):
-            near = _symmetric_window(self.shots[:, 0], int(shot), self.across_shots)
+            near = _symmetric_window(self.shots[:, 0], int(shot), self.shot_aperture)
             gathers = {int(other): self.gather(int(other)) for other in near}
             channels = range(count * (stride // 2 + 1) % stride, len(self.traces[shot]), stride)
             for trace_events in thread_map(partial(self._pick_trace, gathers, int(shot)), channels):
@@ -112,7 +112,7 @@ class SlopePicker:
     def _pick_trace(self, gathers: dict[int, np.ndarray], shot: int, channel: int) -> list[Any]:
         stations = self.receivers[self.traces[shot]]
         neighbours, x = (
-            _symmetric_window(stations[:, 0], channel, self.across_receivers),
+            _symmetric_window(stations[:, 0], channel, self.receiver_aperture),
             stations[channel, 0],
         )
         matches = []
@@ -150,7 +150,7 @@ class SlopePicker:
         table["time_s"] += self.midpoints.times[0]
         table["trace"], period = table["trace"].astype(int), self.search.period
         for name, reach in zip(
-            SLOPES[2:4], (self.across_shots, self.across_receivers), strict=True
+            SLOPES[2:4], (self.shot_aperture, self.receiver_aperture), strict=True
         ):
             table[name] = np.hypot(table[name], _LAG_ERROR * period / reach)
         table["sigma_s"] = _TIME_ERROR * period / table["semblance"]

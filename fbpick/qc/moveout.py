@@ -9,10 +9,10 @@ from scipy.optimize import isotonic_regression
 from fbpick.core.table import is_kept, offsets, traveltimes
 
 
-def survey_moveout(picks: pd.DataFrame, deeper: float = 1.0) -> np.ndarray:
+def survey_moveout(picks: pd.DataFrame, thickness_scale: float = 1.0) -> np.ndarray:
     """The median time at each row's offset; zero if the positions are unknown.
 
-    ``deeper`` scales the curve to what layers that many times as thick would give.
+    ``thickness_scale`` scales the curve to what layers that many times as thick would give.
     """
     distance, good = offsets(picks), is_kept(picks)
     if not np.isfinite(distance).all() or good.sum() < 4:
@@ -27,5 +27,5 @@ def survey_moveout(picks: pd.DataFrame, deeper: float = 1.0) -> np.ndarray:
         x, t = np.append(0.0, x), np.append(min(t[0], 0.0), t)
     tail_start = max(len(x) - 4, 0)
     slope = (t[-1] - t[tail_start]) / max(x[-1] - x[tail_start], 1e-12)
-    distance = distance / deeper
-    return deeper * (np.interp(distance, x, t) + slope * np.maximum(distance - x[-1], 0))
+    distance = distance / thickness_scale
+    return thickness_scale * (np.interp(distance, x, t) + slope * np.maximum(distance - x[-1], 0))

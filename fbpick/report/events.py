@@ -23,7 +23,7 @@ def slopes_figure(line: SlopePicker, table: pd.DataFrame) -> Figure:
     frame, rows = midpoints.frame, figure.subplots(2, _PANELS, sharey=True)
     trace_x = [frame.to_local(points)[:, 0] for points in (midpoints.sources, midpoints.receivers)]
     event_x = [frame.to_local(points)[:, 0] for points in endpoints(table)]
-    apertures = line.across_receivers, line.across_shots
+    apertures = line.receiver_aperture, line.shot_aperture
     for fixed, row in enumerate(rows):
         positions = np.quantile(event_x[fixed], np.linspace(0.2, 0.8, _PANELS), method="nearest")
         for axes, position in zip(row, positions, strict=True):

@@ -18,7 +18,7 @@ from fbpick.version import __version__
 
 log = logging.getLogger(__name__)
 # No checkpoint is written until this many seconds have passed, so short runs leave no file.
-PATIENCE = 5.0
+MIN_SECONDS_BEFORE_SAVING = 5.0
 
 
 class CheckpointStore:
@@ -60,7 +60,7 @@ class CheckpointStore:
         """Keep arrays, or what can be made into them, under a key."""
         store = self.store
         store.waiting[self.prefix + key] = values
-        while store.waiting and time.monotonic() - store.began >= PATIENCE:
+        while store.waiting and time.monotonic() - store.began >= MIN_SECONDS_BEFORE_SAVING:
             name, arrays = store.waiting.popitem()
             np.savez(packed := io.BytesIO(), **arrays)
             store.run("REPLACE INTO done VALUES (?, ?)", name, packed.getvalue())

@@ -50,4 +50,4 @@ def nmo(
     def correct(traces: np.ndarray, _: np.ndarray) -> np.ndarray:
         return moveout.apply(midpoints, traces, midpoints.read(traces))
 
-    write_edited_copy(file.taking(midpoints.rows), output, {}, correct)
+    write_edited_copy(file.select(midpoints.rows), output, {}, correct)

@@ -131,7 +131,9 @@ def run(
             with naming_input(name):
                 predicted = predict_times(fit.model, picks)
             picks = correct_by_model(picks, predicted) if triggers else picks
-            picks = second_look(records, picks, predicted, survey_picker.neural, shot_execution)
+            picks = repick_against_model(
+                records, picks, predicted, survey_picker.neural, shot_execution
+            )
         picks = fill_gaps(picks) if fill else picks
         if first_inversion.method is not inversion.method or not picks.equals(first_picks):
             fit = inversion.fit(picks, name, "Inverting again", execution)
@@ -157,7 +159,7 @@ def run(
     return result
 
 
-def second_look(
+def repick_against_model(
     survey: Survey,
     picks: pd.DataFrame,
     predicted: np.ndarray,

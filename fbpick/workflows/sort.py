@@ -48,4 +48,4 @@ def sort(
     midpoints = Midpoints(Survey(records, **options), bin_size)
     order = midpoints.order
     words = {_CMP: midpoints.cmp[order] + 1, _OFFSET: midpoints.offsets[order]}
-    write_edited_copy(file.taking(midpoints.rows[order]), output, words, lambda _, samples: samples)
+    write_edited_copy(file.select(midpoints.rows[order]), output, words, lambda _, samples: samples)

@@ -37,7 +37,7 @@ def lanes_for(n_sources: int, dtype: np.dtype) -> int:
     return _FEW_SOURCES if n_sources <= _FEW_SOURCES else _VECTOR_BYTES // dtype.itemsize
 
 
-def near_together(cells: np.ndarray, size: int) -> list[np.ndarray]:
+def group_nearby(cells: np.ndarray, size: int) -> list[np.ndarray]:
     """Groups of ``size`` points that lie close, and so need the same sweeps."""
     pending, groups = [np.arange(len(cells))], []
     while pending:
@@ -131,7 +131,7 @@ def _blocks(cells: np.ndarray, at_source: np.ndarray, lanes: int, dtype: np.dtyp
     table = np.column_stack([np.zeros((len(cells), 3 - cells.shape[1])), cells, at_source])
     return [
         _Block(indices, np.ascontiguousarray(table[np.resize(indices, lanes)].T, dtype))
-        for indices in near_together(cells, lanes)
+        for indices in group_nearby(cells, lanes)
     ]
 
 

@@ -67,7 +67,7 @@ class Mesh:
         """Give every node its row's value."""
         return np.broadcast_to(values.reshape(-1, *[1] * len(self.level)), self.shape)
 
-    def down_to(self, values: np.ndarray) -> np.ndarray:
+    def integrate_depth(self, values: np.ndarray) -> np.ndarray:
         """The integral from the ground down to each node. Depth must be the first axis."""
         steps = np.diff(self.depths).reshape(-1, *[1] * (values.ndim - 1))
         sums = np.cumsum(steps * (values[1:] + values[:-1]) / 2, axis=0)
@@ -90,7 +90,7 @@ class Mesh:
         entries = weights.ravel(), (first[:, None] + steps).ravel(), starts
         return sparse.csr_array(entries, (len(depth), self.size))
 
-    def across(self, horizontal: np.ndarray) -> sparse.csr_array:
+    def horizontal_interpolation(self, horizontal: np.ndarray) -> sparse.csr_array:
         """The matrix that takes a value at each column to horizontal positions."""
         return self.interpolation(horizontal, np.zeros(len(horizontal)))[
             :, : self.size // self.shape[0]

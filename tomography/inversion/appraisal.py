@@ -20,7 +20,7 @@ def posterior_samples(solution: Solution, seed: int = 0, batches: int | None = N
     scatter of the residuals, so errors that were stated too large or too small do not matter.
     """
     state = solution.sample
-    weights, _ = Objective.near(state, solution.weight).rows(state)
+    weights, _ = Objective.from_state(state, solution.weight).rows(state)
     noise = max(np.sqrt(state.robust_chi2), 1e-3)
     weights = [weights[0] / noise, weights[1] / noise, 1 / state.problem.prior.std]
     weighted_system = system(state, weights)

@@ -47,14 +47,16 @@ class Descent:
         """Restore an earlier run's rows of history, and its damping."""
         self.history[:], self.damping = [Iteration(*row) for row in history.tolist()], damping
 
-    def along(self, objective: Objective, state: State, step: np.ndarray) -> tuple[State, float]:
+    def line_search(
+        self, objective: Objective, state: State, step: np.ndarray
+    ) -> tuple[State, float]:
         """Backtrack along ``step`` to a lower objective. Return the state and relative decrease."""
         initial_cost = objective(state)
         # Parameters are logarithms, or times that act linearly. No step multiplies by more than e.
         step = step / max(np.abs(step).max(), 1.0)
         for length in (1.0, 0.4, 0.12):
             trial = State.at(state.problem, state.parameters + length * step)
-            decrease = initial_cost - objective(trial.beside(state))
+            decrease = initial_cost - objective(trial.on_common_picks(state))
             lost = max(state.traced.sum() - trial.traced.sum(), 0)
             decrease -= _LOST_RAY_COST * lost
             if lost > (1 - _MIN_TRACED_FRACTION) * state.traced.sum():
@@ -87,8 +89,10 @@ class Descent:
         while len(gains) < (iterations or stepper.iterations) and not (
             len(gains) >= stepper.patience and sum(gains[-stepper.patience :]) < tolerance
         ):
-            objective = Objective.near(state, weight)
-            state, gain = self.along(objective, state, stepper(objective, state, self.damping))
+            objective = Objective.from_state(state, weight)
+            state, gain = self.line_search(
+                objective, state, stepper(objective, state, self.damping)
+            )
             gains.append(gain)
             checkpoint.save(state, gains=gains)
         return state

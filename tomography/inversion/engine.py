@@ -110,7 +110,7 @@ def solve(
 
     stepper = _STEPPERS.get(solver, Sirt)() if isinstance(solver, str) else solver
     if solver == "lbfgs":
-        weights, _ = Objective.near(sample, weight).rows(sample)
+        weights, _ = Objective.from_state(sample, weight).rows(sample)
         weights[0] = weights[0] * np.sqrt(len(problem.observed) / len(subset.observed))
         stepper = LimitedBFGS(system(sample, weights).column_norms() ** -2)
         problem = replace(problem, operator=matrix_free or problem.operator)

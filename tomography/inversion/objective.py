@@ -45,7 +45,7 @@ class State:
         """Which picks have a modelled time."""
         return ~np.isnan(self.modelled.times)
 
-    def beside(self, other: State) -> State:
+    def on_common_picks(self, other: State) -> State:
         """With the other's time for any pick that either lacks, so that the two can be compared."""
         both = self.traced & other.traced
         times = np.where(both, self.modelled.times, other.modelled.times)
@@ -86,7 +86,7 @@ class Objective:
     pull: float
 
     @classmethod
-    def near(cls, state: State, weight: float) -> Objective:
+    def from_state(cls, state: State, weight: float) -> Objective:
         """The objective with its Huber deltas set from the current residuals and roughness."""
         problem, roughness = state.problem, np.abs(_roughness(state))
         min_delta = _MIN_HUBER_DELTA * float(np.median(np.abs(problem.observed) / problem.sigma))

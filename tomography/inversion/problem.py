@@ -38,7 +38,7 @@ class Prior:
     upper: np.ndarray
     blocky: bool = False
 
-    def holding(self, which: np.ndarray) -> Prior:
+    def with_fixed(self, which: np.ndarray) -> Prior:
         """With some parameters kept at the reference."""
         lower, upper = (
             np.where(which, self.reference, bound) for bound in (self.lower, self.upper)

@@ -87,7 +87,7 @@ def cool_weight(
         levels = [TradeOffPoint(score[0], parameters, *score[1:]) for score, parameters in rows]
     while len(levels) < _MAX_LEVELS and weight >= lowest and not _can_stop_cooling(levels, rule):
         for _ in range(3):
-            objective = Objective.near(state, weight)
+            objective = Objective.from_state(state, weight)
             weights, targets = objective.damped_rows(state, descent.damping * np.eye(LANES)[0])
             weights[0] = weights[0][:, None] * in_training
             # Each fold carries on from its own model, so it never learns from its left-out shots.
@@ -97,7 +97,7 @@ def cool_weight(
             models = state.parameters[:, None] + steps
             change = state.modelled.jacobian @ steps.astype(np.float32)
             cv_residuals = state.residuals - change[np.arange(len(fold)), fold] / problem.sigma
-            state, gain = descent.along(objective, state, steps[:, 0])
+            state, gain = descent.line_search(objective, state, steps[:, 0])
             if gain < 0.3:
                 break
         if problem.shots.max() + 1 >= _MIN_SHOTS:

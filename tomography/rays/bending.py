@@ -62,7 +62,7 @@ class BentRays(Rays):
         mesh = self.lattice.mesh
         step = ends[:, 1:, :-1] - ends[:, :1, :-1]
         track = ends[:, :1, :-1] + np.linspace(0, 1, _PROFILES)[:, None] * step
-        columns = mesh.across(track.reshape(-1, step.shape[-1]))
+        columns = mesh.horizontal_interpolation(track.reshape(-1, step.shape[-1]))
         profiles = columns @ slowness.reshape(mesh.shape[0], -1).T
         profiles = profiles.reshape(len(ends), _PROFILES, -1).mean(axis=1)
         fraction, depth = _refracted_paths(

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from tomography.eikonal.fields import lanes_for, near_together
+from tomography.eikonal.fields import group_nearby, lanes_for
 from tomography.geometry.acquisition import Acquisition
 from tomography.rays.lattice import Lattice
-from tomography.rays.tracing import descend, downhill, trace
+from tomography.rays.tracing import descend, negative_gradient, trace
 from tomography.utils.arrays import group_indices
 from tomography.utils.threads import thread_map
 
@@ -36,7 +36,7 @@ class Rays:
         self.starts = lattice.cells(starts)
         self.stops = lattice.cells(acquisition.sources if swapped else acquisition.receivers)
         self.picks = group_indices(start_index)
-        self.blocks = near_together(self.starts, lanes_for(len(starts), np.dtype(np.float32)))
+        self.blocks = group_nearby(self.starts, lanes_for(len(starts), np.dtype(np.float32)))
 
     def paths(self, slowness: np.ndarray | None) -> sparse.csr_array:
         """Lengths in metres, ``[pick, node]``, for the mesh's slowness; straight rays for None."""
@@ -88,7 +88,7 @@ class Rays:
         grid = lattice.filled(slowness)
         for block in self.blocks:
             for start, times in zip(block, lattice.fields(grid, self.starts[block]), strict=True):
-                field = downhill(times.reshape(len(times), -1, times.shape[-1]))
+                field = negative_gradient(times.reshape(len(times), -1, times.shape[-1]))
                 for stop in in_3d(self.stops[self.picks[start]]):
                     cells = descend(field, in_3d(self.starts[[start]])[0], stop)
                     paths.append(lattice.points(cells if times.ndim == 3 else cells[:, ::2]))
@@ -113,7 +113,7 @@ def _trace_block(lattice: Lattice, grid: np.ndarray | None, ends: _Ends) -> list
     for lane, (source, receivers) in enumerate(zip(in_3d(starts), stops, strict=True)):
         field = np.zeros((1, 1, 1, 3), np.float32)
         if times is not None:
-            field = downhill(times[lane].reshape(-1, *surface.shape))
+            field = negative_gradient(times[lane].reshape(-1, *surface.shape))
         rows.append(trace(field, source, in_3d(receivers), *geometry, times is None))
     return rows
 

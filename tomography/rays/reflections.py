@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from tomography.eikonal.fields import near_together
+from tomography.eikonal.fields import group_nearby
 from tomography.geometry.acquisition import Acquisition
 from tomography.rays.lattice import Lattice
 from tomography.rays.paths import Rays
@@ -45,7 +45,7 @@ class Reflections:
         elevation: np.ndarray,
     ) -> None:
         mesh, horizontal = lattice.mesh, lattice.columns.reshape(lattice.surface.size, -1)
-        to_points = mesh.across(horizontal)
+        to_points = mesh.horizontal_interpolation(horizontal)
         points = np.column_stack([horizontal, to_points @ elevation.ravel()])
         lattice = lattice.above(points[:, -1] - _CELLS_BELOW * lattice.spacing)
         ends = np.vstack([acquisition.sources, acquisition.receivers])
@@ -71,7 +71,7 @@ def _times_on_reflector(
     half = 0.5 * lattice.spacing * np.eye(points.shape[1])[-1]
     nodes, weights = lattice.corners(lattice.cells(np.vstack([points + half, points - half])))
     times = np.empty((len(stations), 2 * len(points)), np.float32)
-    for block in near_together(cells, _STATIONS_PER_BLOCK):
+    for block in group_nearby(cells, _STATIONS_PER_BLOCK):
         fields = lattice.fields(grid, cells[block]).reshape(len(block), -1)
         times[block] = (np.nan_to_num(fields[:, nodes], posinf=1e6) * weights).sum(axis=2)
     above, below = np.split(times, 2, axis=1)

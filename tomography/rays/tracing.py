@@ -25,7 +25,7 @@ def _slope(before: Any, here: Any, after: Any) -> float:
 
 
 @_compiled
-def downhill(times: np.ndarray) -> np.ndarray:
+def negative_gradient(times: np.ndarray) -> np.ndarray:
     """Minus the gradient at each node, shaped ``[*times.shape, 3]``; zero in the air."""
     n0, n1, n2 = times.shape
     out = np.zeros((n0, n1, n2, 3), np.float32)
@@ -86,7 +86,7 @@ def _height(surface: np.ndarray, y: float, x: float) -> float:
 
 @_compiled
 def descend(field: np.ndarray, source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
-    """Points a cell apart from a receiver down a `downhill` field to its source."""
+    """Points a cell apart from a receiver down a `negative_gradient` field to its source."""
     points = np.empty((int(5 * np.abs(source - receiver).sum()) + 3, 3))
     points[0], count = receiver, 1
     while count < len(points) - 1 and np.abs(points[count - 1] - source).max() > _NEAR:
@@ -114,7 +114,7 @@ def trace(
     Parameters
     ----------
     field : numpy.ndarray
-        From `downhill`. It is not read if the rays are ``straight``.
+        From `negative_gradient`. It is not read if the rays are ``straight``.
     surface : numpy.ndarray
         The ground's position on the down axis, ``[y, x]``.
     depths : numpy.ndarray

@@ -89,7 +89,7 @@ def statics_at(model: GridModel, stations: np.ndarray, datum: Datum) -> Statics:
     at_station = mesh.interpolation(horizontal, depth)
     thickness = at_station @ np.broadcast_to(base, mesh.shape).ravel()
     at_base = mesh.interpolation(horizontal, thickness)
-    vertical_time = mesh.down_to(1 / model.velocity).ravel()
+    vertical_time = mesh.integrate_depth(1 / model.velocity).ravel()
     weathering = (thickness - depth) / velocity - (
         at_base @ vertical_time - at_station @ vertical_time
     )

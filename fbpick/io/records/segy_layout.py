@@ -66,7 +66,7 @@ class SegyFile:
             np.frombuffer(self.head, self.order + kind, 1, byte - 1)[0].item() if self.head else 0
         )
 
-    def taking(self, rows: np.ndarray) -> SegyFile:
+    def select(self, rows: np.ndarray) -> SegyFile:
         """The file as if it held only these traces, in this order."""
         return replace(self, starts=self.starts[rows], counts=self.counts[rows])
 

@@ -11,7 +11,7 @@ from fbpick.nn.unet import SHIPPED
 from fbpick.nn.weights import load_weights
 from fbpick.picking.lines import split_lines
 from fbpick.picking.options import PickOptions
-from fbpick.picking.repick import NOTHING_THERE, guided_picker
+from fbpick.picking.repick import NO_ARRIVAL, guided_picker
 from fbpick.picking.shot import DEAD, NOISE_ONLY, pick_shot
 from fbpick.workflows.pick import load_picker
 
@@ -128,7 +128,7 @@ def test_a_prior_finds_an_arrival_but_invents_none(plain):
     )
     assert np.median(np.abs(near.time - plain)) < 1e-4
     assert (near.reason == "").all()
-    assert (early.reason == NOTHING_THERE).all()
+    assert (early.reason == NO_ARRIVAL).all()
 
 
 def test_crossing_lines_are_told_apart():

@@ -45,7 +45,7 @@ def test_pseudo_deblending_is_the_adjoint_of_blending():
     blending = Blending(np.arange(12) % 4, rng.uniform(0, 30, 12), (100, 130))
     shots, records = rng.standard_normal((12, 100)), rng.standard_normal((4, 130))
     assert np.vdot(blending.blend(shots), records) == pytest.approx(
-        np.vdot(shots, blending.comb(records)), rel=1e-4
+        np.vdot(shots, blending.pseudo_deblend(records)), rel=1e-4
     )
 
 

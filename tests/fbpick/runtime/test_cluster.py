@@ -87,7 +87,7 @@ def test_no_scheduler_is_a_clear_error(survey, cli, tmp_path, monkeypatch):
 KILLED = """
 import os, signal, sys, fbpick
 from fbpick.runtime import checkpoints, progress
-checkpoints.PATIENCE = 0
+checkpoints.MIN_SECONDS_BEFORE_SAVING = 0
 progress.LISTENER.set(lambda _, n, *more: n == 15 and os.kill(os.getpid(), signal.SIGKILL))
 fbpick.pick(*sys.argv[1:])
 """
@@ -116,7 +116,7 @@ def test_a_killed_pick_resumes(survey, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("method", ["grid", "hybrid"])
 def test_an_interrupted_inversion_resumes(local, tmp_path, listen, monkeypatch, method):
-    monkeypatch.setattr(checkpoints, "PATIENCE", 0)
+    monkeypatch.setattr(checkpoints, "MIN_SECONDS_BEFORE_SAVING", 0)
     steps = []
     listen(lambda *_: steps.append(1))
     whole, count = fbpick.invert(local.picks, method=method), len(steps)

@@ -14,7 +14,7 @@ import fbpick
 from fbpick.core.table import COLUMNS, is_kept
 from fbpick.picking.options import PickOptions
 from fbpick.workflows.pick import load_picker
-from fbpick.workflows.run import second_look
+from fbpick.workflows.run import repick_against_model
 
 TABLE = made_up.in_gradient(made_up.line(24, every=6))
 
@@ -111,7 +111,7 @@ def test_a_rerun_keeps_manual_picks(survey, tmp_path):
 def test_a_skipped_cycle_is_picked_again(survey, results):
     picks = fbpick.read_picks(results / "picks.csv")
     picks.loc[12:15, "time_s"] += 0.012
-    found = second_look(
+    found = repick_against_model(
         fbpick.Survey(survey), picks, TABLE["time_s"].to_numpy(), load_picker(PickOptions()).neural
     )
     assert found.index[found["status"] == "repicked"].tolist() == [12, 13, 14, 15]

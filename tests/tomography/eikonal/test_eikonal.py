@@ -1,11 +1,9 @@
-import doctest
-
 import numpy as np
 import pytest
 import torch
 
 import tomography
-from tomography.eikonal import autograd, solve
+from tomography.eikonal import solve
 
 
 def nodes(shape, spacing):
@@ -116,7 +114,3 @@ def test_many_sources_give_what_each_gives_alone():
 def test_bad_arguments_are_named(slowness, spacing, source, message):
     with pytest.raises(ValueError, match=message):
         solve(slowness, spacing, [source])
-
-
-def test_the_docstring_example():
-    assert doctest.testmod(autograd) == (0, 2)

@@ -21,9 +21,11 @@ def appraise(
     """The model and its errors, from posterior perturbations ``[node, sample]`` of log slowness."""
     mesh = lattice.mesh
     slowness, coverage = slowness.reshape(mesh.shape), coverage.reshape(mesh.shape)
-    time_changes = mesh.down_to(slowness[..., None] * samples.reshape(*mesh.shape, -1))
+    time_changes = mesh.integrate_depth(slowness[..., None] * samples.reshape(*mesh.shape, -1))
     # Models that fit alike still differ by several per cent in their vertical times.
-    time_std = np.sqrt(np.mean(time_changes**2, axis=-1) + (0.07 * mesh.down_to(slowness)) ** 2)
+    time_std = np.sqrt(
+        np.mean(time_changes**2, axis=-1) + (0.07 * mesh.integrate_depth(slowness)) ** 2
+    )
     std, depth = deviation(mesh, np.log(slowness), samples), investigated_depth(mesh, coverage)
     return GridModel(frame, mesh, 1 / slowness, coverage, std, time_std, depth, lattice.spacing)
 

@@ -51,9 +51,9 @@ def to_grid(
             draws[: len(unknowns.groups)], [len(unknowns.start.slowness)]
         )
         changes = (unknowns.start.interpolation(nodes) @ node_samples).reshape(*mesh.shape, -1)
-        knots = (unknowns.lifting @ shifts)[: strata.z.size].reshape(*strata.z.shape, -1)
+        knots = (unknowns.shift_matrix @ shifts)[: strata.z.size].reshape(*strata.z.shape, -1)
         base_shifts = knots[1:, np.searchsorted(strata.x, x).clip(max=len(strata.x) - 1)]
-        delays = mesh.down_to(changes / velocity[..., None])
+        delays = mesh.integrate_depth(changes / velocity[..., None])
         delays -= np.einsum("ldx,lx,lxs->dxs", below_base, jumps, base_shifts)
         variance += np.mean(changes**2, axis=-1)
         time_variance += np.mean(delays**2, axis=-1)

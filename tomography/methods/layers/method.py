@@ -114,7 +114,7 @@ def _build_prior(
     std = np.full(len(reference), 2 / (settings.damping or 1))
     prior = Prior(reference.clip(lower, upper), roughness, std, lower, upper)
     held = {"velocity": is_node, "interfaces": ~is_node}.get(settings.hold or "", False)
-    return prior.holding(strata.held[unknowns.groups] | held)
+    return prior.with_fixed(strata.held[unknowns.groups] | held)
 
 
 class _Refinement(Schedule):
@@ -182,7 +182,7 @@ class _Stripping(Schedule):
         sensitive = column_sums(operator(self.parameters).jacobian, np.ones(len(rows)), 2) > 0
         free = np.isin(groups, groups[sensitive]) & ~self.solved
         self.solved |= free
-        prior = replace(self.whole.problem.prior, reference=self.parameters).holding(~free)
+        prior = replace(self.whole.problem.prior, reference=self.parameters).with_fixed(~free)
         problem = build_problem(self.data.take(rows), operator, prior, self.whole.settings)
         return replace(self.whole, problem=problem)
 

@@ -42,10 +42,10 @@ class LayerParameters:
     @cached_property
     def reference(self) -> np.ndarray:
         """The parameters of the start."""
-        return np.append(np.log(self.start.slowness), np.zeros(self.lifting.shape[1]))
+        return np.append(np.log(self.start.slowness), np.zeros(self.shift_matrix.shape[1]))
 
     @cached_property
-    def lifting(self) -> sparse.csr_array:
+    def shift_matrix(self) -> sparse.csr_array:
         """The matrix from shifts to metres at the knots. The ground does not move."""
         start, blocks = self.start, []
         for number, (curve, x) in enumerate(zip(start.curves, self.stations, strict=True)):
@@ -75,14 +75,14 @@ class LayerParameters:
         z, reflector_z = self._elevations(parameters)
         knot_index = np.arange(z.size).reshape(z.shape)
         controlling_knot = np.maximum.accumulate(knot_index * (z == np.minimum.accumulate(z)))
-        knots = self.lifting[np.append(controlling_knot, z.size + np.arange(len(reflector_z)))]
+        knots = self.shift_matrix[np.append(controlling_knot, z.size + np.arange(len(reflector_z)))]
         nodes = sparse.diags_array(2 * np.exp(2 * parameters[: len(self.start.slowness)]))
         curves = sparse.vstack([knots, self.start.slopes @ knots])
         return sparse.block_diag([nodes, curves], format="csr")
 
     def _elevations(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         start = self.start
-        z = np.vstack(start.curves)[:, 1] + self.lifting @ parameters[len(start.slowness) :]
+        z = np.vstack(start.curves)[:, 1] + self.shift_matrix @ parameters[len(start.slowness) :]
         return z[: start.z.size].reshape(start.z.shape), z[start.z.size :]
 
 

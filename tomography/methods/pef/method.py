@@ -78,7 +78,10 @@ def invert_pef(
         mesh, level=covering_axes(reflection_points.repeat(2, 1), acquisition.offsets.max() / 2)
     )
     background_jacobian = sparse.hstack(
-        [relief.across(reflection_points) * np.median(background_times), background_times[:, None]]
+        [
+            relief.horizontal_interpolation(reflection_points) * np.median(background_times),
+            background_times[:, None],
+        ]
     )
     jacobian = sparse.hstack([paths / background.velocity, background_jacobian], "csr", np.float32)
     operator, zeros = StraightOperator(background_times, jacobian), np.zeros(jacobian.shape[1])
@@ -101,7 +104,9 @@ def invert_pef(
     model = _to_grid(
         acquisition, mesh, slowness, velocity, reflector, paths, solution, settings.seed
     )
-    model = replace(model, bounces=model.mesh.across(reflection_points).sum(axis=0))
+    model = replace(
+        model, bounces=model.mesh.horizontal_interpolation(reflection_points).sum(axis=0)
+    )
     chosen = {"dimensions": 2, "cell": float(mesh.depths[1]), "depth": float(mesh.depths[-1])}
     estimates = {"background_velocity": float(velocity), "filter": taps.round(4).tolist()}
     estimates["reflector_depth"] = top - float(np.median(reflector))

@@ -50,12 +50,14 @@ def invert_reflector(
     elevation = np.full(len(ground), ground.mean() - depth)
     if isinstance(start, ReflectorModel) and settings.reflector_depth is None:
         local_points = start.frame.to_local(frame.to_map(mesh.nodes[0].reshape(len(ground), -1)))
-        elevation = start.mesh.across(local_points[:, :-1]) @ start.reflector.ravel()
+        elevation = (
+            start.mesh.horizontal_interpolation(local_points[:, :-1]) @ start.reflector.ravel()
+        )
     prior = design.prior.joined(_reflector_prior(mesh, ground, elevation, depth))
     prior = replace(prior, std=prior.std / (settings.damping or 1))
     is_node = np.arange(len(prior.reference)) < mesh.size
     if settings.hold:
-        prior = prior.holding(is_node == (settings.hold == "velocity"))
+        prior = prior.with_fixed(is_node == (settings.hold == "velocity"))
 
     direct = RayOperator(rays_for(design, data, settings), False, settings.frequency)
     operator = JointOperator(direct, reflected, depth)
@@ -70,7 +72,9 @@ def invert_reflector(
         reflector=depth * parameters[reflector_slice].reshape(mesh.shape[1:]),
         reflector_deviation=depth
         * np.sqrt(np.mean(samples[reflector_slice] ** 2, 1)).reshape(mesh.shape[1:]),
-        bounces=mesh.across(rays.bounces[:, :-1]).sum(axis=0).reshape(mesh.shape[1:]),
+        bounces=mesh.horizontal_interpolation(rays.bounces[:, :-1])
+        .sum(axis=0)
+        .reshape(mesh.shape[1:]),
     )
     # Rays stop at the reflector, so it lies at the very edge of the ray coverage.
     reflector_reach = np.where(model.bounces > 0, 1.05 * model.bases[0], 0.0)
@@ -128,7 +132,7 @@ def _hyperbolic_depth(design: GridDesign, offsets: np.ndarray, observed: np.ndar
     slowness = np.exp(design.prior.reference).reshape(mesh.shape[0], -1).mean(axis=1)
     depths = np.geomspace(mesh.depths[1], mesh.depths[-1], 400)
     vertical_time, velocity_integral = (
-        np.interp(depths, mesh.depths, mesh.down_to(v)) for v in (slowness, 1 / slowness)
+        np.interp(depths, mesh.depths, mesh.integrate_depth(v)) for v in (slowness, 1 / slowness)
     )
     subset = slice(None, None, 1 + near.sum() // 2000)
     curves = np.sqrt(

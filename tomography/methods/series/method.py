@@ -162,7 +162,7 @@ def _to_grid(
             "the series gives a negative slowness; lower its orders, or use the method grid"
         )
     relative_std = (np.linalg.norm(changes, axis=1) / slowness).reshape(mesh.shape)
-    time_std = np.linalg.norm(mesh.down_to(changes.reshape(*mesh.shape, -1)), axis=-1)
+    time_std = np.linalg.norm(mesh.integrate_depth(changes.reshape(*mesh.shape, -1)), axis=-1)
     lattice = Lattice(mesh, float(np.sqrt((right - left) * (top - bottom) / 1e5)))
     coverage = (
         Rays(lattice, acquisition).paths(slowness).sum(axis=0).reshape(mesh.shape).astype(float)

@@ -104,7 +104,7 @@ class DampedSVD:
 
 def covariance_factor(state: State) -> np.ndarray:
     """``F``, where the full posterior covariance is ``F Fᵀ`` (Ecoublet's equation 29)."""
-    return _posterior_factor(replace(Objective.near(state, 0.0), pull=1.0), state).numpy()
+    return _posterior_factor(replace(Objective.from_state(state, 0.0), pull=1.0), state).numpy()
 
 
 def _posterior_factor(objective: Objective, state: State) -> Tensor:
