@@ -87,12 +87,13 @@ def land():
 
 
 def rejection():
-    rows = {}
-    for name in ("refrapy-01", "refrapy-02", "soda-lakes", "cef-shear"):
-        for method in ("dbscan", "kmeans", "gmm"):
-            removed, lost = rejection_rates(SURVEYS / name, method)
-            rows.setdefault(name, {}).update({f"{method}_bad": removed, f"{method}_good": lost})
-    show("Shares rejected, with bursts that are 10 to 30 ms wrong", rows)
+    for shifts in ((0.010, 0.030), (0.005, 0.015)):
+        rows = {}
+        for name in ("refrapy-01", "refrapy-02", "soda-lakes", "cef-shear"):
+            for method in ("dbscan", "kmeans", "gmm", "none"):
+                removed, lost = rejection_rates(SURVEYS / name, method, shifts)
+                rows.setdefault(name, {}).update({f"{method}_bad": removed, f"{method}_good": lost})
+        show(f"Shares rejected, with bursts that are {shifts[0]} to {shifts[1]} s wrong", rows)
 
 
 def speed():

@@ -52,13 +52,13 @@ def evaluate(
     (1.0, False)
     """
     opened = open_labelled(surveys, LabelOptions(labels, label_byte, label_unit_s, geometry))
-    options = PickOptions(method, model, device)
+    options = PickOptions(method, model, device, stack_blows=False, set_aside=False)
     picker = load_picker(options)
     trained_on = picker.neural.card.trained_on if picker.neural else ()
     results = []
     for labelled in opened:
         survey = labelled.survey
-        picks = pick_and_check(survey, options, picker)
+        picks = pick_and_check(survey, options, picker).picks
         n_samples = survey.headers["file"].map({n: r.n_samples for n, r in survey.records.items()})
         compared = pd.DataFrame(
             {

@@ -184,7 +184,7 @@ def denoising():
             }
             for how, survey in versions.items():
                 options = PickOptions(triggers=False)
-                picks = pick_and_check(survey, options, load_picker(options))
+                picks = pick_and_check(survey, options, load_picker(options)).picks
                 scores = {
                     "ahead_db": false_energy(survey, reference, period),
                     "early": float(

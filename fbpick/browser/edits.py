@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -22,13 +23,15 @@ class Edits:
     """``picks.csv``, with undo. Whoever reads or changes `table` holds the `lock`.
 
     The table is replaced and never changed in place, so a reference to it is a stable snapshot.
+    ``conform`` gives the table to review for the one that was read. If that is another, the file is
+    copied to ``picks-original.csv`` before it is first replaced.
     """
 
     table: pd.DataFrame
     _csv_chunks: dict[int, str]
 
-    def __init__(self, path: Path) -> None:
-        self.path, self.lock = require_file(path), threading.RLock()
+    def __init__(self, path: Path, conform: Callable[[pd.DataFrame], pd.DataFrame]) -> None:
+        self.path, self.lock, self._conform = require_file(path), threading.RLock(), conform
         self._read()
 
     def refresh(self) -> None:
@@ -93,13 +96,19 @@ class Edits:
             chunks[chunk] = csv_text(
                 table.iloc[chunk * _ROWS_PER_CHUNK :][:_ROWS_PER_CHUNK], chunk == 0
             )
+        if self._is_foreign:
+            write_text(
+                self.path.with_name("picks-original.csv"), self.path.read_text("utf-8", "replace")
+            )
+            self._is_foreign = False
         write_text(self.path, "".join(chunks[chunk] for chunk in range(n_chunks)))
         old = self.table.loc[new.index, _EDITED_COLUMNS]
         self.table, self._csv_chunks, self._last_stamp = table, chunks, self._file_stamp()
         return old
 
     def _read(self) -> None:
-        stamp, table = self._file_stamp(), read_picks(self.path)
+        stamp, given = self._file_stamp(), read_picks(self.path)
+        table = self._conform(given)
         if table.duplicated(TRACE).any():
             raise InputError(f"{self.path}: some traces have two rows, so it cannot be reviewed")
         if hasattr(self, "table") and not table[[*TRACE, "shot"]].equals(
@@ -107,6 +116,7 @@ class Edits:
         ):
             raise InputError(f"{self.path}: it now holds other traces; start the review again")
         self.table = table if TRIGGER in table else table.assign(**{TRIGGER: 0.0})
+        self._is_foreign = table is not given
         self._last_stamp, self._csv_chunks = stamp, dict[int, str]()
         self._undo, self._redo = list[pd.DataFrame](), list[pd.DataFrame]()
 

@@ -20,6 +20,7 @@ from fbpick.io.summary import read_summary
 from fbpick.modelling.inversion import Inversion
 from fbpick.modelling.result import build_result
 from fbpick.picking.options import PickOptions
+from fbpick.qc.checks import Checked, check_picks, is_first_breaks
 from fbpick.report.folder import save_result
 from fbpick.runtime.progress import LISTENER
 from fbpick.workflows.pick import load_picker, pick_and_check
@@ -28,6 +29,8 @@ from tomography.statics.corrections import Datum
 
 log = logging.getLogger(__name__)
 _MIN_LABELS = 12
+# The parts of a summary that inverting again does not change.
+_KEPT_KEYS = ("input", "picking", "checks", "stacks")
 
 
 class Jobs:
@@ -77,8 +80,11 @@ def invert_again(project: Project) -> str:
         datum = Datum(
             **{k: v for k, v in previous.get("statics", {}).items() if "velocity" not in k}
         )
-        result = build_result(table, name, inversion, inversion.fit(table, name), datum)
-    result.summary.update({key: previous[key] for key in ("input", "picking") if key in previous})
+        set_aside = previous.get("checks", previous.get("picking", {})).get("set_aside", True)
+        checked = check_picks(table, set_aside) if is_first_breaks(table) else Checked(table)
+        fit = inversion.fit(checked.picks, name)
+        result = build_result(checked.picks, name, inversion, fit, datum, checked.findings)
+    result.summary.update({key: previous[key] for key in _KEPT_KEYS if key in previous})
     result.summary.update(warnings=warnings, inputs=inputs.stored(folder))
     result.summary["settings"]["time_zero"] = previous.get("settings", {}).get("time_zero", 0.0)
     LISTENER.get()("Writing the report", 0, 1, "")
@@ -114,8 +120,13 @@ def fine_tune(project: Project, steps: int | None = None) -> str:
     edited = table[is_manual(table)].set_index(TRACE)[["time_s", "sigma_s", "status", "reason"]]
     picking = read_summary(project.folder).get("picking", {}) if project.model else {}
     options = PickOptions(
-        model=weights, **{k: picking[k] for k in ("reject", "triggers") if k in picking}
+        model=weights,
+        **{
+            k: picking[k]
+            for k in ("reject", "triggers", "stack_blows", "set_aside")
+            if k in picking
+        },
     )
-    picks = pick_and_check(survey, options, load_picker(options), edited)
+    picks = pick_and_check(survey, options, load_picker(options), edited).picks
     count = project.edits.take_from(picks)
     return f"Picked {count} shots again. To run with this picker, give --model {weights}"

@@ -1,4 +1,4 @@
-"""A result folder with its records: what the page shows of each shot."""
+"""A result folder with its records: what the page shows of each gather."""
 
 from __future__ import annotations
 
@@ -8,41 +8,50 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.signal import butter, sosfiltfilt
 
 from fbpick.browser.edits import Edits
+from fbpick.browser.traces import display_gather
 from fbpick.core.errors import InputError, naming_input
+from fbpick.core.findings import summarise
 from fbpick.core.gather import Gather
 from fbpick.core.table import (
     PREDICTED,
     RECEIVER,
     TRACE,
     TRIGGER,
+    channels_in_shot,
+    endpoints,
     is_kept,
     is_manual,
     offsets,
     traveltimes,
 )
 from fbpick.core.types import PathLike
+from fbpick.io.files import require_file
+from fbpick.io.labels import name_traces
 from fbpick.io.models import read_model
 from fbpick.io.picks import read_picks
-from fbpick.io.summary import Inputs
+from fbpick.io.summary import Inputs, read_summary
 from fbpick.io.survey import Survey
 from fbpick.modelling.forward import predict_times
 from fbpick.picking.lines import split_lines
+from fbpick.qc.checks import check_corrections, check_picks, is_first_breaks
 from fbpick.qc.reciprocity import reciprocal_times
 from tomography.utils.arrays import robust_std
 
 # No pick could be made on these, so they say nothing of a shot's quality.
 _UNPICKABLE_REASONS = ("dead trace", "auxiliary trace")
-_MAX_SAMPLES = 8_000_000
+SHOTS = "shots"
 
 
 class Project:
-    """The picks, the records, and the model if there is one. Shots go by their numbers."""
+    """The picks, the records, and the model if there is one.
+
+    A gather's kind is ``shots`` or ``receivers``. Receivers are numbered from 1, by position.
+    """
 
     def __init__(self, folder: Path, records: PathLike | None, reading: dict[str, Any]) -> None:
-        self.folder, self.edits = folder, Edits(folder / "picks.csv")
+        self.folder, path = folder, require_file(folder / "picks.csv")
         stored = Inputs.of_result(folder)
         # A moved survey uses only the given options, since the stored ones may name lost files.
         reading = reading if records else stored.reading | reading
@@ -54,7 +63,9 @@ class Project:
                 else "it names no records"
             )
             raise InputError(f"{folder}: {problem}; give the survey with --records")
-        self.survey, table = Survey(self.inputs.survey, **reading), self.edits.table
+        self.survey = Survey(self.inputs.survey, **reading)
+        self.edits = Edits(path, lambda given: name_traces(self.survey, given, str(path)))
+        table = self.edits.table
         traces = pd.MultiIndex.from_frame(self.survey.headers[TRACE])
         self.trace = traces.get_indexer(pd.MultiIndex.from_frame(table[TRACE]))
         if (self.trace < 0).any():
@@ -69,6 +80,13 @@ class Project:
         self.shots = {
             int(shot): np.asarray(rows) for shot, rows in seismic.groupby("shot").groups.items()
         }
+        self.channel_in_shot = channels_in_shot(table)
+        # Without positions, a channel stands for its receiver.
+        placed = table[RECEIVER].notna().all(axis=None)
+        keys = [table[name] for name in RECEIVER] if placed else self.channel_in_shot
+        self.receiver = table.groupby(keys).ngroup().to_numpy() + 1
+        by_receiver = seismic.groupby(self.receiver[seismic.index]).groups
+        self.receivers = {int(number): np.asarray(rows) for number, rows in by_receiver.items()}
         self.read_result()
 
     def read_result(self) -> None:
@@ -105,60 +123,81 @@ class Project:
             for row in zip(*map(to_json_list, ranked.values.T), strict=True)
         ]
 
-    def rows(self, shot: int) -> np.ndarray:
-        """A shot's rows of the table, line by line."""
-        if shot not in self.shots:
-            raise InputError(f"there is no shot {shot}")
-        rows = self.shots[shot]
-        return rows[
-            np.hstack(split_lines(len(rows), self.edits.table.loc[rows, RECEIVER].to_numpy()))
+    def findings(self) -> dict[str, Any]:
+        """The verdict and the findings, each with the ``gathers`` that show it."""
+        stored = read_summary(self.folder) if (self.folder / "summary.json").exists() else {}
+        table = self.edits.table
+        if "findings" not in stored:
+            found = check_picks(table).findings if is_first_breaks(table) else []
+            stored = summarise(found + check_corrections(table))
+        findings = [
+            finding | {"gathers": self._gathers_of(finding)} for finding in stored["findings"]
         ]
+        return {"verdict": stored["verdict"], "findings": findings}
 
-    def gather(self, shot: int, low: float = 0.0, high: float = 0.0) -> Gather:
-        """The traces with unit peaks, after any zero-phase filter. A very long record is cut."""
-        rows = self.rows(shot)
-        gather = self.survey.readers.gather(self.survey.headers.iloc[self.trace[rows]])
+    def _gathers_of(self, finding: dict[str, Any]) -> list[str]:
+        shots = [shot for shot in finding["shots"] if shot in self.shots]
+        named = np.isin(self.channel_in_shot, finding["channels"])
+        if shots and named.any():
+            # A mistake in the channels is plainest in the shots that are nearest to them.
+            distance = pd.Series(offsets(self.edits.table)[named])
+            nearest = distance.groupby(self.edits.table["shot"].to_numpy()[named]).mean()
+            shots = list(nearest.reindex(shots).sort_values(kind="stable").index)
+        if shots or not named.any():
+            return [f"shots/{shot}" for shot in shots or [row["shot"] for row in self.ranking()]]
+        return [f"receivers/{n}" for n in np.unique(self.receiver[named]) if n in self.receivers]
+
+    def rows(self, number: int, kind: str = SHOTS) -> np.ndarray:
+        """The rows of the table in a shot's gather, line by line, or in a receiver's."""
+        rows = (self.shots if kind == SHOTS else self.receivers).get(number)
+        if rows is None:
+            raise InputError(f"there is no {kind[:-1]} {number}")
+        sources, receivers = endpoints(self.edits.table.loc[rows])
+        if kind == SHOTS:
+            return rows[np.hstack(split_lines(len(rows), receivers))]
+        along = np.nan_to_num(np.ptp(sources, axis=0)).argmax()
+        return rows[np.argsort(sources[:, along], kind="stable")]
+
+    def gather(self, rows: np.ndarray, low: float = 0.0, high: float = 0.0) -> Gather:
+        """The traces of some rows, as the page draws them."""
         latest = np.nan_to_num(self.edits.table["time_s"][rows].max())
-        n_samples = max(
-            _MAX_SAMPLES // len(rows), int((1.5 * latest - gather.first_sample) / gather.dt)
-        )
-        traces = np.nan_to_num(gather.traces[:, :n_samples], posinf=0, neginf=0)
-        traces /= np.abs(traces).max(axis=1, keepdims=True) + 1e-30
-        traces -= np.median(traces[:, :: 1 + traces.shape[1] // 128], axis=1, keepdims=True)
-        if not (0 <= low < (high or np.inf) and 0 <= max(low, high) < 0.5 / gather.dt):
-            raise InputError(
-                f"the filter's corners must be in order, and below {0.5 / gather.dt:g} Hz"
-            )
-        for kind, corner in (("highpass", low), ("lowpass", high)):
-            if corner:
-                sos = butter(2, corner, kind, fs=1 / gather.dt, output="sos")
-                traces = sosfiltfilt(sos, traces, padlen=min(traces.shape[1] - 1, 64))
-        traces /= np.abs(traces).max(axis=1, keepdims=True) + 1e-30
-        return replace(gather, traces=traces.astype("<f4"))
+        headers = self.survey.headers.iloc[self.trace[rows]]
+        return display_gather(self.survey, headers, latest, low, high)
 
-    def picks(self, shot: int) -> dict[str, Any]:
-        """A list for each column of a shot's picks."""
-        rows = self.edits.table.loc[self.rows(shot)]
+    def picks(self, number: int, kind: str = SHOTS) -> dict[str, Any]:
+        """A list for each column of a gather's picks, and what to call the gather."""
+        index = self.rows(number, kind)
+        rows = self.edits.table.loc[index]
         columns = {
             name: to_json_list(rows[name])
             for name in ("channel", "time_s", "sigma_s", "status", "reason")
         }
+        x, y, _ = rows[RECEIVER].iloc[0]
+        place = f"x = {x:.1f}{f', y = {y:.1f}' if y else ''} m" if np.isfinite(x) else "no position"
         return columns | {
-            "shot": shot,
+            "gather": f"{kind}/{number}",
+            "title": (
+                f"{kind[:-1].title()} {number} · {rows['file'].iloc[0] if kind == SHOTS else place}"
+            ),
+            "shot": number if kind == SHOTS else None,
             "file": rows["file"].iloc[0],
+            "shots": to_json_list(rows["shot"]),
+            "receivers": to_json_list(self.receiver[index]),
+            "channel_in_shot": to_json_list(self.channel_in_shot[index]),
             "offset": to_json_list(offsets(rows)),
         }
 
-    def guides(self, shot: int) -> dict[str, Any]:
-        """The model's times and the reciprocal picks, both with the shot's trigger error added."""
-        table, rows = self.edits.table, self.rows(shot)
+    def guides(self, number: int, kind: str = SHOTS) -> dict[str, Any]:
+        """The model's times and a shot's reciprocal picks, both with the trigger errors added."""
+        table, rows = self.edits.table, self.rows(number, kind)
         trigger, times = table[TRIGGER][rows].fillna(0.0).to_numpy(), self.predicted[rows]
         if self.model is not None and np.isnan(times).any():
             with naming_input(self.folder):
                 times = np.where(np.isnan(times), predict_times(self.model, table.loc[rows]), times)
+        reciprocal = reciprocal_times(table, rows) if kind == SHOTS else np.nan
         return {
             "model": to_json_list(times + trigger),
-            "reciprocal": to_json_list(reciprocal_times(table, rows) + trigger),
+            "reciprocal": to_json_list(reciprocal + trigger),
         }
 
 

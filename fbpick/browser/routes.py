@@ -16,6 +16,7 @@ from fbpick.report.page import png
 from tomography.models import plotting
 
 _LOCAL_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:[0-9]+)?")
+_GATHER = "/<any(shots, receivers):kind>/<int:number>"
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
@@ -63,30 +64,35 @@ def application(project: Project) -> Flask:
         return {
             "name": project.folder.resolve().name,
             "shots": project.ranking(),
+            "n_receivers": int(project.receiver.max()),
             "has_model": project.model is not None,
         }
 
-    @app.get("/shots/<int:shot>/traces")
-    def traces(shot: int) -> Response:
-        gather = project.gather(
-            shot, *(request.args.get(corner, 0.0, float) for corner in ("low", "high"))
-        )
+    @app.get("/findings")
+    def findings() -> Any:
+        return project.findings()
+
+    @app.get(f"{_GATHER}/traces")
+    def traces(kind: str, number: int) -> Response:
+        corners = (request.args.get(corner, 0.0, float) for corner in ("low", "high"))
+        gather = project.gather(project.rows(number, kind), *corners)
         axis = {"X-First-Sample": repr(gather.first_sample), "X-Interval": repr(gather.dt)}
         return Response(gather.traces.tobytes(), headers=axis, mimetype="application/octet-stream")
 
-    @app.get("/shots/<int:shot>/picks")
-    def picks(shot: int) -> Any:
+    @app.get(f"{_GATHER}/picks")
+    def picks(kind: str, number: int) -> Any:
         project.edits.refresh()
-        return project.picks(shot)
+        return project.picks(number, kind)
 
-    @app.post("/shots/<int:shot>/picks")
-    def edit(shot: int) -> Any:
-        project.edits.set_times(*_parse_edits(request.get_json(), project, shot))
-        return project.picks(shot)
+    @app.post(f"{_GATHER}/picks")
+    def edit(kind: str, number: int) -> Any:
+        rows = project.rows(number, kind)
+        project.edits.set_times(*_parse_edits(request.get_json(), project, rows))
+        return project.picks(number, kind)
 
-    @app.get("/shots/<int:shot>/guides")
-    def guides(shot: int) -> Any:
-        return project.guides(shot)
+    @app.get(f"{_GATHER}/guides")
+    def guides(kind: str, number: int) -> Any:
+        return project.guides(number, kind)
 
     @app.post("/<any(undo, redo):way>")
     def step(way: str) -> Any:
@@ -112,9 +118,8 @@ def application(project: Project) -> Flask:
     return app
 
 
-def _parse_edits(body: Any, project: Project, shot: int) -> tuple[np.ndarray, np.ndarray]:
+def _parse_edits(body: Any, project: Project, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The rows and times of ``{"traces": [...], "times": [...]}``. A time of null rejects."""
-    rows = project.rows(shot)
     try:
         traces, times = np.array(body["traces"]), np.array(body["times"], float)
     except (KeyError, TypeError, ValueError) as error:
@@ -125,7 +130,8 @@ def _parse_edits(body: Any, project: Project, shot: int) -> tuple[np.ndarray, np
     if not (well_formed and traces.min() >= 0 and traces.max() < len(rows)):
         raise InputError(f"an edit needs a time for each of some of the {len(rows)} traces")
     headers = project.survey.headers.iloc[project.trace[rows]]
-    length = headers["dt_s"].max() * project.survey.records[headers["file"].iloc[0]].n_samples
+    n_samples = max(project.survey.records[file].n_samples for file in headers["file"].unique())
+    length = headers["dt_s"].max() * n_samples
     first = headers["first_sample_s"]
     if ((times < min(first.min(), 0) - length) | (times > first.max() + length)).any():
         raise InputError("a pick must lie on its trace")

@@ -22,6 +22,8 @@ class _StderrHandler(logging.Handler):
     """Writes to whatever ``sys.stderr`` is now, since a progress bar redirects it."""
 
     def emit(self, record: logging.LogRecord) -> None:
+        if getattr(record, "in_summary", False):
+            return
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
         print(prefix + record.getMessage(), file=sys.stderr)
 

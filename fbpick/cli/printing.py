@@ -23,6 +23,13 @@ _SCORE_FORMATS = {
 }
 
 
+def verdict(summary: dict[str, Any]) -> None:
+    """The verdict, and each finding with what to do about it."""
+    echo(f"Verdict: {summary['verdict']}")
+    for number, finding in enumerate(summary["findings"], 1):
+        echo(f"  {number}. {finding['message']}\n     {finding['action']}")
+
+
 def picks(table: pd.DataFrame) -> None:
     """How many picks were kept, and why the others were not."""
     reasons = table.loc[table["status"] == "rejected", "reason"].value_counts()
@@ -40,9 +47,10 @@ def statics(table: pd.DataFrame) -> None:
 
 
 def result(found: Result, folder: Path) -> None:
-    """The picks, the fit, the model, and where to look."""
+    """The verdict, the picks, the fit, the model, and where to look."""
     summary, model = found.summary, found.model
     speeds = model.velocity[model.coverage > 0]
+    verdict(summary)
     picks(found.picks)
     echo(
         f"Fit:     {summary['rms_ms']:.3g} ms RMS, "
@@ -64,8 +72,10 @@ def result(found: Result, folder: Path) -> None:
 
 def facts(found: dict[str, Any]) -> None:
     """Names and values; a pair of values is a range. Warnings have been logged already."""
+    if "verdict" in found:
+        verdict(found)
     for name, value in found.items():
-        if name != "warnings":
+        if name not in ("warnings", "verdict", "findings"):
             separator = " by " if name == "nodes" else " to "
             echo(
                 f"{name:26}{separator.join(map(str, value)) if isinstance(value, list) else value}"

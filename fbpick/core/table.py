@@ -24,6 +24,10 @@ MANUAL = "manual"
 UNREADABLE = "unreadable record"
 UPHOLE = "uphole_s"
 TRIGGER = "trigger_s"
+# A trace's break by its own waveform, and its correlation with its neighbours at its pick.
+MATCHED, SIMILARITY = "matched_s", "similarity"
+# For a blow that was stacked with others: the number of the shot on whose clock they were stacked.
+STACK = "stack"
 PREDICTED = "predicted_s"
 PHASE = "phase"
 # The columns of a locally coherent event: dT/dx at each end in s/m, their errors, and dz/dx of
@@ -99,6 +103,32 @@ def traveltimes(table: pd.DataFrame) -> np.ndarray:
     """The picked times less any trigger correction: what a model has to explain."""
     times = table["time_s"].to_numpy(float, copy=True)
     return times - table[TRIGGER].fillna(0.0).to_numpy(float) if TRIGGER in table else times
+
+
+def channels_in_shot(table: pd.DataFrame) -> np.ndarray:
+    """Each row's channel, counted within its shot where one file holds several shots in turn."""
+    runs = (
+        table.groupby(["file", "shot"])["channel"].agg(["min", "max"]).sort_values(["file", "min"])
+    )
+    overlapping = (runs["min"] <= runs["max"].groupby("file").shift()).any()
+    if overlapping or not runs.index.get_level_values("file").duplicated().any():
+        return table["channel"].to_numpy()
+    return (
+        table["channel"] - table.groupby(["file", "shot"])["channel"].transform("min") + 1
+    ).to_numpy()
+
+
+def is_repeat(table: pd.DataFrame) -> np.ndarray:
+    """Which rows are of a blow that takes its picks from a stack on another blow's clock."""
+    if STACK not in table:
+        return np.zeros(len(table), bool)
+    repeats = (table[STACK] > 0) & (table[STACK] != table["shot"])
+    return (repeats & ~is_manual(table) & table[STACK].isin(table["shot"])).to_numpy()
+
+
+def is_used(table: pd.DataFrame) -> np.ndarray:
+    """Which rows an inversion fits: the kept ones, with each stack counted once."""
+    return is_kept(table) & ~is_repeat(table)
 
 
 def phase_labels(table: pd.DataFrame) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""A survey's reference picks, for training and scoring."""
+"""Matching picks from elsewhere to a survey's traces, for training, scoring and review."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from fbpick.core.errors import InputError
-from fbpick.core.table import TRACE, endpoints, is_kept
+from fbpick.core.table import RECEIVER, SOURCE, TRACE, endpoints, is_kept, standardise
 from fbpick.core.types import Picks
 from fbpick.io.picks import load_picks
 from fbpick.io.records.hardpicks import read_hardpicks_labels
@@ -58,6 +58,46 @@ def read_labels(
     return labels
 
 
+def name_traces(survey: Survey, picks: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Return a table whose rows name the survey's traces: ``picks`` itself, if its rows do.
+
+    Otherwise it has a row for every trace, with the pick that has the same positions.
+    """
+    if picks["file"].isin(survey.records).any() or not np.isfinite(endpoints(picks)).all():
+        return picks
+    picks = picks.iloc[np.argsort(~is_kept(picks), kind="stable")]
+    picks = picks.drop_duplicates(SOURCE + RECEIVER)
+    matched, nearest = _match_positions(survey, picks)
+    if not matched.any():
+        raise InputError(
+            f"{name}: no pick has the file or the positions of a trace of {survey.path}"
+        )
+    if lost := len(picks) - len(np.unique(nearest[matched])):
+        log.warning(
+            "%s: %d pick(s) match no trace of %s, and are left out", name, lost, survey.path
+        )
+    table = picks.iloc[nearest].reset_index(drop=True).where(pd.Series(matched), axis=0)
+    table[[*TRACE, "shot"]] = survey.headers[[*TRACE, "shot"]]
+    for end in (SOURCE, RECEIVER):
+        # A trace with no pick gets the elevation that other picks give its station.
+        station = table[end].groupby([survey.headers[axis] for axis in end]).transform("first")
+        table[end] = table[end].fillna(station).fillna(survey.headers[end])
+    return standardise(table)
+
+
+def _match_positions(survey: Survey, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each trace has a row at its source and its receiver, and which row is nearest."""
+    survey.require_positions()
+    # Elevations are often added after picking, so only map positions have to agree.
+    label_xy, trace_xy = (
+        np.hstack([e[:, :2] for e in endpoints(t)]) for t in (table, survey.headers)
+    )
+    placed = np.isfinite(trace_xy).all(axis=1)
+    spacing = median_spacing(unique_rows(trace_xy[placed, 2:])[0])
+    distance, nearest = KDTree(label_xy).query(np.nan_to_num(trace_xy))
+    return placed & (distance < 0.2 * spacing), nearest
+
+
 def _from_header(record: Record, byte: int | str) -> np.ndarray:
     file = segy_file(record.path, "hold picks in a header field")
     values = file.words({"pick": field_at(record.path, byte)})["pick"]
@@ -72,14 +112,7 @@ def _from_table(survey: Survey, table: pd.DataFrame, name: str) -> np.ndarray:
         labels = times.reindex(pd.MultiIndex.from_frame(survey.headers[TRACE])).to_numpy()
         unmatched = len(times) - np.isfinite(labels).sum()
     elif len(table) and np.isfinite(endpoints(table)).all():
-        # Elevations are often added after picking, so only map positions have to agree.
-        survey.require_positions()
-        label_xy, trace_xy = (
-            np.hstack([e[:, :2] for e in endpoints(t)]) for t in (table, survey.headers)
-        )
-        spacing = median_spacing(unique_rows(trace_xy[:, 2:])[0])
-        distance, nearest = KDTree(label_xy).query(trace_xy)
-        matched = distance < 0.2 * spacing
+        matched, nearest = _match_positions(survey, table)
         labels = np.where(matched, table["time_s"].to_numpy()[nearest], np.nan)
         unmatched = len(table) - len(np.unique(nearest[matched]))
     else:

@@ -188,6 +188,13 @@ def open_survey(records: Records, reading: ReadOptions | None = None) -> Survey:
     return survey
 
 
+def with_gathers(survey: Survey, indices: list[int], readers: SampleReaders) -> Survey:
+    """Return the survey with all its headers, but only some gathers, which ``readers`` reads."""
+    fewer = copy(survey)
+    fewer._rows, fewer.readers = [survey.rows(index) for index in indices], readers
+    return fewer
+
+
 def in_memory(survey: Survey) -> bool:
     """Whether a survey was made from gathers, and so has no files."""
     return any(record.format == IN_MEMORY for record in survey.records.values())

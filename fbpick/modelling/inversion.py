@@ -12,7 +12,15 @@ import pandas as pd
 
 from fbpick.core.errors import InputError, naming_input
 from fbpick.core.keywords import changed_fields, select
-from fbpick.core.table import SLOPES, UPHOLE, endpoints, is_kept, keep_first_arrivals, phase_labels
+from fbpick.core.table import (
+    SLOPES,
+    UPHOLE,
+    endpoints,
+    is_kept,
+    is_used,
+    keep_first_arrivals,
+    phase_labels,
+)
 from fbpick.core.types import PathLike
 from fbpick.io.models import load_model
 from fbpick.io.picks.phases import PhaseMap
@@ -113,7 +121,7 @@ class Inversion:
         self, table: pd.DataFrame, name: str, title: str = "Inverting", execution: Execution = LOCAL
     ) -> Fit:
         """Invert the picks that are not rejected."""
-        method, used = self.method, table[is_kept(table)]
+        method, used = self.method, table[is_used(table)]
         with naming_input(name), progress(title, None) as step:
             data = self._data(used)
             if method.needs_boreholes and not data.acquisition.in_boreholes:

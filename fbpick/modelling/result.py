@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,13 @@ import numpy as np
 import pandas as pd
 
 from fbpick.core.errors import InputError
-from fbpick.core.table import PREDICTED, is_kept, phase_labels, traveltimes
+from fbpick.core.findings import Finding
+from fbpick.core.table import PREDICTED, is_kept, is_used, phase_labels, traveltimes
 from fbpick.modelling.inversion import Inversion
 from fbpick.modelling.statics import station_statics
-from fbpick.qc.plausibility import warn_of_residuals
+from fbpick.qc.checks import check_corrections, is_first_breaks
+from fbpick.qc.outcome import check_fit, check_model, check_rays, check_support
+from fbpick.qc.verdict import announce
 from fbpick.version import __version__
 from tomography.inversion.fit import Fit
 from tomography.methods.registry import setting_defaults
@@ -72,10 +76,15 @@ def _summarise_misfit(residuals: np.ndarray, normalised: np.ndarray) -> dict[str
 
 
 def build_result(
-    table: pd.DataFrame, name: str, inversion: Inversion, fit: Fit, datum: Datum | None = None
+    table: pd.DataFrame,
+    name: str,
+    inversion: Inversion,
+    fit: Fit,
+    datum: Datum | None = None,
+    findings: Sequence[Finding] = (),
 ) -> Result:
-    """Residuals, statics and the summary of a fit."""
-    kept = is_kept(table)
+    """Residuals, statics and the summary of a fit. ``findings`` are those of earlier checks."""
+    kept = is_used(table)
     # Any uphole times come after the picks.
     predicted, delays, sigma = (
         values[: kept.sum()] for values in (fit.predicted, fit.delays, fit.sigma)
@@ -93,21 +102,25 @@ def build_result(
     )
     if not traced.any():
         raise InputError(f"{name}: no ray reaches any receiver; try another start model")
-    if traced.mean() < 0.9:
-        log.warning("%s: no ray explains %.0f%% of the picks", name, 100 * (~traced).mean())
-    timed = residuals[traced & np.isnan(fit.columns.get("misfit", np.nan))]
-    if len(timed):
-        warn_of_residuals(timed, name, inversion.settings.delays != "none")
+    errors_given = (residuals["sigma_s"] > 0).mean() > 0.5
+    findings = [*findings, *check_model(fit.model, table), *check_rays(traced)]
+    timed = traced & np.isnan(fit.columns.get("misfit", np.nan))
+    if timed.any():
+        chi2 = float(np.mean(normalised[timed] ** 2)) if errors_given else None
+        findings += check_fit(residuals[timed], chi2, inversion.settings.delays != "none")
+    if is_first_breaks(residuals):
+        findings += check_corrections(table) + check_support(table)
     for warning in fit.warnings:
         log.warning("%s: %s", name, warning)
 
     statics, datum = station_statics(fit.model, table, datum or Datum())
     summary = {
+        **announce(findings, name),
         "input": Path(name).name,
         "n_picks": int(kept.sum()),
-        "n_rejected": int((~kept).sum()),
+        "n_rejected": int((~is_kept(table)).sum()),
         **_summarise_misfit(residual, normalised),
-        "errors": "given" if (residuals["sigma_s"] > 0).mean() > 0.5 else "estimated",
+        "errors": "given" if errors_given else "estimated",
         "median_sigma_ms": float(1e3 * np.median(sigma)),
         "depth_of_investigation_m": float(fit.model.investigated.max()),
         "settings": {"method": inversion.method.name}

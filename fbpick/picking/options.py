@@ -34,10 +34,14 @@ class PickOptions:
     fill : bool
         Fill short gaps from the trend of their neighbours.
     triggers : bool
-        Correct mistriggered shots by their reciprocal times.
+        Correct mistriggered shots by their reciprocal times, and a delay that all share.
     denoise : bool
         First remove from each receiver gather what is not coherent from shot to shot. This needs
         many shots.
+    stack_blows : bool
+        Align and stack the repeated blows at each shot point, and pick the stack.
+    set_aside : bool
+        Leave out the picks that a mistake in the geometry spoils. It is reported either way.
     """
 
     picker: str = "unet"
@@ -47,6 +51,8 @@ class PickOptions:
     fill: bool = False
     triggers: bool = True
     denoise: bool = False
+    stack_blows: bool = True
+    set_aside: bool = True
 
     def __post_init__(self) -> None:
         for name, choices in (("picker", PICKERS), ("reject", CLUSTERING_METHODS)):

@@ -11,6 +11,7 @@ import numpy as np
 from fbpick.core.gather import Gather
 from fbpick.picking.classical import s2n_peaks
 from fbpick.picking.lines import receiver_lines
+from fbpick.picking.matching import match_traces
 from fbpick.picking.neural import NeuralPicker, canonical_orientation
 from fbpick.picking.scales import dominant_period, normalise_gather, rough_onsets
 
@@ -19,20 +20,27 @@ _TILE_MARGIN = 24
 MIN_SAMPLES = 16
 NOISE_ONLY = "noise only"
 DEAD = "dead trace"
+NUMBERS = ("time", "sigma", "period", "matched", "similarity")
 
 
 @dataclass(eq=False)
 class ShotPicks:
-    """For each trace: the pick, its standard deviation, the period, and any reason to reject it."""
+    """For each trace: the pick, its standard deviation, the period, and any reason to reject it.
+
+    For ``matched`` and ``similarity``, see `fbpick.picking.matching.match_traces`.
+    """
 
     n_traces: int
     time: np.ndarray = field(init=False)
     sigma: np.ndarray = field(init=False)
     period: np.ndarray = field(init=False)
+    matched: np.ndarray = field(init=False)
+    similarity: np.ndarray = field(init=False)
     reason: np.ndarray = field(init=False)
 
     def __post_init__(self) -> None:
-        self.time, self.sigma, self.period = np.full((3, self.n_traces), np.nan)
+        for name in NUMBERS:
+            setattr(self, name, np.full(self.n_traces, np.nan))
         self.reason = np.full(self.n_traces, "", object)
 
 
@@ -49,11 +57,23 @@ def pick_shot(gather: Gather, picker: LinePicker) -> ShotPicks:
         return picks
     for line, rows, core in live_lines(gather, dead):
         line_picks = picker(line, ~dead[rows], rows)
-        for name in ("time", "sigma", "period", "reason"):
+        for name in (*NUMBERS, "reason"):
             getattr(picks, name)[rows[core]] = getattr(line_picks, name)[core]
-    picks.time[dead] = picks.sigma[dead] = np.nan
+    picks.time[dead] = picks.sigma[dead] = picks.matched[dead] = picks.similarity[dead] = np.nan
     picks.reason[dead] = DEAD
     return picks
+
+
+def with_matching(picker: LinePicker) -> LinePicker:
+    """A line picker that also keeps what each trace's waveform says by itself."""
+
+    def pick_line(line: Gather, alive: np.ndarray, rows: np.ndarray) -> ShotPicks:
+        picks = picker(line, alive, rows)
+        usable = alive & (picks.reason == "")
+        picks.matched, picks.similarity = match_traces(line, picks.time, picks.period[0], usable)
+        return picks
+
+    return pick_line
 
 
 def live_lines(gather: Gather, dead: np.ndarray) -> Iterator[tuple[Gather, np.ndarray, np.ndarray]]:

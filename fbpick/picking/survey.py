@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from fbpick.core.errors import InputError
-from fbpick.core.table import COLUMNS, UNREADABLE, UPHOLE, standardise
+from fbpick.core.table import COLUMNS, MATCHED, SIMILARITY, TRIGGER, UNREADABLE, UPHOLE, standardise
 from fbpick.io.records.record import SampleReaders
 from fbpick.io.survey import Survey
 from fbpick.picking.neural import NeuralPicker
 from fbpick.picking.parallel import map_shots
-from fbpick.picking.shot import LinePicker, ShotPicks, pick_shot
+from fbpick.picking.shot import NUMBERS, LinePicker, ShotPicks, pick_shot, with_matching
 from fbpick.runtime.execution import LOCAL, Execution
 from fbpick.runtime.progress import progress
 
@@ -73,7 +73,7 @@ def pick_shots(
             if read_error:
                 log.warning("Skipped %s", read_error)
             elif checkpoints is not None:
-                numbers = {name: getattr(picks, name) for name in ("time", "sigma", "period")}
+                numbers = {name: getattr(picks, name) for name in NUMBERS}
                 checkpoints.save(str(shot), numbers | {"reason": picks.reason.astype(str)})
             yield survey.rows(shot), picks
             step("shots")
@@ -99,13 +99,20 @@ def _read_and_pick(
 
 def pick_survey(survey: Survey, picker: LinePicker, execution: Execution = LOCAL) -> pd.DataFrame:
     """The table of a picker's picks and rejections, before any quality control."""
-    time, sigma = np.full((2, len(survey.headers)), np.nan)
-    reason = np.where(survey.headers["auxiliary"], "auxiliary trace", "").astype(object)
+    found, pick_line = ShotPicks(len(survey.headers)), with_matching(picker)
+    found.reason[survey.headers["auxiliary"]] = "auxiliary trace"
     for rows, shot_picks in pick_shots(
-        survey, range(len(survey)), lambda _: picker, "Picking", execution
+        survey, range(len(survey)), lambda _: pick_line, "Picking", execution
     ):
-        time[rows], sigma[rows], reason[rows] = shot_picks.time, shot_picks.sigma, shot_picks.reason
-    picks = survey.headers.assign(time_s=time.round(9), sigma_s=sigma.round(9), reason=reason)
-    picks["status"] = np.where(reason == "", "picked", "rejected")
+        for name in (*NUMBERS, "reason"):
+            getattr(found, name)[rows] = getattr(shot_picks, name)
+    picks = survey.headers.assign(
+        time_s=found.time.round(9),
+        sigma_s=found.sigma.round(9),
+        status=np.where(found.reason == "", "picked", "rejected"),
+        reason=found.reason,
+        **{MATCHED: found.matched.round(6), SIMILARITY: found.similarity.round(2)},
+    )
     upholes = [UPHOLE] if UPHOLE in picks and (picks[UPHOLE] > 0).any() else []
-    return standardise(picks)[COLUMNS + upholes]
+    picks = standardise(picks).assign(**{TRIGGER: 0.0})
+    return picks[[*COLUMNS, *upholes, TRIGGER, MATCHED, SIMILARITY]]

@@ -1,77 +1,158 @@
-"""Checking where shots are said to be against where their arrivals are earliest."""
+"""Positions that are wrong on their face: blank or invented elevations, and junk scalars."""
 
 from __future__ import annotations
 
-import logging
-
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
-from fbpick.core.messages import format_list
-from fbpick.core.table import endpoints, is_kept, offsets, reject
-from fbpick.qc.clustering import OUTLIER
+from fbpick.core.findings import Finding, distinct, name_numbers
+from fbpick.core.table import POSITIONS, endpoints, offsets, traveltimes
+from fbpick.qc.reasons import SHOT_IN_DOUBT, is_evidence
+from tomography.utils.arrays import median_spacing, unique_rows
 
-log = logging.getLogger(__name__)
-POSITION_IN_DOUBT = "near a shot whose position is in doubt"
+# A shot whose offset over time is this many times its neighbours', or as many times less, has a
+# wrong scalar. A power of ten is the least that one can be wrong by.
+_SCALE_RATIO = 5.0
+# A wrong elevation matters if it is at least this many metres, and this many receiver intervals.
+_MIN_ERROR, _MIN_ERROR_IN_STATIONS = 1.0, 0.5
 
 
-def common_displacement(picks: pd.DataFrame) -> np.ndarray:
-    """The median shift in x and y from a shot's stated position to its earliest arrival.
+def check_shot_scales(picks: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, list[Finding]]:
+    """Find shots whose positions are a power of ten out of scale with the rest.
 
-    A shot's shift is zero unless that arrival is clearly not at the nearest receiver, as happens
-    when station numbers are off by one.
+    Returns the reason to set each row aside, its positions ``[row, 6]`` rescaled, and any finding.
     """
-    # A misplaced shot has its nearest picks rejected, and they are the evidence.
-    picks = picks[is_kept(picks) | picks["reason"].isin([OUTLIER, POSITION_IN_DOUBT])]
-    (sources, receivers), distance, displacements = endpoints(picks), offsets(picks), []
-    for rows in picks.groupby("shot").indices.values():
-        if len(rows) < 10:
-            continue
-        earliest = rows[picks["time_s"].to_numpy()[rows].argmin()]
-        spacing = np.median(np.linalg.norm(np.diff(receivers[rows], axis=0), axis=1))
-        if distance[rows].min() < spacing:
-            displaced = distance[earliest] - distance[rows].min() > 0.5 * spacing
-            displacements.append(displaced * (receivers[earliest] - sources[earliest])[:2])
-    return np.median(displacements, axis=0) + 0.0 if len(displacements) >= 4 else np.zeros(2)
+    reasons, positions = (
+        np.full(len(picks), "", object),
+        picks[POSITIONS].to_numpy(float, copy=True),
+    )
+    usable = is_evidence(picks) & (offsets(picks) > 0) & (traveltimes(picks) > 0)
+    speeds = pd.Series(np.log10(offsets(picks)[usable] / traveltimes(picks)[usable]))
+    by_shot = speeds.groupby(picks["shot"].to_numpy()[usable]).median()
+    if len(by_shot) < 3:
+        return reasons, positions, []
+    # Bad picks change offset over time too, so the receivers must be out of scale as well.
+    receivers, rows = endpoints(picks)[1], picks.groupby("shot").indices
+    steps = pd.Series(
+        {
+            s: np.nanmedian(np.linalg.norm(np.diff(receivers[rows[s], :2], axis=0), axis=1))
+            if len(rows[s]) > 1
+            else np.nan
+            for s in by_shot.index
+        }
+    )
+    step = np.log10(steps.where(steps > 0))
+    powers, excess = (step - step.median()).round(), by_shot - by_shot.median()
+    wrong = powers[(powers != 0) & (excess * np.sign(powers) > np.log10(_SCALE_RATIO))]
+    if wrong.empty:
+        return reasons, positions, []
+    factor = 10 ** picks["shot"].map(wrong).fillna(0.0).to_numpy()
+    reasons[factor != 1] = SHOT_IN_DOUBT
+    positions[:, [0, 1, 3, 4]] /= factor[:, None]
+    message = (
+        f"The positions of {name_numbers('shot', wrong.index)} are {10 ** wrong.iloc[0]:g} times "
+        "those of the other shots, as when a header's coordinate scalar is wrong."
+    )
+    return (
+        reasons,
+        positions,
+        [Finding("units", message, "Mend the scalar, or give --geometry.", distinct(wrong.index))],
+    )
 
 
-def reject_doubtful_offsets(picks: pd.DataFrame) -> pd.DataFrame:
-    """A copy without the near picks that a common displacement would spoil most."""
-    picks, displacement = picks.copy(), common_displacement(picks)
-    if displacement.any():
-        sources, receivers = endpoints(picks)
-        stated = (receivers - sources)[:, :2]
-        nearest = np.linalg.norm([stated, stated - displacement], axis=-1).min(axis=0)
-        near = nearest < 1.2 * np.linalg.norm(displacement)
-        reject(picks, near, POSITION_IN_DOUBT)
-        picks.loc[near & (picks["reason"] == OUTLIER), "reason"] = POSITION_IN_DOUBT
-    return picks
-
-
-def warn_of_misplaced_shots(picks: pd.DataFrame, name: str) -> bool:
-    """Warn if a shot's earliest arrivals are far from its position, or most shots' are shifted."""
-    displacement, picks = common_displacement(picks), picks[is_kept(picks)]
-    if displacement.any():
-        log.warning(
-            "%s: most shots have their earliest arrival %+.3g m along x and %+.3g m along y from "
-            "their stated position; check the positions, or give --shots or --geometry",
-            name,
-            *displacement,
+def check_elevations(picks: pd.DataFrame, positions: np.ndarray) -> list[Finding]:
+    """Find source elevations that cannot be right. Blank ones are filled in ``positions``."""
+    placed = np.flatnonzero(np.isfinite(positions).all(axis=1))
+    if len(placed) == 0:
+        return []
+    stations, (sources, source) = (
+        unique_rows(positions[placed, 3:])[0],
+        unique_rows(positions[placed, :3]),
+    )
+    level = unique_rows(stations[:, :2])[0]
+    if len(level) < max(0.8 * len(stations), 6):
+        return []
+    spacing, tree, shots = (
+        median_spacing(level),
+        KDTree(stations[:, :2]),
+        picks["shot"].to_numpy()[placed],
+    )
+    apart, beside = tree.query(stations[:, :2], 2)
+    slopes = np.abs(stations[beside[:, 1], 2] - stations[:, 2]) / np.maximum(apart[:, 1], 1e-9)
+    if np.median(slopes) > 2:
+        # Receivers down a well are as steep, but their shots lie far off or on one level.
+        if (
+            np.ptp(sources[:, :2], axis=0).max() > 3 * np.ptp(level, axis=0).max()
+            or np.ptp(sources[:, 2]) == 0
+        ):
+            return []
+        message = (
+            f"The ground is typically {np.median(slopes):.0f} times as steep as 45°, so the "
+            "elevations are not in the unit of the distances."
         )
-    distance, receivers, misplaced = offsets(picks), endpoints(picks)[1], []
-    for shot, rows in picks.groupby("shot").indices.items():
-        if len(rows) < 10 or not np.isfinite(distance[rows]).all():
-            continue
-        earliest = rows[np.argsort(picks["time_s"].to_numpy()[rows])[:3]]
-        clustered = np.linalg.norm(np.ptp(receivers[earliest], axis=0)) < 0.3 * np.ptp(
-            distance[rows]
+        return [
+            Finding(
+                "units",
+                message,
+                "Check the elevations' unit or scalar, and give --geometry.",
+                serious=True,
+            )
+        ]
+
+    distance, nearest = tree.query(sources[:, :2], min(6, len(stations)))
+    ground = np.average(stations[nearest[:, :2], 2], axis=1, weights=1 / (distance[:, :2] + 1e-9))
+    least, findings = max(_MIN_ERROR, _MIN_ERROR_IN_STATIONS * spacing), []
+    # Ground beyond the spread may rise or fall, but hardly at more than 45 degrees.
+    blank = (sources[:, 2] == 0) & (
+        np.abs(ground) > 2 * least + np.maximum(distance[:, 0] - spacing, 0)
+    )
+    if blank.any() and not _look_buried(
+        picks.iloc[placed][blank[source]], ground[source][blank[source]]
+    ):
+        positions[placed[blank[source]], 2] = ground[source][blank[source]].round(3)
+        message = (
+            f"The elevation of {name_numbers('shot', shots[blank[source]])} is 0, but the ground "
+            f"there is at about {np.median(ground[blank]):.1f} m. It was taken from the nearest "
+            "receivers instead."
         )
-        if clustered and np.mean(distance[rows] < distance[earliest].min()) > 0.3:
-            misplaced.append(f"{shot} ({picks['file'].iloc[rows[0]]})")
-    if misplaced:
-        log.warning(
-            "%s: the earliest arrivals are far from the stated position of shot %s",
-            name,
-            format_list(misplaced),
+        action = "If those shots were not on the ground, give their elevations with --geometry."
+        findings.append(Finding("geometry", message, action, distinct(shots[blank[source]])))
+
+    # A shot that has just the last receiver's elevation, though the ground slopes on towards it.
+    reach = np.linalg.norm(stations[nearest, :2] - sources[:, None, :2], axis=2)
+    rise = (stations[nearest[:, 0], 2] - stations[nearest[:, -1], 2]) / np.maximum(
+        reach[:, -1] - reach[:, 0], spacing
+    )
+    error = rise * distance[:, 0]
+    copied = np.abs(sources[:, 2] - stations[nearest[:, 0], 2]) < np.minimum(
+        0.011 + np.abs(rise) * spacing, 0.1 * np.abs(error)
+    )
+    flat = copied & ~blank & (distance[:, 0] > 3 * spacing) & (np.abs(error) > 2 * least)
+    if flat.any():
+        wrong = distinct(shots[flat[source]])
+        estimates = ", ".join(f"{z:.1f}" for z in (stations[nearest[:, 0], 2] + error)[flat][:6])
+        message = (
+            f"The topography ends before {name_numbers('shot', wrong)}, which got the elevation "
+            f"of its end. If the slope carries on, the ground there is at {estimates} m, and the "
+            "statics of those shots are wrong."
         )
-    return bool(misplaced) or bool(displacement.any())
+        findings.append(
+            Finding("geometry", message, "Add the shot points to the topography.", wrong)
+        )
+    return findings
+
+
+def _look_buried(picks: pd.DataFrame, ground: np.ndarray) -> bool:
+    """Whether shots at an elevation of 0 may really be down holes, as their nearest times say."""
+    if (ground < 0).all():
+        return False
+    sources, receivers = endpoints(picks)
+    usable, level = is_evidence(picks), np.linalg.norm((receivers - sources)[:, :2], axis=1)
+    if usable.sum() < 6:
+        return False
+    level, times, depth = level[usable], traveltimes(picks)[usable], np.abs(ground[usable])
+    near, far = level <= np.quantile(level, 0.08), level >= np.quantile(level, 0.7)
+    slant = np.hypot(level, depth)
+    # No wave reaches the near receivers faster, on average, than it reaches the far ones.
+    return bool(np.median(times[near] / slant[near]) > 0.9 * np.median(times[far] / slant[far]))

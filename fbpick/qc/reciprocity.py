@@ -6,23 +6,17 @@ receivers, the difference of their times is therefore the difference of their tr
 
 from __future__ import annotations
 
-import logging
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 from scipy.spatial import KDTree
 
-from fbpick.core.messages import format_list
-from fbpick.core.table import TRIGGER, endpoints, is_kept, reject, traveltimes
+from fbpick.core.table import endpoints, is_kept, traveltimes
 from fbpick.qc.moveout import survey_moveout
 from tomography.utils.arrays import median_spacing, robust_std, unique_rows
 
-log = logging.getLogger(__name__)
-
-MISTRIGGERED = "the shot disagrees with its reciprocal times"
-_MIN_PAIRS = 3
+_MIN_PAIRS = 2
 
 
 def reciprocal_differences(picks: pd.DataFrame) -> pd.DataFrame:
@@ -82,35 +76,12 @@ def reciprocal_times(picks: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
     return times
 
 
-def correct_by_model(picks: pd.DataFrame, modelled: np.ndarray) -> pd.DataFrame:
-    """A copy with ``trigger_s`` also for shots that a model finds early or late throughout.
-
-    That catches shots off the ends of a spread, which have no reciprocal times.
-    """
-    good = is_kept(picks)
-    residuals = pd.Series(np.where(good, traveltimes(picks) - modelled, np.nan), picks.index)
-    by_shot = residuals.groupby(picks["shot"])
-    low, median, high = (by_shot.quantile(share) for share in (0.2, 0.5, 0.8))
-    limit = max(2.5 * robust_std(residuals.to_numpy()), 0.05 * np.median(np.abs(modelled[good])))
-    mistriggered = ((low > limit) | (high < -limit)) & (by_shot.count() >= 6)
-    if not 0 < mistriggered.sum() <= 0.25 * len(mistriggered):
-        return picks
-    shifts = [f"{shot} ({1e3 * delay:+.1f} ms)" for shot, delay in median[mistriggered].items()]
-    log.warning("The model shows trigger errors, now corrected, at shot %s", format_list(shifts))
-    delays = picks["shot"].map(median[mistriggered]).fillna(0.0).round(9)
-    return picks.assign(**{TRIGGER: picks.get(TRIGGER, 0.0) + delays})
-
-
-def correct_triggers(picks: pd.DataFrame) -> pd.DataFrame:
-    """A copy with ``trigger_s``: how late each clearly mistriggered shot's times are.
-
-    A shot that no single shift reconciles with the others is rejected.
-    """
-    picks = picks.assign(**{TRIGGER: 0.0})
+def reciprocal_delays(picks: pd.DataFrame) -> tuple[pd.Series, np.ndarray]:
+    """Return how late each clearly mistriggered shot is, and the shots that no one shift mends."""
     pairs = reciprocal_differences(picks)
     numbers, index = np.unique(pairs[["first", "second"]].to_numpy(), return_inverse=True)
-    if len(numbers) < 4:
-        return picks
+    if len(numbers) < 3:
+        return pd.Series(dtype=float), np.zeros(0, int)
     index, difference = index.reshape(-1, 2), pairs["difference_s"].to_numpy()
     rows = np.repeat(np.arange(len(pairs)), 2)
     signs = sparse.csr_array((np.tile([1.0, -1.0], len(pairs)), (rows, index.ravel())))
@@ -131,23 +102,4 @@ def correct_triggers(picks: pd.DataFrame) -> pd.DataFrame:
     uncertainty = np.maximum(noise, 1.5 * shot_misfit) * (1.5 + 3 / np.sqrt(count))
     inconsistent = (count >= 4) & (shot_misfit > max(5 * noise, 0.1 * median_time))
     mistriggered = (count >= _MIN_PAIRS) & (np.abs(delay) > uncertainty) & ~inconsistent
-    picks[TRIGGER] = (
-        picks["shot"]
-        .map(dict(zip(numbers[mistriggered], delay[mistriggered], strict=True)))
-        .fillna(0.0)
-    )
-    reject(picks, picks["shot"].isin(numbers[inconsistent]).to_numpy(), MISTRIGGERED)
-    if mistriggered.any():
-        shifts = [
-            f"{n} ({1e3 * d:+.1f} ms)"
-            for n, d in zip(numbers[mistriggered], delay[mistriggered], strict=True)
-        ]
-        log.warning(
-            "Reciprocal times show trigger errors, now corrected, at shot %s", format_list(shifts)
-        )
-    if inconsistent.any():
-        log.warning(
-            "Set aside for disagreeing with reciprocal times (are the positions right?): shot %s",
-            format_list([str(number) for number in numbers[inconsistent]]),
-        )
-    return picks
+    return pd.Series(delay, numbers)[mistriggered], numbers[inconsistent]

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from fbpick.core.table import is_kept, reject
+from fbpick.core.table import is_kept, reject, traveltimes
 from fbpick.picking.repick import residual_statistics
-
-MISFIT = "far from the model's time"
+from fbpick.qc.reasons import MISFIT, SHOT_MISFIT
+from tomography.utils.arrays import robust_std
 
 
 def reject_misfits(picks: pd.DataFrame, predicted: np.ndarray) -> pd.DataFrame:
@@ -21,4 +21,18 @@ def reject_misfits(picks: pd.DataFrame, predicted: np.ndarray) -> pd.DataFrame:
         is_kept(picks) & (np.abs(residuals - shot_shift) > limit) & (np.abs(residuals) > limit),
         MISFIT,
     )
+    return picks
+
+
+def reject_misfit_shots(picks: pd.DataFrame, predicted: np.ndarray) -> pd.DataFrame:
+    """Return a copy without the shots of which most picks are far from a robust model's times."""
+    picks, kept = picks.copy(), is_kept(picks)
+    residuals = pd.Series(np.where(kept, traveltimes(picks) - predicted, np.nan), picks.index)
+    limit = max(5 * robust_std(residuals.to_numpy()), 0.15 * np.nanmedian(np.abs(predicted[kept])))
+    # A shift of the whole shot is for the trigger's check, or for the inversion's delays.
+    centred = residuals - residuals.groupby(picks["shot"]).transform("median")
+    size = [values.abs().groupby(picks["shot"]).median() for values in (residuals, centred)]
+    misfit = (size[0] > limit) & (size[1] > 0.3 * limit)
+    if misfit.mean() <= 0.34:
+        reject(picks, picks["shot"].map(misfit).to_numpy(bool), SHOT_MISFIT)
     return picks

@@ -142,7 +142,9 @@ def render(summary: dict[str, Any], picks: pd.DataFrame, sections: list[Section]
     source = files("fbpick.report").joinpath("report.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True).from_string(source)
     reasons = picks.loc[picks["status"] == "rejected", "reason"].value_counts().to_dict()
-    return template.render(summary=summary, reasons=reasons, sections=sections)
+    said = [finding["message"] for finding in summary["findings"]]
+    warnings = [w for w in summary.get("warnings", []) if not any(text in w for text in said)]
+    return template.render(summary=summary, warnings=warnings, reasons=reasons, sections=sections)
 
 
 def png(figure: Figure) -> bytes:

@@ -27,8 +27,10 @@ from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.moveout import Moveout, stack_midpoints
 from fbpick.processing.residual import MAX_SHIFT
 from fbpick.processing.stacking import write_stack
+from fbpick.qc.checks import check_picks
 from fbpick.report.folder import save_result
-from fbpick.workflows.pick import apply_checks, load_picker, pick_and_check
+from fbpick.workflows.checking import with_manual
+from fbpick.workflows.pick import load_picker, pick_and_check
 from fbpick.workflows.shared import SHARED_HELP, RunKeywords
 from tomography.methods.registry import STATICS_METHOD
 
@@ -82,7 +84,7 @@ def feedback(
     """
     inversion, picking = (
         Inversion.from_keywords(method, options),
-        PickOptions(model=model, device=device),
+        PickOptions(model=model, device=device, stack_blows=False),
     )
     with collect_warnings() as warnings:
         records = open_survey(survey, select(ReadOptions, options))
@@ -92,13 +94,17 @@ def feedback(
         )
         picker = load_picker(picking) if repick or picks is None else None
         if picker is not None and picks is None:
-            table = pick_and_check(records, picking, picker, manual)
+            checked = pick_and_check(records, picking, picker, manual)
         else:
-            table = apply_checks(_align_to_survey(cast(Picks, picks), records), manual, "none")
-        loop = FeedbackLoop(midpoints, table, inversion, stacking_velocities, max_shift)
+            checked = check_picks(
+                with_manual(_align_to_survey(cast(Picks, picks), records), manual)
+            )
+        loop = FeedbackLoop(midpoints, checked.picks, inversion, stacking_velocities, max_shift)
         loop.iterate(rounds, average_over, picker.neural if picker and repick else None)
         first, last = loop.rounds[0], loop.rounds[-1]
-        result = build_result(last.picks, str(survey), loop.inversion, last.fit, loop.datum)
+        result = build_result(
+            last.picks, str(survey), loop.inversion, last.fit, loop.datum, checked.findings
+        )
 
     result.summary["warnings"] = warnings
     result.summary["picking"] = {"repick": repick, **records.reading.as_text()}

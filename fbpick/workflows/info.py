@@ -10,24 +10,40 @@ import numpy as np
 import pandas as pd
 
 from fbpick.core.errors import InputError
+from fbpick.core.findings import Finding
 from fbpick.core.keywords import public
 from fbpick.core.messages import collect_warnings, format_list
-from fbpick.core.table import POSITIONS, endpoints, is_kept, offsets, standardise
+from fbpick.core.table import (
+    MATCHED,
+    POSITIONS,
+    channels_in_shot,
+    endpoints,
+    is_kept,
+    offsets,
+)
 from fbpick.core.types import PathLike
+from fbpick.io.geometry.table import HOW_TO_SUPPLY
 from fbpick.io.models import is_model, read_model
 from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
 from fbpick.io.picks import read_picks
 from fbpick.io.records.discovery import open_record
-from fbpick.io.survey import Survey
-from fbpick.picking.scales import normalise_gather, rough_onsets
-from fbpick.qc.plausibility import require_seismic_velocities, warn_of_picks
-from fbpick.qc.positions import warn_of_misplaced_shots
+from fbpick.io.survey import Survey, with_gathers
+from fbpick.picking.options import PickOptions
+from fbpick.picking.survey import pick_survey
+from fbpick.qc.checks import check_corrections, check_picks, is_first_breaks
+from fbpick.qc.clustering import reject_outliers
+from fbpick.qc.repeats import mark_stacks
+from fbpick.qc.timing import correct_triggers
+from fbpick.qc.units import require_seismic_velocities
+from fbpick.qc.verdict import announce
+from fbpick.workflows.checking import stack_repeats, with_manual
+from fbpick.workflows.pick import load_picker
 from fbpick.workflows.shared import SHARED_HELP
 from tomography.geometry.frame import Frame
 from tomography.utils.arrays import unique_rows
 
 log = logging.getLogger(__name__)
-_MAX_SHOTS_CHECKED = 60
+_MAX_SHOTS_CHECKED, _MAX_TRACES_CHECKED = 60, 8000
 
 
 @public(READ_OPTIONS, shared=SHARED_HELP)
@@ -42,7 +58,8 @@ def info(path: PathLike, **options: Unpack[ReadKeywords]) -> dict[str, Any]:
     Returns
     -------
     dict
-        What it holds, and the ``warnings``.
+        What it holds, and the ``warnings``. Records and picks also get a ``verdict`` and
+        ``findings``, from the checks that need no model.
 
     Examples
     --------
@@ -78,33 +95,51 @@ def _describe_survey(survey: Survey) -> dict[str, Any]:
             log.warning(
                 "%s: %s varies among the traces: %s", survey.path, name, format_list(values)
             )
+    findings = []
     try:
         survey.require_positions()
     except InputError as error:
         log.warning("%s", error)
-    _warn_of_traces(survey)
-    return facts | _describe_layout(headers)
+        findings = [
+            Finding(
+                "geometry",
+                "The records have no usable positions.",
+                HOW_TO_SUPPLY + ".",
+                serious=True,
+            )
+        ]
+    findings += _check_traces(survey)
+    return announce(findings, str(survey.path)) | facts | _describe_layout(headers)
 
 
-def _warn_of_traces(survey: Survey) -> None:
-    """Look at some shots for dead channels, and for arrivals that contradict the positions."""
-    onsets, dead = np.full(len(survey.headers), np.nan), np.full(len(survey.headers), np.nan)
-    for shot in np.unique(np.linspace(0, len(survey) - 1, _MAX_SHOTS_CHECKED).astype(int)):
-        gather, is_dead = normalise_gather(survey[shot])
-        dead[survey.rows(shot)] = is_dead
-        if gather.offsets is not None and gather.traces.shape[1] >= 16:
-            onsets[survey.rows(shot)] = np.where(is_dead, np.nan, rough_onsets(gather))
-    channel = survey.headers.groupby("shot").cumcount() + 1
-    mostly_dead = pd.Series(dead).groupby(channel).mean() > 0.5
+def _check_traces(survey: Survey) -> list[Finding]:
+    """Pick some of the shots, and check those picks as `run` does. Warn of dead channels."""
+    stacked, stacks = stack_repeats(survey, len(survey) <= 10 * _MAX_SHOTS_CHECKED)
+    most = np.clip(_MAX_TRACES_CHECKED * len(survey) // len(survey.headers), 3, _MAX_SHOTS_CHECKED)
+    some = np.unique(np.linspace(0, len(stacked) - 1, most).astype(int)).tolist()
+    if len(some) < len(stacked):
+        log.info("Checking %d of the %d shots; fbpick run checks all.", len(some), len(stacked))
+    sample = with_gathers(stacked, some, stacked.readers)
+    picks = mark_stacks(pick_survey(sample, load_picker(PickOptions()).pick_line), stacks)
+    picks = picks.iloc[np.concatenate([sample.rows(k) for k in range(len(sample))])]
+    picks = with_manual(picks.reset_index(drop=True), None)
+    mostly_dead = (picks["reason"] == "dead trace").groupby(channels_in_shot(picks)).mean() > 0.5
     if mostly_dead.any():
         channels = format_list([str(number) for number in mostly_dead.index[mostly_dead]])
         log.warning("%s: dead in most shots: channel %s", survey.path, channels)
-    rough_picks = standardise(survey.headers.assign(time_s=onsets))
     try:
-        require_seismic_velocities(rough_picks, str(survey.path))
+        require_seismic_velocities(picks, str(survey.path))
     except InputError as error:
         log.warning("%s", error)
-    warn_of_misplaced_shots(rough_picks, str(survey.path))
+    return _check(picks, "dbscan")
+
+
+def _check(picks: pd.DataFrame, clustering: str) -> list[Finding]:
+    checked = check_picks(picks)
+    picks = reject_outliers(checked.picks, clustering)
+    if MATCHED not in picks or clustering != "none":
+        picks = correct_triggers(picks)
+    return checked.findings + check_corrections(picks)
 
 
 def _describe_layout(table: pd.DataFrame) -> dict[str, Any]:
@@ -128,10 +163,11 @@ def _describe_picks(path: Path) -> dict[str, Any]:
         picks = read_picks(path)
     except InputError as error:
         raise InputError(f"{error}. Nor is it a SEG-Y, SU or SEG-2 file") from error
-    warn_of_picks(picks, str(path))
+    findings = _check(picks, "none") if is_first_breaks(picks) else []
     kept = picks[is_kept(picks)]
     facts = {"format": "picks", "n_shots": int(picks["shot"].nunique()), "n_traces": len(picks)}
     times = [float(kept["time_s"].min()), float(kept["time_s"].max())] if len(kept) else []
+    facts = announce(findings, str(path)) | facts
     return facts | {"n_picks": len(kept), "time_s": times} | _describe_layout(picks)
 
 

@@ -10,9 +10,7 @@ import pandas as pd
 
 from fbpick.core.keywords import public
 from fbpick.core.messages import collect_warnings
-from fbpick.core.table import (
-    standardise,
-)
+from fbpick.core.table import standardise
 from fbpick.core.types import PathLike, Picks
 from fbpick.io.files import output_folder
 from fbpick.io.picks import load_picks
@@ -20,14 +18,18 @@ from fbpick.io.summary import Inputs
 from fbpick.modelling.inversion import Inversion
 from fbpick.modelling.options import INVERSION_OPTIONS, InversionKeywords, method_option
 from fbpick.modelling.result import Result, build_result
-from fbpick.qc.plausibility import warn_of_picks
+from fbpick.picking.options import PICK_OPTIONS, PickOptions
+from fbpick.qc.checks import check_picks, is_first_breaks
+from fbpick.qc.timing import correct_given_triggers
+from fbpick.qc.units import check_units
 from fbpick.report.folder import save_result
 from fbpick.runtime.execution import executing
+from fbpick.workflows.checking import offer_picks
 from fbpick.workflows.shared import SHARED_HELP
 from tomography.methods.registry import DEFAULT_METHOD
 
 
-@public(INVERSION_OPTIONS, shared=[*SHARED_HELP, method_option(True)])
+@public(INVERSION_OPTIONS, shared=[*SHARED_HELP, *PICK_OPTIONS, method_option(True)])
 def invert(
     picks: Picks,
     output: PathLike | None = None,
@@ -36,6 +38,8 @@ def invert(
     first_breaks: Picks | None = None,
     time_zero: float = 0.0,
     time_unit: str | None = None,
+    set_aside: bool = PickOptions.set_aside,
+    triggers: bool = PickOptions.triggers,
     scheduler: str | None = None,
     **options: Unpack[InversionKeywords],
 ) -> Result:
@@ -76,10 +80,22 @@ def invert(
         if time_zero:
             table["time_s"] -= time_zero
         inversion, refracted = inversion.prepare(table, name)
-        warn_of_picks(refracted, name)
+        findings = check_units(refracted)
+        if is_first_breaks(table):
+            checked = check_picks(table, set_aside)
+            findings = (
+                checked.findings if output is None else offer_picks(checked, table, Path(output))
+            )
+            table = checked.picks
+            if triggers and inversion.settings.delays == "none":
+                table = correct_given_triggers(table)
         fit = inversion.fit(table, name, execution=execution)
-        result, given = build_result(table, name, inversion, fit), inversion.inputs
+        result, given = (
+            build_result(table, name, inversion, fit, findings=findings),
+            inversion.inputs,
+        )
         result.summary["settings"] |= {"time_zero": time_zero, "time_unit": time_unit}
+        result.summary["checks"] = {"set_aside": set_aside, "triggers": triggers}
         if inversion.logs:
             result.summary["settings"] |= {
                 "logs": list(map(str, inversion.logs)),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +11,6 @@ import pandas as pd
 
 from fbpick.core.errors import InputError
 from fbpick.core.keywords import public
-from fbpick.core.table import TRACE, is_kept, reject
 from fbpick.core.types import Network, PathLike
 from fbpick.io.files import output_folder
 from fbpick.io.manual import read_manual_picks
@@ -24,12 +22,16 @@ from fbpick.picking.repick import repick_rows
 from fbpick.picking.shot import CLASSICAL, network_picker
 from fbpick.picking.survey import SurveyPicker, pick_survey
 from fbpick.processing.denoising import denoise_survey
-from fbpick.qc.clustering import OUTLIER, fill_gaps, reject_outliers, trend
-from fbpick.qc.reciprocity import correct_triggers
+from fbpick.qc.checks import Checked, check_corrections
+from fbpick.qc.gaps import fill_gaps, trend
+from fbpick.qc.reasons import OUTLIER
+from fbpick.qc.repeats import mark_stacks, share_picks
+from fbpick.qc.timing import correct_triggers
+from fbpick.qc.verdict import announce
 from fbpick.runtime.execution import LOCAL, Execution, executing
+from fbpick.workflows.checking import check_raw_picks, offer_geometry, stack_repeats, with_manual
 from fbpick.workflows.shared import SHARED_HELP
 
-log = logging.getLogger(__name__)
 # In `pick` and `evaluate`, the option that chooses the picker is called ``method``.
 PICKER_AS_METHOD = replace(PICK_OPTIONS[0], name="method")
 
@@ -46,6 +48,8 @@ def pick(
     fill: bool = PickOptions.fill,
     triggers: bool = PickOptions.triggers,
     denoise: bool = PickOptions.denoise,
+    stack_blows: bool = PickOptions.stack_blows,
+    set_aside: bool = PickOptions.set_aside,
     scheduler: str | None = None,
     **options: Unpack[ReadKeywords],
 ) -> pd.DataFrame:
@@ -75,7 +79,9 @@ def pick(
     >>> len(fbpick.pick(fbpick.Survey("line-7/")[0], model=network, device="cpu"))
     23
     """
-    picking = PickOptions(method, model, device, reject, fill, triggers, denoise)
+    picking = PickOptions(
+        method, model, device, reject, fill, triggers, denoise, stack_blows, set_aside
+    )
     if output is not None:
         check_pick_suffix(output)
         output_folder(Path(output).parent)
@@ -85,10 +91,13 @@ def pick(
     manual, picker = read_manual_picks(output, records), load_picker(picking, scheduler is None)
     with executing(scheduler, output) as execution:
         records = denoise_survey(records) if denoise else records
-        picks = pick_and_check(records, picking, picker, manual, execution)
+        checked = pick_and_check(records, picking, picker, manual, execution)
+        findings = checked.findings
         if output is not None:
-            write_picks(picks, output)
-    return picks
+            write_picks(checked.picks, output)
+            findings = offer_geometry(checked, records, Path(output).parent, "pick")
+    announce(findings + check_corrections(checked.picks), str(records.path), in_summary=False)
+    return checked.picks
 
 
 def for_workers(survey: Survey, scheduler: str | None, denoise: bool = False) -> Survey:
@@ -126,26 +135,15 @@ def pick_and_check(
     picker: SurveyPicker,
     manual: pd.DataFrame | None = None,
     execution: Execution = LOCAL,
-) -> pd.DataFrame:
+) -> Checked:
     """Return checked picks. A network picks its outliers again, near their neighbours' trend."""
-    execution = execution.of(picker.key, options.denoise, *fingerprint(survey))
-    picks = apply_checks(pick_survey(survey, picker.pick_line, execution), manual, options.reject)
-    outliers = (picks["reason"] == OUTLIER).to_numpy()
+    stacked, stacks = stack_repeats(survey, options.stack_blows)
+    execution = execution.of(picker.key, options.denoise, stacks.blows, *fingerprint(survey))
+    picks = with_manual(pick_survey(stacked, picker.pick_line, execution), manual)
+    checked = check_raw_picks(mark_stacks(picks, stacks), options)
+    picks, outliers = checked.picks, (checked.picks["reason"] == OUTLIER).to_numpy()
     if picker.neural is not None and outliers.any():
-        picks = repick_rows(survey, picks, trend(picks), outliers, picker.neural, execution)
+        picks = repick_rows(stacked, picks, trend(picks), outliers, picker.neural, execution)
     picks = correct_triggers(picks) if options.triggers else picks
-    return fill_gaps(picks) if options.fill else picks
-
-
-def apply_checks(picks: pd.DataFrame, manual: pd.DataFrame | None, method: str) -> pd.DataFrame:
-    """The picks with the manual ones put in, and mis-picks rejected."""
-    picks = picks.copy()
-    if manual is not None:
-        rows = pd.MultiIndex.from_frame(picks[TRACE]).get_indexer(manual.index)
-        for name in manual:
-            picks.loc[rows, name] = manual[name].to_numpy()
-    reject(picks, picks["time_s"].isna().to_numpy(), "no pick")
-    picks = reject_outliers(picks, method)
-    if not is_kept(picks).any():
-        log.warning("No trace shows a first break")
-    return picks
+    picks = fill_gaps(picks) if options.fill else picks
+    return replace(checked, picks=share_picks(picks, stacks, survey.headers))

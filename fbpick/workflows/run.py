@@ -32,15 +32,17 @@ from fbpick.picking.survey import pick_survey
 from fbpick.processing.deblending import deblend_survey
 from fbpick.processing.denoising import denoise_survey
 from fbpick.processing.midpoints import Midpoints
-from fbpick.qc.clustering import OUTLIER, fill_gaps
 from fbpick.qc.crosstalk import reject_crosstalk
-from fbpick.qc.plausibility import require_seismic_velocities, warn_of_picks
-from fbpick.qc.positions import reject_doubtful_offsets
-from fbpick.qc.reciprocity import correct_by_model, correct_triggers
-from fbpick.qc.residuals import MISFIT, reject_misfits
+from fbpick.qc.gaps import fill_gaps
+from fbpick.qc.reasons import MISFIT, OUTLIER
+from fbpick.qc.repeats import mark_stacks, share_picks
+from fbpick.qc.residuals import reject_misfit_shots, reject_misfits
+from fbpick.qc.timing import correct_by_model, correct_triggers
+from fbpick.qc.units import require_seismic_velocities
 from fbpick.report.folder import save_result
 from fbpick.runtime.execution import LOCAL, Execution, executing
-from fbpick.workflows.pick import apply_checks, for_workers, load_picker
+from fbpick.workflows.checking import check_raw_picks, offer_geometry, stack_repeats, with_manual
+from fbpick.workflows.pick import for_workers, load_picker
 from fbpick.workflows.shared import SHARED_HELP, RunKeywords
 from tomography.methods.registry import DEFAULT_METHOD
 
@@ -57,6 +59,8 @@ def run(
     fill: bool = PickOptions.fill,
     triggers: bool = PickOptions.triggers,
     denoise: bool = PickOptions.denoise,
+    stack_blows: bool = PickOptions.stack_blows,
+    set_aside: bool = PickOptions.set_aside,
     repick: bool = True,
     firing_times: Firing | None = None,
     method: str = DEFAULT_METHOD,
@@ -89,7 +93,9 @@ def run(
     >>> round(result.summary["layers"][0]["base_m"])
     7
     """
-    picking = PickOptions(picker, model, device, reject, fill, triggers, denoise)
+    picking = PickOptions(
+        picker, model, device, reject, fill, triggers, denoise, stack_blows, set_aside
+    )
     inversion = Inversion.from_keywords(method, options)
     if inversion.method.needs_reflections:
         raise InputError(f"run picks first breaks, and the method {method} needs reflections")
@@ -111,19 +117,23 @@ def run(
         folder = None if output is None else output_folder(output)
         manual = read_manual_picks(picks_file, records)
         records = denoise_survey(records) if denoise else records
-        shot_execution = execution.of(survey_picker.key, denoise, *fingerprint(records))
-        picks = pick_survey(records, survey_picker.pick_line, shot_execution)
+        stacked, stacks = stack_repeats(records, stack_blows and firing_times is None)
+        shot_execution = execution.of(
+            survey_picker.key, denoise, stacks.blows, *fingerprint(records)
+        )
+        picks = pick_survey(stacked, survey_picker.pick_line, shot_execution)
         if firing_times is not None:
             picks = reject_crosstalk(picks, records, firing_times, leak)
-        picks = apply_checks(picks, manual, reject)
+        checked = check_raw_picks(mark_stacks(with_manual(picks, manual), stacks), picking)
+        picks, findings = checked.picks, checked.findings
+        if folder is not None and not in_memory(records):
+            findings = offer_geometry(checked, records, folder, "run")
         # Cross-talk leaves too few true reciprocal pairs, so only the model judges those triggers.
         picks = correct_triggers(picks) if triggers and firing_times is None else picks
         if picks_file is not None:
             # The picks are worth having even if the inversion fails.
-            write_picks(picks, picks_file)
+            write_picks(share_picks(picks, stacks, records.headers), picks_file)
         require_seismic_velocities(picks, name)
-        warn_of_picks(picks, name)
-        picks = reject_doubtful_offsets(picks)
 
         first_inversion = inversion.first_pass() if repick else inversion
         fit, first_picks = first_inversion.fit(picks, name, execution=execution), picks
@@ -131,15 +141,18 @@ def run(
             with naming_input(name):
                 predicted = predict_times(fit.model, picks)
             picks = correct_by_model(picks, predicted) if triggers else picks
+            picks = reject_misfit_shots(picks, predicted) if set_aside else picks
             picks = repick_against_model(
-                records, picks, predicted, survey_picker.neural, shot_execution
+                stacked, picks, predicted, survey_picker.neural, shot_execution
             )
         picks = fill_gaps(picks) if fill else picks
         if first_inversion.method is not inversion.method or not picks.equals(first_picks):
             fit = inversion.fit(picks, name, "Inverting again", execution)
-        result = build_result(picks, name, inversion, fit)
+        picks = share_picks(picks, stacks, records.headers)
+        result = build_result(picks, name, inversion, fit, findings=findings)
 
         result.summary["warnings"] = warnings
+        result.summary["stacks"] = stacks.describe(records.headers)
         result.summary["n_repicked"] = int((picks["status"] == "repicked").sum())
         result.summary["picking"] = {
             **picking.as_text(),

@@ -70,7 +70,7 @@ function roundStep(least) {
   return power * [1, 2, 5, 10].find((own) => own * power >= least);
 }
 
-function axes(pen, view, channels) {
+function axes(pen, view, name, labels) {
   pen.font = "11px system-ui, sans-serif";
   pen.textBaseline = "middle";
   pen.textAlign = "right";
@@ -80,23 +80,31 @@ function axes(pen, view, channels) {
     pen.fillText(`${+(k * step).toPrecision(8)} ms`, LEFT - 6, y);
     pen.fillRect(LEFT - 4, y, 4, 1);
   }
-  pen.fillText("Channel", LEFT - 4, 8);
+  pen.fillText(name, LEFT - 4, 8);
   pen.textAlign = "center";
   const [first, last] = view.visible, every = Math.ceil(roundStep(40 / (view.x(1) - view.x(0))));
   for (let index = first; index <= last; index++) {
-    if ((index + 1) % every === 0) pen.fillText(channels[index], view.x(index), 14);
+    if ((index + 1) % every === 0) pen.fillText(labels[index], view.x(index), 14);
   }
 }
 
 export function drawTraces(canvas, { shown, view, picks }, mode, gain) {
   const pen = blank(canvas, view), [first, last] = view.visible;
-  axes(pen, view, picks.channel);
+  if (picks.shot === null) axes(pen, view, "Shot", picks.shots);
+  else axes(pen, view, "Channel", picks.channel_in_shot);
   inside(pen, view);
   const values = new Float32Array(Math.max(Math.round(view.height - TOP), 1));
   if (first <= last) (mode === "image" ? image : wiggles)(pen, shown, view, gain, values);
 }
 
-export function drawPicks(canvas, { view, picks, guides, selected, stroke }) {
+// Whether a finding names a trace. An empty list of shots or of channels stands for all of them.
+function concerns(finding, picks, k) {
+  if (!finding || !(finding.shots.length || finding.channels.length)) return false;
+  const has = (numbers, number) => !numbers.length || numbers.includes(number);
+  return has(finding.shots, picks.shots[k]) && has(finding.channels, picks.channel_in_shot[k]);
+}
+
+export function drawPicks(canvas, { view, picks, guides, selected, stroke, finding }) {
   const pen = blank(canvas, view), [first, last] = view.visible, apart = view.x(1) - view.x(0);
   const size = Math.min(Math.max(apart / 3, 1.2), 3.5);
   const names = ["modelled", "reciprocal", "rejected", "picked", "manual"];
@@ -104,6 +112,10 @@ export function drawPicks(canvas, { view, picks, guides, selected, stroke }) {
   const through = (name, x, y, ...steps) => steps.forEach(([dx, dy], k) =>
     paths[name][k ? "lineTo" : "moveTo"](x + size * dx, y + size * dy));
   inside(pen, view);
+  pen.fillStyle = "#e0201b1c";
+  for (let k = first; k <= last; k++) {
+    if (concerns(finding, picks, k)) pen.fillRect(view.x(k - 0.5), TOP, apart, view.height);
+  }
   pen.fillStyle = "#ffd40033";
   pen.fillRect(view.x(selected) - Math.max(apart / 2, 1), TOP, Math.max(apart, 2), view.height);
   for (let k = first; k <= last; k++) {

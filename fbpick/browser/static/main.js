@@ -1,16 +1,18 @@
-// The list of shots, the jobs, and the keys. Every button presses a key.
+// The lists of shots and findings, the jobs, and the keys. Every button presses a key.
 
 import "./pointer.js";
 import { element, inTurn, json, say } from "./server.js";
 import { applyGain, fit, keptTimes, load, redraw, save, select, snapped, state } from "./shot.js";
 
 const { view } = state, lines = new Map();
-let current = null, hasModel = false;
+// The shot that is open, or was before a receiver's gather.
+let current = null, hasModel = false, receiverCount = 0;
 
 async function listShots() {
   const found = await json("shots");
   element("name").textContent = document.title = `fbpick · ${found.name}`;
   hasModel = found.has_model;
+  receiverCount = found.n_receivers;
   lines.clear();
   element("shots").replaceChildren();
   for (const { shot, lost, rms_ms, edits } of found.shots) {
@@ -22,30 +24,64 @@ async function listShots() {
     lines.set(shot, line);
   }
   await open(current ?? found.shots[0].shot);
+  await listFindings();
 }
+
+async function listFindings() {
+  const { verdict, findings } = await json("findings");
+  Object.assign(element("verdict"), { textContent: `Verdict: ${verdict}`, className: verdict });
+  element("findings").replaceChildren();
+  state.finding = null;
+  for (const finding of findings) {
+    const item = element("findings").appendChild(document.createElement("li"));
+    Object.assign(item, { textContent: finding.message, title: finding.action });
+    // Each click shows the next of the gathers behind it.
+    let clicks = 0;
+    item.onclick = () => inTurn(async () => {
+      const k = clicks++ % finding.gathers.length;
+      state.finding = finding;
+      for (const other of element("findings").children) other.classList.toggle("current", other === item);
+      await show(finding.gathers[k]);
+      say(`Gather ${k + 1} of ${finding.gathers.length}. ${finding.action}`);
+    });
+  }
+}
+
+const show = (name) => (name.startsWith("shots/") ? open(+name.split("/")[1]) : load(name));
+
+// Turn from a shot to the chosen trace's receiver, or from a receiver to the chosen trace's shot.
+const pivot = () => inTurn(async () => {
+  const { shot, shots, receivers } = state.picks, k = state.selected;
+  await show(shot === null ? `shots/${shots[k]}` : `receivers/${receivers[k]}`);
+  select(state.picks.shots.findIndex((own, j) => own === shots[k] && state.picks.receivers[j] === receivers[k]));
+});
 
 async function open(shot) {
   lines.get(current)?.classList.replace("current", "seen");
   current = shot;
   lines.get(shot).className = "current";
   lines.get(shot).scrollIntoView({ block: "nearest" });
-  await load(shot);
+  await load(`shots/${shot}`);
   countEdits(state.picks);
 }
 
 function countEdits({ shot, status, reason }) {
+  if (shot === null) return;
   const count = status.filter((own, k) => own === "manual" || reason[k] === "manual").length;
   lines.get(shot).cells[3].textContent = count || "";
 }
 
 const turn = (step) => inTurn(() => {
+  if (state.picks.shot === null) {
+    return load(`receivers/${Math.min(Math.max(state.picks.receivers[0] + step, 1), receiverCount)}`);
+  }
   const order = [...lines.keys()];
   return open(order[order.indexOf(current) + step] ?? current);
 });
 
 const undo = (way) => inTurn(async () => {
   const { shot } = await json(way, {});
-  if (shot !== null) await open(shot);
+  if (shot !== null) await (state.picks.shot === null ? load(state.picks.gather) : open(shot));
   say(shot === null ? `Nothing to ${way}` : "Saved");
 }, "Not saved: ");
 
@@ -101,13 +137,14 @@ const zoomTraces = (factor) => andRedraw(() => view.zoom("traces", factor, state
 
 // Each row has its keys, what they do, and a function for each key.
 const KEYS = [
-  ["n p", "Next and previous shot", () => turn(1), () => turn(-1)],
+  ["n p", "Next and previous gather", () => turn(1), () => turn(-1)],
+  ["r", "Show the chosen trace's receiver gather, or its shot again", pivot],
   ["ArrowLeft ArrowRight", "Choose a trace", () => move(-1), () => move(1)],
   ["ArrowUp ArrowDown", "Move its pick by a sample",
     () => put(present() - state.gather.dt), () => put(present() + state.gather.dt)],
   ["Enter", "Keep its pick, snapped", () => put(snapped(state.selected, present()))],
   ["x", "Reject its pick", () => put(null)],
-  ["a X", "Accept the whole shot as manual, or reject it",
+  ["a X", "Accept the whole gather as manual, or reject it",
     () => save(new Map([...keptTimes().entries()].filter(([, time]) => time !== null))),
     () => save(new Map(state.picks.channel.map((_, k) => [k, null])))],
   ["z y", "Undo and redo", () => undo("undo"), () => undo("redo")],
@@ -147,7 +184,7 @@ for (const button of document.querySelectorAll("[data-key]")) {
 element("mode").onchange = element("gain").oninput = () => redraw();
 element("agc").onchange = applyGain;
 element("moveout").onchange = fit;
-element("low").onchange = element("high").onchange = () => inTurn(() => load(current));
+element("low").onchange = element("high").onchange = () => inTurn(() => load(state.picks.gather));
 element("help").onclick = () => element("help").close();
 addEventListener("edited", (event) => countEdits(event.detail));
 new ResizeObserver(() => redraw()).observe(element("plot"));

@@ -23,7 +23,7 @@ function extend(event) {
 canvas.addEventListener("pointerdown", (event) => {
   if (!state.picks || event.offsetX < LEFT || event.offsetY < TOP) return;
   const kind = event.shiftKey || event.button === 1 ? "pan" : event.button ? "reject" : "pick";
-  drag = { kind, shot: state.picks.shot, edits: new Map() };
+  drag = { kind, gather: state.picks.gather, edits: new Map() };
   canvas.setPointerCapture(event.pointerId);
   if (kind !== "pan") extend(event);
   redraw(false);
@@ -31,7 +31,7 @@ canvas.addEventListener("pointerdown", (event) => {
 
 canvas.addEventListener("pointermove", (event) => {
   if (!state.picks) return;
-  if (drag?.shot !== state.picks.shot) drag = null;
+  if (drag?.gather !== state.picks.gather) drag = null;
   if (drag?.kind === "pan") {
     view.pan("traces", -event.movementX / (view.width - LEFT));
     view.pan("times", -event.movementY / (view.height - TOP));
@@ -44,7 +44,7 @@ canvas.addEventListener("pointermove", (event) => {
 
 for (const name of ["pointerup", "pointercancel"]) {
   canvas.addEventListener(name, () => {
-    if (drag && drag.shot === state.picks.shot) save(drag.edits);
+    if (drag && drag.gather === state.picks.gather) save(drag.edits);
     drag = null;
   });
 }

@@ -1,4 +1,4 @@
-// The shot that is open: loading it, showing it, and saving edits to it.
+// The gather that is open: loading it, showing it, and saving edits to it.
 
 import { drawPicks, drawTraces } from "./drawing.js";
 import { Gather } from "./samples.js";
@@ -12,6 +12,8 @@ export const state = {
   picks: null,
   guides: null,
   selected: 0,
+  // The finding whose traces are marked.
+  finding: null,
   // Edits that are drawn but not saved yet: a time, or null to reject, by trace.
   stroke: new Map(),
 };
@@ -29,7 +31,7 @@ export function redraw(traces = true) {
       const gain = 10 ** (element("gain").value / 20);
       if (all) drawTraces(element("traces"), state, element("mode").value, gain);
       drawPicks(element("overlay"), state);
-      document.body.dataset.shot = state.picks.shot;
+      Object.assign(document.body.dataset, { shot: state.picks.shot, gather: state.picks.gather });
     });
   }
   pending ||= traces;
@@ -51,25 +53,26 @@ export function applyGain() {
   redraw();
 }
 
-export async function load(shot) {
+// A gather is named as in "shots/3" or "receivers/12".
+export async function load(name) {
   const filter = new URLSearchParams({ low: +element("low").value, high: +element("high").value });
   const [picks, traces] = await Promise.all([
-    json(`shots/${shot}/picks`),
-    ask(`shots/${shot}/traces?${filter}`),
+    json(`${name}/picks`),
+    ask(`${name}/traces?${filter}`),
   ]);
   const axis = ["X-First-Sample", "X-Interval"].map((name) => +traces.headers.get(name));
   const samples = new Float32Array(await traces.arrayBuffer()), before = state.picks;
   Object.assign(state, { picks, gather: new Gather(samples, picks.channel.length, ...axis) });
   if (!before) element("mode").value = picks.channel.length > 250 ? "image" : "wiggles";
-  if (before?.shot !== shot) {
+  if (before?.gather !== name) {
     Object.assign(state, { guides: null, selected: 0, stroke: new Map() });
     fit();
   }
-  element("title").textContent = `Shot ${shot} · ${picks.file}`;
+  element("title").textContent = picks.title;
   applyGain();
   // The model's times can take a while, so the gather does not wait for them.
-  json(`shots/${shot}/guides`).then((guides) => {
-    if (state.picks.shot === shot) state.guides = guides;
+  json(`${name}/guides`).then((guides) => {
+    if (state.picks.gather === name) state.guides = guides;
     redraw(false);
   }, (error) => say(error.message, true));
 }
@@ -81,14 +84,14 @@ export function snapped(trace, time) {
 
 export function save(edits) {
   if (!edits.size) return;
-  const { shot } = state.picks, body = { traces: [...edits.keys()], times: [...edits.values()] };
+  const { gather } = state.picks, body = { traces: [...edits.keys()], times: [...edits.values()] };
   edits.forEach((time, trace) => state.stroke.set(trace, time));
   say("Saving");
   redraw(false);
   inTurn(async () => {
     try {
-      const picks = await json(`shots/${shot}/picks`, body);
-      if (state.picks.shot === shot) state.picks = picks;
+      const picks = await json(`${gather}/picks`, body);
+      if (state.picks.gather === gather) state.picks = picks;
       dispatchEvent(new CustomEvent("edited", { detail: picks }));
       say("Saved");
     } finally {
@@ -102,7 +105,8 @@ export function select(trace, time = null) {
   const { picks } = state, k = Math.min(Math.max(trace, 0), picks.channel.length - 1);
   const ms = (seconds) => `${(1e3 * seconds).toFixed(2)} ms`;
   const parts = [
-    `Channel ${picks.channel[k]}`,
+    picks.shot === null && `Shot ${picks.shots[k]}`,
+    `Channel ${picks.channel_in_shot[k]}`,
     picks.offset[k] !== null && `${picks.offset[k].toFixed(1)} m`,
     [picks.status[k], picks.time_s[k] !== null && `at ${ms(picks.time_s[k])}`].filter(Boolean).join(" "),
     picks.reason[k],

@@ -8,11 +8,14 @@ import pandas as pd
 
 from fbpick.core.errors import InputError
 from fbpick.core.table import (
+    MATCHED,
     PHASE,
     POSITIONS,
     PREDICTED,
     SECONDS_IN,
+    SIMILARITY,
     SLOPES,
+    STACK,
     STATUSES,
     TRIGGER,
     UPHOLE,
@@ -43,7 +46,7 @@ _READERS = (
 )
 _NUMERIC = ["shot", "channel", *POSITIONS, "time_s", "sigma_s", "time_ms", "sigma_ms"]
 _NUMERIC += [TRIGGER, UPHOLE, PREDICTED, "residual_s", "delay_s", *SLOPES, "semblance"]
-_NUMERIC += ["predicted_sigma_s", "lag_s", "correlation", "power"]
+_NUMERIC += ["predicted_sigma_s", "lag_s", "correlation", "power", MATCHED, SIMILARITY, STACK]
 
 
 def read_picks(

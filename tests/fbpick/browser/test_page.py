@@ -1,8 +1,11 @@
 import json
 
+import made_up
+import mistakes
 import numpy as np
 import pytest
 from playwright.sync_api import expect
+from shots import write_shots
 
 import fbpick
 
@@ -140,3 +143,20 @@ def test_the_buttons_invert_and_fine_tune(page, serve, folder):
     assert sorted(path.name for path in folder.parent.iterdir()) == ["line.sgy", "out"]
     press(page, "z")
     assert fbpick.read_picks(folder / "picks.csv").equals(edited)
+
+
+def test_a_finding_opens_its_traces_and_a_trace_its_receiver(page, serve, tmp_path):
+    shots = made_up.gathers(mistakes.sound_picks(np.random.default_rng(0)))
+    faulty = mistakes.rewired(shots, np.arange(12, 24), np.arange(23, 11, -1), range(6, 13))
+    fbpick.run(write_shots(faulty.gathers, tmp_path / "line.sgy"), tmp_path / "out")
+    page.goto(serve(tmp_path / "out")[0])
+    expect(page.locator("#verdict")).to_have_text("Verdict: check")
+    page.get_by_text("channels 13 to 24").click()
+    expect(page.locator("#message")).to_contain_text("Gather 1 of 7")
+    expect(page.locator("body")).to_have_attribute("data-gather", "shots/7")
+    page.mouse.move(*place(page, 15, 0.02))
+    page.keyboard.press("r")
+    expect(page.locator("#title")).to_have_text("Receiver 16 · x = 30.0 m")
+    expect(page.locator("#cursor")).to_contain_text("Shot 7")
+    page.keyboard.press("r")
+    expect(page.locator("body")).to_have_attribute("data-gather", "shots/7")

@@ -89,3 +89,29 @@ def test_missing_records_are_asked_for(folder, cli):
     code, _, message = cli("review", folder)
     assert code == 2 and "--records" in message
     assert len(Project(folder, moved, {}).shots) == 7
+
+
+def test_a_receiver_gather_holds_that_receiver_s_trace_of_every_shot(client, folder):
+    picks = client.get("/receivers/3/picks").json
+    assert picks["shots"] == list(range(1, 8)) and picks["title"] == "Receiver 3 · x = 4.0 m"
+    traces = np.frombuffer(client.get("/receivers/3/traces").data, "<f4").reshape(7, -1)
+    in_shot = np.frombuffer(client.get("/shots/5/traces").data, "<f4").reshape(23, -1)
+    np.testing.assert_array_equal(traces[4], in_shot[2])
+    client.post("/receivers/3/picks", json={"traces": [4], "times": [0.02]})
+    edited = fbpick.read_picks(folder / "picks.csv").query("status == 'manual'")
+    assert edited[["shot", "receiver_x", "time_s"]].to_numpy().tolist() == [[5, 4.0, 0.02]]
+
+
+def test_picks_from_another_program_are_matched_by_position(folder, tmp_path):
+    ours, other = fbpick.read_picks(folder / "picks.csv"), tmp_path / "other"
+    other.mkdir()
+    fbpick.convert(folder / "picks.csv", tmp_path / "other.sgt")
+    fbpick.convert(tmp_path / "other.sgt", other / "picks.csv")
+    given = (other / "picks.csv").read_text()
+    client = application(Project(other, folder.parent / "line.sgy", {})).test_client()
+    assert "verdict" in client.get("/findings").json
+    client.post("/shots/1/picks", json=EDIT)
+    matched, kept = fbpick.read_picks(other / "picks.csv"), ours["status"] != "rejected"
+    assert matched[["file", "channel"]].equals(ours[["file", "channel"]])
+    np.testing.assert_allclose(matched["time_s"][kept][1:], ours["time_s"][kept][1:], atol=1e-6)
+    assert (other / "picks-original.csv").read_text() == given

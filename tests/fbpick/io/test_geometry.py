@@ -131,5 +131,5 @@ def test_station_lists_as_people_save_them(tmp_path, row):
 def test_info_notices_a_misplaced_shot(bare):
     assert fbpick.info(bare, spacing=2, shots=[-1, 23])["warnings"] == []
     found = fbpick.info(bare, spacing=2, shots=[-1, -3])
-    assert "far from the stated position of shot 2" in found["warnings"][0]
+    assert "Shot 2 (line.sgy) is not at its stated position" in found["warnings"][0]
     assert (found["layout"], found["n_shots"]) == ("line", 2)

@@ -5,8 +5,10 @@ from mispicks import rejection_rates
 
 import fbpick
 from fbpick.core.table import is_kept, reject
-from fbpick.qc.clustering import FILLED, fill_gaps, reject_outliers
-from fbpick.qc.reciprocity import MISTRIGGERED, correct_by_model, correct_triggers
+from fbpick.qc.clustering import reject_outliers
+from fbpick.qc.gaps import FILLED, fill_gaps
+from fbpick.qc.reasons import MISTRIGGERED
+from fbpick.qc.timing import correct_by_model, correct_triggers
 
 
 @pytest.fixture
@@ -38,6 +40,28 @@ def test_bursts_among_real_labels(data):
     removed, lost = np.mean([rejection_rates(survey, "dbscan") for survey in surveys], axis=0)
     assert removed >= 0.9
     assert lost <= 0.03
+
+
+@pytest.mark.parametrize("method", ["dbscan", "kmeans", "gmm"])
+def test_small_bursts_are_caught_by_the_clustering_itself(picks, method, monkeypatch):
+    wrong = picks.index.isin([*range(75, 79), *range(180, 183), *range(400, 405)])
+    picks.loc[wrong, "time_s"] += 0.005
+    assert not is_kept(reject_outliers(picks, method))[wrong].any()
+    monkeypatch.setattr(
+        "fbpick.qc.clustering.cluster_labels", lambda points, *_: np.zeros(len(points), int)
+    )
+    assert is_kept(reject_outliers(picks, method)).all()
+
+
+def test_a_poor_waveform_tips_a_doubtful_pick_but_not_a_good_one(picks):
+    picks = picks.assign(similarity=0.97, sigma_s=1e-3)
+    doubtful, poor = np.arange(30, 600, 47), picks.copy()
+    for table in (picks, poor):
+        table.loc[doubtful, "time_s"] += np.linspace(0.001, 0.003, len(doubtful))
+    poor.loc[[*doubtful, *(doubtful + 9)], ["similarity", "sigma_s"]] = [0.3, 5e-3]
+    kept, kept_of_poor = (is_kept(reject_outliers(table)) for table in (picks, poor))
+    assert kept_of_poor[doubtful].sum() < kept[doubtful].sum()
+    assert kept_of_poor[doubtful + 9].all()
 
 
 def test_gaps_are_filled_and_marked(picks):

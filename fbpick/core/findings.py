@@ -1,0 +1,67 @@
+"""Findings: what is wrong with a survey or a result, where, and what to do about it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+Kind = Literal["geometry", "timing", "units", "picks", "fit", "model"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing that looks wrong.
+
+    Attributes
+    ----------
+    message : str
+        What is wrong, where, and what fbpick did about it.
+    action : str
+        What the user should do.
+    shots, channels : tuple of int
+        Where. Channels count a shot's traces from 1. Either is empty if it applies to all.
+    serious : bool
+        The model cannot be trusted until this is put right.
+    mended : bool
+        Other positions were found that would explain the picks.
+    """
+
+    kind: Kind
+    message: str
+    action: str
+    shots: tuple[int, ...] = ()
+    channels: tuple[int, ...] = ()
+    serious: bool = False
+    mended: bool = False
+
+
+def summarise(findings: Iterable[Finding]) -> dict[str, Any]:
+    """Return the ``verdict`` and the ``findings`` as JSON holds them, the serious ones first."""
+    ordered = sorted(findings, key=lambda finding: not finding.serious)
+    verdict = "good" if not ordered else "unreliable" if ordered[0].serious else "check"
+    listed = [
+        {"kind": f.kind, "message": f.message, "action": f.action}
+        | {"shots": list(f.shots), "channels": list(f.channels)}
+        for f in ordered
+    ]
+    return {"verdict": verdict, "findings": listed}
+
+
+def distinct(numbers: Any) -> tuple[int, ...]:
+    """Return the distinct numbers in order, as plain integers."""
+    return tuple(np.unique(np.asarray(numbers, int)).tolist())
+
+
+def name_numbers(noun: str, numbers: Any, most: int = 8) -> str:
+    """Name shots or channels with their runs joined, as in ``channels 3, 7 and 12 to 24``."""
+    ordered = np.array(distinct(numbers))
+    words = []
+    for run in np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1):
+        words += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else [str(n) for n in run]
+    if len(words) > most:
+        words = [*words[:most], "others"]
+    listed = " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    return f"{noun}{'s' * (len(ordered) > 1)} {listed}"

@@ -1,0 +1,98 @@
+"""The checks that need no model. One set serves `info`, `pick`, `run` and `invert`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from fbpick.core.findings import Finding, distinct
+from fbpick.core.table import POSITIONS, SLOPES, STACK, is_kept, is_repeat, phase_labels, reject
+from fbpick.qc.geometry import check_geometry
+from fbpick.qc.positions import check_elevations, check_shot_scales
+from fbpick.qc.reasons import MISFIT, OUTLIER
+from fbpick.qc.repeats import check_blows, leader_rows
+from fbpick.qc.timing import timing_findings
+from fbpick.qc.units import check_units
+
+# Nothing is set aside if that would leave fewer picks than this, or less than this share.
+_MIN_PICKS, _MIN_SHARE = 12, 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Checked:
+    """Picks after the checks, and what those found.
+
+    Attributes
+    ----------
+    mended : numpy.ndarray or None
+        Source and receiver positions ``[row, 6]`` that would explain the picks, if any were found.
+    """
+
+    picks: pd.DataFrame
+    findings: list[Finding] = field(default_factory=list)
+    mended: np.ndarray | None = None
+
+
+def check_picks(picks: pd.DataFrame, set_aside: bool = True) -> Checked:
+    """Look for mistakes in the positions, and reject in a copy the picks that they spoil.
+
+    No station is moved in that copy, except that a blank source elevation gets the ground's.
+    """
+    repeat = is_repeat(picks)
+    if not repeat.any():
+        return _check(picks, set_aside)
+    checked, picks = _check(picks[~repeat], set_aside), picks.copy()
+    leader = (np.cumsum(~repeat) - 1)[leader_rows(picks)]
+    # A repeat that has no pick of its own stays as it is.
+    changed = ~repeat | (is_kept(picks) & ~is_kept(checked.picks)[leader])
+    for name in ("status", "reason"):
+        picks[name] = np.where(changed, checked.picks[name].to_numpy()[leader], picks[name])
+    picks["source_z"] = checked.picks["source_z"].to_numpy()[leader]
+    stacks = picks[repeat].groupby(STACK)["shot"].unique()
+    findings = [
+        replace(f, shots=distinct([*f.shots, *(n for s in f.shots for n in stacks.get(s, []))]))
+        for f in checked.findings
+    ]
+    return Checked(picks, findings, None if checked.mended is None else checked.mended[leader])
+
+
+def is_first_breaks(picks: pd.DataFrame) -> bool:
+    """Whether the kept picks can all be first breaks, as the checks assume."""
+    kept = picks[is_kept(picks)]
+    return SLOPES[0] not in kept and not (phase_labels(kept) != "").any()
+
+
+def check_corrections(picks: pd.DataFrame) -> list[Finding]:
+    """Say what was done to a finished table's triggers and blows, and what still looks wrong."""
+    return timing_findings(picks) + check_blows(picks)
+
+
+def _check(picks: pd.DataFrame, set_aside: bool) -> Checked:
+    picks = picks.copy()
+    reasons, positions, findings = check_shot_scales(picks)
+    findings = [replace(finding, mended=True) for finding in findings]
+    findings += check_elevations(picks, positions)
+    if set_aside:
+        picks["source_z"] = positions[:, 2]
+    working = picks.assign(**dict(zip(POSITIONS, positions.T, strict=True)))
+    geometry = check_geometry(working)
+    reasons = np.where(reasons == "", geometry.reasons, reasons)
+    findings += [replace(finding, mended=True) for finding in geometry.findings]
+
+    left = (is_kept(picks) & (reasons == "")).sum()
+    if (reasons != "").any() and not (
+        set_aside and left >= max(_MIN_PICKS, _MIN_SHARE * is_kept(picks).sum())
+    ):
+        findings = [replace(f, serious=True) for f in findings]
+    else:
+        for reason in set(reasons) - {""}:
+            # The mistake is why an earlier check found these picks odd, so it is the better reason.
+            picks.loc[(reasons == reason) & picks["reason"].isin([OUTLIER, MISFIT]), "reason"] = (
+                reason
+            )
+            reject(picks, reasons == reason, reason)
+    if not any(finding.kind == "units" and finding.serious for finding in findings):
+        findings += check_units(working[reasons == ""])
+    return Checked(picks, findings, geometry.positions if any(f.mended for f in findings) else None)

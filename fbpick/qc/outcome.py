@@ -1,0 +1,175 @@
+"""Judging a finished inversion: its velocities, its misfit, and how much it rests on."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from fbpick.core.findings import Finding, distinct, name_numbers
+from fbpick.core.table import (
+    MATCHED,
+    SOURCE,
+    channels_in_shot,
+    endpoints,
+    is_kept,
+    is_repeat,
+    traveltimes,
+)
+from fbpick.qc.reasons import SHOT_MISFIT, is_evidence
+from fbpick.qc.units import velocity_limits
+from tomography.models.grid import GridModel
+from tomography.utils.arrays import unique_rows
+
+_REVIEW = "Look at the picks with fbpick review, and check the positions."
+# The RMS misfit, as a share of the usual time, at which a fit is poor and at which it is useless.
+_POOR_FIT, _USELESS_FIT = 0.1, 0.2
+_LOW_CHI2, _HIGH_CHI2, _VERY_HIGH_CHI2 = 0.05, 4.0, 25.0
+# A pattern in the residuals matters if its RMS is this share of the usual time.
+_MIN_PATTERN = 0.035
+_FEW_PICKS, _TOO_FEW_PICKS = 30, 15
+
+
+def check_model(model: GridModel, picks: pd.DataFrame) -> list[Finding]:
+    """Find velocities that no ground has, where rays pass."""
+    covered = model.coverage > 0
+    if not covered.any():
+        return []
+    velocity, rays, findings = model.velocity[covered], model.coverage[covered], []
+    slowest, fastest = velocity_limits(picks)
+    for wrong, worst in (
+        (velocity > fastest, velocity.argmax()),
+        (velocity < slowest, velocity.argmin()),
+    ):
+        if wrong.any():
+            x, _, z = model.positions[covered][worst]
+            share = rays[wrong].sum() / rays.sum()
+            message = (
+                f"The model reaches {velocity[worst]:.0f} m/s near x = {x:.0f} m, z = {z:.0f} m, "
+                f"which no ground has. {max(100 * share, 1):.0f}% of the ray paths run at such "
+                "velocities."
+            )
+            action = (
+                "Check the positions, their units and the picks there. Do not hide it with "
+                "bounds on the velocity."
+            )
+            serious = share > 0.05 or not slowest / 1.5 < velocity[worst] < 1.5 * fastest
+            findings.append(Finding("model", message, action, serious=bool(serious)))
+    return findings
+
+
+def check_fit(residuals: pd.DataFrame, chi2: float | None, with_delays: bool) -> list[Finding]:
+    """Find a misfit that is too large or too small, or that has a pattern.
+
+    ``chi2`` is None unless the picks came with errors.
+    """
+    residual, typical = residuals["residual_s"], np.median(np.abs(traveltimes(residuals)))
+    rms, findings = float(np.sqrt(np.mean(residual**2))), []
+    if rms > _POOR_FIT * typical or (chi2 or 0) > _HIGH_CHI2:
+        errors = f", and χ² is {chi2:.3g} where 1 is expected" if (chi2 or 0) > _HIGH_CHI2 else ""
+        message = (
+            f"The model explains the picks poorly: the misfit is {rms / typical:.0%} of the usual "
+            f"time{errors}."
+        )
+        serious = rms > _USELESS_FIT * typical or (
+            (chi2 or 0) > _VERY_HIGH_CHI2 and rms > 0.05 * typical
+        )
+        findings.append(
+            Finding(
+                "fit",
+                message,
+                _REVIEW + " If they are right, the stated errors are too small." * bool(errors),
+                serious=bool(serious),
+            )
+        )
+    # The picker's errors include a part that all its picks share, so its χ² is always low.
+    elif chi2 is not None and chi2 < _LOW_CHI2 and MATCHED not in residuals:
+        message = (
+            f"χ² is {chi2:.2g} where 1 is expected, so the stated errors are about "
+            f"{max(chi2, 1e-6) ** -0.5:.0f} times the picks' scatter."
+        )
+        findings.append(
+            Finding(
+                "fit",
+                message,
+                "Check the errors and their unit. The smoothing was chosen without trusting them.",
+            )
+        )
+
+    by_shot = residual.groupby(residuals["shot"])
+    shared = by_shot.transform("mean").where(by_shot.transform("size") >= 10, 0.0)
+    if _is_pattern(shared, rms, typical) and not with_delays:
+        shots = distinct(residuals["shot"][shared.abs() >= np.sqrt(np.mean(shared**2))])
+        message = (
+            f"{np.mean(shared**2) / rms**2:.0%} of the misfit is whole shots being early or late, "
+            f"most of all {name_numbers('shot', shots)}."
+        )
+        findings.append(Finding("timing", message, "Try --delays shots.", shots))
+    by_station = (residual - shared).groupby(unique_rows(endpoints(residuals)[1])[1])
+    shared = by_station.transform("mean").where(by_station.transform("size") >= 8, 0.0)
+    if _is_pattern(shared, rms, typical) and not with_delays:
+        worst = (shared.abs() >= 0.6 * shared.abs().max()).to_numpy()
+        channels = distinct(channels_in_shot(residuals)[worst])
+        message = (
+            f"{np.mean(shared**2) / rms**2:.0%} of the misfit is receivers being early or late in "
+            f"every shot, most of all {name_numbers('channel', channels)}."
+        )
+        findings.append(
+            Finding(
+                "fit",
+                message,
+                "Check their elevations and their polarity, or try --delays receivers.",
+                channels=channels,
+            )
+        )
+    return findings
+
+
+def check_rays(traced: np.ndarray) -> list[Finding]:
+    """Find that many picks are of rays that the model does not have."""
+    if traced.mean() >= 0.9:
+        return []
+    message = f"In this model, no ray explains {(~traced).mean():.0%} of the picks."
+    action = "Check the phases, or try another start model."
+    return [Finding("fit", message, action, serious=bool(traced.mean() < 0.5))]
+
+
+def check_support(picks: pd.DataFrame) -> list[Finding]:
+    """Find a model that rests on too few picks, or on too small a share of them."""
+    picks = picks[~is_repeat(picks)]
+    kept, findings = is_kept(picks), []
+    if shots := distinct(picks["shot"][picks["reason"] == SHOT_MISFIT]):
+        message = (
+            f"The picks of {name_numbers('shot', shots)} do not fit the model of the others, and "
+            "were set aside."
+        )
+        findings.append(Finding("picks", message, _REVIEW, shots))
+    candidates = (is_evidence(picks) | (picks["reason"] == "noise only")).sum()
+    share = kept.sum() / max(candidates, 1)
+    if kept.sum() < _FEW_PICKS or share < 0.6:
+        message = f"The model rests on only {kept.sum()} of {candidates} picks."
+        action = "Mend what was set aside, or add picks with fbpick review."
+        findings.append(
+            Finding(
+                "picks", message, action, serious=bool(kept.sum() < _TOO_FEW_PICKS or share < 0.35)
+            )
+        )
+    receivers = endpoints(picks[kept])[1]
+    extent = np.ptp(receivers, axis=0)
+    if len(picks[kept].drop_duplicates(SOURCE)) == 1 and extent[2] < extent[:2].max():
+        message = (
+            "The model rests on one shot point, which cannot tell a dip from a change of velocity."
+        )
+        findings.append(
+            Finding(
+                "picks",
+                message,
+                "Add a reverse shot from the other end of the spread.",
+                serious=len(picks.drop_duplicates(SOURCE)) > 1 and share < 0.6,
+            )
+        )
+    return findings
+
+
+def _is_pattern(shared: pd.Series, rms: float, typical: float) -> bool:
+    power = np.mean(shared**2)
+    return bool(power > 0.3 * rms**2 and power > (_MIN_PATTERN * typical) ** 2)

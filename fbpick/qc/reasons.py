@@ -1,0 +1,32 @@
+"""Why the checks reject picks. These words are stored in pick tables, so they never change."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from fbpick.core.table import is_kept
+
+OUTLIER = "outlier"
+MISFIT = "far from the model's time"
+MISTRIGGERED = "the shot disagrees with its reciprocal times"
+POSITION_IN_DOUBT = "near a shot whose position is in doubt"
+CHANNEL_IN_DOUBT = "the channel is not where the geometry says"
+SHOT_IN_DOUBT = "the shot is not where the geometry says"
+SHOT_MISFIT = "the shot does not fit the model of the others"
+BAD_BLOW = "unlike the other blows at its shot point"
+
+_BY_CHECKS = [
+    OUTLIER,
+    MISFIT,
+    MISTRIGGERED,
+    POSITION_IN_DOUBT,
+    CHANNEL_IN_DOUBT,
+    SHOT_IN_DOUBT,
+    SHOT_MISFIT,
+]
+
+
+def is_evidence(picks: pd.DataFrame) -> np.ndarray:
+    """Which rows hold a first break, even if a check rejected it. Those often show the mistake."""
+    return is_kept(picks) | (picks["reason"].isin(_BY_CHECKS) & picks["time_s"].notna()).to_numpy()

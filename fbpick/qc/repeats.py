@@ -1,0 +1,60 @@
+"""The rows of stacked blows in a pick table. Only a stack's leader is picked and inverted."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from fbpick.core.findings import Finding, distinct, name_numbers
+from fbpick.core.table import MATCHED, RECEIVER, SIMILARITY, STACK, TRIGGER, is_repeat, reject
+from fbpick.processing.blows import Stacks
+from fbpick.qc.reasons import BAD_BLOW
+
+
+def mark_stacks(picks: pd.DataFrame, stacks: Stacks) -> pd.DataFrame:
+    """Return a copy in which each blow names its stack, and the bad blows are rejected."""
+    if not stacks.blows:
+        return picks
+    leaders = {blow.shot: leader for leader, group in stacks.blows.items() for blow in group}
+    picks = picks.assign(**{STACK: picks["shot"].map(leaders).fillna(0).astype(int)})
+    reject(picks, picks["shot"].isin(stacks.dropped).to_numpy(), BAD_BLOW)
+    return picks
+
+
+def leader_rows(picks: pd.DataFrame) -> np.ndarray:
+    """Return, for each row, the position of the row that it repeats; or else its own."""
+    own, repeat = np.arange(len(picks)), is_repeat(picks)
+    if not repeat.any():
+        return own
+    keys = picks[["shot", *RECEIVER]].assign(row=own)
+    keys["nth"] = keys.groupby(["shot", *RECEIVER], dropna=False).cumcount()
+    leader = keys.assign(shot=picks[STACK]).drop(columns="row").merge(keys, how="left")["row"]
+    return np.where(repeat & leader.notna(), leader.fillna(0), own).astype(int)
+
+
+def share_picks(picks: pd.DataFrame, stacks: Stacks, headers: pd.DataFrame) -> pd.DataFrame:
+    """Return a copy in which every blow has its stack's picks, on its own clock."""
+    if not stacks.blows:
+        return picks
+    leader, repeat = leader_rows(picks), is_repeat(picks)
+    lags = {blow.shot: blow.lag for group in stacks.blows.values() for blow in group}
+    late = (picks["shot"].map(lags).fillna(0) * headers["dt_s"]).to_numpy() * repeat
+    shared = ["source_z", "time_s", "sigma_s", "status", "reason", TRIGGER, MATCHED, SIMILARITY]
+    picks = picks.assign(**{name: picks[name].to_numpy()[leader] for name in shared})
+    for name in ("time_s", TRIGGER, MATCHED):
+        picks[name] = (picks[name] + late).round(9)
+    picks.loc[repeat & (picks["status"] == "manual"), "status"] = "picked"
+    return picks
+
+
+def check_blows(picks: pd.DataFrame) -> list[Finding]:
+    """Say which blows were left out of their stacks."""
+    shots = distinct(picks["shot"][picks["reason"] == BAD_BLOW])
+    if not shots:
+        return []
+    message = (
+        f"The traces of {name_numbers('shot', shots)} are unlike those of the other blows at the "
+        "same point, and were left out."
+    )
+    action = "If that is not a bad blow, check its position. --no-stack-blows keeps every blow."
+    return [Finding("picks", message, action, shots)]

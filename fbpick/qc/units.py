@@ -1,0 +1,73 @@
+"""Checking that offsets and times give velocities that some ground has."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from fbpick.core.errors import InputError
+from fbpick.core.findings import Finding
+from fbpick.core.table import is_kept, offsets, traveltimes
+from fbpick.io.geometry.table import HOW_TO_SUPPLY
+
+# In m/s: the slowest shear waves in soil, the fastest rock near the surface, and the upper mantle.
+SLOWEST, FASTEST_ROCK, FASTEST_MANTLE = 50.0, 7000.0, 9000.0
+_CRUSTAL_OFFSET = 20_000.0
+_FEET = 0.3048
+
+
+def require_seismic_velocities(picks: pd.DataFrame, name: str) -> None:
+    """Raise if the positions of picked records are so far out of scale that no model can help."""
+    useful = picks[is_kept(picks) & (offsets(picks) > 0) & (picks["time_s"] > 1e-4)]
+    velocity = np.median(offsets(useful) / useful["time_s"]) if len(useful) else 1000.0
+    if not 10 < velocity < 30_000:
+        raise InputError(
+            f"{name}: offset over picked time is about {velocity:.3g} m/s, so the positions cannot "
+            f"be right. {HOW_TO_SUPPLY}"
+        )
+
+
+def velocity_limits(picks: pd.DataFrame) -> tuple[float, float]:
+    """Return the least and the greatest velocity, in m/s, that these picks' waves can have."""
+    distance, times = offsets(picks)[is_kept(picks)], traveltimes(picks)[is_kept(picks)]
+    if (
+        times.max(initial=0) < 1e-4
+        and 2e7 < distance.max(initial=0) / (times.max(initial=0) + 1e-30) < 3.1e8
+    ):
+        return 2e7, 3.1e8
+    return SLOWEST, FASTEST_MANTLE if distance.max(initial=0) > _CRUSTAL_OFFSET else FASTEST_ROCK
+
+
+def check_units(picks: pd.DataFrame) -> list[Finding]:
+    """Find offsets or times that are in the wrong unit throughout."""
+    picks = picks[is_kept(picks) & (offsets(picks) > 0) & (traveltimes(picks) > 0)]
+    if len(picks) < 6:
+        return []
+    distance, times, (slowest, fastest) = offsets(picks), traveltimes(picks), velocity_limits(picks)
+    middle, far = (np.quantile(distance, share) for share in (0.4, 0.6))
+    velocity = float(np.median((distance / times)[distance >= far]))
+    outer = [
+        (distance >= a) & (distance <= b)
+        for a, b in ((middle, far), np.quantile(distance, [0.8, 1]))
+    ]
+    run, delay = (
+        np.median(values[outer[1]]) - np.median(values[outer[0]]) for values in (distance, times)
+    )
+    refractor = run / delay if delay > 0.1 * np.median(times) else velocity
+    if 1.5 * slowest < velocity < fastest and refractor < 1.2 * fastest:
+        return []
+    seen = velocity if velocity > fastest or velocity < 1.5 * slowest else refractor
+    message = (
+        f"The far arrivals travel at about {seen:.3g} m/s, which no ground has. Are the times in "
+        "seconds and the positions in metres?"
+    )
+    action = (
+        "Check the spacing, the coordinate scalar and the time unit; --spacing, --geometry and "
+        "--time-unit set them."
+    )
+    if fastest < seen < fastest / _FEET:
+        action = (
+            f"If the positions are in feet, give --units ft, and it becomes {seen * _FEET:.3g} "
+            "m/s. Otherwise check the spacing."
+        )
+    return [Finding("units", message, action, serious=True)]

@@ -1,0 +1,89 @@
+"""The steps from records to checked picks, and the reporting of findings, that commands share."""
+
+from __future__ import annotations
+
+import logging
+import shlex
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from fbpick.core.findings import Finding
+from fbpick.core.table import POSITIONS, TRACE, is_kept, reject
+from fbpick.io.survey import Survey
+from fbpick.io.text import write_table
+from fbpick.picking.options import PickOptions
+from fbpick.processing.blows import Stacks, find_stacks, stack_survey
+from fbpick.qc.checks import Checked, check_picks
+from fbpick.qc.clustering import reject_outliers
+
+log = logging.getLogger(__name__)
+MENDED_GEOMETRY, MENDED_PICKS = "geometry-mended.csv", "picks-mended.csv"
+
+
+def stack_repeats(survey: Survey, wanted: bool) -> tuple[Survey, Stacks]:
+    """Return the survey to pick and its stacks, and say what was stacked."""
+    stacks = find_stacks(survey) if wanted else Stacks()
+    if stacks.blows:
+        blows = [blow for group in stacks.blows.values() for blow in group]
+        opposite = sum(blow.sign < 0 for blow in blows)
+        log.info(
+            "Stacked %d repeated blows into %d gathers%s. --no-stack-blows keeps them apart.",
+            len(blows),
+            len(stacks.blows),
+            f", subtracting {opposite} opposite ones" if opposite else "",
+        )
+    return stack_survey(survey, stacks), stacks
+
+
+def with_manual(picks: pd.DataFrame, manual: pd.DataFrame | None) -> pd.DataFrame:
+    """Return a copy with the manual picks put in, and with the rows that have no time rejected."""
+    picks = picks.copy()
+    if manual is not None:
+        rows = pd.MultiIndex.from_frame(picks[TRACE]).get_indexer(manual.index)
+        for name in manual:
+            picks.loc[rows, name] = manual[name].to_numpy()
+    reject(picks, picks["time_s"].isna().to_numpy(), "no pick")
+    return picks
+
+
+def check_raw_picks(picks: pd.DataFrame, options: PickOptions) -> Checked:
+    """Check the geometry, and only then cluster: a mistake's picks are the evidence for it."""
+    checked = check_picks(picks, options.set_aside)
+    picks = reject_outliers(checked.picks, options.reject)
+    if not is_kept(picks).any():
+        log.warning("No trace shows a first break")
+    return replace(checked, picks=picks)
+
+
+def offer_geometry(checked: Checked, survey: Survey, folder: Path, command: str) -> list[Finding]:
+    """Write the mended geometry, if there is one. Return the findings, with how to use it."""
+    if checked.mended is None:
+        return checked.findings
+    path, table = folder / MENDED_GEOMETRY, survey.headers[[*TRACE, "first_sample_s"]].copy()
+    table[POSITIONS] = checked.mended.round(4)
+    table = table[[*TRACE, *POSITIONS, "first_sample_s"]].dropna()
+    write_table(table, path)
+    words = ["fbpick", command, str(survey.path), "--geometry", str(path)]
+    if survey.reading.dt is not None:
+        words += ["--dt", f"{survey.reading.dt:g}"]
+    output = folder / ("mended" if command == "run" else MENDED_PICKS)
+    return _with_command(checked.findings, [*words, "-o", str(output)])
+
+
+def offer_picks(checked: Checked, given: pd.DataFrame, folder: Path) -> list[Finding]:
+    """Write the given picks at the mended positions, if any. Return the findings as above."""
+    if checked.mended is None:
+        return checked.findings
+    path, table = folder / MENDED_PICKS, given.copy()
+    table[POSITIONS] = checked.mended.round(4)
+    write_table(table, path)
+    words = ["fbpick", "invert", str(path), "-o", str(folder / "mended")]
+    return _with_command(checked.findings, words)
+
+
+def _with_command(findings: Sequence[Finding], words: list[str]) -> list[Finding]:
+    action = f"If the field notes agree, use the mended positions: {shlex.join(words)}"
+    return [replace(finding, action=action) if finding.mended else finding for finding in findings]
