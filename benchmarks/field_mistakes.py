@@ -6,6 +6,7 @@ Give any of the parts `mistakes`, `sound` and `cost` as arguments. The default i
 import logging
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -43,6 +44,18 @@ def model_change(clean, faulty, lift):
     return np.sqrt(np.nanmean(np.log(velocity / clean.velocity[covered]) ** 2))
 
 
+def mended(gathers, picks):
+    """The gathers with the positions that `run` would write in its mended geometry table."""
+    positions = check_picks(picks).mended
+    if positions is None:
+        return gathers
+    parts = np.split(positions, np.cumsum([len(gather) for gather in gathers])[:-1])
+    return [
+        replace(g, sources=p[:, :3], receivers=p[:, 3:])
+        for g, p in zip(gathers, parts, strict=True)
+    ]
+
+
 def mistakes():
     trials = []
     for seed, (name, gathers) in enumerate(surveys()):
@@ -50,10 +63,15 @@ def mistakes():
         for number, make in enumerate(MISTAKES * TRIALS):
             mistake = make(gathers, np.random.default_rng([seed, number]))
             result = fbpick.run(mistake.gathers)
-            change = model_change(clean, result.model, LIFT * (make is blank_source_elevations))
+            lift = LIFT * (make is blank_source_elevations)
+            change = after_mending = model_change(clean, result.model, lift)
+            if not change <= 0.1:
+                again = fbpick.run(mended(mistake.gathers, result.picks))
+                after_mending = model_change(clean, again.model, lift)
             trial = {
                 "named": mistake.is_named(result.summary["findings"]),
                 "within_10%": change <= 0.1,
+                "or_once_mended": min(change, after_mending) <= 0.1,
                 "wrong_yet_good": not change <= 0.1 and result.summary["verdict"] == "good",
                 "model_change": change,
             }

@@ -7,6 +7,7 @@ import pandas as pd
 
 from fbpick.core.table import endpoints
 from fbpick.io.survey import Survey
+from fbpick.qc.reasons import is_misplaced
 from tomography.models.grid import GridModel
 from tomography.statics.corrections import Datum, statics_at
 from tomography.utils.arrays import unique_rows
@@ -27,6 +28,7 @@ def station_statics(
     model: GridModel, picks: pd.DataFrame, datum: Datum
 ) -> tuple[pd.DataFrame, Datum]:
     """A row for each source and each receiver position, and the datum that was used."""
+    picks = picks[~is_misplaced(picks)]
     sources, receivers = (unique_rows(p[np.isfinite(p).all(axis=1)])[0] for p in endpoints(picks))
     stations = np.vstack([sources, receivers])
     statics = statics_at(model, stations, datum)

@@ -12,12 +12,14 @@ import numpy as np
 import pandas as pd
 
 from fbpick.core.findings import Finding, distinct, name_numbers
-from fbpick.core.table import MATCHED, POSITIONS, TRIGGER, channels_in_shot, endpoints
+from fbpick.core.table import MATCHED, POSITIONS, TRIGGER, channels_in_shot, endpoints, offsets
 from fbpick.qc.cables import ChannelMistake, best_channel_mistake
 from fbpick.qc.links import LinkModel
 from fbpick.qc.reasons import CHANNEL_IN_DOUBT, POSITION_IN_DOUBT, SHOT_IN_DOUBT, is_evidence
 from fbpick.qc.sources import ShotMistake, ShotSearch
 from fbpick.qc.spread import PAD, Spread
+from fbpick.qc.swaps import swap_by_votes
+from tomography.utils.arrays import unique_rows
 
 # The gain in log likelihood that a mistake must bring. See docs/benchmarks.md for how sound and
 # faulty surveys lie about these.
@@ -50,7 +52,11 @@ def check_geometry(picks: pd.DataFrame) -> GeometryCheck:
     check = GeometryCheck(
         np.full(len(picks), "", object), picks[POSITIONS].to_numpy(float, copy=True)
     )
-    rows = np.flatnonzero(np.isfinite(check.positions).all(axis=1))
+    # Some pick files list each shot point as a receiver of that shot alone.
+    at_shot = pd.Series(offsets(picks) == 0).groupby(
+        unique_rows(np.nan_to_num(check.positions[:, 3:]))[1]
+    )
+    rows = np.flatnonzero(np.isfinite(check.positions).all(axis=1) & ~at_shot.transform("all"))
     table = picks.iloc[rows]
     evidence = _evidence(table)
     if np.isfinite(evidence[0]).sum() < _MIN_PICKS:
@@ -75,6 +81,10 @@ def check_geometry(picks: pd.DataFrame) -> GeometryCheck:
                     CHANNEL_IN_DOUBT,
                     True,
                 )
+                if mistake.kind == "swapped":
+                    # Their picks may have followed their neighbours, and so fit neither place.
+                    for times in evidence:
+                        times[traces] = np.nan
                 check.findings.append(_channel_finding(mistake, table, traces))
                 continue
             check.findings.append(_shot_finding(mistake, table, stated))
@@ -116,10 +126,11 @@ def _next_step(
     """The mistakes of whichever kind explains most. Traces that were moved once stay put."""
     models = [LinkModel(spread, times) for times in evidence]
     tiles = range(len(spread.tiles))
-    found = filter(None, (best_channel_mistake(model, tile) for tile in tiles for model in models))
+    found = [best_channel_mistake(model, tile) for tile in tiles for model in models]
+    found += [swap_by_votes(models[0], tile, own) for tile in tiles for own in evidence[1:]]
     channels: list[ChannelMistake] = []
     taken = np.zeros(len(moved), bool)
-    for mistake in sorted(found, key=lambda m: -m.raw_gain):
+    for mistake in sorted(filter(None, found), key=lambda m: -m.raw_gain):
         traces = _traces_of(mistake, spread)[0]
         crowded = any(other.tile == mistake.tile for other in channels) or taken[traces].any()
         # A large mistake distorts the usual curve, so much smaller ones wait until it is mended.

@@ -17,6 +17,7 @@ likelihoods, so a gain of 10 means that the picks are about e¹⁰ times as like
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from fbpick.qc.moveout import MoveoutCurve
 from fbpick.qc.spread import PAD, Spread
@@ -52,12 +53,9 @@ class LinkModel:
         ):
             if tile.by_channel:
                 continue
-            misfit = np.diff(observed - expected[:, PAD:-PAD], axis=1)
             # Differences of links are as large along a reversed cable as along a sound one.
-            rough, enough = (
-                np.diff(misfit, axis=1),
-                np.isfinite(misfit[:, 1:] + misfit[:, :-1]).any(0),
-            )
+            rough = _changes(_changes(observed - expected[:, PAD:-PAD]))
+            enough = np.isfinite(rough).any(axis=0)
             shared = np.nanmedian(rough[:, enough], axis=0)
             scatter.append((rough[:, enough] - shared * (len(rough) > 3)).ravel())
             delays.append(shared)
@@ -115,6 +113,11 @@ class LinkModel:
         return _link_costs(*arrays, columns, columns + PAD, np.arange(len(sources)), sigma, 0.0)[
             0
         ].sum(axis=1)
+
+
+def _changes(values: np.ndarray) -> np.ndarray:
+    """Each value less the last one before it in its row, passing over any NaN."""
+    return values - pd.DataFrame(values.T).ffill().shift().to_numpy().T
 
 
 @compiled

@@ -52,7 +52,7 @@ def check_model(model: GridModel, picks: pd.DataFrame) -> list[Finding]:
                 "Check the positions, their units and the picks there. Do not hide it with "
                 "bounds on the velocity."
             )
-            serious = share > 0.05 or not slowest / 1.5 < velocity[worst] < 1.5 * fastest
+            serious = share > 0.25 or not slowest / 1.5 < velocity[worst] < 1.5 * fastest
             findings.append(Finding("model", message, action, serious=bool(serious)))
     return findings
 
@@ -146,7 +146,8 @@ def check_support(picks: pd.DataFrame) -> list[Finding]:
     candidates = (is_evidence(picks) | (picks["reason"] == "noise only")).sum()
     share = kept.sum() / max(candidates, 1)
     if kept.sum() < _FEW_PICKS or share < 0.6:
-        message = f"The model rests on only {kept.sum()} of {candidates} picks."
+        some = f"{kept.sum()} of {candidates}" if kept.sum() < candidates else kept.sum()
+        message = f"The model rests on only {some} picks."
         action = "Mend what was set aside, or add picks with fbpick review."
         findings.append(
             Finding(

@@ -30,3 +30,11 @@ _BY_CHECKS = [
 def is_evidence(picks: pd.DataFrame) -> np.ndarray:
     """Which rows hold a first break, even if a check rejected it. Those often show the mistake."""
     return is_kept(picks) | (picks["reason"].isin(_BY_CHECKS) & picks["time_s"].notna()).to_numpy()
+
+
+def is_misplaced(picks: pd.DataFrame) -> np.ndarray:
+    """Which rows are of a shot that was set aside because its stated positions are wrong."""
+    if "reason" not in picks:
+        return np.zeros(len(picks), bool)
+    in_doubt = picks["shot"].isin(picks["shot"][picks["reason"] == SHOT_IN_DOUBT])
+    return in_doubt.to_numpy() & ~is_kept(picks)

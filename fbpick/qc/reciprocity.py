@@ -12,11 +12,11 @@ from scipy import sparse
 from scipy.sparse.linalg import lsqr
 from scipy.spatial import KDTree
 
-from fbpick.core.table import endpoints, is_kept, traveltimes
+from fbpick.core.table import endpoints, is_kept, offsets, traveltimes
 from fbpick.qc.moveout import survey_moveout
 from tomography.utils.arrays import median_spacing, robust_std, unique_rows
 
-_MIN_PAIRS = 2
+_MIN_PAIRS, _MIN_SHOTS = 2, 6
 
 
 def reciprocal_differences(picks: pd.DataFrame) -> pd.DataFrame:
@@ -103,3 +103,34 @@ def reciprocal_delays(picks: pd.DataFrame) -> tuple[pd.Series, np.ndarray]:
     inconsistent = (count >= 4) & (shot_misfit > max(5 * noise, 0.1 * median_time))
     mistriggered = (count >= _MIN_PAIRS) & (np.abs(delay) > uncertainty) & ~inconsistent
     return pd.Series(delay, numbers)[mistriggered], numbers[inconsistent]
+
+
+def neighbour_delays(picks: pd.DataFrame) -> pd.Series:
+    """Return how late some shots are, beside the delays of the receivers round them.
+
+    This is reciprocity on average, for shots that stand near receivers but have too few reciprocal
+    pairs. Only a large delay counts, since the ground under a shot is not that under a receiver.
+    """
+    picks, none = picks[is_kept(picks) & np.isfinite(offsets(picks))], pd.Series(dtype=float)
+    if picks["shot"].nunique() < _MIN_SHOTS:
+        return none
+    (sources, receivers), distance = endpoints(picks), offsets(picks)
+    (stations, station), shot = unique_rows(receivers), picks["shot"].to_numpy()
+    residuals = pd.Series(traveltimes(picks) - survey_moveout(picks))
+    residuals, by_station = residuals.where(distance > np.quantile(distance, 0.25)), 0.0
+    for _ in range(4):
+        by_shot = (residuals - by_station).groupby(shot).transform("median")
+        by_station = (residuals - by_shot).groupby(station).transform("median")
+    first = np.unique(shot, return_index=True)[1]
+    apart, nearest = KDTree(stations).query(sources[first], [1, 2, 3, 4])
+    station_delays = np.append(pd.Series(by_station).groupby(station).first(), np.nan)
+    excess = by_shot.to_numpy()[first] - pd.DataFrame(station_delays[nearest]).mean(axis=1)
+    excess = excess.set_axis(shot[first])[apart[:, 0] < 0.25 * np.median(distance)].dropna()
+    if len(excess) < _MIN_SHOTS:
+        return none
+    excess -= excess.median()
+    scatter = (residuals - by_shot - by_station).abs().groupby(shot).quantile(0.75)[excess.index]
+    limit = max(4 * robust_std(excess.to_numpy()), 0.1 * np.median(np.abs(traveltimes(picks))))
+    pairs = reciprocal_differences(picks)[["first", "second"]].stack().value_counts()
+    alone = pairs.reindex(excess.index, fill_value=0) < _MIN_PAIRS
+    return excess[alone & (excess.abs() > limit) & (scatter < 0.4 * excess.abs())]

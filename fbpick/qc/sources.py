@@ -70,17 +70,23 @@ class ShotSearch:
         return [
             ShotMistake("misplaced", np.array([shot]), position[None], gain)
             for shot, (position, gain) in self.best.items()
-            if self._changes_nearest(shot, position) and self._fits_times(shot, position)
+            if self._changes_nearest(shot, position)
+            and self._is_earlier(shot, position)
+            and self._fits_times(shot, position)
         ]
 
     def common(self) -> list[ShotMistake]:
         """Return the displacement, and on a line the scale, that would explain most shots."""
         inside = [s for s, (position, _) in self.best.items() if self._is_inside(s, position)]
-        if len(inside) < 2:
+        if not inside:
             return []
+        pinned = len(inside)
+        if pinned < 3:
+            # Shots just off the ends are placed less surely, but a short line has little else.
+            inside += [s for s in self.best if s not in inside and self._is_at_receivers(s)]
         stated, seen = self.sources[inside], np.array([self.best[s][0] for s in inside])
         half = self.spread.spacing / 2
-        moves = (seen - stated) * [1, 1, 0]
+        moves = (seen - stated)[:pinned] * [1, 1, 0]
         if self.on_line:
             moves = np.outer(np.round(moves @ self.axis / half) * half, self.axis)
         move = moves[np.linalg.norm(moves - np.median(moves, axis=0), axis=1).argmin()]
@@ -182,6 +188,15 @@ class ShotSearch:
             > 0.4 * spacing
         )
 
+    def _is_earlier(self, shot: int, position: np.ndarray) -> bool:
+        """Whether the picks round a position are earlier than those round the stated one."""
+        rows, means = self.traces[shot], []
+        for place in (self.sources[shot], position):
+            distance = np.linalg.norm((self.spread.receivers[rows] - place)[:, :2], axis=1)
+            near = distance < np.partition(distance, 2)[2] + 0.25 * self.spread.spacing
+            means.append(self.model.times[rows[near]].mean())
+        return bool(means[1] <= means[0])
+
     def _fits_times(self, shot: int, position: np.ndarray) -> bool:
         """Picks on ground roll are as steep as a near shot's, but are much too late to be."""
         rows = self.traces[shot]
@@ -198,6 +213,11 @@ class ShotSearch:
         near = residuals[:, np.unique(np.argsort(offsets, axis=1)[:, :_NEAR_TRACES])]
         old, new = np.abs(near - np.median(near, axis=1, keepdims=True)).mean(axis=1)
         return self.on_line or bool(new < 0.75 * old)
+
+    def _is_at_receivers(self, shot: int) -> bool:
+        """Whether a shot's best position is within a station or so of one of its receivers."""
+        towards = (self.spread.receivers[self.traces[shot]] - self.best[shot][0])[:, :2]
+        return bool(np.linalg.norm(towards, axis=1).min() < 1.6 * self.spread.spacing)
 
     def _is_inside(self, shot: int, position: np.ndarray) -> bool:
         """Whether there are picks on both sides of a position, so that they pin it down."""

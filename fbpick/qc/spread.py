@@ -103,6 +103,9 @@ class Spread:
         moves = np.abs(stations - stations[0]).max(axis=2).min(axis=1) > 0
         if not moves.any() or steps.max() > 6 * self.spacing:
             return []
+        filled = [_fill_gaps(*shot) for shot in zip(stations, rows, strict=True)]
+        if len({(line < 0).tobytes() for _, line in filled}) == 1:
+            stations, rows = (np.array(values) for values in zip(*filled, strict=True))
         return [Tile(np.array([_padded(line) for line in stations]), shots, rows)]
 
 

@@ -19,7 +19,7 @@ from fbpick.core.table import (
 )
 from fbpick.qc.moveout import survey_moveout
 from fbpick.qc.reasons import MISTRIGGERED, POSITION_IN_DOUBT
-from fbpick.qc.reciprocity import reciprocal_delays
+from fbpick.qc.reciprocity import neighbour_delays, reciprocal_delays
 from tomography.utils.arrays import median_spacing, robust_std, unique_rows
 
 # A common delay is reported if it is this share of the usual time.
@@ -45,6 +45,7 @@ def correct_triggers(picks: pd.DataFrame) -> pd.DataFrame:
     delays = delays[shifted.groupby(picks["shot"]).mean().reindex(delays.index).astype(float) > 0.7]
     picks[TRIGGER] += picks["shot"].map(delays).fillna(0.0).astype(float).round(9)
     reject(picks, picks["shot"].isin(inconsistent).to_numpy(), MISTRIGGERED)
+    picks[TRIGGER] += picks["shot"].map(neighbour_delays(picks)).fillna(0.0).astype(float).round(9)
     picks[TRIGGER] += round(common_delay(picks), 9)
     return picks
 

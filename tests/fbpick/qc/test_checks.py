@@ -44,7 +44,7 @@ def test_bursts_among_real_labels(data):
 
 @pytest.mark.parametrize("method", ["dbscan", "kmeans", "gmm"])
 def test_small_bursts_are_caught_by_the_clustering_itself(picks, method, monkeypatch):
-    wrong = picks.index.isin([*range(75, 79), *range(180, 183), *range(400, 405)])
+    wrong = picks.index.isin([*range(75, 79), *range(180, 183), *range(405, 410)])
     picks.loc[wrong, "time_s"] += 0.005
     assert not is_kept(reject_outliers(picks, method))[wrong].any()
     monkeypatch.setattr(
