@@ -28,6 +28,7 @@ class Edits:
     """
 
     table: pd.DataFrame
+    _is_foreign: bool
     _csv_chunks: dict[int, str]
 
     def __init__(self, path: Path, conform: Callable[[pd.DataFrame], pd.DataFrame]) -> None:

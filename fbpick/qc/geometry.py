@@ -21,8 +21,8 @@ from fbpick.qc.spread import PAD, Spread
 from fbpick.qc.swaps import swap_by_votes
 from tomography.utils.arrays import unique_rows
 
-# The gain in log likelihood that a mistake must bring. See docs/benchmarks.md for how sound and
-# faulty surveys lie about these.
+# The gain in log likelihood that a mistake must bring. benchmarks/field_mistakes.py measures what
+# these let through, and what they miss.
 MIN_CHANNEL_GAIN, MIN_SHOT_GAIN = 9.0, 6.0
 _MAX_ROUNDS, _MIN_PICKS = 8, 16
 # One slip for all shots is likelier than the many that could stand in for it.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fbpick.core.findings import Finding, distinct, name_numbers
-from fbpick.core.table import MATCHED, RECEIVER, SIMILARITY, STACK, TRIGGER, is_repeat, reject
+from fbpick.core.table import MATCHED, RECEIVER, SIMILARITY, STACK, TRIGGER, is_manual, is_repeat
 from fbpick.processing.blows import Stacks
 from fbpick.qc.reasons import BAD_BLOW
 
@@ -17,7 +17,8 @@ def mark_stacks(picks: pd.DataFrame, stacks: Stacks) -> pd.DataFrame:
         return picks
     leaders = {blow.shot: leader for leader, group in stacks.blows.items() for blow in group}
     picks = picks.assign(**{STACK: picks["shot"].map(leaders).fillna(0).astype(int)})
-    reject(picks, picks["shot"].isin(stacks.dropped).to_numpy(), BAD_BLOW)
+    dropped = picks["shot"].isin(stacks.dropped) & ~is_manual(picks)
+    picks.loc[dropped, ["status", "reason"]] = ["rejected", BAD_BLOW]
     return picks
 
 

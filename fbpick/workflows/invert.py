@@ -6,11 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
+import numpy as np
 import pandas as pd
 
 from fbpick.core.keywords import public
 from fbpick.core.messages import collect_warnings
-from fbpick.core.table import standardise
+from fbpick.core.table import is_used, standardise
 from fbpick.core.types import PathLike, Picks
 from fbpick.io.files import output_folder
 from fbpick.io.picks import load_picks
@@ -20,6 +21,7 @@ from fbpick.modelling.options import INVERSION_OPTIONS, InversionKeywords, metho
 from fbpick.modelling.result import Result, build_result
 from fbpick.picking.options import PICK_OPTIONS, PickOptions
 from fbpick.qc.checks import check_picks, is_first_breaks
+from fbpick.qc.residuals import reject_misfit_shots
 from fbpick.qc.timing import correct_given_triggers
 from fbpick.qc.units import check_units
 from fbpick.report.folder import save_result
@@ -90,6 +92,17 @@ def invert(
             if triggers and inversion.settings.delays == "none":
                 table = correct_given_triggers(table)
         fit = inversion.fit(table, name, execution=execution)
+        # Only a smooth model is free enough for a shot's misfit to be the shot's fault.
+        if (
+            set_aside
+            and is_first_breaks(table)
+            and inversion.first_pass().method is inversion.method
+        ):
+            used, predicted = is_used(table), np.full(len(table), np.nan)
+            predicted[used] = fit.predicted[: used.sum()]
+            table = reject_misfit_shots(table, predicted)
+            if (is_used(table) != used).any():
+                fit = inversion.fit(table, name, "Inverting again", execution)
         result, given = (
             build_result(table, name, inversion, fit, findings=findings),
             inversion.inputs,

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from dataclasses import replace
 
 import made_up
 import mistakes
@@ -13,6 +14,7 @@ from shots import write_shots
 import fbpick
 from fbpick.core.table import POSITIONS, is_kept
 from fbpick.qc.checks import check_picks
+from fbpick.qc.outcome import check_fit
 
 
 def sound(seed, lines=1):
@@ -38,8 +40,11 @@ def test_faults_statics_and_mispicks_are_not_mistakes():
     assert check_picks(picks).findings == []
 
 
-@pytest.mark.parametrize("lines", [1, 3])
-@pytest.mark.parametrize("make", mistakes.MISTAKES)
+# Between three lines no receiver is near a shot, so a late start cannot be told from slow soil.
+@pytest.mark.parametrize(
+    ("make", "lines"),
+    [(m, n) for m in mistakes.MISTAKES for n in (1, 3) if (m, n) != (mistakes.common_delay, 3)],
+)
 def test_each_mistake_is_named(make, lines, tmp_path):
     mistake = make(as_gathers(sound(1, lines)), np.random.default_rng(lines))
     as_picks(mistake.gathers).to_csv(tmp_path / "picks.csv", index=False)
@@ -122,16 +127,35 @@ def test_shots_beyond_the_topography_are_named():
         (lambda t: t.assign(sigma_s=1e-2), "fit", "check"),
         (lambda t: t[t["shot"] == 1], "picks", "check"),
         (lambda t: t.iloc[::45], "picks", "unreliable"),
-        (
-            lambda t: t.assign(time_s=t["time_s"] + 0.002 * (t["shot"] % 2 - 0.5) * 2),
-            "timing",
-            "check",
-        ),
     ],
 )
 def test_results_that_cannot_be_trusted_say_so(spoil, kind, verdict):
     summary = fbpick.invert(spoil(sound(6)), triggers=False).summary
     assert kind in kinds(summary) and summary["verdict"] == verdict
+
+
+def test_residuals_with_a_pattern_are_named():
+    picks = sound(6)
+    noise = np.random.default_rng(0).normal(0, 3e-4, len(picks))
+    assert check_fit(picks.assign(residual_s=noise), None, False) == []
+    (finding,) = check_fit(
+        picks.assign(residual_s=noise + 0.006 * (picks["shot"] == 3)), None, False
+    )
+    assert (finding.kind, finding.shots) == ("timing", (3,))
+    late = noise + 0.015 * (picks["receiver_x"] == 12)
+    assert check_fit(picks.assign(residual_s=late), None, False)[0].channels == (7,)
+
+
+def test_a_junk_scalar_does_not_stop_a_run():
+    shots = made_up.gathers(sound(7))
+    shots[3] = replace(shots[3], sources=100 * shots[3].sources, receivers=100 * shots[3].receivers)
+    result = fbpick.run(shots)
+    assert [(f["kind"], f["shots"]) for f in result.summary["findings"]] == [("units", [4])]
+    assert result.statics["x"].max() < 100
+
+
+def test_shot_points_listed_as_receivers_raise_no_alarm(data):
+    assert "geometry" not in kinds(fbpick.info(data / "picks/alpine_permafrost/rst.data"))
 
 
 def test_a_sound_result_is_good():
