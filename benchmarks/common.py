@@ -1,9 +1,11 @@
 """What the benchmarks share: the data, the scorers, timing and tables."""
 
+import io
 import json
 import os
 import subprocess
 import sys
+import tarfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -31,12 +33,24 @@ def best_time(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
-def command(*arguments: object) -> dict[str, float]:
+def checkout(commit: str) -> Path:
+    """A folder that holds the project as it was at a commit."""
+    folder = (OUT / commit).resolve()
+    if not folder.exists():
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+    return folder
+
+
+def command(*arguments: object, code: Path = ROOT) -> dict[str, float]:
     """Run a whole fbpick command, and return its wall time, its peak memory and any summary."""
     words = [str(argument) for argument in arguments]
     start = time.perf_counter()
     process = subprocess.Popen(
-        [sys.executable, "-m", "fbpick", "-q", *words], stdout=subprocess.DEVNULL
+        [sys.executable, "-P", "-m", "fbpick", "-q", *words],
+        stdout=subprocess.DEVNULL,
+        env=os.environ | {"PYTHONPATH": str(code)},
     )
     _, status, usage = os.wait4(process.pid, 0)
     if status:

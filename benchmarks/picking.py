@@ -1,63 +1,124 @@
-"""The picker on surveys that it never saw, beside AIC; fine-tuning; rejection; and speed.
+"""The picker beside the first release: its scores, errors, conventions, adaptation and speed.
 
-Give scores, tuning, land, rejection or speed to run one part alone. The first two need the folds of
-datasets/make_weights.py, and train them if they are missing, which takes about two hours.
+Give the names of parts to run them alone. The default is all but `folds`, which trains the folds of
+datasets/make_weights.py if they are missing. That takes about five hours.
 """
 
+import logging
+import shutil
 import sys
-import time
 from dataclasses import replace
-from shutil import rmtree
 
 import numpy as np
 import pandas as pd
-from common import DATA, OUT, command, require_data, score, show
-from made_up import gathers, in_layers, line
-from make_weights import CARDS, weights
+from common import DATA, OUT, ROOT, checkout, command, require_data, show
+from make_weights import CARDS, FIRST_RELEASE, first_weights, weights
 from mispicks import rejection_rates
-from shots import write_shots
 
 import fbpick
 from fbpick.picking.options import PickOptions
 from fbpick.picking.shot import pick_shot
 from fbpick.workflows.pick import load_picker
+from tomography.utils.arrays import robust_std
 from training.synthetic.elastic import Earth, first_arrivals, record
 from training.synthetic.wavelets import causal
 
 SURVEYS = DATA / "surveys"
+UNSEEN = ["lvl-214a", "lvl-415b", "jena", "vuw-lab", "pelehue"]
+SEEN = [name for name, card in CARDS.items() if "fold" in card]
 
 
-def scored(name, labels=None, **options):
-    labels = labels or SURVEYS / name / "labels.csv"
-    picks = fbpick.pick(SURVEYS / name, OUT / "picks.csv", **options).query("status != 'rejected'")
-    both = pd.read_csv(labels).merge(picks, on=["file", "channel"])
-    within = ((both["time_s_x"] - both["time_s_y"]).abs() <= 2 * both["sigma_s"]).mean()
-    return score("score_picks", OUT / "picks.csv", labels) | {"within_2_sigma": within}
+def labels_of(name, file="labels.csv"):
+    return pd.read_csv(SURVEYS / name / file)
+
+
+def picked(name, **options):
+    return fbpick.pick(SURVEYS / name, wave=CARDS.get(name, {}).get("wave", "p"), **options)
+
+
+def scored(picks, labels):
+    """A rejected trace is a miss."""
+    both = labels.merge(picks, on=["file", "channel"], suffixes=("_label", ""))
+    errors = (both["time_s"] - both["time_s_label"]).where(both["status"] != "rejected")
+    kept = errors.dropna()
+    row = {f"within_{ms}ms": (errors.abs() <= ms / 1e3).mean() for ms in (2, 5)}
+    row |= {"bias_ms": 1e3 * kept.median()}
+    row |= {"within_2_sigma": (errors.abs() <= 2 * both["sigma_s"]).sum() / len(kept)}
+    if "scatter_s" in both:
+        row["scatter_ratio"] = both["scatter_s"][kept.index].median() / robust_std(kept.to_numpy())
+    return row
 
 
 def scores():
-    rows = {}
-    for name, card in CARDS.items():
-        if "fold" in card:
-            rows[name] = scored(name, model=weights(card["fold"]))
-            rows[name]["aic_within_2ms"] = scored(name, method="aic")["within_2ms"]
+    rows, path = {}, OUT / "released.csv"
+    for name in UNSEEN + SEEN:
+        command("pick", SURVEYS / name, "-o", path, code=checkout(FIRST_RELEASE))
+        released = scored(pd.read_csv(path), labels_of(name))
+        rows[name] = scored(picked(name), labels_of(name)) | {
+            "released_2ms": released["within_2ms"],
+            "released_bias": released["bias_ms"],
+            "trained_on": name in SEEN,
+        }
+    show("With no options, except --wave s for shear records", rows)
+
+
+def folds():
+    rows = {n: scored(picked(n, model=weights(CARDS[n]["fold"])), labels_of(n)) for n in SEEN}
     show("Surveys left out of training, with their siblings", rows)
 
 
-def tuning():
-    labels = pd.read_csv(SURVEYS / "cef-shear/labels.csv")
-    few = labels["file"].isin(labels["file"].unique()[[4, 13, 22]])
-    labels[few].to_csv(OUT / "three.csv", index=False)
-    labels[~few].to_csv(OUT / "others.csv", index=False)
-    rmtree(OUT / "tuned", ignore_errors=True)
-    options = "--from", weights("csiro"), "--labels", OUT / "three.csv"
-    cost = command("train", SURVEYS / "cef-shear", "-o", OUT / "tuned", *options)
-    rows = {
-        "before": scored("cef-shear", OUT / "others.csv", model=weights("csiro")),
-        "after": scored("cef-shear", OUT / "others.csv", model=OUT / "tuned/model.safetensors")
-        | cost,
-    }
-    show("The other shots of cef-shear, before and after fine-tuning on three", rows)
+def noise():
+    """Noise is added as a share of each trace's amplitude just after its label."""
+    rows = {}
+    for name in ("lvl-214a", "lvl-415b"):
+        survey, rng = fbpick.Survey(SURVEYS / name), np.random.default_rng(0)
+        times = survey.headers.merge(labels_of(name), how="left")["time_s"].to_numpy()
+        medians = {}
+        for level in (0, 0.03, 0.1, 0.3):
+            shots = []
+            for number, shot in enumerate(survey):
+                lag = shot.times - times[survey.rows(number), None]
+                size = np.nanstd(np.where((lag > 0) & (lag < 0.015), shot.traces, np.nan), axis=1)
+                added = level * size[:, None] * rng.standard_normal(shot.traces.shape)
+                shots.append(replace(shot, traces=shot.traces + added))
+            for label, model in (("shipped", None), ("released", first_weights())):
+                errors = fbpick.pick(shots, model=model)["time_s"] - times
+                medians.setdefault(f"{name}, {label}", {})[level] = 1e3 * errors.median()
+        rows |= medians
+    show("The bias in ms, as noise is added", rows)
+
+
+def examples():
+    """Twelve labels from three shots are the examples, and the other shots are scored."""
+    late = labels_of("jena", "labels-all.csv")
+    late = late[~late["file"].isin(labels_of("jena")["file"])]
+    rows = {}
+    for name, labels in {"jena": late, "cef-shear": labels_of("cef-shear")}.items():
+        trials = []
+        for seed in range(5):
+            shots = labels["file"].drop_duplicates().sample(3, random_state=seed)
+            given = labels["file"].isin(shots)
+            labels[given].sample(12, random_state=seed).to_csv(OUT / "examples.csv", index=False)
+            picks = fbpick.pick(SURVEYS / name, examples=OUT / "examples.csv")
+            trials.append(scored(picks, labels[~given]))
+        rows[f"{name}, no options"] = scored(fbpick.pick(SURVEYS / name), labels)
+        rows[f"{name}, median of five draws"] = pd.DataFrame(trials).median().to_dict()
+        rows[f"{name}, least"] = pd.DataFrame(trials).min().to_dict()
+    show("With twelve examples", rows)
+
+
+def unlabelled():
+    rows = {}
+    for name in UNSEEN + [name for name in SEEN if "wave" not in CARDS[name]]:
+        try:
+            adapted = fbpick.train([], OUT / "adapted", unlabelled=SURVEYS / name)
+        except fbpick.InputError as error:
+            print(error)
+            continue
+        before, after = (scored(picked(name, model=m), labels_of(name)) for m in (None, adapted))
+        rows[name] = {"before": before["within_2ms"], "after": after["within_2ms"]}
+        rows[name]["drift_ms"] = after["bias_ms"] - before["bias_ms"]
+    show("Within 2 ms, before and after adapting with no labels", rows)
 
 
 def land():
@@ -97,30 +158,35 @@ def rejection():
 
 
 def speed():
-    shots, rows = gathers(in_layers(line(97, every=2), [500, 2200], [6.0]), n_samples=2000), {}
-    for copies in (2, 10):
-        path = write_shots(copies * shots, OUT / "many.sgy")
-        count = copies * sum(map(len, shots))
-        row = command("pick", path, "-o", OUT / "many.csv")
-        start = time.perf_counter()
-        fbpick.pick(path, method="aic")
-        rates = {
-            "traces_a_second": count / row["seconds"],
-            "aic": count / (time.perf_counter() - start),
-        }
-        rows[f"{count} traces"] = row | rates
-    fbpick.pick(SURVEYS / "ashton")
-    start = time.perf_counter()
-    count = len(fbpick.pick(SURVEYS / "soda-lakes"))
-    rows["soda-lakes, without start-up"] = {
-        "traces_a_second": count / (time.perf_counter() - start)
+    """The copies are not stacked as repeated blows, so both versions pick every trace."""
+    source, folder = SURVEYS / "soda-lakes", OUT / "ten-copies"
+    (folder / "records").mkdir(parents=True, exist_ok=True)
+    geometry = pd.read_csv(source / "geometry.csv")
+    copies = [geometry.assign(file=f"{k}-" + geometry["file"]) for k in range(10)]
+    pd.concat(copies).to_csv(folder / "geometry.csv", index=False)
+    for name in pd.concat(copies)["file"].unique():
+        shutil.copy(source / "records" / name[2:], folder / "records" / name)
+    versions = {
+        "released": (checkout(FIRST_RELEASE), []),
+        "now, with --no-stack-blows": (ROOT, ["--no-stack-blows"]),
+        "now, stacking the copies": (ROOT, []),
     }
-    show("The whole pick command", rows)
+    rows = {}
+    for name, (code, options) in versions.items():
+        # The first command compiles.
+        command("pick", SURVEYS / "ashton", "-o", OUT / "few.csv", code=code)
+        (OUT / "many.csv").unlink(missing_ok=True)
+        rows[name] = row = command("pick", folder, "-o", OUT / "many.csv", *options, code=code)
+        row["traces_a_second"] = 10 * len(geometry) / row["seconds"]
+        row["speed"] = rows["released"]["seconds"] / row["seconds"]
+    show("The whole pick command, on ten copies of soda-lakes", rows)
 
 
 if __name__ == "__main__":
     require_data()
+    logging.disable(logging.WARNING)
     OUT.mkdir(parents=True, exist_ok=True)
-    parts = {part.__name__: part for part in (scores, tuning, land, rejection, speed)}
-    for wanted in sys.argv[1:] or parts:
+    usual = (scores, noise, examples, unlabelled, land, rejection, speed)
+    parts = {part.__name__: part for part in (*usual, folds)}
+    for wanted in sys.argv[1:] or [part.__name__ for part in usual]:
         parts[wanted]()

@@ -15,6 +15,8 @@ import fbpick
 from fbpick.cli.main import main
 
 matplotlib.use("agg")
+# Many tests compare picks exactly, so they must not depend on the CPU.
+os.environ.setdefault("FBPICK_BFLOAT16", "0")
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -13,7 +13,7 @@ from torch.utils.data import Dataset
 
 from fbpick.core.errors import InputError, require_positive
 from fbpick.core.types import PathLike, Picks
-from fbpick.picking.neural import WINDOW
+from fbpick.picking.neural import SHORT_WINDOW, WINDOW
 from training.config import TrainConfig
 from training.lines import Source
 from training.panels import draw_sample, encode
@@ -25,8 +25,9 @@ from training.transforms.base import AnyTransform
 
 # The panel shapes that picking uses: traces, samples, whether flattened, and share of batches.
 SHAPES = (
-    (24, WINDOW, True, 0.40),
-    (48, WINDOW, True, 0.30),
+    (24, WINDOW, True, 0.14),
+    (24, SHORT_WINDOW, True, 0.24),
+    (48, SHORT_WINDOW, True, 0.32),
     (12, WINDOW, True, 0.04),
     (24, WINDOW, False, 0.10),
     (32, 320, False, 0.10),

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from fbpick.core.keywords import public
-from fbpick.core.table import is_kept, offsets
+from fbpick.core.table import SCATTER, is_kept, offsets
 from fbpick.core.types import Network, PathLike, Picks
 from fbpick.picking.options import PICK_OPTIONS, PickOptions
 from fbpick.workflows.pick import PICKER_AS_METHOD, load_picker, pick_and_check
@@ -26,6 +26,10 @@ def evaluate(
     model: PathLike | Network | None = PickOptions.model,
     method: str = PickOptions.picker,
     device: str | None = PickOptions.device,
+    examples: Picks | None = PickOptions.examples,
+    mark: str = PickOptions.mark,
+    source: str = PickOptions.source,
+    wave: str = PickOptions.wave,
     labels: Picks | None = LabelOptions.labels,
     label_byte: int | None = LabelOptions.label_byte,
     label_unit_s: float = LabelOptions.label_unit_s,
@@ -52,7 +56,17 @@ def evaluate(
     (1.0, False)
     """
     opened = open_labelled(surveys, LabelOptions(labels, label_byte, label_unit_s, geometry))
-    options = PickOptions(method, model, device, stack_blows=False, set_aside=False)
+    options = PickOptions(
+        method,
+        model,
+        device,
+        stack_blows=False,
+        set_aside=False,
+        examples=examples,
+        mark=mark,
+        source=source,
+        wave=wave,
+    )
     picker = load_picker(options)
     trained_on = picker.neural.card.trained_on if picker.neural else ()
     results = []
@@ -65,6 +79,7 @@ def evaluate(
                 "label_s": labelled.labels,
                 "time_s": picks["time_s"].where(is_kept(picks)),
                 "sigma_s": picks["sigma_s"],
+                SCATTER: picks[SCATTER],
                 "offset_m": offsets(picks),
                 "dt_s": survey.headers["dt_s"],
                 "length_s": survey.headers["dt_s"] * n_samples,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -23,16 +23,19 @@ class LabelledLine:
         The dominant period of the first arrivals.
     clean : bool
         Whether it is synthetic and still free of noise.
+    cues : tuple of str
+        What the network is told of the arrival that is labelled.
     """
 
     gather: Gather
     times: np.ndarray
     period: float
     clean: bool
+    cues: tuple[str, ...] = ()
 
     def take(self, rows: np.ndarray) -> LabelledLine:
         """The given traces only."""
-        return LabelledLine(self.gather.take(rows), self.times[rows], self.period, self.clean)
+        return replace(self, gather=self.gather.take(rows), times=self.times[rows])
 
 
 def crop(rng: Generator, line: LabelledLine, n_traces: int) -> LabelledLine:

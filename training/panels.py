@@ -36,6 +36,7 @@ def draw_sample(rng: Generator, line: LabelledLine, n_samples: int, flat: bool) 
         has_signal=np.asarray(panel.traces.any(axis=1)),
         noise_level=np.full(len(times), _NOISE_LEVEL),
         synthetic=line.clean,
+        cues=line.cues,
     )
 
 
@@ -45,7 +46,9 @@ def encode(sample: Sample, n_traces: int) -> dict[str, np.ndarray]:
     # A dead trace keeps its label, to be picked from its neighbours. A misfire has none.
     inside = (target >= 0) & (target <= sample.shape[1] - 1) & signal.any()
     traces = sample.traces * sample.recorded
-    inputs = input_channels(Panel(traces, sample.recorded, sample.start, sample.dt, sample.offsets))
+    inputs = input_channels(
+        Panel(traces, sample.recorded, sample.start, sample.dt, sample.offsets), sample.cues
+    )
     missing = n_traces - len(target)
 
     def padded(values: np.ndarray, blank: float) -> np.ndarray:

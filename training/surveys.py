@@ -32,13 +32,16 @@ class LabelledSurvey:
     survey: Survey
     labels: np.ndarray
     shots: list[int]
+    cues: tuple[str, ...] = ()
     _cache: dict[int, list[LabelledLine]] = field(default_factory=dict)
 
     @classmethod
-    def whole(cls, survey: Survey, labels: np.ndarray) -> LabelledSurvey:
+    def whole(
+        cls, survey: Survey, labels: np.ndarray, cues: tuple[str, ...] = ()
+    ) -> LabelledSurvey:
         """Every shot that has a label."""
         shots = [i for i in range(len(survey)) if np.isfinite(labels[survey.rows(i)]).any()]
-        return cls(survey, labels, shots)
+        return cls(survey, labels, shots, cues)
 
     @property
     def name(self) -> str:
@@ -71,7 +74,7 @@ class LabelledSurvey:
                     period = dominant_period(line, labels[rows])
                     end = np.nanmax(labels[rows]) + _PERIODS_KEPT * period
                     line = replace(line, traces=line.traces[:, line.times < max(end, period)])
-                    lines.append(LabelledLine(line, labels[rows], period, clean=False))
+                    lines.append(LabelledLine(line, labels[rows], period, False, self.cues))
             self._cache[shot] = lines
         return self._cache[shot]
 

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from fbpick.core.errors import InputError, require_positive
 from fbpick.core.keywords import public
 from fbpick.core.types import PathLike, Picks
+from fbpick.io.options import ReadOptions
+from fbpick.io.survey import Survey, open_survey
 from training.config import FINE_TUNING, TrainConfig, load_config
 from training.surveys import LABEL_OPTIONS, LabelOptions, Surveys, open_labelled
 
@@ -17,6 +20,7 @@ def train(
     *,
     start: PathLike | None = None,
     config: PathLike | None = None,
+    unlabelled: PathLike | Survey | None = None,
     labels: Picks | None = LabelOptions.labels,
     label_byte: int | None = LabelOptions.label_byte,
     label_unit_s: float = LabelOptions.label_unit_s,
@@ -41,6 +45,9 @@ def train(
         Weights to fine-tune, or ``shipped`` for those in the package.
     config : path, optional
         A TOML file of training settings. Any steps, seed or devices given here override it.
+    unlabelled : path or Survey, optional
+        Adapt the starting weights, by default the shipped ones, to this survey with no labels. Its
+        picks must agree with one velocity model, with reciprocity, and under added noise.
     steps : int, optional
         The number of optimiser steps.
     seed : int, optional
@@ -65,6 +72,19 @@ def train(
     from fbpick.nn.devices import resolve_device
     from training.fitting import train_on
 
+    if unlabelled is not None:
+        from training.adaptation import STEPS, adapt
+
+        if surveys or config or labels is not None or devices or device not in (None, "cpu"):
+            raise InputError(
+                "--unlabelled adapts to one survey on the CPU, so it takes no labelled surveys, "
+                "labels, config or devices. Train on those first, and give the result with --from"
+            )
+        steps = STEPS if steps is None else steps
+        require_positive(steps=steps)
+        return adapt(
+            open_survey(unlabelled, ReadOptions(geometry)), output, start, steps, seed or 0
+        )
     overrides = {"steps": steps, "seed": seed, "devices": devices}
     accelerator = None if device is None else resolve_device(device).type
     defaults = TrainConfig() if start is None else FINE_TUNING

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from fbpick.core.errors import InputError
-from fbpick.core.table import MANUAL, TRACE, TRIGGER, is_kept, is_manual
+from fbpick.core.table import MANUAL, SCATTER, TRACE, TRIGGER, is_kept, is_manual
 from fbpick.io.files import require_file, write_text
 from fbpick.io.picks import read_picks
 from fbpick.io.text import csv_text
 
-_EDITED_COLUMNS = ["time_s", "sigma_s", "status", "reason", TRIGGER]
+_EDITED_COLUMNS = ["time_s", "sigma_s", "status", "reason", TRIGGER, SCATTER]
 _ROWS_PER_CHUNK = 2000
 
 
@@ -50,21 +50,22 @@ class Edits:
             median_sigma = self.table["sigma_s"][is_kept(self.table)].median()
             edited["time_s"] = np.where(has_time, times.round(9), edited["time_s"])
             edited["sigma_s"] = np.where(has_time, round(median_sigma, 9), edited["sigma_s"])
+            edited[SCATTER] = np.where(has_time, np.nan, edited[SCATTER])
             edited["status"], edited["reason"] = (
                 np.where(has_time, MANUAL, "rejected"),
                 np.where(has_time, "", MANUAL),
             )
             self._apply_edit(edited)
 
-    def take_from(self, picks: pd.DataFrame) -> int:
-        """Take new picks of the shots that nobody has edited. Returns how many those are."""
+    def take_from(self, picks: pd.DataFrame, wanted: np.ndarray) -> int:
+        """Take new picks for the ``wanted`` rows, and return how many shots those are in."""
         with self.lock:
             self.refresh()
             table = self.table
             matches = pd.MultiIndex.from_frame(picks[TRACE]).get_indexer(
                 pd.MultiIndex.from_frame(table[TRACE])
             )
-            rows = (matches >= 0) & ~table["shot"].isin(table["shot"][is_manual(table)]).to_numpy()
+            rows = (matches >= 0) & wanted & ~is_manual(table)
             if rows.any():
                 self._apply_edit(
                     picks.reindex(columns=_EDITED_COLUMNS, fill_value=0.0)
@@ -116,7 +117,8 @@ class Edits:
             self.table[[*TRACE, "shot"]]
         ):
             raise InputError(f"{self.path}: it now holds other traces; start the review again")
-        self.table = table if TRIGGER in table else table.assign(**{TRIGGER: 0.0})
+        defaults = {TRIGGER: 0.0, SCATTER: np.nan}
+        self.table = table.assign(**{k: value for k, value in defaults.items() if k not in table})
         self._is_foreign = table is not given
         self._last_stamp, self._csv_chunks = stamp, dict[int, str]()
         self._undo, self._redo = list[pd.DataFrame](), list[pd.DataFrame]()

@@ -1,4 +1,4 @@
-"""The page's long work, one job at a time in a thread: inverting again, and fine-tuning."""
+"""The page's long work, one job at a time in a thread: inverting or picking again."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fbpick.browser.project import Project
 from fbpick.core.errors import InputError
@@ -19,6 +20,7 @@ from fbpick.core.table import MANUAL, TRACE, is_manual
 from fbpick.io.summary import read_summary
 from fbpick.modelling.inversion import Inversion
 from fbpick.modelling.result import build_result
+from fbpick.picking.examples import MIN_EXAMPLES
 from fbpick.picking.options import PickOptions
 from fbpick.qc.checks import Checked, check_picks, is_first_breaks
 from fbpick.report.folder import save_result
@@ -29,6 +31,7 @@ from tomography.statics.corrections import Datum
 
 log = logging.getLogger(__name__)
 _MIN_LABELS = 12
+_CHECKS = ("reject", "triggers", "stack_blows", "set_aside")
 # The parts of a summary that inverting again does not change.
 _KEPT_KEYS = ("input", "picking", "checks", "stacks")
 
@@ -117,16 +120,28 @@ def fine_tune(project: Project, steps: int | None = None) -> str:
     start = project.inputs.model if isinstance(project.inputs.model, Path) else "shipped"
     train_on([LabelledSurvey.whole(survey, labels)], scratch, start, settings).replace(weights)
     shutil.rmtree(scratch)
-    edited = table[is_manual(table)].set_index(TRACE)[["time_s", "sigma_s", "status", "reason"]]
-    picking = read_summary(project.folder).get("picking", {}) if project.model else {}
-    options = PickOptions(
-        model=weights,
-        **{
-            k: picking[k]
-            for k in ("reject", "triggers", "stack_blows", "set_aside")
-            if k in picking
-        },
-    )
-    picks = pick_and_check(survey, options, load_picker(options), edited).picks
-    count = project.edits.take_from(picks)
+    picks = _pick_again(project, PickOptions(model=weights))
+    table = project.edits.table
+    edited = table["shot"].isin(table["shot"][is_manual(table)]).to_numpy()
+    count = project.edits.take_from(picks, ~edited)
     return f"Picked {count} shots again. To run with this picker, give --model {weights}"
+
+
+def follow_examples(project: Project) -> str:
+    """Pick every other trace again, in the convention of the manual picks."""
+    table, model = project.edits.table, project.inputs.model
+    examples = table[table["status"] == MANUAL]
+    if len(examples) < MIN_EXAMPLES:
+        raise InputError("pick about a dozen traces by hand first, at several offsets")
+    options = PickOptions(model=model if isinstance(model, Path) else None, examples=examples)
+    project.edits.take_from(_pick_again(project, options), ~is_manual(project.edits.table))
+    return f"All picks now follow your {len(examples)} examples"
+
+
+def _pick_again(project: Project, options: PickOptions) -> pd.DataFrame:
+    """Pick the survey with the checks that its result had, keeping the manual picks."""
+    table = project.edits.table
+    manual = table[is_manual(table)].set_index(TRACE)[["time_s", "sigma_s", "status", "reason"]]
+    picking = read_summary(project.folder).get("picking", {}) if project.model else {}
+    options = replace(options, **{key: picking[key] for key in _CHECKS if key in picking})
+    return pick_and_check(project.survey, options, load_picker(options), manual).picks

@@ -17,6 +17,7 @@ from tomography.models import plotting
 
 _LOCAL_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:[0-9]+)?")
 _GATHER = "/<any(shots, receivers):kind>/<int:number>"
+_JOBS = {"invert": jobs.invert_again, "tune": jobs.fine_tune, "examples": jobs.follow_examples}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
@@ -98,10 +99,10 @@ def application(project: Project) -> Flask:
     def step(way: str) -> Any:
         return {"shot": project.edits.step(way == "undo")}
 
-    @app.post("/jobs/<any(invert, tune):name>")
+    @app.post("/jobs/<any(invert, tune, examples):name>")
     def start(name: str) -> Any:
         project.edits.refresh()
-        runner.start(jobs.invert_again if name == "invert" else jobs.fine_tune)
+        runner.start(_JOBS[name])
         return runner.status
 
     @app.get("/jobs")

@@ -24,6 +24,8 @@ MANUAL = "manual"
 UNREADABLE = "unreadable record"
 UPHOLE = "uphole_s"
 TRIGGER = "trigger_s"
+# The part of sigma_s that a pick does not share with the whole survey.
+SCATTER = "scatter_s"
 # A trace's break by its own waveform, and its correlation with its neighbours at its pick.
 MATCHED, SIMILARITY = "matched_s", "similarity"
 # For a blow that was stacked with others: the number of the shot on whose clock they were stacked.
@@ -103,6 +105,21 @@ def traveltimes(table: pd.DataFrame) -> np.ndarray:
     """The picked times less any trigger correction: what a model has to explain."""
     times = table["time_s"].to_numpy(float, copy=True)
     return times - table[TRIGGER].fillna(0.0).to_numpy(float) if TRIGGER in table else times
+
+
+def pick_errors(table: pd.DataFrame) -> tuple[np.ndarray, float]:
+    """Each pick's own standard deviation, and that of the shift which all share.
+
+    Without ``scatter_s``, the whole of ``sigma_s`` is a pick's own.
+    """
+    sigma = table["sigma_s"].to_numpy(float)
+    if SCATTER not in table or not (table[SCATTER] > 0).any():
+        return sigma, 0.0
+    scatter = np.fmin(table[SCATTER].where(table[SCATTER] > 0).to_numpy(float), sigma)
+    both = (table[SCATTER] > 0).to_numpy() & (sigma > 0)
+    shared = float(np.median(np.sqrt(sigma[both] ** 2 - scatter[both] ** 2))) if both.any() else 0.0
+    own = np.sqrt(np.maximum(sigma**2 - shared**2, np.nanmedian(scatter) ** 2))
+    return np.where(table[SCATTER] > 0, scatter, np.minimum(own, sigma)), shared
 
 
 def channels_in_shot(table: pd.DataFrame) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -11,6 +13,7 @@ from fbpick.core.table import (
     endpoints,
     is_kept,
     looks_like_degrees,
+    pick_errors,
     traveltimes,
 )
 from tomography.errors import DataError
@@ -28,7 +31,7 @@ def traveltime_data(table: pd.DataFrame, dimensions: int | None = None) -> Trave
         )
     if looks_like_degrees(np.vstack(endpoints(used))):
         raise DataError("the positions look like longitude and latitude; project them to metres")
-    times = TraveltimeData.of(
-        *endpoints(used), traveltimes(used), used["sigma_s"].to_numpy(), dimensions
-    )
+    scatter, shared = pick_errors(used)
+    times = TraveltimeData.of(*endpoints(used), traveltimes(used), scatter, dimensions)
+    times = replace(times, shared_sigma=shared)
     return times.with_upholes(used[UPHOLE].to_numpy(float)) if UPHOLE in used else times

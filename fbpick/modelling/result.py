@@ -13,7 +13,7 @@ import pandas as pd
 
 from fbpick.core.errors import InputError
 from fbpick.core.findings import Finding
-from fbpick.core.table import PREDICTED, is_kept, is_used, phase_labels, traveltimes
+from fbpick.core.table import PREDICTED, is_kept, is_used, phase_labels, pick_errors, traveltimes
 from fbpick.modelling.inversion import Inversion
 from fbpick.modelling.statics import station_statics
 from fbpick.qc.checks import check_corrections, is_first_breaks
@@ -122,6 +122,7 @@ def build_result(
         **_summarise_misfit(residual, normalised),
         "errors": "given" if errors_given else "estimated",
         "median_sigma_ms": float(1e3 * np.median(sigma)),
+        "shared_sigma_ms": 1e3 * pick_errors(residuals)[1],
         "depth_of_investigation_m": float(fit.model.investigated.max()),
         "settings": {"method": inversion.method.name}
         | setting_defaults()

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor, nn
 
 from fbpick.core.errors import InputError
-from fbpick.nn.devices import resolve_device
+from fbpick.nn.devices import has_fast_bfloat16, resolve_device
 from fbpick.nn.unet import UNet
 from fbpick.picking.card import card_of
 from fbpick.picking.neural import NeuralPicker
@@ -46,7 +46,9 @@ def probabilities(
     breaks = (logits - _OUTSIDE_PENALTY * torch.from_numpy(~recorded).to(logits.device)).softmax(
         dim=-1
     )
-    return breaks, torch.ones_like(breaks[..., 0]) if signal is None else signal.sigmoid()
+    if signal is None:
+        return breaks, torch.ones_like(breaks[..., 0])
+    return breaks, signal.to(breaks).sigmoid()
 
 
 def first_weight(network: nn.Module) -> Tensor:
@@ -74,14 +76,18 @@ class Predictor:
 
     def __call__(self, inputs: np.ndarray, recorded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         network = self._network_on_device
-        with torch.inference_mode():
+        # Older weights keep full precision, so that they give the picks that they always gave.
+        halved = self.device == "cpu" and card_of(network).short_windows and has_fast_bfloat16()
+        with torch.inference_mode(), torch.autocast("cpu", torch.bfloat16, halved):
             breaks, signal = probabilities(network, inputs, recorded)
         return breaks.cpu().numpy(), signal.cpu().numpy()
 
 
-def neural_picker(network: nn.Module, device: str | None = None) -> NeuralPicker:
+def neural_picker(
+    network: nn.Module, device: str | None = None, cues: tuple[str, ...] = ()
+) -> NeuralPicker:
     """Return the picker that runs a copy of the network."""
-    return NeuralPicker(Predictor(network, device), card_of(network))
+    return NeuralPicker(Predictor(network, device), card_of(network), cues)
 
 
 def weights_digest(network: nn.Module) -> str:

@@ -75,7 +75,11 @@ def read_weights(path: PathLike) -> StoredWeights:
             ):
                 raise ValueError("no U-Net has these widths")
             name = str(header.pop("network", "UNet"))
-            card = ModelCard(**header | {"trained_on": tuple(header["trained_on"])})
+            lists = {
+                "trained_on": tuple(header["trained_on"]),
+                "cues": tuple(header.get("cues", ())),
+            }
+            card = ModelCard(**header | lists)
             return StoredWeights(path, safetensors.torch.load_file(path), card, name, widths)
     except (safetensors.SafetensorError, AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: not a weights file written by fbpick train") from error

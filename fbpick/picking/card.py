@@ -20,6 +20,10 @@ class ModelCard:
         Added to that in quadrature, as a share of the dominant period.
     trained_on : tuple of str
         The names of the labelled surveys that the weights have learned from.
+    cues : tuple of str
+        The arrivals that it can be told to pick: ``shear`` and ``zero-phase``.
+    short_windows : bool
+        It was trained to pick from fewer and shorter windows, which is faster.
 
     Examples
     --------
@@ -31,6 +35,8 @@ class ModelCard:
     sigma_scale: float = 1.0
     sigma_floor: float = 0.02
     trained_on: tuple[str, ...] = ()
+    cues: tuple[str, ...] = ()
+    short_windows: bool = False
 
 
 def card_of(network: object) -> ModelCard:

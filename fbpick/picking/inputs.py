@@ -10,9 +10,12 @@ from fbpick.picking.panel import Panel
 N_CHANNELS = 8
 AMPLITUDES = slice(0, 4)
 SOUND_IN_AIR = 340.0
+# What a network can be told of the arrival to pick, and the channel that carries each.
+SHEAR, ZERO_PHASE = "shear", "zero-phase"
+_CUE_CHANNELS = {SHEAR: 6, ZERO_PHASE: 7}
 
 
-def input_channels(panel: Panel) -> np.ndarray:
+def input_channels(panel: Panel, cues: tuple[str, ...] = ()) -> np.ndarray:
     """The inputs for one panel, as float32 ``[channel, trace, sample]``.
 
     0. The trace over its peak.
@@ -23,7 +26,7 @@ def input_channels(panel: Panel) -> np.ndarray:
     6. A bump where the air wave is due.
     7. The log of offset over time, which is the mean velocity a pick there would imply.
 
-    The last two are zero where the geometry is unknown.
+    The last two are zero where the geometry is unknown. A cue lowers one of them by 2.
     """
     out = np.zeros((N_CHANNELS, *panel.traces.shape), np.float32)
     _normalise_amplitudes(
@@ -38,6 +41,8 @@ def input_channels(panel: Panel) -> np.ndarray:
         offset_over_dt = (panel.offsets / panel.dt).astype(np.float32)[:, None]
         out[6] = 1 / (1 + ((samples - offset_over_dt / SOUND_IN_AIR - 2) / 4) ** 2)
         out[7] = np.log(np.clip(offset_over_dt / np.maximum(samples, 0.5), 40, 12000) / 20) / 4
+    for cue in cues:
+        out[_CUE_CHANNELS[cue]] -= 2
     return out
 
 

@@ -15,7 +15,7 @@ from fbpick.picking.panel import Panel, cut_panel, moveout
 from fbpick.picking.posterior import Posterior
 from fbpick.picking.scales import dominant_period, rough_onsets
 
-WINDOW = 192
+WINDOW, SHORT_WINDOW = 192, 128
 # Every panel's length is a multiple of this, so that a network may pool along time.
 SAMPLE_MULTIPLE = 64
 _COARSE_SAMPLES_PER_PERIOD = 11
@@ -26,6 +26,10 @@ _MIN_LEAD_PERIODS, _SEARCH_SAMPLES_PER_PERIOD, _MAX_WINDOWS = 20, 14, 40
 _CONFIDENT_WIDTH = 0.12
 # The final pick averages over these views: sampling relative to the card's, mirrored, negated.
 _VIEWS = ((0.85, False, False), (1.0, True, True))
+# With short windows, lines this long are picked from less: they have many traces to go on.
+_TRACES_FOR_TREND, _TRACES_FOR_ONE_VIEW = 20, 40
+# A pick's scatter is this many widths of its distribution, and at least this share of a period.
+_SCATTER_SCALE, _SCATTER_FLOOR = 0.5, 0.01
 
 
 # Takes inputs [panel, channel, trace, sample] and a mask of the samples that were recorded. Returns
@@ -47,11 +51,11 @@ class View:
         return slice(None, None, -1 if self.mirrored else 1)
 
 
-def batch_of(views: list[View]) -> tuple[np.ndarray, np.ndarray]:
+def batch_of(views: list[View], cues: tuple[str, ...] = ()) -> tuple[np.ndarray, np.ndarray]:
     """Return the arguments of a `Predict` for views of one shape."""
     inputs = []
     for view in views:
-        channels = input_channels(view.panel)
+        channels = input_channels(view.panel, cues)
         if view.negated:
             channels[AMPLITUDES] *= -1
         inputs.append(channels[:, view.order])
@@ -60,10 +64,16 @@ def batch_of(views: list[View]) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True, eq=False)
 class NeuralPicker:
-    """A network, and the settings that it was trained for."""
+    """A network, and the settings that it was trained for, and what it is told of the arrival."""
 
     predict: Predict
     card: ModelCard
+    cues: tuple[str, ...] = ()
+
+    @property
+    def window(self) -> int:
+        """The number of samples in a window that follows the arrivals."""
+        return SHORT_WINDOW if self.card.short_windows else WINDOW
 
     def locate(self, line: Gather, alive: np.ndarray) -> tuple[np.ndarray, float]:
         """Return a smooth trend through a normalised line's first breaks, and their period.
@@ -71,13 +81,23 @@ class NeuralPicker:
         A coarse pass over everything up to the strong arrivals finds the breaks roughly. If it is
         uncertain, they are flattened, resampled to their period, and located again.
         """
+        if self.card.short_windows and alive[::2].sum() >= _TRACES_FOR_TREND:
+            # A smooth trend needs only some of the traces.
+            some = np.unique(np.append(np.arange(0, len(line), 2), len(line) - 1))
+            times, period = self._rough_times(line.take(some), alive[some])
+            times = np.interp(np.arange(len(line)), some, times)
+        else:
+            times, period = self._rough_times(line, alive)
+        return moveout(times, period), period
+
+    def _rough_times(self, line: Gather, alive: np.ndarray) -> tuple[np.ndarray, float]:
         onsets = _interpolate_dead(rough_onsets(line), alive)
         period = dominant_period(line, np.where(alive, onsets, np.nan))
         for _ in range(2):
             overview = self._posterior(self._overview(line, onsets, period))
             times = _interpolate_dead(overview.quantile(0.5), alive)
             previous_period = period
-            period = dominant_period(line, np.where(alive, times, np.nan), period)
+            period = self._period(line, times, alive, overview, period)
             if abs(np.log(period / previous_period)) < np.log(1.6):
                 break
         earlier = self._find_earlier_arrival(line, times, period, alive)
@@ -87,29 +107,49 @@ class NeuralPicker:
         confident = np.quantile(overview.width()[alive], 0.9) < _CONFIDENT_WIDTH * period
         if earlier is not None or not confident:
             dt = 1.4 * period / self.card.samples_per_period
-            refined = self._posterior(_flatten_arrivals(line, moveout(times, period), dt))
+            refined = self._posterior(
+                _flatten_arrivals(line, moveout(times, period), dt, self.window)
+            )
             times = _interpolate_dead(refined.quantile(0.5), alive)
-            period = dominant_period(line, np.where(alive, times, np.nan), period)
-        return moveout(times, period), period
+            period = self._period(line, times, alive, refined, period)
+        return times, period
+
+    def _period(
+        self, line: Gather, times: np.ndarray, alive: np.ndarray, seen: Posterior, guess: float
+    ) -> float:
+        """The period of the arrivals at ``times``. Traces of noise alone must not decide it."""
+        heard = alive & (seen.signal >= 0.5)
+        if self.card.short_windows and 3 <= heard.sum() < 0.7 * alive.sum():
+            return dominant_period(line, np.where(heard, times, np.nan))
+        return dominant_period(line, np.where(alive, times, np.nan), guess)
 
     def final_views(self, line: Gather, trend: np.ndarray, period: float) -> list[View]:
         """Return the windows that a pick is averaged over. The last has the card's sampling."""
         dt = period / self.card.samples_per_period
+        views = (
+            _VIEWS[-1:] if self.card.short_windows and len(line) >= _TRACES_FOR_ONE_VIEW else _VIEWS
+        )
         return [
-            View(_flatten_arrivals(line, trend, dt / scale), *flips) for scale, *flips in _VIEWS
+            View(_flatten_arrivals(line, trend, dt / scale, self.window), *flips)
+            for scale, *flips in views
         ]
 
     def posterior_near(self, line: Gather, trend: np.ndarray, period: float) -> Posterior:
         """Return the distribution in a window of a few periods either side of ``trend``."""
         views = self._posteriors(self.final_views(line, trend, period))
         start, dt = views[-1].start, views[-1].dt
-        total = np.sum([view.on_axis(start, dt, WINDOW) for view in views], axis=0) + 1e-12
+        total = np.sum([view.on_axis(start, dt, self.window) for view in views], axis=0) + 1e-12
         signal = np.mean([view.signal for view in views], axis=0)
         return Posterior(total / total.sum(axis=1, keepdims=True), start, dt, signal)
 
     def sigma(self, posterior: Posterior, period: float) -> np.ndarray:
         """The calibrated standard deviation of each pick."""
         return np.hypot(self.card.sigma_scale * posterior.width(), self.card.sigma_floor * period)
+
+    def scatter(self, posterior: Posterior, period: float) -> np.ndarray:
+        """The part of `sigma` that each pick does not share with the others."""
+        scatter = np.hypot(_SCATTER_SCALE * posterior.width(), _SCATTER_FLOOR * period)
+        return np.minimum(scatter, self.sigma(posterior, period))
 
     def _find_earlier_arrival(
         self, line: Gather, times: np.ndarray, period: float, alive: np.ndarray
@@ -149,7 +189,7 @@ class NeuralPicker:
         return [
             Posterior(probability[view.order], view.panel.start, view.panel.dt, signal[view.order])
             for view, probability, signal in zip(
-                views, *self.predict(*batch_of(views)), strict=True
+                views, *self.predict(*batch_of(views, self.cues)), strict=True
             )
         ]
 
@@ -167,8 +207,8 @@ def canonical_orientation(line: Gather) -> tuple[Gather, bool]:
     return (line.take(np.arange(len(line))[::-1]) if mirrored else line), mirrored
 
 
-def _flatten_arrivals(line: Gather, trend: np.ndarray, dt: float) -> Panel:
-    return cut_panel(line, trend - dt * WINDOW / 2, dt, WINDOW)
+def _flatten_arrivals(line: Gather, trend: np.ndarray, dt: float, window: int) -> Panel:
+    return cut_panel(line, trend - dt * window / 2, dt, window)
 
 
 def _interpolate_dead(times: np.ndarray, alive: np.ndarray) -> np.ndarray:

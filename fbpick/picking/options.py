@@ -8,10 +8,19 @@ from typing import Any
 
 from fbpick.core.errors import InputError
 from fbpick.core.keywords import options_of
-from fbpick.core.types import Network, PathLike
+from fbpick.core.types import Network, PathLike, Picks
+from fbpick.picking.conventions import MARKS
+from fbpick.picking.inputs import SHEAR, ZERO_PHASE
 
 PICKERS = ("unet", "aic", "s2n")
 CLUSTERING_METHODS = ("dbscan", "kmeans", "gmm", "none")
+_CHOICES = {
+    "picker": PICKERS,
+    "reject": CLUSTERING_METHODS,
+    "mark": MARKS,
+    "source": ("impulsive", "vibroseis"),
+    "wave": ("p", "s"),
+}
 
 
 @dataclass(frozen=True)
@@ -42,6 +51,15 @@ class PickOptions:
         Align and stack the repeated blows at each shot point, and pick the stack.
     set_aside : bool
         Leave out the picks that a mistake in the geometry spoils. It is reported either way.
+    examples : path or pandas.DataFrame, optional
+        A dozen or so of your own picks, in any pick format. All picks then follow their convention.
+    mark : str
+        What to pick on the first arrival: its ``onset``, its first ``peak`` or ``trough``, or the
+        ``zero-crossing`` after its first lobe.
+    source : str
+        ``impulsive``; or ``vibroseis`` for zero-phase records, picked at their central lobe.
+    wave : str
+        ``p``; or ``s`` for shear records, on which any weak P wave ahead is passed over.
     """
 
     picker: str = "unet"
@@ -53,21 +71,40 @@ class PickOptions:
     denoise: bool = False
     stack_blows: bool = True
     set_aside: bool = True
+    examples: Picks | None = None
+    mark: str = "onset"
+    source: str = "impulsive"
+    wave: str = "p"
 
     def __post_init__(self) -> None:
-        for name, choices in (("picker", PICKERS), ("reject", CLUSTERING_METHODS)):
+        for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in choices:
                 raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
         if self.model is not None and self.picker != "unet":
             name = self.as_text()["model"]
             raise InputError(f"{name}: weights go with the unet picker, not with {self.picker}")
 
+        if self.examples is not None and self.mark != "onset":
+            raise InputError("examples set the convention, so give either them or a mark")
+        if self.cues and self.picker != "unet":
+            raise InputError(f"--source and --wave go with the unet picker, not with {self.picker}")
+
+    @property
+    def cues(self) -> tuple[str, ...]:
+        """What to tell the network of the arrival."""
+        return (SHEAR,) * (self.wave == "s") + (ZERO_PHASE,) * (self.source == "vibroseis")
+
     def as_text(self) -> dict[str, Any]:
         """Return the options in types that JSON holds. A network goes by the name of its class."""
         model = self.model
         if model is not None:
             model = str(model) if isinstance(model, str | os.PathLike) else type(model).__name__
-        return vars(self) | {"model": model, "device": self.device and str(self.device)}
+        examples = str(self.examples) if isinstance(self.examples, str | os.PathLike) else None
+        return vars(self) | {
+            "model": model,
+            "examples": examples,
+            "device": self.device and str(self.device),
+        }
 
 
 PICK_OPTIONS = options_of(PickOptions, "Picking")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fbpick.core.gather import Gather
-from fbpick.core.table import RECEIVER, is_kept
+from fbpick.core.table import RECEIVER, SCATTER, is_kept
 from fbpick.io.survey import Survey
 from fbpick.picking.lines import split_lines
 from fbpick.picking.neural import NeuralPicker
@@ -41,7 +41,9 @@ def guided_picker(picker: NeuralPicker, expected: np.ndarray, uncertainty: float
         )
         picks = ShotPicks(len(line))
         picks.time, picks.period[:] = posterior.quantile(0.5), period
-        picks.sigma = picker.sigma(posterior, period) / np.sqrt(np.maximum(evidence, _MIN_EVIDENCE))
+        doubt = 1 / np.sqrt(np.maximum(evidence, _MIN_EVIDENCE))
+        picks.sigma = doubt * picker.sigma(posterior, period)
+        picks.scatter = doubt * picker.scatter(posterior, period)
         picks.reason[(evidence < _MIN_EVIDENCE) | (unguided.signal < 0.5)] = NO_ARRIVAL
         return picks
 
@@ -61,6 +63,7 @@ def repick_rows(
         return picks
     picks = picks.copy()
     residuals, shot_shift, uncertainty = residual_statistics(picks, modelled)
+    residuals[again] = np.nan
     shots = [shot for shot in range(len(survey)) if again[survey.rows(shot)].any()]
     expected = modelled + _local_misfit(
         picks, residuals, shot_shift, [survey.rows(shot) for shot in shots]
@@ -76,6 +79,7 @@ def repick_rows(
         accepted = again[rows] & (shot_picks.reason == "")
         picks.loc[rows[accepted], "time_s"] = shot_picks.time[accepted].round(9)
         picks.loc[rows[accepted], "sigma_s"] = shot_picks.sigma[accepted].round(9)
+        picks.loc[rows[accepted], SCATTER] = shot_picks.scatter[accepted].round(9)
         picks.loc[rows[accepted], ["status", "reason"]] = [
             "repicked",
             "picked again near its expected time",

@@ -20,7 +20,7 @@ _TILE_MARGIN = 24
 MIN_SAMPLES = 16
 NOISE_ONLY = "noise only"
 DEAD = "dead trace"
-NUMBERS = ("time", "sigma", "period", "matched", "similarity")
+NUMBERS = ("time", "sigma", "scatter", "period", "matched", "similarity")
 
 
 @dataclass(eq=False)
@@ -33,6 +33,7 @@ class ShotPicks:
     n_traces: int
     time: np.ndarray = field(init=False)
     sigma: np.ndarray = field(init=False)
+    scatter: np.ndarray = field(init=False)
     period: np.ndarray = field(init=False)
     matched: np.ndarray = field(init=False)
     similarity: np.ndarray = field(init=False)
@@ -59,7 +60,8 @@ def pick_shot(gather: Gather, picker: LinePicker) -> ShotPicks:
         line_picks = picker(line, ~dead[rows], rows)
         for name in (*NUMBERS, "reason"):
             getattr(picks, name)[rows[core]] = getattr(line_picks, name)[core]
-    picks.time[dead] = picks.sigma[dead] = picks.matched[dead] = picks.similarity[dead] = np.nan
+    for name in set(NUMBERS) - {"period"}:
+        getattr(picks, name)[dead] = np.nan
     picks.reason[dead] = DEAD
     return picks
 
@@ -96,7 +98,7 @@ def network_picker(picker: NeuralPicker) -> LinePicker:
         posterior = picker.posterior_near(line, trend, period)
         picks = ShotPicks(len(line))
         picks.time, picks.sigma = posterior.quantile(0.5), picker.sigma(posterior, period)
-        picks.period[:] = period
+        picks.scatter, picks.period[:] = picker.scatter(posterior, period), period
         # Noise lines up by chance on a few traces, so mostly noisy lines get a higher threshold.
         threshold = 0.5 if np.median(posterior.signal[alive]) >= 0.5 else 0.8
         picks.reason[posterior.signal < threshold] = NOISE_ONLY
@@ -123,6 +125,7 @@ def _pick_classical(method: str, line: Gather, alive: np.ndarray, rows: np.ndarr
     )
     noise_ratio = np.minimum(noise / np.maximum(signal, 1e-12), 1.0)
     picks.sigma = period * (0.05 + 0.5 * noise_ratio)
+    picks.scatter = period * (0.03 + 0.4 * noise_ratio)
     picks.reason[noise_ratio > 0.6] = NOISE_ONLY
     return picks
 

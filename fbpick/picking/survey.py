@@ -11,7 +11,16 @@ import numpy as np
 import pandas as pd
 
 from fbpick.core.errors import InputError
-from fbpick.core.table import COLUMNS, MATCHED, SIMILARITY, TRIGGER, UNREADABLE, UPHOLE, standardise
+from fbpick.core.table import (
+    COLUMNS,
+    MATCHED,
+    SCATTER,
+    SIMILARITY,
+    TRIGGER,
+    UNREADABLE,
+    UPHOLE,
+    standardise,
+)
 from fbpick.io.records.record import SampleReaders
 from fbpick.io.survey import Survey
 from fbpick.picking.neural import NeuralPicker
@@ -38,6 +47,11 @@ class SurveyPicker:
     pick_line: LinePicker
     neural: NeuralPicker | None
     key: str
+
+    @property
+    def cues(self) -> tuple[str, ...]:
+        """What the network is told of the arrival to pick."""
+        return () if self.neural is None else self.neural.cues
 
 
 def pick_shots(
@@ -111,8 +125,9 @@ def pick_survey(survey: Survey, picker: LinePicker, execution: Execution = LOCAL
         sigma_s=found.sigma.round(9),
         status=np.where(found.reason == "", "picked", "rejected"),
         reason=found.reason,
+        **{SCATTER: found.scatter.round(9)},
         **{MATCHED: found.matched.round(6), SIMILARITY: found.similarity.round(2)},
     )
     upholes = [UPHOLE] if UPHOLE in picks and (picks[UPHOLE] > 0).any() else []
     picks = standardise(picks).assign(**{TRIGGER: 0.0})
-    return picks[[*COLUMNS, *upholes, TRIGGER, MATCHED, SIMILARITY]]
+    return picks[[*COLUMNS, *upholes, TRIGGER, SCATTER, MATCHED, SIMILARITY]]

@@ -120,8 +120,8 @@ def stack_survey(survey: Survey, stacks: Stacks) -> Survey:
 
 
 def _without_offset(traces: np.ndarray) -> np.ndarray:
-    traces = np.nan_to_num(traces.astype(float), posinf=0, neginf=0)
-    return traces - np.median(traces, axis=1, keepdims=True)
+    traces = np.where(np.isfinite(traces), traces, 0).astype(float)
+    return traces - np.median(traces[:, :: 1 + traces.shape[1] // 128], axis=1, keepdims=True)
 
 
 def _strong_traces(survey: Survey, indices: list[int]) -> dict[int, np.ndarray]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -11,6 +11,9 @@ import numpy as np
 from fbpick.qc.links import LinkModel
 from fbpick.qc.spread import PAD, is_straight
 
+KINDS = ("reversed", "swapped", "shifted", "folded")
+# Refining is costly, so a mistake must first gain this much in the quick screening.
+_PROMISING = 5.0
 _SHORTEST_CABLE, _SHORTEST_FOLD, _LONGEST_CABLE = 3, 6, 128
 # Shots that stand on the same receivers share their errors, so beyond this many they count less.
 _INDEPENDENT_SHOTS = 4
@@ -66,14 +69,17 @@ class ChannelMistake:
         return self.columns[::-1]
 
 
-def best_channel_mistake(model: LinkModel, tile: int) -> ChannelMistake | None:
-    """Return the likeliest mistake in a tile, however small its gain."""
+def best_channel_mistake(
+    model: LinkModel, tile: int, kinds: Collection[str] = KINDS
+) -> ChannelMistake | None:
+    """Return the likeliest mistake of these kinds in a tile, if any shows promise."""
     search = _Search(model, tile)
-    screened = sorted(map(search.screen, search.candidates()), key=lambda m: -m.gain)
+    candidates = (mistake for mistake in search.candidates() if mistake.kind in kinds)
+    screened = sorted(map(search.screen, candidates), key=lambda m: -m.gain)
     finalists = [
         mistake
-        for kind in ("reversed", "swapped", "shifted", "folded")
-        for mistake in [m for m in screened if m.kind == kind][:2]
+        for kind in kinds
+        for mistake in [m for m in screened if m.kind == kind and m.gain > _PROMISING][:2]
     ]
     return max(map(search.refine, finalists), key=_rank, default=None)
 

@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import maximum_filter1d, median_filter
 
-from fbpick.core.table import RECEIVER, SIMILARITY, is_kept, offsets, traveltimes
+from fbpick.core.table import RECEIVER, SIMILARITY, is_kept, offsets, pick_errors, traveltimes
 from fbpick.qc.gaps import shot_lines
 from fbpick.qc.moveout import survey_moveout
 from tomography.utils.arrays import robust_std
@@ -68,7 +68,7 @@ def pick_features(picks: pd.DataFrame) -> np.ndarray:
     if SIMILARITY in picks:
         for column, values in (
             (2, np.log(1.02 - picks[SIMILARITY])),
-            (3, np.log(picks["sigma_s"] + 1e-12)),
+            (3, np.log(pd.Series(pick_errors(picks)[0], picks.index) + 1e-12)),
         ):
             excess = (values - values[good].median()).to_numpy(float)
             features[:, column] = (excess / max(robust_std(excess[good]), 0.3) - 1).clip(

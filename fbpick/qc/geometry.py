@@ -16,6 +16,7 @@ from fbpick.core.table import MATCHED, POSITIONS, TRIGGER, channels_in_shot, end
 from fbpick.qc.cables import ChannelMistake, best_channel_mistake
 from fbpick.qc.links import LinkModel
 from fbpick.qc.reasons import CHANNEL_IN_DOUBT, POSITION_IN_DOUBT, SHOT_IN_DOUBT, is_evidence
+from fbpick.qc.repeats import first_blow_rows
 from fbpick.qc.sources import ShotMistake, ShotSearch
 from fbpick.qc.spread import PAD, Spread
 from fbpick.qc.swaps import swap_by_votes
@@ -48,7 +49,21 @@ class GeometryCheck:
 
 
 def check_geometry(picks: pd.DataFrame) -> GeometryCheck:
-    """Look for misplaced cables, channels and shots."""
+    """Look for misplaced cables, channels and shots.
+
+    Repeated blows would count the same evidence again, so the first at each point stands for all.
+    """
+    first_blow = first_blow_rows(picks)
+    rows, twin = np.unique(first_blow, return_inverse=True)
+    check, shots = _check_shots(picks.iloc[rows]), picks["shot"].to_numpy()
+    findings = [
+        replace(finding, shots=distinct(shots[np.isin(shots[first_blow], finding.shots)]))
+        for finding in check.findings
+    ]
+    return GeometryCheck(check.reasons[twin], check.positions[twin], findings)
+
+
+def _check_shots(picks: pd.DataFrame) -> GeometryCheck:
     check = GeometryCheck(
         np.full(len(picks), "", object), picks[POSITIONS].to_numpy(float, copy=True)
     )
@@ -126,7 +141,9 @@ def _next_step(
     """The mistakes of whichever kind explains most. Traces that were moved once stay put."""
     models = [LinkModel(spread, times) for times in evidence]
     tiles = range(len(spread.tiles))
-    found = [best_channel_mistake(model, tile) for tile in tiles for model in models]
+    found = [best_channel_mistake(models[0], tile) for tile in tiles]
+    # The network follows its neighbours through single traces, but not through a whole cable.
+    found += [best_channel_mistake(m, tile, ["swapped"]) for tile in tiles for m in models[1:]]
     found += [swap_by_votes(models[0], tile, own) for tile in tiles for own in evidence[1:]]
     channels: list[ChannelMistake] = []
     taken = np.zeros(len(moved), bool)

@@ -156,9 +156,9 @@ def _link_costs(
             delay = total / weights
         for n in range(len(shots)):
             if variance[n] > 0:
-                costs[n, k] = 0.5 * np.log(variance[n] / sigma**2)
-                costs[n, k] += 2.5 * np.log1p((misfit[n] - delay) ** 2 / (4 * variance[n]))
-                costs[n, k] = -np.log(np.exp(-costs[n, k]) + _MISPICKED)
+                spread = 1 + (misfit[n] - delay) ** 2 / (4 * variance[n])
+                likelihood = sigma / (np.sqrt(variance[n] * spread) * spread**2)
+                costs[n, k] = -np.log(likelihood + _MISPICKED)
         if delay_sigma > 0:
             priors[k], delays[k] = 2 * np.log1p(delay**2 / (3 * delay_sigma**2)), delay
     return costs, priors, delays

@@ -81,7 +81,7 @@ def check_fit(residuals: pd.DataFrame, chi2: float | None, with_delays: bool) ->
                 serious=bool(serious),
             )
         )
-    # The picker's errors include a part that all its picks share, so its χ² is always low.
+    # On very clean records the picks are better than the picker dares to say, which does no harm.
     elif chi2 is not None and chi2 < _LOW_CHI2 and MATCHED not in residuals:
         message = (
             f"χ² is {chi2:.2g} where 1 is expected, so the stated errors are about "

@@ -6,9 +6,22 @@ import numpy as np
 import pandas as pd
 
 from fbpick.core.findings import Finding, distinct, name_numbers
-from fbpick.core.table import MATCHED, RECEIVER, SIMILARITY, STACK, TRIGGER, is_manual, is_repeat
+from fbpick.core.table import (
+    MATCHED,
+    POSITIONS,
+    RECEIVER,
+    SCATTER,
+    SIMILARITY,
+    STACK,
+    TRIGGER,
+    is_manual,
+    is_repeat,
+)
 from fbpick.processing.blows import Stacks
-from fbpick.qc.reasons import BAD_BLOW
+from fbpick.qc.reasons import BAD_BLOW, is_evidence
+
+# Two blows have one moveout if nearly all their times differ by under this share of their spread.
+_SAME_MOVEOUT = 0.15
 
 
 def mark_stacks(picks: pd.DataFrame, stacks: Stacks) -> pd.DataFrame:
@@ -40,7 +53,8 @@ def share_picks(picks: pd.DataFrame, stacks: Stacks, headers: pd.DataFrame) -> p
     leader, repeat = leader_rows(picks), is_repeat(picks)
     lags = {blow.shot: blow.lag for group in stacks.blows.values() for blow in group}
     late = (picks["shot"].map(lags).fillna(0) * headers["dt_s"]).to_numpy() * repeat
-    shared = ["source_z", "time_s", "sigma_s", "status", "reason", TRIGGER, MATCHED, SIMILARITY]
+    shared = ["source_z", "time_s", "sigma_s", "status", "reason"]
+    shared += [SCATTER, TRIGGER, MATCHED, SIMILARITY]
     picks = picks.assign(**{name: picks[name].to_numpy()[leader] for name in shared})
     for name in ("time_s", TRIGGER, MATCHED):
         picks[name] = (picks[name] + late).round(9)
@@ -59,3 +73,29 @@ def check_blows(picks: pd.DataFrame) -> list[Finding]:
     )
     action = "If that is not a bad blow, check its position. --no-stack-blows keeps every blow."
     return [Finding("picks", message, action, shots)]
+
+
+def first_blow_rows(picks: pd.DataFrame) -> np.ndarray:
+    """For each row, its trace in the first shot that has the same positions and moveout."""
+    positions = picks[POSITIONS].to_numpy(float)
+    times = np.where(is_evidence(picks), picks["time_s"], np.nan)
+    first_blow, seen = np.arange(len(picks)), dict[bytes, list[np.ndarray]]()
+    for rows in picks.groupby("shot").indices.values():
+        earlier = seen.setdefault(positions[rows].tobytes(), [])
+        same = next(
+            (other for other in earlier if _have_one_moveout(times[rows], times[other])), None
+        )
+        if same is None:
+            earlier.append(rows)
+        else:
+            first_blow[rows] = same
+    return first_blow
+
+
+def _have_one_moveout(times: np.ndarray, others: np.ndarray) -> bool:
+    both = np.isfinite(times + others)
+    if both.sum() < 0.8 * np.isfinite(times).sum() or not both.any():
+        return False
+    differences = (times - others)[both]
+    unexplained = np.quantile(np.abs(differences - np.median(differences)), 0.9)
+    return bool(unexplained < _SAME_MOVEOUT * times[both].std())

@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from fbpick.core.findings import Finding
-from fbpick.core.table import POSITIONS, TRACE, is_kept, reject
+from fbpick.core.table import POSITIONS, SCATTER, TRACE, is_kept, reject
 from fbpick.io.survey import Survey
 from fbpick.io.text import write_table
 from fbpick.picking.options import PickOptions
@@ -45,6 +46,7 @@ def with_manual(picks: pd.DataFrame, manual: pd.DataFrame | None) -> pd.DataFram
         rows = pd.MultiIndex.from_frame(picks[TRACE]).get_indexer(manual.index)
         for name in manual:
             picks.loc[rows, name] = manual[name].to_numpy()
+        picks.loc[rows, SCATTER] = np.nan
     reject(picks, picks["time_s"].isna().to_numpy(), "no pick")
     return picks
 

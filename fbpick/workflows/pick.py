@@ -11,21 +11,25 @@ import pandas as pd
 
 from fbpick.core.errors import InputError
 from fbpick.core.keywords import public
-from fbpick.core.types import Network, PathLike
+from fbpick.core.types import Network, PathLike, Picks
 from fbpick.io.files import output_folder
 from fbpick.io.manual import read_manual_picks
 from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
 from fbpick.io.picks import check_pick_suffix, is_lossless, write_picks
 from fbpick.io.survey import Records, Survey, fingerprint, open_survey, with_absolute_paths
+from fbpick.picking.conventions import Convention, follow_convention
+from fbpick.picking.examples import learn_convention
+from fbpick.picking.inputs import ZERO_PHASE
 from fbpick.picking.options import PICK_OPTIONS, PickOptions
 from fbpick.picking.repick import repick_rows
 from fbpick.picking.shot import CLASSICAL, network_picker
 from fbpick.picking.survey import SurveyPicker, pick_survey
 from fbpick.processing.denoising import denoise_survey
 from fbpick.qc.checks import Checked, check_corrections
-from fbpick.qc.gaps import fill_gaps, trend
-from fbpick.qc.reasons import OUTLIER
+from fbpick.qc.expectation import expected_times, worth_repicking
+from fbpick.qc.gaps import fill_gaps
 from fbpick.qc.repeats import mark_stacks, share_picks
+from fbpick.qc.scatter import calibrate_scatter
 from fbpick.qc.timing import correct_triggers
 from fbpick.qc.verdict import announce
 from fbpick.runtime.execution import LOCAL, Execution, executing
@@ -50,6 +54,10 @@ def pick(
     denoise: bool = PickOptions.denoise,
     stack_blows: bool = PickOptions.stack_blows,
     set_aside: bool = PickOptions.set_aside,
+    examples: Picks | None = PickOptions.examples,
+    mark: str = PickOptions.mark,
+    source: str = PickOptions.source,
+    wave: str = PickOptions.wave,
     scheduler: str | None = None,
     **options: Unpack[ReadKeywords],
 ) -> pd.DataFrame:
@@ -80,7 +88,19 @@ def pick(
     23
     """
     picking = PickOptions(
-        method, model, device, reject, fill, triggers, denoise, stack_blows, set_aside
+        method,
+        model,
+        device,
+        reject,
+        fill,
+        triggers,
+        denoise,
+        stack_blows,
+        set_aside,
+        examples,
+        mark,
+        source,
+        wave,
     )
     if output is not None:
         check_pick_suffix(output)
@@ -125,8 +145,32 @@ def load_picker(options: PickOptions, runs_here: bool = True) -> SurveyPicker:
     )
     if not isinstance(network, Module):
         raise TypeError(f"model must be a path or a torch.nn.Module, not {type(model).__name__}")
-    neural = neural_picker(network, options.device)
-    return SurveyPicker(network_picker(neural), neural, weights_digest(network))
+    neural = neural_picker(network, options.device, options.cues)
+    if unknown := set(options.cues) - set(neural.card.cues):
+        raise InputError(
+            f"{options.as_text()['model']}: these weights were not trained to be told of a "
+            f"{min(unknown)} arrival. Leave out --source and --wave, or use the shipped weights"
+        )
+    key = " ".join([weights_digest(network), *options.cues])
+    return SurveyPicker(network_picker(neural), neural, key)
+
+
+def with_convention(
+    survey: Survey, picker: SurveyPicker, options: PickOptions
+) -> tuple[SurveyPicker, Convention]:
+    """Return the picker and the convention that the options, or their examples, ask for."""
+    if options.examples is None:
+        return picker, Convention(options.mark)
+    return learn_convention(survey, picker, options.examples)
+
+
+def finish_picks(
+    survey: Survey, picks: pd.DataFrame, picker: SurveyPicker, convention: Convention, fill: bool
+) -> pd.DataFrame:
+    """Move checked onsets to the convention, calibrate their scatter, and perhaps fill gaps."""
+    picks = follow_convention(survey, picks, convention, ZERO_PHASE in picker.cues)
+    picks = calibrate_scatter(picks)
+    return fill_gaps(picks) if fill else picks
 
 
 def pick_and_check(
@@ -136,14 +180,16 @@ def pick_and_check(
     manual: pd.DataFrame | None = None,
     execution: Execution = LOCAL,
 ) -> Checked:
-    """Return checked picks. A network picks its outliers again, near their neighbours' trend."""
+    """Return checked picks. A network picks its outliers and its weak traces again."""
+    picker, convention = with_convention(survey, picker, options)
     stacked, stacks = stack_repeats(survey, options.stack_blows)
     execution = execution.of(picker.key, options.denoise, stacks.blows, *fingerprint(survey))
     picks = with_manual(pick_survey(stacked, picker.pick_line, execution), manual)
     checked = check_raw_picks(mark_stacks(picks, stacks), options)
-    picks, outliers = checked.picks, (checked.picks["reason"] == OUTLIER).to_numpy()
-    if picker.neural is not None and outliers.any():
-        picks = repick_rows(stacked, picks, trend(picks), outliers, picker.neural, execution)
+    picks = checked.picks
+    if picker.neural is not None and (again := worth_repicking(picks, picker.neural)).any():
+        expected = expected_times(picks, again)
+        picks = repick_rows(stacked, picks, expected, again, picker.neural, execution)
     picks = correct_triggers(picks) if options.triggers else picks
-    picks = fill_gaps(picks) if options.fill else picks
+    picks = finish_picks(stacked, picks, picker, convention, options.fill)
     return replace(checked, picks=share_picks(picks, stacks, survey.headers))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Unpack
@@ -13,7 +14,7 @@ from fbpick.core.errors import InputError, naming_input
 from fbpick.core.keywords import changed_fields, public, select
 from fbpick.core.messages import collect_warnings
 from fbpick.core.table import TRIGGER
-from fbpick.core.types import Network, PathLike
+from fbpick.core.types import Network, PathLike, Picks
 from fbpick.io.files import output_folder
 from fbpick.io.geometry.firing import Firing
 from fbpick.io.manual import read_manual_picks
@@ -33,8 +34,7 @@ from fbpick.processing.deblending import deblend_survey
 from fbpick.processing.denoising import denoise_survey
 from fbpick.processing.midpoints import Midpoints
 from fbpick.qc.crosstalk import reject_crosstalk
-from fbpick.qc.gaps import fill_gaps
-from fbpick.qc.reasons import MISFIT, OUTLIER
+from fbpick.qc.expectation import worth_repicking
 from fbpick.qc.repeats import mark_stacks, share_picks
 from fbpick.qc.residuals import reject_misfit_shots, reject_misfits
 from fbpick.qc.timing import correct_by_model, correct_triggers
@@ -42,9 +42,11 @@ from fbpick.qc.units import require_seismic_velocities
 from fbpick.report.folder import save_result
 from fbpick.runtime.execution import LOCAL, Execution, executing
 from fbpick.workflows.checking import check_raw_picks, offer_geometry, stack_repeats, with_manual
-from fbpick.workflows.pick import for_workers, load_picker
+from fbpick.workflows.pick import finish_picks, for_workers, load_picker, with_convention
 from fbpick.workflows.shared import SHARED_HELP, RunKeywords
 from tomography.methods.registry import DEFAULT_METHOD
+
+log = logging.getLogger(__name__)
 
 
 @public(INVERSION_OPTIONS, READ_OPTIONS, shared=[*SHARED_HELP, *PICK_OPTIONS, method_option(False)])
@@ -61,6 +63,10 @@ def run(
     denoise: bool = PickOptions.denoise,
     stack_blows: bool = PickOptions.stack_blows,
     set_aside: bool = PickOptions.set_aside,
+    examples: Picks | None = PickOptions.examples,
+    mark: str = PickOptions.mark,
+    source: str = PickOptions.source,
+    wave: str = PickOptions.wave,
     repick: bool = True,
     firing_times: Firing | None = None,
     method: str = DEFAULT_METHOD,
@@ -94,7 +100,19 @@ def run(
     7
     """
     picking = PickOptions(
-        picker, model, device, reject, fill, triggers, denoise, stack_blows, set_aside
+        picker,
+        model,
+        device,
+        reject,
+        fill,
+        triggers,
+        denoise,
+        stack_blows,
+        set_aside,
+        examples,
+        mark,
+        source,
+        wave,
     )
     inversion = Inversion.from_keywords(method, options)
     if inversion.method.needs_reflections:
@@ -117,6 +135,12 @@ def run(
         folder = None if output is None else output_folder(output)
         manual = read_manual_picks(picks_file, records)
         records = denoise_survey(records) if denoise else records
+        survey_picker, convention = with_convention(records, survey_picker, picking)
+        if convention.is_late:
+            log.warning(
+                "These picks lie after the onset, and the model takes that lag for slower ground "
+                "near the surface. Add --delays shots, or leave out --mark and --examples."
+            )
         stacked, stacks = stack_repeats(records, stack_blows and firing_times is None)
         shot_execution = execution.of(
             survey_picker.key, denoise, stacks.blows, *fingerprint(records)
@@ -135,19 +159,17 @@ def run(
             write_picks(share_picks(picks, stacks, records.headers), picks_file)
         require_seismic_velocities(picks, name)
 
-        first_inversion = inversion.first_pass() if repick else inversion
-        fit, first_picks = first_inversion.fit(picks, name, execution=execution), picks
         if repick:
+            first_model = inversion.first_pass().fit(picks, name, execution=execution).model
             with naming_input(name):
-                predicted = predict_times(fit.model, picks)
+                predicted = predict_times(first_model, picks)
             picks = correct_by_model(picks, predicted) if triggers else picks
             picks = reject_misfit_shots(picks, predicted) if set_aside else picks
             picks = repick_against_model(
                 stacked, picks, predicted, survey_picker.neural, shot_execution
             )
-        picks = fill_gaps(picks) if fill else picks
-        if first_inversion.method is not inversion.method or not picks.equals(first_picks):
-            fit = inversion.fit(picks, name, "Inverting again", execution)
+        picks = finish_picks(stacked, picks, survey_picker, convention, fill)
+        fit = inversion.fit(picks, name, "Inverting again" if repick else "Inverting", execution)
         picks = share_picks(picks, stacks, records.headers)
         result = build_result(picks, name, inversion, fit, findings=findings)
 
@@ -179,12 +201,10 @@ def repick_against_model(
     picker: NeuralPicker | None,
     execution: Execution = LOCAL,
 ) -> pd.DataFrame:
-    """Reject picks that are far from a model's times, and pick every outlier again near those."""
+    """Reject picks that are far from a model's times, and pick those and weak ones again."""
     trace_times = predicted + np.asarray(picks.get(TRIGGER, 0.0))
     picks = reject_misfits(picks, trace_times)
-    to_repick = picks["reason"].isin([OUTLIER, MISFIT]).to_numpy()
-    return (
-        picks
-        if picker is None
-        else repick_rows(survey, picks, trace_times, to_repick, picker, execution)
-    )
+    if picker is None:
+        return picks
+    again = worth_repicking(picks, picker)
+    return repick_rows(survey, picks, trace_times, again, picker, execution)

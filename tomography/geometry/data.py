@@ -23,7 +23,8 @@ class TraveltimeData:
 
     They are first arrivals, unless they have ``phases``. Reflections may have ``slopes``: a row of
     dT/dx at the source and the receiver, their errors, and dz/dx of the stations at each. Rows
-    of ``known`` hold a local position, the slowness there, and its error.
+    of ``known`` hold a local position, the slowness there, and its error. ``shared_sigma`` is the
+    standard deviation of a shift that all the times may have, beside their own errors.
     """
 
     acquisition: Acquisition
@@ -34,6 +35,7 @@ class TraveltimeData:
     slopes: np.ndarray | None = None
     known: np.ndarray | None = None
     checkpoints: Checkpoints | None = None
+    shared_sigma: float = 0.0
 
     @classmethod
     def of(
@@ -102,4 +104,5 @@ class TraveltimeData:
             np.append(self.observed, uphole[rows]),
             sigma,
             self.errors_given,
+            shared_sigma=self.shared_sigma,
         )

@@ -18,6 +18,7 @@ def posterior_samples(solution: Solution, seed: int = 0, batches: int | None = N
     With ``A`` the weighted rows of times, roughness and damping, the least-squares solution for
     white noise has the covariance ``(AᵀA)⁻¹``. Times and roughness are scaled together by the
     scatter of the residuals, so errors that were stated too large or too small do not matter.
+    Each sample also holds the model's response to any shift that the times share.
     """
     state = solution.sample
     weights, _ = Objective.from_state(state, solution.weight).rows(state)
@@ -28,6 +29,8 @@ def posterior_samples(solution: Solution, seed: int = 0, batches: int | None = N
     def draw(batch: int) -> np.ndarray:
         rng = np.random.default_rng([seed, batch])
         targets = [rng.standard_normal((len(w), LANES)) / w[:, None] for w in weights]
+        # Alternate signs give the shift's variance exactly, however few the samples.
+        targets[0] += state.problem.shared_sigma * (-1.0) ** np.arange(LANES)
         return weighted_system.solve(targets, 120, 2e-3)
 
     # Large surveys get fewer samples, since their errors are averaged over more nodes.

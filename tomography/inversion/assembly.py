@@ -25,6 +25,7 @@ def build_problem(
         data.errors_given,
         robust,
         data.checkpoints,
+        data.shared_sigma,
     )
     if settings.delays == "none":
         return problem

@@ -71,6 +71,9 @@ class Problem:
         Use Huber's loss, so that mis-picks have no more influence than moderate residuals.
     checkpoints : Checkpoints, optional
         Where the engine keeps its checkpoints.
+    shared_sigma : float
+        The standard deviation of a shift common to all the times. It widens the posterior, but
+        does not change the solution.
     """
 
     operator: Operator
@@ -81,6 +84,7 @@ class Problem:
     errors_given: bool = True
     robust: bool = True
     checkpoints: Checkpoints | None = None
+    shared_sigma: float = 0.0
 
     def take(self, rows: np.ndarray) -> Problem:
         """The problem of a subset of the picks."""

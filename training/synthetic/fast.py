@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from fbpick.core.gather import Gather
+from fbpick.picking.inputs import SHEAR, ZERO_PHASE
 from training.lines import LabelledLine
 from training.randomness import band_noise, log_uniform, smooth_noise
 from training.synthetic.sites import Site, draw_site
@@ -14,6 +15,7 @@ from training.synthetic.wavelets import Wavelet, causal, impulsive, vibroseis
 _MAX_SAMPLES = 1400
 # The share of shots with body waves alone, as at sea or from an acoustic modelling program.
 _BODY_WAVES_ONLY_SHARE = 0.14
+_SWAPPED_SHARE = 0.25
 
 
 class _Canvas:
@@ -60,6 +62,10 @@ def fast_shot(
     body_waves_only = rng.random() < _BODY_WAVES_ONLY_SHARE * (2 if site.kind.vibroseis else 1)
     canvas = _Canvas(rng, site, periods_after)
     zero_phase = rng.random() < site.kind.vibroseis
+    # The network is told of most such records, as a user would tell it, but not of all.
+    told_of_shear = site.kind.shear and rng.random() < 0.75
+    told_of_phase = (zero_phase and rng.random() < 0.6) or rng.random() < 0.08
+    zero_phase |= told_of_phase
     ringing = 0.6 if site.kind.shear else 0.15
     smooth = 0.8 if body_waves_only else 0.15
     near = vibroseis(rng) if zero_phase else impulsive(rng, ringing, smooth)
@@ -68,9 +74,16 @@ def fast_shot(
     _add_reflections(canvas, far)
     if not body_waves_only:
         _add_source_noise(canvas, far)
+    if site.kind.shear and rng.random() < (0.85 if told_of_shear else 0.2):
+        _add_leaked_p_wave(canvas, 0.5 if told_of_shear else 0.1)
+    order = np.arange(canvas.n)
+    if rng.random() < _SWAPPED_SHARE:
+        swapped = (rng.integers(canvas.n) + np.array([0, rng.integers(1, 9)])).clip(0, canvas.n - 1)
+        order[swapped] = swapped[::-1]
     sources = np.zeros_like(site.receivers)
-    gather = Gather(canvas.traces, canvas.dt, canvas.begin, sources, site.receivers)
-    return LabelledLine(gather, canvas.first, float(np.median(canvas.periods)), clean=True)
+    gather = Gather(canvas.traces[order], canvas.dt, canvas.begin, sources, site.receivers)
+    cues = (SHEAR,) * told_of_shear + (ZERO_PHASE,) * told_of_phase
+    return LabelledLine(gather, canvas.first[order], float(np.median(canvas.periods)), True, cues)
 
 
 def _add_source_noise(canvas: _Canvas, wavelet: Wavelet) -> None:
@@ -81,8 +94,6 @@ def _add_source_noise(canvas: _Canvas, wavelet: Wavelet) -> None:
     _add_scattering(canvas)
     if rng.random() < (0.55 if site.spacing < 10 else 0.2):
         _add_air_wave(canvas)
-    if site.kind.shear and rng.random() < 0.4:
-        _add_leaked_p_wave(canvas)
 
 
 def _add_refractions(canvas: _Canvas, near: Wavelet, far: Wavelet, fading: float) -> None:
@@ -131,7 +142,7 @@ def _add_reflections(canvas: _Canvas, wavelet: Wavelet) -> None:
 def _add_ground_roll(canvas: _Canvas) -> None:
     """Add ground roll, which is slow, strong and dispersive: longer periods travel faster."""
     rng, site = canvas.rng, canvas.site
-    strength = log_uniform(rng, 0.7, 40)
+    strength = log_uniform(rng, 0.7, 120)
     wavelet = causal(rng, ringing=0.6)
     ratio = rng.uniform(0.55, 0.9) if site.kind.shear else rng.uniform(0.3, 0.65)
     for stretch in rng.uniform(0.9, 3.2, rng.integers(1, 4)):
@@ -160,12 +171,16 @@ def _add_air_wave(canvas: _Canvas) -> None:
     rng = canvas.rng
     times = canvas.site.offsets / rng.uniform(325, 352)
     amplitudes = rng.choice([-1, 1]) * log_uniform(rng, 0.02, 0.9) * canvas.jitter(0.4)
+    if rng.random() < 0.3:
+        # On a hard plate it is far louder than the first arrival, and mostly comes after it.
+        amplitudes *= np.where(times > canvas.first, 20, 3)
     canvas.add(causal(rng, ringing=0.5), times, amplitudes, log_uniform(rng, 0.1, 0.45))
 
 
-def _add_leaked_p_wave(canvas: _Canvas) -> None:
+def _add_leaked_p_wave(canvas: _Canvas, greatest: float) -> None:
     """Add the P wave that remains after stacking opposite blows, ahead of the shear arrival."""
     rng = canvas.rng
-    amplitudes = log_uniform(rng, 0.03, 0.3) * rng.normal(0.5, 1, canvas.n)
-    times = canvas.first / rng.uniform(1.7, 3.5)
-    canvas.add(causal(rng, ringing=0.8), times, amplitudes, log_uniform(rng, 0.4, 0.9))
+    amplitudes = rng.normal(0.7, log_uniform(rng, 0.03, 0.8), canvas.n)
+    amplitudes *= log_uniform(rng, 0.03, greatest)
+    times = canvas.first / log_uniform(rng, 1.4, 4)
+    canvas.add(causal(rng, ringing=0.5), times, amplitudes, log_uniform(rng, 0.4, 0.9))

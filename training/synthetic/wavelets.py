@@ -13,8 +13,6 @@ from training.randomness import log_uniform
 
 _RESOLUTION = 64
 _PHASE = np.arange(8 * _RESOLUTION) / _RESOLUTION
-# People put the break where the trace is seen to leave the baseline, not where it starts to.
-VISIBLE = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +40,19 @@ def causal(rng: Generator, ringing: float = 0.15) -> Wavelet:
     envelope *= np.exp(0.25 * np.interp(_PHASE, np.arange(17) / 2, rng.standard_normal(17)))
     samples = envelope * np.sin(2 * np.pi * phase) * np.minimum(8 - _PHASE, 1)
     samples /= np.abs(samples).max()
-    return Wavelet(samples, visible_onset(samples[phase < 0.5]))
+    lobe = samples[phase < 0.5]
+    if rng.random() < 0.3:
+        # Quiet records show a faint toe well before the break, which nobody would pick.
+        lead = int(rng.uniform(0.05, 0.35) * _RESOLUTION)
+        toe = (
+            log_uniform(rng, 0.01, 0.08)
+            * lobe.max()
+            * np.sin(np.linspace(0, np.pi, 2 * lead + 9)) ** 2
+        )
+        samples = np.pad(samples, (lead, 0))
+        samples[: len(toe)] += toe * rng.choice([1, 1, -0.6])
+        lobe = samples[: lead + len(lobe)]
+    return Wavelet(samples, visible_onset(lobe))
 
 
 def filtered(rng: Generator) -> Wavelet:
@@ -91,20 +101,24 @@ def _onset_wavelet(samples: np.ndarray) -> Wavelet:
 def vibroseis(rng: Generator) -> Wavelet:
     """The autocorrelation of a tapered sweep. It is zero-phase, and picked at its central peak."""
     ratio = log_uniform(rng, 3, 9)
-    band = np.linspace(0, 1, 24)
+    band = np.linspace(0, 1, 48)
     frequencies = 2 * (1 + (ratio - 1) * band) / (1 + ratio)
-    weights = np.sin(np.pi * (0.02 + 0.96 * band)) ** rng.uniform(0.3, 1.5)
+    weights = np.sin(np.pi * (0.02 + 0.96 * band)) ** log_uniform(rng, 0.05, 1.5)
     weights *= np.exp(-rng.uniform(0, 2) * band)
     frequencies /= frequencies @ weights / weights.sum()
-    lag = _PHASE - 4
-    samples = np.cos(2 * np.pi * lag[:, None] * frequencies) @ weights * np.cos(np.pi * lag / 8)
-    return Wavelet(samples / samples.max(), 4.0 * _RESOLUTION)
+    reach = int(log_uniform(rng, 3, 10) * _RESOLUTION)
+    lag = np.arange(-reach, reach + 1)
+    samples = np.cos(2 * np.pi * lag[:, None] * frequencies / _RESOLUTION) @ weights
+    samples *= np.cos(np.pi * lag / (2 * reach))
+    return Wavelet(samples / samples.max(), float(reach))
 
 
 def visible_onset(first_lobe: np.ndarray) -> float:
-    """The position, between samples, at which a positive lobe first becomes visible."""
+    """The position, between samples, of a positive lobe's onset; see `fbpick.picking.phases`."""
     rising = first_lobe[: first_lobe.argmax() + 1]
-    return float(np.interp(VISIBLE * rising[-1], np.maximum.accumulate(rising), range(len(rising))))
+    levels = rising[-1] * np.array([0.2, 0.6])
+    low, high = np.interp(levels, np.maximum.accumulate(rising), range(len(rising)))
+    return float(low - (high - low) / 2)
 
 
 @numba.njit(cache=True, fastmath=True)

@@ -19,10 +19,12 @@ from training.transforms.recording import (
     Clipping,
     DeadChannels,
     DenoisingResidue,
+    FilterRinging,
     HighCutFilter,
     PoorCoupling,
     RandomPolarity,
     ReversedChannels,
+    ZeroPadding,
 )
 from training.transforms.sample import Sample
 
@@ -34,6 +36,7 @@ __all__ = [
     "Compose",
     "DeadChannels",
     "DenoisingResidue",
+    "FilterRinging",
     "HighCutFilter",
     "NoiseBursts",
     "PoorCoupling",
@@ -49,6 +52,7 @@ __all__ = [
     "TriggerCrosstalk",
     "TriggerError",
     "WrongOffsets",
+    "ZeroPadding",
     "default_transforms",
 ]
 
@@ -77,8 +81,10 @@ def default_transforms() -> list[Transform]:
         (HighCutFilter(), 0.1),
         (DenoisingResidue(), 0.2),
         (Clipping(), 0.25),
+        (FilterRinging(), 0.14),
         (ReversedChannels(), 0.2),
         (DeadChannels(), 0.3),
+        (ZeroPadding(), 0.14),
     )
     return [
         RandomNoiseLevel(),

@@ -51,6 +51,8 @@ class RandomNoiseLevel(Transform):
         sample.noise_level = (
             (far_level + max_level / 500) * contrast ** (relative_time - 1) * np.exp(log_scatter)
         )
+        if rng.random() < 0.08:
+            sample.noise_level *= 0.02
 
 
 @dataclass(frozen=True)

@@ -65,6 +65,51 @@ class HighCutFilter(Transform):
 
 
 @dataclass(frozen=True)
+class FilterRinging(Transform):
+    """A steep zero-phase band-pass, which rings ahead of the break.
+
+    Examples
+    --------
+    >>> changed = transforms.FilterRinging()(sample, rng=0)
+    >>> np.array_equal(changed.labels, sample.labels)
+    True
+    """
+
+    def apply(self, sample: Sample, rng: Generator) -> None:
+        """Filter the traces."""
+        count = sample.shape[1]
+        frequency = np.fft.rfftfreq(2 * count, sample.dt / sample.period) + 1e-9
+        gain = 1 / (1 + (frequency / log_uniform(rng, 1.1, 2.8)) ** log_uniform(rng, 8, 60))
+        if rng.random() < 0.5:
+            gain /= 1 + (log_uniform(rng, 0.1, 0.5) / frequency) ** log_uniform(rng, 2, 12)
+        # The end of the window is loud, and would ring too if it were cut off.
+        fading = np.flip(sample.traces, axis=1) * np.exp(-((6 * np.arange(count) / count) ** 2))
+        spectrum = np.fft.rfft(np.hstack([sample.traces, fading])) * gain
+        sample.traces[:] = np.fft.irfft(spectrum)[:, :count]
+
+
+@dataclass(frozen=True)
+class ZeroPadding(Transform):
+    """Zeros before the noise begins or after the arrivals, as padding and mutes leave.
+
+    Examples
+    --------
+    >>> changed = transforms.ZeroPadding()(sample, rng=0)
+    >>> np.array_equal(changed.labels, sample.labels)
+    True
+    """
+
+    def apply(self, sample: Sample, rng: Generator) -> None:
+        """Put in the zeros."""
+        times, breaks, period = in_samples(sample)
+        lead = period * log_uniform(rng, 0.3, 3)
+        begin = breaks - lead if rng.random() < 0.5 else np.full_like(breaks, breaks.min() - lead)
+        sample.traces[times < begin[:, None]] = 0
+        if rng.random() < 0.3:
+            sample.traces[times > breaks.max() + period * rng.uniform(1, 4)] = 0
+
+
+@dataclass(frozen=True)
 class DenoisingResidue(Transform):
     """What deblending or denoising leaves: little noise, which swells towards the arrivals.
 

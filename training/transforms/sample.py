@@ -33,6 +33,8 @@ class Sample:
         The size of the noise that transforms add to each trace, relative to its first arrival.
     synthetic : bool
         Whether it began free of noise, unlike a field record.
+    cues : tuple of str
+        What the network is told of the labelled arrival: ``shear``, ``zero-phase``, or nothing.
 
     Examples
     --------
@@ -51,6 +53,7 @@ class Sample:
     has_signal: np.ndarray
     noise_level: np.ndarray
     synthetic: bool
+    cues: tuple[str, ...] = ()
 
     @property
     def shape(self) -> tuple[int, int]:

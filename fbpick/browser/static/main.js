@@ -94,7 +94,7 @@ function showModel(shown) {
 async function follow(status, name) {
   while (true) {
     element("progress").hidden = !status.running;
-    element("invert").disabled = element("tune").disabled = status.running;
+    for (const job of ["invert", "tune", "examples"]) element(job).disabled = status.running;
     if (status.share) element("progress").value = status.share;
     else element("progress").removeAttribute("value");
     if (!status.running) break;
@@ -160,6 +160,7 @@ const KEYS = [
     andRedraw(() => view.pan("times", -0.3)), andRedraw(() => view.pan("times", 0.3))],
   ["0", "Show all the picks", fit],
   ["i t", "Invert again; fine-tune and pick again", () => start("invert"), () => start("tune")],
+  ["e", "Move all picks to the convention of the manual ones", () => start("examples")],
   ["m", "Show or hide the model", () => showModel(element("model").hidden)],
   ["?", "These keys", () => element("help")[element("help").open ? "close" : "showModal"]()],
 ];

@@ -12,6 +12,7 @@ from fbpick.core.table import (
     PHASE,
     POSITIONS,
     PREDICTED,
+    SCATTER,
     SECONDS_IN,
     SIMILARITY,
     SLOPES,
@@ -46,7 +47,8 @@ _READERS = (
 )
 _NUMERIC = ["shot", "channel", *POSITIONS, "time_s", "sigma_s", "time_ms", "sigma_ms"]
 _NUMERIC += [TRIGGER, UPHOLE, PREDICTED, "residual_s", "delay_s", *SLOPES, "semblance"]
-_NUMERIC += ["predicted_sigma_s", "lag_s", "correlation", "power", MATCHED, SIMILARITY, STACK]
+_NUMERIC += ["predicted_sigma_s", "lag_s", "correlation", "power"]
+_NUMERIC += [MATCHED, SIMILARITY, STACK, SCATTER]
 
 
 def read_picks(

@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import BinaryIO, cast
 
@@ -143,13 +143,17 @@ def _parse_strings(block: bytes, order: str) -> dict[str, str]:
         (length,) = struct.unpack_from(order + "H", block, position)
         if length < 2:
             break
-        words = (
-            block[position + 2 : position + length].split(b"\0")[0].decode("latin-1").split(None, 1)
-        )
-        if len(words) == 2:
-            strings[words[0].upper()] = words[1].strip()
+        if pair := _key_and_value(block[position + 2 : position + length]):
+            strings[pair[0]] = pair[1]
         position += length
     return strings
+
+
+# Most strings are the same on every trace, so this saves both time and memory.
+@lru_cache(maxsize=1024)
+def _key_and_value(string: bytes) -> tuple[str, str] | None:
+    words = string.split(b"\0")[0].decode("latin-1").split(None, 1)
+    return (words[0].upper(), words[1].strip()) if len(words) == 2 else None
 
 
 def _parse_numbers(path: Path, trace: _Trace, key: str, count: int) -> list[float]:

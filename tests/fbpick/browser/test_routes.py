@@ -1,3 +1,5 @@
+import time
+
 import numpy as np
 import pytest
 
@@ -115,3 +117,18 @@ def test_picks_from_another_program_are_matched_by_position(folder, tmp_path):
     assert matched[["file", "channel"]].equals(ours[["file", "channel"]])
     np.testing.assert_allclose(matched["time_s"][kept][1:], ours["time_s"][kept][1:], atol=1e-6)
     assert (other / "picks-original.csv").read_text() == given
+
+
+def test_all_picks_follow_a_dozen_manual_ones(client, folder):
+    before = fbpick.read_picks(folder / "picks.csv")
+    traces = list(range(0, 23, 2))
+    client.post(
+        "/shots/1/picks", json={"traces": traces, "times": list(before["time_s"][traces] + 0.003)}
+    )
+    client.post("/jobs/examples", json={})
+    while (status := client.get("/jobs").json)["running"]:
+        time.sleep(0.1)
+    after = fbpick.read_picks(folder / "picks.csv")
+    assert "follow your 12 examples" in status["text"]
+    assert (after["status"] == "manual").sum() == 12
+    assert ((after["time_s"] - before["time_s"] - 0.003).abs() < 5e-4).mean() > 0.95

@@ -7,6 +7,7 @@ from dataclasses import replace
 import made_up
 import mistakes
 import numpy as np
+import pandas as pd
 import pytest
 from mistakes import as_gathers, as_picks, sound_picks
 from shots import write_shots
@@ -38,6 +39,20 @@ def test_faults_statics_and_mispicks_are_not_mistakes():
     picks.loc[picks["receiver_x"] == 20, "time_s"] += 0.005
     picks.loc[rng.choice(len(picks), 25), "time_s"] += 0.012
     assert check_picks(picks).findings == []
+
+
+def test_repeated_blows_do_not_count_as_more_evidence():
+    def ten_times(picks):
+        return pd.concat(
+            [picks.assign(shot=picks["shot"] + 100 * k) for k in range(10)], ignore_index=True
+        )
+
+    picks = sound(0)
+    picks["time_s"] += 7e-4 * np.random.default_rng(0).standard_t(3, len(picks))
+    assert check_picks(ten_times(picks)).findings == check_picks(picks).findings == []
+    picks.loc[picks["shot"] == 3, "source_x"] += 20
+    (finding,) = check_picks(ten_times(picks)).findings
+    assert list(finding.shots) == list(range(3, 1000, 100))
 
 
 # Between three lines no receiver is near a shot, so a late start cannot be told from slow soil.

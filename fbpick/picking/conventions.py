@@ -1,0 +1,133 @@
+"""Moving picks from the onset to another phase of the arrival: a named one, or a user's."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fbpick.core.gather import Gather
+from fbpick.core.table import MATCHED, UNREADABLE, is_manual
+from fbpick.io.survey import Survey
+from fbpick.picking.lines import receiver_lines
+from fbpick.picking.phases import N_PHASES, arrival_phases
+from fbpick.picking.scales import dominant_period, normalise_gather
+from fbpick.picking.wavelets import Wavelet
+from fbpick.runtime.progress import progress
+
+MARKS = ("onset", "peak", "trough", "zero-crossing")
+
+
+@dataclass(frozen=True, eq=False)
+class Arrivals:
+    """A shot's picked onsets, and what `arrival_phases` measures from them.
+
+    ``lines`` holds each receiver line's picked traces, with their rows in the shot.
+    """
+
+    picked: np.ndarray
+    phases: np.ndarray
+    signs: np.ndarray
+    periods: np.ndarray
+    lines: list[tuple[Gather, np.ndarray]]
+
+    @classmethod
+    def of(cls, gather: Gather, picked: np.ndarray, zero_phase: bool) -> Arrivals:
+        """Measure a shot. A zero-phase arrival's first lobe is the one that was picked."""
+        gather, dead = normalise_gather(gather)
+        unknown = np.full((len(gather), N_PHASES), np.nan)
+        found = cls(picked, unknown, np.ones(len(gather)), unknown[:, 0].copy(), [])
+        for rows in receiver_lines(gather):
+            rows = rows[np.isfinite(picked[rows]) & ~dead[rows]]
+            if len(rows):
+                line = gather.take(rows)
+                found.lines.append((line, rows))
+                found.periods[rows] = period = dominant_period(line, picked[rows])
+                begin = picked[rows] - 0.2 * period * zero_phase
+                found.phases[rows], found.signs[rows], _ = arrival_phases(line, begin, period)
+        return found
+
+    def matching(self, wavelet: Wavelet, lag: float) -> np.ndarray:
+        """The time of a wavelet that lies about ``lag`` after each onset."""
+        times = np.full(len(self.picked), np.nan)
+        for line, rows in self.lines:
+            times[rows] = wavelet.find(line, self.picked[rows] + lag)
+        return times
+
+    def at(self, phase: float | np.ndarray) -> np.ndarray:
+        """The time of a phase, which may lie between the numbered ones, or beyond them."""
+        within = np.clip(phase, 0, N_PHASES - 1) + np.zeros(len(self.picked))
+        whole, rows = np.minimum(within.astype(int), N_PHASES - 2), np.arange(len(within))
+        before, after = self.phases[rows, whole], self.phases[rows, whole + 1]
+        return before + (within - whole) * (after - before) + (phase - within) * self.periods / 4
+
+
+@dataclass(frozen=True)
+class Convention:
+    """Where a pick belongs on its arrival.
+
+    Attributes
+    ----------
+    mark : str
+        One of `MARKS`. If it is ``onset``, the other attributes apply.
+    lag : float
+        The place as seconds after the onset.
+    phase, phase_share : float
+        The same place as a phase, as `fbpick.picking.phases` numbers them, and how much that
+        counts. It follows a wavelet that widens with offset, but is noisier than the lag.
+    wavelet, wavelet_share : Wavelet and float
+        The waveform around that place, and how much a match with it counts.
+    """
+
+    mark: str = "onset"
+    lag: float = 0.0
+    phase: float = 0.0
+    phase_share: float = 0.0
+    wavelet: Wavelet | None = None
+    wavelet_share: float = 0.0
+
+    @property
+    def is_late(self) -> bool:
+        """Whether it lies further after the onset than people differ on that."""
+        return self.mark != "onset" or (
+            self.wavelet is not None and self.lag > self.wavelet.period / 8
+        )
+
+    def times(self, arrivals: Arrivals) -> np.ndarray:
+        """The times of this convention."""
+        if self.mark == "zero-crossing":
+            return arrivals.at(2)
+        if self.mark != "onset":
+            return arrivals.at(np.where((arrivals.signs > 0) == (self.mark == "peak"), 1, 3))
+        shifted = arrivals.picked + self.lag
+        times = shifted + self.phase_share * (arrivals.at(self.phase) - shifted)
+        if self.wavelet is not None and self.wavelet_share:
+            times += self.wavelet_share * (arrivals.matching(self.wavelet, self.lag) - shifted)
+        return times
+
+
+def follow_convention(
+    survey: Survey, picks: pd.DataFrame, convention: Convention, zero_phase: bool
+) -> pd.DataFrame:
+    """Return a copy with every time moved to the convention, except the manual ones."""
+    if convention == Convention():
+        return picks
+    times, moves = picks["time_s"].to_numpy(), np.zeros(len(picks))
+    for shot in _readable_shots(survey, picks):
+        rows = survey.rows(shot)
+        moves[rows] = (
+            convention.times(Arrivals.of(survey[shot], times[rows], zero_phase)) - times[rows]
+        )
+    moves = np.nan_to_num(moves) * ~is_manual(picks)
+    return picks.assign(**{name: (picks[name] + moves).round(9) for name in ("time_s", MATCHED)})
+
+
+def _readable_shots(survey: Survey, picks: pd.DataFrame) -> Iterator[int]:
+    unreadable = (picks["reason"] == UNREADABLE).to_numpy()
+    with progress("Moving picks to the convention", len(survey)) as step:
+        for shot in range(len(survey)):
+            if not unreadable[survey.rows(shot)].any():
+                yield shot
+            step("shots")
