@@ -93,6 +93,7 @@ def sound():
         )
         rows[name] = {
             "verdict": result.summary["verdict"],
+            "chi2": result.summary["chi2"],
             "slowest": velocity.min(),
             "fastest": velocity.max(),
             "findings": " ".join(finding["kind"] for finding in findings),

@@ -84,7 +84,9 @@ def reject(table: pd.DataFrame, rows: np.ndarray, reason: str) -> None:
 
 def endpoints(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """Source and receiver positions, each ``[row, 3]``."""
-    return table[SOURCE].to_numpy(float), table[RECEIVER].to_numpy(float)
+    # Column by column is several times as fast as through a table of the three.
+    points = np.array([table[name].to_numpy(float) for name in (*SOURCE, *RECEIVER)]).T
+    return points[:, :3], points[:, 3:]
 
 
 def offsets(table: pd.DataFrame) -> np.ndarray:

@@ -223,9 +223,10 @@ def with_absolute_paths(survey: Survey) -> Survey:
 
 
 def _why_no_positions(record: Record) -> str:
-    sources, receivers = endpoints(record.headers[~record.headers["auxiliary"]])
     if record.why_no_positions:
         return record.why_no_positions
+    seismic = ~record.headers["auxiliary"].to_numpy()
+    sources, receivers = (points[seismic] for points in endpoints(record.headers))
     if not np.isfinite([sources, receivers]).all():
         return "its headers lack them"
     if not np.ptp(receivers, axis=0).any() and (len(receivers) > 1 or not receivers.any()):

@@ -8,7 +8,7 @@ Each such match is a vote, and a pair is reported if it has far more votes than 
 from __future__ import annotations
 
 import numpy as np
-from scipy.stats import poisson
+from scipy.special import pdtrc
 
 from fbpick.qc.cables import ChannelMistake
 from fbpick.qc.links import LinkModel
@@ -36,7 +36,8 @@ def swap_by_votes(model: LinkModel, tile: int, matched: np.ndarray) -> ChannelMi
     if len(first) == 0:
         return None
     total = (votes + votes.T)[first, last]
-    gains = -poisson.logsf(total - 1, chance[first] + chance[last])
+    by_chance = pdtrc(total - 1, chance[first] + chance[last])
+    gains = -np.log(np.maximum(by_chance, np.finfo(float).tiny))
     best = gains.argmax()
     gain = float(gains[best] - np.log(suspects * (suspects - 1) / 2) + _PRIOR_GAIN)
     return ChannelMistake("swapped", tile, int(first[best]), int(last[best]), 0, None, gain, gain)
