@@ -46,7 +46,7 @@ log = logging.getLogger(__name__)
 STEPS = 150
 _NETWORK_RATE, _EARTH_RATE, _MAX_SHOTS = 1e-4, 2e-3, 64
 # The weights of the terms for reciprocity, noise, drift and the earth's roughness. Its fit has 1.
-_RECIPROCITY, _NOISE, _DRIFT, _ROUGHNESS = 0.5, 1.0, 1.0, 100.0
+_RECIPROCITY, _NOISE, _DRIFT, _ROUGHNESS = 0.5, 1.0, 2.0, 100.0
 # The probability that a predicted time is simply wrong, which bounds what one trace can cost.
 _WRONG = 0.02
 
@@ -149,7 +149,7 @@ def _loss(
         torch.log(noisy + 1e-9), clean.detach(), reduction="batchmean"
     )
     sure = torch.from_numpy(picks[SCATTER].to_numpy() <= confident)
-    drift = ((clean * times).sum(dim=1) - first)[sure] / (0.02 * line.period)
+    drift = ((clean * times).sum(dim=1) - first)[sure] / (0.01 * line.period)
     return loss + _DRIFT * functional.huber_loss(drift, 0 * drift.detach(), reduction="sum") / len(
         first
     )

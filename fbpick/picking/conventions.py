@@ -14,7 +14,7 @@ from fbpick.io.survey import Survey
 from fbpick.picking.lines import receiver_lines
 from fbpick.picking.phases import N_PHASES, arrival_phases
 from fbpick.picking.scales import dominant_period, normalise_gather
-from fbpick.picking.wavelets import Wavelet
+from fbpick.picking.wavelets import Wavelet, central_lobes
 from fbpick.runtime.progress import progress
 
 MARKS = ("onset", "peak", "trough", "zero-crossing")
@@ -35,8 +35,8 @@ class Arrivals:
 
     @classmethod
     def of(cls, gather: Gather, picked: np.ndarray, zero_phase: bool) -> Arrivals:
-        """Measure a shot. A zero-phase arrival's first lobe is the one that was picked."""
-        gather, dead = normalise_gather(gather)
+        """Measure a shot. A zero-phase arrival's pick and first lobe are its central lobe."""
+        (gather, dead), picked = normalise_gather(gather), picked.copy()
         unknown = np.full((len(gather), N_PHASES), np.nan)
         found = cls(picked, unknown, np.ones(len(gather)), unknown[:, 0].copy(), [])
         for rows in receiver_lines(gather):
@@ -45,6 +45,8 @@ class Arrivals:
                 line = gather.take(rows)
                 found.lines.append((line, rows))
                 found.periods[rows] = period = dominant_period(line, picked[rows])
+                if zero_phase:
+                    picked[rows] = central_lobes(line, picked[rows], period)
                 begin = picked[rows] - 0.2 * period * zero_phase
                 found.phases[rows], found.signs[rows], _ = arrival_phases(line, begin, period)
         return found
@@ -112,15 +114,16 @@ def follow_convention(
     survey: Survey, picks: pd.DataFrame, convention: Convention, zero_phase: bool
 ) -> pd.DataFrame:
     """Return a copy with every time moved to the convention, except the manual ones."""
-    if convention == Convention():
+    if convention == Convention() and not zero_phase:
         return picks
-    times, moves = picks["time_s"].to_numpy(), np.zeros(len(picks))
+    # Manual picks are not onsets, and would mislead their neighbours.
+    times, moves = np.where(is_manual(picks), np.nan, picks["time_s"]), np.zeros(len(picks))
     for shot in _readable_shots(survey, picks):
         rows = survey.rows(shot)
         moves[rows] = (
             convention.times(Arrivals.of(survey[shot], times[rows], zero_phase)) - times[rows]
         )
-    moves = np.nan_to_num(moves) * ~is_manual(picks)
+    moves = np.nan_to_num(moves)
     return picks.assign(**{name: (picks[name] + moves).round(9) for name in ("time_s", MATCHED)})
 
 

@@ -127,7 +127,7 @@ def _fit(shots: list[tuple[Arrivals, np.ndarray]]) -> _Fit:
 
 def _example_windows(arrivals: Arrivals, given: np.ndarray, period: float) -> np.ndarray:
     """The waveform around each of a shot's examples, in the order of its traces."""
-    windows = {}
+    windows: dict[int, np.ndarray] = {}
     for line, rows in arrivals.lines:
         around = waveforms(line, np.nan_to_num(given[rows]), period)[:, 0]
         windows.update(zip(rows, around, strict=True))

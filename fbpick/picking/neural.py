@@ -10,6 +10,7 @@ from scipy.ndimage import median_filter
 
 from fbpick.core.gather import Gather
 from fbpick.picking.card import ModelCard
+from fbpick.picking.decoys import fill_padding, has_burst, without_late_spikes
 from fbpick.picking.inputs import AMPLITUDES, input_channels
 from fbpick.picking.panel import Panel, cut_panel, moveout
 from fbpick.picking.posterior import Posterior
@@ -81,6 +82,8 @@ class NeuralPicker:
         A coarse pass over everything up to the strong arrivals finds the breaks roughly. If it is
         uncertain, they are flattened, resampled to their period, and located again.
         """
+        if self.card.short_windows:
+            line = fill_padding(line)
         if self.card.short_windows and alive[::2].sum() >= _TRACES_FOR_TREND:
             # A smooth trend needs only some of the traces.
             some = np.unique(np.append(np.arange(0, len(line), 2), len(line) - 1))
@@ -92,10 +95,14 @@ class NeuralPicker:
 
     def _rough_times(self, line: Gather, alive: np.ndarray) -> tuple[np.ndarray, float]:
         onsets = _interpolate_dead(rough_onsets(line), alive)
-        period = dominant_period(line, np.where(alive, onsets, np.nan))
+        heard = alive & has_burst(line)
+        mostly_noise = self.card.short_windows and 3 <= heard.sum() < alive.sum() / 2
+        period = dominant_period(line, np.where(heard if mostly_noise else alive, onsets, np.nan))
         for _ in range(2):
             overview = self._posterior(self._overview(line, onsets, period))
             times = _interpolate_dead(overview.quantile(0.5), alive)
+            if self.card.short_windows:
+                times = without_late_spikes(times, period, line.offsets)
             previous_period = period
             period = self._period(line, times, alive, overview, period)
             if abs(np.log(period / previous_period)) < np.log(1.6):

@@ -10,6 +10,7 @@ import numpy as np
 
 from fbpick.core.gather import Gather
 from fbpick.picking.classical import s2n_peaks
+from fbpick.picking.decoys import has_burst
 from fbpick.picking.lines import receiver_lines
 from fbpick.picking.matching import match_traces
 from fbpick.picking.neural import NeuralPicker, canonical_orientation
@@ -100,7 +101,10 @@ def network_picker(picker: NeuralPicker) -> LinePicker:
         picks.time, picks.sigma = posterior.quantile(0.5), picker.sigma(posterior, period)
         picks.scatter, picks.period[:] = picker.scatter(posterior, period), period
         # Noise lines up by chance on a few traces, so mostly noisy lines get a higher threshold.
-        threshold = 0.5 if np.median(posterior.signal[alive]) >= 0.5 else 0.8
+        typical = np.median(posterior.signal[alive])
+        threshold = 0.5 if typical >= 0.5 else 0.8
+        if picker.card.short_windows and typical < 0.9 and has_burst(line)[alive].mean() < 0.1:
+            threshold = 0.95
         picks.reason[posterior.signal < threshold] = NOISE_ONLY
         return picks
 

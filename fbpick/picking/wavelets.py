@@ -32,6 +32,17 @@ def waveforms(line: Gather, times: np.ndarray, period: float, reach: int = 0) ->
     return windows / (np.linalg.norm(windows, axis=2, keepdims=True) + 1e-20)
 
 
+def central_lobes(line: Gather, near: np.ndarray, period: float) -> np.ndarray:
+    """The top of the largest lobe close to ``near``, which is a zero-phase wavelet's centre."""
+    periods = np.arange(-_REACH, _REACH + 1) / _PER_PERIOD
+    size = np.abs(cut_panel(line, near - period, period / _PER_PERIOD, len(periods)).traces)
+    size = gaussian_filter1d(size / (size.max(axis=1, keepdims=True) + 1e-20), 1, axis=1)
+    # Neighbours help to choose the lobe, and the trace alone places its top.
+    voted = gaussian_filter1d(size, _NEIGHBOURS, axis=0) * np.exp(-0.5 * (periods / 0.6) ** 2)
+    on_lobe = np.abs(periods - periods[voted.argmax(axis=1), None]) < 0.2
+    return near + period * periods[(size * on_lobe).argmax(axis=1)]
+
+
 @dataclass(frozen=True, eq=False)
 class Wavelet:
     """The waveform that the examples have in common, and its period."""

@@ -12,7 +12,15 @@ import numpy as np
 import pandas as pd
 
 from fbpick.core.findings import Finding, distinct, name_numbers
-from fbpick.core.table import MATCHED, POSITIONS, TRIGGER, channels_in_shot, endpoints, offsets
+from fbpick.core.table import (
+    MATCHED,
+    POSITIONS,
+    SCATTER,
+    TRIGGER,
+    channels_in_shot,
+    endpoints,
+    offsets,
+)
 from fbpick.qc.cables import ChannelMistake, best_channel_mistake
 from fbpick.qc.links import LinkModel
 from fbpick.qc.reasons import CHANNEL_IN_DOUBT, POSITION_IN_DOUBT, SHOT_IN_DOUBT, is_evidence
@@ -90,6 +98,7 @@ def _check_shots(picks: pd.DataFrame) -> GeometryCheck:
         sources, receivers, stated = spread.sources.copy(), spread.receivers.copy(), spread
         for mistake in _pair_swaps(step, spread):
             if isinstance(mistake, ChannelMistake):
+                mistake = _through_unclear_shots(mistake, stated, table)
                 traces, positions = _traces_of(mistake, stated)
                 receivers[traces], reasons[traces], moved[traces] = (
                     positions,
@@ -201,6 +210,27 @@ def _traces_of(mistake: ChannelMistake, spread: Spread) -> tuple[np.ndarray, np.
     rows, stations = tile.rows[shots, mistake.columns], tile.stations[..., mistake.places + PAD, :]
     stations = stations[shots] if tile.by_channel else np.broadcast_to(stations, (*rows.shape, 3))
     return rows[rows >= 0], stations[rows >= 0]
+
+
+def _through_unclear_shots(
+    mistake: ChannelMistake, spread: Spread, table: pd.DataFrame
+) -> ChannelMistake:
+    """Extend a run of shots to the first or the last, if the few between show nothing either way.
+
+    On weak traces the picker carries on the trend of their neighbours, which hides a mistake.
+    """
+    if mistake.shots is None or SCATTER not in table:
+        return mistake
+    start, stop = mistake.shots
+    count, few = len(spread.tiles[mistake.tile].shots), (stop - start) / 4
+    unclear = ~is_evidence(table) | (table[SCATTER] > 2 * table[SCATTER].median()).to_numpy()
+
+    def says_nothing(first: int, last: int) -> bool:
+        traces = _traces_of(replace(mistake, shots=(first, last)), spread)[0]
+        return bool(last - first <= few and unclear[traces].sum() > len(traces) / 2)
+
+    shots = 0 if says_nothing(0, start) else start, count if says_nothing(stop, count) else stop
+    return replace(mistake, shots=shots)
 
 
 def _near_shots(stated: Spread, sources: np.ndarray) -> np.ndarray:

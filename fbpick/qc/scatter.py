@@ -16,6 +16,9 @@ _PRIOR_COUNT = 30
 _LEAST_FACTOR, _GREATEST_FACTOR = 0.4, 3.0
 # The network picks neighbours together, so about this share of their error is common to them.
 _COMMON_TO_NEIGHBOURS = 0.5
+# Errors that change slowly with offset show in neither measure. This allows for them. It was set on
+# the training surveys, by their labels and by the χ² of the larger ones.
+_UNSEEN = 1.25
 
 
 def measure_scatter(picks: pd.DataFrame) -> dict[str, tuple[float, int]]:
@@ -51,7 +54,7 @@ def calibrate_scatter(picks: pd.DataFrame) -> pd.DataFrame:
         logs.append(np.log(np.clip(measured / stated, 0.5 * _LEAST_FACTOR, 2 * _GREATEST_FACTOR)))
         weights.append(count / (count + _PRIOR_COUNT))
     factor = np.clip(np.exp(np.average(logs, weights=weights)), _LEAST_FACTOR, _GREATEST_FACTOR)
-    scatter = factor * picks[SCATTER]
+    scatter = _UNSEEN * factor * picks[SCATTER]
     sigma = np.fmax(
         picks["sigma_s"], np.sqrt(picks["sigma_s"] ** 2 - picks[SCATTER] ** 2 + scatter**2)
     )

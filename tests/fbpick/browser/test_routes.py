@@ -131,4 +131,5 @@ def test_all_picks_follow_a_dozen_manual_ones(client, folder):
     after = fbpick.read_picks(folder / "picks.csv")
     assert "follow your 12 examples" in status["text"]
     assert (after["status"] == "manual").sum() == 12
-    assert ((after["time_s"] - before["time_s"] - 0.003).abs() < 5e-4).mean() > 0.95
+    moves = (after["time_s"] - before["time_s"])[before["status"] != "rejected"]
+    assert ((moves - 0.003).abs() < 5e-4).mean() > 0.95

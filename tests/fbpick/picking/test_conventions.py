@@ -71,7 +71,7 @@ def test_examples_follow_a_strong_lobe_where_a_weak_one_comes_and_goes_ahead_of_
 def test_vibroseis_is_picked_at_the_centre_of_its_wavelet():
     lag = CLOCK - TIMES[:, None] - 0.03
     shots = recorded(np.cos(2 * np.pi * 60 * lag) * np.sinc(80 * lag))
-    assert share_within(fbpick.pick(shots, source="vibroseis"), TIMES + 0.03, 1.5e-3) > 0.9
+    assert share_within(fbpick.pick(shots, source="vibroseis"), TIMES + 0.03, 5e-4) > 0.9
 
 
 def test_a_shear_wave_is_picked_behind_a_weak_p_wave():

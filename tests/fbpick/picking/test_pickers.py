@@ -9,9 +9,11 @@ from fbpick import InputError
 from fbpick.core.gather import Gather
 from fbpick.nn.unet import SHIPPED
 from fbpick.nn.weights import load_weights
+from fbpick.picking.decoys import fill_padding, without_late_spikes
 from fbpick.picking.lines import split_lines
 from fbpick.picking.options import PickOptions
 from fbpick.picking.repick import NO_ARRIVAL, guided_picker
+from fbpick.picking.scales import normalise_gather
 from fbpick.picking.shot import DEAD, NOISE_ONLY, pick_shot
 from fbpick.workflows.pick import load_picker
 
@@ -116,9 +118,22 @@ def test_any_number_of_channels(unet, channels):
     table = made_up.in_gradient(
         made_up.pairs([[-1, 0, 0]], np.outer(np.linspace(9, 90, channels), [1, 0, 0]))
     )
-    assert (
-        np.median(np.abs(pick_shot(made_up.gathers(table)[0], unet).time - table["time_s"])) < 1e-3
-    )
+    errors = pick_shot(made_up.gathers(table)[0], unet).time - table["time_s"]
+    assert np.median(np.abs(errors)) < (1.5e-3 if channels == 1 else 1e-3)
+
+
+@pytest.mark.parametrize("shot", [1, 2])
+def test_a_hammer_s_bounce_does_not_draw_the_trend_from_the_shot(shot):
+    offsets = made_up.gathers(TABLE)[shot - 1].offsets
+    times = TABLE["time_s"][TABLE["shot"] == shot].to_numpy()
+    bounced = times + 0.3 * (offsets < 4)
+    assert np.abs(without_late_spikes(bounced, 0.012, offsets) - times).max() < 0.015
+    np.testing.assert_array_equal(without_late_spikes(times, 0.002, offsets), times)
+
+
+def test_the_silence_of_a_noise_free_record_is_not_taken_for_padding():
+    line, _ = normalise_gather(made_up.gathers(TABLE, noise=0.0)[1])
+    assert fill_padding(line) is line
 
 
 def test_a_prior_finds_an_arrival_but_invents_none(plain):

@@ -24,7 +24,7 @@ def test_reciprocal_pairs_measure_the_scatter(size):
 @pytest.mark.parametrize("stated", [2e-4, 2e-3])
 def test_a_wrong_scatter_is_brought_towards_the_survey_s(stated):
     picks = calibrate_scatter(noisy(5e-4, scatter_s=stated, sigma_s=2e-3))
-    assert 0.7 < picks["scatter_s"].median() / 5e-4 < 2
+    assert 0.7 < picks["scatter_s"].median() / 5e-4 < 2.5
     assert (picks["sigma_s"] >= 2e-3).all()
 
 
