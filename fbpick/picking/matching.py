@@ -64,7 +64,9 @@ def _windows(line: Gather, times: np.ndarray, dt: float, max_lag: int = _MAX_LAG
     windows = windows - windows[..., :_BEFORE].mean(axis=-1, keepdims=True)
     # Later cycles are louder, and would otherwise hide whether anything came before them.
     peak = np.abs(windows).max(axis=-1, keepdims=True) + 1e-30
-    return _unit(np.arcsinh(4 * windows / peak))
+    windows *= 4 / peak
+    # This is arcsinh, which NumPy does not vectorise on most processors.
+    return _unit(np.log(windows + np.sqrt(windows * windows + 1)))
 
 
 def _pilots(windows: np.ndarray) -> np.ndarray:
@@ -87,4 +89,4 @@ def _best_lag(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-30)
+    return vectors / (np.sqrt(np.einsum("...s,...s->...", vectors, vectors))[..., None] + 1e-30)
