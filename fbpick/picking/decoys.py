@@ -5,15 +5,14 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import grey_opening
 
 from fbpick.core.gather import Gather
+from fbpick.picking.posterior import Posterior
 
 _BLOCKS, _LOUD = 16, 2.5
 # This many samples after a run of padding show whether noise or an arrival ends it.
 _PROBE = 16
-# A run of up to this many traces is no first break if it lies this many periods behind both sides.
-_SPIKE_TRACES, _SPIKE_PERIODS = 6, 3
+_SPENT = 0.95
 
 
 def has_burst(line: Gather) -> np.ndarray:
@@ -50,13 +49,13 @@ def fill_padding(line: Gather) -> Gather:
     return replace(line, traces=filled)
 
 
-def without_late_spikes(times: np.ndarray, period: float, offsets: np.ndarray | None) -> np.ndarray:
-    """Bring a few very late times back to their neighbours', as where a hammer has bounced."""
-    size = _SPIKE_TRACES + 1
-    padded = np.pad(times, size, "edge")
-    # Times may rightly climb to the end of a line, unless that is where the shot is.
-    if offsets is not None and offsets.argmin() in (0, len(times) - 1):
-        end = slice(size) if offsets.argmin() == 0 else slice(-size, None)
-        padded[end] = np.pad(times, size, "reflect")[end]
-    floor = grey_opening(padded, size)[size:-size]
-    return np.where(times - floor > _SPIKE_PERIODS * period, floor, times)
+def before_the_coda(posterior: Posterior, line: Gather, period: float) -> Posterior:
+    """Rule out breaks after nearly all of a trace's energy has passed.
+
+    In a long window, the network can forget a loud arrival and pick a ripple in the quiet after it.
+    """
+    energy = np.cumsum(line.traces * line.traces, axis=1)
+    spent = line.times[(energy >= _SPENT * energy[:, -1:]).argmax(axis=1)]
+    allowed = posterior.times <= np.maximum(spent + period, posterior.start)[:, None]
+    probability = (posterior.probability.astype(float) + 1e-30) * allowed
+    return replace(posterior, probability=probability / probability.sum(axis=1, keepdims=True))

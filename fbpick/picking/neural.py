@@ -10,7 +10,7 @@ from scipy.ndimage import median_filter
 
 from fbpick.core.gather import Gather
 from fbpick.picking.card import ModelCard
-from fbpick.picking.decoys import fill_padding, has_burst, without_late_spikes
+from fbpick.picking.decoys import before_the_coda, fill_padding, has_burst
 from fbpick.picking.inputs import AMPLITUDES, input_channels
 from fbpick.picking.panel import Panel, cut_panel, moveout
 from fbpick.picking.posterior import Posterior
@@ -100,9 +100,9 @@ class NeuralPicker:
         period = dominant_period(line, np.where(heard if mostly_noise else alive, onsets, np.nan))
         for _ in range(2):
             overview = self._posterior(self._overview(line, onsets, period))
-            times = _interpolate_dead(overview.quantile(0.5), alive)
             if self.card.short_windows:
-                times = without_late_spikes(times, period, line.offsets)
+                overview = before_the_coda(overview, line, period)
+            times = _interpolate_dead(overview.quantile(0.5), alive)
             previous_period = period
             period = self._period(line, times, alive, overview, period)
             if abs(np.log(period / previous_period)) < np.log(1.6):

@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
+import fbpick
 from fbpick import InputError
 from fbpick.core.gather import Gather
 from fbpick.nn.unet import SHIPPED
 from fbpick.nn.weights import load_weights
-from fbpick.picking.decoys import fill_padding, without_late_spikes
+from fbpick.picking.decoys import fill_padding
 from fbpick.picking.lines import split_lines
 from fbpick.picking.options import PickOptions
 from fbpick.picking.repick import NO_ARRIVAL, guided_picker
@@ -122,13 +123,11 @@ def test_any_number_of_channels(unet, channels):
     assert np.median(np.abs(errors)) < (1.5e-3 if channels == 1 else 1e-3)
 
 
-@pytest.mark.parametrize("shot", [1, 2])
-def test_a_hammer_s_bounce_does_not_draw_the_trend_from_the_shot(shot):
-    offsets = made_up.gathers(TABLE)[shot - 1].offsets
-    times = TABLE["time_s"][TABLE["shot"] == shot].to_numpy()
-    bounced = times + 0.3 * (offsets < 4)
-    assert np.abs(without_late_spikes(bounced, 0.012, offsets) - times).max() < 0.015
-    np.testing.assert_array_equal(without_late_spikes(times, 0.002, offsets), times)
+def test_traces_beside_the_shot_are_not_picked_in_their_quiet_coda(unet, data):
+    survey = fbpick.Survey(data / "surveys/jena")
+    for shot in (10, 11, 21, 31, 32):
+        picks, near = pick_shot(survey[shot - 1], unet), survey[shot - 1].offsets < 20
+        assert (picks.reason[near] == "").all() and picks.time[near].max() < 0.04
 
 
 def test_the_silence_of_a_noise_free_record_is_not_taken_for_padding():
