@@ -85,7 +85,7 @@ def train_on(
     write_text(folder / "validation.json", json.dumps(metrics, indent=2))
     log.info(
         "On %s left out of training: %.0f%% within 2 ms, median error %.2f ms",
-        f"{len(compared)} labels" if held_out else "synthetic shots (no real ones were)",
+        f"{len(compared)} labels" if held_out else "synthetic shots",
         100 * metrics["within_2ms"],
         metrics["median_abs_ms"],
     )
