@@ -41,10 +41,11 @@ def measure_scatter(picks: pd.DataFrame) -> dict[str, tuple[float, int]]:
     return found
 
 
-def calibrate_scatter(picks: pd.DataFrame) -> pd.DataFrame:
+def calibrate_scatter(picks: pd.DataFrame, raise_sigma: bool = True) -> pd.DataFrame:
     """Return a copy whose ``scatter_s`` is scaled towards what the survey shows.
 
     ``sigma_s`` grows with it, but is never lowered: agreement does not show that a pick is right.
+    Without ``raise_sigma`` it stays as it is, and bounds the scatter.
     """
     stated = picks[SCATTER][is_kept(picks)].median()
     if not stated > 0:
@@ -55,6 +56,8 @@ def calibrate_scatter(picks: pd.DataFrame) -> pd.DataFrame:
         weights.append(count / (count + _PRIOR_COUNT))
     factor = np.clip(np.exp(np.average(logs, weights=weights)), _LEAST_FACTOR, _GREATEST_FACTOR)
     scatter = _UNSEEN * factor * picks[SCATTER]
+    if not raise_sigma:
+        return picks.assign(**{SCATTER: np.minimum(scatter, picks["sigma_s"]).round(9)})
     sigma = np.fmax(
         picks["sigma_s"], np.sqrt(picks["sigma_s"] ** 2 - picks[SCATTER] ** 2 + scatter**2)
     )

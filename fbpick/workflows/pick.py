@@ -169,7 +169,9 @@ def finish_picks(
 ) -> pd.DataFrame:
     """Move checked onsets to the convention, calibrate their scatter, and perhaps fill gaps."""
     picks = follow_convention(survey, picks, convention, ZERO_PHASE in picker.cues)
-    picks = calibrate_scatter(picks)
+    # Other pickers, and weights from before short windows, give the sigma that they always gave.
+    current = picker.neural is not None and picker.neural.card.short_windows
+    picks = calibrate_scatter(picks, raise_sigma=current)
     return fill_gaps(picks) if fill else picks
 
 
