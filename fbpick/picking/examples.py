@@ -131,4 +131,4 @@ def _example_windows(arrivals: Arrivals, given: np.ndarray, period: float) -> np
     for line, rows in arrivals.lines:
         around = waveforms(line, np.nan_to_num(given[rows]), period)[:, 0]
         windows.update(zip(rows, around, strict=True))
-    return np.array([windows[row] for row in np.flatnonzero(np.isfinite(given))])
+    return np.array([windows[row] for row in np.flatnonzero(np.isfinite(given)).tolist()])
