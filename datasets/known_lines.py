@@ -12,15 +12,29 @@ from tomography.eikonal.fields import time_fields
 
 @dataclass(frozen=True)
 class KnownLine:
-    """Picks, and the true velocity at points ``x, z`` that the rays can reach."""
+    """Picks, and the true velocity at points ``x, z`` that the rays can reach.
+
+    ``rock`` has the ``depth`` of the deepest interface at each ``x``, if there is one.
+    """
 
     picks: pd.DataFrame
     truth: pd.DataFrame
+    rock: pd.DataFrame | None = None
 
     def misfit(self, model) -> np.ndarray:
         """ln(v / v_true) at the points of the truth."""
         points = np.column_stack([self.truth.x, 0 * self.truth.x, self.truth.z])
         return np.log(model.velocity_at(points) / self.truth.velocity.to_numpy())
+
+
+def surface_times(velocity, depth, spacing, shots, geophones) -> np.ndarray:
+    """Times ``[shot, geophone]`` through a fine grid, between positions that are in cells."""
+    slowness = np.where(depth > -1.5 * spacing, 1 / velocity, np.inf).astype(np.float32)
+    at_shots = 1 / map_coordinates(velocity, shots.T, order=1)
+    fields = time_fields(slowness, spacing, shots, at_shots)
+    return np.array(
+        [map_coordinates(np.nan_to_num(f, posinf=0), geophones.T, order=1) for f in fields]
+    )
 
 
 def known_line(
@@ -63,10 +77,7 @@ def known_line(
 
     stations = np.column_stack([(z[0] - ground) / spacing, x / spacing])[::cells_a_step]
     shots = np.unique(np.append(np.arange(0, channels, shot_every), channels - 1))
-    slowness = np.where(depth > -1.5 * spacing, 1 / velocity, np.inf).astype(np.float32)
-    at_shots = 1 / map_coordinates(velocity, stations[shots].T, order=1)
-    fields = time_fields(slowness, spacing, stations[shots], at_shots)
-    times = [map_coordinates(np.nan_to_num(f, posinf=0), stations.T, order=1) for f in fields]
+    times = surface_times(velocity, depth, spacing, stations[shots], stations)
     source, receiver = (a.ravel() for a in np.meshgrid(shots, range(channels), indexing="ij"))
     heights = ground[::cells_a_step]
     picks = pd.DataFrame(

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import fbpick
 from fbpick.core.table import is_kept
 from fbpick.report.gathers import draw_gather
-from tomography.models import plotting
+from tomography.models import plotting, quantities
 
 survey, weights = sys.argv[1:]
 result, records = fbpick.run(survey, model=weights), fbpick.Survey(survey)
@@ -21,6 +21,6 @@ for axes, shot in zip(top.subplots(1, 3), (2, 4, 6), strict=True):
     draw_gather(axes, records[shot], times)
     axes.plot(picks["channel"], 1e3 * times, "r.")
     axes.set_title(f"Shot at {picks['source_x'].iloc[0]:g} m", fontsize=10)
-plotting.fill(bottom, result.model, plotting.velocity(result.model))
+plotting.fill(bottom, result.model, quantities.velocity(result.model))
 figure.subplots_adjust(0.08, 0.18, 0.89, 0.9, 0.35)
 figure.savefig(Path(__file__).with_name("result.png"), dpi=100)

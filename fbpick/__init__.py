@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from fbpick.workflows.migrate import migrate
     from fbpick.workflows.nmo import nmo
     from fbpick.workflows.pick import pick
+    from fbpick.workflows.plot import plot
     from fbpick.workflows.residual_statics import residual_statics
     from fbpick.workflows.residual_times import residual_times
     from fbpick.workflows.run import run
@@ -62,6 +63,7 @@ else:
             "nmo": "fbpick.workflows.nmo",
             "nn": "fbpick.nn",
             "pick": "fbpick.workflows.pick",
+            "plot": "fbpick.workflows.plot",
             "plot_gather": "fbpick.report.gathers",
             "read_model": "fbpick.io.models",
             "read_picks": "fbpick.io.picks",
@@ -98,6 +100,7 @@ __all__ = [
     "nmo",
     "nn",
     "pick",
+    "plot",
     "plot_gather",
     "read_model",
     "read_picks",

@@ -18,12 +18,13 @@ Progress = Callable[[str], None]
 class Linearised:
     """Modelled times, and their Fréchet derivatives ``[pick, parameter]``.
 
-    Only L-BFGS can work with a ``LinearOperator``, of which it needs the adjoint alone. A time is
-    NaN, and its row empty, where the model has no such arrival.
+    Only L-BFGS can work with a ``LinearOperator``, of which it needs the adjoint alone, and
+    only `Posterior` with a dense array. A time is NaN, and its row empty, where the model has no
+    such arrival.
     """
 
     times: np.ndarray
-    jacobian: sparse.csr_array | LinearOperator
+    jacobian: sparse.csr_array | LinearOperator | np.ndarray
 
 
 class Checkpoints(Protocol):

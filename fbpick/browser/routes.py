@@ -13,7 +13,7 @@ from fbpick.browser import jobs
 from fbpick.browser.project import Project
 from fbpick.core.errors import InputError
 from fbpick.report.page import png
-from tomography.models import plotting
+from tomography.models import plotting, quantities
 
 _LOCAL_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:[0-9]+)?")
 _GATHER = "/<any(shots, receivers):kind>/<int:number>"
@@ -113,7 +113,7 @@ def application(project: Project) -> Flask:
     def model() -> Response:
         if project.model is None:
             abort(404)
-        figure = plotting.draw(Figure(), project.model, plotting.velocity(project.model))
+        figure = plotting.draw(Figure(), project.model, quantities.velocity(project.model))
         return Response(png(figure), mimetype="image/png")
 
     return app

@@ -62,6 +62,12 @@ def checkerboard(folder: Path, /, **options: Any) -> None:
     )
 
 
+def plot(model: Path, /, *, output: Path = Path("model.png"), **options: Any) -> None:
+    """Draw a section or a map to order, or write its lines for CAD or GIS."""
+    fbpick.plot(model, output, **options)
+    echo(f"Wrote {output}")
+
+
 def info(path: Path, /, *, as_json: AsJson = False, **options: Any) -> None:
     """Show what a file or survey holds, and warn of what looks wrong."""
     facts = fbpick.info(path, **options)
@@ -188,6 +194,7 @@ PANELS: dict[str, list[Any]] = {
         forward,
         statics,
         checkerboard,
+        plot,
         info,
         convert,
     ],
@@ -198,6 +205,7 @@ PANELS: dict[str, list[Any]] = {
 }
 # Flags that are not simply the name of their keyword.
 FLAGS: dict[Any, dict[str, tuple[str, ...]]] = {
+    plot: {"colours": ("--colours", "--colors"), "contours": ("--contours", "--contour")},
     train: {"start": ("--from",)},
     **dict.fromkeys((pick, evaluate), {"method": ("--picker", "--method")}),
     **dict.fromkeys(

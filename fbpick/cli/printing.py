@@ -63,9 +63,13 @@ def result(found: Result, folder: Path) -> None:
         f"Model:   {model.frame.ndim}-D, {speeds.min():.0f} to {speeds.max():.0f} m/s; rays reach "
         f"{summary['depth_of_investigation_m']:.0f} m below the ground"
     )
+    if summary["reason"]:
+        echo(f"         {summary['reason']}")
     for number, layer in enumerate(summary.get("layers", []), 1):
         base = f", down to about {layer['base_m']:.1f} m" if "base_m" in layer else ""
         echo(f"Layer {number}: about {layer['velocity']:.0f} m/s{base}")
+    for number, sentence in enumerate(summary["depths"]["sentences"]):
+        echo(f"{'' if number else 'Depth:':9}{sentence}")
     statics(found.statics)
     echo(f"Report:  {folder / 'report.html'}")
 

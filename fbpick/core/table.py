@@ -23,6 +23,8 @@ SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 MANUAL = "manual"
 UNREADABLE = "unreadable record"
 UPHOLE = "uphole_s"
+# How far a buried shot lies below the ground, in metres. source_z is the elevation of the charge.
+SOURCE_DEPTH = "source_depth"
 TRIGGER = "trigger_s"
 # The part of sigma_s that a pick does not share with the whole survey.
 SCATTER = "scatter_s"

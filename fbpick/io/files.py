@@ -62,7 +62,7 @@ def write_text(path: PathLike, text: str) -> None:
         os.fsync(file.fileno())
 
 
-def write_figure(figure: Figure, path: PathLike) -> None:
-    """Write a PNG file atomically."""
+def write_figure(figure: Figure, path: PathLike, dpi: int = 100) -> None:
+    """Write a figure atomically, in the format that the extension names."""
     with atomic_write(path) as scratch:
-        figure.savefig(scratch, format="png", dpi=100)
+        figure.savefig(scratch, format=Path(path).suffix[1:].lower() or "png", dpi=dpi)

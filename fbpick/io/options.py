@@ -43,6 +43,9 @@ class ReadOptions:
         The time of the first sample after the shot, in seconds.
     strict : bool
         Stop at a bad record. Otherwise it is reported and skipped.
+    upholes : path, optional
+        A table of buried shots, with ``file``, ``shot_depth_m`` and ``uphole_time_s``. By default,
+        ``upholes.csv`` in the survey's folder is used if it is there.
     """
 
     geometry: PathLike | None = None
@@ -55,6 +58,7 @@ class ReadOptions:
     dt: float | None = None
     first_sample: float | None = None
     strict: bool = False
+    upholes: PathLike | None = None
 
     def __post_init__(self) -> None:
         if self.units not in (None, *METRES_IN):
@@ -93,6 +97,7 @@ class HeaderKeywords(TypedDict, total=False):
     dt: float | None
     first_sample: float | None
     strict: bool
+    upholes: PathLike | None
 
 
 class ReadKeywords(HeaderKeywords, total=False):

@@ -14,7 +14,17 @@ from fbpick.core.errors import InputError
 from fbpick.core.types import Network, PathLike
 from fbpick.io.files import require_file, write_text
 
-_PATH_KEYS = ("survey", "model", "start", "geometry", "stations", "phases", "reflectors", "logs")
+_PATH_KEYS: tuple[str, ...] = (
+    "survey",
+    "model",
+    "start",
+    "geometry",
+    "stations",
+    "phases",
+    "reflectors",
+    "logs",
+)
+_PATH_KEYS += ("upholes", "boreholes")
 
 
 @dataclass(frozen=True)

@@ -17,12 +17,13 @@ import pandas as pd
 from fbpick.core.errors import InputError
 from fbpick.core.gather import Gather
 from fbpick.core.keywords import changed_fields, public
-from fbpick.core.table import POSITIONS, SOURCE, endpoints, looks_like_degrees
+from fbpick.core.table import POSITIONS, SOURCE, SOURCE_DEPTH, endpoints, looks_like_degrees
 from fbpick.core.types import PathLike
 from fbpick.io.geometry.spread import apply_spread
 from fbpick.io.geometry.sps import apply_sps, is_sps
 from fbpick.io.geometry.stations import apply_stations
 from fbpick.io.geometry.table import HOW_TO_SUPPLY, apply_table
+from fbpick.io.geometry.upholes import apply_upholes
 from fbpick.io.options import READ_OPTIONS, HeaderKeywords, ReadOptions
 from fbpick.io.records.discovery import open_record, open_records
 from fbpick.io.records.memory import IN_MEMORY, record_of_gather
@@ -143,6 +144,7 @@ class Survey:
         """Override the headers with the geometry and timing that the read options give."""
         headers, reading = self.headers, self.reading
         spread = reading.spacing is not None or reading.shots is not None
+        header_z = headers["source_z"].copy()
         default_table = None if spread or reading.stations else self.beside("geometry.csv")
         geometry = reading.geometry or default_table
         if geometry is not None and is_sps(geometry):
@@ -156,6 +158,13 @@ class Survey:
         if reading.stations is not None:
             self.require_positions()
             apply_stations(headers, reading.stations)
+        if SOURCE_DEPTH in headers:
+            # The headers' depths go with their elevations.
+            headers[SOURCE_DEPTH] = headers[SOURCE_DEPTH].where(
+                headers["source_z"] == header_z, 0.0
+            )
+        if (upholes := reading.upholes or self.beside("upholes.csv")) is not None:
+            apply_upholes(headers, upholes)
         if reading.first_sample is not None:
             headers["first_sample_s"] = reading.first_sample
         headers.loc[headers["auxiliary"], POSITIONS] = np.nan

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from fbpick.core.table import (
     POSITIONS,
+    SOURCE_DEPTH,
     UPHOLE,
     endpoints,
     is_kept,
@@ -19,8 +21,12 @@ from fbpick.core.table import (
 from tomography.errors import DataError
 from tomography.geometry.data import TraveltimeData
 
+log = logging.getLogger(__name__)
 
-def traveltime_data(table: pd.DataFrame, dimensions: int | None = None) -> TraveltimeData:
+
+def traveltime_data(
+    table: pd.DataFrame, dimensions: int | None = None, water_level: float | None = None
+) -> TraveltimeData:
     """The kept picks, corrected for their triggers."""
     used = table[is_kept(table)]
     missing = [name for name in POSITIONS if used[name].isna().any() and "_y" not in name]
@@ -32,6 +38,23 @@ def traveltime_data(table: pd.DataFrame, dimensions: int | None = None) -> Trave
     if looks_like_degrees(np.vstack(endpoints(used))):
         raise DataError("the positions look like longitude and latitude; project them to metres")
     scatter, shared = pick_errors(used)
-    times = TraveltimeData.of(*endpoints(used), traveltimes(used), scatter, dimensions)
+    burial = used.reindex(columns=[SOURCE_DEPTH, UPHOLE]).to_numpy(float)
+    times = TraveltimeData.of(
+        *endpoints(used), traveltimes(used), scatter, dimensions, burial, water_level
+    )
     times = replace(times, shared_sigma=shared)
     return times.with_upholes(used[UPHOLE].to_numpy(float)) if UPHOLE in used else times
+
+
+def with_water(
+    data: TraveltimeData, table: pd.DataFrame, level: float, velocity: float
+) -> TraveltimeData:
+    """The data of a survey whose model starts with water, whose surface is at ``level``."""
+    lowest = table[["source_z", "receiver_z"]].min(axis=None)
+    if lowest > level:
+        raise DataError(f"water_level is {level:g} m, and the lowest station is at {lowest:g} m")
+    if data.acquisition.bed is None:
+        log.warning(
+            "All the stations float, so the depth of the water is solved for like a layer's"
+        )
+    return replace(data, water_velocity=velocity)

@@ -22,9 +22,11 @@ from fbpick.core.table import (
     phase_labels,
 )
 from fbpick.core.types import PathLike
-from fbpick.io.models import load_model
+from fbpick.io.models import load_start
+from fbpick.io.models.boreholes import read_boreholes
 from fbpick.io.picks.phases import PhaseMap
-from fbpick.modelling.data import traveltime_data
+from fbpick.modelling.boreholes import with_boreholes
+from fbpick.modelling.data import traveltime_data, with_water
 from fbpick.modelling.logs import known_slowness
 from fbpick.modelling.options import InversionInputs
 from fbpick.modelling.phases import (
@@ -48,6 +50,7 @@ from tomography.methods.registry import (
     setting_defaults,
 )
 from tomography.models.grid import GridModel
+from tomography.models.layer_list import LayerList
 
 log = logging.getLogger(__name__)
 
@@ -59,14 +62,15 @@ class Inversion:
     Attributes
     ----------
     inputs : InversionInputs
-        As they were given. ``start`` and ``phase_map`` are what was read from them.
+        As they were given. ``start``, ``phase_map`` and ``boreholes`` are what was read from them.
     """
 
     method: Method[Any]
     settings: Settings
     inputs: InversionInputs = InversionInputs()
-    start: GridModel | None = None
+    start: GridModel | LayerList | None = None
     phase_map: PhaseMap = field(default_factory=dict)
+    boreholes: pd.DataFrame | None = None
 
     @classmethod
     def from_keywords(cls, name: str, keywords: Mapping[str, Any]) -> Inversion:
@@ -75,12 +79,21 @@ class Inversion:
         with naming_input("settings"):
             method = find_method(name)
             settings = make_settings(method, {k: v for k, v in keywords.items() if k in known})
-        if (inputs.logs or inputs.wells) and not (inputs.logs and method.takes_logs):
-            log_methods = " or ".join(name for name, other in METHODS.items() if other.takes_logs)
-            raise InputError(f"logs go with the method {log_methods}, and wells with logs")
-        start = None if inputs.start is None else load_model(inputs.start)
-        phase_map, start = load_phases(start, inputs.phases, inputs.reflectors)
-        return cls(method, settings, inputs, start, phase_map)
+        if inputs.wells and not inputs.logs:
+            raise InputError("wells go with logs")
+        boreholes = None if inputs.boreholes is None else read_boreholes(inputs.boreholes)
+        of_velocity = [] if boreholes is None else boreholes["velocity"].notna()
+        for what, given, ability in (
+            ("logs and known velocities go", inputs.logs or any(of_velocity), "takes_logs"),
+            ("the depths of interfaces go", not all(of_velocity), "takes_depths"),
+            ("water_level goes", inputs.water_level is not None, "takes_water"),
+        ):
+            if given and not getattr(method, ability):
+                able = (name for name, other in METHODS.items() if getattr(other, ability))
+                raise InputError(f"{what} with the method {' or '.join(able)}")
+        start = None if inputs.start is None else load_start(inputs.start)
+        phase_map, placed = load_phases(start, inputs.phases, inputs.reflectors)
+        return cls(method, settings, inputs, placed, phase_map, boreholes)
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -98,7 +111,10 @@ class Inversion:
         """Return the inversion for a smooth first model, against which picks are checked."""
         method = METHODS[FIRST_PASS_METHOD]
         settings = method.settings.sharing(self.settings)
-        return Inversion(method, settings, start=self.start, phase_map=self.phase_map)
+        water = InversionInputs(
+            water_level=self.inputs.water_level, water_velocity=self.inputs.water_velocity
+        )
+        return Inversion(method, settings, water, self.start, self.phase_map)
 
     def prepare(self, table: pd.DataFrame, name: str) -> tuple[Inversion, pd.DataFrame]:
         """Reject in place what the method cannot use, and settle what the phases mean.
@@ -130,15 +146,27 @@ class Inversion:
                     name,
                     method.name,
                 )
-            start = None if self.start is None else self.start.velocity
-            execution = execution.of(method.name, self.settings, self.phase_map, start, used)
+            start = (
+                self.start.under(data.acquisition)
+                if isinstance(self.start, LayerList)
+                else self.start
+            )
+            if start is not None:
+                start.require_near(data.acquisition.frame.to_map(data.acquisition.stations))
+            if method.uses_start_frame and start is not None:
+                data = replace(data, acquisition=start.placed(*endpoints(used)))
+            known = data.known, data.known_depths, data.water_velocity, self.inputs.water_level
+            velocity = None if start is None else start.velocity
+            execution = execution.of(
+                method.name, self.settings, self.phase_map, velocity, used, *known
+            )
             data = replace(data, checkpoints=execution.checkpoints)
             if execution.cluster is not None:
                 if not method.solves_time_fields:
                     log.warning("The method %s solves no time fields, so it runs here", method.name)
                 acquisition = replace(data.acquisition, mapper=execution.cluster.map)
                 data = replace(data, acquisition=acquisition)
-            return method.invert(data, self.settings, step, self.start)
+            return method.invert(data, self.settings, step, start)
 
     def _data(self, used: pd.DataFrame) -> TraveltimeData:
         if self.method.later_phases:
@@ -147,7 +175,9 @@ class Inversion:
             )
             data = replace(data, phases=Phases.of(phase_labels(used), self.phase_map))
         else:
-            data = traveltime_data(used, self.settings.dimensions)
+            data = traveltime_data(used, self.settings.dimensions, self.inputs.water_level)
+        if self.inputs.water_level is not None:
+            data = with_water(data, used, self.inputs.water_level, self.inputs.water_velocity)
         if SLOPES[0] in used:
             slopes = used.reindex(columns=SLOPES).fillna(dict.fromkeys(SLOPES[4:], 0.0))
             data = replace(data, slopes=slopes.to_numpy(float))
@@ -155,6 +185,6 @@ class Inversion:
             data = replace(
                 data, known=known_slowness(self.logs, self.inputs.wells, data.acquisition)
             )
-        if self.method.uses_start_frame and self.start is not None:
-            data = replace(data, acquisition=self.start.placed(*endpoints(used)))
+        if self.boreholes is not None:
+            data = with_boreholes(data, self.boreholes, self.inputs.boreholes or "")
         return data

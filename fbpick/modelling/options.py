@@ -6,11 +6,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from fbpick.core.errors import InputError
 from fbpick.core.keywords import Option, options_of
 from fbpick.core.types import PathLike
+from fbpick.io.models import ModelSource
 from tomography.methods.keywords import SettingsKeywords
 from tomography.methods.registry import DEFAULT_METHOD, METHODS
-from tomography.models.grid import GridModel
 
 
 @dataclass(frozen=True)
@@ -19,8 +22,9 @@ class InversionInputs:
 
     Parameters
     ----------
-    start : path or GridModel, optional
-        A ``model.nc`` or RAYINVR's ``v.in`` to start from, in place of the best 1-D model.
+    start : path, GridModel or table, optional
+        A model to start from: a ``model.nc``, RAYINVR's ``v.in``, a table of x, (y,) z and
+        velocity, or a list of layers with their thickness and velocity.
     phases : path, optional
         Which rays each code in the phase column stands for: RAYINVR's ``r.in``, or a table of
         ``phase`` and ``ray``.
@@ -31,23 +35,53 @@ class InversionInputs:
         velocity and sigma. There may be several.
     wells : sequence of float, optional
         The x, y and elevation of depth 0, for each LAS file in turn.
+    boreholes : path, optional
+        A table of x, (y,) depth, and optionally interface or velocity, and sigma. A row ties the
+        depth of an interface, the deepest by default, or the velocity at that depth.
+    water_level : float, optional
+        The elevation of the water's surface, in metres, if the survey is under water.
+    water_velocity : float
+        The water's velocity, in m/s.
+    contour : float or sequence of float, optional
+        Also give the depth to these velocities, in m/s, as in ``2000`` or ``1500,3000``.
     """
 
-    start: PathLike | GridModel | None = None
+    start: ModelSource | None = None
     phases: PathLike | None = None
     reflectors: PathLike | None = None
     logs: PathLike | Sequence[PathLike] = ()
     wells: Sequence[float] | None = None
+    boreholes: PathLike | None = None
+    water_level: float | None = None
+    water_velocity: float = 1500.0
+    contour: float | Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        if not all(20 <= velocity < 2e4 for velocity in (self.water_velocity, *self.contours)):
+            raise InputError("water_velocity and contour must be velocities in m/s")
+        if self.water_level is None and self.water_velocity != InversionInputs.water_velocity:
+            raise InputError("water_velocity goes with water_level")
+        if not np.isfinite(self.water_level or 0):
+            raise InputError(f"water_level must be an elevation in metres, not {self.water_level}")
+
+    @property
+    def contours(self) -> list[float]:
+        """The velocities of ``contour``."""
+        return [] if self.contour is None else np.ravel(self.contour).astype(float).tolist()
 
 
 class InversionKeywords(SettingsKeywords, total=False):
     """The fields of `InversionInputs` and of the methods' settings, for type checkers."""
 
-    start: PathLike | GridModel | None
+    start: ModelSource | None
     phases: PathLike | None
     reflectors: PathLike | None
     logs: PathLike | Sequence[PathLike]
     wells: Sequence[float] | None
+    boreholes: PathLike | None
+    water_level: float | None
+    water_velocity: float
+    contour: float | Sequence[float] | None
 
 
 def method_option(with_reflections: bool) -> Option:

@@ -22,6 +22,7 @@ from fbpick.io.models.rayinvr import reflectors_beside, with_reflectors
 from fbpick.io.picks.phases import PhaseMap, read_phases
 from tomography.geometry.phases import RayFamily
 from tomography.models.grid import GridModel
+from tomography.models.layer_list import LayerList
 from tomography.models.reflector import ReflectorModel
 from tomography.models.stratified import StrataModel
 
@@ -29,8 +30,8 @@ log = logging.getLogger(__name__)
 
 
 def load_phases(
-    model: GridModel | None, phases: PathLike | None, reflectors: PathLike | None
-) -> tuple[PhaseMap, GridModel | None]:
+    model: GridModel | LayerList | None, phases: PathLike | None, reflectors: PathLike | None
+) -> tuple[PhaseMap, GridModel | LayerList | None]:
     """The rays of each phase code, and the model with the floating reflectors that they need."""
     phase_map = {} if phases is None else read_phases(phases)
     if not isinstance(model, StrataModel):
@@ -85,7 +86,7 @@ def guess_reflection_phase(table: pd.DataFrame, name: str) -> PhaseMap:
     return dict.fromkeys(unknown, (RayFamily("first"),)) | {unknown[-1]: (RayFamily("reflection"),)}
 
 
-def drape_stations(model: GridModel | None, table: pd.DataFrame, name: str) -> None:
+def drape_stations(model: GridModel | LayerList | None, table: pd.DataFrame, name: str) -> None:
     """Put stations that have no elevations on the top of a model of layers, as RAYINVR does."""
     if not isinstance(model, StrataModel) or table[["source_z", "receiver_z"]].any(axis=None):
         return

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import logging
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
@@ -14,10 +15,14 @@ import pandas as pd
 from fbpick.core.errors import InputError
 from fbpick.core.findings import Finding
 from fbpick.core.table import PREDICTED, is_kept, is_used, phase_labels, pick_errors, traveltimes
+from fbpick.io.models.depths import interface_table
+from fbpick.modelling.boreholes import check_boreholes, compare_boreholes
+from fbpick.modelling.depths import summarise_depths
 from fbpick.modelling.inversion import Inversion
 from fbpick.modelling.statics import station_statics
 from fbpick.qc.checks import check_corrections, is_first_breaks
 from fbpick.qc.outcome import check_fit, check_model, check_rays, check_support
+from fbpick.qc.positions import check_water
 from fbpick.qc.verdict import announce
 from fbpick.version import __version__
 from tomography.inversion.fit import Fit
@@ -53,6 +58,11 @@ class Result:
     statics: pd.DataFrame = field(repr=False)
     summary: dict[str, Any]
     _fit: Fit = field(repr=False)
+
+    @property
+    def interfaces(self) -> pd.DataFrame:
+        """The depth of each interface along the survey, as in ``interfaces.csv``."""
+        return interface_table(self.model)
 
 
 def _summarise_layers(model: GridModel) -> list[dict[str, float]]:
@@ -110,6 +120,12 @@ def build_result(
         findings += check_fit(residuals[timed], chi2, inversion.settings.delays != "none")
     if is_first_breaks(residuals):
         findings += check_corrections(table) + check_support(table)
+    ties = None
+    if inversion.boreholes is not None and fit.untied is not None:
+        ties = compare_boreholes(inversion.boreholes, fit.model, fit.untied)
+        findings += check_boreholes(ties)
+    if inversion.inputs.water_level is None:
+        findings += check_water(residuals)
     for warning in fit.warnings:
         log.warning("%s: %s", name, warning)
 
@@ -127,7 +143,14 @@ def build_result(
         "settings": {"method": inversion.method.name}
         | setting_defaults()
         | asdict(inversion.settings)
+        | {
+            "water_level": inversion.inputs.water_level,
+            "contour": inversion.inputs.contours or None,
+        }
         | fit.chosen,
+        "reason": fit.reason,
+        "depths": summarise_depths(fit.model, inversion.inputs.contours),
+        "boreholes": [] if ties is None else json.loads(ties.to_json(orient="records")),
         "layers": _summarise_layers(fit.model),
         "statics": asdict(datum),
         "version": __version__,

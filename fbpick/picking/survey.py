@@ -16,6 +16,7 @@ from fbpick.core.table import (
     MATCHED,
     SCATTER,
     SIMILARITY,
+    SOURCE_DEPTH,
     TRIGGER,
     UNREADABLE,
     UPHOLE,
@@ -128,6 +129,6 @@ def pick_survey(survey: Survey, picker: LinePicker, execution: Execution = LOCAL
         **{SCATTER: found.scatter.round(9)},
         **{MATCHED: found.matched.round(6), SIMILARITY: found.similarity.round(2)},
     )
-    upholes = [UPHOLE] if UPHOLE in picks and (picks[UPHOLE] > 0).any() else []
+    upholes = [name for name in (UPHOLE, SOURCE_DEPTH) if name in picks and (picks[name] > 0).any()]
     picks = standardise(picks).assign(**{TRIGGER: 0.0})
     return picks[[*COLUMNS, *upholes, TRIGGER, SCATTER, MATCHED, SIMILARITY]]

@@ -143,6 +143,28 @@ def check_elevations(picks: pd.DataFrame, positions: np.ndarray) -> list[Finding
     return findings
 
 
+def check_water(picks: pd.DataFrame) -> list[Finding]:
+    """Find shots that all stand well above the receivers around them, as they do from a boat."""
+    sources, receivers = (unique_rows(points)[0] for points in endpoints(picks))
+    level = unique_rows(receivers[:, :2])[0]
+    if len(level) < max(0.8 * len(receivers), 6):
+        return []
+    spacing, (distance, nearest) = (
+        median_spacing(level),
+        KDTree(receivers[:, :2]).query(sources[:, :2], 3),
+    )
+    among = distance[:, 0] <= spacing
+    height = sources[among, 2] - receivers[nearest[among], 2].max(axis=1)
+    if among.sum() < 2 or np.quantile(height, 0.4) < max(_MIN_ERROR, 0.2 * spacing):
+        return []
+    message = (
+        f"The shots stand about {np.median(height):.1f} m above the receivers around them, so the "
+        "model has ground where there can only be water or air."
+    )
+    action = "If the receivers are under water, give --water-level. Otherwise check the elevations."
+    return [Finding("geometry", message, action, serious=True)]
+
+
 def _look_buried(picks: pd.DataFrame, ground: np.ndarray) -> bool:
     """Whether shots at an elevation of 0 may really be down holes, as their nearest times say."""
     if (ground < 0).all():

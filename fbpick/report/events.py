@@ -11,7 +11,7 @@ from fbpick.core.table import SLOPES, endpoints
 from fbpick.processing.moveout import agc
 from fbpick.processing.slopes import SlopePicker
 from fbpick.report.fit import along_label, new_figure
-from tomography.models import plotting
+from tomography.models import plotting, quantities
 from tomography.models.grid import GridModel
 
 _PANELS = 3
@@ -46,7 +46,7 @@ def slopes_figure(line: SlopePicker, table: pd.DataFrame) -> Figure:
 
 def scatter_figure(model: GridModel, residuals: pd.DataFrame) -> Figure:
     """A bar along the dip at each event's scatter point, over the velocity."""
-    figure = plotting.draw(Figure(), model, plotting.velocity(model))
+    figure = plotting.draw(Figure(), model, quantities.velocity(model))
     events = residuals.dropna(subset="scatter_x")
     points = model.frame.to_local(events[["scatter_x", "scatter_y", "scatter_z"]].to_numpy())
     dip = np.radians(events["dip_deg"].to_numpy())

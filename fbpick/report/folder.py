@@ -7,6 +7,7 @@ from typing import Any
 from fbpick.core.types import PathLike
 from fbpick.io.files import output_folder, write_text
 from fbpick.io.models import write_model
+from fbpick.io.models.depths import contour_table
 from fbpick.io.summary import write_summary
 from fbpick.io.survey import Survey
 from fbpick.io.text import write_table
@@ -22,10 +23,17 @@ def save_result(
     folder = output_folder(folder)
     write_model(result.model, folder / "model.nc")
     write_model(result.model, folder / "model.csv")
+    write_table(result.interfaces, folder / "interfaces.csv")
+    if contours := result.summary["settings"]["contour"]:
+        write_table(contour_table(result.model, contours), folder / "contours.csv")
+    else:
+        (folder / "contours.csv").unlink(missing_ok=True)
     write_table(result.residuals, folder / "residuals.csv")
     write_table(result.statics, folder / "statics.csv")
     write_summary(result.summary, folder)
-    sections = (more or []) + page.fit_sections(result._fit, result.residuals, result.statics)
+    sections = (more or []) + page.fit_sections(
+        result._fit, result.residuals, result.statics, result.summary
+    )
     if survey is not None:
         sections += page.gather_sections(survey, result.picks, result.residuals)
     write_text(folder / "report.html", page.render(result.summary, result.picks, sections))

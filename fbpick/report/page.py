@@ -14,11 +14,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from fbpick.core.table import PREDICTED, SLOPES, TRIGGER, UNREADABLE, endpoints
+from fbpick.io.models.depths import interfaces_of
 from fbpick.io.survey import Survey
 from fbpick.report import fit as pictures
 from fbpick.report import phases
+from fbpick.report.models import depth_maps, velocity_figure
 from tomography.inversion.fit import Fit
-from tomography.models import plotting
+from tomography.models import plotting, quantities
 from tomography.models.reflector import ReflectorModel
 from tomography.models.stratified import StrataModel
 from tomography.utils.arrays import unique_rows
@@ -40,18 +42,28 @@ class Section:
         return cls(title, caption, [_base64_png(figure) for figure in figures])
 
 
-def fit_sections(fit: Fit, residuals: pd.DataFrame, statics: pd.DataFrame) -> list[Section]:
+def fit_sections(
+    fit: Fit, residuals: pd.DataFrame, statics: pd.DataFrame, summary: dict[str, Any]
+) -> list[Section]:
     """The sections on the model, its uncertainty, its fit and its statics."""
-    model, frame = fit.model, fit.model.frame
+    model, frame, contours = fit.model, fit.model.frame, summary["settings"]["contour"] or []
     stations = frame.to_local(unique_rows(np.vstack(endpoints(residuals)))[0])
-    velocity, deviation, coverage = (
+    velocity = velocity_figure(model, stations, contours, summary["boreholes"])
+    deviation, coverage = (
         plotting.draw(Figure(), model, quantity(model), stations)
-        for quantity in (plotting.velocity, plotting.deviation, plotting.coverage)
+        for quantity in (quantities.deviation, quantities.coverage)
     )
+    caption = "Blank below the depth that the rays reach. Dots are stations."
+    if interfaces_of(model):
+        caption += " Dashes are interfaces, in a pale band of two deviations."
+    if contours and frame.ndim == 2:
+        caption += " Dotted lines give the range of each contour."
+    if summary["boreholes"]:
+        caption += " Boreholes are white, with bars for depths and dots for velocities. A tie that the picks contradict is a cross."
+    maps = depth_maps(model, contours, summary["boreholes"]) if frame.ndim == 3 else []
     return [
-        Section.of(
-            "Velocity", "Blank below the depth that the rays reach. Dots are stations.", velocity
-        ),
+        Section.of("Velocity", caption, velocity),
+        *([Section.of("Depths", "", *maps)] if maps else []),
         Section.of(
             "What to believe",
             "The deviation is large where the velocity changes fast, because the depth of the "

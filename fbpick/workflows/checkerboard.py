@@ -39,7 +39,7 @@ def checkerboard(
     Parameters
     ----------
     folder : path
-        A folder that `invert` or `run` wrote, with a smooth grid model.
+        A folder that `invert` or `run` wrote, with the method ``auto`` or ``grid``.
     width : float, optional
         The width of a square, in metres. By default, about a sixth of the survey.
     height : float, optional
@@ -62,7 +62,9 @@ def checkerboard(
     model, summary = read_model(folder), read_summary(folder)
     stored, mesh = summary["settings"], model.mesh
     if not getattr(METHODS.get(stored["method"]), "smooth_grid", False):
-        raise InputError(f"{folder}: the checkerboard test needs a result of the grid method")
+        raise InputError(
+            f"{folder}: the checkerboard test needs a result of the method auto or grid"
+        )
     covered = model.investigated > 0
     width = width or float(f"{max(np.ptp(mesh.level[0]) / 6, 3 * stored['cell']):.2g}")
     height = height or float(f"{np.median(model.investigated[covered]) / 4:.2g}")
@@ -71,8 +73,13 @@ def checkerboard(
 
     picks = read_picks(folder / "residuals.csv")
     with naming_input(folder), progress("Inverting the checkerboard", None) as step:
-        settings = select(GridSettings, stored)
-        times, noise = traveltime_data(picks, model.frame.ndim), summary["rms_ms"] / 1e3
+        settings = select(
+            GridSettings, stored | {"smoothing": stored.get("grid_smoothing", stored["smoothing"])}
+        )
+        times, noise = (
+            traveltime_data(picks, model.frame.ndim, stored.get("water_level")),
+            summary["rms_ms"] / 1e3,
+        )
         recovery = checkerboard_test(
             model, times, settings, (width, height), amplitude, noise, step
         )

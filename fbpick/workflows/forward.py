@@ -8,20 +8,21 @@ from fbpick.core.errors import InputError, naming_input
 from fbpick.core.keywords import public
 from fbpick.core.table import PHASE, POSITIONS, PREDICTED, endpoints, phase_labels, standardise
 from fbpick.core.types import PathLike, Picks
-from fbpick.io.models import load_model
+from fbpick.io.models import ModelSource, load_start
 from fbpick.io.picks import check_pick_suffix, is_lossless, load_picks, write_picks
 from fbpick.modelling.forward import predict_times
 from fbpick.modelling.options import INVERSION_OPTIONS
 from fbpick.modelling.phases import default_phase_map, drape_stations, load_phases
 from fbpick.workflows.shared import SHARED_HELP
+from tomography.geometry.acquisition import Acquisition
 from tomography.geometry.phases import Phases
-from tomography.models.grid import GridModel
+from tomography.models.layer_list import LayerList
 from tomography.models.series import SeriesModel
 
 
 @public(shared=[*SHARED_HELP, *INVERSION_OPTIONS])
 def forward(
-    model: PathLike | GridModel,
+    model: ModelSource,
     picks: Picks,
     output: PathLike | None = None,
     *,
@@ -32,6 +33,9 @@ def forward(
 
     Parameters
     ----------
+    model : path, GridModel or table
+        A ``model.nc`` or its folder, RAYINVR's ``v.in``, a table of x, (y,) z and velocity, or a
+        list of layers with their thickness and velocity.
     picks : path or pandas.DataFrame
         A pick file. It needs only its positions. In Python, it may be a pick table.
     output : path, optional
@@ -52,18 +56,21 @@ def forward(
     """
     if output is not None:
         check_pick_suffix(output)
-    grid = load_model(model)
+    given = load_start(model)
     table, name = load_picks(picks, times_needed=False)
     table = table.drop(columns=["residual_s", "delay_s", "predicted_sigma_s"], errors="ignore")
-    phase_map, with_reflectors = load_phases(grid, phases, reflectors)
-    drape_stations(grid, table, name)
+    phase_map, with_reflectors = load_phases(given, phases, reflectors)
+    drape_stations(given, table, name)
     if table[POSITIONS].isna().any(axis=1).all():
         raise InputError(f"{name}: no row has source and receiver positions")
     with naming_input(name):
+        grid = with_reflectors or given
+        if isinstance(grid, LayerList):
+            grid = grid.under(Acquisition.of(*endpoints(table.dropna(subset=POSITIONS))))
         row_phases = Phases.of(
             phase_labels(table), default_phase_map(grid, table, phase_map, name) | phase_map
         )
-        table[PREDICTED] = predict_times(with_reflectors or grid, table, row_phases)
+        table[PREDICTED] = predict_times(grid, table, row_phases)
         if isinstance(grid, SeriesModel):
             timed = table[table[PREDICTED].notna()]
             table.loc[timed.index, "predicted_sigma_s"] = grid.traveltime_deviations(

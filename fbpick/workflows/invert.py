@@ -92,12 +92,7 @@ def invert(
             if triggers and inversion.settings.delays == "none":
                 table = correct_given_triggers(table)
         fit = inversion.fit(table, name, execution=execution)
-        # Only a smooth model is free enough for a shot's misfit to be the shot's fault.
-        if (
-            set_aside
-            and is_first_breaks(table)
-            and inversion.first_pass().method is inversion.method
-        ):
+        if set_aside and is_first_breaks(table) and inversion.method.smooth_grid:
             used, predicted = is_used(table), np.full(len(table), np.nan)
             predicted[used] = fit.predicted[: used.sum()]
             table = reject_misfit_shots(table, predicted)

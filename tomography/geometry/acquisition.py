@@ -9,7 +9,7 @@ import numpy as np
 
 from tomography.errors import DataError
 from tomography.geometry.frame import Frame
-from tomography.geometry.topography import Topography
+from tomography.geometry.topography import Topography, flooded
 from tomography.utils.arrays import median_spacing, unique_rows
 from tomography.utils.threads import Mapper, thread_map
 
@@ -22,6 +22,8 @@ class Acquisition:
     ----------
     mapper : Mapper
         Distributes the shots among workers when their rays are traced.
+    bed : Topography, optional
+        The ground under water, where stations show it. ``ground`` is then the water's surface.
     """
 
     frame: Frame
@@ -29,17 +31,32 @@ class Acquisition:
     sources: np.ndarray
     receivers: np.ndarray
     mapper: Mapper = thread_map
+    bed: Topography | None = None
 
     @classmethod
-    def of(cls, sources: np.ndarray, receivers: np.ndarray, ndim: int | None = None) -> Acquisition:
-        """Find the frame and the topography from map positions ``[pick, 3]``."""
+    def of(
+        cls,
+        sources: np.ndarray,
+        receivers: np.ndarray,
+        ndim: int | None = None,
+        burial: np.ndarray | None = None,
+        water_level: float | None = None,
+    ) -> Acquisition:
+        """Find the frame and the topography from map positions ``[pick, 3]``.
+
+        See `Topography.through` for ``burial``. With a ``water_level``, the model's top is the
+        water's surface wherever that is above the ground.
+        """
         if not (np.isfinite(sources).all() and np.isfinite(receivers).all()):
             raise DataError("some source or receiver positions are missing")
         if not (sources != receivers).any():
             raise DataError("every receiver is at its source, so the positions cannot be right")
         frame = Frame.around(sources, receivers, ndim)
         ends = frame.to_local(sources), frame.to_local(receivers)
-        ground = Topography.through(*ends)
+        if water_level is not None:
+            surface, bed = flooded(*ends, water_level)
+            return replace(cls.within(frame, surface, sources, receivers), bed=bed)
+        ground = Topography.through(*ends, burial)
         if len(ground.points) <= 2 ** (frame.ndim - 1):
             # Boreholes alone say nothing of the surface, except that it is above them all.
             top = ground.points.copy()
@@ -121,7 +138,7 @@ class Acquisition:
     def in_boreholes(self) -> bool:
         """Whether waves mostly cross between depths, as in crosshole work and VSP."""
         depths = [
-            self.ground.depth_of(positions)[index]
+            (self.bed or self.ground).depth_of(positions)[index]
             for positions, index in (self.shots, self.geophones)
         ]
         deepest = np.maximum(*depths)

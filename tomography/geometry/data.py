@@ -21,10 +21,22 @@ ASSUMED_ERROR = 0.03
 class TraveltimeData:
     """Times in seconds, with their acquisition and their standard deviations.
 
-    They are first arrivals, unless they have ``phases``. Reflections may have ``slopes``: a row of
-    dT/dx at the source and the receiver, their errors, and dz/dx of the stations at each. Rows
-    of ``known`` hold a local position, the slowness there, and its error. ``shared_sigma`` is the
-    standard deviation of a shift that all the times may have, beside their own errors.
+    They are first arrivals, unless they have ``phases``.
+
+    Attributes
+    ----------
+    slopes : numpy.ndarray, optional
+        For reflections, rows of dT/dx at the source and the receiver, their errors, and dz/dx of
+        the stations at each.
+    known : numpy.ndarray, optional
+        Rows of a local position, the slowness there, and its error.
+    known_depths : numpy.ndarray, optional
+        Rows of a horizontal local position, the depth of an interface there, its error, and the
+        interface's number from 1 at the top. The number 0 stands for the deepest.
+    shared_sigma : float
+        The standard deviation of a shift that all the times may have, beside their own errors.
+    water_velocity : float, optional
+        If it is given, the top of the model is water.
     """
 
     acquisition: Acquisition
@@ -36,6 +48,8 @@ class TraveltimeData:
     known: np.ndarray | None = None
     checkpoints: Checkpoints | None = None
     shared_sigma: float = 0.0
+    known_depths: np.ndarray | None = None
+    water_velocity: float | None = None
 
     @classmethod
     def of(
@@ -45,6 +59,8 @@ class TraveltimeData:
         observed: np.ndarray,
         sigma: np.ndarray | None = None,
         dimensions: int | None = None,
+        burial: np.ndarray | None = None,
+        water_level: float | None = None,
     ) -> TraveltimeData:
         """From map positions ``[pick, 3]``. An error of 0 or NaN becomes the median error."""
         if not np.isfinite(observed).all():
@@ -62,13 +78,22 @@ class TraveltimeData:
             if has_sigma.any()
             else ASSUMED_ERROR * np.median(observed[usable])
         )
-        acquisition = Acquisition.of(sources, receivers, dimensions)
+        acquisition = Acquisition.of(sources, receivers, dimensions, burial, water_level)
         return cls(
             acquisition,
             observed,
             np.where(has_sigma, sigma, default_sigma),
             bool(has_sigma.mean() > 0.5),
         )
+
+    @property
+    def has_ties(self) -> bool:
+        """Whether any velocity or depth is known."""
+        return self.known is not None or self.known_depths is not None
+
+    def without_ties(self) -> TraveltimeData:
+        """The picks alone."""
+        return replace(self, known=None, known_depths=None)
 
     def take(self, rows: np.ndarray) -> TraveltimeData:
         """The data of a subset of the picks."""
@@ -99,10 +124,7 @@ class TraveltimeData:
             "receivers": np.vstack([acquisition.receivers, tops]),
         }
         sigma = np.append(self.sigma, np.full(len(rows), 0.5 * np.median(self.sigma)))
-        return TraveltimeData(
-            replace(acquisition, **ends),
-            np.append(self.observed, uphole[rows]),
-            sigma,
-            self.errors_given,
-            shared_sigma=self.shared_sigma,
+        observed = np.append(self.observed, uphole[rows])
+        return replace(
+            self, acquisition=replace(acquisition, **ends), observed=observed, sigma=sigma
         )

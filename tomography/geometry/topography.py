@@ -12,6 +12,10 @@ from tomography.utils.arrays import median_spacing, unique_rows
 
 # A station is down a hole if another stands over it at a steeper slope than this.
 _MAX_GROUND_SLOPE = 2.5
+# Shots are all taken to be in holes if nearly all lie under the receivers, usually by this much.
+_MIN_HOLE = 0.4
+# Stations that are less than this many metres under water are taken to float.
+_MIN_BED_DEPTH = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,24 +25,36 @@ class Topography:
     points: np.ndarray
 
     @classmethod
-    def through(cls, sources: np.ndarray, receivers: np.ndarray) -> Topography:
+    def through(
+        cls, sources: np.ndarray, receivers: np.ndarray, burial: np.ndarray | None = None
+    ) -> Topography:
         """The surface that the stations stand on, leaving out those in boreholes.
 
         Shots may be buried, so among the receivers a shot counts only if it stands above them.
+        Elsewhere it counts with the depth of its hole. ``burial`` has a row for each of the
+        ``sources``, with that depth and the uphole time; either is 0 or NaN if it is not known.
         """
-        sources, receivers = (unique_rows(points)[0] for points in (sources, receivers))
+        burial = np.zeros((len(sources), 2)) if burial is None else np.nan_to_num(burial)
+        (sources, index), receivers = unique_rows(sources), unique_rows(receivers)[0]
+        holes = np.zeros((len(sources), 2))
+        holes[index] = burial
         stations = _keep_highest(np.vstack([sources, receivers]))
-        shots, geophones = (p[~_is_buried(p, stations)] for p in (sources, receivers))
+        exposed, geophones = (
+            ~_is_buried(sources, stations),
+            receivers[~_is_buried(receivers, stations)],
+        )
         if len(geophones) < 2:
-            return cls(_keep_highest(np.vstack([shots, geophones])))
+            return cls(_keep_highest(np.vstack([sources[exposed], geophones])))
         surface = cls(_keep_highest(geophones))
         tree = KDTree(surface.points[:, :-1])
-        distance = tree.query(shots[:, :-1])[0] if len(shots) else np.zeros(0)
-        step = median_spacing(tree.data)
-        on_surface = (distance > 0.75 * step) | (
-            (surface.depth_of(shots) < 0) & (distance > 0.2 * step)
-        )
-        return cls(_keep_highest(np.vstack([geophones, shots[on_surface]])))
+        spacings = tree.query(sources[:, :-1])[0] / median_spacing(tree.data)
+        below, inside = surface.depth_of(sources), surface._encloses(sources) | (spacings <= 0.75)
+        depth = _hole_depths(holes, below, inside)
+        # A depth that is only estimated says less about the ground than the receivers around do.
+        far = (spacings > 0.75) & ~(inside & (depth > 0) & (holes[:, 0] <= 0))
+        tops = sources + np.outer(depth, np.eye(sources.shape[1])[-1])
+        counted = (far & (exposed | (depth > 0))) | (exposed & (below < 0) & (spacings > 0.2))
+        return cls(_keep_highest(np.vstack([geophones, tops[counted]])))
 
     def __call__(self, level: np.ndarray) -> np.ndarray:
         """Elevation at horizontal positions, shaped ``[..., 1]`` on a line or else ``[..., 2]``."""
@@ -67,6 +83,14 @@ class Topography:
         except (QhullError, ValueError):
             return None
 
+    def _encloses(self, points: np.ndarray) -> np.ndarray:
+        """Which local points are within the outline of this surface's own."""
+        if self.points.shape[1] == 2:
+            return (points[:, 0] >= self.points[0, 0]) & (points[:, 0] <= self.points[-1, 0])
+        if self._triangles is None:
+            return np.zeros(len(points), bool)
+        return self._triangles.find_simplex(points[:, :2]) >= 0
+
     def _extrapolate(self, horizontal: np.ndarray) -> np.ndarray:
         """The elevation at the nearest place on the outline of the points."""
         if self._triangles is None:
@@ -80,6 +104,39 @@ class Topography:
             heights = np.where(distance < nearest, projection[:, 2], heights)
             nearest = np.minimum(nearest, distance)
         return heights
+
+
+def flooded(
+    sources: np.ndarray, receivers: np.ndarray, level: float
+) -> tuple[Topography, Topography | None]:
+    """The top of water or land, and the bed, which is None if all the stations float.
+
+    The bed runs through the receivers or the shots, whichever lie deeper.
+    """
+    ends = [_keep_highest(unique_rows(points)[0]) for points in (receivers, sources)]
+    depths = [np.quantile(level - points[:, -1], 0.75) for points in ends]
+    bed = Topography(ends[int(depths[1] > depths[0] + _MIN_BED_DEPTH)])
+    top = bed.points.copy()
+    top[:, -1] = np.maximum(top[:, -1], level)
+    return Topography(top), bed if max(depths) > _MIN_BED_DEPTH else None
+
+
+def _hole_depths(holes: np.ndarray, below: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """Each shot's depth: as given, or from its uphole time, or else that of the other shots.
+
+    ``below`` is how far each lies under the receivers' surface, which is sure only ``inside`` it.
+    """
+    given, uphole = holes.T
+    depth, timed = np.zeros(len(holes)), inside & (uphole > 0)
+    usual = np.median(below[inside]) if inside.any() else 0.0
+    if usual > _MIN_HOLE and np.mean(below[inside] > usual / 3) >= 0.8:
+        depth += usual
+    if timed.any():
+        velocity = max(np.median(below[timed] / uphole[timed]), 0.0)
+        depth = np.where(uphole > 0, velocity * uphole, depth)
+    elif uphole.any():
+        depth = np.where(uphole > 0, below.clip(0), depth)
+    return np.where(given > 0, given, depth)
 
 
 def _is_buried(points: np.ndarray, stations: np.ndarray) -> np.ndarray:

@@ -30,7 +30,9 @@ def posterior_samples(solution: Solution, seed: int = 0, batches: int | None = N
         rng = np.random.default_rng([seed, batch])
         targets = [rng.standard_normal((len(w), LANES)) / w[:, None] for w in weights]
         # Alternate signs give the shift's variance exactly, however few the samples.
-        targets[0] += state.problem.shared_sigma * (-1.0) ** np.arange(LANES)
+        targets[0][: state.problem.n_picks] += state.problem.shared_sigma * (-1.0) ** np.arange(
+            LANES
+        )
         return weighted_system.solve(targets, 120, 2e-3)
 
     # Large surveys get fewer samples, since their errors are averaged over more nodes.

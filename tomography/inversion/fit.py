@@ -40,6 +40,10 @@ class Fit:
         residual over its error, of which the time's is only a part.
     warnings : tuple[str, ...]
         What the user should be told about how the model was made.
+    reason : str
+        Why the model is of this kind, if the method chose between kinds.
+    untied : GridModel, optional
+        The model of the picks alone, if there were ties.
     """
 
     model: GridModel
@@ -53,6 +57,8 @@ class Fit:
     rays: dict[str, list[np.ndarray]] = field(default_factory=dict)
     columns: dict[str, np.ndarray] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    reason: str = ""
+    untied: GridModel | None = None
 
     @classmethod
     def of(cls, model: GridModel, solution: Solution, n_model: int, chosen: dict[str, Any]) -> Fit:
@@ -66,7 +72,10 @@ class Fit:
             for level in solution.levels
         ]
         chosen = {**chosen, "smoothing": solution.weight, "smoothing_rule": solution.rule}
-        times, sigma = state.modelled.times, scale * problem.sigma
+        times, delays, sigma = (
+            values[: problem.n_picks]
+            for values in (state.modelled.times, delays, scale * problem.sigma)
+        )
         return cls(
             model,
             times,

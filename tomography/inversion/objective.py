@@ -81,7 +81,7 @@ class Objective:
     """
 
     weight: float
-    misfit_delta: float
+    misfit_delta: float | np.ndarray
     roughness_delta: float
     pull: float
 
@@ -90,7 +90,7 @@ class Objective:
         """The objective with its Huber deltas set from the current residuals and roughness."""
         problem, roughness = state.problem, np.abs(_roughness(state))
         min_delta = _MIN_HUBER_DELTA * float(np.median(np.abs(problem.observed) / problem.sigma))
-        misfit_delta = max(_HUBER_DELTA * state.scatter, min_delta) if problem.robust else np.inf
+        misfit_delta = misfit_deltas(problem, max(_HUBER_DELTA * state.scatter, min_delta))
         # Errors may be overstated, and the damping must not then outweigh picks that fit closely.
         damping = min(state.scatter, 1.0)
         blocky = problem.prior.blocky and roughness.any()
@@ -164,19 +164,26 @@ class Objective:
         return ~((low & (descent <= 0)) | (high & (descent >= 0)))
 
 
+def misfit_deltas(problem: Problem, delta: float) -> float | np.ndarray:
+    """Huber's ``delta`` for the picks if the loss is robust, and no limit for ties."""
+    if not problem.robust:
+        return np.inf
+    return np.where(problem.is_pick, delta, np.inf) if problem.n_ties else delta
+
+
 def system(state: State, weights: list[np.ndarray]) -> System:
     """The matrices that go with `Objective.rows`."""
     identity = sparse.eye_array(len(state.parameters), format="csr")
     return System([state.modelled.jacobian, state.problem.prior.roughness, identity], weights)
 
 
-def huber(values: np.ndarray, huber_delta: float) -> np.ndarray:
+def huber(values: np.ndarray, huber_delta: float | np.ndarray) -> np.ndarray:
     """The square of each value, continued linearly beyond ``huber_delta``."""
     inside = np.minimum(np.abs(values), huber_delta)
     return inside * (2 * np.abs(values) - inside)
 
 
-def _huber_weights(values: np.ndarray, huber_delta: float) -> np.ndarray:
+def _huber_weights(values: np.ndarray, huber_delta: float | np.ndarray) -> np.ndarray:
     return 1 / np.sqrt(np.maximum(np.abs(values) / huber_delta, 1.0))
 
 

@@ -74,6 +74,9 @@ class Problem:
     shared_sigma : float
         The standard deviation of a shift common to all the times. It widens the posterior, but
         does not change the solution.
+    n_ties : int
+        How many rows at the end are not picks, but known values. They are never left out, and
+        never taken for outliers.
     """
 
     operator: Operator
@@ -85,6 +88,17 @@ class Problem:
     robust: bool = True
     checkpoints: Checkpoints | None = None
     shared_sigma: float = 0.0
+    n_ties: int = 0
+
+    @property
+    def n_picks(self) -> int:
+        """How many rows are picks."""
+        return len(self.observed) - self.n_ties
+
+    @property
+    def is_pick(self) -> np.ndarray:
+        """Which rows are picks."""
+        return np.arange(len(self.observed)) < self.n_picks
 
     def take(self, rows: np.ndarray) -> Problem:
         """The problem of a subset of the picks."""

@@ -76,7 +76,7 @@ def cool_weight(
     """Lower the weight until ``rule`` can choose, or until it would pass ``lowest``."""
     problem = state.problem
     fold = folds(problem)
-    in_training = fold[:, None] != np.arange(LANES)
+    in_training = (fold[:, None] != np.arange(LANES)) | ~problem.is_pick[:, None]
     models = np.repeat(state.parameters[:, None], LANES, axis=1)
     weight, levels = max(6 * balanced_weight(state), lowest), list[TradeOffPoint]()
     checkpoint = Checkpoint(state, descent, rule, lowest)
@@ -100,18 +100,7 @@ def cool_weight(
             state, gain = descent.line_search(objective, state, steps[:, 0])
             if gain < 0.3:
                 break
-        if problem.shots.max() + 1 >= _MIN_SHOTS:
-            # A trigger error shifts a whole shot, and no model can predict it.
-            cv_residuals -= (np.bincount(problem.shots, cv_residuals) / np.bincount(problem.shots))[
-                problem.shots
-            ]
-        # The error is measured as the loss measures it, on one scale for Gaussian noise.
-        error = (
-            np.abs(cv_residuals).mean()
-            if problem.robust
-            else np.sqrt(np.mean(cv_residuals**2) * 2 / np.pi)
-        )
-        levels.append(TradeOffPoint.of(state, weight, float(error)))
+        levels.append(TradeOffPoint.of(state, weight, left_out_error(problem, cv_residuals)))
         weight /= _COOLING_FACTOR
         scores = [(level.weight, level.chi2, level.roughness, level.cv_error) for level in levels]
         tried = [level.parameters for level in levels]
@@ -149,6 +138,18 @@ def folds(problem: Problem) -> np.ndarray:
     fold = np.empty(len(order), int)
     fold[order] = np.arange(len(order)) // 6 % _FOLDS + 1
     return fold
+
+
+def left_out_error(problem: Problem, residuals: np.ndarray) -> float:
+    """The typical size of the residuals, in sigmas, of picks that their folds left out."""
+    shots, residuals = problem.shots[: problem.n_picks], residuals[: problem.n_picks]
+    if shots.max() + 1 >= _MIN_SHOTS:
+        # A trigger error shifts a whole shot, and no model can predict it.
+        residuals = residuals - (np.bincount(shots, residuals) / np.bincount(shots))[shots]
+    # The error is measured as the loss measures it, on one scale for Gaussian noise.
+    if problem.robust:
+        return float(np.abs(residuals).mean())
+    return float(np.sqrt(np.mean(residuals**2) * 2 / np.pi))
 
 
 def _at_unit_chi2(levels: list[TradeOffPoint]) -> TradeOffPoint:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 from tomography.errors import DataError
@@ -44,10 +44,14 @@ class Method(Generic[S]):
         The stations are placed in the start model's frame and under its ground.
     takes_logs : bool
         It uses velocities that are known at some points.
+    takes_depths : bool
+        It uses the depths of interfaces that are known at some points.
+    takes_water : bool
+        It can hold a layer of water.
     solves_time_fields : bool
         Its rays come from the eikonal solver, so a cluster can share its shots.
     smooth_grid : bool
-        Its model is always a plain smooth grid, with no interface.
+        Its model can bend to any smooth ground, so what it cannot fit is the picks' fault.
     needs_boreholes : bool
         It fits surface spreads badly.
     for_repeat : callable
@@ -65,6 +69,8 @@ class Method(Generic[S]):
     takes_start: bool = True
     uses_start_frame: bool = False
     takes_logs: bool = False
+    takes_depths: bool = False
+    takes_water: bool = False
     solves_time_fields: bool = False
     smooth_grid: bool = False
     needs_boreholes: bool = False
@@ -82,4 +88,9 @@ class Method(Generic[S]):
             raise DataError(f"the method {self.name} takes no start model")
         if data.acquisition.frame.ndim != 2 and not self.three_dimensional:
             raise DataError(f"the method {self.name} works along a line, not in 3-D")
-        return self.function(data, settings, progress, start)
+        fit = self.function(data, settings, progress, start)
+        if data.has_ties and fit.untied is None:
+            fit = replace(
+                fit, untied=self.function(data.without_ties(), settings, progress, start).model
+            )
+        return fit

@@ -12,13 +12,13 @@ from tomography.inversion.settings import Settings
 from tomography.methods.base import Method
 
 # Each is a folder beside this file that defines METHOD. To add a method, add its name here.
-NAMES = ("grid", "gli", "hybrid", "layers", "reflector", "stereo", "pef", "series")
+NAMES = ("auto", "grid", "gli", "hybrid", "layers", "reflector", "stereo", "pef", "series")
 
 METHODS: dict[str, Method[Any]] = {
     name: import_module(f"tomography.methods.{name}").METHOD for name in NAMES
 }
 # What `invert` and `run` use unless told, and what makes a first model for checking picks.
-DEFAULT_METHOD = FIRST_PASS_METHOD = "grid"
+DEFAULT_METHOD, FIRST_PASS_METHOD = "auto", "grid"
 # What the feedback from reflections uses unless told.
 STATICS_METHOD = "gli"
 

@@ -155,11 +155,34 @@ class GridModel:
         deep = float(
             np.quantile(self.velocity.ravel(), 0.7, method="inverted_cdf", weights=weights)
         )
-        reached = np.maximum.accumulate(self.velocity, axis=0).reshape(len(self.mesh.depths), -1)
-        base = [
-            np.interp(base_velocity or BASE_SHARE * deep, v, self.mesh.depths) for v in reached.T
-        ]
-        return np.minimum(base, self.investigated.max()).reshape(self.mesh.shape[1:]), deep
+        base = np.minimum(self.depth_to(base_velocity or BASE_SHARE * deep), self.mesh.depths[-1])
+        return np.minimum(base, self.investigated.max()), deep
+
+    def depth_to(self, velocity: float, deviations: float = 0.0) -> np.ndarray:
+        """Return the depth at which each column first reaches a velocity.
+
+        Parameters
+        ----------
+        velocity : float
+            In m/s.
+        deviations : float
+            First make the model faster by this many standard deviations. The depths for 2 and -2
+            give a range.
+
+        Returns
+        -------
+        numpy.ndarray
+            In metres below the ground, and infinite where the model is slower throughout.
+
+        Examples
+        --------
+        >>> round(float(fbpick.read_model("out").depth_to(1500).mean()))
+        7
+        """
+        reached = np.maximum.accumulate(self.velocity * np.exp(deviations * self.deviation), axis=0)
+        columns = reached.reshape(len(reached), -1).T
+        depths = [np.interp(velocity, v, self.mesh.depths, right=np.inf) for v in columns]
+        return np.reshape(depths, self.mesh.shape[1:])
 
     def to_deepwave(
         self, spacing: float, depth: float | None = None, air: float | None = None

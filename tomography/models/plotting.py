@@ -2,57 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure, FigureBase
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, NullLocator
 
 from tomography.errors import DataError
+from tomography.models.quantities import QUANTITIES, Quantity, ticks
+from tomography.models.view import DEFAULT_VIEW, View
 
 if TYPE_CHECKING:
     from tomography.models.grid import GridModel
 
 _WIDTH = 10.0
 _PIXELS = 700
-
-
-@dataclass(frozen=True, eq=False)
-class Quantity:
-    """Values at a model's nodes, and how to colour them."""
-
-    values: np.ndarray
-    label: str
-    colours: str
-    norm: Normalize
-    contours: bool = False
-
-
-def velocity(model: GridModel) -> Quantity:
-    """The velocity, on a logarithmic scale that spans the values where there are rays."""
-    low, high = np.quantile(_covered_values(model, model.velocity), [0.005, 0.995])
-    norm = LogNorm(low, max(high, 1.01 * low))
-    return Quantity(model.velocity, "Velocity (m/s)", "turbo", norm, contours=True)
-
-
-def deviation(model: GridModel) -> Quantity:
-    """The standard deviation, in per cent."""
-    top = 100 * np.quantile(_covered_values(model, model.deviation), 0.98)
-    return Quantity(100 * model.deviation, "Standard deviation (%)", "magma_r", Normalize(0, top))
-
-
-def coverage(model: GridModel) -> Quantity:
-    """The ray length at each node."""
-    top = max(float(model.coverage.max()), 1e-3)
-    values = np.maximum(model.coverage, 1e-6 * top)
-    return Quantity(values, "Ray length at a node (m)", "Blues", LogNorm(top / 300, top))
-
-
-QUANTITIES = {"velocity": velocity, "deviation": deviation, "coverage": coverage}
 
 
 def plot_model(model: GridModel, name: str, axes: Axes | None, depth: float | None) -> Figure:
@@ -69,7 +37,7 @@ def plot_model(model: GridModel, name: str, axes: Axes | None, depth: float | No
             return draw(pyplot.figure(), model, quantity)
         axes = pyplot.figure().add_subplot()
     if depth is not None:
-        image = _depth_slice(axes, model, quantity, depth)
+        image = _map(axes, model, quantity, depth)
     else:
         through = None if model.frame.ndim == 2 else (0, _best_covered(model))
         image, _ = _section(axes, model, quantity, through)
@@ -78,36 +46,63 @@ def plot_model(model: GridModel, name: str, axes: Axes | None, depth: float | No
 
 
 def draw(
-    figure: Figure, model: GridModel, quantity: Quantity, stations: np.ndarray | None = None
+    figure: Figure,
+    model: GridModel,
+    quantity: Quantity,
+    stations: np.ndarray | None = None,
+    view: View = DEFAULT_VIEW,
 ) -> Figure:
     """Fill a whole figure, and give it the size that suits."""
-    figure.set_size_inches(fill(figure, model, quantity, stations))
+    figure.set_size_inches(fill(figure, model, quantity, stations, view))
     return figure
 
 
 def fill(
-    figure: FigureBase, model: GridModel, quantity: Quantity, stations: np.ndarray | None = None
+    figure: FigureBase,
+    model: GridModel,
+    quantity: Quantity,
+    stations: np.ndarray | None = None,
+    view: View = DEFAULT_VIEW,
 ) -> tuple[float, float]:
     """Draw a section on a line, or slices in 3-D, and local ``stations``. Return a good size."""
     size = _WIDTH, 7.0
     if model.frame.ndim == 2:
         axes = figure.add_subplot()
-        image, height = _section(axes, model, quantity, None)
+        image, height = _section(axes, model, quantity, None, view)
         bar_axes = axes.inset_axes((1 + 0.015 * max(height, 1), 0, 0.018 * max(height, 1), 1))
         size = _WIDTH * min(1, 0.25 + 0.6 / height), min(0.81 * _WIDTH * height, 6) + 0.7
         set_margins(figure, size, right=1.1)
         if stations is not None:
-            axes.plot(*stations.T, "k.", markersize=2.5)
+            axes.plot(*stations.T / view.metres, "k.", markersize=2.5)
     else:
-        image, bar_axes = _slices(figure, model, quantity, stations)
+        image, bar_axes = _slices(figure, model, quantity, stations, view)
     _colour_bar(figure, image, bar_axes, quantity)
     return size
+
+
+def draw_map(
+    figure: Figure,
+    model: GridModel,
+    quantity: Quantity,
+    depth: float | None,
+    view: View = DEFAULT_VIEW,
+) -> Figure:
+    """Fill a figure with a 3-D model's slice at a depth, or else with values at its columns."""
+    axes = figure.add_subplot()
+    image = _map(axes, model, quantity, depth, view)
+    _contour(axes, image, quantity)
+    height = float(np.clip(np.ptp(axes.get_ylim()) / np.ptp(axes.get_xlim()), 0.25, 1.2))
+    size = 0.8 * _WIDTH, 0.61 * _WIDTH * height + 0.95
+    figure.set_size_inches(size)
+    set_margins(figure, size, right=1.1, top=0.4)
+    _colour_bar(figure, image, axes.inset_axes((1.02, 0, 0.025, 1)), quantity)
+    return figure
 
 
 def _colour_bar(figure: FigureBase, image: Any, axes: Axes, quantity: Quantity) -> None:
     bar = figure.colorbar(image, axes, label=quantity.label)
     if isinstance(quantity.norm, LogNorm):
-        bar.ax.yaxis.set_major_locator(_ticks(quantity.norm))
+        bar.ax.yaxis.set_major_locator(ticks(quantity.norm))
         bar.ax.yaxis.set_minor_locator(NullLocator())
         bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
 
@@ -122,28 +117,10 @@ def set_margins(
 
 def in_km_if_long(*lengths: Axis) -> None:
     """Relabel axes of metres in km if the first is long, since its numbers would not fit."""
-    if np.ptp(lengths[0].get_view_interval()) > 20_000:
+    if np.ptp(lengths[0].get_view_interval()) > 20_000 and "(m)" in lengths[0].get_label_text():
         for axis in lengths:
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / 1e3:zg}"))
             axis.set_label_text(axis.get_label_text().replace("(m)", "(km)"))
-
-
-def _ticks(norm: Any) -> Any:
-    span = norm.vmax / norm.vmin
-    if span < 3:
-        return MaxNLocator(6)
-    return LogLocator(
-        subs=(1, 1.5, 2, 3, 4, 5, 7) if span < 25 else (1, 2, 5) if span < 100 else (1,)
-    )
-
-
-def _covered_values(model: GridModel, values: np.ndarray) -> np.ndarray:
-    investigated = model.mesh.by_row(model.mesh.depths) <= model.investigated
-    return (
-        values[investigated & (model.coverage > 0)]
-        if (model.coverage[investigated] > 0).any()
-        else values
-    )
 
 
 def _sample_masked(
@@ -156,49 +133,92 @@ def _sample_masked(
     weights = model.mesh.interpolation(horizontal, depth.ravel())
     max_depth = weights @ np.broadcast_to(model.investigated, model.mesh.shape).ravel()
     hidden = (depth.ravel() < 0) | (depth.ravel() > max_depth) | (max_depth < 1e-9)
-    return np.ma.masked_array(weights @ quantity.values.ravel(), hidden).reshape(depth.shape)
+    values = weights @ np.broadcast_to(quantity.values, model.mesh.shape).ravel()
+    return np.ma.masked_array(values, hidden | np.isnan(values)).reshape(depth.shape)
 
 
 def _section(
-    axes: Axes, model: GridModel, quantity: Quantity, through: tuple[int, np.ndarray] | None
+    axes: Axes,
+    model: GridModel,
+    quantity: Quantity,
+    through: tuple[int, np.ndarray] | None,
+    view: View = DEFAULT_VIEW,
 ) -> tuple[Any, float]:
     """Draw along the line, or along an axis through a point. Return the image and its aspect."""
     mesh, (axis, point) = model.mesh, through or (0, np.zeros(1))
-    along = np.linspace(mesh.level[axis][0], mesh.level[axis][-1], _PIXELS)
+    along = _pixels(mesh.level[axis][[0, -1]], view.along, view, _PIXELS)
     horizontal = np.tile(point, (_PIXELS, 1))
     horizontal[:, axis] = along
     ground = mesh.ground(horizontal)
     low = min((mesh.ground(mesh.columns) - model.investigated).min(), ground.min() - mesh.depths[2])
     margin = 0.04 * (ground.max() - low)
-    z = np.linspace(low - margin, ground.max() + margin, _PIXELS // 2)
+    z = _pixels((low - margin, ground.max() + margin), view.across, view, _PIXELS // 2)
     values = _sample_masked(model, quantity, horizontal, ground - z[:, None])
-    extent = along[0], along[-1], z[0], z[-1]
-    style: dict[str, Any] = {"cmap": quantity.colours, "norm": quantity.norm, "origin": "lower"}
-    image = axes.imshow(values, extent=extent, interpolation="nearest", **style)
-    if (
-        quantity.contours
-        and not hasattr(model, "bases")
-        and values.count()
-        and np.ptp(values.compressed()) > 0
+    values[:, (along < mesh.level[axis][0]) | (along > mesh.level[axis][-1])] = np.ma.masked
+    image = _show(axes, values, along, z, quantity, view)
+    _contour(axes, image, quantity)
+    x, weights = along / view.metres, mesh.horizontal_interpolation(horizontal)
+    axes.plot(x, ground / view.metres, "k", linewidth=0.8)
+    for base, std in zip(
+        *(getattr(model, name, []) for name in ("bases", "base_deviation")), strict=True
     ):
-        levels = _ticks(quantity.norm).tick_values(quantity.norm.vmin, quantity.norm.vmax)
-        axes.contour(along, z, values, levels, colors="k", linewidths=0.3, alpha=0.6)
-    axes.plot(along, ground, "k", linewidth=0.8)
-    for base in getattr(model, "bases", []):
-        depth = (
-            mesh.interpolation(horizontal, 0 * along) @ np.broadcast_to(base, mesh.shape).ravel()
-        )
+        depth, band = weights @ base.ravel(), 2 * weights @ std.ravel()
         shown = ~np.ma.getmaskarray(_sample_masked(model, quantity, horizontal, depth))
-        axes.plot(along, np.where(shown, ground - depth, np.nan), "k--", linewidth=0.9)
+        line, upper, lower = (
+            np.where(
+                shown, ground - np.array([depth, (depth - band).clip(0), depth + band]), np.nan
+            )
+            / view.metres
+        )
+        axes.fill_between(x, lower, upper, facecolor=(1, 1, 1, 0.3), edgecolor="0.2", linewidth=0.3)
+        axes.plot(x, line, "k--", linewidth=0.9)
     height = float(np.ptp(z) / np.ptp(along))
-    stretch = max(round(0.22 / height), 1) if height < 4 else 2 / height
+    stretch = view.exaggeration or (max(round(0.22 / height), 1) if height < 4 else 2 / height)
     name = "x" if model.frame.is_plain else f"Distance along local {'xy'[axis]}"
-    note = f"; heights stretched {stretch} times" if stretch > 1 else ""
-    axes.set(xlabel=f"{name} (m){note}", ylabel="Elevation (m)", aspect=stretch)
+    note = f"; heights stretched {stretch:g} times" if stretch > 1 else ""
+    axes.set(
+        xlabel=f"{name} ({view.unit}){note}", ylabel=f"Elevation ({view.unit})", aspect=stretch
+    )
     in_km_if_long(axes.xaxis, axes.yaxis)
     if through:
-        axes.set_title(f"Section at {'yx'[axis]} = {point[1 - axis]:z.0f} m")
+        axes.set_title(
+            f"Section at {'yx'[axis]} = {point[1 - axis] / view.metres:z.0f} {view.unit}"
+        )
     return image, height * stretch
+
+
+def _pixels(whole: Any, wanted: Any, view: View, count: int) -> np.ndarray:
+    """Positions in metres across the ``wanted`` range, or else across the ``whole``."""
+    first, last = whole if wanted is None else np.multiply(wanted, view.metres)
+    return np.linspace(first, last, count)
+
+
+def _show(
+    axes: Axes, values: Any, x: np.ndarray, y: np.ndarray, quantity: Quantity, view: View
+) -> Any:
+    extent = tuple(np.append(x[[0, -1]], y[[0, -1]]) / view.metres)
+    style: dict[str, Any] = {"cmap": quantity.colours, "norm": quantity.norm, "origin": "lower"}
+    image = axes.imshow(values, extent=extent, interpolation="nearest", **style)
+    axes.set_autoscale_on(False)
+    return image
+
+
+def _contour(axes: Axes, image: Any, quantity: Quantity) -> None:
+    values, norm = image.get_array(), quantity.norm
+    if not (quantity.contours and values.count() and np.ptp(values.compressed()) > 0):
+        return
+    where = {"extent": image.get_extent(), "colors": "k", "linestyles": "solid"}
+    if quantity.contours is True:
+        axes.contour(
+            values,
+            ticks(norm).tick_values(norm.vmin, norm.vmax),
+            linewidths=0.3,
+            alpha=0.6,
+            **where,
+        )
+    else:
+        lines = axes.contour(values, np.unique(quantity.contours), linewidths=0.7, **where)
+        axes.clabel(lines, fmt="%g", fontsize=8)
 
 
 def _best_covered(model: GridModel) -> np.ndarray:
@@ -206,33 +226,47 @@ def _best_covered(model: GridModel) -> np.ndarray:
     return model.mesh.columns.reshape(-1, 2)[model.coverage.sum(axis=0).argmax()]
 
 
-def _depth_slice(axes: Axes, model: GridModel, quantity: Quantity, depth: float) -> Any:
-    x, y = (np.linspace(axis[0], axis[-1], _PIXELS // 3) for axis in model.mesh.level)
+def _map(
+    axes: Axes, model: GridModel, quantity: Quantity, depth: float | None, view: View = DEFAULT_VIEW
+) -> Any:
+    """Draw the slice at a depth in metres, or else values that the columns have."""
+    x, y = (
+        _pixels(axis[[0, -1]], wanted, view, _PIXELS // 3)
+        for axis, wanted in zip(model.mesh.level, (view.along, view.across), strict=True)
+    )
     horizontal = np.stack(np.meshgrid(x, y), axis=-1)
-    values = _sample_masked(model, quantity, horizontal, np.full(horizontal.shape[:2], depth))
-    extent = x[0], x[-1], y[0], y[-1]
-    image = axes.imshow(values, quantity.colours, quantity.norm, origin="lower", extent=extent)
-    title = f"{float(f'{depth:.3g}'):g} m below ground"
-    axes.set(title=title, xlabel="Local x (m)", ylabel="Local y (m)")
+    values = _sample_masked(
+        model, quantity, horizontal, np.full(horizontal.shape[:2], depth or 0.0)
+    )
+    corners = model.mesh.columns[[0, -1], [0, -1]]
+    values[((horizontal < corners[0]) | (horizontal > corners[1])).any(axis=-1)] = np.ma.masked
+    image = _show(axes, values, x, y, quantity, view)
+    if depth is not None:
+        axes.set_title(f"{float(f'{depth / view.metres:.3g}'):g} {view.unit} below ground")
+    axes.set(xlabel=f"Local x ({view.unit})", ylabel=f"Local y ({view.unit})")
     in_km_if_long(axes.xaxis, axes.yaxis)
     return image
 
 
 def _slices(
-    figure: FigureBase, model: GridModel, quantity: Quantity, stations: np.ndarray | None
+    figure: FigureBase,
+    model: GridModel,
+    quantity: Quantity,
+    stations: np.ndarray | None,
+    view: View,
 ) -> Any:
     edges = {"left": 0.07, "right": 0.88, "bottom": 0.08, "top": 0.95}
     grid = figure.add_gridspec(2, 6, wspace=1.0, hspace=0.25, **edges)
-    centre = _best_covered(model)
+    centre, in_section = _best_covered(model), replace(view, along=None, across=None)
     deep = np.quantile(model.investigated[model.investigated > 0], 0.75)
     for number, depth in enumerate(deep * np.array([0.12, 0.4, 0.8])):
         axes = figure.add_subplot(grid[0, 2 * number : 2 * number + 2])
-        _depth_slice(axes, model, quantity, depth)
+        _map(axes, model, quantity, depth, view)
         if stations is not None:
-            axes.plot(*stations[:, :2].T, "k.", markersize=1.2)
-        axes.axhline(centre[1], color="0.3", linewidth=0.5)
-        axes.axvline(centre[0], color="0.3", linewidth=0.5)
+            axes.plot(*stations[:, :2].T / view.metres, "k.", markersize=1.2)
+        axes.axhline(centre[1] / view.metres, color="0.3", linewidth=0.5)
+        axes.axvline(centre[0] / view.metres, color="0.3", linewidth=0.5)
     for axis in (0, 1):
         axes = figure.add_subplot(grid[1, 3 * axis : 3 * axis + 3])
-        image, _ = _section(axes, model, quantity, (axis, centre))
+        image, _ = _section(axes, model, quantity, (axis, centre), in_section)
     return image, figure.add_axes((0.9, 0.2, 0.018, 0.6))

@@ -2,21 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
 
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
 from fbpick.io.files import require_file
+from fbpick.io.models.lines import write_lines
 from fbpick.io.models.netcdf import read_netcdf, write_netcdf
 from fbpick.io.models.nodes import node_table, write_xyz
 from fbpick.io.models.rayinvr import looks_like_layers, read_layers, write_layers
 from fbpick.io.models.segy import write_model_segy
 from fbpick.io.models.surfer import write_surfer
+from fbpick.io.models.tables import model_of_table, read_model_table
 from fbpick.io.models.vtk import write_vtk
 from fbpick.io.records.hardpicks import is_hdf5
 from fbpick.io.text import read_lines, write_table
 from tomography.models.grid import GridModel
+from tomography.models.layer_list import LayerList
+
+ModelSource: TypeAlias = PathLike | GridModel | pd.DataFrame | list[Mapping[str, float]]
+_TABLES = (".csv", ".txt", ".tsv", ".dat", ".xyz")
 
 
 def read_model(path: PathLike) -> GridModel:
@@ -25,7 +35,8 @@ def read_model(path: PathLike) -> GridModel:
     Parameters
     ----------
     path : path
-        A ``model.nc``, a folder of results that holds one, or RAYINVR's ``v.in``.
+        A ``model.nc``, a folder of results that holds one, RAYINVR's ``v.in``, or a table of x,
+        (y,) z and velocity.
 
     Returns
     -------
@@ -37,15 +48,31 @@ def read_model(path: PathLike) -> GridModel:
     >>> fbpick.read_model("out").layer_velocity.mean(axis=1).round(-2)
     array([ 600., 2400.])
     """
-    path = Path(path)
-    if path.is_dir():
-        return read_netcdf(path / "model.nc")
-    return read_layers(path) if _is_layers(path) or path.suffix == ".in" else read_netcdf(path)
+    model = load_start(path)
+    if isinstance(model, LayerList):
+        raise InputError(
+            f"{path}: a list of layers has no place, so only start and forward take it"
+        )
+    return model
 
 
 def load_model(model: PathLike | GridModel) -> GridModel:
     """Return a model that is given as itself or by its path."""
     return model if isinstance(model, GridModel) else read_model(model)
+
+
+def load_start(model: ModelSource) -> GridModel | LayerList:
+    """Return a model, or a list of layers that still has to be put under a survey."""
+    if isinstance(model, GridModel):
+        return model
+    if not isinstance(model, str | os.PathLike):
+        return model_of_table(pd.DataFrame(model), "the model's table")
+    path = Path(model)
+    if path.is_dir():
+        return read_netcdf(path / "model.nc")
+    if _is_layers(path) or path.suffix == ".in":
+        return read_layers(path)
+    return read_model_table(path) if path.suffix.lower() in _TABLES else read_netcdf(path)
 
 
 def is_model(path: PathLike) -> bool:
@@ -75,6 +102,8 @@ _WRITERS: dict[str, Callable[[GridModel, PathLike], None]] = {
     ".xyz": write_xyz,
     ".vtk": write_vtk,
     ".grd": write_surfer,
+    ".dxf": write_lines,
+    ".geojson": write_lines,
     ".in": write_layers,
     ".sgy": write_model_segy,
     ".segy": write_model_segy,

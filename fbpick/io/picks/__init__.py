@@ -16,6 +16,7 @@ from fbpick.core.table import (
     SECONDS_IN,
     SIMILARITY,
     SLOPES,
+    SOURCE_DEPTH,
     STACK,
     STATUSES,
     TRIGGER,
@@ -46,7 +47,16 @@ _READERS = (
     (checkshots.looks_like_checkshots, checkshots.read_checkshots),
 )
 _NUMERIC = ["shot", "channel", *POSITIONS, "time_s", "sigma_s", "time_ms", "sigma_ms"]
-_NUMERIC += [TRIGGER, UPHOLE, PREDICTED, "residual_s", "delay_s", *SLOPES, "semblance"]
+_NUMERIC += [
+    TRIGGER,
+    UPHOLE,
+    SOURCE_DEPTH,
+    PREDICTED,
+    "residual_s",
+    "delay_s",
+    *SLOPES,
+    "semblance",
+]
 _NUMERIC += ["predicted_sigma_s", "lag_s", "correlation", "power"]
 _NUMERIC += [MATCHED, SIMILARITY, STACK, SCATTER]
 

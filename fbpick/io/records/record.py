@@ -113,8 +113,9 @@ def header_table(
 ) -> pd.DataFrame:
     """One row per trace. ``shot`` is any key that separates the file's shots.
 
-    ``more`` may hold ``uphole_s``; ``auxiliary``, true for traces that are not seismic data; and
-    ``field_record`` and ``field_channel``, the crew's numbers, by which SPS files name a trace.
+    ``more`` may hold ``uphole_s`` and ``source_depth``; ``auxiliary``, true for traces that are not
+    seismic data; and ``field_record`` and ``field_channel``, the crew's numbers, by which SPS files
+    name a trace.
     """
     positions = dict(zip(POSITIONS, np.hstack([sources, receivers]).T, strict=True))
     columns = {"auxiliary": False, "field_record": np.nan, "field_channel": np.nan, **more}

@@ -71,6 +71,7 @@ def open_segy(file: SegyFile, reading: ReadOptions) -> Record:
         intervals,
         auxiliary=auxiliary,
         uphole_s=1e-3 * words["uphole"] * milliseconds * (words["source_depth"] > 0),
+        source_depth=np.maximum(words["source_depth"] * z_scale * METRES_IN[units], 0).round(9),
         field_record=words["field_record"],
         field_channel=words["field_channel"],
     )

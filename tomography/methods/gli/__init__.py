@@ -11,5 +11,8 @@ METHOD = Method(
     purpose="layers from head waves",
     settings=GliSettings,
     function=invert_gli,
+    takes_logs=True,
+    takes_depths=True,
+    takes_water=True,
     for_repeat=lambda settings, fit: replace(settings, layers=fit.chosen["layers"]),
 )

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,14 +15,49 @@ from tomography.inversion.engine import Solution, solve, subset_of_shots
 from tomography.inversion.fit import Fit
 from tomography.inversion.problem import Problem
 from tomography.methods.gli import design
+from tomography.methods.gli.constraints import LayerStart, layer_ties
 from tomography.methods.gli.gridding import Gridding
 from tomography.methods.gli.settings import GliSettings
-from tomography.methods.gli.start import FlatLayers, fit_flat_layers, layer_counts
+from tomography.methods.gli.start import FlatLayers, layer_counts
 from tomography.methods.grid.design import lattice_for
 from tomography.models.grid import GridModel
-from tomography.models.layered import LayeredModel
 from tomography.protocols import Progress
 from tomography.rays.head_waves import HeadWaves
+
+# A further layer has to predict left-out shots this much better.
+_MIN_CV_GAIN_PER_LAYER = 0.055
+# It also has to be this much faster than the one above, and to carry this share of the picks.
+_MIN_CONTRAST, _MIN_SHARE = 1.2, 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One number of layers, solved for all of a small survey or for a part of a large one."""
+
+    columns: LayerColumns
+    start: LayerStart
+    problem: Problem
+    solution: Solution
+
+    @property
+    def medians(self) -> FlatLayers:
+        """The level layers that are nearest to the solution."""
+        logs = self.columns.split(self.solution.state.parameters)
+        return FlatLayers(*(np.exp(np.median(values, axis=1)) for values in logs))
+
+    @property
+    def is_distinct(self) -> bool:
+        """Whether every layer shows in the picks, as a branch with a slope of its own.
+
+        Without one, a layer only lets the model follow errors that neighbouring picks share.
+        """
+        jacobian, slowness = self.solution.sample.modelled.jacobian, self.medians.slowness
+        first = (self.columns.n_layers - 1) * self.columns.fine.size
+        edges = first + self.columns.coarse.size * np.arange(len(slowness) + 1)
+        reached = [(jacobian[:, a:b].sum(axis=1) > 0).mean() for a, b in pairwise(edges)]
+        shares = -np.diff(reached, append=0)
+        faster = slowness[:-1] / slowness[1:] > _MIN_CONTRAST
+        return bool(faster.all() and (shares[1:] > _MIN_SHARE).all())
 
 
 def invert_gli(
@@ -31,49 +67,41 @@ def invert_gli(
     start: GridModel | None = None,
 ) -> Fit:
     """Invert first arrivals for layers. Cross-validation chooses how many, unless it is given."""
-    if settings.layers is None and isinstance(start, LayeredModel):
-        settings = replace(settings, layers=len(start.layer_velocity))
-    tried = try_layers(data, settings, progress, start)
-    columns, flat_layers, problem, solution = tried[
-        design.best_solution([trial[-1] for trial in tried])
-    ]
-    del tried
-    if len(solution.state.residuals) < len(data.observed):
-        solution = solve(problem, settings.smoothing, settings.solver, progress)
-    return gli_fit(data, settings, columns, solution, flat_layers)
+    return gli_fit(data, settings, best_layers(data, settings, progress, start), progress)
 
 
-def try_layers(
+def best_layers(
     data: TraveltimeData, settings: GliSettings, progress: Progress | None, start: GridModel | None
-) -> list[tuple[LayerColumns, FlatLayers, Problem, Solution]]:
-    """Solve a part of a large survey with more and more layers, for as long as they help."""
-    acquisition, tried = (
-        data.acquisition,
-        list[tuple[LayerColumns, FlatLayers, Problem, Solution]](),
-    )
-    for count in layer_counts(settings):
-        columns = design.columns_for(acquisition, settings, count)
-        if start is None:
-            flat_layers = fit_flat_layers(acquisition.offsets, data.observed, count, settings)
-        else:
-            flat_layers = design.flat_layers_of_model(start, count)
-        prior = design.layer_prior(columns, flat_layers, settings)
-        problem = build_problem(data, HeadWaves(columns, acquisition), prior, settings)
+) -> Trial:
+    """Add layers for as long as the picks show them."""
+    best = None
+    for count in layer_counts(data, settings, start):
+        columns = design.columns_for(data.acquisition, settings, count)
+        layers = LayerStart.of(data, settings, count, start)
+        prior, ties = (
+            design.layer_prior(columns, layers, settings),
+            layer_ties(columns, data, layers),
+        )
+        problem = build_problem(data, HeadWaves(columns, data.acquisition), prior, settings, ties)
         solution = solve(subset_of_shots(problem), settings.smoothing, settings.solver, progress)
-        tried.append((columns, flat_layers, problem, solution))
-        if design.best_solution([trial[-1] for trial in tried]) < len(tried) - 1:
+        trial = Trial(columns, layers, problem, solution)
+        if best is not None and not (
+            solution.cv_error < (1 - _MIN_CV_GAIN_PER_LAYER) * best.solution.cv_error
+            and trial.is_distinct
+        ):
             break
-    return tried
+        best = trial
+    assert best is not None
+    return best
 
 
 def gli_fit(
-    data: TraveltimeData,
-    settings: GliSettings,
-    columns: LayerColumns,
-    solution: Solution,
-    flat_layers: FlatLayers,
+    data: TraveltimeData, settings: GliSettings, trial: Trial, progress: Progress | None
 ) -> Fit:
-    """The appraised model of a solution that started from ``flat_layers``."""
+    """The appraised model of a trial's layers, solved for all the picks."""
+    columns, solution, flat_layers = trial.columns, trial.solution, trial.start.flat
+    if len(solution.state.residuals) < len(trial.problem.observed):
+        solution = solve(trial.problem, settings.smoothing, settings.solver, progress)
     acquisition, parameters = data.acquisition, solution.state.parameters[: columns.size]
     deepest = np.exp(columns.split(parameters)[0]).sum(axis=0)
     bottom = max(1.1 * deepest.max(), 1.8 * np.median(deepest)) + acquisition.step

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tomography.inversion.settings import (
-    check_layer_count,
-)
+import numpy as np
+
+from tomography.errors import DataError
+from tomography.inversion.settings import check_layer_count
 from tomography.methods.grid.settings import MeshSettings
+
+_HELD_PART = re.compile(r" *(velocity|interfaces|(velocity|base):[1-9][0-9]*) *")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,12 +29,16 @@ class GliSettings(MeshSettings):
         The starting velocity of each layer, in m/s, as in ``400,1500,3500``.
     thicknesses : sequence of float, optional
         The starting thickness of each layer but the last, in metres, as in ``3,12``.
+    hold : str, optional
+        Keep every ``velocity`` or all the ``interfaces`` at their start, or those of some layers,
+        as in ``velocity:1,base:2``.
     """
 
     layers: int | None = None
     crossovers: Sequence[float] | None = None
     velocities: Sequence[float] | None = None
     thicknesses: Sequence[float] | None = None
+    hold: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -38,3 +46,20 @@ class GliSettings(MeshSettings):
         self._require_positive_list("velocities", rising=True)
         self._require_positive_list("thicknesses")
         check_layer_count(len(self.velocities) if self.velocities else self.layers)
+        if self.hold is not None and not all(map(_HELD_PART.fullmatch, self.hold.split(","))):
+            raise DataError(
+                "hold must be velocity, interfaces, or a list such as velocity:1,base:2, not "
+                f"{self.hold!r}"
+            )
+
+
+def held_parts(hold: str | None, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Which of ``count`` layers have their velocity held, and which their base."""
+    velocities, bases = np.zeros(count, bool), np.zeros(count - 1, bool)
+    for part in hold.split(",") if hold else []:
+        name, _, number = part.strip().partition(":")
+        held = velocities if name == "velocity" else bases
+        if int(number or 0) > len(held):
+            raise DataError(f"hold names {part}, which a model of {count} layers does not have")
+        held[int(number) - 1 if number else slice(None)] = True
+    return velocities, bases

@@ -8,8 +8,11 @@ import numpy as np
 from scipy.optimize import nnls
 
 from tomography.errors import DataError
+from tomography.geometry.data import TraveltimeData
 from tomography.methods.gli.settings import GliSettings
 from tomography.methods.grid.start import mean_curve
+from tomography.models.grid import GridModel
+from tomography.models.layered import LayeredModel
 
 # Each layer starts at least this much faster than the one above, so that it carries a head wave.
 _MIN_CONTRAST = 1.15
@@ -35,16 +38,23 @@ class FlatLayers:
         return cls(np.maximum(thickness, 0.02 * crossovers), slowness)
 
 
-def layer_counts(settings: GliSettings) -> list[int]:
-    """The numbers of layers to try: the one that the settings imply, or else two to four."""
+def layer_counts(data: TraveltimeData, settings: GliSettings, start: GridModel | None) -> list[int]:
+    """The numbers of layers to try: the one that is given, or else two to four."""
     lists = ((settings.crossovers, 1), (settings.thicknesses, 1), (settings.velocities, 0))
     counts = {len(values) + extra for values, extra in lists if values is not None}
     counts |= {settings.layers} if settings.layers else set()
+    if isinstance(start, LayeredModel) and settings.layers is None:
+        counts |= {len(start.layer_velocity)}
     if len(counts) > 1:
         raise DataError(
             "layers, crossovers, velocities and thicknesses disagree on how many layers"
         )
-    return sorted(counts) or [2, 3, 4]
+    fewest = 2 if data.known_depths is None else max(int(data.known_depths[:, -1].max()) + 1, 2)
+    if counts and min(counts) < fewest:
+        raise DataError(
+            f"a borehole names interface {fewest - 1}, and there are {min(counts)} layers"
+        )
+    return sorted(counts) or list(range(fewest, max(fewest, 4) + 1))
 
 
 def fit_flat_layers(
@@ -83,3 +93,16 @@ def flat_layers_of_profile(depths: np.ndarray, slowness: np.ndarray, count: int)
     levels = np.linspace(falling[0], falling[-1], count)
     bases = np.interp(-(levels[1:] + levels[:-1]) / 2, -falling, depths)
     return FlatLayers(np.diff(bases, prepend=0.0), np.exp(levels + 0.05 * np.arange(count)))
+
+
+def flat_layers_of_model(model: GridModel, count: int) -> FlatLayers:
+    """The flat layers nearest to a model. A model with ``count`` layers gives their medians."""
+    if isinstance(model, LayeredModel) and len(model.layer_velocity) == count:
+        bases, velocities = (
+            np.median(v.reshape(len(v), -1), axis=1)
+            for v in (model.bases[: count - 1], model.layer_velocity)
+        )
+        return FlatLayers(np.diff(bases, prepend=0.0), 1 / velocities)
+    rows = max(np.searchsorted(model.mesh.depths, 0.6 * model.investigated.max()), 4)
+    profile = np.median(1 / model.velocity.reshape(len(model.velocity), -1), axis=1)
+    return flat_layers_of_profile(model.mesh.depths[:rows], profile[:rows], count)

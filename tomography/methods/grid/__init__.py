@@ -11,4 +11,6 @@ METHOD = Method(
     function=invert_grid,
     solves_time_fields=True,
     smooth_grid=True,
+    takes_logs=True,
+    takes_water=True,
 )

@@ -12,6 +12,7 @@ from tomography.geometry.data import TraveltimeData
 from tomography.geometry.mesh import Mesh, covering_axes, graded_depths
 from tomography.inversion.problem import Prior
 from tomography.inversion.settings import Settings
+from tomography.methods.grid.constraints import water_depth
 from tomography.methods.grid.settings import GridSettings, MeshSettings
 from tomography.methods.grid.start import turning_profile
 from tomography.models.grid import GridModel
@@ -24,6 +25,7 @@ _MAX_COLUMNS = {2: 250, 3: 1600}
 _LATTICE_NODES = 600_000
 _LATTICE_WORK = 2.5e7
 _MAX_DISTANCE_RATIO = 20
+_WATER_ROWS = 30
 # The ground is mostly layered, so it may change faster downwards than sideways.
 _VERTICAL_WEIGHT = 0.25
 # The prior standard deviation of log slowness. It is wide enough to matter only where no ray goes.
@@ -63,9 +65,14 @@ def design_grid(
         profile = np.zeros(1), np.array([median_slowness])
     else:
         profile = turning_profile(acquisition.offsets, data.observed)
+    if acquisition.bed is not None:
+        # The slow start of the times is the water's, so the bed starts nearly as fast as the rest.
+        depth = max(profile[0][-1], 0.1 * acquisition.offsets.max())
+        profile = np.array([0, depth]), np.quantile(profile[1], 0.25) * np.array([1.1, 1.0])
     mesh = _build_mesh(acquisition, settings, profile[0][-1])
     if start is None:
-        reference = mesh.by_row(np.interp(mesh.depths, profile[0], np.log(profile[1]))).ravel()
+        below_bed = mesh.by_row(mesh.depths) - water_depth(acquisition, mesh.columns)
+        reference = np.interp(below_bed, profile[0], np.log(profile[1])).ravel()
     else:
         nodes = acquisition.frame.to_map(mesh.nodes.reshape(mesh.size, -1))
         reference = -np.log(start.velocity_at(nodes))
@@ -128,7 +135,13 @@ def checked_mesh(
     rows = steps if growth == 1 else np.log1p(steps * (growth - 1)) / np.log(growth)
     if (rows + 2) * np.prod([len(axis) for axis in level]) > MAX_NODES:
         raise DataError(f"these cells, down to {bottom:g} m, make more than {MAX_NODES:,} nodes")
-    return Mesh(acquisition.ground, graded_depths(first, growth, bottom), level)
+    water = water_depth(acquisition, acquisition.stations[:, :-1]).max()
+    if water == 0:
+        return Mesh(acquisition.ground, graded_depths(first, growth, bottom), level)
+    # Rows are close down to the deepest bed, and grow only below it.
+    wet = np.linspace(0, water, _WATER_ROWS, endpoint=False)
+    dry = water + graded_depths(min(first, 4 * wet[1]), growth, max(bottom - water, bottom / 2))
+    return Mesh(acquisition.ground, np.append(wet, dry), level)
 
 
 def _build_mesh(acquisition: Acquisition, settings: Settings, turning_depth: float) -> Mesh:

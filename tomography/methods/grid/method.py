@@ -13,8 +13,10 @@ from tomography.inversion.assembly import build_problem
 from tomography.inversion.delays import WithDelays
 from tomography.inversion.engine import Solution, solve
 from tomography.inversion.fit import Fit
+from tomography.inversion.problem import Problem
 from tomography.methods.grid.appraisal import appraise
 from tomography.methods.grid.backprojection import BackProjection
+from tomography.methods.grid.constraints import velocity_ties, with_water
 from tomography.methods.grid.design import GridDesign, design_grid
 from tomography.methods.grid.operators import AdjointOperator, RayOperator
 from tomography.methods.grid.settings import GridSettings, RaySettings
@@ -43,9 +45,9 @@ def solve_on(
     straight = settings.straight or settings.solver == "fbp" or data.acquisition.down_one_hole
     solver = BackProjection(mesh, data.acquisition) if settings.solver == "fbp" else settings.solver
     operator = RayOperator(rays, straight, settings.frequency)
-    problem = build_problem(data, operator, design.prior, settings)
+    problem = grid_problem(design, data, operator, settings)
     matrix_free: Operator | None = None
-    if not (straight or settings.frequency or settings.bending):
+    if not (straight or settings.frequency or settings.bending or problem.n_ties):
         matrix_free = AdjointOperator(rays)
         if isinstance(problem.operator, WithDelays):
             matrix_free = WithDelays(matrix_free, problem.operator.terms)
@@ -53,6 +55,15 @@ def solve_on(
     samples = posterior_samples(solution, settings.seed)
     model = model_of(data.acquisition.frame, design.lattice, solution, samples)
     return Fit.of(replace(model, straight=straight), solution, mesh.size, design.chosen)
+
+
+def grid_problem(
+    design: GridDesign, data: TraveltimeData, operator: Operator, settings: GridSettings
+) -> Problem:
+    """The problem of the picks, with any known velocities and any water."""
+    mesh = design.lattice.mesh
+    prior, ties = with_water(design.prior, mesh, data), velocity_ties(mesh, data.known)
+    return build_problem(data, operator, prior, settings, ties)
 
 
 def rays_for(design: GridDesign, data: TraveltimeData, settings: RaySettings) -> Rays:

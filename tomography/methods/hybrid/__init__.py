@@ -10,4 +10,7 @@ METHOD = Method(
     settings=GliSettings,
     function=invert_hybrid,
     solves_time_fields=True,
+    takes_logs=True,
+    takes_depths=True,
+    takes_water=True,
 )

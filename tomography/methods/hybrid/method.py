@@ -14,10 +14,11 @@ from tomography.inversion.engine import Solution, solve, subset_of_shots
 from tomography.inversion.fit import Fit
 from tomography.inversion.problem import Prior, Problem
 from tomography.methods.gli import design
+from tomography.methods.gli.constraints import LayerStart, layer_ties
 from tomography.methods.gli.gridding import Gridding
-from tomography.methods.gli.method import try_layers
+from tomography.methods.gli.method import best_layers
 from tomography.methods.gli.settings import GliSettings
-from tomography.methods.gli.start import FlatLayers, layer_counts
+from tomography.methods.gli.start import flat_layers_of_model, layer_counts
 from tomography.methods.grid.design import GridDesign, grid_prior, lattice_for
 from tomography.methods.grid.method import invert_grid, solve_on
 from tomography.methods.grid.settings import GridSettings
@@ -42,15 +43,10 @@ def invert_hybrid(
     """Try layers from GLI and from the tomogram. Where the ground has none, return the tomogram."""
     smooth = invert_grid(data, GridSettings.sharing(settings), progress, start)
     search_settings = replace(settings, smoothing="cross-validation", solver="gauss-newton")
-    tried = try_layers(data, search_settings, progress, start)
-    columns, _, _, gli = tried[design.best_solution([trial[-1] for trial in tried])]
-    starts = [
-        FlatLayers(
-            *(np.exp(np.median(logs, axis=1)) for logs in columns.split(gli.state.parameters))
-        ),
-        design.flat_layers_of_model(smooth.model, columns.n_layers),
-    ]
-    trials = [_build_layered_problem(data, settings, flat_layers) for flat_layers in starts]
+    gli = best_layers(data, search_settings, progress, start)
+    count = gli.columns.n_layers
+    starts = [gli.medians, flat_layers_of_model(smooth.model, count)]
+    trials = [_build_layered_problem(data, settings, gli.start.with_flat(flat)) for flat in starts]
     solutions = [
         solve(subset_of_shots(trial_problem), "cross-validation", progress=progress)
         for _, trial_problem in trials
@@ -58,21 +54,22 @@ def invert_hybrid(
     best = int(np.argmin([solution.cv_error for solution in solutions]))
     (operator, problem), solution = trials[best], solutions[best]
 
-    counts = layer_counts(settings)
+    counts = layer_counts(data, settings, start)
     # When every further layer helps, they are only steps in a gradient, and a tie is not enough.
-    margin = -_CV_TOLERANCE if columns.n_layers == counts[-1] else _CV_TOLERANCE
-    if len(counts) > 1 and solution.cv_error > (1 + margin) * smooth.cv_error:
+    margin = -_CV_TOLERANCE if count == counts[-1] else _CV_TOLERANCE
+    free_to_choose = len(counts) > 1 and data.known_depths is None
+    if free_to_choose and solution.cv_error > (1 + margin) * smooth.cv_error:
         warning = "the picks show no distinct layers, so this is the smooth model"
         return replace(smooth, warnings=(warning,))
-    if len(solution.state.residuals) < len(data.observed):
+    if len(solution.state.residuals) < len(problem.observed):
         solution = solve(problem, "cross-validation", progress=progress)
     return _apply_smooth_update(data, settings, operator, solution, progress)
 
 
 def _build_layered_problem(
-    data: TraveltimeData, settings: GliSettings, flat_layers: FlatLayers
+    data: TraveltimeData, settings: GliSettings, start: LayerStart
 ) -> tuple[LayeredRays, Problem]:
-    acquisition, count = data.acquisition, len(flat_layers.slowness)
+    acquisition, flat_layers, count = data.acquisition, start.flat, len(start.flat.slowness)
     columns = design.columns_for(acquisition, settings, count)
     depth = flat_layers.thickness.sum()
     bottom = max(2.5 * depth, 0.18 * acquisition.offsets.max()) + 0.5 * acquisition.relief
@@ -82,8 +79,12 @@ def _build_layered_problem(
     operator = LayeredRays(gridding, Rays(lattice_for(mesh, acquisition), acquisition))
     reference, ones = np.append(_SOIL_GRADIENT, np.full(count - 1, _ROCK_GRADIENT)), np.ones(count)
     gradients = Prior(reference, sparse.csr_array((0, count)), _GRADIENT_STD * ones, 0 * ones, ones)
-    prior = design.layer_prior(columns, flat_layers, settings).joined(gradients)
-    return operator, build_problem(data, operator, prior, settings)
+    gradients = replace(gradients, reference=reference * ~start.held_velocities)
+    prior = design.layer_prior(columns, start, settings)
+    prior = prior.joined(gradients.with_fixed(start.held_velocities))
+    return operator, build_problem(
+        data, operator, prior, settings, layer_ties(columns, data, start)
+    )
 
 
 def _apply_smooth_update(

@@ -1,0 +1,45 @@
+"""The depth and the uphole time of each buried shot."""
+
+from __future__ import annotations
+
+import logging
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from fbpick.core.errors import InputError
+from fbpick.core.table import SOURCE_DEPTH, UPHOLE, endpoints
+from fbpick.core.types import PathLike
+from fbpick.io.text import read_table, refuse_rows
+
+log = logging.getLogger(__name__)
+_DEPTH, _TIME = "shot_depth_m", "uphole_time_s"
+
+
+def apply_upholes(headers: pd.DataFrame, path: PathLike) -> None:
+    """Give each file's shot its depth and its uphole time, in place.
+
+    Elevations may be of the charges or of the holes' tops. The receivers nearby tell which.
+    """
+    table = read_table(path, ["file", _DEPTH], [_DEPTH, _TIME]).reindex(
+        columns=["file", _DEPTH, _TIME]
+    )
+    refuse_rows(path, table.duplicated("file"), "this file already has a row")
+    refuse_rows(path, ~(table[_DEPTH] >= 0), f"{_DEPTH} must be a depth in metres")
+    refuse_rows(path, (table[_TIME] < 0) | (table[_TIME] > 0.5), f"{_TIME} must be in seconds")
+    rows = table.set_index("file").reindex(headers["file"]).set_axis(headers.index)
+    listed = rows[_DEPTH].notna().to_numpy()
+    if not listed.any():
+        raise InputError(f"{path}: it names none of the records, such as {headers['file'].iloc[0]}")
+    for column, name in ((SOURCE_DEPTH, _DEPTH), (UPHOLE, _TIME)):
+        headers[column] = rows[name].fillna(headers.get(column, 0.0))
+
+    sources, receivers = endpoints(headers)
+    buried = (rows[_DEPTH] > 0).to_numpy() & np.isfinite(sources + receivers).all(axis=1)
+    if buried.any():
+        nearest = KDTree(receivers[buried, :2]).query(sources[buried, :2])[1]
+        below = receivers[buried][nearest, 2] - sources[buried, 2]
+        if np.median(below / rows[_DEPTH][buried]) < 0.5:
+            log.warning("%s: the shots were at ground level, and were lowered by its depths", path)
+            headers.loc[buried, "source_z"] -= rows[_DEPTH][buried]

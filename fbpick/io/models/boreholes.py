@@ -1,0 +1,50 @@
+"""Depths and velocities that are known from boreholes."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from fbpick.core.errors import InputError
+from fbpick.core.types import PathLike
+from fbpick.io.text import read_table, refuse_rows
+
+_ERRORS = ("sigma", "std", "error")
+_NUMBERS = ["x", "y", "z", "depth", "interface", "velocity", "depth_std", "velocity_std", *_ERRORS]
+# The errors that are taken where none is given, as shares of the value.
+_DEPTH_ERROR, _VELOCITY_ERROR = 0.02, 0.05
+
+
+def read_boreholes(path: PathLike) -> pd.DataFrame:
+    """A row for each tie, with ``x, y, z, depth, interface, velocity`` and ``sigma``.
+
+    A row with a velocity ties that, and any other ties an interface, where 0 is the deepest. The
+    error is in the unit of what is tied. The index holds the line numbers.
+    """
+    given = read_table(path, ["x"], _NUMBERS)
+    if "depth" not in given and "z" not in given:
+        raise InputError(f"{path}: the table needs a column depth, in metres below the ground")
+    table = given.reindex(columns=_NUMBERS)
+    of_velocity = table["velocity"].notna()
+    sigma = table["velocity_std"].where(of_velocity, table["depth_std"])
+    for name in _ERRORS:
+        sigma = sigma.fillna(table[name])
+    for bad, cause in (
+        (table["x"].isna() | (table["depth"].isna() & table["z"].isna()), "it needs x and a depth"),
+        (table["depth"] < 0, "depth counts down from the ground, so it cannot be negative"),
+        (table["velocity"] < 20, "velocity must be in m/s"),
+        (of_velocity & table["interface"].notna(), "give an interface or a velocity, not both"),
+        ((table["interface"] < 1) | (table["interface"] % 1 > 0), "interfaces count from 1"),
+        (sigma <= 0, "the error must be positive"),
+    ):
+        refuse_rows(path, bad, cause)
+    table = table.assign(sigma=sigma, interface=table["interface"].fillna(0).astype(int))
+    return table[["x", "y", "z", "depth", "interface", "velocity", "sigma"]]
+
+
+def with_usual_errors(ties: pd.DataFrame) -> pd.DataFrame:
+    """Fill in the errors that were not given. Every row must have its depth."""
+    of_depth = np.maximum(_DEPTH_ERROR * ties["depth"], 0.05)
+    return ties.assign(
+        sigma=ties["sigma"].fillna(_VELOCITY_ERROR * ties["velocity"]).fillna(of_depth)
+    )

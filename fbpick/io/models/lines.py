@@ -1,0 +1,137 @@
+"""Interfaces and contours as lines, in DXF for CAD and in GeoJSON for GIS."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fbpick.core.errors import InputError
+from fbpick.core.types import PathLike
+from fbpick.io.files import atomic_write, write_text
+from fbpick.io.models.depths import contour_depths, interfaces_of, surveyed
+from fbpick.io.options import METRES_IN
+from tomography.models.grid import GridModel
+
+SUFFIXES = (".dxf", ".geojson")
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """Map positions ``[point, 3]``, the name of their drawing layer, and what they stand for."""
+
+    layer: str
+    points: np.ndarray
+    properties: dict[str, Any]
+
+
+def write_lines(
+    model: GridModel, path: PathLike, contours: Sequence[float] | None = None, units: str = "m"
+) -> None:
+    """Write the interfaces and some ``contours`` of velocity, with both in ``units``.
+
+    By default a model that has no interface gets contours at round velocities.
+    """
+    metres = METRES_IN[units]
+    if contours is None:
+        velocities = model.velocity[model.mesh.by_row(model.mesh.depths) <= model.investigated]
+        contours = [] if interfaces_of(model) else _round_levels(velocities / metres)
+    lines = list((_section_lines if model.frame.ndim == 2 else _map_lines)(model, contours, metres))
+    lines = [Line(line.layer, (line.points / metres).round(3), line.properties) for line in lines]
+    if Path(path).suffix.lower() == ".dxf":
+        _write_dxf(lines, path, model.frame.is_plain, units)
+    else:
+        _write_geojson(lines, path, units)
+
+
+def _round_levels(values: np.ndarray) -> list[float]:
+    from matplotlib.ticker import MaxNLocator
+
+    low, high = np.nanquantile(values, [0.01, 0.99])
+    levels = np.round(MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low, high), 6)
+    return [level for level in levels.tolist() if low < level < high]
+
+
+def _contours(x: Any, y: Any, values: np.ndarray, level: float) -> list[Any]:
+    from contourpy import contour_generator
+
+    return list(
+        contour_generator(x, y, np.ma.masked_invalid(values), line_type="Separate").lines(level)
+    )
+
+
+def _section_lines(model: GridModel, contours: Sequence[float], metres: float) -> Iterator[Line]:
+    mesh, shown = model.mesh, surveyed(model)
+
+    def at_depth(depth: np.ndarray | float) -> np.ndarray:
+        return (model.positions[0] - np.multiply.outer(np.maximum(depth, 0), [0, 0, 1]))[shown]
+
+    yield Line("GROUND", at_depth(0.0), {"kind": "ground"})
+    for number, (depth, std, velocity) in enumerate(interfaces_of(model), 1):
+        facts = {"interface": number, "velocity_below": round(np.median(velocity[shown]) / metres)}
+        yield Line(f"INTERFACE_{number}", at_depth(depth), {"kind": "interface", **facts})
+        for side, bound in (("shallowest", depth - 2 * std), ("deepest", depth + 2 * std)):
+            yield Line(f"INTERFACE_{number}_RANGE", at_depth(bound), {"kind": side, **facts})
+    reached = np.where(mesh.by_row(mesh.depths) <= model.investigated, model.velocity, np.nan)
+    for velocity in contours:
+        for points in _contours(mesh.nodes[..., 0], mesh.nodes[..., 1], reached, velocity * metres):
+            facts = {"kind": "contour", "velocity": velocity}
+            yield Line(f"VELOCITY_{velocity:g}", model.frame.to_map(points), facts)
+
+
+def _map_lines(model: GridModel, contours: Sequence[float], metres: float) -> Iterator[Line]:
+    """Each surface as the contours of its depth, which lie on it."""
+    surfaces: list[tuple[str, np.ndarray, dict[str, Any]]] = [
+        (f"INTERFACE_{number}", depth, {"kind": "interface", "interface": number})
+        for number, (depth, _, _) in enumerate(interfaces_of(model), 1)
+    ] + [
+        (
+            f"VELOCITY_{v:g}",
+            contour_depths(model, v * metres)[0],
+            {"kind": "contour", "velocity": v},
+        )
+        for v in contours
+    ]
+    for layer, depth, facts in surfaces:
+        depth = np.where(surveyed(model), depth, np.nan) / metres
+        for level in _round_levels(depth) if np.isfinite(depth).any() else []:
+            for points in _contours(*model.mesh.level, depth, level):
+                local = np.column_stack([points, model.mesh.ground(points) - level * metres])
+                yield Line(layer, model.frame.to_map(local), facts | {"depth": level})
+
+
+def _write_dxf(lines: list[Line], path: PathLike, as_section: bool, units: str) -> None:
+    try:
+        import ezdxf
+    except ImportError:
+        raise InputError(f"{path}: DXF needs ezdxf; pip install 'fbpick[cad]'") from None
+    drawing = ezdxf.new(units=ezdxf.units.M if units == "m" else ezdxf.units.FT)
+    for line in lines:
+        if line.layer not in drawing.layers:
+            drawing.layers.add(line.layer, color=1 + len(drawing.layers) % 6)
+        if as_section:
+            drawing.modelspace().add_lwpolyline(
+                line.points[:, ::2].tolist(), dxfattribs={"layer": line.layer}
+            )
+        else:
+            drawing.modelspace().add_polyline3d(
+                line.points.tolist(), dxfattribs={"layer": line.layer}
+            )
+    with atomic_write(path) as scratch:
+        drawing.saveas(scratch)
+
+
+def _write_geojson(lines: list[Line], path: PathLike, units: str) -> None:
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"name": line.layer, "units": units, **line.properties},
+            "geometry": {"type": "LineString", "coordinates": line.points.tolist()},
+        }
+        for line in lines
+    ]
+    write_text(path, json.dumps({"type": "FeatureCollection", "features": features}) + "\n")

@@ -1,0 +1,118 @@
+"""`fbpick plot`: what goes to the client."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from fbpick.core.errors import InputError, naming_input
+from fbpick.core.keywords import public
+from fbpick.core.types import PathLike
+from fbpick.io.files import write_figure
+from fbpick.io.models import load_model
+from fbpick.io.models.lines import SUFFIXES, write_lines
+from fbpick.io.options import METRES_IN
+from fbpick.io.summary import read_summary
+from fbpick.report.drawing import Order, draw_order
+from fbpick.workflows.shared import SHARED_HELP
+from tomography.models.grid import GridModel
+from tomography.models.view import View
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+@public(shared=SHARED_HELP)
+def plot(
+    model: PathLike | GridModel,
+    output: PathLike | None = None,
+    *,
+    quantity: str = "velocity",
+    limits: Sequence[float] | None = None,
+    colours: str | None = None,
+    contours: Sequence[float] | None = None,
+    x_range: Sequence[float] | None = None,
+    y_range: Sequence[float] | None = None,
+    exaggeration: float | None = None,
+    depth: float | None = None,
+    interface: int | None = None,
+    velocity: float | None = None,
+    units: str = "m",
+    title: str | None = None,
+    dpi: int = 200,
+) -> Figure:
+    """Draw a section or a map, or write the interfaces and the contours as lines.
+
+    Parameters
+    ----------
+    output : path, optional
+        A picture in PNG, SVG or PDF, or lines in DXF or GeoJSON.
+    quantity : str
+        ``velocity``, ``deviation`` or ``coverage``; or for a map of a 3-D model, ``depth`` or
+        ``depth_std``.
+    limits : sequence of float, optional
+        The ends of the colour scale, as in ``300,4000``.
+    colours : str, optional
+        One of Matplotlib's colour maps, such as ``viridis``.
+    contours : sequence of float, optional
+        Values to draw and label, as in ``1000,2000``. In DXF and GeoJSON they are velocities.
+    x_range : sequence of float, optional
+        The ends of the horizontal axis.
+    y_range : sequence of float, optional
+        The ends of the vertical axis, which on a section is the elevation.
+    exaggeration : float, optional
+        How many times a section's heights are stretched.
+    depth : float, optional
+        Draw the map of a 3-D model at this depth below the ground.
+    interface : int, optional
+        The interface whose depth is mapped, from 1 at the top. By default, the deepest.
+    velocity : float, optional
+        Map the depth to this velocity instead.
+    units : str
+        ``m`` or ``ft``, for the output and for every length and velocity that is given here.
+    title : str, optional
+        The picture's title.
+    dpi : int
+        The picture's dots per inch.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The picture, which is not registered with pyplot.
+
+    Examples
+    --------
+    >>> figure = fbpick.plot("out", "section.pdf", units="ft", limits=(1500, 9000), exaggeration=2)
+    >>> figure.axes[0].get_ylabel()
+    'Elevation (ft)'
+    """
+    suffix = "" if output is None else Path(output).suffix.lower()
+    if output is not None and suffix not in (*_PICTURES, *SUFFIXES):
+        raise InputError(f"{output}: plots are written as {', '.join((*_PICTURES, *SUFFIXES))}")
+    if units not in METRES_IN or not 20 <= dpi <= 1200:
+        raise InputError("units must be m or ft, and dpi from 20 to 1200")
+    grid, ties, name = load_model(model), [], "the model"
+    if not isinstance(model, GridModel):
+        name, folder = (
+            str(model),
+            Path(model).parent if Path(model).name == "model.nc" else Path(model),
+        )
+        ties = (
+            read_summary(folder).get("boreholes", []) if (folder / "summary.json").exists() else []
+        )
+    with naming_input(name):
+        view = View(units, METRES_IN[units], x_range, y_range, exaggeration)
+        order = Order(quantity, view, limits, colours, contours, depth, interface, velocity)
+        figure = draw_order(grid, order, ties)
+    if title:
+        width, height = figure.get_size_inches()
+        figure.set_size_inches(width, height + 0.35)
+        shrink, edges = height / (height + 0.35), figure.subplotpars
+        figure.subplots_adjust(bottom=edges.bottom * shrink, top=edges.top * shrink)
+        figure.suptitle(title, y=1 - 0.12 / height, parse_math=False)
+    if output is not None and suffix in SUFFIXES:
+        write_lines(grid, output, contours, units)
+    elif output is not None:
+        write_figure(figure, output, dpi)
+    return figure

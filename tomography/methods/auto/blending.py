@@ -1,0 +1,99 @@
+"""From an ensemble and a tomogram to one model that fits the picks."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import expit
+
+from tomography.geometry.data import TraveltimeData
+from tomography.geometry.mesh import Mesh
+from tomography.inversion.appraisal import posterior_samples
+from tomography.inversion.engine import iterate
+from tomography.inversion.fit import Fit
+from tomography.methods.auto.averaging import Moments, average
+from tomography.methods.auto.ensemble import Ensemble
+from tomography.methods.auto.settings import AutoSettings
+from tomography.methods.gli.design import with_layers
+from tomography.methods.grid.design import GridDesign, checked_mesh, grid_prior, lattice_for
+from tomography.methods.grid.method import grid_problem, model_of
+from tomography.methods.grid.operators import RayOperator
+from tomography.protocols import Progress
+from tomography.rays.paths import Rays
+
+# The last change is smoothed by this many times the tomogram's weight, with layers and without.
+_STIFFNESS = {True: 1.5, False: 3.0}
+_STEPS = 2
+# However well the tomogram predicts, the members keep this share of the spread.
+_MIN_MEMBERS_SHARE = 0.4
+
+
+def blend(
+    data: TraveltimeData,
+    settings: AutoSettings,
+    ensemble: Ensemble,
+    cv_ratio: float | None,
+    smooth: Fit,
+    progress: Progress | None,
+) -> Fit:
+    """Average the members and the tomogram, and fit what the average leaves by a smooth change.
+
+    ``cv_ratio`` is the members' error on left-out shots over the tomogram's. Without it, the
+    tomogram has no share.
+    """
+    tomogram, acquisition, layered = smooth.model, data.acquisition, len(ensemble.interfaces) > 0
+    mesh = _fine_mesh(data, settings, tomogram.mesh) if layered else tomogram.mesh
+    members, share = average(ensemble, mesh, settings.seed), _tomogram_share(cv_ratio, layered)
+    nodes = mesh.nodes.reshape(mesh.size, -1)
+    gridded = tomogram.mesh.sample(1 / tomogram.velocity, nodes).reshape(mesh.shape)
+    mean = (1 - share) * members.log_velocity.mean - share * np.log(gridded)
+
+    vertical = smooth.chosen["vertical"]
+    prior = grid_prior(mesh, -mean.ravel(), vertical, settings)
+    design = GridDesign(lattice_for(mesh, acquisition), prior, vertical)
+    problem = grid_problem(design, data, RayOperator(Rays(design.lattice, acquisition)), settings)
+    weight = _STIFFNESS[layered] * smooth.chosen["smoothing"]
+    solution = iterate(problem, weight, "gauss-newton", _STEPS, progress)
+    samples = posterior_samples(solution, settings.seed, 2)[: mesh.size]
+    model = model_of(acquisition.frame, design.lattice, solution, samples)
+
+    def deviation(
+        of_members: Moments, of_tomogram: np.ndarray, final: np.ndarray, changes: np.ndarray
+    ) -> np.ndarray:
+        """The RMS distance of the models from the final one, with the last change's own spread."""
+        part = min(share, 1 - _MIN_MEMBERS_SHARE)
+        spread = (1 - part) * (of_members.variance + (of_members.mean - final) ** 2)
+        return np.sqrt(spread + part * (of_tomogram - final) ** 2 + np.mean(changes**2, axis=-1))
+
+    slowness, samples = 1 / model.velocity, samples.reshape(*mesh.shape, -1)
+    times = map(mesh.integrate_depth, (gridded, slowness, slowness[..., None] * samples))
+    model = replace(
+        model,
+        deviation=deviation(members.log_velocity, -np.log(gridded), -np.log(slowness), samples),
+        time_deviation=deviation(members.vertical_time, *times),
+    )
+    chosen = smooth.chosen
+    if layered:
+        bases = np.maximum.accumulate(members.depths.mean, axis=0)
+        model = with_layers(model, bases, members.depths.variance**0.5, members.layer_velocity)
+        chosen = chosen | {"layers": len(bases) + 1}
+    fit = Fit.of(model, solution, mesh.size, {})
+    history = smooth.history + fit.history
+    return replace(fit, chosen=chosen, history=history, trade_off=smooth.trade_off)
+
+
+def _tomogram_share(cv_ratio: float | None, layered: bool) -> float:
+    """The tomogram blurs interfaces, so over layers it must predict clearly better to count."""
+    if cv_ratio is None:
+        return 0.0
+    if layered:
+        return float(expit((np.log(cv_ratio) - 0.14) / 0.09))
+    return 0.4 + 0.4 * float(expit(np.log(cv_ratio) / 0.08))
+
+
+def _fine_mesh(data: TraveltimeData, settings: AutoSettings, coarse: Mesh) -> Mesh:
+    """The tomogram's columns, with rows close enough to draw interfaces."""
+    x, bottom = coarse.level[0], settings.depth or coarse.depths[-1]
+    first = min(0.08 * min(x[1] - x[0], data.acquisition.step), bottom / 100)
+    return checked_mesh(data.acquisition, coarse.level, max(first, bottom / 1000), 1.04, bottom)

@@ -1,0 +1,151 @@
+"""The default method: smooth and layered models, weighed by how well they predict."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from tomography.errors import DataError
+from tomography.geometry.data import TraveltimeData
+from tomography.inversion.fit import Fit
+from tomography.inversion.noise import NoiseModel, pick_order
+from tomography.methods.auto.blending import blend
+from tomography.methods.auto.candidates import candidates
+from tomography.methods.auto.ensemble import Ensemble
+from tomography.methods.auto.settings import AutoSettings
+from tomography.methods.gli.method import best_layers, gli_fit
+from tomography.methods.gli.start import layer_counts
+from tomography.methods.grid.method import invert_grid
+from tomography.models.grid import GridModel
+from tomography.models.layered import LayeredModel
+from tomography.protocols import Progress
+
+# The ensemble's matrices are dense, so it takes at most this many picks, and lines of at most this
+# many receiver spacings.
+_MAX_PICKS, _MAX_SPACINGS = 4000, 260
+_MIN_PICKS, _MAX_LAYERS = 20, 5
+
+
+def invert_auto(
+    data: TraveltimeData,
+    settings: AutoSettings,
+    progress: Progress | None = None,
+    start: GridModel | None = None,
+) -> Fit:
+    """Invert first arrivals for the kind of model that they support."""
+    acquisition = data.acquisition
+    asks_for_layers = bool(settings.for_layers) or data.known_depths is not None
+    why_smooth = _why_smooth(data, settings, start, asks_for_layers)
+    if why_smooth and asks_for_layers:
+        raise DataError(f"layers or their depths were given, but cannot be used: {why_smooth}")
+    smooth = invert_grid(replace(data, known_depths=None), settings, progress, start)
+    if why_smooth:
+        return _with_reason(
+            smooth, "smooth", f"This is the grid's smooth model, since {why_smooth}."
+        )
+    if (
+        acquisition.frame.ndim == 3
+        or np.ptp(acquisition.stations[:, 0]) > _MAX_SPACINGS * acquisition.step
+    ):
+        return _choose_one(data, settings, smooth, progress, start)
+
+    rows = _thinned(data, pick_order(data))
+    picks = replace(data, observed=data.observed - smooth.delays).take(rows)
+    noise = NoiseModel.of(picks, (data.observed - smooth.predicted)[rows])
+    counts = layer_counts(data, settings, start)
+    given = len(counts) == 1
+    starts = list(candidates(picks, settings, smooth.model, start))
+    # The members run side by side, and threads within each of their small matrices only slow them.
+    with threadpool_limits(1, "blas"):
+        ensemble = Ensemble.fitted(starts, picks, noise, replace(settings, delays="none"), progress)
+        known = data.known_depths is not None or data.water_velocity is not None
+        ensemble = replace(
+            ensemble, required=(counts[0] - 1) * (given or known), all_required=given
+        )
+        untied = None
+        if data.has_ties:
+            untied = blend(data.without_ties(), settings, ensemble, None, smooth, progress).model
+            ensemble = ensemble.tied(picks, settings.seed, progress)
+        ratio = ensemble.cv_error / smooth.cv_error
+        fit = blend(
+            data, settings, ensemble, None if given or data.has_ties else ratio, smooth, progress
+        )
+    kind = "layers" if len(ensemble.interfaces) else "smooth"
+    return _with_reason(replace(fit, untied=untied), kind, _explain(ensemble, ratio))
+
+
+def _why_smooth(
+    data: TraveltimeData, settings: AutoSettings, start: GridModel | None, asks_for_layers: bool
+) -> str:
+    """Why layers are not tried, or nothing if they are."""
+    if data.acquisition.in_boreholes:
+        return "the stations are in boreholes"
+    if settings.for_grid:
+        return f"the setting {settings.for_grid[0]} describes a smooth model"
+    if asks_for_layers:
+        return ""
+    if start is not None and not (type(start) is LayeredModel and len(start.bases) < _MAX_LAYERS):
+        return "the start model is not one of a few layers"
+    if len(data.observed) < _MIN_PICKS or len(data.acquisition.geophones[0]) < 6:
+        return "there are too few picks to show layers"
+    return ""
+
+
+def _thinned(data: TraveltimeData, order: np.ndarray) -> np.ndarray:
+    """At most about `_MAX_PICKS` of the rows: the nearest picks, and others from every station."""
+    if len(order) <= _MAX_PICKS:
+        return order
+    chance = 1 / np.sqrt(data.acquisition.offsets[order] + data.acquisition.step)
+    return order[np.random.default_rng(0).random(len(order)) < _MAX_PICKS * chance / chance.sum()]
+
+
+def _choose_one(
+    data: TraveltimeData,
+    settings: AutoSettings,
+    smooth: Fit,
+    progress: Progress | None,
+    start: GridModel | None,
+) -> Fit:
+    """For a survey too large for an ensemble: the grid's model, or GLI's layers."""
+    trial = best_layers(data, settings, progress, start)
+    ratio, counts = trial.solution.cv_error / smooth.cv_error, layer_counts(data, settings, start)
+    compared = f"Layers predict left-out shots {_comparison(ratio)} the grid"
+    # When every further layer helps, they are only steps in a gradient.
+    steps = trial.columns.n_layers == counts[-1] and ratio > 0.95
+    free = len(counts) > 1 and data.known_depths is None
+    if free and (ratio > 1 or steps or not trial.is_distinct):
+        return _with_reason(smooth, "smooth", f"{compared}, so this is the grid's smooth model.")
+    fit = gli_fit(data, settings, trial, progress)
+    fit = replace(
+        fit, chosen=smooth.chosen | fit.chosen | {"grid_smoothing": smooth.chosen["smoothing"]}
+    )
+    return _with_reason(
+        fit, "layers", f"{compared}. These are GLI's {trial.columns.n_layers} layers."
+    )
+
+
+def _explain(ensemble: Ensemble, ratio: float) -> str:
+    count, kinds = len(ensemble.interfaces) + 1, len(ensemble.members)
+    if count == 1:
+        return (
+            f"The ground is smooth: of {kinds} models, none with a sharp interface explains the "
+            "picks clearly better than those without."
+        )
+    why = (
+        "as was asked"
+        if ensemble.all_required
+        else f"the fewest of {kinds} models that explain the picks"
+    )
+    return f"There are {count} layers, {why}. They predict left-out shots {_comparison(ratio)} the grid."
+
+
+def _comparison(ratio: float) -> str:
+    if abs(ratio - 1) < 0.015:
+        return "as well as"
+    return f"{abs(ratio - 1):.0%} {'better' if ratio < 1 else 'worse'} than"
+
+
+def _with_reason(fit: Fit, kind: str, reason: str) -> Fit:
+    return replace(fit, chosen=fit.chosen | {"kind": kind}, reason=reason)
