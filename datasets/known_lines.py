@@ -26,6 +26,30 @@ class KnownLine:
         points = np.column_stack([self.truth.x, 0 * self.truth.x, self.truth.z])
         return np.log(model.velocity_at(points) / self.truth.velocity.to_numpy())
 
+    def scores(self, model) -> dict[str, float]:
+        """The error of the velocities and of the rock's depth, and how honest their deviations are."""
+        misfit = self.misfit(model)
+        std = model.mesh.sample(model.deviation, self.truth[["x", "z"]].to_numpy())
+        found = {
+            "error_pct": 100 * _rms(misfit),
+            "within_2_std": np.mean(np.abs(misfit) < 2 * std),
+            "std_over_error": _rms(std) / _rms(misfit),
+            "layered": float(hasattr(model, "bases")),
+        }
+        if self.rock is not None and found["layered"]:
+            depth, std = (
+                np.interp(self.rock.x, model.mesh.level[0], values[-1])
+                for values in (model.bases, model.base_deviation)
+            )
+            error = depth - self.rock.depth
+            found["rock_error_pct"] = 100 * _rms(error) / self.rock.depth.mean()
+            found["rock_within_2_std"] = np.mean(np.abs(error) < 2 * std)
+        return found
+
+
+def _rms(values) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
+
 
 def surface_times(velocity, depth, spacing, shots, geophones) -> np.ndarray:
     """Times ``[shot, geophone]`` through a fine grid, between positions that are in cells."""

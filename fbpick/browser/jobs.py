@@ -84,7 +84,11 @@ def invert_again(project: Project) -> str:
             **{k: v for k, v in previous.get("statics", {}).items() if "velocity" not in k}
         )
         set_aside = previous.get("checks", previous.get("picking", {})).get("set_aside", True)
-        checked = check_picks(table, set_aside) if is_first_breaks(table) else Checked(table)
+        checked = (
+            check_picks(table, set_aside, inversion.in_water)
+            if is_first_breaks(table)
+            else Checked(table)
+        )
         fit = inversion.fit(checked.picks, name)
         result = build_result(checked.picks, name, inversion, fit, datum, checked.findings)
     result.summary.update({key: previous[key] for key in _KEPT_KEYS if key in previous})

@@ -25,21 +25,19 @@ def summarise_depths(model: GridModel, contours: Sequence[float]) -> dict[str, A
     summary: dict[str, Any] = {"sentences": sentences, "rock": None, "hidden_layer": None}
     if isinstance(model, LayeredModel) and interfaces_of(model) and shown.any():
         depth, std, velocity = (values[shown] for values in interfaces_of(model)[-1])
-        rock = {
-            "depth_m": np.median(depth),
-            "depth_std_m": np.median(std),
-            "velocity": np.median(velocity),
-        }
-        summary["rock"] = {name: float(value) for name, value in rock.items()}
-        name = "Rock" if rock["velocity"] >= _SLOWEST_ROCK else "The deepest refractor"
+        usual, error, speed = (float(np.median(values)) for values in (depth, std, velocity))
+        summary["rock"] = {"depth_m": usual, "depth_std_m": error, "velocity": speed}
+        name = "Rock" if speed >= _SLOWEST_ROCK else "The deepest refractor"
+        is_held = error < 1e-3 * usual
+        sure = "where it was held" if is_held else f"give or take {_metres(error)} m"
         sentences.append(
-            f"{name} is at {_metres(rock['depth_m'])} m, give or take {_metres(rock['depth_std_m'])} m, at "
-            f"{round(rock['velocity'], -1):.0f} m/s.{_variation(depth)}"
+            f"{name} is at {_metres(usual)} m, {sure}, at {round(speed, -1):.0f} m/s."
+            + _variation(depth)
         )
         bases = np.median(model.bases[: len(model.layer_velocity) - 1, shown], axis=1)
         velocities = np.median(model.layer_velocity[:, shown], axis=1)
         hidden = worst_hidden_layer(velocities, np.diff(bases, prepend=0))
-        if hidden is not None and hidden.deeper > _MIN_SHIFT * rock["depth_m"]:
+        if hidden is not None and hidden.deeper > _MIN_SHIFT * usual and not is_held:
             summary["hidden_layer"] = asdict(hidden)
             sentences.append(
                 f"A layer of about {round(hidden.velocity, -2):.0f} m/s, up to {_metres(hidden.thickness)} m "

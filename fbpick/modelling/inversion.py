@@ -107,6 +107,11 @@ class Inversion:
         logs = self.inputs.logs or ()
         return [logs] if isinstance(logs, str | os.PathLike) else list(logs)
 
+    @property
+    def in_water(self) -> bool:
+        """Whether the survey is under water."""
+        return self.inputs.water_level is not None
+
     def first_pass(self) -> Inversion:
         """Return the inversion for a smooth first model, against which picks are checked."""
         method = METHODS[FIRST_PASS_METHOD]

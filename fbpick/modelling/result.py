@@ -124,7 +124,7 @@ def build_result(
     if inversion.boreholes is not None and fit.untied is not None:
         ties = compare_boreholes(inversion.boreholes, fit.model, fit.untied)
         findings += check_boreholes(ties)
-    if inversion.inputs.water_level is None:
+    if not inversion.in_water:
         findings += check_water(residuals)
     for warning in fit.warnings:
         log.warning("%s: %s", name, warning)

@@ -35,11 +35,14 @@ class Checked:
     mended: np.ndarray | None = None
 
 
-def check_picks(picks: pd.DataFrame, set_aside: bool = True) -> Checked:
+def check_picks(picks: pd.DataFrame, set_aside: bool = True, in_water: bool = False) -> Checked:
     """Look for mistakes in the positions, and reject in a copy the picks that they spoil.
 
     No station is moved in that copy, except that a blank source elevation gets the ground's.
+    The checks assume stations on land, so a survey ``in_water`` has only its units checked.
     """
+    if in_water:
+        return Checked(picks.copy(), check_units(picks))
     repeat = is_repeat(picks)
     if not repeat.any():
         return _check(picks, set_aside)

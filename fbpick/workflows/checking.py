@@ -51,9 +51,9 @@ def with_manual(picks: pd.DataFrame, manual: pd.DataFrame | None) -> pd.DataFram
     return picks
 
 
-def check_raw_picks(picks: pd.DataFrame, options: PickOptions) -> Checked:
+def check_raw_picks(picks: pd.DataFrame, options: PickOptions, in_water: bool = False) -> Checked:
     """Check the geometry, and only then cluster: a mistake's picks are the evidence for it."""
-    checked = check_picks(picks, options.set_aside)
+    checked = check_picks(picks, options.set_aside, in_water)
     picks = reject_outliers(checked.picks, options.reject)
     if not is_kept(picks).any():
         log.warning("No trace shows a first break")

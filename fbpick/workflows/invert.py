@@ -84,7 +84,7 @@ def invert(
         inversion, refracted = inversion.prepare(table, name)
         findings = check_units(refracted)
         if is_first_breaks(table):
-            checked = check_picks(table, set_aside)
+            checked = check_picks(table, set_aside, inversion.in_water)
             findings = (
                 checked.findings if output is None else offer_picks(checked, table, Path(output))
             )

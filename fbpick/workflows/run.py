@@ -148,7 +148,9 @@ def run(
         picks = pick_survey(stacked, survey_picker.pick_line, shot_execution)
         if firing_times is not None:
             picks = reject_crosstalk(picks, records, firing_times, leak)
-        checked = check_raw_picks(mark_stacks(with_manual(picks, manual), stacks), picking)
+        checked = check_raw_picks(
+            mark_stacks(with_manual(picks, manual), stacks), picking, inversion.in_water
+        )
         picks, findings = checked.picks, checked.findings
         if folder is not None and not in_memory(records):
             findings = offer_geometry(checked, records, folder, "run")

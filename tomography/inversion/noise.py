@@ -1,4 +1,4 @@
-"""Errors that picks share: with their neighbours, and with the whole of their shot."""
+"""Errors that picks share: with their neighbours, with their shot, and with the whole survey."""
 
 from __future__ import annotations
 
@@ -19,6 +19,9 @@ _EXPECTED = np.array([0.5, -0.5, 0.7, -0.7])
 _SPREAD = np.array([0.8, 1.2, 0.7, 1.0])
 # No pick is good to less than this fraction of the median time, and neither is a model.
 _FLOOR = 0.003
+# The lag that all picks may share is at least this share of their error. It varies from one octave
+# of offset to the next by the share of itself that follows.
+_MIN_LAG, _LAG_VARIATION = 0.3, 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +39,14 @@ class NoiseModel:
         The logarithms of: the typical error, its growth over the offsets, the odds that
         neighbours share it, the distance over which they do, and a shot's trigger error over the
         typical error.
+    biases : numpy.ndarray
+        Errors ``[pick, bias]`` that all the shots may share, each one standard deviation in size.
     """
 
     layout: np.ndarray
     floor: float
     terms: np.ndarray
+    biases: np.ndarray
 
     @classmethod
     def of(cls, data: TraveltimeData, residuals: np.ndarray) -> NoiseModel:
@@ -52,22 +58,45 @@ class NoiseModel:
         layout = np.array([data.sigma / np.median(data.sigma), far, gaps])
         floor = _FLOOR * float(np.median(np.abs(data.observed)))
         level = max(robust_std(residuals / layout[0]), floor)
-        return cls(layout, floor, np.append(np.log(level), _EXPECTED))
+        # Picks lag the onset by an amount that changes with the wavelet, and so with the offset.
+        octaves = np.log2(np.maximum(acquisition.offsets, acquisition.step / 2) / acquisition.step)
+        bumps = np.maximum(1 - np.abs(octaves[:, None] - np.arange(-1, octaves.max() + 1)), 0)
+        lag = max(data.shared_sigma, _MIN_LAG * level)
+        biases = lag * np.column_stack([np.ones(len(gaps)), _LAG_VARIATION * bumps])
+        return cls(layout, floor, np.append(np.log(level), _EXPECTED), biases.astype(np.float32))
 
     @cached_property
     def _gains(self) -> np.ndarray:
         return _kalman_gains(self.layout, self.floor, self.terms)
 
+    @cached_property
+    def _bias_modes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The filtered biases, turned so that they are orthogonal; their squares; and the turn."""
+        filtered = _innovations(self._gains, self.biases)
+        squares, turn = np.linalg.eigh((filtered.T @ filtered).astype(float))
+        return filtered @ turn.astype(np.float32), squares.clip(0), turn
+
+    def bias_in(self, residuals: np.ndarray) -> np.ndarray:
+        """The part of some residuals that is likeliest to be shared by all the shots."""
+        modes, squares, turn = self._bias_modes
+        filtered = _innovations(self._gains, residuals[:, None].astype(np.float32))[:, 0]
+        return self.biases @ turn @ (filtered @ modes / (1 + squares))
+
     @property
     def cost(self) -> float:
         """The log determinant of the covariance, and the terms' own departure from belief."""
         departure = (self.terms[1:] - _EXPECTED) / _SPREAD
-        return float(-2 * np.log(self._gains[:, -1]).sum() + departure @ departure)
+        volume = np.log1p(self._bias_modes[1]).sum() - 2 * np.log(self._gains[:, -1]).sum()
+        return float(volume + departure @ departure)
 
     def whiten(self, values: np.ndarray) -> np.ndarray:
         """Rows ``[pick, ...]`` transformed so that their errors are independent, with variance 1."""
         rows = np.ascontiguousarray(values, np.float32).reshape(len(values), -1)
-        return _innovations(self._gains, rows).reshape(values.shape)
+        rows, (modes, squares, _) = _innovations(self._gains, rows), self._bias_modes
+        # This is the inverse square root of the identity plus the modes' outer products.
+        shrink = 1 / (1 + squares + np.sqrt(1 + squares))
+        rows -= modes @ (shrink[:, None].astype(np.float32) * (modes.T @ rows))
+        return rows.reshape(values.shape)
 
     def fitted(self, residuals: np.ndarray) -> NoiseModel:
         """The likeliest noise, given the residuals ``[pick, model]`` of some posterior samples.

@@ -127,7 +127,7 @@ class Posterior:
 
     def tuned(self, update_prior: PriorUpdate, rng: np.random.Generator) -> Posterior:
         """With the noise and the prior that the picks make likeliest."""
-        prior, steps = self.problem.prior, self.perturbations(_NOISE_SAMPLES, rng, False)
+        prior, steps = self.problem.prior, self.perturbations(_NOISE_SAMPLES, rng)
         residuals = (self.problem.observed - self.raw.times)[:, None]
         residuals = residuals - self.raw.jacobian @ steps.astype(np.float32)
         variance = prior.std**2 * (self._normal.inverse_factor**2).sum(axis=0)
@@ -136,18 +136,10 @@ class Posterior:
         noise = self.noise.fitted(residuals[: self.problem.n_picks])
         return replace(self, problem=problem, noise=noise, prior_cost=cost)
 
-    def perturbations(
-        self, count: int, rng: np.random.Generator, shifted: bool = True
-    ) -> np.ndarray:
-        """Samples ``[parameter, sample]`` about the parameters, in pairs of opposite sign.
-
-        If ``shifted``, they include the response to any shift that all the picks share.
-        """
+    def perturbations(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Samples ``[parameter, sample]`` about the parameters, in pairs of opposite sign."""
         white = rng.standard_normal((len(self.parameters), count // 2))
         steps = self.problem.prior.std[:, None] * (self._normal.inverse_factor.T @ white)
-        if shifted and self.problem.shared_sigma:
-            shift = self._operator.rows(self.problem.shared_sigma * self.problem.is_pick)
-            steps += self._normal.response(shift)[:, None]
         return np.hstack([steps, -steps])
 
     @cached_property
@@ -164,11 +156,14 @@ class Posterior:
     def cv_error(self) -> float:
         """The error of left-out picks, with the folds and in the units of the engine's own."""
         fold = folds(self.problem)[: self.problem.n_picks]
-        residuals = self.problem.observed - self.raw.times
+        residuals = (self.problem.observed - self.raw.times)[: len(fold)]
+        left_out = np.empty(len(fold))
         for number in np.unique(fold):
             rows = np.flatnonzero(fold == number)
-            residuals[rows] -= self.raw.jacobian[rows] @ self._normal.step_without(rows)
-        return left_out_error(self.problem, residuals / self.problem.sigma)
+            step = self._normal.step_without(rows).astype(np.float32)
+            changed = residuals - self.raw.jacobian[: len(fold)] @ step
+            left_out[rows] = (changed - self.noise.bias_in(changed))[rows]
+        return left_out_error(self.problem, left_out / self.problem.sigma[: len(fold)])
 
 
 class _NormalEquations:
@@ -202,9 +197,6 @@ class _NormalEquations:
     def step(self, damping: float) -> np.ndarray:
         damped = self.matrix + damping**2 * np.eye(len(self.std))
         return self._solve(np.linalg.cholesky(damped), self.descent)
-
-    def response(self, shift: np.ndarray) -> np.ndarray:
-        return self._solve(self.factor, self.std * ((self.weights * shift) @ self.rows))
 
     def step_without(self, rows: np.ndarray) -> np.ndarray:
         """How the mode would move if these rows were left out."""

@@ -51,3 +51,14 @@ class LayeredModel(GridModel):
         if base_velocity is not None:
             return super().weathering(base_velocity)
         return self.bases[-1], float(np.median(self.layer_velocity[-1]))
+
+    def delay_below_weathering(self) -> np.ndarray:
+        """The vertical time that the mesh has blurred to below the last base, at each column."""
+        mesh, base = self.mesh, self.bases[-1].ravel()
+        rows = np.interp(base, mesh.depths, np.gradient(mesh.depths))
+        clear = np.minimum(base + 2 * rows + self.base_deviation[-1].ravel(), mesh.depths[-1])
+        columns = mesh.columns.reshape(len(base), -1)
+        at_base, at_clear = (mesh.interpolation(columns, depth) for depth in (base, clear))
+        time = (at_clear - at_base) @ mesh.integrate_depth(1 / self.velocity).ravel()
+        excess = time - (clear - base) * (at_clear @ (1 / self.velocity).ravel())
+        return excess.clip(0).reshape(mesh.shape[1:])

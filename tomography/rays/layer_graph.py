@@ -152,9 +152,9 @@ def _arcs(points: Any, values: Any, sums: Any, step: float, is_start: np.ndarray
                         continue
                 else:
                     span = max(j - i, int(abs(z[b] - z[a]) / step))
-                    if span >= _THINNING and np.uint32(i + j) % np.uint32(1 + span // _THINNING):
-                        if level[b] != _STATION or level[a] != _STATION:
-                            continue
+                    thinned = span >= _THINNING and max(level[a], level[b]) > _STATION
+                    if thinned and np.uint32(i + j) % np.uint32(1 + span // _THINNING):
+                        continue
                 chord, slowness, g, _, middle, half_rise = _arc(points, values, sums, k, a, b)
                 if j > i + 1 and (g * run) ** 2 > 4 * middle * abs(half_rise):
                     # It turns between its ends, and must do so above the layer's base.

@@ -13,6 +13,7 @@ from scipy.ndimage import gaussian_filter
 
 from tomography.errors import DataError
 from tomography.models.grid import GridModel
+from tomography.models.layered import LayeredModel
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,10 @@ def statics_at(model: GridModel, stations: np.ndarray, datum: Datum) -> Statics:
     weathering = (thickness - depth) / velocity - (
         at_base @ vertical_time - at_station @ vertical_time
     )
+
+    if type(model) is LayeredModel and datum.base_velocity is None:
+        blurred = np.broadcast_to(model.delay_below_weathering(), mesh.shape)
+        weathering -= (at_station @ blurred.ravel()) * (depth < thickness)
 
     ground = mesh.ground(mesh.columns)
     if datum.floating is not None:

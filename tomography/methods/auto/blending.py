@@ -58,25 +58,30 @@ def blend(
     samples = posterior_samples(solution, settings.seed, 2)[: mesh.size]
     model = model_of(acquisition.frame, design.lattice, solution, samples)
 
-    def deviation(
-        of_members: Moments, of_tomogram: np.ndarray, final: np.ndarray, changes: np.ndarray
-    ) -> np.ndarray:
-        """The RMS distance of the models from the final one, with the last change's own spread."""
+    def variance(of_members: Moments, of_tomogram: np.ndarray, final: np.ndarray) -> np.ndarray:
+        """The mean squared distance of all the models from the final one."""
         part = min(share, 1 - _MIN_MEMBERS_SHARE)
-        spread = (1 - part) * (of_members.variance + (of_members.mean - final) ** 2)
-        return np.sqrt(spread + part * (of_tomogram - final) ** 2 + np.mean(changes**2, axis=-1))
+        spread = of_members.variance + (of_members.mean - final) ** 2
+        return (1 - part) * spread + part * (of_tomogram - final) ** 2
 
     slowness, samples = 1 / model.velocity, samples.reshape(*mesh.shape, -1)
-    times = map(mesh.integrate_depth, (gridded, slowness, slowness[..., None] * samples))
+    of_logs = variance(members.log_velocity, -np.log(gridded), -np.log(slowness))
+    of_times = variance(members.vertical_time, *map(mesh.integrate_depth, (gridded, slowness)))
+    changes = mesh.integrate_depth(slowness[..., None] * samples)
     model = replace(
         model,
-        deviation=deviation(members.log_velocity, -np.log(gridded), -np.log(slowness), samples),
-        time_deviation=deviation(members.vertical_time, *times),
+        deviation=np.sqrt(of_logs + np.mean(samples**2, axis=-1)),
+        time_deviation=np.sqrt(of_times + np.mean(changes**2, axis=-1)),
     )
     chosen = smooth.chosen
     if layered:
         bases = np.maximum.accumulate(members.depths.mean, axis=0)
-        model = with_layers(model, bases, members.depths.variance**0.5, members.layer_velocity)
+        crossed = np.array([tomogram.depth_to(np.median(level)) for level in ensemble.levels])
+        crossed = np.where(
+            members.depths.variance > (1e-3 * bases) ** 2, crossed.clip(0, 1.5 * bases), bases
+        )
+        std = np.sqrt(variance(members.depths, crossed, bases))
+        model = with_layers(model, bases, std, members.layer_velocity)
         chosen = chosen | {"layers": len(bases) + 1}
     fit = Fit.of(model, solution, mesh.size, {})
     history = smooth.history + fit.history

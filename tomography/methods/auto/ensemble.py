@@ -18,8 +18,8 @@ from tomography.methods.auto.member import Member
 from tomography.protocols import Progress
 from tomography.utils.threads import thread_map
 
-# Each further base has to add this much to the log evidence.
-_COST_OF_BASE = 6.0
+# Each further base has to add this much to the tempered log evidence.
+_COST_OF_BASE = 0.8
 _MAX_ROUNDS = 5
 # A base is reported as an interface if ln(velocity) jumps by this much there.
 _MIN_JUMP = 0.27
@@ -100,8 +100,9 @@ class Ensemble:
 
     @cached_property
     def _scores(self) -> np.ndarray:
-        evidence = [m.posterior.log_evidence - _COST_OF_BASE * len(m.sharp) for m in self.members]
-        return np.array(evidence) / self._temperature
+        evidence = np.array([member.posterior.log_evidence for member in self.members])
+        bases = np.array([len(member.sharp) for member in self.members])
+        return evidence / self._temperature - _COST_OF_BASE * bases
 
     @cached_property
     def _is_smooth(self) -> np.ndarray:

@@ -15,14 +15,14 @@ from tomography.methods.auto.spectra import RandomField
 from tomography.rays.layer_graph import LayerFields
 
 # The usual growth of velocity across the soil, a deeper layer, the top of the rock, and the deepest
-# part of smooth ground. Its logarithm has the deviation that follows.
-_SOIL_GROWTH, _LAYER_GROWTH, _ROCK_GROWTH, _SMOOTH_GROWTH = 0.28, 0.2, 0.08, 0.5
-_GROWTH_STD = 1.0
+# part of smooth ground, as shares of the velocity at the top.
+_SOIL_GROWTH, _LAYER_GROWTH, _ROCK_GROWTH, _SMOOTH_GROWTH = 0.2, 0.15, 0.06, 0.4
+_GROWTH_STD = 0.9
 # The usual lateral variation of a depth and of a velocity, as shares of them.
 _DEPTH_VARIATION, _VELOCITY_VARIATION = 0.18, 0.04
 # The most cosines in an interface, a bend, the soil's velocity and any other velocity.
 _INTERFACE_MODES, _BEND_MODES, _SOIL_MODES, _VELOCITY_MODES = 72, 14, 20, 12
-# A depth bends away from zero over this share of its start, so that it stays positive.
+# A depth or a growth bends away from zero over this share of its start, so that it stays positive.
 _SOFTNESS = 0.12
 
 
@@ -53,7 +53,7 @@ class Layering:
     """Maps parameters to layers at the columns ``x``, under the ``ground`` there.
 
     The parameters are those of a `RandomField` for each base's relative depth, the same for each
-    layer's log velocity, and then the log of each layer's growth. All are 0 at the start. ``step``
+    layer's log velocity, and then one for each layer's growth. All are 0 at the start. ``step``
     is the receivers' spacing, and ``reach`` the longest offset.
     """
 
@@ -168,9 +168,9 @@ class Layering:
         for k, sharp in enumerate((*self.start.sharp, True)):
             if sharp:
                 number = self.size - len(self._rates) + k
-                rate = self._rates[k] * np.exp(parameters[number])
+                rate, slope = self._rates[k] * _growth_factor(parameters[number])
                 gradient[k], of_gradient[k] = rate * velocity[k], np.float32(rate) * of_velocity[k]
-                of_gradient[k, :, number : number + 1] = gradient[k, :, None]
+                of_gradient[k, :, number : number + 1] = slope * velocity[k, :, None]
             else:
                 per_metre = 1 / (depth[k + 1] - depth[k] + 1e-3 * self._thickness[k])
                 gradient[k] = (velocity[k + 1] - velocity[k]) * per_metre
@@ -179,3 +179,14 @@ class Layering:
                 )
                 of_gradient[k] = of_velocity[k + 1] - of_velocity[k] - thickening
                 of_gradient[k] *= per_metre[:, None].astype(np.float32)
+
+
+def _growth_factor(parameter: float) -> np.ndarray:
+    """A layer's growth over the usual one, and its derivative.
+
+    It is linear near 1, so that a uniform layer is within one deviation, and exponential above, so
+    that loose sand is within two or three.
+    """
+    shifted = parameter + np.arcsinh(1.0)
+    linear = np.sinh(shifted) / _SOFTNESS
+    return np.array([_SOFTNESS * np.logaddexp(0, linear), expit(linear) * np.cosh(shifted)])

@@ -103,8 +103,10 @@ def attach_layers(
     shape = (-1, *model.mesh.shape[1:])
     bases, slowness = (values.reshape(shape) for values in gridding.layers(parameters))
     sampled_bases = [gridding.layers(parameters + step)[0].reshape(shape) for step in samples.T]
-    # A layer that is hidden, or that hides a gradient, moves a base by more than noise does.
-    deviation = np.hypot(np.std(sampled_bases, axis=0), 0.08 * bases)
+    spread = np.std(sampled_bases, axis=0)
+    # A layer that is hidden, or that hides a gradient, moves a base by more than noise does, unless
+    # the base is held.
+    deviation = np.hypot(spread, 0.08 * bases * (spread > 1e-5 * bases))
     return with_layers(model, bases, deviation, 1 / slowness)
 
 

@@ -57,7 +57,7 @@ def invert_hybrid(
     counts = layer_counts(data, settings, start)
     # When every further layer helps, they are only steps in a gradient, and a tie is not enough.
     margin = -_CV_TOLERANCE if count == counts[-1] else _CV_TOLERANCE
-    free_to_choose = len(counts) > 1 and data.known_depths is None
+    free_to_choose = len(counts) > 1 and data.known_depths is None and not data.water_velocity
     if free_to_choose and solution.cv_error > (1 + margin) * smooth.cv_error:
         warning = "the picks show no distinct layers, so this is the smooth model"
         return replace(smooth, warnings=(warning,))
