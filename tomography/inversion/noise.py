@@ -110,7 +110,7 @@ class NoiseModel:
             return (noise.cost + _mean_huber(noise.whiten(rows))) / len(rows)
 
         bounds = [(np.log(self.floor) - 1, None), (-1, 3), (-4, 2.5), (-1, 2.2), (-4, 2)]
-        options = {"maxiter": 6, "eps": 1e-3}
+        options = {"maxiter": 4, "eps": 1e-3}
         found = minimize(cost, self.terms, method="L-BFGS-B", bounds=bounds, options=options)
         return replace(self, terms=found.x)
 

@@ -22,9 +22,12 @@ from tomography.methods.grid.operators import RayOperator
 from tomography.protocols import Progress
 from tomography.rays.paths import Rays
 
-# The last change is smoothed by this many times the tomogram's weight, with layers and without.
-_STIFFNESS = {True: 1.5, False: 3.0}
+# The last change is smoothed by this many times the tomogram's weight. Over layers, what it leaves
+# uncertain is measured with the second, since the members have no lenses or boulders.
+_STIFFNESS, _STIFFNESS_OF_SPREAD = 3.0, 1.5
 _STEPS = 2
+# A little of the tomogram helps to predict real shots, however well the layers do.
+_MIN_TOMOGRAM_SHARE = 0.15
 # However well the tomogram predicts, the members keep this share of the spread.
 _MIN_MEMBERS_SHARE = 0.4
 
@@ -53,9 +56,10 @@ def blend(
     prior = grid_prior(mesh, -mean.ravel(), vertical, settings)
     design = GridDesign(lattice_for(mesh, acquisition), prior, vertical)
     problem = grid_problem(design, data, RayOperator(Rays(design.lattice, acquisition)), settings)
-    weight = _STIFFNESS[layered] * smooth.chosen["smoothing"]
-    solution = iterate(problem, weight, "gauss-newton", _STEPS, progress)
-    samples = posterior_samples(solution, settings.seed, 2)[: mesh.size]
+    weight = smooth.chosen["smoothing"]
+    solution = iterate(problem, _STIFFNESS * weight, "gauss-newton", _STEPS, progress)
+    looser = replace(solution, weight=_STIFFNESS_OF_SPREAD * weight) if layered else solution
+    samples = posterior_samples(looser, settings.seed, 2)[: mesh.size]
     model = model_of(acquisition.frame, design.lattice, solution, samples)
 
     def variance(of_members: Moments, of_tomogram: np.ndarray, final: np.ndarray) -> np.ndarray:
@@ -93,7 +97,7 @@ def _tomogram_share(cv_ratio: float | None, layered: bool) -> float:
     if cv_ratio is None:
         return 0.0
     if layered:
-        return float(expit((np.log(cv_ratio) - 0.14) / 0.09))
+        return max(float(expit((np.log(cv_ratio) - 0.14) / 0.09)), _MIN_TOMOGRAM_SHARE)
     return 0.4 + 0.4 * float(expit(np.log(cv_ratio) / 0.08))
 
 

@@ -21,6 +21,8 @@ from tomography.utils.threads import thread_map
 # Each further base has to add this much to the tempered log evidence.
 _COST_OF_BASE = 0.8
 _MAX_ROUNDS = 5
+# A member that is this far behind the best is not refined.
+_HOPELESS = 20.0
 # A base is reported as an interface if ln(velocity) jumps by this much there.
 _MIN_JUMP = 0.27
 # The ground is taken as layered if it passes either test: a least jump, and a least lead of layers
@@ -81,7 +83,7 @@ class Ensemble:
         for number in range(_MAX_ROUNDS + 1):
             behind = ensemble._scores.max() - ensemble._scores
             gains = np.array([member.gain for member in ensemble.members]) / self._temperature
-            active = (gains > 0.1) & (behind < 3 + (4 if number == 1 else 2) * gains)
+            active = (gains > 0.1) & (behind < np.minimum(3 + (4 if number == 1 else 2) * gains, _HOPELESS))
             if not active.any():
                 break
             if progress is not None:
