@@ -5,17 +5,16 @@ With --alone, pyGIMLi is not run.
 
 import sys
 import time
-from functools import partial
+from collections import defaultdict
 
 import numpy as np
 import pandas as pd
-from common import DATA, OUT, best_time, command, require_data, score, show
+from common import DATA, OUT, ROOT, checkout, command, require_data, score, show
+from known_lines import KnownLine
 
 import fbpick
 from fbpick.core.table import is_kept
 from fbpick.io.picks import write_picks
-from fbpick.modelling.data import traveltime_data
-from tomography.methods.registry import METHODS
 from tomography.statics.corrections import Datum, statics_at
 
 REAL = (
@@ -44,58 +43,93 @@ def peer(path, lam=20, leave_out=None):
 def static_error_ms(model, truth):
     """The RMS error, less the mean, of weathering statics against those of the true model."""
     columns = truth.groupby("x")
-    true = columns["velocity"].agg(lambda v: np.sum(1 / 3500 - 1 / v))
-    tops = columns["z"].max() + 0.5
+    row = np.diff(np.unique(truth["depth"])).mean()
+    true = columns["velocity"].agg(lambda v: row * np.sum(1 / 3500 - 1 / v))
+    tops = (truth["z"] + truth["depth"]).groupby(truth["x"]).max()
     stations = np.column_stack([tops.index, 0 * tops, tops])
     found = statics_at(model, stations, Datum(replacement_velocity=3500)).weathering
     return 1e3 * float(np.std(found - true))
 
 
-def known_line(name):
-    folder, rows = DATA / "known-models" / name, {}
-    truth = pd.read_csv(folder / "truth.csv").assign(y=0.0)
-    if WITH_PEER:
+def read_known_line(name):
+    folder = DATA / "known-models" / name
+    rock = pd.read_csv(folder / "bedrock.csv") if (folder / "bedrock.csv").exists() else None
+    return KnownLine(
+        fbpick.read_picks(folder / "picks.sgt"), pd.read_csv(folder / "truth.csv"), rock
+    )
+
+
+def peer_error(folder):
+    """pyGIMLi's least error with three weights, and the time of that run."""
+    runs = []
+    for lam in (10, 20, 50):
         start = time.perf_counter()
-        manager, _ = peer(folder / "picks.sgt")
+        manager, _ = peer(folder / "picks.sgt", lam)
         seconds = time.perf_counter() - start
         table = pd.DataFrame(np.array(manager.paraDomain.cellCenters())[:, :2], columns=["x", "z"])
         table.assign(velocity=np.array(manager.model)).to_csv(OUT / "peer.csv", index=False)
         error = score("score_model", OUT / "peer.csv", folder / "truth.csv")
-        rows["pyGIMLi"] = {"seconds": seconds, "chi2": manager.inv.chi2(), "error_pct": error}
-    times = traveltime_data(fbpick.read_picks(folder / "picks.sgt"))
-    for method in ("grid", "gli", "hybrid"):
+        runs.append({"seconds": seconds, "chi2": manager.inv.chi2(), "error_pct": error})
+    return min(runs, key=lambda run: run["error_pct"])
+
+
+def known_line(name):
+    folder, line = DATA / "known-models" / name, read_known_line(name)
+    rows = {"pyGIMLi": peer_error(folder)} if WITH_PEER else {}
+    for method in ("auto", "grid", "gli", "hybrid"):
         result = OUT / f"{name}-{method}"
-        inverting = best_time(partial(METHODS[method].invert, times, METHODS[method].settings()), 2)
         found = command("invert", folder / "picks.sgt", "-o", result, "--method", method)
         model = fbpick.read_model(result)
-        misfit = np.log(model.velocity_at(truth[["x", "y", "z"]]) / truth["velocity"])
-        deviation = model.mesh.sample(model.deviation, truth[["x", "z"]].to_numpy())
-        rows[method] = {
-            "seconds": found["seconds"],
-            "chi2": found["chi2"],
-            "error_pct": score("score_model", result / "model.csv", folder / "truth.csv"),
-            "inverting_s": inverting,
-            "within_2_std": np.mean(np.abs(misfit) < 2 * deviation),
-            "static_error_ms": static_error_ms(model, truth),
-        }
+        rows[method] = {"seconds": found["seconds"], "chi2": found["chi2"]} | line.scores(model)
+        rows[method]["error_pct"] = score("score_model", result / "model.csv", folder / "truth.csv")
+        rows[method]["static_error_ms"] = static_error_ms(model, line.truth)
         if WITH_PEER:
-            rows[method]["speed_ratio"] = seconds / found["seconds"]
-            rows[method]["error_ratio"] = rows[method]["error_pct"] / error
+            rows[method]["error_ratio"] = rows[method]["error_pct"] / rows["pyGIMLi"]["error_pct"]
     show(name, rows)
 
 
+def valley_with_boreholes():
+    """The error at the valley's deepest point, with boreholes at a third and two thirds of it."""
+    line, rows = read_known_line("valley-24"), {}
+    rock = line.rock
+    valley = rock[rock["depth"] > (rock["depth"].min() + rock["depth"].max()) / 2]
+    valley.iloc[[len(valley) // 3, 2 * len(valley) // 3]].to_csv(OUT / "boreholes.csv", index=False)
+    for label, boreholes in (("picks alone", None), ("two boreholes", OUT / "boreholes.csv")):
+        found = fbpick.invert(line.picks, boreholes=boreholes).interfaces
+        found = found[found["interface"] == found["interface"].max()]
+        error = np.interp(valley["x"], found["x"], found["depth"]) / valley["depth"] - 1
+        rows[label] = {
+            "floor_pct": 100 * error[valley["depth"].idxmax()],
+            "worst_pct": 100 * error.abs().max(),
+        }
+    show("Depth error in the deeper half of the valley", rows)
+
+
+def time_beside_release(repeats=5):
+    picks, seconds = DATA / "known-models/line-11/picks.sgt", {"25b8010": [], "now": []}
+    for _ in range(repeats + 1):
+        for name, code in (("25b8010", checkout("25b8010")), ("now", ROOT)):
+            seconds[name].append(
+                command("invert", picks, "-o", OUT / "timed", code=code)["seconds"]
+            )
+    # The first run of each may have to compile.
+    row = {name: np.median(values[1:]) for name, values in seconds.items()}
+    show(
+        "Seconds for the default command", {"line-11": row | {"ratio": row["now"] / row["25b8010"]}}
+    )
+
+
 def left_out_shots(name):
+    """RMS errors with every fifth shot left out: from the third, and then over all five folds."""
     picks = fbpick.read_picks(DATA / "picks" / name)
     picks = picks[is_kept(picks)]
-    out = np.unique(picks["source_x"], return_inverse=True)[1] % 5 == 2
-    row = {}
-    for label, settings in {"fbpick": {}, "with shot delays": {"delays": "shots"}}.items():
-        found = fbpick.forward(fbpick.invert(picks[~out], **settings).model, picks[out])
-        row[label] = 1e3 * np.sqrt(np.mean((found["predicted_s"] - found["time_s"]) ** 2))
-    if WITH_PEER:
-        write_picks(picks, OUT / "line.sgt")
-        errors = []
-        for lam in (5, 20, 100):
+    fold, squares = np.unique(picks["source_x"], return_inverse=True)[1] % 5, defaultdict(list)
+    write_picks(picks, OUT / "line.sgt")
+    for out in (fold == number for number in range(5)):
+        for method in ("auto", "grid"):
+            found = fbpick.forward(fbpick.invert(picks[~out], method=method).model, picks[out])
+            squares[method].append(np.mean((found["predicted_s"] - found["time_s"]) ** 2))
+        for lam in (5, 20, 100) if WITH_PEER else ():
             manager, rest = peer(OUT / "line.sgt", lam, out)
             found = type(manager)().simulate(
                 mesh=manager.paraDomain,
@@ -104,14 +138,24 @@ def left_out_shots(name):
                 secNodes=2,
                 returnArray=True,
             )
-            errors.append(1e3 * np.sqrt(np.mean((np.array(found) - np.array(rest["t"])) ** 2)))
-        row |= {"pyGIMLi's best": min(errors), "ratio": row["fbpick"] / min(errors)}
-    return row
+            squares[f"pyGIMLi {lam}"].append(np.mean((np.array(found) - np.array(rest["t"])) ** 2))
+    rows = {
+        "third": {k: v[2] for k, v in squares.items()},
+        "all": {k: np.mean(v) for k, v in squares.items()},
+    }
+    return {
+        f"{name}, {which}": {k: 1e3 * v**0.5 for k, v in row.items()} for which, row in rows.items()
+    }
 
 
 if __name__ == "__main__":
     require_data()
     OUT.mkdir(parents=True, exist_ok=True)
-    for line in ("line-11", "line-12"):
+    time_beside_release()
+    for line in sorted(path.name for path in (DATA / "known-models").iterdir()):
         known_line(line)
-    show("RMS error in ms of every fifth shot, left out", {n: left_out_shots(n) for n in REAL})
+    valley_with_boreholes()
+    show(
+        "RMS error in ms of left-out shots",
+        {k: v for n in REAL for k, v in left_out_shots(n).items()},
+    )

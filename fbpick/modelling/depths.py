@@ -17,6 +17,7 @@ from tomography.models.layered import LayeredModel
 _SLOWEST_ROCK = 1900.0
 # A hidden layer is worth a warning if it would move the rock by this share of its depth.
 _MIN_SHIFT = 0.05
+_HINT = " --contour gives the depth to a velocity."
 
 
 def summarise_depths(model: GridModel, contours: Sequence[float]) -> dict[str, Any]:
@@ -27,7 +28,7 @@ def summarise_depths(model: GridModel, contours: Sequence[float]) -> dict[str, A
         depth, std, velocity = (values[shown] for values in interfaces_of(model)[-1])
         usual, error, speed = (float(np.median(values)) for values in (depth, std, velocity))
         summary["rock"] = {"depth_m": usual, "depth_std_m": error, "velocity": speed}
-        name = "Rock" if speed >= _SLOWEST_ROCK else "The deepest refractor"
+        name = "Rock" if speed >= _SLOWEST_ROCK else "The deepest interface"
         is_held = error < 1e-3 * usual
         sure = "where it was held" if is_held else f"give or take {_metres(error)} m"
         sentences.append(
@@ -37,7 +38,12 @@ def summarise_depths(model: GridModel, contours: Sequence[float]) -> dict[str, A
         bases = np.median(model.bases[: len(model.layer_velocity) - 1, shown], axis=1)
         velocities = np.median(model.layer_velocity[:, shown], axis=1)
         hidden = worst_hidden_layer(velocities, np.diff(bases, prepend=0))
-        if hidden is not None and hidden.deeper > _MIN_SHIFT * usual and not is_held:
+        if not model.reaches_refractor and speed < _SLOWEST_ROCK:
+            sentences.append(
+                "Below it the velocity grows with no further step, to about "
+                f"{round(GridModel.weathering(model)[1], -2):.0f} m/s." + _HINT * (not contours)
+            )
+        elif hidden is not None and hidden.deeper > _MIN_SHIFT * usual and not is_held:
             summary["hidden_layer"] = asdict(hidden)
             sentences.append(
                 f"A layer of about {round(hidden.velocity, -2):.0f} m/s, up to {_metres(hidden.thickness)} m "
@@ -45,7 +51,7 @@ def summarise_depths(model: GridModel, contours: Sequence[float]) -> dict[str, A
                 "First arrivals cannot rule that out, but a borehole can."
             )
     elif not contours:
-        sentences.append("The model has no interface. --contour gives the depth to a velocity.")
+        sentences.append("The model has no interface." + _HINT)
     sentences += [_describe_contour(model, velocity) for velocity in contours]
     return summary
 

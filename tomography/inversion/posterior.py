@@ -19,7 +19,7 @@ from tomography.inversion.descent import Descent
 from tomography.inversion.noise import HUBER_DELTA, NoiseModel
 from tomography.inversion.objective import Objective, State, misfit_deltas
 from tomography.inversion.problem import Problem
-from tomography.inversion.smoothing import folds, left_out_error
+from tomography.inversion.smoothing import folds, leaves_out_shots, left_out_error
 from tomography.protocols import Linearised, Operator
 
 # Takes the posterior's means and variances about the reference, and the prior's deviations. Returns
@@ -154,15 +154,23 @@ class Posterior:
 
     @property
     def cv_error(self) -> float:
-        """The error of left-out picks, with the folds and in the units of the engine's own."""
+        """The error of left-out picks, with the folds and in the units of the engine's own.
+
+        Where a fold leaves out only parts of shots, a grid learns those shots' own errors from
+        the rest of them. Here the noise model does the same.
+        """
         fold = folds(self.problem)[: self.problem.n_picks]
         residuals = (self.problem.observed - self.raw.times)[: len(fold)]
         left_out = np.empty(len(fold))
         for number in np.unique(fold):
             rows = np.flatnonzero(fold == number)
-            step = self._normal.step_without(rows).astype(np.float32)
-            changed = residuals - self.raw.jacobian[: len(fold)] @ step
-            left_out[rows] = (changed - self.noise.bias_in(changed))[rows]
+            if leaves_out_shots(self.problem):
+                step = self._normal.step_without(rows).astype(np.float32)
+                changed = residuals - self.raw.jacobian[: len(fold)] @ step
+                left_out[rows] = (changed - self.noise.bias_in(changed))[rows]
+            else:
+                free = np.arange(len(self.problem.observed))[:, None] == rows
+                left_out[rows] = self._normal.values_of(self._operator.rows(free))
         return left_out_error(self.problem, left_out / self.problem.sigma[: len(fold)])
 
 
@@ -202,3 +210,9 @@ class _NormalEquations:
         """How the mode would move if these rows were left out."""
         descent = -self.std * (self.targets[rows] @ self.rows[rows])
         return self.std * np.linalg.solve(self.matrix - self._product(self.rows[rows]), descent)
+
+    def values_of(self, columns: np.ndarray) -> np.ndarray:
+        """The best values of further parameters with these derivatives, which have no prior."""
+        columns = columns * self.weights[:, None]
+        coupling = self.inverse_factor @ (self.std[:, None] * (self.rows.T @ columns))
+        return np.linalg.solve(columns.T @ columns - coupling.T @ coupling, self.targets @ columns)

@@ -132,7 +132,7 @@ def folds(problem: Problem) -> np.ndarray:
     With few shots, each alone samples its part of the line, so that leaving it out would
     test extrapolation and choose far too smooth a model.
     """
-    if problem.shots.max() + 1 >= _MIN_SHOTS:
+    if leaves_out_shots(problem):
         return problem.shots % _FOLDS + 1
     order = np.argsort(problem.shots, kind="stable")
     fold = np.empty(len(order), int)
@@ -140,10 +140,15 @@ def folds(problem: Problem) -> np.ndarray:
     return fold
 
 
+def leaves_out_shots(problem: Problem) -> bool:
+    """Whether the `folds` are of whole shots."""
+    return bool(problem.shots.max() + 1 >= _MIN_SHOTS)
+
+
 def left_out_error(problem: Problem, residuals: np.ndarray) -> float:
     """The typical size of the residuals, in sigmas, of picks that their folds left out."""
     shots, residuals = problem.shots[: problem.n_picks], residuals[: problem.n_picks]
-    if shots.max() + 1 >= _MIN_SHOTS:
+    if leaves_out_shots(problem):
         # A trigger error shifts a whole shot, and no model can predict it.
         residuals = residuals - (np.bincount(shots, residuals) / np.bincount(shots))[shots]
     # The error is measured as the loss measures it, on one scale for Gaussian noise.

@@ -11,6 +11,8 @@ from tomography.geometry.columns import ColumnGrid, LayerColumns
 from tomography.models.grid import GridModel
 from tomography.rays.head_waves import HeadWaves
 
+_REFRACTOR_SHARE = 0.6
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LayeredModel(GridModel):
@@ -46,9 +48,14 @@ class LayeredModel(GridModel):
         parameters = np.log(np.append(np.diff(self.bases, axis=0, prepend=0), 1 / coarse))
         return HeadWaves(columns, acquisition).times(parameters)
 
+    @property
+    def reaches_refractor(self) -> bool:
+        """Whether the last layer is about as fast at its top as where the deep rays run."""
+        return bool(np.median(self.layer_velocity[-1]) > _REFRACTOR_SHARE * super().weathering()[1])
+
     def weathering(self, base_velocity: float | None = None) -> tuple[np.ndarray, float]:
-        """By default the weathering is every layer but the last."""
-        if base_velocity is not None:
+        """By default the weathering is every layer but the last, if that `reaches_refractor`."""
+        if base_velocity is not None or not self.reaches_refractor:
             return super().weathering(base_velocity)
         return self.bases[-1], float(np.median(self.layer_velocity[-1]))
 

@@ -95,7 +95,7 @@ def statics_at(model: GridModel, stations: np.ndarray, datum: Datum) -> Statics:
         at_base @ vertical_time - at_station @ vertical_time
     )
 
-    if type(model) is LayeredModel and datum.base_velocity is None:
+    if type(model) is LayeredModel and model.reaches_refractor and datum.base_velocity is None:
         blurred = np.broadcast_to(model.delay_below_weathering(), mesh.shape)
         weathering -= (at_station @ blurred.ravel()) * (depth < thickness)
 

@@ -47,8 +47,11 @@ class Average:
     layer_velocity: np.ndarray
 
 
-def average(ensemble: Ensemble, mesh: Mesh, seed: int) -> Average:
-    """Draw from each member in proportion to its weight."""
+def average(ensemble: Ensemble, mesh: Mesh, fastest: float, seed: int) -> Average:
+    """Draw from each member in proportion to its weight.
+
+    A straight gradient would go on for ever, so it ends at the ``fastest`` velocity that rays show.
+    """
     leader = ensemble.leader
     weights_of_columns = leader.layering.weights_at(mesh.level[0])
 
@@ -62,7 +65,7 @@ def average(ensemble: Ensemble, mesh: Mesh, seed: int) -> Average:
         member, weight = ensemble.believed[number]
         count = max(2 * round(_SAMPLES * weight / 2), _MIN_SAMPLES)
         samples = on_columns(member.samples(count, seed + number)).astype(np.float32)
-        log_velocity, within, slowness = _on_mesh(samples, mesh.depths)
+        log_velocity, within, slowness = _on_mesh(samples, mesh.depths, float(fastest))
         of_velocity = Moments(log_velocity.mean(axis=0), log_velocity.var(axis=0) + within)
         times = mesh.integrate_depth(np.moveaxis(slowness, 0, -1))
         if ensemble.all_required:
@@ -85,7 +88,9 @@ def _layer_velocities(ensemble: Ensemble) -> np.ndarray:
     return np.array([*means, velocity[edges[-1]]])
 
 
-def _on_mesh(samples: np.ndarray, depths: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _on_mesh(
+    samples: np.ndarray, depths: np.ndarray, fastest: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Over each node's cell: each sample's mean log velocity, the variance, and the slowness."""
     rows, height = (
         depths[:, None].astype(np.float32),
@@ -97,6 +102,7 @@ def _on_mesh(samples: np.ndarray, depths: np.ndarray) -> tuple[np.ndarray, np.nd
         top, at_top, gradient = np.moveaxis(samples[:, :, k, None], 1, 0)
         below = np.clip((rows - top) / height + 0.5, 0, 1) if k else np.ones_like(mean)
         velocity = at_top + gradient * np.maximum(rows - top, 0)
+        velocity = np.minimum(velocity, np.maximum(1.05 * at_top, fastest))
         share, logs = below - deeper, np.log(velocity / 1000)
         mean, square, slowness = (
             mean + share * logs,

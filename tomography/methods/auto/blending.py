@@ -26,6 +26,8 @@ from tomography.rays.paths import Rays
 # uncertain is measured with the second, since the members have no lenses or boulders.
 _STIFFNESS, _STIFFNESS_OF_SPREAD = 3.0, 1.5
 _STEPS = 2
+# With a misfit of this many times the tomogram's, one more step is taken at half the weight.
+_LOOSE_FIT = 1.2
 # A little of the tomogram helps to predict real shots, however well the layers do.
 _MIN_TOMOGRAM_SHARE = 0.15
 # However well the tomogram predicts, the members keep this share of the spread.
@@ -36,18 +38,14 @@ def blend(
     data: TraveltimeData,
     settings: AutoSettings,
     ensemble: Ensemble,
-    cv_ratio: float | None,
+    share: float,
     smooth: Fit,
     progress: Progress | None,
 ) -> Fit:
-    """Average the members and the tomogram, and fit what the average leaves by a smooth change.
-
-    ``cv_ratio`` is the members' error on left-out shots over the tomogram's. Without it, the
-    tomogram has no share.
-    """
+    """Average the members with a ``share`` of the tomogram, and fit the rest by a smooth change."""
     tomogram, acquisition, layered = smooth.model, data.acquisition, len(ensemble.interfaces) > 0
     mesh = _fine_mesh(data, settings, tomogram.mesh) if layered else tomogram.mesh
-    members, share = average(ensemble, mesh, settings.seed), _tomogram_share(cv_ratio, layered)
+    members = average(ensemble, mesh, tomogram.velocity[tomogram.coverage > 0].max(), settings.seed)
     nodes = mesh.nodes.reshape(mesh.size, -1)
     gridded = tomogram.mesh.sample(1 / tomogram.velocity, nodes).reshape(mesh.shape)
     mean = (1 - share) * members.log_velocity.mean - share * np.log(gridded)
@@ -58,6 +56,11 @@ def blend(
     problem = grid_problem(design, data, RayOperator(Rays(design.lattice, acquisition)), settings)
     weight = smooth.chosen["smoothing"]
     solution = iterate(problem, _STIFFNESS * weight, "gauss-newton", _STEPS, progress)
+    if solution.state.rms > _LOOSE_FIT * smooth.history[-1].rms and not (
+        data.errors_given and solution.state.chi2 < 1
+    ):
+        first = solution.state.parameters
+        solution = iterate(problem, _STIFFNESS / 2 * weight, "gauss-newton", 1, progress, first)
     looser = replace(solution, weight=_STIFFNESS_OF_SPREAD * weight) if layered else solution
     samples = posterior_samples(looser, settings.seed, 2)[: mesh.size]
     model = model_of(acquisition.frame, design.lattice, solution, samples)
@@ -92,10 +95,11 @@ def blend(
     return replace(fit, chosen=chosen, history=history, trade_off=smooth.trade_off)
 
 
-def _tomogram_share(cv_ratio: float | None, layered: bool) -> float:
-    """The tomogram blurs interfaces, so over layers it must predict clearly better to count."""
-    if cv_ratio is None:
-        return 0.0
+def tomogram_share(cv_ratio: float, layered: bool) -> float:
+    """The tomogram's weight, from the members' error on left-out picks over its own.
+
+    It blurs interfaces, so over layers it must predict clearly better to count for much.
+    """
     if layered:
         return max(float(expit((np.log(cv_ratio) - 0.14) / 0.09)), _MIN_TOMOGRAM_SHARE)
     return 0.4 + 0.4 * float(expit(np.log(cv_ratio) / 0.08))

@@ -25,9 +25,12 @@ _MAX_ROUNDS = 5
 _HOPELESS = 20.0
 # A base is reported as an interface if ln(velocity) jumps by this much there.
 _MIN_JUMP = 0.27
-# The ground is taken as layered if it passes either test: a least jump, and a least lead of layers
-# over smooth ground in tempered log evidence.
-_TESTS_OF_LAYERS = ((0.5, 0.35), (_MIN_JUMP, 7.0))
+# The ground is taken as layered if it passes any of these tests: a least jump, and a least lead of
+# layers over smooth ground in tempered log evidence. Smooth ground imitates a large jump only by a
+# steep ramp, so the step is then the simpler model.
+_TESTS_OF_LAYERS = ((0.9, -1.5), (0.5, 0.6), (_MIN_JUMP, 7.0))
+# A layer that is thinner than this many receiver spacings gives no picks of its own.
+_MIN_DEPTH = 0.15
 # An interface lies where the velocity has made this share of its jump, in logarithms.
 _SHARE_OF_JUMP = 0.6
 
@@ -42,11 +45,14 @@ class Ensemble:
         How many interfaces the user asks for at least.
     all_required : bool
         The user gave the layers, so every base is an interface however small its jump.
+    may_be_layered : bool
+        If not, no interface is reported unless it is required.
     """
 
     members: list[Member]
     required: int = 0
     all_required: bool = False
+    may_be_layered: bool = True
 
     @classmethod
     def fitted(
@@ -83,7 +89,9 @@ class Ensemble:
         for number in range(_MAX_ROUNDS + 1):
             behind = ensemble._scores.max() - ensemble._scores
             gains = np.array([member.gain for member in ensemble.members]) / self._temperature
-            active = (gains > 0.1) & (behind < np.minimum(3 + (4 if number == 1 else 2) * gains, _HOPELESS))
+            active = (gains > 0.1) & (
+                behind < np.minimum(3 + (4 if number == 1 else 2) * gains, _HOPELESS)
+            )
             if not active.any():
                 break
             if progress is not None:
@@ -128,11 +136,16 @@ class Ensemble:
         contrasts = np.where(self.leader.sharp, self.leader.contrasts, -np.inf)
         if self.all_required:
             return np.arange(len(contrasts))
+        if not self.required:
+            depths = np.median(self.leader.best[0, 1:], axis=1)
+            contrasts[depths < _MIN_DEPTH * self.leader.layering.step] = -np.inf
         lead = self._scores[~self._is_smooth].max() - self._scores[self._is_smooth].max(
             initial=-np.inf
         )
         layered = any(contrasts.max() > jump and lead > least for jump, least in _TESTS_OF_LAYERS)
-        count = max(self.required, layered * (contrasts > _MIN_JUMP).sum())
+        count = max(
+            self.required, (layered and self.may_be_layered) * (contrasts > _MIN_JUMP).sum()
+        )
         return np.sort(np.argsort(-contrasts)[:count])
 
     @property

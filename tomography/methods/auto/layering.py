@@ -60,7 +60,7 @@ class Layering:
     def __init__(
         self, x: np.ndarray, ground: np.ndarray, start: Layers, step: float, reach: float
     ) -> None:
-        self.x, self.ground, self.start = x, ground, start
+        self.x, self.ground, self.start, self.step = x, ground, start, step
         length, count, depths = np.ptp(x), len(start.velocities), start.bases.mean(axis=1)
         # An interface may follow the ground or lie level, and do so differently at each scale.
         trend = gaussian_filter1d(ground, 0.15 * len(x) * min(reach / length, 1), mode="nearest")

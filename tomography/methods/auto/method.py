@@ -11,7 +11,7 @@ from tomography.errors import DataError
 from tomography.geometry.data import TraveltimeData
 from tomography.inversion.fit import Fit
 from tomography.inversion.noise import NoiseModel, pick_order
-from tomography.methods.auto.blending import blend
+from tomography.methods.auto.blending import blend, tomogram_share
 from tomography.methods.auto.candidates import candidates
 from tomography.methods.auto.ensemble import Ensemble
 from tomography.methods.auto.settings import AutoSettings
@@ -26,6 +26,8 @@ from tomography.protocols import Progress
 # many receiver spacings.
 _MAX_PICKS, _MAX_SPACINGS = 4000, 260
 _MIN_PICKS, _MAX_LAYERS = 20, 5
+# Interfaces are not reported if the ensemble's error on left-out picks is this many times the grid's.
+_WORST_CV_RATIO = 1.45
 
 
 def invert_auto(
@@ -64,16 +66,16 @@ def invert_auto(
         ensemble = replace(
             ensemble, required=(counts[0] - 1) * (given or known), all_required=given
         )
-        untied = None
+        ratio, untied = ensemble.cv_error / smooth.cv_error, None
+        ensemble = replace(ensemble, may_be_layered=ratio < _WORST_CV_RATIO)
         if data.has_ties:
-            untied = blend(data.without_ties(), settings, ensemble, None, smooth, progress).model
+            untied = blend(data.without_ties(), settings, ensemble, 0.0, smooth, progress).model
             ensemble = ensemble.tied(picks, settings.seed, progress)
-        ratio = ensemble.cv_error / smooth.cv_error
-        fit = blend(
-            data, settings, ensemble, None if given or data.has_ties else ratio, smooth, progress
-        )
-    kind = "layers" if len(ensemble.interfaces) else "smooth"
-    return _with_reason(replace(fit, untied=untied), kind, _explain(ensemble, ratio))
+        layered = len(ensemble.interfaces) > 0
+        share = 0.0 if given or known else tomogram_share(ratio, layered)
+        fit = blend(data, settings, ensemble, share, smooth, progress)
+    reason = _explain(ensemble, ratio, share)
+    return _with_reason(replace(fit, untied=untied), "layers" if layered else "smooth", reason)
 
 
 def _why_smooth(
@@ -111,7 +113,7 @@ def _choose_one(
     """For a survey too large for an ensemble: the grid's model, or GLI's layers."""
     trial = best_layers(data, settings, progress, start)
     ratio, counts = trial.solution.cv_error / smooth.cv_error, layer_counts(data, settings, start)
-    compared = f"Layers predict left-out shots {_comparison(ratio)} the grid"
+    compared = f"Layers predict left-out picks {_comparison(ratio)} the grid"
     # When every further layer helps, they are only steps in a gradient.
     steps = trial.columns.n_layers == counts[-1] and ratio > 0.95
     free = len(counts) > 1 and data.known_depths is None
@@ -126,19 +128,16 @@ def _choose_one(
     )
 
 
-def _explain(ensemble: Ensemble, ratio: float) -> str:
-    count, kinds = len(ensemble.interfaces) + 1, len(ensemble.members)
+def _explain(ensemble: Ensemble, ratio: float, share: float) -> str:
+    count, tried = len(ensemble.interfaces) + 1, len(ensemble.members)
+    compared = f"predict left-out picks {_comparison(ratio)} the grid"
+    weighed = f", which has {share:.0%} of the weight." if share else "."
+    if count == 1 and not ensemble.may_be_layered:
+        return f"The model is smooth, since layers {compared}{weighed}"
     if count == 1:
-        return (
-            f"The ground is smooth: of {kinds} models, none with a sharp interface explains the "
-            "picks clearly better than those without."
-        )
-    why = (
-        "as was asked"
-        if ensemble.all_required
-        else f"the fewest of {kinds} models that explain the picks"
-    )
-    return f"There are {count} layers, {why}. They predict left-out shots {_comparison(ratio)} the grid."
+        return f"The model is smooth, since the picks do not clearly ask for an interface. The {tried} other models that were tried {compared}{weighed}"
+    why = "as was asked" if ensemble.all_required else "the fewest that explain the picks"
+    return f"There are {count} layers, {why}. They {compared}{weighed}"
 
 
 def _comparison(ratio: float) -> str:
