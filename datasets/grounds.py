@@ -56,7 +56,7 @@ class Site:
         return np.exp(size * gaussian_filter(fine, 2))
 
     def layer(self, top, slowest, fastest, over, growth=0.4):
-        """Fill everything below ``top``. The velocity grows by up to ``growth`` ``over`` a depth."""
+        """Fill all below ``top``. The velocity grows by up to ``growth`` ``over`` a depth."""
         origin = top if self.rng.random() < 0.5 else np.mean(top)
         below = np.maximum(self.depth.clip(0) - origin, -0.5 * over) / over
         gain = self.uniform(0.1, 1) * growth * (self.rng.random() < 0.75)

@@ -27,7 +27,7 @@ class KnownLine:
         return np.log(model.velocity_at(points) / self.truth.velocity.to_numpy())
 
     def scores(self, model) -> dict[str, float]:
-        """The error of the velocities and of the rock's depth, and how honest their deviations are."""
+        """The errors of the velocities and of the rock's depth, beside their deviations."""
         misfit = self.misfit(model)
         std = model.mesh.sample(model.deviation, self.truth[["x", "z"]].to_numpy())
         found = {

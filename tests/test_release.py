@@ -37,6 +37,8 @@ def require_same_calls(function, released):
     required = {p.name for p in parameters.values() if p.default is p.empty and p.kind < 4}
     assert required <= set(released["required"]) <= set(parameters)
     for name, default in released["defaults"].items():
+        # The default method became auto, which takes every option of the grid.
+        default = "auto" if (name, default) == ("method", "grid") else default
         assert (variadic and name not in parameters) or as_json(parameters[name].default) == default
 
 

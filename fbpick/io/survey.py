@@ -163,8 +163,13 @@ class Survey:
             headers[SOURCE_DEPTH] = headers[SOURCE_DEPTH].where(
                 headers["source_z"] == header_z, 0.0
             )
-        if (upholes := reading.upholes or self.beside("upholes.csv")) is not None:
-            apply_upholes(headers, upholes)
+        if reading.upholes is not None:
+            apply_upholes(headers, reading.upholes)
+        elif (upholes := self.beside("upholes.csv")) is not None:
+            try:
+                apply_upholes(headers, upholes)
+            except InputError as error:
+                log.warning("%s, so it is not used", error)
         if reading.first_sample is not None:
             headers["first_sample_s"] = reading.first_sample
         headers.loc[headers["auxiliary"], POSITIONS] = np.nan

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -98,19 +99,24 @@ def _values_at(ties: pd.DataFrame, local: np.ndarray, model: GridModel) -> np.nd
 def check_boreholes(compared: pd.DataFrame) -> list[Finding]:
     """A finding for the ties that the picks contradict."""
     wrong = compared[compared["contradicted"]]
-    sentences = [
-        f"At x = {tie.x:.10g} m a borehole puts "
-        + (f"interface {tie.interface}" if tie.interface else "the deepest interface")
-        + f" at {tie.depth:.1f} m, and the picks alone at {tie.picks_alone:.1f} ± {tie.picks_alone_std:.1f} m."
-        if np.isnan(tie.velocity)
-        else f"At x = {tie.x:.10g} m and {tie.depth:.1f} m deep a borehole gives {tie.velocity:.0f} m/s, "
-        f"and the picks alone {tie.picks_alone:.0f} ± {tie.picks_alone_std:.0f} m/s."
-        for tie in wrong.head(3).itertuples()
-    ]
+    sentences = [_disagreement(tie) for tie in wrong.head(3).itertuples()]
     if len(wrong) > 3:
         sentences.append(f"{len(wrong) - 3} more ties disagree too.")
     action = (
-        "The model follows the boreholes. Check their positions and units, and which interface they "
-        "met. A hidden layer, a boulder or a narrow hollow can also cause this."
+        "The model follows the boreholes. Check their positions, their units and which interface "
+        "they met. A hidden layer, a boulder or a narrow hollow can also cause this."
     )
     return [Finding("model", " ".join(sentences), action)] if sentences else []
+
+
+def _disagreement(tie: Any) -> str:
+    if np.isnan(tie.velocity):
+        name = f"interface {tie.interface}" if tie.interface else "the deepest interface"
+        return (
+            f"At x = {tie.x:.10g} m a borehole puts {name} at {tie.depth:.1f} m, and the picks "
+            f"alone put it at {tie.picks_alone:.1f} ± {tie.picks_alone_std:.1f} m."
+        )
+    return (
+        f"At x = {tie.x:.10g} m and {tie.depth:.1f} m deep a borehole gives {tie.velocity:.0f} "
+        f"m/s, and the picks alone give {tie.picks_alone:.0f} ± {tie.picks_alone_std:.0f} m/s."
+    )

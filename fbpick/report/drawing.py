@@ -60,7 +60,7 @@ def draw_order(model: GridModel, order: Order, ties: list[dict[str, Any]]) -> Fi
     depth = None if order.depth is None or order.quantity in _MAPS else order.depth * view.metres
     if not 0 <= (depth or 0) <= model.mesh.depths[-1]:
         raise DataError(
-            f"the model reaches from 0 to {model.mesh.depths[-1] / view.metres:.4g} {view.unit} deep"
+            f"the model ends at {model.mesh.depths[-1] / view.metres:.4g} {view.unit} deep"
         )
     quantity = _styled(
         _surface(model, order) if order.quantity in _MAPS else QUANTITIES[order.quantity](model),

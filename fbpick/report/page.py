@@ -59,7 +59,10 @@ def fit_sections(
     if contours and frame.ndim == 2:
         caption += " Dotted lines give the range of each contour."
     if summary["boreholes"]:
-        caption += " Boreholes are white, with bars for depths and dots for velocities. A tie that the picks contradict is a cross."
+        caption += (
+            " Boreholes are white, with bars for depths and dots for velocities. A tie that the "
+            "picks contradict is a cross."
+        )
     maps = depth_maps(model, contours, summary["boreholes"]) if frame.ndim == 3 else []
     return [
         Section.of("Velocity", caption, velocity),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -92,19 +93,11 @@ def plot(
         raise InputError(f"{output}: plots are written as {', '.join((*_PICTURES, *SUFFIXES))}")
     if units not in METRES_IN or not 20 <= dpi <= 1200:
         raise InputError("units must be m or ft, and dpi from 20 to 1200")
-    grid, ties, name = load_model(model), [], "the model"
-    if not isinstance(model, GridModel):
-        name, folder = (
-            str(model),
-            Path(model).parent if Path(model).name == "model.nc" else Path(model),
-        )
-        ties = (
-            read_summary(folder).get("boreholes", []) if (folder / "summary.json").exists() else []
-        )
+    grid, name = load_model(model), "the model" if isinstance(model, GridModel) else str(model)
     with naming_input(name):
         view = View(units, METRES_IN[units], x_range, y_range, exaggeration)
         order = Order(quantity, view, limits, colours, contours, depth, interface, velocity)
-        figure = draw_order(grid, order, ties)
+        figure = draw_order(grid, order, _boreholes_beside(model))
     if title:
         width, height = figure.get_size_inches()
         figure.set_size_inches(width, height + 0.35)
@@ -116,3 +109,11 @@ def plot(
     elif output is not None:
         write_figure(figure, output, dpi)
     return figure
+
+
+def _boreholes_beside(model: PathLike | GridModel) -> list[dict[str, Any]]:
+    """The ties in the summary of a result's folder."""
+    if isinstance(model, GridModel):
+        return []
+    folder = Path(model).parent if Path(model).name == "model.nc" else Path(model)
+    return read_summary(folder).get("boreholes", []) if (folder / "summary.json").exists() else []

@@ -15,7 +15,7 @@ SHARED_HELP = parse_help(
     records : path
         A record file, or a folder of them.
     model : path or GridModel
-        A ``model.nc``, a folder that holds one, RAYINVR's ``v.in``, or a table of x, z and velocity.
+        A ``model.nc`` or its folder, RAYINVR's ``v.in``, or a table of x, z and velocity.
     scheduler : str, optional
         The address of a dask scheduler, whose workers then share the shots.
     time_unit : str, optional

@@ -90,7 +90,7 @@ class NoiseModel:
         return float(volume + departure @ departure)
 
     def whiten(self, values: np.ndarray) -> np.ndarray:
-        """Rows ``[pick, ...]`` transformed so that their errors are independent, with variance 1."""
+        """Rows ``[pick, ...]`` transformed to have independent errors of variance 1."""
         rows = np.ascontiguousarray(values, np.float32).reshape(len(values), -1)
         rows, (modes, squares, _) = _innovations(self._gains, rows), self._bias_modes
         # This is the inverse square root of the identity plus the modes' outer products.

@@ -146,7 +146,7 @@ class Posterior:
     def log_evidence(self) -> float:
         """The log of the probability of the picks, over all the parameters that the prior allows.
 
-        It equals the sum of the logs of each shot's probability, as predicted from the shots before.
+        It is the sum of the logs of each shot's probability, as predicted from the shots before.
         """
         log_volume = 2 * np.log(np.diag(self._normal.factor)).sum()
         cost = self._objective(self.state) + log_volume + self.noise.cost + self.prior_cost

@@ -62,7 +62,8 @@ def depth_map(depths: np.ndarray, label: str, colours: str = "viridis_r") -> Qua
 
 def ticks(norm: Any) -> Any:
     """A locator of round values within a colour scale."""
-    span = norm.vmax / norm.vmin if isinstance(norm, LogNorm) else 1
+    low, high = norm.vmin, norm.vmax
+    span = high / low if isinstance(norm, LogNorm) else 1
     if span < 3:
         return MaxNLocator(6)
     return LogLocator(

@@ -71,8 +71,8 @@ def _section_lines(model: GridModel, contours: Sequence[float], metres: float) -
         return (model.positions[0] - np.multiply.outer(np.maximum(depth, 0), [0, 0, 1]))[shown]
 
     yield Line("GROUND", at_depth(0.0), {"kind": "ground"})
-    for number, (depth, std, velocity) in enumerate(interfaces_of(model), 1):
-        facts = {"interface": number, "velocity_below": round(np.median(velocity[shown]) / metres)}
+    for number, (depth, std, below) in enumerate(interfaces_of(model), 1):
+        facts = {"interface": number, "velocity_below": round(np.median(below[shown]) / metres)}
         yield Line(f"INTERFACE_{number}", at_depth(depth), {"kind": "interface", **facts})
         for side, bound in (("shallowest", depth - 2 * std), ("deepest", depth + 2 * std)):
             yield Line(f"INTERFACE_{number}_RANGE", at_depth(bound), {"kind": side, **facts})
@@ -99,7 +99,7 @@ def _map_lines(model: GridModel, contours: Sequence[float], metres: float) -> It
     for layer, depth, facts in surfaces:
         depth = np.where(surveyed(model), depth, np.nan) / metres
         for level in _round_levels(depth) if np.isfinite(depth).any() else []:
-            for points in _contours(*model.mesh.level, depth, level):
+            for points in _contours(model.mesh.level[0], model.mesh.level[1], depth, level):
                 local = np.column_stack([points, model.mesh.ground(points) - level * metres])
                 yield Line(layer, model.frame.to_map(local), facts | {"depth": level})
 

@@ -139,7 +139,7 @@ class Layering:
             depth[k + 1] = start if self.start.held_bases[k] else free
             self._chain(tables[k + 1], k, start.mean() * expit(relative))
         # A deeper layer that rises cuts through those above it, but not through one that is held.
-        for k in np.flatnonzero(self.start.held_bases) + 1:
+        for k in (np.flatnonzero(self.start.held_bases) + 1).tolist():
             raised = (depth < 1.02 * depth[k]) & (np.arange(len(depth)) > k)[:, None]
             depth[:], tables[raised] = np.where(raised, 1.02 * depth[k], depth), 0
         for k in reversed(range(1, len(depth) - 1)):

@@ -36,7 +36,7 @@ class _GraphTimes:
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """A parameterisation and its posterior. ``gain`` is what its last round added to the evidence."""
+    """A parameterisation and its posterior. ``gain`` is the evidence that its last round won."""
 
     layering: Layering
     posterior: Posterior
@@ -75,7 +75,7 @@ class Member:
 
     @cached_property
     def best(self) -> np.ndarray:
-        """The likeliest layers ``[field, layer, column]``: their top's depth, velocity and gradient."""
+        """The likeliest layers ``[field, layer, column]``: top's depth, velocity, gradient."""
         return self._layers(self.posterior.parameters)
 
     @property

@@ -26,7 +26,7 @@ from tomography.protocols import Progress
 # many receiver spacings.
 _MAX_PICKS, _MAX_SPACINGS = 4000, 260
 _MIN_PICKS, _MAX_LAYERS = 20, 5
-# Interfaces are not reported if the ensemble's error on left-out picks is this many times the grid's.
+# No interface is reported if the members' error on left-out picks is this many times the grid's.
 _WORST_CV_RATIO = 1.45
 
 
@@ -84,10 +84,10 @@ def _why_smooth(
     """Why layers are not tried, or nothing if they are."""
     if data.acquisition.in_boreholes:
         return "the stations are in boreholes"
-    if settings.for_grid:
-        return f"the setting {settings.for_grid[0]} describes a smooth model"
     if asks_for_layers:
         return ""
+    if settings.for_grid:
+        return f"the setting {settings.for_grid[0]} describes a smooth model"
     if start is not None and not (type(start) is LayeredModel and len(start.bases) < _MAX_LAYERS):
         return "the start model is not one of a few layers"
     if len(data.observed) < _MIN_PICKS or len(data.acquisition.geophones[0]) < 6:
@@ -135,7 +135,10 @@ def _explain(ensemble: Ensemble, ratio: float, share: float) -> str:
     if count == 1 and not ensemble.may_be_layered:
         return f"The model is smooth, since layers {compared}{weighed}"
     if count == 1:
-        return f"The model is smooth, since the picks do not clearly ask for an interface. The {tried} other models that were tried {compared}{weighed}"
+        return (
+            "The model is smooth, since the picks do not clearly ask for an interface. The "
+            f"{tried} other models that were tried {compared}{weighed}"
+        )
     why = "as was asked" if ensemble.all_required else "the fewest that explain the picks"
     return f"There are {count} layers, {why}. They {compared}{weighed}"
 

@@ -20,7 +20,7 @@ from tomography.models.grid import GridModel
 from tomography.models.layered import LayeredModel
 from tomography.protocols import Linearised
 
-# For a known velocity, an interface is spread over this share of its depth, so that it can be pulled.
+# For a known velocity to pull on an interface, that is spread over this share of its depth.
 _TIE_WIDTH = 0.02
 # The error of a base that is held below one that is not, as a share of its depth.
 _HELD_ERROR = 0.002
