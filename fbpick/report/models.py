@@ -57,7 +57,8 @@ def draw_boreholes(
     """Draw the summary's ``boreholes`` on a section or a map, whose unit is so many ``metres``."""
     outline = [withStroke(linewidth=3, foreground="k")]
     for tie in ties:
-        point = model.frame.to_local(np.array([[tie["x"], tie["y"], tie["z"]]]))[0] / metres
+        place = np.array([[tie["x"], tie["y"], tie["z"]]])
+        point = (model.frame.to_local(place) if model.frame.ndim == 2 else place)[0] / metres
         marker = "x" if tie["contradicted"] else "." if tie["velocity"] or len(point) == 3 else "_"
         style: dict[str, Any] = {"color": "w", "path_effects": outline, "linewidth": 1.2}
         if len(point) == 2:

@@ -19,6 +19,8 @@ _EXPECTED = np.array([0.5, -0.5, 0.7, -0.7])
 _SPREAD = np.array([0.8, 1.2, 0.7, 1.0])
 # No pick is good to less than this fraction of the median time, and neither is a model.
 _FLOOR = 0.003
+# Nor is it good to less than this share of its stated error, unless that is far too large.
+_STATED_SHARE = 0.5
 # The lag that all picks may share is at least this share of their error. It varies from one octave
 # of offset to the next by the share of itself that follows.
 _MIN_LAG, _LAG_VARIATION = 0.3, 0.4
@@ -58,6 +60,9 @@ class NoiseModel:
         layout = np.array([data.sigma / np.median(data.sigma), far, gaps])
         floor = _FLOOR * float(np.median(np.abs(data.observed)))
         level = max(robust_std(residuals / layout[0]), floor)
+        if data.errors_given:
+            # Picks can agree closely and still be wrong together, so stated errors count too.
+            floor = max(floor, min(_STATED_SHARE * float(np.median(data.sigma)), 3 * level))
         # Picks lag the onset by an amount that changes with the wavelet, and so with the offset.
         octaves = np.log2(np.maximum(acquisition.offsets, acquisition.step / 2) / acquisition.step)
         bumps = np.maximum(1 - np.abs(octaves[:, None] - np.arange(-1, octaves.max() + 1)), 0)

@@ -153,6 +153,11 @@ class Posterior:
         return -0.5 * float(cost)
 
     @property
+    def tie_misfit(self) -> float:
+        """The sum of the ties' squared residuals, in sigmas."""
+        return float(np.sum(self.state.residuals[self.problem.n_picks :] ** 2))
+
+    @property
     def cv_error(self) -> float:
         """The error of left-out picks, with the folds and in the units of the engine's own.
 

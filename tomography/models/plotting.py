@@ -87,14 +87,15 @@ def draw_map(
     depth: float | None,
     view: View = DEFAULT_VIEW,
 ) -> Figure:
-    """Fill a figure with a 3-D model's slice at a depth, or else with values at its columns."""
+    """Map a 3-D model's slice at a depth, or else values at its columns, in the input's axes."""
     axes = figure.add_subplot()
-    image = _map(axes, model, quantity, depth, view)
+    image = _map(axes, model, quantity, depth, view, local=False)
     _contour(axes, image, quantity)
     height = float(np.clip(np.ptp(axes.get_ylim()) / np.ptp(axes.get_xlim()), 0.25, 1.2))
     size = 0.8 * _WIDTH, 0.61 * _WIDTH * height + 0.95
     figure.set_size_inches(size)
     set_margins(figure, size, right=1.1, top=0.4)
+    figure.subplots_adjust(left=1.1 / size[0])
     _colour_bar(figure, image, axes.inset_axes((1.02, 0, 0.025, 1)), quantity)
     return figure
 
@@ -159,9 +160,7 @@ def _section(
     _contour(axes, image, quantity)
     x, weights = along / view.metres, mesh.horizontal_interpolation(horizontal)
     axes.plot(x, ground / view.metres, "k", linewidth=0.8)
-    for base, std in zip(
-        *(getattr(model, name, []) for name in ("bases", "base_deviation")), strict=True
-    ):
+    for base, std in zip(*_interfaces(model), strict=True):
         depth, band = weights @ base.ravel(), 2 * weights @ std.ravel()
         shown = ~np.ma.getmaskarray(_sample_masked(model, quantity, horizontal, depth))
         line, upper, lower = (
@@ -185,6 +184,12 @@ def _section(
             f"Section at {'yx'[axis]} = {point[1 - axis] / view.metres:z.0f} {view.unit}"
         )
     return image, height * stretch
+
+
+def _interfaces(model: GridModel) -> tuple[Any, Any]:
+    """The depths of the interfaces or the reflector, and their deviations."""
+    bases = getattr(model, "bases", [])
+    return bases, getattr(model, "base_deviation", np.zeros_like(bases))
 
 
 def _pixels(whole: Any, wanted: Any, view: View, count: int) -> np.ndarray:
@@ -227,23 +232,29 @@ def _best_covered(model: GridModel) -> np.ndarray:
 
 
 def _map(
-    axes: Axes, model: GridModel, quantity: Quantity, depth: float | None, view: View = DEFAULT_VIEW
+    axes: Axes,
+    model: GridModel,
+    quantity: Quantity,
+    depth: float | None,
+    view: View = DEFAULT_VIEW,
+    local: bool = True,
 ) -> Any:
     """Draw the slice at a depth in metres, or else values that the columns have."""
+    columns = (model.mesh.columns if local else model.positions[0, ..., :2]).reshape(-1, 2)
     x, y = (
-        _pixels(axis[[0, -1]], wanted, view, _PIXELS // 3)
-        for axis, wanted in zip(model.mesh.level, (view.along, view.across), strict=True)
+        _pixels((values.min(), values.max()), wanted, view, _PIXELS // (3 if local else 2))
+        for values, wanted in zip(columns.T, (view.along, view.across), strict=True)
     )
-    horizontal = np.stack(np.meshgrid(x, y), axis=-1)
-    values = _sample_masked(
-        model, quantity, horizontal, np.full(horizontal.shape[:2], depth or 0.0)
-    )
+    points = np.stack(np.meshgrid(x, y, [0.0]), axis=-1).reshape(-1, 3)
+    horizontal = (points if local else model.frame.to_local(points))[:, :2].reshape(len(y), -1, 2)
+    values = _sample_masked(model, quantity, horizontal, np.full((len(y), len(x)), depth or 0.0))
     corners = model.mesh.columns[[0, -1], [0, -1]]
     values[((horizontal < corners[0]) | (horizontal > corners[1])).any(axis=-1)] = np.ma.masked
-    image = _show(axes, values, x, y, quantity, view)
+    image, name = _show(axes, values, x, y, quantity, view), "Local " * local
     if depth is not None:
         axes.set_title(f"{float(f'{depth / view.metres:.3g}'):g} {view.unit} below ground")
-    axes.set(xlabel=f"Local x ({view.unit})", ylabel=f"Local y ({view.unit})")
+    axes.set(xlabel=f"{name}x ({view.unit})", ylabel=f"{name}y ({view.unit})")
+    axes.ticklabel_format(style="plain", useOffset=False)
     in_km_if_long(axes.xaxis, axes.yaxis)
     return image
 

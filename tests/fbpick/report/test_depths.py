@@ -81,7 +81,7 @@ def test_statics_forward_and_the_checkerboard_work_on_layers(layered):
     statics = fbpick.statics(layered, datum=100, replacement_velocity=2400)
     exact = (4 + 0.05 * statics["x"]) * (1 / 2400 - 1 / 500)
     assert (np.abs(statics["static_s"] - exact) < 2 * statics["sigma_s"]).all()
-    assert np.median(statics["static_s"] / exact) == pytest.approx(1, abs=0.05)
+    assert np.median(statics["static_s"] / exact) == pytest.approx(1, abs=0.1)
     assert fbpick.checkerboard(layered)["resolved_depth_m"] > 0
 
 

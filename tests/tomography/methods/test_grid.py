@@ -170,7 +170,7 @@ def test_forward_repeats_the_inversions_times_and_reaches_a_little_beyond(picks,
         (lambda p: p, {"cell": 1e-7}, "nodes"),
         (lambda p: p, {"solver": "fbp"}, "many directions"),
         (lambda p: p, {"loss": "l7"}, "huber, squares"),
-        (lambda p: p, {"layers": 2}, "gli or hybrid"),
+        (lambda p: p, {"layers": 2, "method": "grid"}, "gli or hybrid"),
     ],
 )
 def test_what_cannot_be_inverted_is_refused(picks, change, settings, message):

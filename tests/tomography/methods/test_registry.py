@@ -70,8 +70,12 @@ def test_no_code_outside_the_methods_compares_with_a_methods_name():
         if isinstance(node, ast.Compare)
         and any(getattr(part, "value", None) in NAMES for part in ast.walk(node))
     ]
-    # This one asks where a migration's traveltime tables come from, which is not a method.
-    assert comparisons == [("imaging.py", "self.tables == 'series'")]
+    # A device, a rule for the smoothing and a migration's tables share names with methods.
+    assert {text for _, text in comparisons} == {
+        "name == 'auto'",
+        "rule == 'auto'",
+        "self.tables == 'series'",
+    }
 
 
 @pytest.mark.parametrize("method", ["layers", "series"])

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 from scipy.special import expit
 
 from tomography.geometry.data import TraveltimeData
@@ -72,12 +73,16 @@ def blend(
         return (1 - part) * spread + part * (of_tomogram - final) ** 2
 
     slowness, samples = 1 / model.velocity, samples.reshape(*mesh.shape, -1)
+    # Differences between single nodes are an artefact of the mesh, so they are smoothed away.
+    samples = gaussian_filter(samples, (1.5 * layered, 0.7 * layered, 0), mode="nearest")
     of_logs = variance(members.log_velocity, -np.log(gridded), -np.log(slowness))
     of_times = variance(members.vertical_time, *map(mesh.integrate_depth, (gridded, slowness)))
     changes = mesh.integrate_depth(slowness[..., None] * samples)
     model = replace(
         model,
-        deviation=np.sqrt(of_logs + np.mean(samples**2, axis=-1)),
+        deviation=np.sqrt(
+            of_logs + gaussian_filter(np.mean(samples**2, axis=-1), 2, mode="nearest")
+        ),
         time_deviation=np.sqrt(of_times + np.mean(changes**2, axis=-1)),
     )
     chosen = smooth.chosen

@@ -29,6 +29,9 @@ _MIN_JUMP = 0.27
 # layers over smooth ground in tempered log evidence. Smooth ground imitates a large jump only by a
 # steep ramp, so the step is then the simpler model.
 _TESTS_OF_LAYERS = ((0.9, -1.5), (0.5, 0.6), (_MIN_JUMP, 7.0))
+# A step to less than this share of the last layer's velocity may be only the steep top of a
+# gradient, and needs the lead that follows.
+_SKIN_SHARE, _LEAD_OF_SKIN = 0.6, 2.5
 # A layer that is thinner than this many receiver spacings gives no picks of its own.
 _MIN_DEPTH = 0.15
 # An interface lies where the velocity has made this share of its jump, in logarithms.
@@ -112,7 +115,9 @@ class Ensemble:
     def _scores(self) -> np.ndarray:
         evidence = np.array([member.posterior.log_evidence for member in self.members])
         bases = np.array([len(member.sharp) for member in self.members])
-        return evidence / self._temperature - _COST_OF_BASE * bases
+        # A tie's error is as stated, so its misfit counts in full.
+        ties = np.array([member.posterior.tie_misfit for member in self.members]) / 2
+        return (evidence + ties) / self._temperature - ties - _COST_OF_BASE * bases
 
     @cached_property
     def _is_smooth(self) -> np.ndarray:
@@ -142,7 +147,10 @@ class Ensemble:
         lead = self._scores[~self._is_smooth].max() - self._scores[self._is_smooth].max(
             initial=-np.inf
         )
-        layered = any(contrasts.max() > jump and lead > least for jump, least in _TESTS_OF_LAYERS)
+        velocities = np.median(self.leader.best[1, 1:], axis=1)
+        deep = (velocities > _SKIN_SHARE * velocities[-1]) | (lead > _LEAD_OF_SKIN)
+        largest = contrasts[deep].max()
+        layered = any(largest > jump and lead > least for jump, least in _TESTS_OF_LAYERS)
         count = max(
             self.required, (layered and self.may_be_layered) * (contrasts > _MIN_JUMP).sum()
         )

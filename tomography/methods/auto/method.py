@@ -69,7 +69,8 @@ def invert_auto(
         ratio, untied = ensemble.cv_error / smooth.cv_error, None
         ensemble = replace(ensemble, may_be_layered=ratio < _WORST_CV_RATIO)
         if data.has_ties:
-            untied = blend(data.without_ties(), settings, ensemble, 0.0, smooth, progress).model
+            share = tomogram_share(ratio, len(ensemble.interfaces) > 0)
+            untied = blend(data.without_ties(), settings, ensemble, share, smooth, progress).model
             ensemble = ensemble.tied(picks, settings.seed, progress)
         layered = len(ensemble.interfaces) > 0
         share = 0.0 if given or known else tomogram_share(ratio, layered)

@@ -72,7 +72,7 @@ class LayerStart:
                 depths = model.bases[: len(bases)]
                 slowness = 1 / (model.layer_velocity.reshape(len(slowness), -1) @ weights.T)
             else:
-                steps = (flat.slowness[1:] * flat.slowness[:-1]) ** -0.5
+                steps = 2 / (flat.slowness[1:] + flat.slowness[:-1])
                 depths = np.array([model.depth_to(velocity) for velocity in steps])
                 depths = np.where(np.isfinite(depths).T, depths.T, np.cumsum(flat.thickness)).T
             bases = depths.reshape(len(bases), -1) @ weights.T

@@ -32,6 +32,8 @@ from tomography.rays.paths import Rays
 _SOIL_GRADIENT, _ROCK_GRADIENT, _GRADIENT_STD = 0.27, 0.14, 0.02
 # Layers are kept if they predict left-out shots within this fraction of the grid's error.
 _CV_TOLERANCE = 0.04
+# If uniform layers fit with a χ² under this, the picks ask for no gradient and for no smooth model.
+_CLOSE_FIT = 0.3
 
 
 def invert_hybrid(
@@ -46,7 +48,11 @@ def invert_hybrid(
     gli = best_layers(data, search_settings, progress, start)
     count = gli.columns.n_layers
     starts = [gli.medians, flat_layers_of_model(smooth.model, count)]
-    trials = [_build_layered_problem(data, settings, gli.start.with_flat(flat)) for flat in starts]
+    uniform = data.errors_given and gli.solution.state.robust_chi2 < _CLOSE_FIT
+    trials = [
+        _build_layered_problem(data, settings, gli.start.with_flat(flat), uniform)
+        for flat in starts
+    ]
     solutions = [
         solve(subset_of_shots(trial_problem), "cross-validation", progress=progress)
         for _, trial_problem in trials
@@ -58,7 +64,7 @@ def invert_hybrid(
     # When every further layer helps, they are only steps in a gradient, and a tie is not enough.
     margin = -_CV_TOLERANCE if count == counts[-1] else _CV_TOLERANCE
     free_to_choose = len(counts) > 1 and data.known_depths is None and not data.water_velocity
-    if free_to_choose and solution.cv_error > (1 + margin) * smooth.cv_error:
+    if free_to_choose and not uniform and solution.cv_error > (1 + margin) * smooth.cv_error:
         warning = "the picks show no distinct layers, so this is the smooth model"
         return replace(smooth, warnings=(warning,))
     if len(solution.state.residuals) < len(problem.observed):
@@ -67,7 +73,7 @@ def invert_hybrid(
 
 
 def _build_layered_problem(
-    data: TraveltimeData, settings: GliSettings, start: LayerStart
+    data: TraveltimeData, settings: GliSettings, start: LayerStart, uniform: bool
 ) -> tuple[LayeredRays, Problem]:
     acquisition, flat_layers, count = data.acquisition, start.flat, len(start.flat.slowness)
     columns = design.columns_for(acquisition, settings, count)
@@ -79,7 +85,7 @@ def _build_layered_problem(
     operator = LayeredRays(gridding, Rays(lattice_for(mesh, acquisition), acquisition))
     reference, ones = np.append(_SOIL_GRADIENT, np.full(count - 1, _ROCK_GRADIENT)), np.ones(count)
     gradients = Prior(reference, sparse.csr_array((0, count)), _GRADIENT_STD * ones, 0 * ones, ones)
-    gradients = replace(gradients, reference=reference * ~start.held_velocities)
+    gradients = replace(gradients, reference=reference * ~(start.held_velocities | uniform))
     prior = design.layer_prior(columns, start, settings)
     prior = prior.joined(gradients.with_fixed(start.held_velocities))
     return operator, build_problem(
