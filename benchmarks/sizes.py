@@ -49,7 +49,8 @@ def land():
             *(on_ground(positions.ravel(), 0 * positions.ravel()) for positions in x)
         )
         rows[f"{count} shots"] = invert(f"land-{count}", table)
-    rows["269 shots, GLI"] = invert("land-gli", table, "--method", "gli")
+    for method in ("grid", "gli"):
+        rows[f"269 shots, {method}"] = invert(f"land-{method}", table, "--method", method)
     show("A land line of 448 channels, 4.5 km long, with 80 m of relief", rows)
 
 
@@ -72,7 +73,7 @@ def field():
         "soda_lakes_3d": ("soda_lakes_3d/picks_20220714T104939.pck", "--time-zero", 0.01),
     }
     for name, (path, *options) in files.items():
-        for method in ("grid", "gli"):
+        for method in ("auto", "grid", "gli"):
             arguments = DATA / "picks" / path, "-o", OUT / f"{name}-{method}", "--method", method
             rows[f"invert {name}, {method}"] = command("invert", *arguments, *options)
     radar = DATA / "picks/arrenaes_crosshole_gpr/AM13_data.eas"

@@ -51,10 +51,15 @@ class LayerGraph:
     def __init__(self, x: np.ndarray, n_layers: int, acquisition: Acquisition) -> None:
         step, ends = x[1] - x[0], np.vstack([acquisition.sources, acquisition.receivers])
         cells = np.column_stack([ends[:, 0] - x[0], acquisition.ground.depth_of(ends)]) / step
-        stations, index = unique_rows(cells.round(3))
-        if len(stations) > 2 * len(x):
-            # A crooked line has a place for nearly every pick, which would swamp the graph.
-            stations, index = unique_rows((4 * cells).round() / 4)
+        cells, self.fraction = cells.round(3).reshape(2, -1, 2), None
+        if len(unique_rows(cells[1])[0]) > 2 * len(x):
+            # On a crooked line nearly every pick has a receiver of its own, which would swamp the
+            # graph. Its time is then read between the columns on either side.
+            sides = np.tile((4 * cells[1]).round() / 4, (2, 1, 1))
+            sides[..., 0] = np.floor(cells[1, :, 0]) + np.arange(2)[:, None]
+            self.fraction = (cells[1, :, 0] % 1).astype(np.float32)
+            cells = np.array([np.tile(cells[0], (2, 1)), sides.reshape(-1, 2)])
+        stations, index = unique_rows(cells.reshape(-1, 2))
         on_column = (stations[:, 0] % 1 == 0) & (stations[:, 1] <= 0)
         columns = np.arange(len(x))
         along = np.append(np.tile(columns, n_layers), stations[~on_column, 0])
@@ -87,7 +92,15 @@ class LayerGraph:
             points, fields.values, sums, fields.derivatives, ends, last_arc, picks
         )
         block, lane = np.divmod(self.start_of_pick, _LANES)
-        return times[block, self.stop_of_pick, lane].astype(float), jacobian
+        times = times[block, self.stop_of_pick, lane].astype(float)
+        if self.fraction is None:
+            return times, jacobian
+        return _between(times, self.fraction), _between(jacobian, self.fraction[:, None])
+
+
+def _between(sides: np.ndarray, fraction: np.ndarray) -> np.ndarray:
+    left, right = np.split(sides, 2)
+    return left + fraction * (right - left)
 
 
 @inlined

@@ -7,7 +7,7 @@ from fbpick.core.table import endpoints
 from tomography.geometry.acquisition import Acquisition
 from tomography.rays.layer_graph import LayerFields, LayerGraph
 
-X = np.arange(-2, 97, 0.5)
+X = np.arange(-4, 99, 0.5)
 
 
 def graph_times(table, tops, velocities, gradients):
@@ -52,3 +52,11 @@ def test_rays_go_round_hollows_in_the_ground_and_in_the_rock_as_the_eikonal_solv
     found = graph_times(table, [ground(X), ground(X) - rock(X)], [500.0, 3000], [50.0, 30])
     error = found - surface_times(velocity, depth, 0.1, *cells).ravel()
     assert np.sqrt(np.mean(error**2)) < 0.007 * np.median(found)
+
+
+def test_a_crooked_line_keeps_its_true_offsets():
+    table = made_up.line()
+    bent = {f"{end}_y": 3 * np.sin(table[f"{end}_x"] / 15) for end in ("source", "receiver")}
+    table = made_up.in_layers(table.assign(**bent), [500, 2000], [5.0])
+    found = graph_times(table, [0.0, -5], [500.0, 2000], [0.0, 0])
+    np.testing.assert_allclose(found, table["time_s"], rtol=0.01)
