@@ -77,7 +77,8 @@ def compare_boreholes(boreholes: pd.DataFrame, model: GridModel, untied: GridMod
         model=_values_at(ties, local, model)[0],
         picks_alone=alone,
         picks_alone_std=std,
-        contradicted=np.abs(np.log(given / alone)) > _CONTRADICTION * spread,
+        contradicted=(np.abs(np.log(given / alone)) > _CONTRADICTION * spread)
+        | (np.isnan(alone) & (ties["interface"] > 1)),
     )
 
 
@@ -103,8 +104,8 @@ def check_boreholes(compared: pd.DataFrame) -> list[Finding]:
     if len(wrong) > 3:
         sentences.append(f"{len(wrong) - 3} more ties disagree too.")
     action = (
-        "The model follows the boreholes. Check their positions, their units and which interface "
-        "they met. A hidden layer, a boulder or a narrow hollow can also cause this."
+        "The model is pulled towards the boreholes. Check their positions, their units and which "
+        "interface they met. A hidden layer, a boulder or a hollow can also cause this."
     )
     return [Finding("model", " ".join(sentences), action)] if sentences else []
 
@@ -112,9 +113,10 @@ def check_boreholes(compared: pd.DataFrame) -> list[Finding]:
 def _disagreement(tie: Any) -> str:
     if np.isnan(tie.velocity):
         name = f"interface {tie.interface}" if tie.interface else "the deepest interface"
+        alone = f"put it at {tie.picks_alone:.1f} ± {tie.picks_alone_std:.1f} m"
         return (
             f"At x = {tie.x:.10g} m a borehole puts {name} at {tie.depth:.1f} m, and the picks "
-            f"alone put it at {tie.picks_alone:.1f} ± {tie.picks_alone_std:.1f} m."
+            f"alone {alone if np.isfinite(tie.picks_alone) else 'show no such interface'}."
         )
     return (
         f"At x = {tie.x:.10g} m and {tie.depth:.1f} m deep a borehole gives {tie.velocity:.0f} "

@@ -20,11 +20,11 @@ _MIN_SHIFT = 0.05
 _HINT = " --contour gives the depth to a velocity."
 
 
-def summarise_depths(model: GridModel, contours: Sequence[float]) -> dict[str, Any]:
+def summarise_depths(model: GridModel, contours: Sequence[float], tied: bool) -> dict[str, Any]:
     """The ``depths`` of the summary: ``sentences``, and the medians that they are made of."""
     hint = "" if contours else _HINT
     if isinstance(model, LayeredModel) and interfaces_of(model) and surveyed(model).any():
-        summary = _summarise_rock(model, hint)
+        summary = _summarise_rock(model, hint, tied)
     else:
         sentences = [] if contours else ["The model has no interface." + hint]
         summary = {"sentences": sentences, "rock": None, "hidden_layer": None}
@@ -32,7 +32,7 @@ def summarise_depths(model: GridModel, contours: Sequence[float]) -> dict[str, A
     return summary
 
 
-def _summarise_rock(model: LayeredModel, hint: str) -> dict[str, Any]:
+def _summarise_rock(model: LayeredModel, hint: str, tied: bool) -> dict[str, Any]:
     shown = surveyed(model)
     columns = [values[shown] for values in interfaces_of(model)[-1]]
     depth, std, velocity = (float(np.median(values)) for values in columns)
@@ -40,7 +40,7 @@ def _summarise_rock(model: LayeredModel, hint: str) -> dict[str, Any]:
         "Rock" if velocity >= _SLOWEST_ROCK else "The deepest interface",
         std < depth / 1e3,
     )
-    sure = "where it was held" if is_held else f"give or take {_metres(std)} m"
+    sure = "as was given" if is_held else f"give or take {_metres(std)} m"
     sentences = [
         f"{name} is at {_metres(depth)} m, {sure}, and the velocity below is "
         f"{round(velocity, -1):.0f} m/s.{_variation(columns[0])}"
@@ -54,7 +54,8 @@ def _summarise_rock(model: LayeredModel, hint: str) -> dict[str, Any]:
         sentences.append(
             f"A layer of about {round(hidden.velocity, -2):.0f} m/s, up to "
             f"{_metres(hidden.thickness)} m thick, could hide above it, and would put it up to "
-            f"{_metres(hidden.deeper)} m deeper. First arrivals cannot rule that out."
+            f"{_metres(hidden.deeper)} m deeper. First arrivals cannot rule that out"
+            + (", away from the boreholes." if tied else ".")
         )
     if not model.reaches_refractor:
         deep = round(GridModel.weathering(model)[1], -2)

@@ -120,6 +120,9 @@ def build_result(
         findings += check_fit(residuals[timed], chi2, inversion.settings.delays != "none")
     if is_first_breaks(residuals):
         findings += check_corrections(table) + check_support(table)
+    if fit.doubt:
+        action = "Check what was held and the number of layers, or leave those options out."
+        findings.append(Finding("model", fit.doubt, action))
     ties = None
     if inversion.boreholes is not None and fit.untied is not None:
         ties = compare_boreholes(inversion.boreholes, fit.model, fit.untied)
@@ -149,7 +152,7 @@ def build_result(
         }
         | fit.chosen,
         "reason": fit.reason,
-        "depths": summarise_depths(fit.model, inversion.inputs.contours),
+        "depths": summarise_depths(fit.model, inversion.inputs.contours, ties is not None),
         "boreholes": [] if ties is None else json.loads(ties.to_json(orient="records")),
         "layers": _summarise_layers(fit.model),
         "statics": asdict(datum),

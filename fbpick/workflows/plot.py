@@ -91,6 +91,8 @@ def plot(
     suffix = "" if output is None else Path(output).suffix.lower()
     if output is not None and suffix not in (*_PICTURES, *SUFFIXES):
         raise InputError(f"{output}: plots are written as {', '.join((*_PICTURES, *SUFFIXES))}")
+    if suffix in SUFFIXES and (x_range or y_range or exaggeration):
+        raise InputError(f"{output}: lines are written whole and to scale, so they take no range")
     if units not in METRES_IN or not 20 <= dpi <= 1200:
         raise InputError("units must be m or ft, and dpi from 20 to 1200")
     grid, name = load_model(model), "the model" if isinstance(model, GridModel) else str(model)

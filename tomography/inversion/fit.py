@@ -42,6 +42,8 @@ class Fit:
         What the user should be told about how the model was made.
     reason : str
         Why the model is of this kind, if the method chose between kinds.
+    doubt : str
+        Why the picks speak against the layers that were asked for, if they do.
     untied : GridModel, optional
         The model of the picks alone, if there were ties.
     """
@@ -58,6 +60,7 @@ class Fit:
     columns: dict[str, np.ndarray] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     reason: str = ""
+    doubt: str = ""
     untied: GridModel | None = None
 
     @classmethod

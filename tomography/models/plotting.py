@@ -155,7 +155,10 @@ def _section(
     margin = 0.04 * (ground.max() - low)
     z = _pixels((low - margin, ground.max() + margin), view.across, view, _PIXELS // 2)
     values = _sample_masked(model, quantity, horizontal, ground - z[:, None])
-    values[:, (along < mesh.level[axis][0]) | (along > mesh.level[axis][-1])] = np.ma.masked
+    beyond = (along < mesh.level[axis][0]) | (along > mesh.level[axis][-1])
+    values[:, beyond], ground[beyond] = np.ma.masked, np.nan
+    if not values.count() and (view.along or view.across):
+        raise DataError("the ranges miss the model")
     image = _show(axes, values, along, z, quantity, view)
     _contour(axes, image, quantity)
     x, weights = along / view.metres, mesh.horizontal_interpolation(horizontal)

@@ -101,6 +101,16 @@ def test_a_velocity_or_a_base_can_be_held(method):
         fbpick.invert(table, method=method, hold="velocity")
 
 
+def test_a_wrong_held_value_or_interface_number_is_a_finding(picks, tmp_path):
+    held = {"thicknesses": (5,), "hold": "velocity:1"}
+    assert fbpick.invert(picks, velocities=(500, 2000), **held).summary["verdict"] == "good"
+    findings = fbpick.invert(picks, velocities=(400, 2000), **held).summary["findings"]
+    assert any("given layers" in finding["message"] for finding in findings)
+    path = written(tmp_path / "b.csv", "x,depth,interface\n24,5,3\n")
+    findings = fbpick.invert(picks, method="gli", boreholes=path).summary["findings"]
+    assert "no such interface" in findings[0]["message"]
+
+
 @pytest.mark.parametrize("form", ["model.nc", "model.csv"])
 def test_gli_keeps_the_lateral_shape_of_its_start(tmp_path, form):
     table = with_noise(made_up.in_layers(made_up.line(24), [500, 2000], [3.0], dip=0.08))

@@ -122,6 +122,8 @@ def test_the_order_reaches_the_axes(layered):
         ({"colours": "nice"}, "colour maps"),
         ({"limits": (3, 1)}, "lower first"),
         ({"quantity": "depth"}, "3-D"),
+        ({"x_range": (200, 300)}, "miss the model"),
+        ({"x_range": (2, 30), "output": "a.dxf"}, "no range"),
         ({"output": "a.bmp"}, "written as"),
     ],
 )

@@ -76,6 +76,9 @@ def invert_auto(
         share = 0.0 if given or known else tomogram_share(ratio, layered)
         fit = blend(data, settings, ensemble, share, smooth, progress)
     reason = _explain(ensemble, ratio, share)
+    if given and ratio > _WORST_CV_RATIO:
+        doubt = f"The given layers predict left-out picks {_comparison(ratio)} a smooth model."
+        fit = replace(fit, doubt=doubt)
     return _with_reason(replace(fit, untied=untied), "layers" if layered else "smooth", reason)
 
 
@@ -84,7 +87,7 @@ def _why_smooth(
 ) -> str:
     """Why layers are not tried, or nothing if they are."""
     if data.acquisition.in_boreholes:
-        return "the stations are in boreholes"
+        return "the stations lie far below the model's top, as in boreholes"
     if asks_for_layers:
         return ""
     if settings.for_grid:
