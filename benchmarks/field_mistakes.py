@@ -59,14 +59,14 @@ def mended(gathers, picks):
 def mistakes():
     trials = []
     for seed, (name, gathers) in enumerate(surveys()):
-        clean = fbpick.run(gathers).model
+        clean = fbpick.run(gathers, method="grid").model
         for number, make in enumerate(MISTAKES * TRIALS):
             mistake = make(gathers, np.random.default_rng([seed, number]))
-            result = fbpick.run(mistake.gathers)
+            result = fbpick.run(mistake.gathers, method="grid")
             lift = LIFT * (make is blank_source_elevations)
             change = after_mending = model_change(clean, result.model, lift)
             if not change <= 0.1:
-                again = fbpick.run(mended(mistake.gathers, result.picks))
+                again = fbpick.run(mended(mistake.gathers, result.picks), method="grid")
                 after_mending = model_change(clean, again.model, lift)
             trial = {
                 "named": mistake.is_named(result.summary["findings"]),
@@ -86,7 +86,7 @@ def mistakes():
 def sound():
     rows = {}
     for name in PLACED.split():
-        result = fbpick.run(SURVEYS / name)
+        result = fbpick.run(SURVEYS / name, method="grid")
         velocity, findings = (
             result.model.velocity[result.model.coverage > 0],
             result.summary["findings"],
@@ -112,7 +112,9 @@ def cost():
         fbpick.run(SURVEYS / "refrapy-01")
         raw = fbpick.pick(SURVEYS / name, set_aside=False, reject="none", triggers=False)
         checks = best_time(lambda raw=raw: check_picks(raw))
-        whole = command("run", SURVEYS / name, "-o", OUT / f"mistakes-{time.time_ns()}")["seconds"]
+        whole = command(
+            "run", SURVEYS / name, "-o", OUT / f"mistakes-{time.time_ns()}", "--method", "grid"
+        )["seconds"]
         rows[name] = {"checks_s": checks, "run_s": whole, "added": checks / (whole - checks)}
     show("The checks of the geometry beside the whole command", rows)
     rows = {}

@@ -54,7 +54,7 @@ def review():
 
     folder, rows = OUT / "review", {}
     rolling(OUT / "wide.sgy", 20, 1000, 2000)
-    fbpick.run(OUT / "wide.sgy", folder, picker="aic", repick=False)
+    fbpick.run(OUT / "wide.sgy", folder, picker="aic", repick=False, method="grid")
     words = [sys.executable, "-m", "fbpick", "review", folder, "--no-browser"]
     with (
         subprocess.Popen(words, stdout=subprocess.PIPE, text=True) as server,
