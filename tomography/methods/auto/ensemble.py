@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -99,11 +98,13 @@ class Ensemble:
                 break
             if progress is not None:
                 progress(f"{active.sum()} kinds of ground")
-            work: list[Callable[[], Member]] = [
-                partial(member.refined, seed + number) if go else partial(lambda same: same, member)
-                for member, go in zip(ensemble.members, active, strict=True)
-            ]
-            ensemble = replace(ensemble, members=thread_map(lambda job: job(), work))
+            members, chosen = list(ensemble.members), np.flatnonzero(active)
+            refine = partial(Member.refined, seed=seed + number)
+            for k, member in zip(
+                chosen, thread_map(refine, [members[k] for k in chosen]), strict=True
+            ):
+                members[k] = member
+            ensemble = replace(ensemble, members=members)
         return ensemble
 
     @property
