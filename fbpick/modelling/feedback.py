@@ -22,6 +22,8 @@ from fbpick.processing.residual import ResidualStatics, residual_statics
 from fbpick.processing.semblance import velocity_analysis, velocity_table
 from tomography.inversion.fit import Fit
 from tomography.models.grid import BASE_SHARE, GridModel
+from tomography.models.layer_list import LayerList
+from tomography.models.layered import LayeredModel
 from tomography.statics.corrections import Datum
 from tomography.statics.feedback import has_zero_weight, smooth_statics, weighted_model
 
@@ -78,7 +80,8 @@ class FeedbackLoop:
             if picker is not None:
                 to_repick = (picks["reason"] == AGAINST_REFLECTIONS).to_numpy()
                 picks = repick_rows(midpoints.survey, picks, times, to_repick, picker)
-            fit = replace(self.inversion, start=model).fit(picks, self.name, "Inverting again")
+            inversion = replace(self.inversion, start=_start_from(model))
+            fit = inversion.fit(picks, self.name, "Inverting again")
             latest = self._evaluate_round(picks, fit)
             gain = latest.residual.power_before / rounds[-1].residual.power_before
             log.info(
@@ -97,6 +100,17 @@ class FeedbackLoop:
         statics = self._statics(fit)
         residual = residual_statics(self.midpoints, self.moveout, self.max_shift, statics)
         return Round(picks, fit, statics, residual)
+
+
+def _start_from(model: GridModel) -> GridModel | LayerList:
+    """GLI smooths only the departure from its start, so it would keep the spoiled picks' bumps."""
+    if not (isinstance(model, LayeredModel) and model.head_waves):
+        return model
+    velocities, bases = (
+        np.median(values.reshape(len(values), -1), axis=1)
+        for values in (model.layer_velocity, model.bases)
+    )
+    return LayerList(velocities, bases)
 
 
 def _stacking_moveout(
