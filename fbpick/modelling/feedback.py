@@ -21,6 +21,7 @@ from fbpick.processing.moveout import STRETCH, Moveout, read_moveout
 from fbpick.processing.residual import ResidualStatics, residual_statics
 from fbpick.processing.semblance import velocity_analysis, velocity_table
 from tomography.inversion.fit import Fit
+from tomography.methods.gli.start import flat_layers_of_model
 from tomography.models.grid import BASE_SHARE, GridModel
 from tomography.models.layer_list import LayerList
 from tomography.models.layered import LayeredModel
@@ -106,11 +107,8 @@ def _start_from(model: GridModel) -> GridModel | LayerList:
     """GLI smooths only the departure from its start, so it would keep the spoiled picks' bumps."""
     if not (isinstance(model, LayeredModel) and model.head_waves):
         return model
-    velocities, bases = (
-        np.median(values.reshape(len(values), -1), axis=1)
-        for values in (model.layer_velocity, model.bases)
-    )
-    return LayerList(velocities, bases)
+    flat = flat_layers_of_model(model, len(model.layer_velocity))
+    return LayerList(1 / flat.slowness, np.cumsum(flat.thickness))
 
 
 def _stacking_moveout(

@@ -171,7 +171,11 @@ class Inversion:
                     log.warning("The method %s solves no time fields, so it runs here", method.name)
                 acquisition = replace(data.acquisition, mapper=execution.cluster.map)
                 data = replace(data, acquisition=acquisition)
-            return method.invert(data, self.settings, step, start)
+            fit = method.invert(data, self.settings, step, start)
+            if self.boreholes is not None and fit.untied is None:
+                untied = method.invert(data.without_ties(), self.settings, step, start)
+                fit = replace(fit, untied=untied.model)
+            return fit
 
     def _data(self, used: pd.DataFrame) -> TraveltimeData:
         if self.method.later_phases:

@@ -45,7 +45,7 @@ class Fit:
     doubt : str
         Why the picks speak against the layers that were asked for, if they do.
     untied : GridModel, optional
-        The model of the picks alone, if there were ties.
+        The model of the picks alone, against which ties are checked.
     """
 
     model: GridModel

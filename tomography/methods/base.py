@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from tomography.errors import DataError
@@ -88,9 +88,4 @@ class Method(Generic[S]):
             raise DataError(f"the method {self.name} takes no start model")
         if data.acquisition.frame.ndim != 2 and not self.three_dimensional:
             raise DataError(f"the method {self.name} works along a line, not in 3-D")
-        fit = self.function(data, settings, progress, start)
-        if data.has_ties and fit.untied is None:
-            fit = replace(
-                fit, untied=self.function(data.without_ties(), settings, progress, start).model
-            )
-        return fit
+        return self.function(data, settings, progress, start)

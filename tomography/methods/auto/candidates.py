@@ -43,8 +43,10 @@ def candidates(
 
     free = len(counts) > 1 and data.water_velocity is None and settings.hold is None
     plain = ["I" * (count - 1) for count in counts]
-    for kind in plain + list(_WITH_BENDS) * free:
-        begin = LayerStart.of(data, settings, len(kind) + 1, start)
+    kinds = plain + list(_WITH_BENDS) * free
+    begins = {n: LayerStart.of(data, settings, n + 1, start) for n in set(map(len, kinds))}
+    for kind in kinds:
+        begin = begins[len(kind)]
         from_times = layering(layers_of(begin, kind))
         yield from_times, np.zeros(from_times.size)
         if kind in plain and start is None and data.water_velocity is None:
