@@ -64,13 +64,17 @@ def peer_error(folder):
     runs = []
     for lam in (10, 20, 50):
         start = time.perf_counter()
-        manager, _ = peer(folder / "picks.sgt", lam)
+        try:
+            manager, _ = peer(folder / "picks.sgt", lam)
+        except RuntimeError as error:
+            print(f"pyGIMLi failed on {folder.name} with lam {lam}: {error}")
+            continue
         seconds = time.perf_counter() - start
         table = pd.DataFrame(np.array(manager.paraDomain.cellCenters())[:, :2], columns=["x", "z"])
         table.assign(velocity=np.array(manager.model)).to_csv(OUT / "peer.csv", index=False)
         error = score("score_model", OUT / "peer.csv", folder / "truth.csv")
         runs.append({"seconds": seconds, "chi2": manager.inv.chi2(), "error_pct": error})
-    return min(runs, key=lambda run: run["error_pct"])
+    return min(runs, key=lambda run: run["error_pct"], default={"error_pct": np.nan})
 
 
 def known_line(name):
