@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from fbpick.workflows.deblend import deblend
     from fbpick.workflows.feedback import feedback
     from fbpick.workflows.forward import forward
+    from fbpick.workflows.geometry import geometry
     from fbpick.workflows.info import info
     from fbpick.workflows.invert import invert
     from fbpick.workflows.migrate import migrate
@@ -57,6 +58,7 @@ else:
             "evaluate": "training.evaluate",
             "feedback": "fbpick.workflows.feedback",
             "forward": "fbpick.workflows.forward",
+            "geometry": "fbpick.workflows.geometry",
             "info": "fbpick.workflows.info",
             "invert": "fbpick.workflows.invert",
             "migrate": "fbpick.workflows.migrate",
@@ -94,6 +96,7 @@ __all__ = [
     "evaluate",
     "feedback",
     "forward",
+    "geometry",
     "info",
     "invert",
     "migrate",

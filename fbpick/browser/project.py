@@ -15,6 +15,8 @@ from fbpick.core.errors import InputError, naming_input
 from fbpick.core.findings import summarise
 from fbpick.core.gather import Gather
 from fbpick.core.table import (
+    DEAD,
+    NEVER_PICKED,
     PREDICTED,
     RECEIVER,
     TRACE,
@@ -40,7 +42,7 @@ from fbpick.qc.reciprocity import reciprocal_times
 from tomography.utils.arrays import robust_std
 
 # No pick could be made on these, so they say nothing of a shot's quality.
-_UNPICKABLE_REASONS = ("dead trace", "auxiliary trace")
+_UNPICKABLE_REASONS = (DEAD, *NEVER_PICKED)
 SHOTS = "shots"
 
 
@@ -74,7 +76,8 @@ class Project:
                 f"{self.edits.path}: {self.survey.path} has no channel {row['channel']} in a file "
                 f"{row['file']!r}"
             )
-        seismic = table[~self.survey.headers["auxiliary"].to_numpy()[self.trace]]
+        excluded = self.survey.headers["auxiliary"].to_numpy()[self.trace]
+        seismic = table[~excluded & ~table["reason"].isin(NEVER_PICKED)]
         if seismic.groupby("shot")["file"].nunique().max() != 1:
             raise InputError(f"{self.edits.path}: each shot's traces must be in one file")
         self.shots = {
@@ -82,9 +85,9 @@ class Project:
         }
         self.channel_in_shot = channels_in_shot(table)
         # Without positions, a channel stands for its receiver.
-        placed = table[RECEIVER].notna().all(axis=None)
+        placed = seismic[RECEIVER].notna().all(axis=None)
         keys = [table[name] for name in RECEIVER] if placed else self.channel_in_shot
-        self.receiver = table.groupby(keys).ngroup().to_numpy() + 1
+        self.receiver = table.groupby(keys).ngroup().fillna(-1).to_numpy(int) + 1
         by_receiver = seismic.groupby(self.receiver[seismic.index]).groups
         self.receivers = {int(number): np.asarray(rows) for number, rows in by_receiver.items()}
         self.read_result()

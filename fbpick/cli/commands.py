@@ -75,6 +75,14 @@ def info(path: Path, /, *, as_json: AsJson = False, **options: Any) -> None:
         echo(json.dumps(facts))
     else:
         printing.facts(facts)
+        if "plot" in options:
+            echo(f"Wrote {options['plot']}")
+
+
+def geometry(survey: Path, /, *, output: Path = Path("geometry.csv"), **options: Any) -> None:
+    """Write the positions that were understood, as a table to edit."""
+    table = fbpick.geometry(survey, output, **options)
+    echo(f"Wrote {len(table)} rows to {output}. Give it to other commands with --geometry.")
 
 
 def convert(source: Path, output: Path, /, **options: Any) -> None:
@@ -196,6 +204,7 @@ PANELS: dict[str, list[Any]] = {
         checkerboard,
         plot,
         info,
+        geometry,
         convert,
     ],
     "Training the picker": [train, evaluate],

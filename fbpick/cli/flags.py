@@ -19,8 +19,13 @@ from fbpick.core.keywords import Option
 _FLAGS = {
     "output": ("--output", "-o"),
     "stations": ("--stations", "--topography"),
+    "geometry": ("--geometry", "--observer-log"),
     "logs": ("--log",),
 }
+# An option whose help says this is a length, and its flag also takes feet, as in 10ft.
+_IS_LENGTH = re.compile(r"\b(in|many) metres\b")
+_LENGTH_WITH_UNIT = re.compile(r"(.*[0-9.]) ?(m|ft)")
+_METRES_IN = {"m": 1.0, "ft": 0.3048}
 
 
 def with_flags(
@@ -56,6 +61,7 @@ def with_flags(
             declared = typer.Option(
                 *flags.get(name, _FLAGS.get(name, switch)),
                 help=text,
+                metavar="LENGTH" if _is_length(option) and kind is str else None,
                 rich_help_panel=option.group,
                 show_default=default is not None and default is not False,
             )
@@ -70,9 +76,13 @@ def with_flags(
     def call(**values: Any) -> None:
         arguments = [values.pop(p.name) for p in named.values() if p.kind is p.POSITIONAL_ONLY]
         keywords = {name: values.pop(name) for name in named if name in values}
+        _refuse_two_units(values)
         for name, value in values.items():
-            if value is not None and value != options[name].default:
-                keywords[name] = _parse(options[name], value)
+            if (
+                value is not None
+                and (parsed := _parse(options[name], value)) != options[name].default
+            ):
+                keywords[name] = parsed
         command(*arguments, **keywords)
 
     call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -93,10 +103,26 @@ def _is_list_of_numbers(option: Option) -> bool:
     return any(get_args(member)[:1] == (float,) for member in _union_members(option))
 
 
+def _is_length(option: Option) -> bool:
+    numeric = float in _union_members(option) or _is_list_of_numbers(option)
+    return numeric and bool(_IS_LENGTH.search(option.help))
+
+
+def _number(option: Option, word: str) -> float:
+    with_unit = _LENGTH_WITH_UNIT.fullmatch(word.strip()) if _is_length(option) else None
+    return round(float(with_unit[1]) * _METRES_IN[with_unit[2]], 9) if with_unit else float(word)
+
+
+def _refuse_two_units(values: Mapping[str, Any]) -> None:
+    spread = [values.get(name) for name in ("spacing", "shots", "first_receiver")]
+    if values.get("units") == "ft" and all(spread[:2]) and re.search("m|ft", str(spread)):
+        raise InputError("--units ft applies to --spacing and --shots, so give them bare numbers")
+
+
 def _flag_type(option: Option) -> Any:
     members = _union_members(option)
     origins = {get_origin(member) for member in members}
-    if _is_list_of_numbers(option):
+    if _is_list_of_numbers(option) or _is_length(option):
         return str
     if any(getattr(origin, "__name__", "") == "PathLike" for origin in origins):
         return list[Path] if Sequence in origins else Path
@@ -107,16 +133,20 @@ def _parse(option: Option, value: Any) -> Any:
     """Parse what arrives as text: lists of numbers, and options that take a number or a word."""
     if _is_list_of_numbers(option):
         try:
-            return tuple(float(word) for word in value.split(","))
+            return tuple(_number(option, word) for word in value.split(","))
         except ValueError:
             raise InputError(
                 f"{_flag(option.name)} takes numbers between commas, not {value!r}"
             ) from None
-    if {float, str} <= set(_union_members(option)):
+    takes_word = {float, str} <= set(_union_members(option))
+    if takes_word or _is_length(option):
         try:
-            return float(value)
+            return _number(option, str(value))
         except ValueError:
-            return value
+            if not takes_word:
+                raise InputError(
+                    f"{_flag(option.name)} takes a length such as 2.5 or 10ft, not {value!r}"
+                ) from None
     return value
 
 

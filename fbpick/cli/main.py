@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import atexit
 import gc
+import io
 import logging
+import re
 import sys
 from collections.abc import Collection
 from typing import Annotated
@@ -70,6 +72,17 @@ def build_app(only: Collection[str] | None = None) -> typer.Typer:
     return app
 
 
+def _with_plot_name(words: list[str]) -> list[str]:
+    """Let ``info --plot`` stand alone, since typer has no options whose value is optional."""
+    if "info" not in words[:2] or "--plot" not in words:
+        return words
+    after = words.index("--plot") + 1
+    named = after < len(words) and re.search(
+        r"\.(png|pdf|svg|jpe?g|tiff?|eps)$", words[after].lower()
+    )
+    return words if named else [*words[:after], "layout.png", *words[after:]]
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits 2 with a message, and no traceback."""
     if arguments is None:
@@ -77,11 +90,15 @@ def main(arguments: list[str] | None = None) -> None:
         # need not scan.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
-    words = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        # A file's name may hold letters that the terminal's encoding lacks.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    words = _with_plot_name(sys.argv[1:] if arguments is None else arguments)
+    command = [word for word in words if not word.startswith("-")][:1]
     try:
-        build_app([word for word in words if not word.startswith("-")][:1])(
-            arguments, prog_name="fbpick"
-        )
+        # Given None, typer expands wildcards on Windows, where the shell does not.
+        build_app(command)(None if words == sys.argv[1:] else words, prog_name="fbpick")
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

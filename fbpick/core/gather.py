@@ -9,6 +9,9 @@ import numpy as np
 
 from fbpick.core.errors import InputError
 
+# The optional fields that have a value for each trace, and that value's shape.
+_PER_TRACE = {"sources": (3,), "receivers": (3,), "lines": (), "components": ()}
+
 
 @dataclass(frozen=True, eq=False)
 class Gather:
@@ -29,6 +32,8 @@ class Gather:
         The same for the receivers.
     lines : numpy.ndarray, optional
         A receiver line number for each trace.
+    components : numpy.ndarray, optional
+        What each trace records, such as ``vertical`` or ``crossline``. It is empty if not known.
 
     Examples
     --------
@@ -43,6 +48,7 @@ class Gather:
     sources: np.ndarray | None = None
     receivers: np.ndarray | None = None
     lines: np.ndarray | None = None
+    components: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.traces)
@@ -62,7 +68,7 @@ class Gather:
 
     def take(self, rows: np.ndarray) -> Gather:
         """The gather of the given traces, in the given order."""
-        per_trace = {name: getattr(self, name) for name in ("sources", "receivers", "lines")}
+        per_trace = {name: getattr(self, name) for name in _PER_TRACE}
         taken = {name: value[rows] for name, value in per_trace.items() if value is not None}
         return replace(self, traces=self.traces[rows], **taken)
 
@@ -75,9 +81,9 @@ def validate_gather(gather: Gather, name: str = "the gather") -> Gather:
     if not (0 < gather.dt < np.inf and np.isfinite(gather.first_sample)):
         raise InputError(f"{name}: dt and first_sample must be in seconds, and dt positive")
     per_trace: dict[str, Any] = {}
-    for field, shape in (("sources", (3,)), ("receivers", (3,)), ("lines", ())):
+    for field, shape in _PER_TRACE.items():
         if getattr(gather, field) is not None:
-            values = np.asarray(getattr(gather, field), float)
+            values = np.asarray(getattr(gather, field), object if field == "components" else float)
             if values.shape not in (shape, (1, *shape), (len(traces), *shape)):
                 wanted = [len(traces), *shape]
                 raise InputError(f"{name}: its {field} must be shaped {wanted}, not {values.shape}")

@@ -22,6 +22,13 @@ SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 # The status of a pick that a person made, and the reason of one that a person rejected.
 MANUAL = "manual"
 UNREADABLE = "unreadable record"
+# Why a trace is in no gather. Such a row is no failure of the picker's.
+AUXILIARY, DEAD = "auxiliary trace", "dead trace"
+NOT_CHOSEN, OTHER_COMPONENT = "channel not chosen", "another component"
+NOT_IN_LOG, NOT_RECORDING, GAP = "not in the log", "node not recording", "gap in the record"
+NEVER_PICKED = (AUXILIARY, NOT_CHOSEN, OTHER_COMPONENT, NOT_IN_LOG, NOT_RECORDING, GAP)
+# The map grid of the positions, where it is known.
+CRS = "crs"
 UPHOLE = "uphole_s"
 # How far a buried shot lies below the ground, in metres. source_z is the elevation of the charge.
 SOURCE_DEPTH = "source_depth"
@@ -64,6 +71,12 @@ def standardise(table: pd.DataFrame) -> pd.DataFrame:
     reject(table, (table["time_s"].isna() & (table["status"] == MANUAL)).to_numpy(), MANUAL)
     reject(table, table["time_s"].isna().to_numpy(), "no pick")
     return table[COLUMNS + [name for name in table if name not in COLUMNS]]
+
+
+def grid_of(table: pd.DataFrame) -> str:
+    """The map grid of a table's positions, or an empty string if it names none, or several."""
+    names = set(table[CRS].dropna().unique()) - {""} if CRS in table else set()
+    return str(names.pop()) if len(names) == 1 else ""
 
 
 def is_kept(table: pd.DataFrame) -> np.ndarray:

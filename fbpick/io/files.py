@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,6 +14,8 @@ from fbpick.core.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 from fbpick.core.types import PathLike
+
+PICTURES = (".png", ".svg", ".pdf")
 
 
 def require_file(path: PathLike) -> Path:
@@ -27,6 +30,23 @@ def require_file(path: PathLike) -> Path:
     if path.stat().st_size == 0:
         raise InputError(f"{path}: the file is empty")
     return path
+
+
+def portable_name(name: str) -> str:
+    """A file's name as every system would spell it in a table.
+
+    macOS stores accents as separate characters, and old seismographs write names in Latin-1.
+    """
+    raw = name.encode("utf-8", "surrogateescape")
+    try:
+        return unicodedata.normalize("NFC", raw.decode("utf-8"))
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
+
+
+def name_of(path: PathLike) -> str:
+    """The `portable_name` of a path's last part."""
+    return portable_name(Path(path).name)
 
 
 def output_folder(path: PathLike) -> Path:
@@ -56,8 +76,8 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
 
 def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically, and wait until it is on the disk."""
-    with atomic_write(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        file.write(text)
+    with atomic_write(path) as scratch, scratch.open("wb") as file:
+        file.write(text.encode("utf-8", "replace"))
         file.flush()
         os.fsync(file.fileno())
 

@@ -14,7 +14,8 @@ from fbpick.core.types import Picks
 from fbpick.io.picks import load_picks
 from fbpick.io.records.hardpicks import read_hardpicks_labels
 from fbpick.io.records.record import Record
-from fbpick.io.records.segy import field_at, segy_file
+from fbpick.io.records.segy import segy_file
+from fbpick.io.records.segy_fields import field_at
 from fbpick.io.survey import Survey
 from tomography.utils.arrays import median_spacing, unique_rows
 
@@ -49,7 +50,7 @@ def read_labels(
         )
     if np.isnan(labels).all():
         raise InputError(f"{name}: no label matches a trace of {survey.path}")
-    length = survey.headers["file"].map({r.path.name: r.dt * r.n_samples for r in records})
+    length = survey.headers["file"].map({r.name: r.dt * r.n_samples for r in records})
     past_end = labels > (survey.headers["first_sample_s"] + length).to_numpy()
     if past_end.sum() > 0.1 * np.isfinite(labels).sum():
         raise InputError(

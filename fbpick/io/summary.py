@@ -24,7 +24,7 @@ _PATH_KEYS: tuple[str, ...] = (
     "reflectors",
     "logs",
 )
-_PATH_KEYS += ("upholes", "boreholes")
+_PATH_KEYS += ("upholes", "boreholes", "shot_times")
 
 
 @dataclass(frozen=True)

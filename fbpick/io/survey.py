@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
@@ -13,23 +13,43 @@ from typing import Any, TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from fbpick.core.errors import InputError
+from fbpick.core.findings import Finding
 from fbpick.core.gather import Gather
 from fbpick.core.keywords import changed_fields, public
-from fbpick.core.table import POSITIONS, SOURCE, SOURCE_DEPTH, endpoints, looks_like_degrees
+from fbpick.core.table import DEAD, OTHER_COMPONENT, POSITIONS
 from fbpick.core.types import PathLike
-from fbpick.io.geometry.spread import apply_spread
-from fbpick.io.geometry.sps import apply_sps, is_sps
-from fbpick.io.geometry.stations import apply_stations
-from fbpick.io.geometry.table import HOW_TO_SUPPLY, apply_table
+from fbpick.io.files import name_of
+from fbpick.io.geometry.placement import Placement
+from fbpick.io.geometry.shot_times import read_shot_times
+from fbpick.io.geometry.table import HOW_TO_SUPPLY
 from fbpick.io.geometry.upholes import apply_upholes
+from fbpick.io.headers import join_headers, warn_of_corrections, why_no_positions
 from fbpick.io.options import READ_OPTIONS, HeaderKeywords, ReadOptions
+from fbpick.io.placing import Placing, number_shots
+from fbpick.io.records.cutting import cut_shots
 from fbpick.io.records.discovery import open_record, open_records
-from fbpick.io.records.memory import IN_MEMORY, record_of_gather
-from fbpick.io.records.record import Record, SampleReaders
+from fbpick.io.records.memory import (
+    IN_MEMORY,
+    Stream,
+    gathers_of_array,
+    open_stream,
+    record_of_gather,
+)
+from fbpick.io.records.record import COMPONENT, EXCLUDED, GAIN, Record, SampleReaders
+from fbpick.io.records.segment import Segment
 from fbpick.io.records.segy_editing import refuse_overwriting
+from fbpick.io.selection import (
+    HORIZONTAL,
+    choose_traces,
+    components_of,
+    default_components,
+    exclude,
+)
 from fbpick.runtime.scratch import Scratch
+from tomography.utils.arrays import group_indices
 
 log = logging.getLogger(__name__)
 
@@ -39,18 +59,21 @@ class Survey:
     """The shots of a record file, or of a folder of them. Samples are read only when asked for.
 
     ``survey[i]`` is the `Gather` of shot ``i + 1``, and iteration gives every gather in turn.
-    Auxiliary traces have rows in ``headers``, but are in no gather.
+    Traces that are auxiliary or were not chosen have rows in ``headers``, but are in no gather.
 
     Parameters
     ----------
-    path : path
-        A record file, a folder of them, or a folder that holds ``records/``.
+    path : path, obspy.Stream or numpy.ndarray
+        A record file, a folder of them, or a folder that holds ``records/``. Or an ObsPy stream, or
+        samples shaped ``[trace, sample]`` or ``[shot, trace, sample]``, which need ``dt``.
 
     Attributes
     ----------
     headers : pandas.DataFrame
         A row for each trace: ``file``, ``shot``, ``channel``, the positions, ``first_sample_s``,
-        ``dt_s`` and ``auxiliary``.
+        ``dt_s``, and ``auxiliary``, which marks the traces that are in no gather.
+    crs : str
+        The map grid of the positions, or empty if it is not known.
 
     Examples
     --------
@@ -60,23 +83,143 @@ class Survey:
     """
 
     def __init__(
-        self, path: PathLike, geometry: PathLike | None = None, **options: Unpack[HeaderKeywords]
+        self,
+        path: PathLike | Stream | np.ndarray,
+        geometry: PathLike | None = None,
+        **options: Unpack[HeaderKeywords],
     ) -> None:
         reading = ReadOptions(geometry, **options)
-        self._set_up(Path(path), reading, open_records(Path(path), reading))
+        if isinstance(path, np.ndarray):
+            self._set_up(Path("<array>"), reading, _records_of(gathers_of_array(path, reading.dt)))
+        elif isinstance(path, Stream):
+            self._set_up(Path("<stream>"), reading, *open_stream(path, reading))
+        else:
+            self._set_up(Path(path), reading, *open_records(Path(path), reading))
 
-    def _set_up(self, path: Path, reading: ReadOptions, records: list[Record]) -> None:
+    @classmethod
+    def from_array(
+        cls,
+        traces: ArrayLike,
+        dt: float,
+        *,
+        sources: ArrayLike | None = None,
+        receivers: ArrayLike | None = None,
+        first_sample: float = 0.0,
+    ) -> Survey:
+        """Return the survey of some samples and their positions.
+
+        A position is x alone, x and z, or x, y and z, in metres.
+
+        Parameters
+        ----------
+        traces : array_like
+            Shaped ``[trace, sample]`` for one shot, or ``[shot, trace, sample]``.
+        dt : float
+            The sample interval, in seconds.
+        sources : array_like, optional
+            A position for each shot.
+        receivers : array_like, optional
+            A position for each trace of the spread, or for each trace of each shot.
+        first_sample : float
+            The time of the first sample after the shot, in seconds.
+
+        Returns
+        -------
+        Survey
+            Its records are called ``gather-1``, ``gather-2`` and so on.
+
+        Examples
+        --------
+        >>> samples, x = np.ones((2, 24, 800)), 2.0 * np.arange(24)
+        >>> survey = fbpick.Survey.from_array(samples, 0.00025, sources=[-2, 48], receivers=x)
+        >>> float(survey[1].offsets[0])
+        48.0
+        """
+        reading, survey = ReadOptions(dt=dt, first_sample=first_sample), cls.__new__(cls)
+        gathers = gathers_of_array(traces, dt, sources, receivers)
+        survey._set_up(Path("<array>"), reading, _records_of(gathers))
+        return survey
+
+    def _set_up(
+        self,
+        path: Path,
+        reading: ReadOptions,
+        records: list[Record],
+        segments: list[Segment] | None = None,
+    ) -> None:
         self.path, self.reading = path, reading
-        self.records = {record.path.name: record for record in records}
-        for note in dict.fromkeys(n for record in self.records.values() for n in record.notes):
+        placement, shots = Placement(reading.crs, reading.units or "m", reading.taped), None
+        if reading.shot_times is not None:
+            if not segments:
+                raise InputError(f"{path}: these are shot records, so they take no shot times")
+            shots = read_shot_times(reading.shot_times, placement)
+        records = cut_shots(path, segments, shots, reading) if segments else records
+        self.records = {record.name: record for record in records}
+        self._warn(note for record in records for note in record.notes)
+        self.headers = join_headers(records)
+        number_shots(self.headers, [])
+        choose_traces(self.headers, path, reading)
+        self._place(placement, shots)
+        if reading.first_sample is not None:
+            self.headers["first_sample_s"] = reading.first_sample
+        warn_of_corrections(self.headers, path, reading)
+        self.crs = placement.grid
+        self.findings: list[Finding] = [f for r in records for f in r.findings] + placement.findings
+        self._index_shots()
+
+    def _warn(self, notes: Iterable[str]) -> None:
+        for note in dict.fromkeys(notes):
             if self.reading.strict and "cut short" in note:
                 raise InputError(f"{self.path}: {note.partition(';')[0]}")
             log.warning("%s: %s", self.path, note)
-        self.headers = pd.concat(map(_trace_table, self.records.values()), ignore_index=True)
-        self._number_shots([])
-        self._apply_geometry()
-        seismic = self.headers[~self.headers["auxiliary"]]
-        self._rows = [np.asarray(rows) for rows in seismic.groupby("shot").groups.values()]
+
+    def _place(self, placement: Placement, shots: pd.DataFrame | None) -> None:
+        """Override the headers with the geometry that the read options give."""
+        headers, reading, records = self.headers, self.reading, self.records.values()
+        given = (reading.spacing, reading.shots, reading.stations)
+        default = self.beside("geometry.csv") if all(value is None for value in given) else None
+        units = {record.unit for record in records}
+        placement.unit = reading.units or next((u for u in ("deg", "ft") if u in units), "m")
+        if "deg" in units and len(units) > 1:
+            raise InputError(f"{self.path}: only some of its records have longitude and latitude")
+        placing = Placing(
+            headers, self.path, reading, reading.geometry or default, shots, placement
+        )
+        if placing.uses_headers and headers["receiver_x"].notna().any():
+            feet = "positions are in feet, and were converted to metres, as all results are"
+            notes = [note for record in records for note in record.position_notes]
+            self._warn(notes + [feet] * ("ft" in units and not reading.units))
+        placing.run()
+        if reading.upholes is not None:
+            apply_upholes(headers, reading.upholes)
+        elif (upholes := self.beside("upholes.csv")) is not None:
+            try:
+                apply_upholes(headers, upholes)
+            except InputError as error:
+                log.warning("%s, so it is not used", error)
+        unplaced = headers[POSITIONS].isna().any(axis=1)
+        if GAIN in headers and not unplaced.all():
+            exclude(headers, unplaced & (headers[GAIN] == 0), DEAD)
+        if (unplaced := unplaced & (headers[EXCLUDED] == "")).any():
+            headers.loc[headers["file"].isin(headers["file"][unplaced].unique()), POSITIONS] = (
+                np.nan
+            )
+        if reading.stations is not None or reading.taped:
+            self.require_positions()
+        placement.check_grid(self.path, headers)
+
+    def _index_shots(self) -> None:
+        headers = self.headers
+        headers["auxiliary"] = excluded = (headers[EXCLUDED] != "").to_numpy()
+        if excluded.all():
+            raise InputError(
+                f"{self.path}: none of its traces is left: {headers[EXCLUDED].iloc[0]}"
+            )
+        if excluded.any():
+            headers.loc[excluded, POSITIONS] = np.nan
+        rows = np.flatnonzero(~excluded)
+        shots = group_indices(headers["shot"].to_numpy()[rows])
+        self._rows = [rows[shot] for shot in shots if len(shot)]
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -106,19 +249,21 @@ class Survey:
 
     def refuse_as_output(self, path: PathLike) -> None:
         """Raise if a file to be written is one of the records, or would become one."""
-        for record in self.records.values():
-            refuse_overwriting(record.path, path)
-            if self.path.is_dir() and Path(path).resolve().parent == record.path.resolve().parent:
+        for file in _files(self):
+            refuse_overwriting(file, path)
+            if self.path.is_dir() and Path(path).resolve().parent == file.resolve().parent:
                 raise InputError(f"{path}: it would be read as one of the records; write elsewhere")
 
     def with_samples(self, samples: Scratch) -> Survey:
-        """This survey with other samples: a row for each of the `headers`."""
+        """This survey with other samples, whose gains are applied: a row for each of the `headers`."""
 
         def read(first: int, count: int, traces: np.ndarray) -> np.ndarray:
             return samples.get(first + traces)[:, :count]
 
         survey, first = copy(self), 0
         survey.records = {}
+        if GAIN in self.headers:
+            survey.headers = self.headers.assign(**{GAIN: 1.0 * (self.headers[GAIN] != 0)})
         vars(survey).pop("readers", None)
         for name, record in self.records.items():
             survey.records[name] = replace(record, read=partial(read, first, record.n_samples))
@@ -127,61 +272,44 @@ class Survey:
 
     def require_positions(self) -> None:
         """Raise, saying how to supply them, unless every seismic trace has its positions."""
-        seismic = self.headers[~self.headers["auxiliary"]]
+        seismic = self.headers[self.headers[EXCLUDED] == ""]
         unknown = seismic[POSITIONS].isna().any(axis=1)
         if unknown.any():
             record = self.records[seismic["file"][unknown].iloc[0]]
             raise InputError(
-                f"{record.path}: no usable source and receiver positions: "
-                f"{_why_no_positions(record)}. {HOW_TO_SUPPLY}"
+                f"{self.path if record.sources is not None else record.path}: no usable source and receiver positions: "
+                f"{why_no_positions(record) or 'its headers lack them'}. {HOW_TO_SUPPLY}"
             )
 
-    def _number_shots(self, more_keys: list[str]) -> None:
-        groups = self.headers.groupby(["file", "shot", *more_keys], sort=False, dropna=False)
-        self.headers["shot"] = groups.ngroup() + 1
 
-    def _apply_geometry(self) -> None:
-        """Override the headers with the geometry and timing that the read options give."""
-        headers, reading = self.headers, self.reading
-        spread = reading.spacing is not None or reading.shots is not None
-        header_z = headers["source_z"].copy()
-        default_table = None if spread or reading.stations else self.beside("geometry.csv")
-        geometry = reading.geometry or default_table
-        if geometry is not None and is_sps(geometry):
-            apply_sps(headers, geometry)
-        elif geometry is not None:
-            apply_table(headers, geometry, whole_survey=self.path.is_dir())
-            if not headers["auxiliary"].any():
-                self._number_shots(SOURCE)
-        if spread:
-            apply_spread(headers, self.path, reading)
-        if reading.stations is not None:
-            self.require_positions()
-            apply_stations(headers, reading.stations)
-        if SOURCE_DEPTH in headers:
-            # The headers' depths go with their elevations.
-            headers[SOURCE_DEPTH] = headers[SOURCE_DEPTH].where(
-                headers["source_z"] == header_z, 0.0
-            )
-        if reading.upholes is not None:
-            apply_upholes(headers, reading.upholes)
-        elif (upholes := self.beside("upholes.csv")) is not None:
-            try:
-                apply_upholes(headers, upholes)
-            except InputError as error:
-                log.warning("%s, so it is not used", error)
-        if reading.first_sample is not None:
-            headers["first_sample_s"] = reading.first_sample
-        headers.loc[headers["auxiliary"], POSITIONS] = np.nan
+Records: TypeAlias = PathLike | Survey | Gather | Sequence[Gather] | Stream | np.ndarray
 
 
-Records: TypeAlias = PathLike | Survey | Gather | Sequence[Gather]
+def open_survey(records: Records, reading: ReadOptions | None = None, wave: str = "p") -> Survey:
+    """Return the survey of some records, with the one component that suits the ``wave``."""
+    survey = _as_survey(records, reading or ReadOptions())
+    headers, wanted = survey.headers, default_components(survey.headers, wave)
+    if survey.reading.component is not None or COMPONENT not in headers:
+        return survey
+    survey, others = copy(survey), [name for name in components_of(headers) if name not in wanted]
+    if others:
+        log.warning(
+            "%s: the %s traces are set aside; --component chooses others",
+            survey.path,
+            " and ".join(name or "unmarked" for name in others),
+        )
+        survey.headers = headers.copy()
+        exclude(survey.headers, ~headers[COMPONENT].isin(wanted), OTHER_COMPONENT)
+        survey._index_shots()
+    if wave == "p" and wanted[0] in HORIZONTAL:
+        message = f"The traces are of {wanted[0]} geophones, so their first breaks may not be P."
+        action = f"For shear waves give --wave s. Otherwise give --component {wanted[0]}."
+        survey.findings = [*survey.findings, Finding("picks", message, action)]
+    return survey
 
 
-def open_survey(records: Records, reading: ReadOptions | None = None) -> Survey:
-    """Return the survey at a path, the survey of some gathers, or a survey that is open already."""
-    reading = reading or ReadOptions()
-    if isinstance(records, str | os.PathLike):
+def _as_survey(records: Records, reading: ReadOptions) -> Survey:
+    if isinstance(records, str | os.PathLike | np.ndarray | Stream):
         return Survey(records, **vars(reading))
     given = changed_fields(reading)
     if isinstance(records, Survey):
@@ -193,13 +321,24 @@ def open_survey(records: Records, reading: ReadOptions | None = None) -> Survey:
         return records
     gathers: Sequence[Any] = records if isinstance(records, Sequence) else [records]
     if not gathers or not all(isinstance(gather, Gather) for gather in gathers):
-        raise TypeError(f"a path, a Survey or gathers are needed, not {type(records).__name__}")
+        raise TypeError(
+            f"a path, a Survey, gathers, an array or a stream are needed, not {type(records).__name__}"
+        )
     for name in given.keys() & {"header_bytes", "units", "dt"}:
         raise InputError(f"{name} says how to read files, so it does not go with a gather")
     survey = Survey.__new__(Survey)
-    wrapped = [record_of_gather(gather, f"gather-{n}") for n, gather in enumerate(gathers, 1)]
-    survey._set_up(Path("<gathers>"), reading, wrapped)
+    survey._set_up(Path("<gathers>"), reading, _records_of(gathers))
     return survey
+
+
+def _records_of(gathers: Sequence[Gather]) -> list[Record]:
+    return [record_of_gather(gather, f"gather-{n}") for n, gather in enumerate(gathers, 1)]
+
+
+def _files(survey: Survey) -> list[Path]:
+    """The files that hold a survey's samples."""
+    files = (file for record in survey.records.values() for file in record.files)
+    return [] if in_memory(survey) else list(dict.fromkeys(files))
 
 
 def with_gathers(survey: Survey, indices: list[int], readers: SampleReaders) -> Survey:
@@ -218,8 +357,8 @@ def fingerprint(survey: Survey) -> list[object]:
     """Return values that change whenever a survey's headers or samples do."""
     if in_memory(survey):
         return [survey.headers, *(gather.traces for gather in survey)]
-    files = [record.path for record in survey.records.values()]
-    return [survey.headers, *((f.name, f.stat().st_size, f.stat().st_mtime_ns) for f in files)]
+    stats = [(name_of(file), file.stat()) for file in _files(survey)]
+    return [survey.headers, *((name, stat.st_size, stat.st_mtime_ns) for name, stat in stats)]
 
 
 def with_absolute_paths(survey: Survey) -> Survey:
@@ -229,29 +368,11 @@ def with_absolute_paths(survey: Survey) -> Survey:
     moved = copy(survey)
     vars(moved).pop("readers", None)
     moved.path = survey.path.absolute()
-    moved.records = {
-        name: open_record(record.path.absolute(), survey.reading) or record
-        for name, record in survey.records.items()
-    }
+    moved.records = dict(survey.records)
+    for name, record in survey.records.items():
+        # The segments of nodes have absolute paths already.
+        again = (
+            open_record(record.path.absolute(), survey.reading) if record.sources is None else None
+        )
+        moved.records[name] = again if isinstance(again, Record) else record
     return moved
-
-
-def _why_no_positions(record: Record) -> str:
-    if record.why_no_positions:
-        return record.why_no_positions
-    seismic = ~record.headers["auxiliary"].to_numpy()
-    sources, receivers = (points[seismic] for points in endpoints(record.headers))
-    if not np.isfinite([sources, receivers]).all():
-        return "its headers lack them"
-    if not np.ptp(receivers, axis=0).any() and (len(receivers) > 1 or not receivers.any()):
-        return "its headers put every receiver at one point"
-    return "its positions look like longitude and latitude" if looks_like_degrees(receivers) else ""
-
-
-def _trace_table(record: Record) -> pd.DataFrame:
-    table = record.headers.copy()
-    table.insert(0, "file", record.path.name)
-    table.insert(1, "channel", np.arange(1, len(table) + 1))
-    if _why_no_positions(record):
-        table[POSITIONS] = np.nan
-    return table

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import csv
 import io
+import logging
 import re
 from collections.abc import Collection
 from pathlib import Path
@@ -14,7 +15,11 @@ import pandas as pd
 
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
+from fbpick.io.columns import Aliases, find_header
 from fbpick.io.files import atomic_write, require_file
+from fbpick.io.sheets import is_workbook, read_workbook
+
+log = logging.getLogger(__name__)
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,7 +28,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none")
-_LINES_ABOVE_HEADER = 30
+_LENGTH = re.compile(r"(^|_)(x|y|z|depth|thickness|base)$")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _ESCAPED_FORMULA = re.compile(r"^'('*[=+\-@])")
 _MIN_FAST_ROWS, _ROWS_PER_CHUNK = 1000, 100_000
@@ -32,12 +37,21 @@ _NUMBER = re.compile(r"[+-][0-9.]+(e[+-]?[0-9]+)?")
 
 
 def read_lines(path: PathLike, most_bytes: int = -1) -> list[str]:
-    """The lines of a text file in UTF-8, marked UTF-16 or UTF-32, or else Windows-1252."""
+    """The lines of a text file, or of a workbook's first sheet."""
+    return _read_sheets(path, most_bytes)[0]
+
+
+def _read_sheets(path: PathLike, most_bytes: int = -1) -> list[list[str]]:
     with require_file(path).open("rb") as stream:
         raw = stream.read(most_bytes)
+    return read_workbook(Path(path)) if is_workbook(raw) else [_decode(path, raw, most_bytes < 0)]
+
+
+def _decode(path: PathLike, raw: bytes, whole: bool) -> list[str]:
+    """Text in UTF-8, marked UTF-16 or UTF-32, or else Windows-1252."""
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8-sig")
     try:
-        text = codecs.getincrementaldecoder(encoding)().decode(raw, final=most_bytes < 0)
+        text = codecs.getincrementaldecoder(encoding)().decode(raw, final=whole)
     except UnicodeError:
         text = raw.decode("cp1252", errors="replace")
     if "\0" in text:
@@ -47,17 +61,25 @@ def read_lines(path: PathLike, most_bytes: int = -1) -> list[str]:
 
 
 def read_table(
-    path: PathLike, required: Collection[str], numeric: Collection[str] = ()
+    path: PathLike,
+    required: Collection[str],
+    numeric: Collection[str] = (),
+    aliases: Aliases | None = None,
+    metres_by_default: bool = True,
 ) -> pd.DataFrame:
-    """Read a delimited table. The index holds each row's line number in the file.
+    """Read a delimited table or a workbook. The index holds each row's line number in the file.
 
-    The header is the first line that names all the ``required`` columns. Columns listed in
-    ``numeric`` must hold numbers or blanks; the others stay text.
+    The header is the first line, on any sheet, that names all the ``required`` columns or their
+    ``aliases``. Columns listed in ``numeric`` must hold numbers or blanks; the others stay text.
+    A numeric column whose name ends in a unit, such as ``x_ft``, is converted, and its factor is in
+    ``attrs["factors"]``.
     """
-    lines = read_lines(path)
-    start, delimiter, names = _find_header(Path(path), lines, required)
-    body, numeric = "\n".join(lines[start + 1 :]), set(numeric) & set(names)
-    del lines
+    sheets = _read_sheets(path)
+    header = find_header(path, sheets, required, numeric, aliases or {})
+    start, delimiter, names = header.line, header.delimiter, header.names
+    body, numeric = "\n".join(sheets[header.sheet][start + 1 :]), set(numeric) & set(names)
+    body = body.replace("\t", " ") if delimiter == " " else body
+    del sheets
     table = _parse_rows_fast(body, delimiter, names, numeric)
     if table is None:
         table = _parse_rows_as_text(path, body, start, delimiter, names)
@@ -75,6 +97,18 @@ def read_table(
         table[name] = np.array([_ESCAPED_FORMULA.sub(r"\1", t.strip()) for t in texts], object)[
             codes
         ]
+    for name, factor in header.factors.items():
+        table[name] = (table[name] * factor).round(9)
+    bare = [n for n in names if n in numeric and _LENGTH.search(n) and n not in header.factors]
+    converted = [n for n, factor in header.factors.items() if _LENGTH.search(n) and factor != 1]
+    if bare and converted and metres_by_default:
+        log.warning(
+            "%s: %s was converted, but %s names no unit and is taken as metres",
+            path,
+            converted[0],
+            bare[0],
+        )
+    table.attrs["factors"] = header.factors
     return table
 
 
@@ -186,26 +220,6 @@ def _parse_rows_as_text(
         raise InputError(f"{path}: the table has a header but no rows")
     table = pd.DataFrame(list(rows.values()), index=list(rows), columns=names)
     return table[[name for name in names if name]]
-
-
-def _find_header(
-    path: Path, lines: list[str], required: Collection[str]
-) -> tuple[int, str, list[str]]:
-    fewest_missing = list(required)
-    for number, line in enumerate(lines[:_LINES_ABOVE_HEADER]):
-        for delimiter in ",;\t| ":
-            cells = line.strip("#").strip(" ").split(delimiter)
-            names = [re.sub(r"[\s-]+", "_", cell.strip().strip('"').lower()) for cell in cells]
-            if delimiter == " ":
-                names = [name for name in names if name]
-            missing = [name for name in required if name not in names]
-            if not missing:
-                duplicates = [name for name in names if name and names.count(name) > 1]
-                if duplicates:
-                    raise InputError(f"{path}: the column {duplicates[0]} appears twice")
-                return number, delimiter, names
-            fewest_missing = min(fewest_missing, missing, key=len)
-    raise InputError(f"{path}: the table lacks the column(s) {', '.join(fewest_missing)}")
 
 
 def _parse_numbers(path: Path, cells: pd.Series, decimal_comma: bool) -> pd.Series:

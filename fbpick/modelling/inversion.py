@@ -37,6 +37,7 @@ from fbpick.modelling.phases import (
 )
 from fbpick.runtime.execution import LOCAL, Execution
 from fbpick.runtime.progress import progress
+from tomography.errors import DataError
 from tomography.geometry.data import TraveltimeData
 from tomography.geometry.phases import Phases
 from tomography.inversion.fit import Fit
@@ -126,7 +127,7 @@ class Inversion:
 
         Returns the inversion with its phase map, and the picks that are not reflections.
         """
-        drape_stations(self.start, table, name)
+        drape_stations(self.start, table, name, self.inputs.phases)
         if not self.method.later_phases:
             keep_first_arrivals(table, name, self.phase_map)
             return self, table
@@ -156,10 +157,13 @@ class Inversion:
                 if isinstance(self.start, LayerList)
                 else self.start
             )
-            if start is not None:
-                start.require_near(data.acquisition.frame.to_map(data.acquisition.stations))
             if method.uses_start_frame and start is not None:
                 data = replace(data, acquisition=start.placed(*endpoints(used)))
+            elif start is not None:
+                try:
+                    start.require_near(data.acquisition.frame.to_map(data.acquisition.stations))
+                except DataError as error:
+                    log.warning("%s: the start model's edge is extended, since %s", name, error)
             known = data.known, data.known_depths, data.water_velocity, self.inputs.water_level
             velocity = None if start is None else start.velocity
             execution = execution.of(

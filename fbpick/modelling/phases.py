@@ -19,7 +19,7 @@ from fbpick.core.table import (
 )
 from fbpick.core.types import PathLike
 from fbpick.io.models.rayinvr import reflectors_beside, with_reflectors
-from fbpick.io.picks.phases import PhaseMap, read_phases
+from fbpick.io.picks.phases import PhaseMap, read_phases, read_shot_elevations
 from tomography.geometry.phases import RayFamily
 from tomography.models.grid import GridModel
 from tomography.models.layer_list import LayerList
@@ -27,6 +27,8 @@ from tomography.models.reflector import ReflectorModel
 from tomography.models.stratified import StrataModel
 
 log = logging.getLogger(__name__)
+# RAYINVR matches picks to a shot within this many metres.
+_SAME_SHOT = 1.0
 
 
 def load_phases(
@@ -86,14 +88,26 @@ def guess_reflection_phase(table: pd.DataFrame, name: str) -> PhaseMap:
     return dict.fromkeys(unknown, (RayFamily("first"),)) | {unknown[-1]: (RayFamily("reflection"),)}
 
 
-def drape_stations(model: GridModel | LayerList | None, table: pd.DataFrame, name: str) -> None:
-    """Put stations that have no elevations on the top of a model of layers, as RAYINVR does."""
-    if not isinstance(model, StrataModel) or table[["source_z", "receiver_z"]].any(axis=None):
+def drape_stations(
+    model: GridModel | LayerList | None, table: pd.DataFrame, name: str, phases: PathLike | None
+) -> None:
+    """Place stations that have no elevations as RAYINVR does, in place.
+
+    They stand on the top of a model of layers, except for shots that have a ``zshot`` in ``phases``.
+    """
+    shots = {} if phases is None else read_shot_elevations(phases)
+    if table[["source_z", "receiver_z"]].any(axis=None):
+        if shots:
+            log.warning("%s: zshot is not used, since %s has elevations of its own", phases, name)
         return
-    for end, points in zip(("source", "receiver"), endpoints(table), strict=True):
-        table[f"{end}_z"] = model.mesh.ground(model.frame.to_local(points)[:, :-1]).round(6) + 0.0
-    if np.any(table["receiver_z"]):
-        log.info("%s has no elevations, so its stations stand on the model's top", name)
+    if isinstance(model, StrataModel):
+        for end, points in zip(("source", "receiver"), endpoints(table), strict=True):
+            ground = model.mesh.ground(model.frame.to_local(points)[:, :-1])
+            table[f"{end}_z"] = ground.round(6) + 0.0
+        if np.any(table["receiver_z"]):
+            log.info("%s has no elevations, so its stations stand on the model's top", name)
+    for x, z in shots.items():
+        table.loc[(table["source_x"] - x).abs() <= _SAME_SHOT, "source_z"] = z
 
 
 def default_phase_map(

@@ -5,8 +5,7 @@ from __future__ import annotations
 import json
 import logging
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
-from pathlib import Path
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,16 @@ import pandas as pd
 
 from fbpick.core.errors import InputError
 from fbpick.core.findings import Finding
-from fbpick.core.table import PREDICTED, is_kept, is_used, phase_labels, pick_errors, traveltimes
+from fbpick.core.table import (
+    PREDICTED,
+    grid_of,
+    is_kept,
+    is_used,
+    phase_labels,
+    pick_errors,
+    traveltimes,
+)
+from fbpick.io.files import name_of
 from fbpick.io.models.depths import interface_table
 from fbpick.modelling.boreholes import check_boreholes, compare_boreholes
 from fbpick.modelling.depths import summarise_depths
@@ -94,7 +102,9 @@ def build_result(
     findings: Sequence[Finding] = (),
 ) -> Result:
     """Residuals, statics and the summary of a fit. ``findings`` are those of earlier checks."""
-    kept = is_used(table)
+    kept, grid = is_used(table), grid_of(table)
+    if grid:
+        fit = replace(fit, model=replace(fit.model, frame=replace(fit.model.frame, crs=grid)))
     # Any uphole times come after the picks.
     predicted, delays, sigma = (
         values[: kept.sum()] for values in (fit.predicted, fit.delays, fit.sigma)
@@ -135,7 +145,8 @@ def build_result(
     statics, datum = station_statics(fit.model, table, datum or Datum())
     summary = {
         **announce(findings, name),
-        "input": Path(name).name,
+        "input": name_of(name),
+        "crs": grid or None,
         "n_picks": int(kept.sum()),
         "n_rejected": int((~is_kept(table)).sum()),
         **_summarise_misfit(residual, normalised),

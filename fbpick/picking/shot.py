@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from fbpick.core.gather import Gather
+from fbpick.core.table import DEAD
 from fbpick.picking.classical import s2n_peaks
 from fbpick.picking.decoys import has_burst
 from fbpick.picking.lines import receiver_lines
@@ -20,7 +21,7 @@ _TILE_TRACES = 192
 _TILE_MARGIN = 24
 MIN_SAMPLES = 16
 NOISE_ONLY = "noise only"
-DEAD = "dead trace"
+CUT_OFF = "the trace begins after its first break"
 NUMBERS = ("time", "sigma", "scatter", "period", "matched", "similarity")
 
 
@@ -65,6 +66,22 @@ def pick_shot(gather: Gather, picker: LinePicker) -> ShotPicks:
         getattr(picks, name)[dead] = np.nan
     picks.reason[dead] = DEAD
     return picks
+
+
+def reject_cut_off(picks: ShotPicks, gather: Gather, starts: np.ndarray) -> None:
+    """Reject in place the picks of traces that began after their first break.
+
+    Such a pick lies near the trace's start, and what comes before it is no quieter than the rest.
+    """
+    near_start = (starts > 0) & (picks.time < starts + picks.period) & (picks.reason == "")
+    for row in np.flatnonzero(near_start):
+        trace, lag = np.nan_to_num(gather.traces[row]).astype(float), gather.times - picks.time[row]
+        before, after = (
+            (gather.times >= starts[row]) & (lag < 0),
+            (lag >= 0) & (lag < picks.period[row]),
+        )
+        if before.sum() < 3 or not after.any() or trace[before].std() > 0.3 * trace[after].std():
+            picks.reason[row] = CUT_OFF
 
 
 def with_matching(picker: LinePicker) -> LinePicker:

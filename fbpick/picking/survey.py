@@ -13,6 +13,7 @@ import pandas as pd
 from fbpick.core.errors import InputError
 from fbpick.core.table import (
     COLUMNS,
+    CRS,
     MATCHED,
     SCATTER,
     SIMILARITY,
@@ -22,11 +23,18 @@ from fbpick.core.table import (
     UPHOLE,
     standardise,
 )
-from fbpick.io.records.record import SampleReaders
+from fbpick.io.records.record import EXCLUDED, SampleReaders
 from fbpick.io.survey import Survey
 from fbpick.picking.neural import NeuralPicker
 from fbpick.picking.parallel import map_shots
-from fbpick.picking.shot import NUMBERS, LinePicker, ShotPicks, pick_shot, with_matching
+from fbpick.picking.shot import (
+    NUMBERS,
+    LinePicker,
+    ShotPicks,
+    pick_shot,
+    reject_cut_off,
+    with_matching,
+)
 from fbpick.runtime.execution import LOCAL, Execution
 from fbpick.runtime.progress import progress
 
@@ -109,13 +117,16 @@ def _read_and_pick(
         unread = ShotPicks(len(headers))
         unread.reason[:] = UNREADABLE
         return unread, str(error)
-    return pick_shot(gather, picker(headers.index.to_numpy())), ""
+    picks = pick_shot(gather, picker(headers.index.to_numpy()))
+    reject_cut_off(picks, gather, headers["first_sample_s"].to_numpy())
+    return picks, ""
 
 
 def pick_survey(survey: Survey, picker: LinePicker, execution: Execution = LOCAL) -> pd.DataFrame:
     """The table of a picker's picks and rejections, before any quality control."""
     found, pick_line = ShotPicks(len(survey.headers)), with_matching(picker)
-    found.reason[survey.headers["auxiliary"]] = "auxiliary trace"
+    excluded = survey.headers["auxiliary"].to_numpy()
+    found.reason[excluded] = survey.headers[EXCLUDED][excluded].to_numpy(object)
     for rows, shot_picks in pick_shots(
         survey, range(len(survey)), lambda _: pick_line, "Picking", execution
     ):
@@ -131,4 +142,5 @@ def pick_survey(survey: Survey, picker: LinePicker, execution: Execution = LOCAL
     )
     upholes = [name for name in (UPHOLE, SOURCE_DEPTH) if name in picks and (picks[name] > 0).any()]
     picks = standardise(picks).assign(**{TRIGGER: 0.0})
-    return picks[[*COLUMNS, *upholes, TRIGGER, SCATTER, MATCHED, SIMILARITY]]
+    picks = picks[[*COLUMNS, *upholes, TRIGGER, SCATTER, MATCHED, SIMILARITY]]
+    return picks.assign(**{CRS: survey.crs}) if survey.crs else picks

@@ -8,6 +8,7 @@ import numpy as np
 
 from fbpick.core.errors import InputError
 from fbpick.core.table import endpoints
+from fbpick.io.records.record import APPLIED, GAIN
 from fbpick.io.survey import Survey
 from fbpick.processing.shifting import shift_traces
 from tomography.geometry.frame import Frame
@@ -41,11 +42,13 @@ class Midpoints:
         survey.require_positions()
         self.survey, self.rows = survey, np.flatnonzero(~survey.headers["auxiliary"])
         headers = survey.headers.iloc[self.rows]
-        if headers["dt_s"].nunique() > 1 or headers["first_sample_s"].nunique() > 1:
+        # Statics that have been applied stay applied, since that is what they are for.
+        delays = (headers["first_sample_s"] + headers.get(APPLIED, 0.0)).round(9)
+        if headers["dt_s"].nunique() > 1 or delays.nunique() > 1:
             raise InputError(f"{survey.path}: its traces must share one sample interval and delay")
         if bin_size is not None and not 0 < bin_size < np.inf:
             raise InputError(f"the bin size must be a positive number of metres, not {bin_size}")
-        self.dt, first = float(headers["dt_s"].iloc[0]), float(headers["first_sample_s"].iloc[0])
+        self.dt, first = float(headers["dt_s"].iloc[0]), float(delays.iloc[0])
         self.times = first + self.dt * np.arange(max(r.n_samples for r in survey.records.values()))
         self.sources, self.receivers = endpoints(headers)
         self.shots = np.unique(headers["shot"], return_inverse=True)[1]
@@ -64,12 +67,14 @@ class Midpoints:
         self.order = np.lexsort((self.offsets, self.cmp))
 
     def read(self, traces: np.ndarray, statics: np.ndarray | None = None) -> np.ndarray:
-        """The samples of some traces, moved by their entries in ``statics``, in seconds."""
+        """Some traces with their gains applied, moved by their entries in ``statics``, in seconds."""
         headers = self.survey.headers.iloc[self.rows[traces]]
         samples = np.zeros((len(traces), len(self.times)), np.float32)
         for name, rows in headers.groupby("file").indices.items():
             file_samples = self.survey.records[name].read(headers["channel"].to_numpy()[rows] - 1)
             samples[rows, : file_samples.shape[1]] = np.nan_to_num(file_samples, posinf=0, neginf=0)
+        if GAIN in headers:
+            samples *= headers[GAIN].to_numpy(np.float32)[:, None]
         return samples if statics is None else shift_traces(samples, statics[traces] / self.dt)
 
     def gather_starts(self, traces: np.ndarray) -> np.ndarray:

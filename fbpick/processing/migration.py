@@ -128,8 +128,8 @@ def _sum_shots(job: Migration, survey: Survey, execution: Execution) -> np.ndarr
     image = job.blank()
     with progress("Migrating", len(survey)) as step:
         if execution.cluster is None:
-            for gather in survey:
-                job.add(gather, image)
+            for shot in range(len(survey)):
+                job.add(survey.readers.gather_with_gains(survey.shot(shot)), image)
                 step("shots")
             return image
         # Neighbouring shots share their receivers' tables, and an image is costly to send.
@@ -146,5 +146,5 @@ def _sum_shots(job: Migration, survey: Survey, execution: Execution) -> np.ndarr
 def _migrate_shots(job: Migration, readers: SampleReaders, shots: list[pd.DataFrame]) -> np.ndarray:
     image = job.blank()
     for headers in shots:
-        job.add(readers.gather(headers), image)
+        job.add(readers.gather_with_gains(headers), image)
     return image

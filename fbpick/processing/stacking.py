@@ -6,7 +6,7 @@ import numpy as np
 from segyio import TraceField
 
 from fbpick.core.types import PathLike
-from fbpick.io.records.segy_writing import coordinate_scalar, new_segy
+from fbpick.io.records.segy_writing import TimeAxis, coordinate_scalar, grid_lines, new_segy
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.moveout import Moveout, stack_midpoints
 from fbpick.runtime.progress import progress
@@ -18,11 +18,12 @@ def write_stack(
     """Stack into a new SEG-Y file, with each bin's centre as its source and receiver too."""
     scale, fold = coordinate_scalar(midpoints.centres), np.bincount(midpoints.cmp)
     coordinates = (scale * midpoints.centres).round().astype(int)
-    interval, count = round(1e6 * midpoints.dt), len(midpoints.times)
+    axis = TimeAxis(path, midpoints.times)
     text = ["COMMON-MIDPOINT STACK FROM FBPICK", "X AND Y OF EACH BIN ARE AT BYTES 181 AND 185"]
+    text += grid_lines(midpoints.survey.crs)
     traces = (trace for batch in stack_midpoints(midpoints, moveout, statics) for trace in batch)
     with (
-        new_segy(path, len(fold), count, interval, text) as file,
+        new_segy(path, len(fold), axis.count, axis.interval, text) as file,
         progress("Stacking", len(fold)) as step,
     ):
         for number, (trace, (x, y, _)) in enumerate(zip(traces, coordinates, strict=True)):
@@ -32,9 +33,7 @@ def write_stack(
                 TraceField.CDP: number + 1,
                 TraceField.NStackedTraces: min(fold[number], 2**15 - 1),
                 TraceField.SourceGroupScalar: -scale,
-                TraceField.DelayRecordingTime: round(1e3 * midpoints.times[0]),
-                TraceField.TRACE_SAMPLE_INTERVAL: interval,
-                TraceField.TRACE_SAMPLE_COUNT: count,
+                **axis.fields,
             }
-            file.trace[number] = trace.astype(np.float32)
+            file.trace[number] = axis.fit(trace)
             step("midpoints")

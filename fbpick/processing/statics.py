@@ -9,9 +9,9 @@ import pandas as pd
 
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
-from fbpick.io.records.segy import FIELDS, time_factor
 from fbpick.io.records.segy_editing import write_edited_copy
-from fbpick.io.records.segy_layout import SegyFile
+from fbpick.io.records.segy_fields import FIELDS, time_factor
+from fbpick.io.records.segy_file import SegyFile
 from fbpick.processing.shifting import shift_traces
 
 log = logging.getLogger(__name__)
@@ -31,14 +31,11 @@ def write_statics(
     existing = file.words(_TIME_FIELDS | {"scalar": FIELDS["time_scalar"]})
     if apply and existing[str(_APPLIED[0])].any():
         raise InputError(f"{file.path}: its headers say that statics have been applied already")
-    unit, total = 1e-3 * time_factor(file, existing.pop("scalar")), statics[0] + statics[1]
+    revision = file.revision if file.head else None
+    unit, total = 1e-3 * time_factor(revision, existing.pop("scalar")), statics[0] + statics[1]
     words = {}
     other_times = [values for byte, values in existing.items() if int(byte) not in (99, 101)]
-    if (
-        file.binary(3501, "u1") in (1, 2)
-        and not np.any(other_times)
-        and np.abs(statics).max() < 1.5
-    ):
+    if revision and not np.any(other_times) and np.abs(statics).max() < 1.5:
         unit, words = np.full(len(total), 1e-4), {FIELDS["time_scalar"]: np.full(len(total), -10)}
     elif unit.max() > 2 * headers["dt_s"].min() and not apply:
         log.warning("%s: the header fields round the statics to whole milliseconds", output)

@@ -21,6 +21,9 @@ def save_result(
     from fbpick.report import page
 
     folder = output_folder(folder)
+    (folder / "model.prj").unlink(
+        missing_ok=True
+    )  # An earlier result's grid may not be this one's.
     write_model(result.model, folder / "model.nc")
     write_model(result.model, folder / "model.csv")
     write_table(result.interfaces, folder / "interfaces.csv")

@@ -12,8 +12,8 @@ from fbpick.core.errors import InputError, require_positive
 from fbpick.core.keywords import public
 from fbpick.core.types import PathLike
 from fbpick.io.geometry.firing import Firing, random_firing, read_firing
-from fbpick.io.options import READ_OPTIONS, ReadKeywords
-from fbpick.io.survey import Survey
+from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
+from fbpick.io.survey import open_survey
 from fbpick.io.text import write_table
 from fbpick.processing.blended_records import blend_survey, match_shots, shot_positions
 from fbpick.processing.midpoints import Midpoints
@@ -61,7 +61,7 @@ def blend(
     (41, 14)
     """
     require_positive(fold=fold)
-    shots = Midpoints(Survey(survey, **options))
+    shots = Midpoints(open_survey(survey, ReadOptions(**options)))
     shots.survey.refuse_as_output(output)
     if firing_times is not None:
         table, name = read_firing(firing_times)

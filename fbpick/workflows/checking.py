@@ -12,12 +12,17 @@ import numpy as np
 import pandas as pd
 
 from fbpick.core.findings import Finding
+from fbpick.core.keywords import changed_fields
 from fbpick.core.table import POSITIONS, SCATTER, TRACE, is_kept, reject
+from fbpick.io.geometry.numbered import RECEIVER_STATION
+from fbpick.io.geometry.table import geometry_table
+from fbpick.io.records.cutting import SHOT_TIME
 from fbpick.io.survey import Survey
 from fbpick.io.text import write_table
 from fbpick.picking.options import PickOptions
 from fbpick.processing.blows import Stacks, find_stacks, stack_survey
 from fbpick.qc.checks import Checked, check_picks
+from fbpick.qc.clocks import check_clocks
 from fbpick.qc.clustering import reject_outliers
 
 log = logging.getLogger(__name__)
@@ -51,26 +56,37 @@ def with_manual(picks: pd.DataFrame, manual: pd.DataFrame | None) -> pd.DataFram
     return picks
 
 
-def check_raw_picks(picks: pd.DataFrame, options: PickOptions, in_water: bool = False) -> Checked:
+def check_survey(survey: Survey, picks: pd.DataFrame) -> list[Finding]:
+    """What was found in reading a survey, and for nodes what its raw picks say of their clocks."""
+    headers = survey.headers.loc[picks.index]
+    if SHOT_TIME not in headers or survey.reading.shot_times is None:
+        return survey.findings
+    return survey.findings + check_clocks(picks, headers[RECEIVER_STATION], headers[SHOT_TIME])
+
+
+def check_raw_picks(
+    survey: Survey, picks: pd.DataFrame, options: PickOptions, in_water: bool = False
+) -> Checked:
     """Check the geometry, and only then cluster: a mistake's picks are the evidence for it."""
     checked = check_picks(picks, options.set_aside, in_water)
+    findings = check_survey(survey, picks) + checked.findings
     picks = reject_outliers(checked.picks, options.reject)
     if not is_kept(picks).any():
         log.warning("No trace shows a first break")
-    return replace(checked, picks=picks)
+    return replace(checked, picks=picks, findings=findings)
 
 
 def offer_geometry(checked: Checked, survey: Survey, folder: Path, command: str) -> list[Finding]:
     """Write the mended geometry, if there is one. Return the findings, with how to use it."""
     if checked.mended is None:
         return checked.findings
-    path, table = folder / MENDED_GEOMETRY, survey.headers[[*TRACE, "first_sample_s"]].copy()
+    path, table = folder / MENDED_GEOMETRY, geometry_table(survey.headers, survey.crs)
     table[POSITIONS] = checked.mended.round(4)
-    table = table[[*TRACE, *POSITIONS, "first_sample_s"]].dropna()
     write_table(table, path)
     words = ["fbpick", command, str(survey.path), "--geometry", str(path)]
-    if survey.reading.dt is not None:
-        words += ["--dt", f"{survey.reading.dt:g}"]
+    for name, value in changed_fields(survey.reading).items():
+        if name in ("dt", "shot_times", "record_length", "component"):
+            words += [f"--{name.replace('_', '-')}", str(value)]
     output = folder / ("mended" if command == "run" else MENDED_PICKS)
     return _with_command(checked.findings, [*words, "-o", str(output)])
 

@@ -2,26 +2,34 @@
 
 from __future__ import annotations
 
+import logging
 from pathlib import Path
+from typing import Unpack
 
 import numpy as np
 
 from fbpick.core.errors import InputError
-from fbpick.core.keywords import public
+from fbpick.core.keywords import changed_fields, public
 from fbpick.core.table import COLUMNS, SECONDS_IN, standardise
 from fbpick.core.types import PathLike
 from fbpick.io.files import require_file
 from fbpick.io.labels import read_labels
 from fbpick.io.models import is_model, read_model, write_model
-from fbpick.io.picks import read_picks, write_picks
-from fbpick.io.records.segy import field_at, segy_file
+from fbpick.io.options import PICK_FILE_OPTIONS, PickFileKeywords, PickFileOptions
+from fbpick.io.picks import write_picks
+from fbpick.io.placed_picks import load_placed_picks
+from fbpick.io.records.segy import segy_file
 from fbpick.io.records.segy_editing import refuse_overwriting, write_edited_copy
+from fbpick.io.records.segy_fields import FIELDS, field_at
 from fbpick.io.records.segy_layout import identify
 from fbpick.io.survey import Survey
+from fbpick.qc.verdict import announce
 from fbpick.workflows.shared import SHARED_HELP
 
+log = logging.getLogger(__name__)
 
-@public(shared=SHARED_HELP)
+
+@public(PICK_FILE_OPTIONS, shared=SHARED_HELP)
 def convert(
     source: PathLike,
     output: PathLike,
@@ -29,6 +37,7 @@ def convert(
     time_unit: str | None = None,
     byte: int | str | None = None,
     records: PathLike | None = None,
+    **options: Unpack[PickFileKeywords],
 ) -> None:
     """Convert picks or a model to the format that the output's extension names.
 
@@ -55,20 +64,43 @@ def convert(
     """
     source = require_file(source)
     refuse_overwriting(source, output)
+    reading = PickFileOptions(**options)
     if is_model(source):
+        for name in changed_fields(reading):
+            raise InputError(f"{source}: this is a model, and {name} goes with picks")
         return write_model(read_model(source), output)
     from_headers = identify(source) is not None
     if not (from_headers or records or Path(output).suffix.lower() in (".sgy", ".segy", ".su")):
-        return write_picks(read_picks(source, time_unit), output)
+        table, name, findings = load_placed_picks(source, time_unit, reading)
+        announce(findings, name, in_summary=False)
+        return write_picks(table, output)
     if byte is None or time_unit not in SECONDS_IN or not (from_headers or records):
         raise InputError(
             f"{source}: picks in SEG-Y headers need --byte and --time-unit (s, ms, us or ns), and "
             "writing them also needs --records, the file to copy"
         )
-    survey = Survey(records or source)
+    survey = Survey(
+        records or source,
+        stations=reading.stations,
+        units=reading.units,
+        taped=reading.taped,
+        crs=reading.crs,
+    )
     if from_headers:
         times = read_labels(survey, None, byte, SECONDS_IN[time_unit])
         return write_picks(standardise(survey.headers.assign(time_s=times))[COLUMNS], output)
     file = segy_file(require_file(survey.path), "hold picks in a header field")
     values = np.nan_to_num(read_labels(survey, source)) / SECONDS_IN[time_unit]
-    return write_edited_copy(file, output, {field_at(file.path, byte): values})
+    field = field_at(file.path, byte)
+    if field[1] != "f4" and SECONDS_IN[time_unit] > 2 * survey.headers["dt_s"].min():
+        log.warning(
+            "%s: the picks are rounded to whole %s; --time-unit us keeps them", output, time_unit
+        )
+    for name in (name for name, (start, _) in FIELDS.items() if start == field[0]):
+        log.warning(
+            "%s: byte %d is the standard's %s, which the picks replace",
+            output,
+            field[0],
+            name.replace("_", " "),
+        )
+    return write_edited_copy(file, output, {field: values})

@@ -8,8 +8,8 @@ from fbpick.core.errors import InputError, require_positive
 from fbpick.core.keywords import public
 from fbpick.core.types import PathLike
 from fbpick.io.models import load_model
-from fbpick.io.options import READ_OPTIONS, ReadKeywords
-from fbpick.io.survey import Survey
+from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
+from fbpick.io.survey import open_survey
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.redatuming import datum_survey, plan_datuming
 from fbpick.workflows.shared import SHARED_HELP
@@ -60,7 +60,7 @@ def datum(
     require_positive(replacement_velocity=replacement_velocity)
     if side not in _SIDES:
         raise InputError(f"the side must be one of {', '.join(_SIDES)}, not {side!r}")
-    model, line = load_model(model), Midpoints(Survey(survey, **options))
+    model, line = load_model(model), Midpoints(open_survey(survey, ReadOptions(**options)))
     line.survey.refuse_as_output(output)
     if line.frame.ndim != 2 or model.frame.ndim != 2:
         raise InputError(f"{survey}: datuming works along a line, not in 3-D; use fbpick statics")

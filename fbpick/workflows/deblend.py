@@ -8,8 +8,8 @@ from fbpick.core.errors import require_positive
 from fbpick.core.keywords import public
 from fbpick.core.types import PathLike
 from fbpick.io.geometry.firing import Firing
-from fbpick.io.options import READ_OPTIONS, ReadKeywords
-from fbpick.io.survey import Survey
+from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
+from fbpick.io.survey import open_survey
 from fbpick.processing.deblending import ITERATIONS, deblend_survey
 from fbpick.processing.midpoints import Midpoints
 from fbpick.workflows.shared import SHARED_HELP
@@ -50,5 +50,5 @@ def deblend(
     True
     """
     require_positive(iterations=iterations or None, min_velocity=min_velocity)
-    records = Midpoints(Survey(survey, **options))
+    records = Midpoints(open_survey(survey, ReadOptions(**options)))
     return deblend_survey(records, firing_times, output, iterations, frequency, min_velocity)

@@ -60,7 +60,7 @@ def forward(
     table, name = load_picks(picks, times_needed=False)
     table = table.drop(columns=["residual_s", "delay_s", "predicted_sigma_s"], errors="ignore")
     phase_map, with_reflectors = load_phases(given, phases, reflectors)
-    drape_stations(given, table, name)
+    drape_stations(given, table, name, phases)
     if table[POSITIONS].isna().any(axis=1).all():
         raise InputError(f"{name}: no row has source and receiver positions")
     with naming_input(name):

@@ -11,23 +11,36 @@ import pandas as pd
 
 from fbpick.core.errors import InputError
 from fbpick.core.findings import Finding
-from fbpick.core.keywords import public
+from fbpick.core.keywords import changed_fields, public, select
 from fbpick.core.messages import collect_warnings, format_list
 from fbpick.core.table import (
+    AUXILIARY,
+    DEAD,
     MATCHED,
     POSITIONS,
     channels_in_shot,
     endpoints,
+    grid_of,
     is_kept,
     offsets,
 )
 from fbpick.core.types import PathLike
+from fbpick.io.files import PICTURES, name_of, write_figure
 from fbpick.io.geometry.table import HOW_TO_SUPPLY
+from fbpick.io.grids import describe
 from fbpick.io.models import is_model, read_model
-from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
-from fbpick.io.picks import read_picks
-from fbpick.io.records.discovery import open_record
-from fbpick.io.survey import Survey, with_gathers
+from fbpick.io.options import (
+    PICK_FILE_OPTIONS,
+    READ_OPTIONS,
+    PickFileOptions,
+    ReadKeywords,
+    ReadOptions,
+)
+from fbpick.io.placed_picks import load_placed_picks
+from fbpick.io.records.cutting import NeedsShotTimesError, describe_segments
+from fbpick.io.records.discovery import FORMATS, is_record
+from fbpick.io.records.record import COMPONENT, EXCLUDED
+from fbpick.io.survey import Survey, open_survey, with_gathers
 from fbpick.picking.options import PickOptions
 from fbpick.picking.survey import pick_survey
 from fbpick.qc.checks import check_corrections, check_picks, is_first_breaks
@@ -36,7 +49,7 @@ from fbpick.qc.repeats import mark_stacks
 from fbpick.qc.timing import correct_triggers
 from fbpick.qc.units import require_seismic_velocities
 from fbpick.qc.verdict import announce
-from fbpick.workflows.checking import stack_repeats, with_manual
+from fbpick.workflows.checking import check_survey, stack_repeats, with_manual
 from fbpick.workflows.pick import load_picker
 from fbpick.workflows.shared import SHARED_HELP
 from tomography.geometry.frame import Frame
@@ -46,14 +59,23 @@ log = logging.getLogger(__name__)
 _MAX_SHOTS_CHECKED, _MAX_TRACES_CHECKED = 60, 8000
 
 
-@public(READ_OPTIONS, shared=SHARED_HELP)
-def info(path: PathLike, **options: Unpack[ReadKeywords]) -> dict[str, Any]:
+@public(READ_OPTIONS, shared=[*SHARED_HELP, *PICK_FILE_OPTIONS])
+def info(
+    path: PathLike,
+    *,
+    plot: PathLike | None = None,
+    time_unit: str | None = None,
+    columns: str | None = None,
+    **options: Unpack[ReadKeywords],
+) -> dict[str, Any]:
     """Describe records, a pick file or a model, and warn of what looks wrong.
 
     Parameters
     ----------
     path : path
         A record file, a folder of them, a pick file or a model.
+    plot : path, optional
+        Draw the layout and the ground in this picture, such as ``layout.png``.
 
     Returns
     -------
@@ -67,14 +89,32 @@ def info(path: PathLike, **options: Unpack[ReadKeywords]) -> dict[str, Any]:
     >>> facts["n_shots"], facts["dt_s"], facts["warnings"]
     (7, 0.00025, [])
     """
-    path = Path(path)
+    path, reading = Path(path), ReadOptions(**options)
+    if plot is not None and Path(plot).suffix.lower() not in PICTURES:
+        raise InputError(f"{plot}: pictures are written as {', '.join(PICTURES)}")
     with collect_warnings() as warnings:
+        table = None
         if path.suffix.lower() == ".nc" or (path.suffix == ".in" and is_model(path)):
             facts = _describe_model(path)
-        elif path.is_file() and open_record(path, ReadOptions(**options)) is None:
-            facts = _describe_picks(path)
+        elif path.is_file() and not is_record(path):
+            pick_file = select(PickFileOptions, {**options, "columns": columns})
+            table, facts = _describe_picks(path, time_unit, pick_file)
         else:
-            facts = _describe_survey(Survey(path, **options))
+            try:
+                survey = open_survey(path, reading)
+                table, facts = survey.headers, _describe_survey(survey)
+            except NeedsShotTimesError as error:
+                log.warning("%s", error)
+                facts = describe_segments(error.segments)
+        grid = facts.get("crs", "")
+        if plot is not None:
+            if table is None or facts["layout"] == "unknown":
+                raise InputError(f"{path}: it gives no shots and receivers to draw")
+            from fbpick.report.layout import draw_layout
+
+            write_figure(
+                draw_layout(table, name_of(path.absolute()), grid and describe(grid)), plot
+            )
     return {**facts, "warnings": warnings}
 
 
@@ -82,12 +122,15 @@ def _describe_survey(survey: Survey) -> dict[str, Any]:
     headers, records = survey.headers, survey.records.values()
     facts = {
         "format": ", ".join(dict.fromkeys(record.format for record in records)),
-        "n_files": len(records),
+        "n_files": len({file for record in records for file in record.files}),
         "n_shots": len(survey),
         "n_traces": len(headers),
-        "n_auxiliary": int(headers["auxiliary"].sum()),
+        "n_auxiliary": int((headers[EXCLUDED] == AUXILIARY).sum()),
         "n_samples": max(record.n_samples for record in records),
     }
+    facts |= {"crs": survey.crs} if survey.crs else {}
+    if COMPONENT in headers:
+        facts["components"] = ", ".join(filter(None, headers[COMPONENT].unique()))
     for name in ("dt_s", "first_sample_s"):
         facts[name] = round(float(headers[name].mode().iloc[0]), 15) + 0.0
         if headers[name].nunique() > 1:
@@ -122,8 +165,9 @@ def _check_traces(survey: Survey) -> list[Finding]:
     sample = with_gathers(stacked, some, stacked.readers)
     picks = mark_stacks(pick_survey(sample, load_picker(PickOptions()).pick_line), stacks)
     picks = picks.iloc[np.concatenate([sample.rows(k) for k in range(len(sample))])]
+    findings = check_survey(survey, with_manual(picks, None))
     picks = with_manual(picks.reset_index(drop=True), None)
-    mostly_dead = (picks["reason"] == "dead trace").groupby(channels_in_shot(picks)).mean() > 0.5
+    mostly_dead = (picks["reason"] == DEAD).groupby(channels_in_shot(picks)).mean() > 0.5
     if mostly_dead.any():
         channels = format_list([str(number) for number in mostly_dead.index[mostly_dead]])
         log.warning("%s: dead in most shots: channel %s", survey.path, channels)
@@ -131,7 +175,7 @@ def _check_traces(survey: Survey) -> list[Finding]:
         require_seismic_velocities(picks, str(survey.path))
     except InputError as error:
         log.warning("%s", error)
-    return _check(picks, "dbscan")
+    return findings + _check(picks, "dbscan")
 
 
 def _check(picks: pd.DataFrame, clustering: str) -> list[Finding]:
@@ -158,17 +202,22 @@ def _describe_layout(table: pd.DataFrame) -> dict[str, Any]:
     return facts
 
 
-def _describe_picks(path: Path) -> dict[str, Any]:
+def _describe_picks(
+    path: Path, time_unit: str | None, options: PickFileOptions
+) -> tuple[pd.DataFrame, dict[str, Any]]:
     try:
-        picks = read_picks(path)
+        picks, _, findings = load_placed_picks(path, time_unit, options)
     except InputError as error:
-        raise InputError(f"{error}. Nor is it a SEG-Y, SU or SEG-2 file") from error
-    findings = _check(picks, "none") if is_first_breaks(picks) else []
+        if str(error).startswith(f"{path}:") and not changed_fields(options):
+            raise InputError(f"{error}. Nor is it a {FORMATS} file") from error
+        raise
+    findings += _check(picks, "none") if is_first_breaks(picks) else []
     kept = picks[is_kept(picks)]
     facts = {"format": "picks", "n_shots": int(picks["shot"].nunique()), "n_traces": len(picks)}
     times = [float(kept["time_s"].min()), float(kept["time_s"].max())] if len(kept) else []
     facts = announce(findings, str(path)) | facts
-    return facts | {"n_picks": len(kept), "time_s": times} | _describe_layout(picks)
+    facts |= {"crs": grid} if (grid := grid_of(picks)) else {}
+    return picks, facts | {"n_picks": len(kept), "time_s": times} | _describe_layout(picks)
 
 
 def _describe_model(path: Path) -> dict[str, Any]:
@@ -178,4 +227,4 @@ def _describe_model(path: Path) -> dict[str, Any]:
         "nodes": list(model.mesh.shape),
         "velocity_m_s": [float(model.velocity.min()), float(model.velocity.max())],
         "depth_of_investigation_m": float(model.investigated.max()),
-    }
+    } | ({"crs": model.frame.crs} if model.frame.crs else {})

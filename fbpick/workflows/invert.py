@@ -9,15 +9,16 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from fbpick.core.keywords import public
+from fbpick.core.keywords import public, select
 from fbpick.core.messages import collect_warnings
 from fbpick.core.table import is_used, standardise
 from fbpick.core.types import PathLike, Picks
 from fbpick.io.files import output_folder
-from fbpick.io.picks import load_picks
+from fbpick.io.options import PICK_FILE_OPTIONS, PickFileOptions
+from fbpick.io.placed_picks import load_placed_picks
 from fbpick.io.summary import Inputs
 from fbpick.modelling.inversion import Inversion
-from fbpick.modelling.options import INVERSION_OPTIONS, InversionKeywords, method_option
+from fbpick.modelling.options import INVERSION_OPTIONS, method_option
 from fbpick.modelling.result import Result, build_result
 from fbpick.picking.options import PICK_OPTIONS, PickOptions
 from fbpick.qc.checks import check_picks, is_first_breaks
@@ -27,11 +28,13 @@ from fbpick.qc.units import check_units
 from fbpick.report.folder import save_result
 from fbpick.runtime.execution import executing
 from fbpick.workflows.checking import offer_picks
-from fbpick.workflows.shared import SHARED_HELP
+from fbpick.workflows.shared import SHARED_HELP, InvertKeywords
 from tomography.methods.registry import DEFAULT_METHOD
 
 
-@public(INVERSION_OPTIONS, shared=[*SHARED_HELP, *PICK_OPTIONS, method_option(True)])
+@public(
+    INVERSION_OPTIONS, PICK_FILE_OPTIONS, shared=[*SHARED_HELP, *PICK_OPTIONS, method_option(True)]
+)
 def invert(
     picks: Picks,
     output: PathLike | None = None,
@@ -43,7 +46,7 @@ def invert(
     set_aside: bool = PickOptions.set_aside,
     triggers: bool = PickOptions.triggers,
     scheduler: str | None = None,
-    **options: Unpack[InversionKeywords],
+    **options: Unpack[InvertKeywords],
 ) -> Result:
     """Invert picks for a velocity model, with its errors and its statics.
 
@@ -74,9 +77,11 @@ def invert(
     model_file = None if output is None else Path(output) / "model.nc"
     with collect_warnings() as warnings, executing(scheduler, model_file) as execution:
         inversion = Inversion.from_keywords(method, options)
-        table, name = load_picks(picks, time_unit)
+        reading = select(PickFileOptions, options)
+        table, name, placing = load_placed_picks(picks, time_unit, reading)
         if first_breaks is not None:
-            table = standardise(pd.concat([table, load_picks(first_breaks)[0]]))
+            more = load_placed_picks(first_breaks, None, replace(reading, columns=None))[0]
+            table = standardise(pd.concat([table, more]))
         if output is not None:
             output_folder(output)
         if time_zero:
@@ -99,7 +104,7 @@ def invert(
             if (is_used(table) != used).any():
                 fit = inversion.fit(table, name, "Inverting again", execution)
         result, given = (
-            build_result(table, name, inversion, fit, findings=findings),
+            build_result(table, name, inversion, fit, findings=placing + findings),
             inversion.inputs,
         )
         result.summary["settings"] |= {"time_zero": time_zero, "time_unit": time_unit}

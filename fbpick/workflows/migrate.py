@@ -9,9 +9,9 @@ from fbpick.core.keywords import options_of, public
 from fbpick.core.types import PathLike
 from fbpick.io.files import output_folder, write_figure
 from fbpick.io.models import load_model
-from fbpick.io.options import READ_OPTIONS, ReadKeywords
+from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
 from fbpick.io.records.sections import write_section
-from fbpick.io.survey import Survey
+from fbpick.io.survey import open_survey
 from fbpick.processing.imaging import Image
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.migration import MigrationOptions, migrate_survey
@@ -67,7 +67,7 @@ def migrate(
     )
     paths = None if output is None else _output_paths(Path(output))
     model = load_model(model)
-    midpoints = Midpoints(for_workers(Survey(survey, **options), scheduler))
+    midpoints = Midpoints(for_workers(open_survey(survey, ReadOptions(**options)), scheduler))
     for path in paths or ():
         midpoints.survey.refuse_as_output(path)
     period = survey_period(midpoints, frequency)
@@ -91,8 +91,16 @@ def _save(image: Image, model: GridModel, stack: Path, gathers: Path, picture: P
     from fbpick.report.images import image_figure
 
     count, axes = len(image.z), (image.z, image.columns)
-    write_section(stack, "DEPTH IMAGE FROM FBPICK", image.stack.reshape(-1, count), *axes)
+    write_section(
+        stack,
+        "DEPTH IMAGE FROM FBPICK",
+        image.stack.reshape(-1, count),
+        *axes,
+        grid=model.frame.crs,
+    )
     by_column = image.gathers.reshape(len(image.offsets), -1, count).swapaxes(0, 1)
     traces = (trace for gather in by_column for trace in gather)
-    write_section(gathers, "OFFSET IMAGE GATHERS FROM FBPICK", traces, *axes, image.offsets)
+    write_section(
+        gathers, "OFFSET IMAGE GATHERS FROM FBPICK", traces, *axes, image.offsets, model.frame.crs
+    )
     write_figure(image_figure(image, model.frame), picture)

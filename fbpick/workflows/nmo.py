@@ -47,7 +47,10 @@ def nmo(
     file = segy_file(require_file(records), "can be corrected for moveout")
     midpoints, moveout = Midpoints(Survey(records, **options)), read_moveout(velocities, stretch)
 
-    def correct(traces: np.ndarray, _: np.ndarray) -> np.ndarray:
-        return moveout.apply(midpoints, traces, midpoints.read(traces))
+    def correct(traces: np.ndarray, stored: np.ndarray) -> np.ndarray:
+        # The copy keeps the headers' gains, so its samples must stay at their stored size.
+        samples = np.zeros((len(traces), len(midpoints.times)), np.float32)
+        samples[:, : stored.shape[1]] = np.nan_to_num(stored, posinf=0, neginf=0)
+        return moveout.apply(midpoints, traces, samples)
 
     write_edited_copy(file.select(midpoints.rows), output, {}, correct)

@@ -68,8 +68,8 @@ def pick(
     Parameters
     ----------
     survey : path, Survey or Gather
-        A record file, or a folder of them. In Python, it may be a `Survey`, a `Gather`, or a list
-        of gathers.
+        A record file, or a folder of them. In Python, it may be a `Survey`, a `Gather`, a list of
+        gathers, an array of samples, or an ObsPy stream.
     output : path, optional
         The ``.csv``, ``.parquet`` or ``.sgt`` file to write. Manual picks already in it are kept.
 
@@ -105,7 +105,7 @@ def pick(
     if output is not None:
         check_pick_suffix(output)
         output_folder(Path(output).parent)
-    records = for_workers(open_survey(survey, ReadOptions(**options)), scheduler, denoise)
+    records = for_workers(open_survey(survey, ReadOptions(**options), wave), scheduler, denoise)
     if output is not None and not is_lossless(output):
         records.require_positions()
     manual, picker = read_manual_picks(output, records), load_picker(picking, scheduler is None)
@@ -187,7 +187,7 @@ def pick_and_check(
     stacked, stacks = stack_repeats(survey, options.stack_blows)
     execution = execution.of(picker.key, options.denoise, stacks.blows, *fingerprint(survey))
     picks = with_manual(pick_survey(stacked, picker.pick_line, execution), manual)
-    checked = check_raw_picks(mark_stacks(picks, stacks), options)
+    checked = check_raw_picks(survey, mark_stacks(picks, stacks), options)
     picks = checked.picks
     if picker.neural is not None and (again := worth_repicking(picks, picker.neural)).any():
         expected = expected_times(picks, again)

@@ -11,17 +11,15 @@ from matplotlib.figure import Figure
 from fbpick.core.errors import InputError, naming_input
 from fbpick.core.keywords import public
 from fbpick.core.types import PathLike
-from fbpick.io.files import write_figure
+from fbpick.io.files import PICTURES, write_figure
 from fbpick.io.models import load_model
 from fbpick.io.models.lines import SUFFIXES, write_lines
-from fbpick.io.options import METRES_IN
 from fbpick.io.summary import read_summary
+from fbpick.io.units import METRES_IN
 from fbpick.report.drawing import Order, draw_order
 from fbpick.workflows.shared import SHARED_HELP
 from tomography.models.grid import GridModel
 from tomography.models.view import View
-
-_PICTURES = (".png", ".svg", ".pdf")
 
 
 @public(shared=SHARED_HELP)
@@ -89,8 +87,8 @@ def plot(
     'Elevation (ft)'
     """
     suffix = "" if output is None else Path(output).suffix.lower()
-    if output is not None and suffix not in (*_PICTURES, *SUFFIXES):
-        raise InputError(f"{output}: plots are written as {', '.join((*_PICTURES, *SUFFIXES))}")
+    if output is not None and suffix not in (*PICTURES, *SUFFIXES):
+        raise InputError(f"{output}: plots are written as {', '.join((*PICTURES, *SUFFIXES))}")
     if suffix in SUFFIXES and (x_range or y_range or exaggeration):
         raise InputError(f"{output}: lines are written whole and to scale, so they take no range")
     if units not in METRES_IN or not 20 <= dpi <= 1200:

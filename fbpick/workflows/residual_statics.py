@@ -8,9 +8,9 @@ import pandas as pd
 
 from fbpick.core.keywords import public
 from fbpick.core.types import PathLike, Velocities
-from fbpick.io.options import READ_OPTIONS, ReadKeywords
+from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
 from fbpick.io.records.segy_editing import refuse_overwriting
-from fbpick.io.survey import Survey
+from fbpick.io.survey import open_survey
 from fbpick.io.text import write_table
 from fbpick.processing import residual
 from fbpick.processing.midpoints import Midpoints
@@ -52,7 +52,7 @@ def residual_statics(
     """
     if output is not None:
         refuse_overwriting(records, output)
-    midpoints = Midpoints(Survey(records, **options), bin_size)
+    midpoints = Midpoints(open_survey(records, ReadOptions(**options)), bin_size)
     moveout = None if velocities is None else read_moveout(velocities, stretch)
     solution = residual.residual_statics(midpoints, moveout, max_shift)
     solution.table.attrs["stack_power_gain"] = solution.power_after / solution.power_before

@@ -12,8 +12,8 @@ from fbpick.core.keywords import public
 from fbpick.core.table import POSITIONS, reject, standardise
 from fbpick.core.types import PathLike, Velocities
 from fbpick.io.files import write_figure
-from fbpick.io.options import READ_OPTIONS, ReadKeywords
-from fbpick.io.survey import Survey
+from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
+from fbpick.io.survey import open_survey
 from fbpick.io.text import write_table
 from fbpick.processing import pilots
 from fbpick.processing.midpoints import Midpoints
@@ -61,7 +61,10 @@ def residual_times(
         raise InputError("the window needs two times in seconds, as in 2.1,2.5")
     if output is not None and Path(output).suffix.lower() != ".csv":
         raise InputError(f"{output}: residual times are written as .csv")
-    moveout, midpoints = read_moveout(velocities, stretch), Midpoints(Survey(survey, **options))
+    moveout, midpoints = (
+        read_moveout(velocities, stretch),
+        Midpoints(open_survey(survey, ReadOptions(**options))),
+    )
     headers = midpoints.survey.headers.iloc[midpoints.rows][["file", "shot", "channel", *POSITIONS]]
     measured = pilots.residual_times(midpoints, moveout, window, max_shift)
     table = standardise(headers.reset_index(drop=True).join(measured).assign(phase="reflection"))

@@ -81,8 +81,8 @@ def run(
     Parameters
     ----------
     survey : path, Survey or Gather
-        A record file, or a folder of them. In Python, it may be a `Survey`, a `Gather`, or a list
-        of gathers.
+        A record file, or a folder of them. In Python, it may be a `Survey`, a `Gather`, a list of
+        gathers, an array of samples, or an ObsPy stream.
     output : path, optional
         The folder to write the results in. Manual picks in its ``picks.csv`` are kept.
     repick : bool
@@ -124,12 +124,13 @@ def run(
         executing(scheduler, picks_file) as execution,
     ):
         survey_picker = load_picker(picking, scheduler is None)
-        records = open_survey(survey, select(ReadOptions, options))
+        records = open_survey(survey, select(ReadOptions, options), wave)
         name = str(records.path)
         if firing_times is not None:
             deblended = output_folder(output or scratch) / "deblended.sgy"
             leak = deblend_survey(Midpoints(records), firing_times, deblended)
-            records = Survey(deblended)
+            records, blended = Survey(deblended), records
+            records.crs, records.findings = blended.crs, blended.findings
         records = for_workers(records, scheduler, denoise)
         records.require_positions()
         folder = None if output is None else output_folder(output)
@@ -149,7 +150,7 @@ def run(
         if firing_times is not None:
             picks = reject_crosstalk(picks, records, firing_times, leak)
         checked = check_raw_picks(
-            mark_stacks(with_manual(picks, manual), stacks), picking, inversion.in_water
+            records, mark_stacks(with_manual(picks, manual), stacks), picking, inversion.in_water
         )
         picks, findings = checked.picks, checked.findings
         if folder is not None and not in_memory(records):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from fbpick.core.keywords import parse_help
-from fbpick.io.options import ReadKeywords
+from fbpick.io.options import PickFileKeywords, ReadKeywords
 from fbpick.modelling.options import InversionKeywords
 
 SHARED_HELP = parse_help(
@@ -40,3 +40,7 @@ SHARED_HELP = parse_help(
 
 class RunKeywords(ReadKeywords, InversionKeywords, total=False):
     """The keywords of a command that reads records and inverts their picks."""
+
+
+class InvertKeywords(PickFileKeywords, InversionKeywords, total=False):
+    """The keywords of a command that reads a pick file and inverts it."""

@@ -14,8 +14,8 @@ from fbpick.core.keywords import public
 from fbpick.core.table import POSITIONS, standardise
 from fbpick.core.types import PathLike
 from fbpick.io.files import write_figure
-from fbpick.io.options import READ_OPTIONS, ReadKeywords
-from fbpick.io.survey import Survey
+from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
+from fbpick.io.survey import open_survey
 from fbpick.io.text import write_table
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.slopes import SlopePicker, SlopeSearch, direct_velocity
@@ -73,7 +73,7 @@ def slopes(
         raise InputError("the semblance, and the wavelet's delay in seconds, must be from 0 to 1")
     if output is not None and Path(output).suffix.lower() != ".csv":
         raise InputError(f"{output}: slopes are written as .csv")
-    midpoints = Midpoints(Survey(survey, **options))
+    midpoints = Midpoints(open_survey(survey, ReadOptions(**options)))
     period = survey_period(midpoints, frequency)
     velocity = min_velocity or direct_velocity(midpoints, period)
     picker = SlopePicker(

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Unpack
 
+import numpy as np
+
 from fbpick.core.keywords import public
 from fbpick.core.types import PathLike
 from fbpick.io.files import require_file
@@ -11,10 +13,12 @@ from fbpick.io.options import READ_OPTIONS, ReadKeywords
 from fbpick.io.records.segy import segy_file
 from fbpick.io.records.segy_editing import write_edited_copy
 from fbpick.io.survey import Survey
+from fbpick.io.units import FOOT
 from fbpick.processing.midpoints import Midpoints
 from fbpick.workflows.shared import SHARED_HELP
 
 _CMP, _OFFSET = (21, "i4"), (37, "i4")
+_SORTED_BY_MIDPOINT = {(3229, "i2"): 2}
 
 
 @public(READ_OPTIONS, shared=SHARED_HELP)
@@ -27,7 +31,8 @@ def sort(
 ) -> None:
     """Copy the seismic traces of a SEG-Y or SU file in order of midpoint, and then of offset.
 
-    The bin's number goes to byte 21 of each header, and the offset in metres to byte 37.
+    The bin's number goes to byte 21 of each header, and the offset to byte 37, in the file's unit
+    and with any sign that it had.
 
     Parameters
     ----------
@@ -46,6 +51,9 @@ def sort(
     """
     file = segy_file(require_file(records), "can be sorted")
     midpoints = Midpoints(Survey(records, **options), bin_size)
-    order = midpoints.order
-    words = {_CMP: midpoints.cmp[order] + 1, _OFFSET: midpoints.offsets[order]}
-    write_edited_copy(file.select(midpoints.rows[order]), output, words, lambda _, samples: samples)
+    order, kept = midpoints.order, file.select(midpoints.rows[midpoints.order])
+    in_feet = file.binary(3255, "i2") == 2 or options.get("units") == "ft"
+    signs = np.where(kept.fields({"offset": _OFFSET})["offset"] < 0, -1, 1)
+    offsets = signs * midpoints.offsets[order] / (FOOT if in_feet else 1.0)
+    words = {_CMP: midpoints.cmp[order] + 1, _OFFSET: offsets}
+    write_edited_copy(kept, output, words, lambda _, samples: samples, _SORTED_BY_MIDPOINT)

@@ -6,9 +6,9 @@ from typing import Unpack
 
 from fbpick.core.keywords import public
 from fbpick.core.types import PathLike, Velocities
-from fbpick.io.options import READ_OPTIONS, ReadKeywords
+from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
 from fbpick.io.records.segy_editing import refuse_overwriting
-from fbpick.io.survey import Survey
+from fbpick.io.survey import open_survey
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.moveout import STRETCH, read_moveout
 from fbpick.processing.stacking import write_stack
@@ -41,6 +41,6 @@ def stack(
     >>> fbpick.stack("dense.sgy", "stack.sgy", velocities="stacking.csv")
     """
     refuse_overwriting(records, output)
-    midpoints = Midpoints(Survey(records, **options), bin_size)
+    midpoints = Midpoints(open_survey(records, ReadOptions(**options)), bin_size)
     moveout = None if velocities is None else read_moveout(velocities, stretch)
     write_stack(midpoints, moveout, None, output)

@@ -10,9 +10,9 @@ import pandas as pd
 from fbpick.core.keywords import public
 from fbpick.core.types import PathLike
 from fbpick.io.files import write_figure
-from fbpick.io.options import READ_OPTIONS, ReadKeywords
+from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
 from fbpick.io.records.segy_editing import refuse_overwriting
-from fbpick.io.survey import Survey
+from fbpick.io.survey import open_survey
 from fbpick.io.text import write_table
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.moveout import STRETCH
@@ -56,7 +56,7 @@ def velocities(
     >>> float(table["velocity"].iloc[-1].round(-3))
     2000.0
     """
-    midpoints = Midpoints(Survey(records, **options), bin_size)
+    midpoints = Midpoints(open_survey(records, ReadOptions(**options)), bin_size)
     panels = velocity_analysis(midpoints, places, (min_velocity, max_velocity), None, stretch)
     table = velocity_table(panels, records)
     if output is not None:

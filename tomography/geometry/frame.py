@@ -25,12 +25,15 @@ class Frame:
         The direction of the local x axis, in radians anticlockwise from the map's.
     track : numpy.ndarray
         For a crooked line, rows of local x and of how far to the side the line runs there.
+    crs : str
+        The name of the map's grid, such as ``EPSG:32631``, or empty if it is not known.
     """
 
     ndim: int = 2
     origin: tuple[float, float] = (0.0, 0.0)
     angle: float = 0.0
     track: np.ndarray = field(default_factory=lambda: np.zeros((1, 2)))
+    crs: str = ""
 
     @classmethod
     def around(cls, sources: np.ndarray, receivers: np.ndarray, ndim: int | None = None) -> Frame:

@@ -1,7 +1,9 @@
-"""SPS 2.1: source, receiver and relation files, in fixed columns."""
+"""SPS, in revisions 0 and 2.1: source, receiver and relation files, in fixed columns."""
 
 from __future__ import annotations
 
+import codecs
+import logging
 import re
 from pathlib import Path
 
@@ -9,29 +11,55 @@ import numpy as np
 import pandas as pd
 
 from fbpick.core.errors import InputError
-from fbpick.core.table import POSITIONS, RECEIVER, SOURCE
+from fbpick.core.table import POSITIONS, RECEIVER, SOURCE, SOURCE_DEPTH, UPHOLE
 from fbpick.core.types import PathLike
 from fbpick.io.files import require_file
 from fbpick.io.text import read_lines, refuse_rows
+from fbpick.io.units import METRES_IN, feet_named_in
 
-# First and last column of each field, from 1.
-_POINT_FIELDS = {"line": (2, 11), "point": (12, 21), "index": (24, 24), "depth": (31, 34)}
-_POINT_FIELDS |= {"x": (47, 55), "y": (56, 65), "z": (66, 71)}
-_RELATION_FIELDS = {"field_record": (8, 15), "line": (18, 27), "point": (28, 37), "index": (38, 38)}
-_RELATION_FIELDS |= {"first": (39, 43), "last": (44, 48), "step": (49, 49), "spread": (50, 59)}
-_RELATION_FIELDS |= {"from": (60, 69), "to": (70, 79), "spread_index": (80, 80)}
+log = logging.getLogger(__name__)
+
+# The first and last column of each field, from 1: in revision 2.1, and in revision 0.
+_POINT_FIELDS = {
+    "line": ((2, 11), (2, 17)),
+    "point": ((12, 21), (18, 25)),
+    "index": ((24, 24), (26, 26)),
+    "static": ((27, 30), (29, 32)),
+    "depth": ((31, 34), (33, 36)),
+    "uphole": ((39, 40), (41, 42)),
+    "water": ((41, 46), (43, 46)),
+    "x": ((47, 55), (47, 55)),
+    "y": ((56, 65), (56, 65)),
+    "z": ((66, 71), (66, 71)),
+}
+_RELATION_FIELDS = {
+    "field_record": ((8, 15), (8, 11)),
+    "line": ((18, 27), (14, 29)),
+    "point": ((28, 37), (30, 37)),
+    "index": ((38, 38), (38, 38)),
+    "first": ((39, 43), (39, 42)),
+    "last": ((44, 48), (43, 46)),
+    "step": ((49, 49), (47, 47)),
+    "spread": ((50, 59), (48, 63)),
+    "from": ((60, 69), (64, 71)),
+    "to": ((70, 79), (72, 79)),
+    "spread_index": ((80, 80), (80, 80)),
+}
 _DEFAULTS = {"index": 1.0, "spread_index": 1.0, "step": 1.0, "depth": 0.0}
+# Nothing depends on these being right, so junk in them is passed over.
+_LENIENT = ("static", "uphole", "water")
 _KEY = ["line", "point", "index"]
+_MAX_TRACES = 200_000_000
 
 
 def sps_kind(path: Path) -> str:
     """``S``, ``R`` or ``X`` for an SPS file of that kind; else an empty string."""
     with path.open("rb") as stream:
-        lines = stream.read(2**16).decode("latin-1").splitlines()
-    first = next((line for line in lines if line.strip() and not line.startswith("H")), "")
-    return (
-        first[0] if re.match(r"[SRX][ 0-9A-Za-z]{6}[ 0-9.]{8}", first) and len(first) > 70 else ""
-    )
+        lines = stream.read(2**16).removeprefix(codecs.BOM_UTF8).decode("latin-1").splitlines()
+    first = next((line for line in lines if line.strip() and line[0] not in "HC"), "")
+    headed = any(re.match("H[0-9]{2}", line) for line in lines[:5])
+    pattern = r"[SRX][^,;\t]{45}[ 0-9.-]" if headed else r"[SRX][ 0-9A-Za-z]{6}[ 0-9.]{8}"
+    return first[0] if re.match(pattern, first) and len(first) > 70 else ""
 
 
 def is_sps(path: PathLike) -> bool:
@@ -39,21 +67,28 @@ def is_sps(path: PathLike) -> bool:
     return Path(path).is_dir() or bool(sps_kind(require_file(path)))
 
 
-def read_sps(path: PathLike) -> pd.DataFrame:
-    """Positions and receiver ``line``, indexed by field record and channel.
+def read_sps(path: PathLike, units: str | None = None) -> pd.DataFrame:
+    """Positions, receiver ``line``, and the shot's depth and uphole time, indexed by field record and channel.
 
     ``path`` is one of the three files or their folder. A source lies at its depth.
     """
     files = _find_files(Path(path))
-    sources, receivers = (
-        _read_records(files[kind], kind, _POINT_FIELDS).drop_duplicates() for kind in "SR"
+    texts = {kind: read_lines(file) for kind, file in files.items()}
+    headers = _header_values([line for text in texts.values() for line in text[:500]])
+    original = _is_original(files["X"], headers)
+    metres = METRES_IN.get(units or "") or _grid_unit(files["R"], headers)
+    line_numbers: dict[str, float] = {}
+    sources, receivers, relations = (
+        _read_records(files[kind], texts[kind], kind, original, line_numbers) for kind in "SRX"
     )
-    for kind, points in (("S", sources), ("R", receivers)):
-        refuse_rows(files[kind], points.duplicated(_KEY), "this point already has a different row")
-        points["z"] -= points["depth"]
-    relations = _read_records(files["X"], "X", _RELATION_FIELDS)
+    sources, receivers = (
+        _in_metres(files[kind], points, metres)
+        for kind, points in (("S", sources), ("R", receivers))
+    )
     n_channels = (relations["last"] - relations["first"]) // relations["step"] + 1
     refuse_rows(files["X"], ~n_channels.between(1, 10**5), "the channels do not run upwards")
+    if n_channels.sum() > _MAX_TRACES:
+        raise InputError(f"{files['X']}: it relates more than {_MAX_TRACES:,} traces")
     traces = relations.loc[relations.index.repeat(n_channels)]
     channel_index = traces.groupby(level=0).cumcount()
     fraction = channel_index / np.maximum(n_channels.loc[traces.index] - 1, 1)
@@ -66,6 +101,9 @@ def read_sps(path: PathLike) -> pd.DataFrame:
     for kind, points, names in (("S", sources, SOURCE), ("R", receivers, RECEIVER)):
         matched = points.set_index(_KEY).reindex(pd.MultiIndex.from_arrays(keys[kind]))
         table[names] = matched[["x", "y", "z"]].to_numpy()
+        if kind == "S":
+            table[SOURCE_DEPTH] = matched["depth"].to_numpy()
+            table[UPHOLE] = 1e-3 * (matched["uphole"] * (matched["depth"] > 0)).to_numpy()
         refuse_rows(files["X"], table[names[0]].isna(), f"a point is not in {files[kind].name}")
     index = pd.MultiIndex.from_arrays(
         [traces["field_record"], traces["first"] + traces["step"] * channel_index]
@@ -74,7 +112,7 @@ def read_sps(path: PathLike) -> pd.DataFrame:
     return table.set_index(index)
 
 
-def apply_sps(headers: pd.DataFrame, path: PathLike) -> None:
+def apply_sps(headers: pd.DataFrame, path: PathLike, units: str | None) -> None:
     """Give each trace the positions of its field record and channel, in place.
 
     Where the headers have no such numbers, they come from the file's name and the trace's place.
@@ -82,10 +120,13 @@ def apply_sps(headers: pd.DataFrame, path: PathLike) -> None:
     seismic = ~headers["auxiliary"]
     number_in_name = pd.to_numeric(headers["file"].str.extract(r"([0-9]+)\D*(?:\.\w+)?$")[0])
     record = headers["field_record"].where(headers["field_record"] > 0, number_in_name)
+    if record.groupby(headers["file"]).first().duplicated().any() and number_in_name.notna().all():
+        record = number_in_name  # Some instruments give every file the same record number.
     trace_number = seismic.groupby(headers["shot"]).cumsum()
     channel = headers["field_channel"].where(headers["field_channel"] > 0, trace_number)
-    geometry = read_sps(path).reindex(pd.MultiIndex.from_arrays([record, channel]))
-    missing = np.flatnonzero(geometry["line"].isna().to_numpy() & seismic)
+    geometry = read_sps(path, units).reindex(pd.MultiIndex.from_arrays([record, channel]))
+    needed = (headers["excluded"] == "") & (headers.get("gain", 1) != 0)
+    missing = np.flatnonzero(geometry["line"].isna().to_numpy() & needed)
     if len(missing):
         row = missing[0]
         raise InputError(
@@ -93,6 +134,8 @@ def apply_sps(headers: pd.DataFrame, path: PathLike) -> None:
             f"{headers['file'][row]} ({len(missing)} traces lack one)"
         )
     headers[[*POSITIONS, "line"]] = geometry[[*POSITIONS, "line"]].to_numpy()
+    headers[SOURCE_DEPTH], upholes = np.nan_to_num(geometry[[SOURCE_DEPTH, UPHOLE]].to_numpy().T)
+    headers[UPHOLE] = np.where(upholes > 0, upholes, headers.get(UPHOLE, 0.0))
 
 
 def _find_files(path: Path) -> dict[str, Path]:
@@ -110,19 +153,67 @@ def _find_files(path: Path) -> dict[str, Path]:
     return files
 
 
-def _read_records(path: Path, kind: str, fields: dict[str, tuple[int, int]]) -> pd.DataFrame:
-    text = read_lines(path)
-    if not any(line.startswith("H00") and "2.1" in line for line in text[:200]):
-        raise InputError(f"{path}: its H00 record does not say SPS 2.1, and older columns differ")
+def _header_values(lines: list[str]) -> dict[str, str]:
+    """The text of each header record, by its number: ``H20`` and ``H200`` are both ``200``."""
+    values: dict[str, str] = {}
+    for line in lines:
+        if match := re.match("H([0-9]{2})([0-9 ])", line):
+            values.setdefault(match[1] + match[2].replace(" ", "0"), line[4:].strip())
+    return values
+
+
+def _is_original(path: Path, headers: dict[str, str]) -> bool:
+    version = headers.get("000", "")
+    if "2.1" not in version and not re.search(r"SPS ?0*[01]\b", version.upper()):
+        raise InputError(
+            f"{path}: its H00 record says neither SPS 2.1 nor SPS001, and their columns differ"
+        )
+    return "2.1" not in version
+
+
+def _grid_unit(path: Path, headers: dict[str, str]) -> float:
+    """The metres in a unit of the grid, from H201, or else from the free text of H20."""
+    name = re.sub("(?i)description of grid units", "", headers.get("200", "")).strip(" ;")
+    factor = re.search(r"[0-9]*\.[0-9]+|[0-9]+", headers.get("201", ""))
+    stated, named = float(factor[0]) if factor else 0.0, feet_named_in(name)
+    if stated and named and abs(stated / named - 1) > 1e-3:
+        raise InputError(
+            f"{path}: H20 says {name}, but H201 gives {stated:g} m to the unit; --units settles it"
+        )
+    if not stated and not named and name and not re.search(r"(?i)\bm\b|met(er|re)|n/a", name):
+        raise InputError(f"{path}: its grid unit is {name!r}; give H201, or --units")
+    metres = stated or named or 1.0
+    if metres != 1:
+        log.warning("%s: positions, elevations and depths are in units of %.8g m", path, metres)
+    return metres
+
+
+def _in_metres(path: Path, points: pd.DataFrame, metres: float) -> pd.DataFrame:
+    points = points.drop_duplicates([*_KEY, "x", "y", "z", "depth"]).copy()
+    refuse_rows(path, points.duplicated(_KEY), "this point already has a different row")
+    if points["static"].any():
+        log.warning("%s: its field statics are not applied, since fbpick computes its own", path)
+    if (points["water"] > 0).any():
+        log.warning("%s: its water depths are not used; --water-level gives the water", path)
+    points[["x", "y", "z", "depth"]] *= metres
+    return points.assign(z=points["z"] - points["depth"])
+
+
+def _read_records(
+    path: Path, text: list[str], kind: str, original: bool, line_numbers: dict[str, float]
+) -> pd.DataFrame:
+    """One file's records. Lines that have names get numbers, which are kept in ``line_numbers``."""
     lines = pd.Series(text, np.arange(1, len(text) + 1))
     lines = lines[lines.str.startswith(kind)]
     table = pd.DataFrame(index=lines.index)
-    for name, (first, last) in fields.items():
+    for name, places in (_RELATION_FIELDS if kind == "X" else _POINT_FIELDS).items():
+        first, last = places[original]
         cells = lines.str[first - 1 : last].str.strip()
         values = pd.to_numeric(cells, errors="coerce").astype(float)
-        table[name] = values.mask(cells == "", _DEFAULTS.get(name, np.nan))
+        if name in ("line", "spread") and original:
+            for label in cells[values.isna()].unique():
+                values[cells == label] = line_numbers.setdefault(label, -1.0 - len(line_numbers))
+        values = values.mask(cells == "", _DEFAULTS.get(name, np.nan))
+        table[name] = np.nan_to_num(values, posinf=0, neginf=0) if name in _LENIENT else values
         refuse_rows(path, ~np.isfinite(table[name]), f"columns {first}-{last} must hold a number")
-    feet = any(line.startswith("H20") and re.search("f[eo]{2}t", line.lower()) for line in text)
-    if feet and kind != "X":
-        table[["x", "y", "z", "depth"]] *= 0.3048
     return table

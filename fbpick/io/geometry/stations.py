@@ -1,47 +1,253 @@
-"""Station lists, which place distances along a line on the ground."""
+"""Placing sources and receivers on a list of stations by their distance along the line."""
 
 from __future__ import annotations
+
+import logging
 
 import numpy as np
 import pandas as pd
 from scipy.interpolate import make_interp_spline
+from scipy.spatial import KDTree
 
 from fbpick.core.errors import InputError
-from fbpick.core.table import RECEIVER, SOURCE
+from fbpick.core.findings import Finding
+from fbpick.core.table import RECEIVER, SOURCE, SOURCE_DEPTH, endpoints
 from fbpick.core.types import PathLike
-from fbpick.io.geometry.table import (
-    refuse_degrees,
-)
-from fbpick.io.text import read_numbers, refuse_rows
+from fbpick.io.geometry.placement import Placement
+from fbpick.io.geometry.station_list import RECEIVER_ROLE, StationList, path_length
+from fbpick.io.units import FOOT
+from tomography.utils.arrays import median_spacing, unique_rows
+
+log = logging.getLogger(__name__)
+# Two spacings that differ by less than this share are the same, as far as GPS and tapes go.
+_SAME_SPACING = 0.15
+# Taping matters where the slope is longer than the level by this share.
+_STEEP = 0.03
 
 
-def apply_stations(headers: pd.DataFrame, path: PathLike) -> None:
-    """Turn distances along the line into positions, in place.
+def apply_stations(table: pd.DataFrame, stations: StationList, placement: Placement) -> None:
+    """Turn distances along the line into positions, in place; or give map positions elevations.
 
     Beyond the listed stations, the line runs straight on and the ground stays level.
     """
-    rows = read_numbers(path).drop_duplicates()
-    if rows.shape[1] not in (2, 4) or len(rows) < 2:
+    if np.ptp(table["receiver_y"].dropna()) > 0:
+        return _add_elevations(table, stations)
+    sources, receivers = (np.unique(table[f"{end}_x"].dropna()) for end in ("source", "receiver"))
+    rows = _with_distances(stations, sources, receivers, placement)
+    distance = rows["distance"].to_numpy()
+    if np.maximum(distance[0] - receivers, receivers - distance[-1]).max() > 0.1 * np.ptp(distance):
         raise InputError(
-            f"{path}: two or more rows are needed, of distance and elevation, or of distance, x, "
-            "y and elevation"
+            f"{stations.path}: it covers {distance[0]:g} to {distance[-1]:g} m, but the receivers "
+            f"lie from {receivers[0]:g} to {receivers[-1]:g} m"
         )
-    refuse_rows(path, rows.duplicated(0), "this distance already has a different row")
-    values = rows.sort_values(0).to_numpy()
-    distance, elevations = values[:, 0], values[:, -1]
-    station_xy = values[:, 1:3] if rows.shape[1] == 4 else np.outer(distance, [1, 0])
-    refuse_degrees(path, station_xy)
-    seismic = headers[~headers["auxiliary"]]
-    if np.ptp(np.nan_to_num(seismic["receiver_y"])) > 0:
-        raise InputError(f"{path}: this places distances along a line, but the receivers have y")
-    spread = seismic["receiver_x"].dropna()
-    overshoot = np.maximum(distance[0] - spread, spread - distance[-1])
-    if (overshoot > 0.1 * np.ptp(distance)).any():
-        raise InputError(
-            f"{path}: it covers {distance[0]:g} to {distance[-1]:g} m, but the receivers lie from "
-            f"{spread.min():g} to {spread.max():g} m"
+    if "x" not in rows or (not stations.taped and rows["x"].equals(rows["distance"])):
+        rows = (
+            rows.drop(columns=["x", "y"], errors="ignore") if not np.any(rows.get("y", 0)) else rows
         )
+    if placement.taped is None and not stations.taped and "x" not in rows:
+        placement.findings += _doubt_of_taping(stations.path, rows, receivers)
+    points = ground_points(stations, rows, placement)
     for names in (SOURCE, RECEIVER):
-        along = headers[names[0]].to_numpy()
-        xy = make_interp_spline(distance, station_xy, k=1)(along)
-        headers[names] = np.column_stack([xy, np.interp(along, distance, elevations)]).round(6)
+        table[names] = interpolate(distance, points, table[names[0]].to_numpy())
+    bury_sources(table)
+    beyond = np.maximum(distance[0] - sources, sources - distance[-1])
+    return warn_of_shots_beyond(stations.path, beyond, _spacing(receivers), points)
+
+
+def untape(table: pd.DataFrame, name: PathLike) -> None:
+    """Make the taped distances of a table that has its own elevations horizontal, in place."""
+    if np.ptp(table["receiver_y"].dropna()) > 0:
+        raise InputError(f"{name}: --taped is for distances along a line, but the receivers have y")
+    surface = table.assign(source_z=table["source_z"] + table.get(SOURCE_DEPTH, 0.0))
+    sources, receivers = (pd.DataFrame(p[:, ::2], columns=["s", "z"]) for p in endpoints(surface))
+    off_end = ~sources["s"].between(receivers["s"].min(), receivers["s"].max())
+    ground = pd.concat([receivers, sources[off_end]]).dropna().groupby("s")["z"].mean()
+    x = _horizontal(name, ground.index.to_numpy(), ground.to_numpy())
+    for column in (SOURCE[0], RECEIVER[0]):
+        table[column] = np.interp(table[column], ground.index, x).round(6)
+
+
+def ground_points(stations: StationList, rows: pd.DataFrame, placement: Placement) -> np.ndarray:
+    """The x, y and z of some rows of a list, which are in order along the line."""
+    if "x" in rows:
+        return rows[["x", "y", "z"]].to_numpy()
+    distance, z = rows["distance"].to_numpy(), rows["z"].to_numpy()
+    taped = placement.taped or stations.taped
+    return np.column_stack(
+        [_horizontal(stations.path, distance, z) if taped else distance, 0 * z, z]
+    )
+
+
+def interpolate(knots: np.ndarray, points: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """Positions along a line of points. Past its ends it runs straight on, and level."""
+    xy = make_interp_spline(knots, points[:, :2], k=1)(at)
+    return np.column_stack([xy, np.interp(at, knots, points[:, 2])]).round(6)
+
+
+def bury_sources(table: pd.DataFrame) -> None:
+    """Lower sources that have just been put on the ground by their depths, in place."""
+    if SOURCE_DEPTH in table:
+        table["source_z"] -= table[SOURCE_DEPTH].fillna(0.0)
+
+
+def warn_of_shots_beyond(
+    path: PathLike, beyond: np.ndarray, spacing: float, points: np.ndarray
+) -> None:
+    """Warn of sources that lie so many metres past a list's ends, unless its ground is level."""
+    far = beyond[beyond > 1.5 * spacing]
+    if len(far) and np.ptp(points[:, 2]) > 0:
+        log.warning(
+            "%s: %d shot position(s) lie up to %.3g m beyond its ends, and get the elevation of the "
+            "nearer end. Their statics will be wrong unless the ground is level; add rows for them",
+            path,
+            len(far),
+            far.max(),
+        )
+
+
+def _spacing(distances: np.ndarray) -> float:
+    return float(np.median(np.diff(distances))) if len(distances) > 1 else np.inf
+
+
+def _is_same(first: float, second: float) -> bool:
+    return abs(first - second) <= _SAME_SPACING * min(first, second)
+
+
+def _horizontal(name: PathLike, tape: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """The horizontal distances of taped ones. The two agree at 0, or at the end nearest to it."""
+    squares = np.diff(tape) ** 2 - np.diff(z) ** 2
+    if len(tape) < 2 or (squares < 0).any():
+        raise InputError(
+            f"{name}: near {tape[squares.argmin()] if len(squares) else 0:g} m the ground rises by "
+            "more than the tape's length, so these cannot be taped distances in the same unit"
+        )
+    x, origin = np.append(0.0, np.sqrt(squares).cumsum()), np.clip(0.0, tape[0], tape[-1])
+    return x - np.interp(origin, tape, x) + origin
+
+
+def _doubt_of_taping(path: PathLike, rows: pd.DataFrame, receivers: np.ndarray) -> list[Finding]:
+    """On a slope, receivers at one round interval were probably laid out with a tape."""
+    spacing = _spacing(receivers)
+    is_round = any(
+        abs(n - round(n)) < 1e-3 for n in (min(spacing, 1e6) / s for s in (0.05, FOOT / 2))
+    )
+    if not is_round or np.isclose(np.diff(receivers), spacing).sum() < 0.8 * (len(receivers) - 1):
+        return []
+    ground = np.column_stack([receivers, np.interp(receivers, rows["distance"], rows["z"])])
+    excess = path_length(ground)[-1] / max(np.ptp(receivers), 1e-9) - 1
+    message = (
+        f"The distances along the line are taken as horizontal, but on the slope of {path} that "
+        f"makes the ground {excess:.0%} longer than the spread. If they were taped along the "
+        "ground, velocities and depths are too large by about as much."
+    )
+    action = "Give --taped if they were taped, or --no-taped if they are horizontal."
+    return [Finding("geometry", message, action)] if excess > _STEEP else []
+
+
+def _with_distances(
+    stations: StationList, sources: np.ndarray, receivers: np.ndarray, placement: Placement
+) -> pd.DataFrame:
+    """The list in order, with the ``distance`` by which the input knows each of its stations."""
+    path, rows, spacing = stations.path, stations.table, _spacing(receivers)
+    if "line" in rows and rows["line"].nunique() > 1:
+        raise InputError(f"{path}: it has several lines, so an observer's log is needed with it")
+    rows = rows if "distance" in rows else stations.of_role(RECEIVER_ROLE)
+    numbered = "number" in rows and rows["number"].notna().all() and rows["number"].is_unique
+    if numbered:
+        rows = rows.sort_values("number")
+    elif "distance" not in rows:
+        rows = _in_order(path, rows)
+    numbers = rows["number"].to_numpy() if numbered else np.arange(len(rows), dtype=float)
+    length = _length_along(rows, bool(placement.taped))
+    per_station = np.nan if length is None else np.ptp(length) / np.ptp(numbers)
+    inside = numbered and numbers[0] <= receivers[0] and receivers[-1] <= numbers[-1]
+    whole = not (receivers % 1).any()
+    counted = inside and whole and spacing in (1, _spacing(numbers))
+    if "distance" in rows:
+        if not (
+            counted and not _is_same(per_station, 1) and np.ptp(receivers) > 0.7 * np.ptp(numbers)
+        ):
+            return _sorted_by_distance(path, rows)
+        distance, how = numbers, "the input's positions are taken as its station numbers"
+        rows = _sorted_by_distance(path, rows)
+        rows[["x", "y", "z"]], distance = ground_points(stations, rows, placement), rows["number"]
+    elif numbered and _spacing(numbers) != 1 and (length is None or _is_same(per_station, 1)):
+        distance, how = numbers, "its station numbers are taken as metres along the line"
+    elif counted and not (_is_same(per_station, spacing) and spacing != 1):
+        distance, how = numbers, "the input's positions are taken as its station numbers"
+    elif len(rows) in (len(receivers), len(both := np.union1d(sources, receivers))):
+        distance = receivers if len(rows) == len(receivers) else both
+        how = f"its {len(rows)} rows are taken as the input's stations, in order of distance"
+        if length is not None and spacing != 1 and not _is_same(np.ptp(length), np.ptp(distance)):
+            message = (
+                f"The stations of {path} span {np.ptp(length):.4g} m, but the input puts them over "
+                f"{np.ptp(distance):.4g} m. The list is used."
+            )
+            action = "Check the spacing. If the list is in feet, say so in its columns' names."
+            placement.findings.append(Finding("units", message, action))
+    else:
+        by_count = length is None or _is_same(per_station, spacing)
+        distance = spacing * (numbers - numbers[0]) if by_count or length is None else length
+        if receivers[0] < -spacing / 2 or receivers[-1] > distance[-1] + spacing / 2:
+            distance = distance + receivers[0]
+        how = f"its first station is taken to be at {distance[0]:g} m along the line"
+        if distance[0] != receivers[0] or not by_count:
+            message = f"{path} gives no distances along the line, so {how}."
+            action = "Add a column distance to it, or give an observer's log with --geometry."
+            placement.findings.append(Finding("geometry", message, action))
+    log.warning("%s: %s. A column distance, or an observer's log, settles it", path, how)
+    return _sorted_by_distance(path, rows.assign(distance=distance))
+
+
+def _length_along(rows: pd.DataFrame, taped: bool) -> np.ndarray | None:
+    if "distance" in rows:
+        return rows["distance"].to_numpy()
+    return path_length(rows[["x", "y", "z"][: 2 + taped]].to_numpy()) if "x" in rows else None
+
+
+def _sorted_by_distance(path: PathLike, rows: pd.DataFrame) -> pd.DataFrame:
+    """A shot may be listed beside the receiver at its distance. The receiver's row stands."""
+    rows = rows.sort_values(["distance", "role"], kind="stable")
+    rows = rows.drop_duplicates([name for name in ("distance", "x", "y", "z") if name in rows])
+    twice = rows.duplicated(["distance", "role"])
+    if twice.any():
+        raise InputError(
+            f"{path}, line {twice.idxmax()}: this distance already has a different row"
+        )
+    if len(rows := rows.drop_duplicates("distance")) < 2:
+        raise InputError(f"{path}: two or more stations are needed")
+    return rows
+
+
+def _in_order(path: PathLike, rows: pd.DataFrame) -> pd.DataFrame:
+    """GPS points in order along the line, in the direction in which the first ones were taken."""
+    if "x" not in rows:
+        raise InputError(f"{path}: it has no distances or map positions, and no station numbers")
+    xy = rows[["x", "y"]].to_numpy() - rows[["x", "y"]].to_numpy().mean(axis=0)
+    along = xy @ np.linalg.eigh(xy.T @ xy)[1][:, -1]
+    order = np.argsort(along * (1 if np.median(np.diff(along)) > 0 else -1), kind="stable")
+    return rows.iloc[order] if path_length(xy)[-1] > 1.1 * path_length(xy[order])[-1] else rows
+
+
+def _add_elevations(table: pd.DataFrame, stations: StationList) -> None:
+    """Give map positions the elevation of the ground between their two nearest stations."""
+    if "x" not in stations.table or not np.ptp(stations.table["y"]):
+        raise InputError(
+            f"{stations.path}: this places distances along a line, but the receivers have y"
+        )
+    points = stations.table.drop_duplicates(["x", "y"])[["x", "y", "z"]].to_numpy()
+    tree, reach = KDTree(points[:, :2]), 2 * median_spacing(unique_rows(points[:, :2])[0])
+    for names in (RECEIVER, SOURCE):
+        known = table[names[:2]].notna().all(axis=1).to_numpy()
+        xy = table.loc[known, names[:2]].to_numpy()
+        distances, nearest = tree.query(xy, 2)
+        if names is RECEIVER and distances[:, 0].max() > reach:
+            raise InputError(
+                f"{stations.path}: a receiver lies {distances[:, 0].max():.4g} m from the nearest of "
+                "its points; are the two on the same grid?"
+            )
+        first, step = points[nearest[:, 0]], points[nearest[:, 1]] - points[nearest[:, 0]]
+        share = ((xy - first[:, :2]) * step[:, :2]).sum(axis=1) / (step[:, :2] ** 2).sum(axis=1)
+        table.loc[known, names[2]] = (first[:, 2] + np.clip(share, 0, 1) * step[:, 2]).round(6)
+    bury_sources(table)
+    warn_of_shots_beyond(stations.path, np.unique(distances[:, 0]), reach / 2, points)

@@ -8,57 +8,112 @@ import numpy as np
 import pandas as pd
 
 from fbpick.core.errors import InputError
-from fbpick.core.table import POSITIONS, TRACE, endpoints, looks_like_degrees
+from fbpick.core.table import (
+    CRS,
+    NOT_CHOSEN,
+    OTHER_COMPONENT,
+    POSITIONS,
+    SOURCE_DEPTH,
+    TRACE,
+    UPHOLE,
+    endpoints,
+)
 from fbpick.core.types import PathLike
+from fbpick.io.files import portable_name
+from fbpick.io.geometry.placement import POINT_NAMES, Placement, refuse_degrees
 from fbpick.io.text import read_table, refuse_rows, require_whole
 
 log = logging.getLogger(__name__)
 
-_REQUIRED = [*TRACE, "source_x", "source_z", "receiver_x", "receiver_z"]
+_NAMES = {
+    f"{end}_{axis}": " ".join(
+        f"{e}_{word}" for e in (end, other) for word in (axis, *words.split())
+    )
+    for end, other in (("source", "shot"), ("receiver", "geophone"))
+    for axis, words in POINT_NAMES.items()
+}
+_OPTIONAL = ["first_sample_s", SOURCE_DEPTH, UPHOLE]
+USE = "use"
 HOW_TO_SUPPLY = (
-    f"Give --geometry FILE, a CSV table with the columns {','.join(_REQUIRED)} (metres) or an SPS "
-    "relation file; or give --spacing and --shots"
+    "Give --geometry FILE: an observer's log, with --stations or --spacing; an SPS relation file; "
+    "or a table with the columns file,channel,source_x,source_z,receiver_x,receiver_z (metres), "
+    "which fbpick geometry starts for you. Or give --spacing and --shots"
 )
 
 
-def read_geometry(path: PathLike) -> pd.DataFrame:
-    """Positions, and ``first_sample_s`` if given, indexed by file and channel."""
-    values = [*POSITIONS, "first_sample_s"]
-    table = read_table(path, _REQUIRED, ["channel", *values])
+def read_geometry(path: PathLike, placement: Placement) -> pd.DataFrame:
+    """Positions, whether to ``use`` each trace, and any other values, by file and channel."""
+    places = [f"{end}_x|{end}_longitude" for end in ("source", "receiver")]
+    required = [*TRACE, *places, "source_z", "receiver_z"]
+    table = read_table(path, required, ["channel", USE, *_NAMES, *_OPTIONAL], _NAMES)
     require_whole(path, table, "channel")
     refuse_rows(path, table["channel"] < 1, "channels count from 1")
-    if ("source_y" in table) != ("receiver_y" in table):
-        raise InputError(f"{path}: give both source_y and receiver_y, or neither")
+    table[USE] = table.get(USE, 1) != 0
+    table["file"] = table["file"].map(
+        {name: portable_name(name) for name in table["file"].unique()}
+    )
+    angles = {
+        f"{e}_{a}": f"{e}_{b}"
+        for e in ("source", "receiver")
+        for a, b in (("longitude", "x"), ("latitude", "y"))
+    }
+    in_degrees = set(angles) <= set(table) and not {"source_x", "receiver_x"} & set(table)
+    table = table.rename(columns=angles) if in_degrees else table
+    if ("source_y" in table) != ("receiver_y" in table) or not {"source_x", "receiver_x"} <= set(
+        table
+    ):
+        raise InputError(f"{path}: give the same coordinates for the sources and for the receivers")
     if "source_y" not in table:
         table = table.assign(source_y=0.0, receiver_y=0.0)
     for name in POSITIONS:
-        refuse_rows(path, table[name].isna(), f"{name} is blank")
-    table = table[[name for name in TRACE + values if name in table]].drop_duplicates()
+        refuse_rows(path, table[name].isna() & table[USE], f"{name} is blank")
+    if in_degrees:
+        placement.project_ends(path, table)
+    elif CRS in table and not placement.crs:
+        placement.grid = str(table[CRS].iloc[0])
+    table = table[[name for name in (*TRACE, *POSITIONS, USE, *_OPTIONAL) if name in table]]
+    table = table.drop_duplicates()
     refuse_rows(path, table.duplicated(TRACE), "this trace already has a different row")
-    refuse_degrees(path, np.vstack(endpoints(table)))
+    cure = "name the columns source_longitude, source_latitude and so on"
+    refuse_degrees(path, np.vstack(endpoints(table)), cure)
     if "first_sample_s" in table:
         refuse_rows(path, table["first_sample_s"].abs() > 9, "first_sample_s must be in seconds")
     return table.set_index(TRACE)
 
 
-def apply_table(headers: pd.DataFrame, path: PathLike, whole_survey: bool) -> None:
+def apply_table(
+    headers: pd.DataFrame, path: PathLike, geometry: pd.DataFrame, whole_survey: bool
+) -> None:
     """Override the headers with a geometry table, in place."""
-    geometry = read_geometry(path)
     traces = pd.MultiIndex.from_frame(headers[TRACE])
+    listed = traces.isin(geometry.index)
+    if "component" in headers and listed.any():
+        # A table may choose a component by listing only that.
+        others = ~headers["component"].isin(headers["component"][listed])
+        headers.loc[others & (headers["excluded"] == ""), "excluded"] = OTHER_COMPONENT
     # Table and headers may be in different frames, so one never fills the other's gaps.
-    missing = ~traces.isin(geometry.index) & ~headers["auxiliary"].to_numpy()
+    missing = ~listed & (headers["excluded"] == "").to_numpy() & (headers.get("gain", 1) != 0)
     if missing.any():
         file, channel = traces[missing][0]
         raise InputError(
-            f"{path}: no row for {file}, channel {channel} ({missing.sum()} traces lack one)"
+            f"{path}: no row for {file}, channel {channel} ({missing.sum()} traces lack one; "
+            "--channels leaves traces out)"
         )
-    if whole_survey and len(geometry) > len(headers):
-        log.warning("%s: %d row(s) match no trace", path, len(geometry) - len(headers))
-    for name, values in geometry.reindex(traces).items():
-        headers[name] = np.where(values.isna(), headers[name], values)
+    if whole_survey and len(geometry) > listed.sum():
+        log.warning("%s: %d row(s) match no trace", path, len(geometry) - listed.sum())
+    rows = geometry.reindex(traces).set_axis(headers.index)
+    headers.loc[rows.pop(USE).eq(False) & (headers["excluded"] == ""), "excluded"] = NOT_CHOSEN
+    if SOURCE_DEPTH in headers:
+        # The headers' depths go with their elevations.
+        headers[SOURCE_DEPTH] *= headers["source_z"] == rows["source_z"]
+    for name, values in rows.items():
+        headers[name] = values if name in POSITIONS else values.fillna(headers.get(name, 0.0))
 
 
-def refuse_degrees(path: PathLike, points: np.ndarray) -> None:
-    """Raise if positions are longitude and latitude."""
-    if looks_like_degrees(points):
-        raise InputError(f"{path}: these look like longitude and latitude; project them to metres")
+def geometry_table(headers: pd.DataFrame, grid: str) -> pd.DataFrame:
+    """The table that `read_geometry` would turn into these headers."""
+    buried = [name for name in _OPTIONAL[1:] if name in headers and (headers[name] > 0).any()]
+    table = headers[[*TRACE, *POSITIONS, "first_sample_s", *buried]].copy()
+    if (headers["excluded"] != "").any():
+        table[USE] = (headers["excluded"] == "").astype(int)
+    return table.assign(**{CRS: grid}) if grid else table

@@ -11,10 +11,12 @@ from scipy.spatial import KDTree
 from fbpick.core.errors import InputError
 from fbpick.core.table import SOURCE_DEPTH, UPHOLE, endpoints
 from fbpick.core.types import PathLike
+from fbpick.io.files import portable_name
 from fbpick.io.text import read_table, refuse_rows
 
 log = logging.getLogger(__name__)
 _DEPTH, _TIME = "shot_depth_m", "uphole_time_s"
+_NAMES = {_DEPTH: "shot_depth source_depth depth", _TIME: "uphole_time uphole"}
 
 
 def apply_upholes(headers: pd.DataFrame, path: PathLike) -> None:
@@ -22,9 +24,8 @@ def apply_upholes(headers: pd.DataFrame, path: PathLike) -> None:
 
     Elevations may be of the charges or of the holes' tops. The receivers nearby tell which.
     """
-    table = read_table(path, ["file", _DEPTH], [_DEPTH, _TIME]).reindex(
-        columns=["file", _DEPTH, _TIME]
-    )
+    table = read_table(path, ["file", _DEPTH], list(_NAMES), _NAMES)
+    table = table.reindex(columns=["file", *_NAMES]).assign(file=table["file"].map(portable_name))
     refuse_rows(path, table.duplicated("file"), "this file already has a row")
     refuse_rows(path, ~(table[_DEPTH] >= 0), f"{_DEPTH} must be a depth in metres")
     refuse_rows(path, (table[_TIME] < 0) | (table[_TIME] > 0.5), f"{_TIME} must be in seconds")

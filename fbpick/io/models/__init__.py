@@ -12,6 +12,7 @@ import pandas as pd
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
 from fbpick.io.files import require_file
+from fbpick.io.grids import write_prj
 from fbpick.io.models.lines import write_lines
 from fbpick.io.models.netcdf import read_netcdf, write_netcdf
 from fbpick.io.models.nodes import node_table, write_xyz
@@ -94,6 +95,8 @@ def write_model(model: GridModel, path: PathLike) -> None:
     if suffix not in _WRITERS:
         raise InputError(f"{path}: models are written as {', '.join(_WRITERS)}")
     _WRITERS[suffix](model, path)
+    if suffix in (".csv", ".xyz"):
+        write_prj(model.frame.crs, path)
 
 
 _WRITERS: dict[str, Callable[[GridModel, PathLike], None]] = {

@@ -13,8 +13,9 @@ import numpy as np
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
 from fbpick.io.files import atomic_write, write_text
+from fbpick.io.grids import to_degrees, write_prj
 from fbpick.io.models.depths import contour_depths, interfaces_of, surveyed
-from fbpick.io.options import METRES_IN
+from fbpick.io.units import METRES_IN
 from tomography.models.grid import GridModel
 
 SUFFIXES = (".dxf", ".geojson")
@@ -44,8 +45,9 @@ def write_lines(
     lines = [Line(line.layer, (line.points / metres).round(3), line.properties) for line in lines]
     if Path(path).suffix.lower() == ".dxf":
         _write_dxf(lines, path, model.frame.is_plain, units)
+        write_prj(model.frame.crs if units == "m" else "", path)
     else:
-        _write_geojson(lines, path, units)
+        _write_geojson(lines, path, units, model.frame.crs)
 
 
 def _round_levels(values: np.ndarray) -> list[float]:
@@ -125,12 +127,19 @@ def _write_dxf(lines: list[Line], path: PathLike, as_section: bool, units: str) 
         drawing.saveas(scratch)
 
 
-def _write_geojson(lines: list[Line], path: PathLike, units: str) -> None:
+def _write_geojson(lines: list[Line], path: PathLike, units: str, grid: str) -> None:
+    """GeoJSON's standard allows only longitude and latitude, so those are written if known."""
+
+    def coordinates(points: np.ndarray) -> list[list[float]]:
+        xy = to_degrees(METRES_IN[units] * points[:, :2], grid).round(9) if grid else points[:, :2]
+        return np.column_stack([xy, points[:, 2]]).tolist()
+
+    common = {"units": units} | ({"survey_crs": grid} if grid else {})
     features = [
         {
             "type": "Feature",
-            "properties": {"name": line.layer, "units": units, **line.properties},
-            "geometry": {"type": "LineString", "coordinates": line.points.tolist()},
+            "properties": {"name": line.layer, **common, **line.properties},
+            "geometry": {"type": "LineString", "coordinates": coordinates(line.points)},
         }
         for line in lines
     ]

@@ -10,6 +10,7 @@ import numpy as np
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
 from fbpick.io.files import atomic_write, require_file
+from fbpick.io.grids import well_known_text
 from fbpick.version import __version__
 from tomography.geometry.frame import Frame
 from tomography.geometry.mesh import Mesh
@@ -99,6 +100,8 @@ def write_netcdf(model: GridModel, path: PathLike) -> None:
         "solver_spacing": model.spacing,
         "straight_rays": int(model.straight),
     }
+    if frame.crs:
+        attributes |= {"crs": frame.crs, "crs_wkt": well_known_text(frame.crs)}
     if isinstance(model, ReflectorModel):
         attributes["kind"] = "reflector"
         for field, (name, units, meaning) in _REFLECTOR_VARIABLES.items():
@@ -160,7 +163,11 @@ def _read_model(stored: h5netcdf.File) -> GridModel:
         arrays |= {field: stored[f"series_{field}"][...] for field in _SERIES_VARIABLES}
     return model_class(
         frame=Frame(
-            len(horizontal_axes) + 1, (x, y), float(stored.attrs["angle"]), stored["track"][...]
+            len(horizontal_axes) + 1,
+            (x, y),
+            float(stored.attrs["angle"]),
+            stored["track"][...],
+            str(stored.attrs.get("crs", "")),
         ),
         mesh=Mesh(Topography(stored["ground_points"][...]), stored["depth"][...], horizontal_axes),
         investigated=stored["depth_of_investigation"][...],

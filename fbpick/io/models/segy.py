@@ -12,4 +12,4 @@ def write_model_segy(model: GridModel, path: PathLike) -> None:
     """A trace of velocities for each column, with 0 in the air. The interval is in millimetres."""
     z, velocity = resample_to_elevations(model)
     title = "VELOCITY MODEL IN M/S FROM FBPICK. 0 IS AIR."
-    write_section(path, title, velocity, z, model.positions[0])
+    write_section(path, title, velocity, z, model.positions[0], grid=model.frame.crs)

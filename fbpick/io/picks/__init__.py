@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -25,12 +27,16 @@ from fbpick.core.table import (
     standardise,
 )
 from fbpick.core.types import PathLike, Picks
-from fbpick.io.picks import checkshots, geoeas
+from fbpick.io.columns import MissingColumnsError
+from fbpick.io.files import portable_name
+from fbpick.io.picks import bare, checkshots, geoeas, listings
 from fbpick.io.picks.parquet import is_parquet, read_parquet, require_pyarrow, write_parquet
 from fbpick.io.picks.rayinvr import looks_like_rayinvr, read_rayinvr, write_rayinvr
 from fbpick.io.picks.seisimager import looks_like_vs, read_vs, write_vs
 from fbpick.io.picks.sgt import looks_like_sgt, read_sgt, write_sgt
 from fbpick.io.text import read_lines, read_table, refuse_rows, require_whole, write_table
+
+log = logging.getLogger(__name__)
 
 _WRITERS = {
     ".csv": write_table,
@@ -45,7 +51,17 @@ _READERS = (
     (geoeas.looks_like_eas, geoeas.read_eas),
     (looks_like_rayinvr, read_rayinvr),
     (checkshots.looks_like_checkshots, checkshots.read_checkshots),
+    (listings.looks_like_gremix, listings.read_gremix),
+    (listings.looks_like_shot_trace, listings.read_shot_trace),
 )
+# Files that lie beside picks, by how they begin.
+_NOT_PICKS = {
+    r"\AH00.*SPS": "an SPS file, which --geometry takes",
+    r"(?i)[&$](plt|tra)par\b": "RAYINVR's r.in, which --phases takes",
+    r"\A ?\d\d?\n.*\..*\n.*\..*\n[ 01-]+\n(?:\Z| ?\d\d?\n)": "RAYINVR's f.in, which --reflectors takes",
+    r"\A 1( +-?\d*\.\d*)+ *\n [01]( *-?\d*\.\d*)+ *\n[ 01-]+\n": "RAYINVR's v.in, which is a model",
+    r"(?i)\A\W*deviation survey": "a well's deviation survey, which is not read",
+}
 _NUMERIC = ["shot", "channel", *POSITIONS, "time_s", "sigma_s", "time_ms", "sigma_ms"]
 _NUMERIC += [
     TRIGGER,
@@ -62,18 +78,26 @@ _NUMERIC += [MATCHED, SIMILARITY, STACK, SCATTER]
 
 
 def read_picks(
-    path: PathLike, time_unit: str | None = None, times_needed: bool = True
+    path: PathLike,
+    time_unit: str | None = None,
+    times_needed: bool = True,
+    *,
+    columns: str | None = None,
 ) -> pd.DataFrame:
     """Read a pick table. The file's content decides its format.
 
     Parameters
     ----------
     path : path
-        A CSV, Parquet, ``.sgt``, SeisImager, RAYINVR, Geo-EAS or check-shot file.
+        A table (CSV, XLSX or Parquet), bare columns, or a file of pyGIMLi (``.sgt``), SeisImager,
+        RAYINVR, Gremix, ``.tom``, SHOT and TRACE rows, Geo-EAS or check shots.
     time_unit : str, optional
         The unit of its times, where the file is wrong or silent: ``s``, ``ms``, ``us`` or ``ns``.
     times_needed : bool
         Refuse a table that has positions but no times.
+    columns : str, optional
+        What the columns of a file with no header hold, as in ``source_x,receiver_x,time_ms``. For
+        an ``.sgt`` file it names those of the sensors, as in ``x,z``.
 
     Returns
     -------
@@ -85,19 +109,51 @@ def read_picks(
     >>> len(fbpick.read_picks("picks.csv"))
     161
     """
+    table = _read_any(path, time_unit, times_needed, columns)
+    if table.attrs.get("level"):
+        log.warning("%s: it gives no elevations, so the ground is taken as level", path)
+    table.attrs.clear()
+    return table
+
+
+def _read_any(
+    path: PathLike, time_unit: str | None, times_needed: bool, columns: str | None
+) -> pd.DataFrame:
+    """The table. Its ``attrs`` say if it has no elevations (``level``), or a ``unit`` of its own."""
+    table = _read_by_content(path, time_unit, times_needed, columns)
+    if changed := {n: p for n in table["file"].unique() if (p := portable_name(n)) != n}:
+        table["file"] = table["file"].replace(changed)
+    return table
+
+
+def _read_by_content(
+    path: PathLike, time_unit: str | None, times_needed: bool, columns: str | None
+) -> pd.DataFrame:
     seconds = seconds_in(time_unit)
     if is_parquet(path):
         needed = ["time_s", "time_ms"] if times_needed else ["receiver_x"]
         return _validate_table(path, read_parquet(path, needed, _NUMERIC), seconds)
     head = read_lines(path, 2**16)[:100]
-    for recognises, read in _READERS:
+    for pattern, what in _NOT_PICKS.items():
+        if re.search(pattern, "\n".join(head)):
+            raise InputError(f"{path}: this holds no picks. It is {what}")
+    for recognises, read in _READERS if columns is None else ():
         if recognises(head):
             return read(path, seconds)
     if Path(path).suffix.lower() == ".sgt" or looks_like_sgt(head):
-        return read_sgt(path, time_unit)
-    in_ms = any("time_ms" in line.lower().replace(" ", "_") for line in head[:30])
+        return read_sgt(path, time_unit, columns)
+    if columns is not None or (times_needed and bare.looks_like_bare(head)):
+        return bare.read_bare(path, seconds, columns)
+    in_ms = any(re.search(r"time[ _(\[]+ms", line.lower()) for line in head[:30])
     needed = ["time_ms" if in_ms else "time_s"] if times_needed else ["source_x", "receiver_x"]
-    return _validate_table(path, read_table(path, needed, _NUMERIC), seconds)
+    try:
+        table = read_table(path, needed, _NUMERIC)
+    except MissingColumnsError as error:
+        raise InputError(f"{error}; --columns names those of a table of numbers") from None
+    in_feet = table.attrs.pop("factors").get("receiver_x", 1) != 1
+    table = _validate_table(path, table, seconds)
+    table.attrs = {"unit": "ft"} if in_feet else {}
+    return table
 
 
 def seconds_in(time_unit: str | None) -> float | None:
@@ -146,11 +202,14 @@ def check_pick_suffix(path: PathLike) -> None:
 
 
 def load_picks(
-    picks: Picks, time_unit: str | None = None, times_needed: bool = True
+    picks: Picks,
+    time_unit: str | None = None,
+    times_needed: bool = True,
+    columns: str | None = None,
 ) -> tuple[pd.DataFrame, str]:
     """A complete copy of the table, and what to call it in messages."""
     if isinstance(picks, pd.DataFrame):
         table = standardise(picks)
         table[["time_s", "sigma_s"]] *= seconds_in(time_unit) or 1.0
         return table, "the pick table"
-    return read_picks(picks, time_unit, times_needed), str(picks)
+    return _read_any(picks, time_unit, times_needed, columns), str(picks)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import logging
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from fbpick.core.table import POSITIONS, standardise
 from fbpick.core.types import PathLike
+from fbpick.io.files import name_of
 from fbpick.io.text import numeric_rows, read_lines
 
 log = logging.getLogger(__name__)
@@ -29,5 +29,5 @@ def read_checkshots(path: PathLike, seconds: float | None = None) -> pd.DataFram
     log.warning("%s: depths are taken as metres, and the times as vertical from depth 0", path)
     table = pd.DataFrame(0.0, range(len(depth)), POSITIONS)
     return standardise(
-        table.assign(file=Path(path).name, receiver_z=-depth, time_s=time * (seconds or 1))
+        table.assign(file=name_of(path), receiver_z=-depth, time_s=time * (seconds or 1))
     )

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import logging
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from fbpick.core.table import POSITIONS, standardise
 from fbpick.core.types import PathLike
+from fbpick.io.files import name_of
 from fbpick.io.text import numeric_rows, read_lines
 
 log = logging.getLogger(__name__)
@@ -30,4 +30,4 @@ def read_eas(path: PathLike, seconds: float | None = None) -> pd.DataFrame:
     values = np.insert(rows, [1, 3], 0.0, axis=1) if count == 6 else np.array(rows)
     table = pd.DataFrame(values[:, :6] * [1, 1, -1, 1, 1, -1] + 0.0, columns=POSITIONS)
     table[["time_s", "sigma_s"]] = values[:, 6:] * (seconds or 1e-9)
-    return standardise(table.assign(file=Path(path).name))
+    return standardise(table.assign(file=name_of(path)))

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import logging
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import takewhile
 
 import numpy as np
 
@@ -15,56 +18,85 @@ from tomography.geometry.phases import HOW_TO_NAME, RayFamily
 
 log = logging.getLogger(__name__)
 PhaseMap = dict[str, tuple[RayFamily, ...]]
+# The words of each list in r.in, by their places from 0.
+Namelists = dict[str, dict[int, str]]
+_MAX_RAYS, _MAX_SHOTS = 200, 2000
 # Lists in r.in that ask for rays which are not traced here.
 _UNSUPPORTED = {"nrbnd": "a multiple", "ncbnd": "a converted wave"}
 
 
 def read_phases(path: PathLike) -> PhaseMap:
     """The rays of each phase. A phase has none if all of its rays are of unsupported kinds."""
-    lines = read_lines(path)
-    if any("&trapar" in line.lower() for line in lines):
-        try:
-            return _from_namelists(path, _parse_namelists("\n".join(lines)))
-        except InputError:
-            raise
-        except ValueError as error:
-            raise InputError(f"{path}: its lists cannot be read ({error})") from error
+    if (lists := _read_namelists(path)) is not None:
+        with _naming_lists(path):
+            return _from_namelists(path, lists)
     table = read_table(path, ["phase", "ray"])
     rays = table["ray"].map(RayFamily.named)
     refuse_rows(path, rays.isna() | (table["ray"] == ""), f"a ray must be {HOW_TO_NAME}")
     return {str(name): tuple(families) for name, families in rays.groupby(phase_labels(table))}
 
 
-def _parse_namelists(text: str) -> dict[str, list[str]]:
-    """The words of each list. As in Fortran, a repeated list overwrites the start of the first."""
-    lists: dict[str, list[str]] = {}
-    text = re.sub(r"!.*", "", text.lower())
-    for group in re.findall(r"&(?:trapar|invpar)(.*?)(?:&end|/)", text, re.DOTALL):
-        parts = re.split(r"([a-z]\w*)(?:\((\d+)\))?\s*=", group)[1:]
+def read_shot_elevations(path: PathLike) -> dict[float, float]:
+    """By x, the elevation of each shot to which an ``r.in`` gives a ``zshot``. All are in metres."""
+    lists = _read_namelists(path) or {}
+    x = lists.get("xshot", {})
+    with _naming_lists(path):
+        return {
+            1e3 * float(x.get(k, 0)): -1e3 * float(z) for k, z in lists.get("zshot", {}).items()
+        }
+
+
+@contextmanager
+def _naming_lists(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"{path}: its lists cannot be read ({error})") from error
+
+
+def _read_namelists(path: PathLike) -> Namelists | None:
+    """As in Fortran, a repeated list overwrites the first, except where it leaves a value out."""
+    text = re.sub(r"!.*", "", "\n".join(read_lines(path)).lower())
+    if not re.search("[&$]trapar", text):
+        return None
+    lists: Namelists = {}
+    for group in re.findall(r"[&$](?:trapar|invpar)(.*?)(?:[&$/])", text, re.DOTALL):
+        parts = re.split(r"([a-z]\w*)\s*(?:\(\s*(\d{1,6})\s*(?::\s*\d+\s*)?\))?\s*=", group)[1:]
         for name, subscript, values in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
-            words = []
-            for word in values.replace(",", " ").split():
+            entries, place = lists.setdefault(name, {}), int(subscript or 1) - 1
+            for word in re.split(r"\s*,\s*|\s+", values.strip()):
                 count, _, value = word.rpartition("*")
-                words += [value] * int(count or 1)
-            entries, first = lists.setdefault(name, []), int(subscript or 1) - 1
-            entries += ["0"] * (first - len(entries))
-            entries[first : first + len(words)] = words
+                if not re.fullmatch("[0-9]{0,5}", count):
+                    raise InputError(f"{path}: its lists cannot be read ({word!r} in {name})")
+                entries |= dict.fromkeys(
+                    range(place, place + int(count or 1)) if value else (), value
+                )
+                place += int(count or 1)
     return lists
 
 
-def _from_namelists(path: PathLike, lists: dict[str, list[str]]) -> PhaseMap:
-    codes = [float(word) for word in lists.get("ray", [])]
+def _from_namelists(path: PathLike, lists: Namelists) -> PhaseMap:
+    # The list of rays ends at the first that is not set.
+    rays = (float(lists.get("ray", {}).get(k, 0)) for k in range(_MAX_RAYS))
+    codes = list(takewhile(lambda code: 1 <= code < 1000, rays))
     if not codes or "ivray" not in lists:
         raise InputError(f"{path}: the lists ray and ivray are needed, to tie rays to phases")
 
     def numbers(name: str, count: int, fill: int = 0) -> np.ndarray:
-        values = [int(word) for word in lists.get(name, [])][:count]
-        return np.array(values + [fill] * (count - len(values)))
+        return np.array([int(lists.get(name, {}).get(k, fill)) for k in range(count)], int)
 
-    shots = [1e3 * float(word) for word in lists.get("xshot", [])]
+    listed = lists.get("xshot", {})
+    shots = [
+        1e3 * float(listed.get(k, 0)) for k in range(min(max(listed, default=0) + 1, _MAX_SHOTS))
+    ]
+    if "ishot" in lists and not numbers("ishot", len(shots)).all():
+        log.warning("%s: ishot switches some shots off, but all the picks are used", path)
     sides = [(x, side) for x in shots for side in (-1, 1)]
     enabled = numbers("irayt", len(sides) * len(codes), 1).reshape(len(sides), len(codes))
     phase_map: PhaseMap = {}
+    ignored = []
     for group, (code, phase) in enumerate(zip(codes, numbers("ivray", len(codes)), strict=True)):
         floating = int(numbers("frbnd", len(codes))[group])
         ray = RayFamily("floating", floating) if floating else RayFamily.named(f"{code:.1f}")
@@ -80,6 +112,8 @@ def _from_namelists(path: PathLike, lists: dict[str, list[str]]) -> PhaseMap:
                 "%s: ray %.1f of phase %d is %s; it is not traced", path, code, phase, description
             )
             continue
+        if not floating and numbers("iraysl", 1)[0] and not enabled[:, group].all():
+            ignored.append(f"{code:.1f}")
         # Only irayt says which of a phase's floating reflectors a shot sees.
         if floating and numbers("iraysl", 1)[0]:
             shot_sides = tuple(
@@ -87,4 +121,10 @@ def _from_namelists(path: PathLike, lists: dict[str, list[str]]) -> PhaseMap:
             )
             ray = RayFamily(ray.kind, ray.number, shot_sides)
         phase_map[str(phase)] += (ray,)
+    if ignored:
+        log.warning(
+            "%s: irayt switches the rays %s off for some shots, but they are traced for all",
+            path,
+            ", ".join(dict.fromkeys(ignored)),
+        )
     return phase_map

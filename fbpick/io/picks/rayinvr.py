@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import logging
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,8 @@ import pandas as pd
 from fbpick.core.errors import InputError
 from fbpick.core.table import endpoints, is_kept, phase_labels, standardise, traveltimes
 from fbpick.core.types import PathLike
-from fbpick.io.files import write_text
+from fbpick.io.files import name_of, write_text
+from fbpick.io.picks.errors import with_every_error
 from fbpick.io.text import numeric_rows, read_lines
 from tomography.geometry.frame import Frame
 
@@ -31,10 +31,7 @@ def looks_like_rayinvr(lines: list[str]) -> bool:
 
 def read_rayinvr(path: PathLike, seconds: float | None = None) -> pd.DataFrame:
     """Every pick, with its code in the ``phase`` column. Elevations are 0: the file has none."""
-    lines = [
-        line if len(line.split()) == 4 else " ".join(line[k : k + 10] for k in range(0, 40, 10))
-        for line in read_lines(path)
-    ]
+    lines = [_with_spaces(line) for line in read_lines(path)]
     table = pd.DataFrame(
         numeric_rows(path, lines, 0, (4,)), columns=["x", "time_s", "sigma_s", "phase"]
     )
@@ -46,7 +43,17 @@ def read_rayinvr(path: PathLike, seconds: float | None = None) -> pd.DataFrame:
     table = table[(table["phase"] > 0) & ~(table["phase"] < 0).cummax()].astype({"phase": int})
     table[["time_s", "sigma_s"]] *= seconds or 1.0
     table = table.assign(receiver_x=(1e3 * table["x"]).round(6), source_z=0, receiver_z=0)
-    return standardise(table.drop(columns="x").assign(file=Path(path).name))
+    return standardise(table.drop(columns="x").assign(file=name_of(path)))
+
+
+def _with_spaces(line: str) -> str:
+    """A row whose fields may touch. As in Fortran, one with no point has three decimals."""
+    fields = [line[k : k + 10] for k in range(0, 40, 10)]
+    aligned = len(line.rstrip()) == 40 and all(len(field.split()) == 1 for field in fields)
+    if len(line.split()) == 4 and not aligned:
+        return line
+    whole = [k < 3 and re.fullmatch(r" *-?[0-9]+", field) for k, field in enumerate(fields)]
+    return " ".join(field + "e-3" * bool(bare) for field, bare in zip(fields, whole, strict=True))
 
 
 def write_rayinvr(table: pd.DataFrame, path: PathLike) -> None:
@@ -59,15 +66,11 @@ def write_rayinvr(table: pd.DataFrame, path: PathLike) -> None:
         raise InputError(f"{path}: RAYINVR's picks lie on a line, and these do not")
     local, shift = frame.pairs(*endpoints(table))
     shot, x, times = local[0, :, 0] / 1e3, (local[1, :, 0] + shift) / 1e3, traveltimes(table)
-    sigma = table["sigma_s"].to_numpy()
-    if not (sigma > 0).all():
-        default_sigma = (
-            np.median(sigma[sigma > 0]) if (sigma > 0).any() else 0.03 * np.median(times)
-        )
-        log.warning(
-            "%s: RAYINVR needs an error for each pick, so blanks are %.3g s", path, default_sigma
-        )
-        sigma = np.where(sigma > 0, sigma, default_sigma)
+    sigma = with_every_error(table, path, "RAYINVR")
+    if np.ptp(local[..., 1]) > 0:
+        log.warning("%s: elevations are not written; RAYINVR takes them from v.in and zshot", path)
+    if (np.diff(np.unique(shot)) <= 1e-3).any():
+        log.warning("%s: some shots are within 1 m, and RAYINVR cannot tell those apart", path)
     labels = phase_labels(table)
     codes = {label: int(label) for label in set(labels) if label.isdigit() and int(label)}
     for label in sorted(set(labels) - set(codes)):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ import pandas as pd
 from fbpick.core.errors import InputError
 from fbpick.core.table import endpoints, is_kept, reject, standardise, traveltimes
 from fbpick.core.types import PathLike
-from fbpick.io.files import write_text
+from fbpick.io.files import name_of, write_text
 from fbpick.io.text import read_lines
 
 log = logging.getLogger(__name__)
@@ -46,10 +45,10 @@ def read_vs(path: PathLike, seconds: float | None = None) -> pd.DataFrame:
         rows += [(shot, source, x, (seconds or 1e-3) * time) for x, time, _ in picks]
     if not rows:
         raise InputError(f"{path}: it holds no picks")
-    log.warning("%s: this format gives no elevations, so the ground is taken as level", path)
     table = pd.DataFrame(rows, columns=["shot", "source_x", "receiver_x", "time_s"])
-    table = standardise(table.assign(file=Path(path).name, source_z=0.0, receiver_z=0.0))
+    table = standardise(table.assign(file=name_of(path), source_z=0.0, receiver_z=0.0))
     reject(table, (table["time_s"] <= 0).to_numpy(), "no pick")
+    table.attrs["level"] = True
     return table
 
 

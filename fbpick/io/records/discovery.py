@@ -3,74 +3,133 @@
 from __future__ import annotations
 
 import logging
-import re
+from collections import Counter
 from pathlib import Path
+from typing import TypeAlias
 
 from fbpick.core.errors import InputError
 from fbpick.core.messages import format_list
 from fbpick.io.files import require_file
 from fbpick.io.options import ReadOptions
-from fbpick.io.records import hardpicks, seg2
+from fbpick.io.records import hardpicks, seg2, segd_layout, seismology
 from fbpick.io.records.record import Record
+from fbpick.io.records.segd import open_segd
+from fbpick.io.records.segd_nodes import node_segments
+from fbpick.io.records.segment import Segment, natural_order
 from fbpick.io.records.segy import open_segy
 from fbpick.io.records.segy_layout import identify
+from fbpick.io.records.unsupported import known_but_unread
 
 log = logging.getLogger(__name__)
 
+# A file holds shots, or the segments of nodes.
+Content: TypeAlias = Record | list[Segment]
+FORMATS = "SEG-Y, SU, SEG-2, SEG-D, miniSEED, SAC or hardpicks"
 # The content decides a file's format. These names only tell a broken record from a stray file.
-_RECORD_SUFFIXES = {".sgy", ".segy", ".su", ".sg2", ".seg2", ".dat", ".hdf5"}
-_UNKNOWN_FORMAT = "not a SEG-Y, SU, SEG-2 or hardpicks file"
+_RECORD_SUFFIXES = {".sgy", ".segy", ".su", ".sg2", ".seg2", ".dat", ".hdf5", ".segd", ".sgd"}
+_RECORD_SUFFIXES |= {".fcnt", ".mseed", ".miniseed", ".sac"}
+_TABLE_SUFFIXES = {".csv", ".xlsx"}
 
 
-def open_records(path: Path, reading: ReadOptions) -> list[Record]:
-    """The records at a path, in the order in which a person would sort their names."""
+class UnsupportedError(InputError):
+    """A file is of a format that is known, and not read."""
+
+
+def open_records(path: Path, reading: ReadOptions) -> tuple[list[Record], list[Segment]]:
+    """What a file or a folder holds, in the order in which a person would sort the names."""
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")
-    if not path.is_dir():
-        record = open_record(path, reading)
-        if record is None:
-            raise InputError(f"{path}: {_UNKNOWN_FORMAT}")
-        return [record]
-    folder = path / "records" if (path / "records").is_dir() else path
-    records, other_files, errors = [], [], []
-    for file in sorted(folder.iterdir(), key=_natural_order):
-        if file.is_dir() or file.name.startswith(".") or file.suffix.lower() == ".csv":
-            continue
-        expected = file.suffix.lower() in _RECORD_SUFFIXES
-        try:
-            is_candidate = expected or (file.is_file() and file.stat().st_size)
-            record = open_record(file, reading) if is_candidate else None
-            if record is None and expected:
-                raise InputError(f"{file}: {_UNKNOWN_FORMAT}")
-        except InputError as error:
-            errors.append(error)
-            continue
-        records.append(record) if record else other_files.append(file.name)
-    # When most files fail, the cause is general, and going on would hide it.
-    if errors and (reading.strict or len(errors) > len(records)):
-        raise errors[0]
-    if not records:
-        contents = f"only {format_list(other_files)}" if other_files else "nothing to read"
-        raise InputError(f"{folder}: no SEG-Y, SU or SEG-2 records in this folder, {contents}")
-    for problem in errors:
-        log.warning("Skipped %s", problem)
-    if other_files:
-        log.warning("%s: skipped what is not a record: %s", folder, format_list(other_files))
-    return records
+    contents = _open_folder(path, reading) if path.is_dir() else [_require_record(path, reading)]
+    records = [content for content in contents if isinstance(content, Record)]
+    segments = [segment for content in contents if isinstance(content, list) for segment in content]
+    if records and segments:
+        raise InputError(
+            f"{path}: it holds both shot records, such as {records[0].name}, and the records of "
+            f"nodes, such as {segments[0].path.name}; keep them in separate folders"
+        )
+    if not records and not segments:
+        raise InputError(f"{path}: it holds no seismic samples")
+    for name, count in Counter(record.name for record in records).items():
+        if count > 1:
+            raise InputError(f"{path}: two files differ only in how {name} is encoded; rename one")
+    return records, segments
 
 
-def open_record(path: Path, reading: ReadOptions) -> Record | None:
-    """The record in a file, or None if it is of no format that is known."""
+def open_record(path: Path, reading: ReadOptions) -> Content | None:
+    """What a file holds, or None if it is of no format that is known."""
     with require_file(path).open("rb") as stream:
-        head = stream.read(8)
+        head = stream.read(1024)
     if seg2.is_seg2(path):
         return seg2.open_seg2(path, reading)
+    if (what := known_but_unread(path, head)) is not None:
+        raise UnsupportedError(f"{path}: fbpick does not read this file. It is {what}")
     if hardpicks.is_hdf5(head):
         return None if path.suffix == ".nc" else hardpicks.open_hardpicks(path)
+    if (start := segd_layout.first_record(head)) is not None:
+        return _open_segd(path, start, reading)
+    if (name := seismology.seismology_format(head)) is not None:
+        return seismology.read_segments(path.absolute(), name, head)
     file = identify(path)
     return None if file is None else open_segy(file, reading)
 
 
-def _natural_order(path: Path) -> list[str | int]:
-    parts = re.split(r"([0-9]+)", path.name.lower())
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+def is_record(path: Path) -> bool:
+    """Whether a file holds traces. It raises if they are damaged, or cannot be read."""
+    return open_record(path, ReadOptions(dt=0.001)) is not None
+
+
+def _require_record(path: Path, reading: ReadOptions) -> Content:
+    content = open_record(path, reading)
+    if content is None:
+        raise InputError(f"{path}: not a {FORMATS} file")
+    return content
+
+
+def _open_folder(path: Path, reading: ReadOptions) -> list[Content]:
+    folder = path / "records" if (path / "records").is_dir() else path
+    contents, other_files = [], []
+    errors, unsupported = list[InputError](), list[InputError]()
+    given = [reading.geometry, reading.stations, reading.upholes, reading.shot_times]
+    notes = {Path(file).resolve() for file in given if file is not None}
+    for file in sorted(folder.iterdir(), key=lambda file: natural_order(file.name)):
+        suffix = file.suffix.lower()
+        if file.is_dir() or file.name.startswith(".") or suffix in _TABLE_SUFFIXES:
+            continue
+        if notes and file.resolve() in notes:
+            continue
+        try:
+            if suffix in _RECORD_SUFFIXES:
+                contents.append(_require_record(file, reading))
+            elif file.is_file() and file.stat().st_size and (found := open_record(file, reading)):
+                contents.append(found)
+            else:
+                other_files.append(file.name)
+        except UnsupportedError as error:
+            (errors if suffix in _RECORD_SUFFIXES else unsupported).append(error)
+            other_files += [] if suffix in _RECORD_SUFFIXES else [file.name]
+        except InputError as error:
+            errors.append(error)
+    # When most files fail, the cause is general, and going on would hide it.
+    if errors and (reading.strict or len(errors) > len(contents)):
+        raise errors[0]
+    if not contents and unsupported:
+        raise unsupported[0]
+    if not contents:
+        held = f"only {format_list(other_files)}" if other_files else "nothing to read"
+        raise InputError(f"{folder}: no {FORMATS} records in this folder, {held}")
+    for problem in errors:
+        log.warning("Skipped %s", problem)
+    if other_files:
+        log.warning("%s: skipped what is not a record: %s", folder, format_list(other_files))
+    return contents
+
+
+def _open_segd(path: Path, start: int, reading: ReadOptions) -> Content:
+    records, cut_short = segd_layout.read_layout(path, start)
+    if not records[0].is_continuous:
+        return open_segd(path, records, cut_short, reading)
+    if cut_short and reading.strict:
+        raise InputError(f"{path}: the file is cut short")
+    if cut_short:
+        log.warning("%s is cut short; its whole traces are used", path)
+    return node_segments(path.absolute(), records)

@@ -1,15 +1,40 @@
-"""A gather that is already in memory, as a record."""
+"""Traces that are already in memory, as records: gathers, arrays and ObsPy's streams."""
 
 from __future__ import annotations
 
+import logging
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from fbpick.core.errors import InputError
 from fbpick.core.gather import Gather, validate_gather
-from fbpick.io.records.record import Record, header_table
+from fbpick.io.options import ReadOptions
+from fbpick.io.records.record import COMPONENT, Record, header_table
+from fbpick.io.records.seg2_strings import seg2_record
+from fbpick.io.records.segment import Segment
+from fbpick.io.records.segy import SegyHeaders, segy_record
+from fbpick.io.records.segy_fields import FIELDS
+from fbpick.io.records.segy_file import revision_of
+from fbpick.io.records.seismology import segment_of
 
+log = logging.getLogger(__name__)
 IN_MEMORY = "memory"
+
+
+@runtime_checkable
+class Stream(Protocol):
+    """ObsPy's ``Stream``, by its methods, so that ObsPy need not be installed."""
+
+    def split(self) -> Any:
+        """Return the stream with its traces divided at their gaps."""
+
+    def merge(self) -> Any:
+        """Join the traces of each channel."""
 
 
 def record_of_gather(gather: Gather, name: str) -> Record:
@@ -21,6 +46,110 @@ def record_of_gather(gather: Gather, name: str) -> Record:
         unknown if gather.receivers is None else gather.receivers,
         np.full(len(gather), float(gather.first_sample)),
         float(gather.dt),
-        **({} if gather.lines is None else {"line": gather.lines}),
+        line=gather.lines,
+        **{COMPONENT: gather.components},
     )
     return Record(Path(name), IN_MEMORY, gather.traces.shape[1], headers, gather.traces.__getitem__)
+
+
+def gathers_of_array(
+    traces: ArrayLike,
+    dt: float | None,
+    sources: ArrayLike | None = None,
+    receivers: ArrayLike | None = None,
+) -> list[Gather]:
+    """Return the gathers of samples ``[trace, sample]`` or ``[shot, trace, sample]``."""
+    samples = np.asarray(traces)
+    if samples.ndim not in (2, 3) or not samples.size or samples.dtype.kind not in "fiu":
+        raise InputError(
+            "the array must hold real numbers, shaped [trace, sample] or [shot, trace, sample], "
+            f"not {list(samples.shape)}"
+        )
+    if dt is None:
+        raise InputError("the array needs dt, its sample interval in seconds")
+    samples = samples.reshape(-1, *samples.shape[-2:])
+    n_shots, n_traces, n_samples = samples.shape
+    if n_traces > n_samples:
+        log.warning("The array has %d traces of %d samples; is it transposed?", n_traces, n_samples)
+    shots = _points("sources", sources, [(n_shots,)])
+    spreads = _points("receivers", receivers, [(n_traces,), (n_shots, n_traces)])
+    return [
+        Gather(
+            shot,
+            dt,
+            0.0,
+            None if shots is None else shots[number],
+            None if spreads is None else spreads[number] if spreads.ndim == 3 else spreads,
+        )
+        for number, shot in enumerate(samples)
+    ]
+
+
+def _points(name: str, given: ArrayLike | None, shapes: list[tuple[int, ...]]) -> np.ndarray | None:
+    """Points as x, y and z, from x alone, from x and z, or from all three."""
+    if given is None:
+        return None
+    values = np.atleast_1d(np.asarray(given, float))
+    values = values[None] if shapes == [(1,)] and values.shape in ((2,), (3,)) else values
+    for shape in shapes:
+        if values.shape in (shape, *((*shape, n) for n in (1, 2, 3))):
+            values, points = values.reshape(*shape, -1), np.zeros((*shape, 3))
+            points[..., [[0], [0, 2], [0, 1, 2]][values.shape[-1] - 1]] = values
+            return points
+    raise InputError(
+        f"{name} must have the shape {list(shapes[0])} for x alone, or a last axis more for x and z "
+        f"or for x, y and z, not {list(values.shape)}"
+    )
+
+
+def open_stream(stream: Stream, reading: ReadOptions) -> tuple[list[Record], list[Segment]]:
+    """The shots of a stream that was read from SEG-2, SEG-Y or SU, or else its segments."""
+    traces, path = list(stream.split()), Path("stream")
+    if not traces:
+        raise InputError("the stream has no traces")
+    kinds = [k for k in ("seg2", "segy", "su") if all(k in trace.stats for trace in traces)]
+    if not kinds or reading.shot_times is not None:
+        return [], [
+            segment_of(Path(f"trace-{n}"), IN_MEMORY, trace.stats, partial(_slice, trace.data))
+            for n, trace in enumerate(traces, 1)
+        ]
+    samples = np.zeros((len(traces), max(len(trace.data) for trace in traces)), np.float32)
+    for row, trace in zip(samples, traces, strict=True):
+        row[: len(trace.data)] = trace.data
+    # The stream may have been resampled since its headers were read.
+    reading = replace(reading, dt=reading.dt or min(float(traces[0].stats.delta), 0.1))
+    if kinds[0] == "seg2":
+        strings = [{key: str(value) for key, value in t.stats.seg2.items()} for t in traces]
+        record = seg2_record(
+            path, strings[0], strings, samples.shape[1], samples.__getitem__, reading
+        )
+    else:
+        headers = _segy_headers(stream, [trace.stats[kinds[0]] for trace in traces], kinds[0])
+        record = segy_record(path, headers, samples.shape[1], samples.__getitem__, reading)
+    if len({trace.stats.delta for trace in traces}) > 1:
+        record.headers["dt_s"] = [trace.stats.delta for trace in traces]
+    return [replace(record, format=IN_MEMORY)], []
+
+
+def _slice(data: np.ndarray, first: int, count: int) -> np.ndarray:
+    return np.asarray(data[first : first + count])
+
+
+def _segy_headers(stream: Any, stats: list[Any], kind: str) -> SegyHeaders:
+    from obspy.io.segy.header import BINARY_FILE_HEADER_FORMAT, TRACE_HEADER_FORMAT
+
+    names = {start + 1: name for _, name, _, start in TRACE_HEADER_FORMAT}
+    words = {
+        field: np.array([getattr(s.trace_header, names[byte], 0) for s in stats]).astype(dtype)
+        for field, (byte, dtype) in FIELDS.items()
+    }
+    header = getattr(stream, "stats", {}).get("binary_file_header", {})
+    starts = 3201 + np.cumsum([0, *(size for size, *_ in BINARY_FILE_HEADER_FORMAT)])
+    values = {
+        int(byte): header.get(name, 0)
+        for byte, (_, name, _) in zip(starts, BINARY_FILE_HEADER_FORMAT, strict=False)
+    }
+    # Without the file's header the revision is not known, so its time scalar is trusted.
+    mark = int(values[3501] if header else 256).to_bytes(4, "big", signed=True)[2:]
+    revision = None if kind == "su" else min(revision_of(bytes(3500) + mark), 1)
+    return SegyHeaders(words, {}, lambda byte, _: values.get(byte, 0), revision)

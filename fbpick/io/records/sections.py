@@ -8,7 +8,7 @@ import numpy as np
 from segyio import TraceField
 
 from fbpick.core.types import PathLike
-from fbpick.io.records.segy_writing import coordinate_scalar, new_segy
+from fbpick.io.records.segy_writing import coordinate_scalar, grid_lines, new_segy
 
 
 def write_section(
@@ -18,6 +18,7 @@ def write_section(
     z: np.ndarray,
     columns: np.ndarray,
     offsets: np.ndarray | None = None,
+    grid: str = "",
 ) -> None:
     """A trace for each of the map positions ``[(y,) x, 3]``, or one for each offset at each."""
     positions, step = columns.reshape(-1, 3), z[0] - z[1]
@@ -27,6 +28,7 @@ def write_section(
         title,
         f"THE FIRST SAMPLE IS AT ELEVATION {z[0]:g} M, AND THEY GO DOWN BY {step:g} M.",
         f"THE SAMPLE INTERVAL FIELDS HOLD {unit}METRES. X AND Y ARE AT BYTES 181 AND 185.",
+        *grid_lines(grid),
     ]
     scaled = (scale * positions).round().astype(int)
     with new_segy(path, len(positions) * len(offsets), len(z), interval, text) as file:

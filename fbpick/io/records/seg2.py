@@ -1,16 +1,14 @@
-"""SEG-2, the format of engineering seismographs."""
+"""SEG-2, the format of engineering seismographs: its blocks and its samples."""
 
 from __future__ import annotations
 
 import gzip
-import math
 import os
-import re
 import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import BinaryIO, cast
@@ -18,15 +16,14 @@ from typing import BinaryIO, cast
 import numpy as np
 
 from fbpick.core.errors import InputError
-from fbpick.io.options import METRES_IN, ReadOptions
-from fbpick.io.records.record import Record, header_table
+from fbpick.io.options import ReadOptions
+from fbpick.io.records.record import Record
+from fbpick.io.records.seg2_strings import seg2_record
 
 _BYTE_ORDERS = {b"\x55\x3a": "<", b"\x3a\x55": ">"}
-_AUXILIARY = ("TEST_DATA", "UPHOLE")
 _TRACE_MARK = 0x4422
 _PACKED_20_BIT = 3
 _SAMPLE_TYPES = {1: "i2", 2: "i4", _PACKED_20_BIT: "i2", 4: "f4", 5: "f8"}
-_METRES_PER_UNIT = {"MET": 1.0, "FEE": 0.3048, "FOO": 0.3048, "CEN": 0.01, "INC": 0.0254}
 
 
 @dataclass(frozen=True)
@@ -53,45 +50,15 @@ def is_seg2(path: Path) -> bool:
 
 
 def open_seg2(path: Path, reading: ReadOptions) -> Record:
-    """Read the headers of a SEG-2 file. Samples come raw, without the descaling factor."""
+    """Read the headers of a SEG-2 file."""
     notes: list[str] = []
     with _open_stream(path) as stream:
         order = _BYTE_ORDERS[stream.read(2)]
         strings, traces = _read_blocks(path, stream, order, notes)
-
-    def numbers(key: str, count: int = 1) -> np.ndarray:
-        return np.array([_parse_numbers(path, trace, key, count) for trace in traces])
-
-    delays = np.nan_to_num(numbers("DELAY")[:, 0])
-    summit = "SUMMIT X" in strings.get("INSTRUMENT", "").upper()
-    if summit and (delays > 0).any() and reading.first_sample is None:
-        notes.append(
-            f"the Summit X One writes time before the trigger as a positive DELAY, so the first "
-            f"sample is taken to be {delays.max():g} s before the shot; --first-sample overrides"
-        )
-        delays = -np.abs(delays)
-
-    units = strings.get("UNITS", "not stated")
-    scale = METRES_IN.get(reading.units or "") or _METRES_PER_UNIT.get(units[:3].upper(), np.nan)
-    if scale == METRES_IN["ft"] and not reading.units:
-        notes.append("positions are in feet, and were converted to metres")
-    auxiliary = np.array([t.strings.get("TRACE_TYPE", "").upper() in _AUXILIARY for t in traces])
-    shot_number = traces[0].strings.get("SHOT_SEQUENCE_NUMBER", "")
-    table = header_table(
-        1,
-        numbers("SOURCE_LOCATION", 3) * scale,
-        numbers("RECEIVER_LOCATION", 3) * scale,
-        delays,
-        reading.dt or numbers("SAMPLE_INTERVAL")[:, 0],
-        auxiliary=auxiliary & (not auxiliary.all()),
-        field_record=float(shot_number) if re.fullmatch("[0-9]{1,9}", shot_number) else np.nan,
-    )
-    why_no_positions = (
-        f"the unit of its positions is {units}; give --units" if np.isnan(scale) else ""
-    )
     n_samples = max(trace.n_samples for trace in traces)
     read = partial(_read_samples, path, order, traces, n_samples)
-    return Record(path, "SEG-2", n_samples, table, read, why_no_positions, notes)
+    record = seg2_record(path, strings, [t.strings for t in traces], n_samples, read, reading)
+    return replace(record, notes=notes + record.notes)
 
 
 @contextmanager
@@ -108,12 +75,14 @@ def _open_stream(path: Path) -> Iterator[BinaryIO]:
 def _read_blocks(
     path: Path, stream: BinaryIO, order: str, notes: list[str]
 ) -> tuple[dict[str, str], list[_Trace]]:
-    _, pointer_bytes, n_traces = struct.unpack(order + "3H24x", stream.read(30))
+    _, pointer_bytes, n_traces, length, marks = struct.unpack(order + "3HB2s21x", stream.read(30))
+    terminator = marks[:length] if length in (1, 2) else b"\0"
     if n_traces == 0:
         raise InputError(f"{path}: the SEG-2 file holds no traces")
     pointers = struct.unpack(f"{order}{n_traces}I", stream.read(4 * n_traces))
     stream.seek(32 + pointer_bytes)
-    strings = _parse_strings(stream.read(min(max(pointers[0] - stream.tell(), 0), 2**20)), order)
+    parse = partial(_parse_strings, order=order, terminator=terminator)
+    strings = parse(stream.read(min(max(min(pointers) - stream.tell(), 0), 2**20)))
     size, traces = stream.seek(0, os.SEEK_END), list[_Trace]()
     for channel, pointer in enumerate(pointers, 1):
         if pointer + 32 > size:
@@ -124,9 +93,7 @@ def _read_blocks(
             raise InputError(f"{path}: the header of trace {channel} is damaged")
         if code not in _SAMPLE_TYPES:
             raise InputError(f"{path}: trace {channel} has the unknown sample format {code}")
-        trace = _Trace(
-            pointer + block, n_samples, code, _parse_strings(stream.read(block - 32), order)
-        )
+        trace = _Trace(pointer + block, n_samples, code, parse(stream.read(block - 32)))
         if trace.start + trace.n_bytes > size:
             break
         traces.append(trace)
@@ -137,13 +104,13 @@ def _read_blocks(
     return strings, traces
 
 
-def _parse_strings(block: bytes, order: str) -> dict[str, str]:
+def _parse_strings(block: bytes, order: str, terminator: bytes) -> dict[str, str]:
     strings, position = {}, 0
     while position + 2 <= len(block):
         (length,) = struct.unpack_from(order + "H", block, position)
         if length < 2:
             break
-        if pair := _key_and_value(block[position + 2 : position + length]):
+        if pair := _key_and_value(block[position + 2 : position + length], terminator):
             strings[pair[0]] = pair[1]
         position += length
     return strings
@@ -151,22 +118,14 @@ def _parse_strings(block: bytes, order: str) -> dict[str, str]:
 
 # Most strings are the same on every trace, so this saves both time and memory.
 @lru_cache(maxsize=1024)
-def _key_and_value(string: bytes) -> tuple[str, str] | None:
-    words = string.split(b"\0")[0].decode("latin-1").split(None, 1)
+def _key_and_value(string: bytes, terminator: bytes) -> tuple[str, str] | None:
+    words = (
+        string.split(b"\0")[0]
+        .removesuffix(terminator.rstrip(b"\0"))
+        .decode("latin-1")
+        .split(None, 1)
+    )
     return (words[0].upper(), words[1].strip()) if len(words) == 2 else None
-
-
-def _parse_numbers(path: Path, trace: _Trace, key: str, count: int) -> list[float]:
-    """The values of a header string, padded with zeros; NaN if the string is absent."""
-    if key not in trace.strings:
-        return [math.nan] * count
-    try:
-        values = [float(word.replace(",", ".")) for word in trace.strings[key].split()[:count]]
-    except ValueError:
-        values = [np.nan]
-    if not all(map(math.isfinite, values)):
-        raise InputError(f"{path}: {key} is {trace.strings[key]!r}, which is not a number")
-    return values + [0.0] * (count - len(values))
 
 
 def _read_samples(

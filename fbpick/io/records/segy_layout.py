@@ -1,4 +1,4 @@
-"""Where the traces of a SEG-Y or SU file lie, and their bytes.
+"""Recognising SEG-Y and SU files, and finding where their traces lie.
 
 segyio cannot open a file that is cut short, whose traces vary in length or whose text headers are
 uncounted, and it misreads unnormalised IBM floats. Field data has all four, so traces are located
@@ -7,155 +7,149 @@ and decoded here. Tests compare the result with segyio's wherever that is right.
 
 from __future__ import annotations
 
+import io
 import struct
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from fbpick.core.errors import InputError
+from fbpick.io.records.segy_file import TRACE_HEAD, SegyFile, bytes_at, revision_of
+from fbpick.io.records.segy_samples import FIXED_POINT, IEEE, SAMPLE_TYPES, sample_bytes
 
 HEAD_BYTES = 3600
-TRACE_HEAD = 240
 _TEXT_BYTES = 3200
-_IBM, _IEEE = 1, 5
-_SAMPLE_TYPES = {1: "u4", 2: "i4", 3: "i2", 5: "f4", 6: "f8", 8: "i1", 9: "i8"}
-_SAMPLE_TYPES |= {10: "u4", 11: "u2", 12: "u8", 16: "u1"}
-_UNSUPPORTED = {4: "fixed point with gain", 7: "24-bit integer", 15: "24-bit unsigned"}
-# A header field: its first byte, counted from 1, and its NumPy type.
-Field = tuple[int, str]
-_SAMPLE_COUNT: Field = (115, "u2")
-
-
-@dataclass(frozen=True, eq=False)
-class SegyFile:
-    """A SEG-Y or SU file.
-
-    Attributes
-    ----------
-    order : str
-        ``>`` or ``<``.
-    code : int
-        The sample format.
-    head : bytes
-        The text and binary headers; empty for SU.
-    starts : numpy.ndarray
-        Where each trace's header begins.
-    counts : numpy.ndarray
-        How many samples each trace has.
-    spare : int
-        How many bytes follow the last whole trace.
-    first : int
-        How many bytes come before the first trace.
-    """
-
-    path: Path
-    order: str
-    code: int
-    head: bytes
-    starts: np.ndarray
-    counts: np.ndarray
-    spare: int
-    first: int
-
-    def binary(self, byte: int, kind: str) -> float:
-        """A field of the binary header by its place in the file, from 1; 0 for SU."""
-        return (
-            np.frombuffer(self.head, self.order + kind, 1, byte - 1)[0].item() if self.head else 0
-        )
-
-    def select(self, rows: np.ndarray) -> SegyFile:
-        """The file as if it held only these traces, in this order."""
-        return replace(self, starts=self.starts[rows], counts=self.counts[rows])
-
-    def trace_headers(self, rows: np.ndarray) -> np.ndarray:
-        """The bytes ``[trace, 240]`` of some trace headers."""
-        with self.path.open("rb", buffering=0) as stream:
-            raw = b"".join(_bytes_at(stream, start, TRACE_HEAD) for start in self.starts[rows])
-        return np.frombuffer(raw, np.uint8).reshape(-1, TRACE_HEAD)
-
-    def words(self, fields: Mapping[str, Field]) -> dict[str, np.ndarray]:
-        """Every trace's value of each field, in one pass over the file."""
-        values = {name: np.empty(len(self.starts)) for name in fields}
-        for rows in self.batches():
-            headers = self.trace_headers(rows)
-            for name, (byte, kind) in fields.items():
-                raw = headers[:, byte - 1 : byte - 1 + int(kind[1])].copy()
-                with np.errstate(invalid="ignore"):
-                    values[name][rows] = raw.view(self.order + kind)[:, 0]
-        return values
-
-    def batches(self) -> Iterator[np.ndarray]:
-        """Runs of trace numbers whose samples fit in a few megabytes."""
-        size = max(2**21 // int(self.counts.max() + TRACE_HEAD), 1)
-        for first in range(0, len(self.starts), size):
-            yield np.arange(first, min(first + size, len(self.starts)))
-
-    def read(self, rows: np.ndarray) -> np.ndarray:
-        """The samples of the given traces. Short ones are padded with zeros."""
-        kind = np.dtype(self.order + _SAMPLE_TYPES[self.code])
-        raw = np.zeros((len(rows), self.counts[rows].max()), kind)
-        with self.path.open("rb", buffering=0) as stream:
-            for out, start, count in zip(raw, self.starts[rows], self.counts[rows], strict=True):
-                data = _bytes_at(stream, start + TRACE_HEAD, count * kind.itemsize)
-                out[:count] = np.frombuffer(data, kind)
-        with np.errstate(over="ignore", invalid="ignore"):
-            return _from_ibm(raw) if self.code == _IBM else raw.astype(np.float32)
+_PAIRS_SWAPPED = b"\2\1\4\3"
+_EXTENSION_1 = [b"SEG00001", "SEG00001".encode("cp500")]
+_MAX_TRAILERS = 200
+_MAX_REPAIRED_BYTES = 2**29
 
 
 def identify(path: Path) -> SegyFile | None:
     """Recognise SEG-Y or SU by its content, and find its traces."""
-    size = path.stat().st_size
     with path.open("rb", buffering=0) as stream:
-        head = stream.read(HEAD_BYTES)
-        su = _as_su(path, stream, head, size)
-        if su is not None and len(su.starts) > 1 and not su.spare:
-            return su
-        for order in "><" if len(head) == HEAD_BYTES else "":
-            (code,) = struct.unpack_from(order + "H", head, 3224)
-            if code in _UNSUPPORTED:
-                raise InputError(
-                    f"{path}: SEG-Y sample format {code} ({_UNSUPPORTED[code]}) is not supported; "
-                    "export the file with IEEE floats"
-                )
-            if code in _SAMPLE_TYPES and su is None:
-                return _as_segy(path, stream, head, size, order, code)
+        # Binary headers are mostly zeros. Text has at most three in a row, even in UTF-32.
+        if b"\0\0\0\0" not in stream.read(HEAD_BYTES + TRACE_HEAD):
+            return None
+        try:
+            file = _identify(path, stream)
+        except InputError:
+            if (file := _with_line_ends_restored(path, stream)) is None:
+                raise
+        if file is None or file.spare:
+            return _with_line_ends_restored(path, stream) or file
+    return file
+
+
+def _identify(path: Path, stream: BinaryIO) -> SegyFile | None:
+    size = stream.seek(0, io.SEEK_END)
+    head = bytes_at(stream, 0, min(size, HEAD_BYTES))
+    su = _as_su(path, stream, head, size)
+    if su is not None and len(su.starts) > 1 and not su.spare:
         return su
+    for order in "><" if len(head) == HEAD_BYTES else "":
+        (code,) = struct.unpack_from(order + "H", head, 3224)
+        if code in SAMPLE_TYPES and head[3296:3300] == _PAIRS_SWAPPED:
+            raise InputError(
+                f"{path}: SEG-Y whose pairs of bytes are swapped is not supported; export it as "
+                "big-endian"
+            )
+        if code == FIXED_POINT and (su is None or su.spare):
+            # The revisions of the standard disagree on the sign of the gain.
+            raise InputError(
+                f"{path}: SEG-Y sample format 4 (fixed point with gain) is not supported; export "
+                "the file with IEEE floats"
+            )
+        if code in SAMPLE_TYPES and (su is None or (su.spare and len(su.starts) < 3)):
+            return _as_segy(path, stream, head, size, order, code)
+    return su
+
+
+def _with_line_ends_restored(path: Path, stream: BinaryIO) -> SegyFile | None:
+    """The file without the carriage return that a copy in text mode puts before each byte 10."""
+    size = stream.seek(0, io.SEEK_END)
+    start = bytes_at(stream, 0, min(size, 2**18))
+    if size > _MAX_REPAIRED_BYTES or not 0 < start.count(b"\n") == start.count(b"\r\n"):
+        return None
+    raw = bytes_at(stream, 0, size)
+    if not 0 < raw.count(b"\n", HEAD_BYTES) == raw.count(b"\r\n", HEAD_BYTES - 1):
+        return None
+    content = raw.replace(b"\r\n", b"\n")
+    try:
+        file = _identify(path, io.BytesIO(content))
+    except InputError:
+        return None
+    return None if file is None or file.spare else replace(file, repaired=content)
 
 
 def _as_segy(
     path: Path, stream: BinaryIO, head: bytes, size: int, order: str, code: int
 ) -> SegyFile:
-    second_revision = head[3500] == 2
-    if second_revision and any(head[3506:3510]):
-        raise InputError(f"{path}: SEG-Y trace-header extensions are not supported")
+    second_revision = revision_of(head) == 2
     (file_count,) = struct.unpack_from(order + "H", head, 3220)
     if second_revision or file_count == 0:
         file_count = struct.unpack_from(order + "I", head, 3268)[0] or file_count
-    first = _first_trace(stream, head, size, order)
-    width = np.dtype(_SAMPLE_TYPES[code]).itemsize
-    first_count = _sample_count_at(stream, first, order) if size >= first + TRACE_HEAD else 0
-
-    def fixed_length_layout(count: int) -> SegyFile:
-        n_traces, spare = divmod(max(size - first, 0), TRACE_HEAD + width * count)
-        starts = first + (TRACE_HEAD + width * count) * np.arange(n_traces)
-        return SegyFile(path, order, code, head, starts, np.full(n_traces, count), spare, first)
-
-    layouts = [
-        fixed_length_layout(count) for count in dict.fromkeys((file_count, first_count)) if count
-    ]
-    layouts = sorted((file for file in layouts if len(file.starts)), key=lambda f: f.spare > 0)
-    for file in layouts:
-        subset = file.starts[np.linspace(0, len(file.starts) - 1, 64).astype(int)]
-        if all(_sample_count_at(stream, start, order) == first_count for start in subset):
-            return file
-    scanned = _scan_traces(path, stream, head, order, code, first, size)
-    complete = [file for file in (scanned, *layouts) if len(file.starts) and not file.spare]
-    if not complete and len(scanned.starts) < 2:
+    stated, first, n_trailers = (
+        struct.unpack_from(order + "2Qi", head, 3512) if second_revision else (0, 0, 0)
+    )
+    if not HEAD_BYTES <= first < size:
+        first = _first_trace(stream, head, size, order)
+    if size < first + TRACE_HEAD:
         raise InputError(f"{path}: the SEG-Y file holds no whole trace; it is cut short or damaged")
-    return complete[0] if complete else scanned
+    trailers = range(_MAX_TRAILERS) if n_trailers == -1 else dict.fromkeys([max(n_trailers, 0), 0])
+    ends = [end for n in trailers if (end := size - n * _TEXT_BYTES) > first]
+    extensions = _extensions(head, order) if second_revision else 0
+    lengths_at = partial(_lengths_at, stream, order, size)
+    first_count, first_blocks = lengths_at(extensions, first)
+    none = np.zeros(0, int)
+    blank = SegyFile(path, order, code, head, none, none, none, 0, first)
+
+    def fixed_length(count: int, blocks: int, end: int) -> SegyFile:
+        length = TRACE_HEAD * blocks + sample_bytes(code) * count
+        n_traces, spare = divmod(end - first, length)
+        if n_trailers and 0 < stated <= n_traces:
+            n_traces, spare, end = stated, 0, first + stated * length
+        return replace(
+            blank,
+            starts=first + length * np.arange(n_traces),
+            counts=np.full(n_traces, count),
+            blocks=np.broadcast_to(blocks, n_traces),
+            spare=spare,
+            trailer=size - end,
+        )
+
+    def is_regular(file: SegyFile) -> bool:
+        rows = np.unique(np.linspace(0, len(file.starts) - 1, 64).astype(int))
+        found = {lengths_at(int(file.blocks[0]) - 1, start) for start in file.starts[rows].tolist()}
+        return found == {(first_count, file.blocks[0])}
+
+    counts = [count for count in dict.fromkeys((file_count, first_count)) if count]
+    shapes = list(product(counts, dict.fromkeys((first_blocks, 1)), ends))
+    whole = [
+        (count, blocks, end)
+        for count, blocks, end in shapes
+        if not (end - first) % (TRACE_HEAD * blocks + sample_bytes(code) * count)
+    ]
+    # A file that is cut short has lost its trailer.
+    for shape in [*whole, *(shape for shape in shapes if shape[2] == size and shape not in whole)]:
+        if len((file := fixed_length(*shape)).starts) and is_regular(file):
+            return file
+    scanned = _scan_traces(stream, blank, extensions, ends[0], size, stated if n_trailers else 0)
+    if whole and (scanned.spare or not len(scanned.starts)):
+        return fixed_length(*whole[0])
+    if len(scanned.starts) < 1 + bool(scanned.spare):
+        raise InputError(f"{path}: the SEG-Y file holds no whole trace; it is cut short or damaged")
+    return scanned
+
+
+def _extensions(head: bytes, order: str) -> int:
+    """The most extensions of a trace's header: four bytes in revision 2.0, and two from 2.1."""
+    (four,), (two,) = (struct.unpack_from(order + kind, head, 3506) for kind in "IH")
+    return four if head[3500:3502] == b"\2\0" and four < 2**16 else two
 
 
 def _first_trace(stream: BinaryIO, head: bytes, size: int, order: str) -> int:
@@ -163,15 +157,15 @@ def _first_trace(stream: BinaryIO, head: bytes, size: int, order: str) -> int:
     (count,) = struct.unpack_from(order + "h", head, 3504)
     if count == -1:
         for start in range(HEAD_BYTES, min(size, 2**24) - _TEXT_BYTES + 1, _TEXT_BYTES):
-            block = _bytes_at(stream, start, _TEXT_BYTES)
+            block = bytes_at(stream, start, _TEXT_BYTES)
             if any("endtext" in block.decode(name).lower() for name in ("latin-1", "cp500")):
                 return start + _TEXT_BYTES
     # Before revision 1 these bytes were free, so the count is used only if text follows.
-    if 0 < count < size / _TEXT_BYTES and _bytes_at(stream, HEAD_BYTES, 40).count(0) < 10:
-        return HEAD_BYTES + count * _TEXT_BYTES
-    stream.seek(HEAD_BYTES)
-    blank = count > 0 and not any(stream.read(TRACE_HEAD))
-    return HEAD_BYTES + (count * _TEXT_BYTES if blank else 0)
+    if 0 < count <= (size - HEAD_BYTES) / _TEXT_BYTES:
+        block = bytes_at(stream, HEAD_BYTES, TRACE_HEAD)
+        if block[:40].count(0) < 10 or not any(block):
+            return HEAD_BYTES + count * _TEXT_BYTES
+    return HEAD_BYTES
 
 
 def _as_su(path: Path, stream: BinaryIO, head: bytes, size: int) -> SegyFile | None:
@@ -180,47 +174,55 @@ def _as_su(path: Path, stream: BinaryIO, head: bytes, size: int) -> SegyFile | N
     for order in "><" if len(head) >= TRACE_HEAD and head[:TRACE_HEAD].count(0) > 40 else "":
         count, interval = struct.unpack_from(order + "2H", head, 114)
         n_traces, spare = divmod(size, TRACE_HEAD + 4 * count)
-        starts = (TRACE_HEAD + 4 * count) * np.arange(n_traces if count else 0)
-        enough = len(starts) >= (3 if spare else 1)
-        if enough and all(_bytes_at(stream, s + 114, 4) == head[114:118] for s in starts[-2:]):
-            file = SegyFile(path, order, _IEEE, b"", starts, np.full(n_traces, count), spare, 0)
+        if not count or not n_traces:
+            continue
+        # The header of a trace that is cut short is evidence too.
+        starts = (TRACE_HEAD + 4 * count) * np.arange(n_traces + (spare >= 118))
+        agree = all(bytes_at(stream, s + 114, 4) == head[114:118] for s in starts[-2:])
+        if agree and len(starts) >= (1 if not spare else 2 if interval else 3):
+            counts, blocks = np.full(n_traces, count), np.broadcast_to(1, n_traces)
+            file = SegyFile(path, order, IEEE, b"", starts[:n_traces], counts, blocks, spare, 0)
             fits.append((spare > 0, interval, order, file))
     return min(fits, key=lambda fit: fit[:3])[3] if fits else None
 
 
 def _scan_traces(
-    path: Path, stream: BinaryIO, head: bytes, order: str, code: int, first: int, size: int
+    stream: BinaryIO, blank: SegyFile, extensions: int, end: int, size: int, most: int
 ) -> SegyFile:
     """Traces of varying length, each found from the one before."""
-    width, starts, counts = np.dtype(_SAMPLE_TYPES[code]).itemsize, [], []
-    position = first
-    while position + TRACE_HEAD <= size:
-        count = _sample_count_at(stream, position, order)
-        if count == 0 or position + TRACE_HEAD + width * count > size:
+    rows, position = list[tuple[int, int, int]](), blank.first
+    while position + TRACE_HEAD <= end and not 0 < most <= len(rows):
+        count, blocks = _lengths_at(stream, blank.order, size, extensions, position)
+        length = TRACE_HEAD * blocks + sample_bytes(blank.code) * count
+        if count == 0 or position + length > end:
             break
-        starts.append(position)
-        counts.append(count)
-        position += TRACE_HEAD + width * count
-    return SegyFile(
-        path, order, code, head, np.array(starts), np.array(counts), size - position, first
+        rows.append((position, count, blocks))
+        position += length
+    end = position if 0 < most == len(rows) else end
+    starts, counts, n_blocks = np.array(rows, int).reshape(-1, 3).T
+    return replace(
+        blank,
+        starts=starts,
+        counts=counts,
+        blocks=n_blocks,
+        spare=end - position,
+        trailer=size - end,
     )
 
 
-def _sample_count_at(stream: BinaryIO, start: int, order: str) -> int:
-    return struct.unpack(order + "H", _bytes_at(stream, start + _SAMPLE_COUNT[0] - 1, 2))[0]
+def _lengths_at(
+    stream: BinaryIO, order: str, size: int, extensions: int, start: int
+) -> tuple[int, int]:
+    """A trace's numbers of samples and of headers. Its first extension may restate both."""
+    (count,) = struct.unpack(order + "H", bytes_at(stream, start + 114, 2))
+    if extensions and start + 2 * TRACE_HEAD <= size:
+        block = bytes_at(stream, start + TRACE_HEAD, TRACE_HEAD)
+        if is_extension_1(block):
+            more_samples, own = struct.unpack_from(order + "I16xH", block, 136)
+            count, extensions = more_samples or count, own or extensions
+    return count, 1 + extensions
 
 
-def _bytes_at(stream: BinaryIO, start: int, count: int) -> bytes:
-    stream.seek(start)
-    data = stream.read(count)
-    if len(data) < count:
-        raise InputError(f"{stream.name}: the file ends before a trace that it should hold")
-    return data
-
-
-def _from_ibm(words: np.ndarray) -> np.ndarray:
-    """A sign, a power of 16 in excess 64, and a 24-bit fraction."""
-    words = words.astype(np.uint32)
-    power = 4 * ((words >> 24) & 0x7F).astype(np.int32) - 280
-    magnitude = np.ldexp((words & 0xFFFFFF).astype(np.float32), power)
-    return np.where(words >> 31, -magnitude, magnitude)
+def is_extension_1(block: bytes) -> bool:
+    """Whether a trace header is the standard's first extension, by the name at its end."""
+    return block[232:240] in _EXTENSION_1

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -15,10 +17,57 @@ from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
 from fbpick.io.files import atomic_write
 
+log = logging.getLogger(__name__)
 _MAX_SAMPLES = 65535
 _SHOT_FIELDS = [TraceField.FieldRecord, TraceField.TraceNumber, TraceField.offset]
 _SHOT_FIELDS += [TraceField.SourceX, TraceField.SourceY, TraceField.SourceSurfaceElevation]
 _SHOT_FIELDS += [TraceField.GroupX, TraceField.GroupY, TraceField.ReceiverGroupElevation]
+
+
+class TimeAxis:
+    """Sample times as SEG-Y can hold them: whole microseconds apart, from a scaled delay.
+
+    Attributes
+    ----------
+    interval, count : int
+        Of the written traces. The interval is in microseconds.
+    fields : dict[int, int]
+        The trace header's fields that give those times.
+    """
+
+    def __init__(self, path: PathLike, times: np.ndarray) -> None:
+        interval, delay = 1e6 * np.ptp(times) / max(len(times) - 1, 1), round(1e3 * times[0], 6)
+        if not 1 <= interval < 2**15 or abs(delay) >= 2**15:
+            raise InputError(
+                f"{path}: SEG-Y cannot hold a sample interval of {interval:g} µs after a delay of "
+                f"{delay:g} ms"
+            )
+        scalar = 1 if delay == round(delay) else 10 ** min(int(np.log10(32767 / abs(delay))), 4)
+        self.interval, self._given = int(interval + 1e-3), times
+        self._resampled = interval - self.interval > 1e-3
+        self.count = int(1e6 * np.ptp(times) / self.interval) + 1 if self._resampled else len(times)
+        if self._resampled:
+            log.warning(
+                "%s: SEG-Y holds whole microseconds, so the traces are resampled from %.5g to %d µs",
+                path,
+                interval,
+                self.interval,
+            )
+        self.fields = {
+            TraceField.DelayRecordingTime: round(scalar * delay),
+            TraceField.ScalarTraceHeader: -scalar if scalar > 1 else 0,
+            TraceField.TRACE_SAMPLE_INTERVAL: self.interval,
+            TraceField.TRACE_SAMPLE_COUNT: self.count,
+        }
+
+    def fit(self, trace: np.ndarray) -> np.ndarray:
+        """A trace's samples at the written times."""
+        if self._resampled:
+            from scipy.interpolate import CubicSpline
+
+            times = self._given[0] + 1e-6 * self.interval * np.arange(self.count)
+            trace = CubicSpline(self._given, np.nan_to_num(trace))(times)
+        return np.ascontiguousarray(trace, np.float32)
 
 
 @contextmanager
@@ -32,7 +81,10 @@ def new_segy(
     spec.format, spec.tracecount, spec.samples = 5, n_traces, np.arange(n_samples)
     with atomic_write(path) as scratch, segyio.create(str(scratch), spec) as file:
         file.text[0] = segyio.tools.create_text_header(
-            {number: line[:76] for number, line in enumerate(text, 1)}
+            {
+                number: line.encode("ascii", "replace").decode()[:76]
+                for number, line in enumerate(text, 1)
+            }
         )
         file.bin.update(hdt=interval, dto=interval, rev=1, trflag=1, mfeet=1, ntrpr=0, nart=0)
         yield file
@@ -46,21 +98,13 @@ def new_shots(
 
     Each trace has its shot's number, and a row of the source's and the receiver's x, y and z.
     """
-    interval, scale = 1e6 * (times[1] - times[0]), coordinate_scalar(positions)
-    if abs(interval - round(interval)) > 1e-3 or not 1 <= interval < 2**15:
-        raise InputError(f"{path}: SEG-Y cannot hold a sample interval of {interval:g} µs")
-    delay = round(1e3 * times[0], 6)
-    time_scalar = 1 if delay == round(delay) else 10 ** min(int(np.log10(32767 / abs(delay))), 4)
+    axis, scale = TimeAxis(path, times), coordinate_scalar(positions)
     channels = pd.Series(shots).groupby(shots).cumcount().to_numpy() + 1
-    common = {
+    common = axis.fields | {
         TraceField.SourceGroupScalar: -scale,
         TraceField.ElevationScalar: -scale,
-        TraceField.DelayRecordingTime: round(time_scalar * delay),
-        TraceField.ScalarTraceHeader: -time_scalar if time_scalar > 1 else 0,
-        TraceField.TRACE_SAMPLE_INTERVAL: round(interval),
-        TraceField.TRACE_SAMPLE_COUNT: len(times),
     }
-    with new_segy(path, len(shots), len(times), round(interval), [title]) as file:
+    with new_segy(path, len(shots), axis.count, axis.interval, [title]) as file:
 
         def put(traces: np.ndarray, samples: np.ndarray) -> None:
             coordinates = positions[traces]
@@ -68,11 +112,11 @@ def new_shots(
             words = np.column_stack([shots[traces], channels[traces], offsets, scale * coordinates])
             for trace, row, values in zip(traces, words.round().astype(int), samples, strict=True):
                 file.header[trace] = common | dict(zip(_SHOT_FIELDS, row, strict=True))
-                file.trace[trace] = np.ascontiguousarray(values, np.float32)
+                file.trace[trace] = axis.fit(values)
 
         # segyio can only write inside the file or at its end.
         for trace in range(len(shots)):
-            file.trace[trace] = np.zeros(len(times), np.float32)
+            file.trace[trace] = np.zeros(axis.count, np.float32)
         yield put
 
 
@@ -80,3 +124,8 @@ def coordinate_scalar(positions: np.ndarray) -> int:
     """The largest power of ten, up to 1,000, by which the positions still fit in four bytes."""
     largest = max(float(np.abs(np.nan_to_num(positions)).max()), 1.0)
     return int(10 ** np.clip(np.floor(np.log10(2.1e9 / largest)), 0, 3))
+
+
+def grid_lines(grid: str) -> list[str]:
+    """The lines of a text header that name the map grid, if it is known."""
+    return textwrap.wrap(f"X AND Y ARE ON THE GRID {grid}", 76) if grid else []

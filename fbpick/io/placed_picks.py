@@ -1,0 +1,57 @@
+"""Pick files with their stations placed: in metres, on a map grid, and on the ground."""
+
+from __future__ import annotations
+
+import logging
+
+import pandas as pd
+
+from fbpick.core.errors import InputError
+from fbpick.core.findings import Finding
+from fbpick.core.table import CRS, POSITIONS, SOURCE_DEPTH, grid_of, looks_like_degrees
+from fbpick.core.types import Picks
+from fbpick.io.geometry.placement import Placement
+from fbpick.io.options import DEGREES, PickFileOptions
+from fbpick.io.picks import load_picks
+from fbpick.io.placing import place_on_list
+from fbpick.io.units import FOOT
+
+log = logging.getLogger(__name__)
+
+
+def load_placed_picks(
+    picks: Picks, time_unit: str | None, options: PickFileOptions
+) -> tuple[pd.DataFrame, str, list[Finding]]:
+    """A copy of the table, what to call it in messages, and what looks wrong with its placing."""
+    table, name = load_picks(picks, time_unit, columns=options.columns)
+    own_unit = table.attrs.pop("unit", None)
+    placement = Placement(
+        options.crs, options.units or own_unit or "m", options.taped, grid_of(table)
+    )
+    if options.units == "ft" and own_unit is None:
+        table[[column for column in (*POSITIONS, SOURCE_DEPTH) if column in table]] *= FOOT
+    elif options.units == DEGREES:
+        placement.project_ends(name, table)
+    elif own_unit == "ft" and options.units == "m":
+        raise InputError(f"{name}: it says that its positions are in feet, so leave out --units")
+    if looks_like_degrees(table[POSITIONS[3:]].to_numpy()[:: 1 + len(table) // 1000]):
+        log.warning("%s: these look like longitude and latitude; --units deg projects them", name)
+    if options.stations is not None or options.taped:
+        placed = table[POSITIONS[::3]].notna().all(axis=1)
+        if not placed.any():
+            raise InputError(f"{name}: it has no distances along the line to place")
+        rows = table[placed].copy()
+        place_on_list(rows, name, options.stations, placement)
+        table[POSITIONS] = rows[POSITIONS]
+    elif table.attrs.get("level"):
+        log.warning(
+            "%s: it gives no elevations, so the ground is taken as level; --topography adds them",
+            name,
+        )
+    placement.check_grid(name, table)
+    table.attrs.clear()
+    return (
+        table.assign(**{CRS: placement.grid}) if placement.grid else table,
+        name,
+        placement.findings,
+    )

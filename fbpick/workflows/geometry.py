@@ -1,0 +1,60 @@
+"""`fbpick geometry`: the positions that were understood, as a table to edit."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path
+from typing import Unpack
+
+import pandas as pd
+
+from fbpick.core.errors import InputError
+from fbpick.core.keywords import public
+from fbpick.core.types import PathLike
+from fbpick.io.geometry.table import geometry_table
+from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
+from fbpick.io.survey import Records, open_survey
+from fbpick.io.text import csv_text, write_table
+from fbpick.qc.verdict import announce
+
+log = logging.getLogger(__name__)
+
+
+@public(READ_OPTIONS)
+def geometry(
+    survey: Records, output: PathLike | None = None, **options: Unpack[ReadKeywords]
+) -> pd.DataFrame:
+    """Make the table of each trace's positions, from the headers and the crew's notes.
+
+    Edit it, and give it to any command with ``--geometry``. Positions that are not known are blank.
+
+    Parameters
+    ----------
+    survey : path, Survey or Gather
+        A record file, or a folder of them. In Python, it may be anything that `pick` takes.
+    output : path, optional
+        The ``.csv`` file to write. One that exists may hold edits, so it is never replaced.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for every trace, in metres. Where some traces are left out, ``use`` is 0 for those.
+
+    Examples
+    --------
+    >>> table = fbpick.geometry("line-7/", "edit-me.csv")
+    >>> len(table), float(table["receiver_x"].max())
+    (161, 92.0)
+    """
+    if output is not None and Path(output).suffix.lower() != ".csv":
+        raise InputError(f"{output}: the geometry is written as .csv")
+    records = open_survey(survey, ReadOptions(**options))
+    announce(records.findings, str(records.path), in_summary=False)
+    table = geometry_table(records.headers, records.crs)
+    if table["receiver_x"].isna().all():
+        log.warning("%s: no positions are known, so they are left blank to fill in", records.path)
+    if output is not None:
+        if Path(output).exists() and Path(output).read_bytes() != csv_text(table, True).encode():
+            raise InputError(f"{output}: it exists and may hold edits; name another, or remove it")
+        write_table(table, output)
+    return table
