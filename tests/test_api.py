@@ -43,6 +43,7 @@ NAMES = {
 }
 METHODS = {
     fbpick.Radon: "linear parabolic forward adjoint sparse",
+    fbpick.Survey: "from_array",
     fbpick.nn.UNet: "from_pretrained",
     tomography.nn.GridTraveltimes: "to_model",
     training.PanelDataset: "sample",

@@ -21,7 +21,7 @@ _TILE_TRACES = 192
 _TILE_MARGIN = 24
 MIN_SAMPLES = 16
 NOISE_ONLY = "noise only"
-CUT_OFF = "the trace begins after its first break"
+CUT_OFF = "the trace begins too late"
 NUMBERS = ("time", "sigma", "scatter", "period", "matched", "similarity")
 
 
@@ -69,18 +69,17 @@ def pick_shot(gather: Gather, picker: LinePicker) -> ShotPicks:
 
 
 def reject_cut_off(picks: ShotPicks, gather: Gather, starts: np.ndarray) -> None:
-    """Reject in place the picks of traces that began after their first break.
+    """Reject in place the picks of traces whose recording may have begun after their first break.
 
-    Such a pick lies near the trace's start, and what comes before it is no quieter than the rest.
+    Such a pick lies within its error of the trace's start, or has no quiet before it.
     """
-    near_start = (starts > 0) & (picks.time < starts + picks.period) & (picks.reason == "")
-    for row in np.flatnonzero(near_start):
+    late = (starts > 0) & (picks.reason == "")
+    picks.reason[late & (picks.time - 2 * picks.sigma < starts)] = CUT_OFF
+    for row in np.flatnonzero(late & (picks.time < starts + 3 * picks.period)):
         trace, lag = np.nan_to_num(gather.traces[row]).astype(float), gather.times - picks.time[row]
-        before, after = (
-            (gather.times >= starts[row]) & (lag < 0),
-            (lag >= 0) & (lag < picks.period[row]),
-        )
-        if before.sum() < 3 or not after.any() or trace[before].std() > 0.3 * trace[after].std():
+        before = trace[(gather.times >= starts[row]) & (lag < 0)]
+        after = trace[(lag >= 0) & (lag < picks.period[row])]
+        if len(before) < 3 or not len(after) or before.std() > 0.3 * after.std():
             picks.reason[row] = CUT_OFF
 
 

@@ -8,7 +8,16 @@ import numpy as np
 import pandas as pd
 
 from fbpick.core.findings import Finding, distinct
-from fbpick.core.table import POSITIONS, SLOPES, STACK, is_kept, is_repeat, phase_labels, reject
+from fbpick.core.table import (
+    NEVER_PICKED,
+    POSITIONS,
+    SLOPES,
+    STACK,
+    is_kept,
+    is_repeat,
+    phase_labels,
+    reject,
+)
 from fbpick.qc.geometry import check_geometry
 from fbpick.qc.positions import check_elevations, check_shot_scales
 from fbpick.qc.reasons import MISFIT, OUTLIER
@@ -43,6 +52,9 @@ def check_picks(picks: pd.DataFrame, set_aside: bool = True, in_water: bool = Fa
     """
     if in_water:
         return Checked(picks.copy(), check_units(picks))
+    unpicked = picks["reason"].isin(NEVER_PICKED).to_numpy()
+    if unpicked.any() and not unpicked.all():
+        return _with_unpicked(check_picks(picks[~unpicked], set_aside), picks, unpicked)
     repeat = is_repeat(picks)
     if not repeat.any():
         return _check(picks, set_aside)
@@ -70,6 +82,17 @@ def is_first_breaks(picks: pd.DataFrame) -> bool:
 def check_corrections(picks: pd.DataFrame) -> list[Finding]:
     """Say what was done to a finished table's triggers and blows, and what still looks wrong."""
     return timing_findings(picks) + check_blows(picks)
+
+
+def _with_unpicked(checked: Checked, picks: pd.DataFrame, unpicked: np.ndarray) -> Checked:
+    """Put back the rows of traces that are in no gather, which would break the runs of receivers."""
+    picks, mended = picks.copy(), None
+    for name in ("status", "reason", "source_z"):
+        picks.loc[~unpicked, name] = checked.picks[name].to_numpy()
+    if checked.mended is not None:
+        mended = picks[POSITIONS].to_numpy(float, copy=True)
+        mended[~unpicked] = checked.mended
+    return Checked(picks, checked.findings, mended)
 
 
 def _check(picks: pd.DataFrame, set_aside: bool) -> Checked:

@@ -132,7 +132,13 @@ def reflectors_beside(path: Path) -> Path:
 
 
 def _numbered_rows(path: PathLike) -> _Rows:
-    return iter([(n, line) for n, line in enumerate(read_lines(path), 1) if line.strip()])
+    """The rows that hold anything. As in Fortran, a blank row of flags stands for zeros."""
+    lines = ["", "", *read_lines(path)]
+    return iter(
+        (number, line.rstrip() or "0")
+        for number, line in enumerate(lines[2:], 1)
+        if line.strip() or ("." in lines[number] and "." in lines[number - 1])
+    )
 
 
 def _read_node_line(
@@ -146,7 +152,10 @@ def _read_node_line(
             return None
         try:
             stated_layer, *x = _parse_fields(first)
-            continued, *values = _parse_fields(second if numbered else " 0" + second[2:])
+            values = _parse_fields(second if numbered else " 0" + second[2:])
+            # The mark of continuation may be blank.
+            blank = not second[:2].strip() and len(values) == len(x)
+            continued, *values = [0.0, *values] if blank else values
             nodes += zip(x, values, strict=True)
             flagged |= any(int(flag) for flag in flags.split())
             if (
@@ -160,7 +169,26 @@ def _read_node_line(
                 f"{path}, line {number or 'after the last'}: rising x, as many values, and flags "
                 f"should stand here for number {layer}"
             ) from None
+        _warn_of_differences(path, number, [first, second], flags)
     return np.array(nodes), flagged
+
+
+def _warn_of_differences(path: PathLike, line: int, rows: list[str], flags: str) -> None:
+    """Say where RAYINVR would read some rows differently."""
+    if "-1" in flags.split():
+        log.warning(
+            "%s, line %d: a flag of -1 holds a gradient or a thickness in RAYINVR, but here the "
+            "nodes vary freely",
+            path,
+            line + 2,
+        )
+    if any("." not in word and word.strip("0") for row in rows for word in row.split()[1:]):
+        log.warning(
+            "%s, line %d: a number has no decimal point. It is taken as written, whereas RAYINVR "
+            "would divide it by 100",
+            path,
+            line,
+        )
 
 
 def _parse_fields(row: str) -> list[float]:

@@ -10,6 +10,10 @@ from segyio import TraceField
 from fbpick.core.types import PathLike
 from fbpick.io.records.segy_writing import coordinate_scalar, grid_lines, new_segy
 
+# The interval is stored as a whole number. Traces are resampled if that moves the last sample by
+# more than this share of a step.
+_MAX_DRIFT = 0.02
+
 
 def write_section(
     path: PathLike,
@@ -23,7 +27,12 @@ def write_section(
     """A trace for each of the map positions ``[(y,) x, 3]``, or one for each offset at each."""
     positions, step = columns.reshape(-1, 3), z[0] - z[1]
     offsets, scale = np.zeros(1) if offsets is None else offsets, coordinate_scalar(positions)
-    unit, interval = ("MILLI", round(1e3 * step)) if step < 32.767 else ("", round(step))
+    unit, per_metre = ("MILLI", 1000) if step < 32.767 else ("", 1)
+    interval = max(int(per_metre * step + 1e-6), 1)
+    if abs(interval / per_metre / step - 1) * len(z) > _MAX_DRIFT:
+        given, step = z, interval / per_metre
+        z = z[0] - step * np.arange(int(np.ptp(z) / step) + 1)
+        traces = (_resample(trace, -given, -z) for trace in traces)
     text = [
         title,
         f"THE FIRST SAMPLE IS AT ELEVATION {z[0]:g} M, AND THEY GO DOWN BY {step:g} M.",
@@ -50,3 +59,12 @@ def write_section(
                 TraceField.TRACE_SAMPLE_COUNT: len(z),
             }
             file.trace[number] = np.nan_to_num(trace).astype(np.float32)
+
+
+def _resample(trace: np.ndarray, depths: np.ndarray, new_depths: np.ndarray) -> np.ndarray:
+    """A cubic suits a wavelet, but would ring at the jumps of a velocity, which is positive."""
+    from scipy.interpolate import CubicSpline
+
+    if np.isfinite(trace).all() and trace.min() < 0:
+        return CubicSpline(depths, trace)(new_depths)
+    return np.interp(new_depths, depths, np.where(trace == 0, np.nan, trace))

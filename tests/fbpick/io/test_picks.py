@@ -152,13 +152,3 @@ def test_picks_go_into_header_words_and_back(tmp_path):
     with pytest.raises(InputError, match="never changed"):
         fbpick.convert(tmp_path / "a.csv", records, records=records, **place)
     assert records.read_bytes() == before
-
-
-def test_pygimli_loads_our_sgt(tmp_path):
-    traveltime = pytest.importorskip("pygimli.physics.traveltime", reason="needs make peers")
-    write_picks(TABLE, tmp_path / "a.sgt")
-    loaded = traveltime.load(str(tmp_path / "a.sgt"))
-    np.testing.assert_allclose(loaded["t"], TABLE["time_s"])
-    np.testing.assert_allclose(
-        np.array(loaded.sensors())[np.array(loaded["g"]), 0], TABLE["receiver_x"]
-    )

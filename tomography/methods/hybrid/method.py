@@ -16,7 +16,7 @@ from tomography.inversion.problem import Prior, Problem
 from tomography.methods.gli import design
 from tomography.methods.gli.constraints import LayerStart, layer_ties
 from tomography.methods.gli.gridding import Gridding
-from tomography.methods.gli.method import best_layers
+from tomography.methods.gli.method import CLOSE_FIT, best_layers
 from tomography.methods.gli.settings import GliSettings
 from tomography.methods.gli.start import flat_layers_of_model, layer_counts
 from tomography.methods.grid.design import GridDesign, grid_prior, lattice_for
@@ -32,8 +32,6 @@ from tomography.rays.paths import Rays
 _SOIL_GRADIENT, _ROCK_GRADIENT, _GRADIENT_STD = 0.27, 0.14, 0.02
 # Layers are kept if they predict left-out shots within this fraction of the grid's error.
 _CV_TOLERANCE = 0.04
-# If uniform layers fit with a χ² under this, the picks ask for no gradient and for no smooth model.
-_CLOSE_FIT = 0.3
 
 
 def invert_hybrid(
@@ -48,7 +46,8 @@ def invert_hybrid(
     gli = best_layers(data, search_settings, progress, start)
     count = gli.columns.n_layers
     starts = [gli.medians, flat_layers_of_model(smooth.model, count)]
-    uniform = data.errors_given and gli.solution.state.robust_chi2 < _CLOSE_FIT
+    # If uniform layers fit this well, the picks ask for no gradient and for no smooth model.
+    uniform = data.errors_given and gli.solution.state.robust_chi2 < CLOSE_FIT
     trials = [
         _build_layered_problem(data, settings, gli.start.with_flat(flat), uniform)
         for flat in starts
