@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -29,6 +30,9 @@ IN_MEMORY = "memory"
 @runtime_checkable
 class Stream(Protocol):
     """ObsPy's ``Stream``, by its methods, so that ObsPy need not be installed."""
+
+    def __iter__(self) -> Iterator[Any]:
+        """Yield the traces."""
 
     def split(self) -> Any:
         """Return the stream with its traces divided at their gaps."""
@@ -104,7 +108,7 @@ def _points(name: str, given: ArrayLike | None, shapes: list[tuple[int, ...]]) -
 
 def open_stream(stream: Stream, reading: ReadOptions) -> tuple[list[Record], list[Segment]]:
     """The shots of a stream that was read from SEG-2, SEG-Y or SU, or else its segments."""
-    traces, path = list(stream.split()), Path("stream")
+    traces, path = [part for trace in stream for part in _unbroken(trace)], Path("stream")
     if not traces:
         raise InputError("the stream has no traces")
     kinds = [k for k in ("seg2", "segy", "su") if all(k in trace.stats for trace in traces)]
@@ -129,6 +133,11 @@ def open_stream(stream: Stream, reading: ReadOptions) -> tuple[list[Record], lis
     if len({trace.stats.delta for trace in traces}) > 1:
         record.headers["dt_s"] = [trace.stats.delta for trace in traces]
     return [replace(record, format=IN_MEMORY)], []
+
+
+def _unbroken(trace: Any) -> list[Any]:
+    """A trace's runs between its gaps. ObsPy would log the split in the caller's own trace."""
+    return list(trace.copy().split()) if np.ma.isMaskedArray(trace.data) else [trace]
 
 
 def _slice(data: np.ndarray, first: int, count: int) -> np.ndarray:

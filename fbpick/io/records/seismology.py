@@ -81,8 +81,11 @@ def segment_of(
         raise InputError(f"{path}: its sample interval, length or start time cannot be right")
     shot_time, position, source, unit = None, NOWHERE, NOWHERE, "m"
     if "b" in sac:
-        # Both are kept in single precision.
-        shot_time = _reference_time(stats) + 1000 * round(1e6 * float(sac.get("o", 0.0)))
+        with _reading(path, name):
+            # The origin is kept in single precision.
+            shot_time = _reference_time(stats) + 1000 * round(1e6 * float(sac.get("o", 0.0)))
+        if abs(shot_time) >= 2**62:
+            raise InputError(f"{path}: its origin time cannot be right")
     place = stats.get("coordinates", {})
     if "stla" in sac and "stlo" in sac:
         position, unit = _sac_position(sac, "st"), DEGREES

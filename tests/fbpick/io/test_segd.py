@@ -37,7 +37,9 @@ def test_real_records_agree_with_seismic_unix(data, name, decoded):
     survey = Survey(folder / f"{name}.segd")
     ours = survey.records[f"{name}.segd"].read(np.arange(len(survey.headers)))
     with segyio.su.open(folder / f"{decoded}.su", ignore_geometry=True, endian="big") as file:
-        np.testing.assert_array_equal(ours, file.trace.raw[:])
+        # An unused auxiliary channel has all its bits set, which Seismic Unix reads as 0.
+        assert np.isfinite(ours[~survey.headers["auxiliary"]]).all()
+        np.testing.assert_array_equal(np.nan_to_num(ours), file.trace.raw[:])
         assert survey[0].dt == 1e-6 * file.header[0][117]
 
 
