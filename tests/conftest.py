@@ -7,6 +7,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+from field_files import node_stream, seg2_line
 from hypothesis import HealthCheck, settings
 from reflected import picks_over
 from shots import write_shots
@@ -55,6 +56,27 @@ def cli(capsys):
     return run
 
 
+def write_field_notes(folder):
+    """Records that have no positions, from a cable and from nodes, and the notes that place them."""
+    x, shots = 4.0 * np.arange(12), np.array([-2.0, 22.0, 46.0])
+    table = made_up.pairs(np.outer(shots, [1, 0, 0]), np.outer(x, [1, 0, 0]))
+    table = made_up.in_layers(table, [600, 2400], [7.0])
+    seg2_line(folder / "records", table)
+    stream, times = node_stream(table)
+    (folder / "nodes").mkdir()
+    for trace in stream:
+        trace.write(str(folder / f"nodes/{trace.stats.station}.mseed"))
+    stations = {"station": 101 + np.arange(12), "x": x, "elevation": 0}
+    for name, columns in {
+        "stations.csv": stations,
+        "nodes.csv": stations,
+        "log.csv": {"file": [101, 102, 103], "shot_station": 101 + shots / 4, "first_station": 101},
+        "shots.csv": {"time": times, "x": shots},
+        "levels.txt": {"distance": [-10, 110], "elevation": [100, 102]},
+    }.items():
+        pd.DataFrame(columns).to_csv(folder / name, index=False)
+
+
 @pytest.fixture(scope="session")
 def example_files(tmp_path_factory):
     """Small stand-ins for every file that an example names."""
@@ -73,6 +95,7 @@ def example_files(tmp_path_factory):
         fbpick.convert(folder / made, folder / name)
     (folder / "r.in").write_text("&trapar ray=1.1,2.1, ivray=1,1 &end\n")
     write_shots(made_up.gathers(table), folder / "line.sgy")
+    write_field_notes(folder)
 
     table = made_up.line(41, 12.0, 1)
     first = made_up.in_layers(table, [1500, 2000], [15.0])["time_s"]
