@@ -3,10 +3,9 @@
 import struct
 import warnings
 
+import made_up
 import numpy as np
 import segyio
-
-import made_up
 
 SHOT_TIME = np.datetime64("2024-05-17T10:00:05.1234")
 
@@ -50,7 +49,9 @@ def seg2_line(folder, table, strings=lambda shot, row: [], unit=None, **waves):
     folder.mkdir(parents=True, exist_ok=True)
     for shot, gather in enumerate(made_up.gathers(table, **waves)):
         headers = []
-        for row, (source, receiver) in enumerate(zip(gather.sources, gather.receivers, strict=True)):
+        for row, (source, receiver) in enumerate(
+            zip(gather.sources, gather.receivers, strict=True)
+        ):
             places = [f"SOURCE_LOCATION {source[0]}", f"RECEIVER_LOCATION {receiver[0]}"]
             headers += [[f"SAMPLE_INTERVAL {gather.dt}", *places * bool(unit), *strings(shot, row)]]
         content = made_up.seg2_bytes(gather.traces, headers, [f"UNITS {unit or 'METERS'}"])
@@ -104,7 +105,9 @@ def rg16_bytes(slices, starts=None):
     zero = (SHOT_TIME.astype("M8[s]") - 1).astype("M8[us]").astype(int)
     for number, (samples, start) in enumerate(zip(slices, starts, strict=True)):
         raw += block(20, {1: f"00010101{number + 1:04}", 10: "0a"})
-        raw += block(320, {1: f"00000100006501{n_samples:06x}", 65: f"{zero + round(1e6 * start):016x}"})
+        raw += block(
+            320, {1: f"00000100006501{n_samples:06x}", 65: f"{zero + round(1e6 * start):016x}"}
+        )
         raw += samples.astype(">f4").tobytes()
     return raw
 

@@ -15,25 +15,35 @@ import traceback
 import warnings
 from pathlib import Path
 
+import field_files
+import made_up
 import numpy as np
 
 import fbpick
-import field_files
-import made_up
 from fbpick.io.picks.phases import read_phases
 
 MAX_SECONDS, MAX_EXTRA_BYTES = 20, 3 * 2**30
-WORDS = ["", *"0 -1 1e999 nan 99999999999 1e-300 , ; # é \" . ft x 2*".split(), "\n", "\t", " "]
-BYTES = [b"\0\0\0\0", b"\xff\xff\xff\xff", b"\x7f\xff\xff\xff", b"\x80\0", b"\x99\x99", b"\1", b"\2"]
+WORDS = ["", "0", "-1", "1e999", "nan", "99999999999", "1e-300", ",", ";", "#", "é", '"', "."]
+WORDS += ["ft", "x", "2*", "\n", "\t", " "]
+BYTES = [
+    b"\0\0\0\0",
+    b"\xff\xff\xff\xff",
+    b"\x7f\xff\xff\xff",
+    b"\x80\0",
+    b"\x99\x99",
+    b"\1",
+    b"\2",
+]
 TEXTS = {
-    "picks.sgt": "3 # sensors\n#x y\n0 10\n2 11\n4 12\n2\n#s g t err\n1 2 .004 .001\n1 3 .008 .001\n",
+    "picks.sgt": "3\n#x y\n0 10\n2 11\n4 12\n2\n#s g t err\n1 2 .004 .001\n1 3 .008 .001\n",
     "picks.vs": "1996 0 3.0\n0 1 2\n-1 2 0\n0 2.5 1\n2 7.5 1\n0 0\n",
     "picks.csv": "source_x,receiver_x,time_ms,status\n0,2,4,picked\n0,4,8,manual\n",
     "picks.txt": "0 2 0.004\n0 4 0.008\n0 6 0.011\n6 0 0.011\n",
     "picks.tom": "12.5 1 -2 0 99.5 4 0 101\n14.5 1 -2 0 99.5 6 0 101\n",
     "picks.grm": "GREMIX\nSHOT: 1 LOCATION: -2 ELEVATION: 100 DEPTH: 0.5\nPOSITION\n4 12.5 101\n",
     "picks.lst": "SHOT 1 -2 0 99.5 0\nTRACE 1 4 0 101 12.5\n",
-    "picks.in": "     5.070     1.000     0.000         0\n     5.199     0.043     0.025         1\n",
+    "picks.in": "     5.070     1.000     0.000         0\n"
+    "     5.199     0.043     0.025         1\n",
     "r.in": "&trapar xshot=1., zshot=3., ray=1.1,2.2, frbnd=2*0 &end\n&invpar ivray=1,2 &end\n",
     "v.in": " 1    0.00  10.00\n 0    0.00   0.00\n         0      0\n"
     + " 1   10.00\n 0    2.00\n         1\n" * 2

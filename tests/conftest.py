@@ -57,7 +57,7 @@ def cli(capsys):
 
 
 def write_field_notes(folder):
-    """Records that have no positions, from a cable and from nodes, and the notes that place them."""
+    """Records with no positions, from a cable and from nodes, and the notes that place them."""
     x, shots = 4.0 * np.arange(12), np.array([-2.0, 22.0, 46.0])
     table = made_up.pairs(np.outer(shots, [1, 0, 0]), np.outer(x, [1, 0, 0]))
     table = made_up.in_layers(table, [600, 2400], [7.0])

@@ -56,7 +56,7 @@ def project(name: PathLike, degrees: np.ndarray, crs: str | None) -> tuple[np.nd
     known = degrees[np.isfinite(degrees).all(axis=1)]
     if not len(known) or (np.abs(known) > [360, 90]).any():
         raise InputError(
-            f"{name}: these are not longitudes and latitudes in decimal degrees; are the two swapped?"
+            f"{name}: these are not longitudes and latitudes in decimal degrees; are they swapped?"
         )
     longitude, latitude = known[np.argsort(known[:, 0])[len(known) // 2]]
     zone = int((longitude + 180) % 360 // 6) + 1

@@ -162,8 +162,12 @@ class Placing:
     @property
     def _spacing(self) -> float | None:
         """The spacing in metres, where station numbers give all the positions."""
-        spacing = self.reading.spacing
-        return spacing * FOOT if spacing is not None and self.reading.units == "ft" else spacing
+        return None if self.reading.spacing is None else self.reading.spacing * self._metres
+
+    @property
+    def _metres(self) -> float:
+        """The metres in a unit of the options that replace the headers' positions."""
+        return FOOT if self.reading.units == "ft" else 1.0
 
     def _read_stations(self) -> StationList | None:
         if self.reading.stations is None:
@@ -172,9 +176,7 @@ class Placing:
         if self.reading.spacing is not None and self.reading.shots is not None:
             last = receiver_indices(self.headers, self.path, self.reading).max()
             ends = self.reading.first_receiver + self.reading.spacing * np.array([0, last])
-            extent = np.ptp([*ends, *self.reading.shot_list]) * (
-                FOOT if self.reading.units == "ft" else 1
-            )
+            extent = np.ptp([*ends, *self.reading.shot_list]) * self._metres
         return read_stations(self.reading.stations, self.placement, extent)
 
     def _apply_spread(self) -> None:
@@ -215,7 +217,7 @@ class Placing:
         per_station = (
             spacing / channels.groupby(headers["shot"]).diff().abs().replace(0, np.nan).median()
         )
-        start = self.reading.first_receiver * (FOOT if self.reading.units == "ft" else 1)
+        start = self.reading.first_receiver * self._metres
         for names, numbers in ((SOURCE, shots), (RECEIVER, channels)):
             along = start + per_station * (numbers - channels.min())
             headers[names] = np.outer(along, [1, 0, 0]).round(9)
@@ -236,7 +238,8 @@ class Placing:
             if headers["receiver_x"].isna().all():
                 raise InputError(
                     f"{stations.path}: no station or serial number in it is that of a node, such "
-                    f"as {headers[RECEIVER_STATION].iloc[0]}. To take the nodes in order, give --spacing"
+                    f"as {headers[RECEIVER_STATION].iloc[0]}. To take the nodes in order, give "
+                    "--spacing"
                 )
             headers["source_z"] = headers["source_z"].fillna(0.0)
             return self._place_distances(stations)
@@ -254,9 +257,10 @@ class Placing:
         """A shot that has only x and y gets the elevation of the nearest receiver."""
         headers = self.headers
         blank = headers["source_x"].notna() & (headers["source_z"].isna() | always)
-        if blank.any() and len(
-            receivers := headers[RECEIVER].dropna().drop_duplicates().to_numpy()
-        ):
+        if not blank.any():
+            return
+        receivers = headers[RECEIVER].dropna().drop_duplicates().to_numpy()
+        if len(receivers):
             nearest = KDTree(receivers[:, :2]).query(headers.loc[blank, SOURCE[:2]].fillna(0.0))[1]
             depths = headers.get(SOURCE_DEPTH, 0.0 * blank)[blank].fillna(0.0)
             headers.loc[blank, "source_z"] = receivers[nearest, 2] - depths
@@ -271,11 +275,8 @@ class Placing:
         if stations is None:
             untape(rows, self.path)
         else:
-            aside = (
-                rows["source_y"] - rows["receiver_y"]
-                if not np.ptp(rows["receiver_y"])
-                else 0 * rows["source_y"]
-            )
+            along_x = not np.ptp(rows["receiver_y"])
+            aside = (rows["source_y"] - rows["receiver_y"]) * along_x
             apply_stations(rows, stations, self.placement)
             if aside.any() and not np.ptp(rows["receiver_y"]):
                 rows["source_y"] += aside
@@ -307,7 +308,8 @@ def _channel_step(path: PathLike, stations: StationList, first: float, last_inde
         return step
     step = step if first + step * last_index <= stations.table["number"].max() + step else 1.0
     log.warning(
-        "%s: the channels are taken to be %g station number(s) apart; a column last_station settles it",
+        "%s: the channels are taken to be %g station number(s) apart; a column last_station "
+        "settles it",
         path,
         step,
     )

@@ -255,7 +255,7 @@ class Survey:
                 raise InputError(f"{path}: it would be read as one of the records; write elsewhere")
 
     def with_samples(self, samples: Scratch) -> Survey:
-        """This survey with other samples, whose gains are applied: a row for each of the `headers`."""
+        """This survey with other samples, with gains applied: a row for each of the `headers`."""
 
         def read(first: int, count: int, traces: np.ndarray) -> np.ndarray:
             return samples.get(first + traces)[:, :count]
@@ -277,7 +277,8 @@ class Survey:
         if unknown.any():
             record = self.records[seismic["file"][unknown].iloc[0]]
             raise InputError(
-                f"{self.path if record.sources is not None else record.path}: no usable source and receiver positions: "
+                f"{self.path if record.sources is not None else record.path}: no usable source "
+                "and receiver positions: "
                 f"{why_no_positions(record) or 'its headers lack them'}. {HOW_TO_SUPPLY}"
             )
 
@@ -322,7 +323,8 @@ def _as_survey(records: Records, reading: ReadOptions) -> Survey:
     gathers: Sequence[Any] = records if isinstance(records, Sequence) else [records]
     if not gathers or not all(isinstance(gather, Gather) for gather in gathers):
         raise TypeError(
-            f"a path, a Survey, gathers, an array or a stream are needed, not {type(records).__name__}"
+            f"a path, a Survey, gathers, an array or a stream are needed, "
+            f"not {type(records).__name__}"
         )
     for name in given.keys() & {"header_bytes", "units", "dt"}:
         raise InputError(f"{name} says how to read files, so it does not go with a gather")

@@ -93,7 +93,7 @@ def drape_stations(
 ) -> None:
     """Place stations that have no elevations as RAYINVR does, in place.
 
-    They stand on the top of a model of layers, except for shots that have a ``zshot`` in ``phases``.
+    They stand on the top of a model of layers, except for shots with a ``zshot`` in ``phases``.
     """
     shots = {} if phases is None else read_shot_elevations(phases)
     if table[["source_z", "receiver_z"]].any(axis=None):

@@ -67,7 +67,7 @@ class Midpoints:
         self.order = np.lexsort((self.offsets, self.cmp))
 
     def read(self, traces: np.ndarray, statics: np.ndarray | None = None) -> np.ndarray:
-        """Some traces with their gains applied, moved by their entries in ``statics``, in seconds."""
+        """Some traces with their gains applied, moved by their ``statics``, in seconds."""
         headers = self.survey.headers.iloc[self.rows[traces]]
         samples = np.zeros((len(traces), len(self.times)), np.float32)
         for name, rows in headers.groupby("file").indices.items():

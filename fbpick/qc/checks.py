@@ -85,7 +85,7 @@ def check_corrections(picks: pd.DataFrame) -> list[Finding]:
 
 
 def _with_unpicked(checked: Checked, picks: pd.DataFrame, unpicked: np.ndarray) -> Checked:
-    """Put back the rows of traces that are in no gather, which would break the runs of receivers."""
+    """Put back the rows of traces that are in no gather, which would break runs of receivers."""
     picks, mended = picks.copy(), None
     for name in ("status", "reason", "source_z"):
         picks.loc[~unpicked, name] = checked.picks[name].to_numpy()

@@ -28,8 +28,8 @@ def check_clocks(picks: pd.DataFrame, nodes: pd.Series, shot_times: pd.Series) -
     if seen.mean() < 0.25:
         message = f"Only {seen.mean():.0%} of the traces that were cut show a first break."
         action = (
-            "Check that the shot times are in UTC, and not in local time or GPS time, which is 18 s "
-            "ahead; and that --record-length reaches the farthest node."
+            "Check that the shot times are in UTC, and not in local time or GPS time, which is "
+            "18 s ahead; and that --record-length reaches the farthest node."
         )
         return [Finding("timing", message, action, serious=True)]
     # The network follows a trace's neighbours, so its waveform's own time is the better witness.

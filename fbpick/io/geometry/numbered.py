@@ -22,6 +22,7 @@ from fbpick.io.geometry.stations import (
     interpolate,
     warn_of_shots_beyond,
 )
+from fbpick.io.text import refuse_rows
 
 SOURCE_STATION, RECEIVER_STATION = "source_station", "receiver_station"
 # How far a shot was from its station: towards the higher numbers, and to the right of that.
@@ -80,15 +81,10 @@ def place_nodes(table: pd.DataFrame, stations: StationList) -> bool:
     lines = "line" in listed and "line" in table and listed["line"].nunique() > 1
     for ours in (table.get("serial"), table[RECEIVER_STATION]):
         for name in (name for name in ("serial", "station") if name in listed and ours is not None):
-            keys = [
-                _keys(t, own["line"] if lines else None)
-                for t, own in ((listed[name], listed), (ours, table))
-            ]
-            if keys[0].duplicated().any():
-                raise InputError(
-                    f"{stations.path}, line {keys[0].duplicated().idxmax()}: this {name} is listed twice"
-                )
-            found = found.fillna(keys[1].map(pd.Series(listed.index, keys[0])))
+            listed_keys = _keys(listed[name], listed["line"] if lines else None)
+            node_keys = _keys(ours, table["line"] if lines else None)
+            refuse_rows(stations.path, listed_keys.duplicated(), f"this {name} is listed twice")
+            found = found.fillna(node_keys.map(pd.Series(listed.index, listed_keys)))
     if found.isna().all():
         return False
     if len(missing := table.loc[found.isna() & ~table["auxiliary"], RECEIVER_STATION].unique()):
@@ -170,8 +166,8 @@ def _locate_on_line(
 ) -> tuple[np.ndarray, np.ndarray]:
     own = stations.of_role(role).sort_values("role", ascending=False, kind="stable")
     keys = _keys(own["station"], None)
-    if (twice := pd.concat([keys, own["role"]], axis=1).duplicated()).any():
-        raise InputError(f"{stations.path}, line {twice.idxmax()}: this station is listed twice")
+    twice = pd.concat([keys, own["role"]], axis=1).duplicated()
+    refuse_rows(stations.path, twice, "this station is listed twice")
     points = own[["x", "y", "z"]].set_axis(keys)[~keys.duplicated().to_numpy()]
     points = points.reindex(_keys(labels, None)).to_numpy(copy=True)
     beyond, unlisted = np.zeros(len(labels)), np.isnan(points[:, 0])

@@ -52,7 +52,7 @@ _NAMES = {
     UPHOLE: "uphole uphole_time",
     SKIDS[0]: "skid inline_skid inline",
     SKIDS[1]: "crossline_offset perpendicular_offset lateral_skid lateral",
-    # A plain "shot" may only count the shots, so it is the last resort. With a unit it is a distance.
+    # A plain "shot" may only count the shots, so it comes last. With a unit, it is a distance.
     "shot": "source station",
     "shot_at": "shot source",
 }

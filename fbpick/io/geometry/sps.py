@@ -68,7 +68,7 @@ def is_sps(path: PathLike) -> bool:
 
 
 def read_sps(path: PathLike, units: str | None = None) -> pd.DataFrame:
-    """Positions, receiver ``line``, and the shot's depth and uphole time, indexed by field record and channel.
+    """Each trace's positions, ``line``, shot depth and uphole time, by field record and channel.
 
     ``path`` is one of the three files or their folder. A source lies at its depth.
     """

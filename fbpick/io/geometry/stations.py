@@ -15,6 +15,7 @@ from fbpick.core.table import RECEIVER, SOURCE, SOURCE_DEPTH, endpoints
 from fbpick.core.types import PathLike
 from fbpick.io.geometry.placement import Placement
 from fbpick.io.geometry.station_list import RECEIVER_ROLE, StationList, path_length
+from fbpick.io.text import refuse_rows
 from fbpick.io.units import FOOT
 from tomography.utils.arrays import median_spacing, unique_rows
 
@@ -40,10 +41,9 @@ def apply_stations(table: pd.DataFrame, stations: StationList, placement: Placem
             f"{stations.path}: it covers {distance[0]:g} to {distance[-1]:g} m, but the receivers "
             f"lie from {receivers[0]:g} to {receivers[-1]:g} m"
         )
-    if "x" not in rows or (not stations.taped and rows["x"].equals(rows["distance"])):
-        rows = (
-            rows.drop(columns=["x", "y"], errors="ignore") if not np.any(rows.get("y", 0)) else rows
-        )
+    only_distances = "x" not in rows or (not stations.taped and rows["x"].equals(rows["distance"]))
+    if only_distances and not np.any(rows.get("y", 0)):
+        rows = rows.drop(columns=["x", "y"], errors="ignore")
     if placement.taped is None and not stations.taped and "x" not in rows:
         placement.findings += _doubt_of_taping(stations.path, rows, receivers)
     points = ground_points(stations, rows, placement)
@@ -97,8 +97,8 @@ def warn_of_shots_beyond(
     far = beyond[beyond > 1.5 * spacing]
     if len(far) and np.ptp(points[:, 2]) > 0:
         log.warning(
-            "%s: %d shot position(s) lie up to %.3g m beyond its ends, and get the elevation of the "
-            "nearer end. Their statics will be wrong unless the ground is level; add rows for them",
+            "%s: %d shot position(s) lie up to %.3g m beyond its ends, and get the elevation of "
+            "the nearer end. Their statics are wrong unless the ground is level; add rows for them",
             path,
             len(far),
             far.max(),
@@ -210,10 +210,7 @@ def _sorted_by_distance(path: PathLike, rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows.sort_values(["distance", "role"], kind="stable")
     rows = rows.drop_duplicates([name for name in ("distance", "x", "y", "z") if name in rows])
     twice = rows.duplicated(["distance", "role"])
-    if twice.any():
-        raise InputError(
-            f"{path}, line {twice.idxmax()}: this distance already has a different row"
-        )
+    refuse_rows(path, twice, "this distance already has a different row")
     if len(rows := rows.drop_duplicates("distance")) < 2:
         raise InputError(f"{path}: two or more stations are needed")
     return rows
@@ -243,8 +240,8 @@ def _add_elevations(table: pd.DataFrame, stations: StationList) -> None:
         distances, nearest = tree.query(xy, 2)
         if names is RECEIVER and distances[:, 0].max() > reach:
             raise InputError(
-                f"{stations.path}: a receiver lies {distances[:, 0].max():.4g} m from the nearest of "
-                "its points; are the two on the same grid?"
+                f"{stations.path}: a receiver lies {distances[:, 0].max():.4g} m from the nearest "
+                "of its points; are the two on the same grid?"
             )
         first, step = points[nearest[:, 0]], points[nearest[:, 1]] - points[nearest[:, 0]]
         share = ((xy - first[:, :2]) * step[:, :2]).sum(axis=1) / (step[:, :2] ** 2).sum(axis=1)

@@ -58,7 +58,7 @@ _READERS = (
 _NOT_PICKS = {
     r"\AH00.*SPS": "an SPS file, which --geometry takes",
     r"(?i)[&$](plt|tra)par\b": "RAYINVR's r.in, which --phases takes",
-    r"\A ?\d\d?\n.*\..*\n.*\..*\n[ 01-]+\n(?:\Z| ?\d\d?\n)": "RAYINVR's f.in, which --reflectors takes",
+    r"\A ?\d\d?\n.*\..*\n.*\..*\n[ 01-]+\n(?:\Z| ?\d\d?\n)": "RAYINVR's f.in, for --reflectors",
     r"\A 1( +-?\d*\.\d*)+ *\n [01]( *-?\d*\.\d*)+ *\n[ 01-]+\n": "RAYINVR's v.in, which is a model",
     r"(?i)\A\W*deviation survey": "a well's deviation survey, which is not read",
 }
@@ -119,7 +119,7 @@ def read_picks(
 def _read_any(
     path: PathLike, time_unit: str | None, times_needed: bool, columns: str | None
 ) -> pd.DataFrame:
-    """The table. Its ``attrs`` say if it has no elevations (``level``), or a ``unit`` of its own."""
+    """The table. Its ``attrs`` say if it has no elevations (``level``), or has a ``unit``."""
     table = _read_by_content(path, time_unit, times_needed, columns)
     if changed := {n: p for n in table["file"].unique() if (p := portable_name(n)) != n}:
         table["file"] = table["file"].replace(changed)

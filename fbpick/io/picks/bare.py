@@ -54,7 +54,8 @@ def read_bare(path: PathLike, seconds: float | None, columns: str | None) -> pd.
     if layout is None and not (shared and _grows_with_offset(*apparent)):
         raise InputError(
             f"{path}: three bare columns are read as source x, receiver x and time, but its third "
-            "does not grow with the offset as a time would; --columns says what they hold. A profile of the ground goes with --topography"
+            "does not grow with the offset as a time would; --columns says what they hold. A "
+            "profile of the ground goes with --topography"
         )
     if columns is None and count != 8:
         log.warning("%s: its columns are taken as %s; --columns overrides", path, layout or _THREE)

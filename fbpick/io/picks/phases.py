@@ -37,7 +37,7 @@ def read_phases(path: PathLike) -> PhaseMap:
 
 
 def read_shot_elevations(path: PathLike) -> dict[float, float]:
-    """By x, the elevation of each shot to which an ``r.in`` gives a ``zshot``. All are in metres."""
+    """By x, the elevation of each shot to which an ``r.in`` gives a ``zshot``, in metres."""
     lists = _read_namelists(path) or {}
     x = lists.get("xshot", {})
     with _naming_lists(path):

@@ -239,7 +239,7 @@ def _su_first_sample(
 
 
 def _gains(headers: SegyHeaders) -> np.ndarray | float:
-    """What turns each trace's samples into ground motion. A field that cannot be right is unused."""
+    """What turns each trace's samples into ground motion. Impossible values are not used."""
     words, gains = headers.words, -1.0 if headers.binary(3257, "i2") == _UP_IS_POSITIVE else 1.0
     if words["weighting"].any() and 0 <= words["weighting"].min() <= words["weighting"].max() <= 64:
         gains = gains * 0.5 ** words["weighting"]

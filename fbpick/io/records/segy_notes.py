@@ -31,7 +31,7 @@ def notes_on_file(file: SegyFile, text: bytes, reading: ReadOptions) -> tuple[li
     words = " ".join(text.decode(name) for name in ("latin-1", "cp500"))
     if re.search(r"\(\(\s*SEG\s*:\s*Layout", words, re.IGNORECASE) and not reading.header_bytes:
         notes.append(
-            "its Layout stanza, which may move header fields, is not read; --header-bytes moves them"
+            "its Layout stanza, which may move header fields, is not read; see --header-bytes"
         )
     unit_unset = file.head and file.binary(3255, "i2") not in (1, 2) and not reading.units
     if unit_unset and feet_named_in(words) and not re.search("met(er|re)s", words, re.IGNORECASE):

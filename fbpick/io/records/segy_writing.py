@@ -48,7 +48,7 @@ class TimeAxis:
         self.count = int(1e6 * np.ptp(times) / self.interval) + 1 if self._resampled else len(times)
         if self._resampled:
             log.warning(
-                "%s: SEG-Y holds whole microseconds, so the traces are resampled from %.5g to %d µs",
+                "%s: SEG-Y holds whole microseconds, so traces are resampled from %.5g to %d µs",
                 path,
                 interval,
                 self.interval,

@@ -210,7 +210,8 @@ def test_station_numbers_in_the_headers(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "stations", [LIST[2:], LIST[2:14].drop(columns="Station"), LIST[2:].assign(Station=range(1, 27))]
+    "stations",
+    [LIST[2:], LIST[2:14].drop(columns="Station"), LIST[2:].assign(Station=range(1, 27))],
 )
 def test_a_list_without_distances_places_the_spread_that_the_headers_give(tmp_path, stations):
     folder = seg2_line(tmp_path, LEVEL, unit="METERS", n_samples=40)

@@ -173,7 +173,12 @@ def three_components(folder):
 
 @pytest.mark.parametrize(
     ("options", "first", "slower"),
-    [({}, 0, 1), ({"component": "sh"}, 1, 2), ({"wave": "s"}, 1, 2), ({"channels": "3-72:3"}, 2, 2)],
+    [
+        ({}, 0, 1),
+        ({"component": "sh"}, 1, 2),
+        ({"wave": "s"}, 1, 2),
+        ({"channels": "3-72:3"}, 2, 2),
+    ],
 )
 def test_one_component_is_picked(tmp_path, options, first, slower):
     picks = fbpick.pick(three_components(tmp_path), **options)
@@ -242,7 +247,11 @@ def test_names_match_however_they_are_encoded(tmp_path, cli):
         ("a.npy", b"\x93NUMPY\1\0", "NumPy array.*from_array"),
         ("a.dzt", bytes(2000), "GSSI radar"),
         ("a.mseed", b"MS\3" + bytes(99), "miniSEED 3"),
-        ("a.segd", bytes.fromhex("00070015" + "00" * 18 + "20" * 6 + "0101") + bytes(99), "multiplex"),
+        (
+            "a.segd",
+            bytes.fromhex("00070015" + "00" * 18 + "20" * 6 + "0101") + bytes(99),
+            "multiplex",
+        ),
     ],
 )
 def test_a_format_that_is_known_and_not_read_is_refused_by_name(tmp_path, name, content, words):

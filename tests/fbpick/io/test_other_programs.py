@@ -108,7 +108,9 @@ def test_listings(tmp_path, name):
 
 def test_every_published_file_is_read_or_named(data):
     read = 0
-    for path in sorted(path for path in (data / "picks").glob("*/*") if path.suffix not in ("", ".md")):
+    for path in sorted(
+        path for path in (data / "picks").glob("*/*") if path.suffix not in ("", ".md")
+    ):
         try:
             table = read_picks(path)
         except InputError as error:
@@ -163,7 +165,9 @@ def test_a_section_keeps_its_depths_whatever_its_step(tmp_path, step):
     write_section(tmp_path / "a.sgy", "", [z], z, np.zeros((1, 3)))
     with segyio.open(tmp_path / "a.sgy", ignore_geometry=True) as file:
         interval = file.bin[3217] * (1e-3 if b"MILLIMETRES" in file.text[0] else 1)
-        np.testing.assert_allclose(file.trace[0], 100 - interval * np.arange(file.bin[3221]), 0, 0.02)
+        np.testing.assert_allclose(
+            file.trace[0], 100 - interval * np.arange(file.bin[3221]), 0, 0.02
+        )
 
 
 V_IN = """\
