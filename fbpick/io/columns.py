@@ -57,6 +57,9 @@ def find_header(
                 missing = [name for name in required if not set(name.split("|")) & set(names)]
                 if not missing:
                     duplicates = [name for name in names if name and names.count(name) > 1]
+                    if duplicates and not re.search(r"\w", duplicates[0]):
+                        # The bars of a table in a page of prose are no column's name.
+                        continue
                     if duplicates:
                         raise InputError(f"{path}: the column {duplicates[0]} appears twice")
                     return Header(sheet, number, delimiter, names, factors)

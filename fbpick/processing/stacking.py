@@ -11,6 +11,9 @@ from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.moveout import Moveout, stack_midpoints
 from fbpick.runtime.progress import progress
 
+# The standard's trace sorting code, by which readers tell a stack from shot records.
+_HORIZONTALLY_STACKED = 4
+
 
 def write_stack(
     midpoints: Midpoints, moveout: Moveout | None, statics: np.ndarray | None, path: PathLike
@@ -26,6 +29,7 @@ def write_stack(
         new_segy(path, len(fold), axis.count, axis.interval, text) as file,
         progress("Stacking", len(fold)) as step,
     ):
+        file.bin.update(tsort=_HORIZONTALLY_STACKED)
         for number, (trace, (x, y, _)) in enumerate(zip(traces, coordinates, strict=True)):
             file.header[number] = {
                 **dict.fromkeys((TraceField.CDP_X, TraceField.SourceX, TraceField.GroupX), x),

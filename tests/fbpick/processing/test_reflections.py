@@ -75,6 +75,7 @@ def test_moveout_flattens_mutes_and_stacks(line, tmp_path, cli):
     np.testing.assert_allclose(
         stack[80, 230:], ricker(TIMES[230:, None] - [0.55, 0.75]).sum(axis=1), atol=0.12
     )
+    assert "it is a stack" in "".join(cli("info", tmp_path / "a.sgy")[1:])
 
 
 def test_residual_statics_undo_station_delays(tmp_path, cli):
