@@ -100,3 +100,23 @@ def seg2_bytes(traces, strings, file_strings=("UNITS METERS",), order="<"):
         body += np.asarray(trace, order + "f4").tobytes()
     table = struct.pack(f"{order}{len(traces)}I", *pointers)
     return head.ljust(32, b"\0") + table + block(file_strings) + body
+
+
+def rough_weathering(sources, receivers, roughness=3.0, noise=0.001):
+    """Head waves under soil whose thickness changes from station to station, by ``roughness`` m.
+
+    Returns the picks, and a function that gives the true weathering static at some stations.
+    """
+
+    def thickness(points):
+        x, y = points[:, 0], points[:, 1]
+        scatter = np.sin(12.9898 * x.round() + 78.233 * y.round()) * 43758.5453 % 1 - 0.5
+        return 18 + 5 * np.sin(x / 170 + y / 260) + 12**0.5 * roughness * scatter
+
+    distance = np.linalg.norm(receivers - sources, axis=1)
+    delays = (thickness(sources) + thickness(receivers)) * np.sqrt(700.0**-2 - 2400.0**-2)
+    times = np.minimum(distance / 700, distance / 2400 + delays)
+    times += noise * np.random.default_rng(0).standard_normal(len(times))
+    table = pd.DataFrame(np.hstack([sources, receivers]).round(2), columns=POSITIONS)
+    table = table.assign(time_s=times.round(5), sigma_s=noise)
+    return table, lambda points: thickness(points) * (1 / 2400 - 1 / 700)

@@ -148,4 +148,5 @@ def _pick_again(project: Project, options: PickOptions) -> pd.DataFrame:
     manual = table[is_manual(table)].set_index(TRACE)[["time_s", "sigma_s", "status", "reason"]]
     picking = read_summary(project.folder).get("picking", {}) if project.model else {}
     options = replace(options, **{key: picking[key] for key in _CHECKS if key in picking})
+    options = options.for_records(project.survey.reading)
     return pick_and_check(project.survey, options, load_picker(options), manual).picks

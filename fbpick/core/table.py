@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from tomography.errors import DataError
 from tomography.geometry.phases import RayFamily
 
 log = logging.getLogger(__name__)
@@ -163,6 +164,21 @@ def is_repeat(table: pd.DataFrame) -> np.ndarray:
 def is_used(table: pd.DataFrame) -> np.ndarray:
     """Which rows an inversion fits: the kept ones, with each stack counted once."""
     return is_kept(table) & ~is_repeat(table)
+
+
+def within_offsets(table: pd.DataFrame, least: float | None, most: float | None) -> np.ndarray:
+    """Which rows have a horizontal offset within the limits. Raise if none has."""
+    if least is None and most is None:
+        return np.ones(len(table), bool)
+    sources, receivers = endpoints(table)
+    distance = np.linalg.norm((receivers - sources)[:, :2], axis=1)
+    inside = (distance >= (least or 0)) & (distance <= (np.inf if most is None else most))
+    if not inside.any():
+        raise DataError(
+            f"no offset lies between min_offset and max_offset; they run from "
+            f"{np.nanmin(distance):g} to {np.nanmax(distance):g} m"
+        )
+    return inside
 
 
 def phase_labels(table: pd.DataFrame) -> np.ndarray:

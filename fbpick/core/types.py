@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, Protocol, TypeAlias
 
 import pandas as pd
@@ -11,6 +11,7 @@ import pandas as pd
 PathLike: TypeAlias = str | os.PathLike[str]
 Picks: TypeAlias = PathLike | pd.DataFrame
 Velocities: TypeAlias = PathLike | pd.DataFrame
+StaticsTables: TypeAlias = PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame]
 
 
 class Network(Protocol):

@@ -77,6 +77,17 @@ class ReadOptions:
         A table of each shot's ``time`` and place, which cuts the continuous records of nodes.
     record_length : float
         How long after each of those shots to cut, in seconds.
+    band_pass : sequence of float, optional
+        The corners of a Butterworth filter, in Hz, as in ``10,200``. A corner of 0 is left open.
+    zero_phase : bool
+        Run that filter both ways. By default it is causal, and puts nothing ahead of an onset.
+    notch : sequence of float, optional
+        The frequencies of hum to remove, in Hz, as in ``50`` or ``60,180``.
+    sweep : sequence of float, optional
+        Correlate with a linear sweep: its first and last frequency in Hz, its length in seconds,
+        and optionally the seconds of its tapers, as in ``10,80,12,0.5``.
+    pilot : int, optional
+        Correlate with the sweep that this channel of each shot recorded.
     """
 
     geometry: PathLike | None = None
@@ -96,9 +107,15 @@ class ReadOptions:
     crs: str | None = None
     shot_times: PathLike | None = None
     record_length: float = 1.0
+    band_pass: Sequence[float] | None = None
+    zero_phase: bool = False
+    notch: Sequence[float] | None = None
+    sweep: Sequence[float] | None = None
+    pilot: int | None = None
 
     def __post_init__(self) -> None:
         _check_units(self.units)
+        self._check_filters()
         require_positive(record_length=self.record_length)
         _ = self.channel_list, self.component_name
         if self.dt is not None and not 0 < self.dt <= 0.1:
@@ -106,6 +123,34 @@ class ReadOptions:
         numbers = [self.spacing or 0, self.first_receiver, self.first_sample or 0]
         if self.spacing == 0 or not np.isfinite([*numbers, *self.shot_list]).all():
             raise InputError("spacing, shots and first_sample must be numbers, and spacing not 0")
+
+    def _check_filters(self) -> None:
+        for name in ("band_pass", "notch", "sweep"):
+            if getattr(self, name) is not None:
+                values = tuple(np.ravel(getattr(self, name)).astype(float).tolist())
+                object.__setattr__(self, name, values)
+                if not (values and all(0 <= value < np.inf for value in values)):
+                    raise InputError(f"{name} takes numbers that are not negative")
+        corners, sweep = self.band_pass, self.sweep
+        if corners and (len(corners) != 2 or not any(corners) or 0 < corners[1] <= corners[0]):
+            raise InputError("band_pass takes a low and a higher corner in Hz, as in 10,200")
+        if self.zero_phase and not corners:
+            raise InputError("zero_phase goes with band_pass")
+        require_positive(notch=min(self.notch) if self.notch else None, pilot=self.pilot)
+        if sweep and not (len(sweep) in (3, 4) and sweep[0] != sweep[1] and 0 < sweep[2] <= 600):
+            raise InputError("sweep takes two frequencies in Hz and its seconds, as in 10,80,12")
+        if sweep and self.pilot:
+            raise InputError("give either a sweep or the pilot channel that recorded it")
+
+    @property
+    def has_filters(self) -> bool:
+        """Whether the samples are changed as they are read."""
+        return bool(self.band_pass or self.notch or self.correlates)
+
+    @property
+    def correlates(self) -> bool:
+        """Whether the records are correlated with a sweep as they are read."""
+        return bool(self.sweep or self.pilot)
 
     @property
     def channel_list(self) -> np.ndarray | None:
@@ -172,6 +217,11 @@ class HeaderKeywords(TypedDict, total=False):
     crs: str | None
     shot_times: PathLike | None
     record_length: float
+    band_pass: Sequence[float] | None
+    zero_phase: bool
+    notch: Sequence[float] | None
+    sweep: Sequence[float] | None
+    pilot: int | None
 
 
 class ReadKeywords(HeaderKeywords, total=False):

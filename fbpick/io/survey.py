@@ -22,6 +22,7 @@ from fbpick.core.keywords import changed_fields, public
 from fbpick.core.table import DEAD, OTHER_COMPONENT, POSITIONS
 from fbpick.core.types import PathLike
 from fbpick.io.files import name_of
+from fbpick.io.filters import with_filters
 from fbpick.io.geometry.placement import Placement
 from fbpick.io.geometry.shot_times import read_shot_times
 from fbpick.io.geometry.table import HOW_TO_SUPPLY
@@ -154,6 +155,7 @@ class Survey:
                 raise InputError(f"{path}: these are shot records, so they take no shot times")
             shots = read_shot_times(reading.shot_times, placement)
         records = cut_shots(path, segments, shots, reading) if segments else records
+        records = [with_filters(record, reading) for record in records]
         self.records = {record.name: record for record in records}
         self._warn(note for record in records for note in record.notes)
         self.headers = join_headers(records)
@@ -376,5 +378,6 @@ def with_absolute_paths(survey: Survey) -> Survey:
         again = (
             open_record(record.path.absolute(), survey.reading) if record.sources is None else None
         )
-        moved.records[name] = again if isinstance(again, Record) else record
+        if isinstance(again, Record):
+            moved.records[name] = with_filters(again, survey.reading)
     return moved

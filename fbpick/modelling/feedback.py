@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fbpick.core.errors import naming_input
-from fbpick.core.table import endpoints, is_kept, reject, traveltimes
+from fbpick.core.errors import InputError, naming_input, require_positive
+from fbpick.core.table import endpoints, reject, traveltimes
 from fbpick.core.types import Velocities
 from fbpick.modelling.forward import predict_times
 from fbpick.modelling.inversion import Inversion
@@ -18,21 +18,55 @@ from fbpick.picking.neural import NeuralPicker
 from fbpick.picking.repick import repick_rows
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.moveout import STRETCH, Moveout, read_moveout
-from fbpick.processing.residual import ResidualStatics, residual_statics
+from fbpick.processing.residual import ResidualStatics, Search, residual_statics
 from fbpick.processing.semblance import velocity_analysis, velocity_table
 from tomography.inversion.fit import Fit
-from tomography.methods.gli.start import flat_layers_of_model
 from tomography.models.grid import BASE_SHARE, GridModel
-from tomography.models.layer_list import LayerList
-from tomography.models.layered import LayeredModel
-from tomography.statics.corrections import Datum
 from tomography.statics.feedback import has_zero_weight, smooth_statics, weighted_model
 
 log = logging.getLogger(__name__)
 AGAINST_REFLECTIONS = "disagrees with the reflections"
-# Law's smoothing, in receiver intervals, and his K, in standard deviations of the misfit.
-_SMOOTHING_STATIONS, _MISFIT_LIMIT = 31, 2.0
+# Law's smoothing, in receiver intervals.
+_SMOOTHING_STATIONS = 31
 _MIN_GAIN = 1.002
+
+
+@dataclass(frozen=True)
+class Weights:
+    """How residual statics become Law's model weight Wm and data weight Wd.
+
+    Parameters
+    ----------
+    average_over : float, optional
+        The length over which residual statics are smoothed, in metres. By default, 31 receivers.
+    model_weight : bool
+        Start each inversion from the last model, changed so that its statics include the smoothed
+        residual statics.
+    slowness_share : float
+        The share of that change that goes into the layers' slowness, from 0 to 1. The rest goes
+        into their thickness.
+    data_weight : bool
+        Reject the picks that disagree with the reflections.
+    misfit_limit : float
+        A pick disagrees if its misfit exceeds this many standard deviations. It is Law's K.
+    min_static : float, optional
+        Picks are rejected only where the smoothed residual statics reach this, in seconds. It is
+        Law's epsilon, and by default a quarter of a sample.
+    """
+
+    average_over: float | None = None
+    model_weight: bool = True
+    slowness_share: float = 0.5
+    data_weight: bool = True
+    misfit_limit: float = 2.0
+    min_static: float | None = None
+
+    def __post_init__(self) -> None:
+        require_positive(average_over=self.average_over, misfit_limit=self.misfit_limit)
+        if not 0 <= self.slowness_share <= 1:
+            raise InputError(f"slowness_share must be from 0 to 1, not {self.slowness_share}")
+        if not 0 <= (self.min_static or 0) < 1:
+            raise InputError(f"min_static must be in seconds, such as 0.001, not {self.min_static}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,34 +88,36 @@ class FeedbackLoop:
         picks: pd.DataFrame,
         inversion: Inversion,
         velocities: Velocities | None,
-        max_shift: float,
+        search: Search,
+        weights: Weights,
     ) -> None:
-        self.midpoints, self.max_shift, self.name = midpoints, max_shift, str(midpoints.survey.path)
+        self.midpoints, self.search, self.name = midpoints, search, str(midpoints.survey.path)
+        self.weights = weights
         fit = inversion.fit(picks, self.name)
         # The datum stays as it is, so that the stacks of all rounds can be compared.
-        self.datum = station_statics(fit.model, picks, Datum())[1]
-        if inversion.method.smooth_grid:
-            base_velocity = BASE_SHARE * (self.datum.replacement_velocity or 0)
+        self.datum = station_statics(fit.model, picks, inversion.inputs.statics_datum)[1]
+        if inversion.method.smooth_grid and self.datum.base_velocity is None:
+            base_velocity = BASE_SHARE * fit.model.weathering()[1]
             self.datum = replace(self.datum, base_velocity=base_velocity)
         self.moveout = _stacking_moveout(midpoints, velocities, self._statics(fit))
         self.rounds = [self._evaluate_round(picks, fit)]
         settings = inversion.method.for_repeat(inversion.settings, fit)
         self.inversion = replace(inversion, settings=settings)
 
-    def iterate(self, count: int, length: float | None, picker: NeuralPicker | None) -> None:
-        """Go on for at most ``count`` rounds, smoothing the residual statics over ``length``.
+    def iterate(self, count: int, picker: NeuralPicker | None) -> None:
+        """Go on for at most ``count`` rounds.
 
         With a ``picker``, the picks that the reflections reject are picked again.
         """
         midpoints, rounds = self.midpoints, self.rounds
-        length = length or _SMOOTHING_STATIONS * midpoints.step
         while len(rounds) <= count:
             with naming_input(self.name):
-                model, picks, times = _apply_weights(rounds[-1], self.datum, length, midpoints.dt)
+                model, picks, times = self._apply_weights(rounds[-1])
             if picker is not None:
                 to_repick = (picks["reason"] == AGAINST_REFLECTIONS).to_numpy()
                 picks = repick_rows(midpoints.survey, picks, times, to_repick, picker)
-            inversion = replace(self.inversion, start=_start_from(model))
+            start = model if self.weights.model_weight else self.inversion.start
+            inversion = replace(self.inversion, start=start)
             fit = inversion.fit(picks, self.name, "Inverting again")
             latest = self._evaluate_round(picks, fit)
             gain = latest.residual.power_before / rounds[-1].residual.power_before
@@ -99,16 +135,41 @@ class FeedbackLoop:
 
     def _evaluate_round(self, picks: pd.DataFrame, fit: Fit) -> Round:
         statics = self._statics(fit)
-        residual = residual_statics(self.midpoints, self.moveout, self.max_shift, statics)
+        residual = residual_statics(self.midpoints, self.moveout, self.search, statics)
         return Round(picks, fit, statics, residual)
 
+    def smoothed(self, round_: Round, places: np.ndarray) -> np.ndarray:
+        """A round's smoothed residual statics at map positions, and their smoothed magnitude."""
+        table = round_.residual.table
+        length = self.weights.average_over or _SMOOTHING_STATIONS * self.midpoints.step
+        stations, fold = table[["x", "y"]].to_numpy(), table["fold"].to_numpy()
+        statics = np.column_stack([table["static_s"], table["static_s"].abs()])
+        return smooth_statics(places[:, :2], stations, statics, fold, length).T
 
-def _start_from(model: GridModel) -> GridModel | LayerList:
-    """GLI smooths only the departure from its start, so it would keep the spoiled picks' bumps."""
-    if not (isinstance(model, LayeredModel) and model.head_waves):
-        return model
-    flat = flat_layers_of_model(model, len(model.layer_velocity))
-    return LayerList(1 / flat.slowness, np.cumsum(flat.thickness))
+    def _apply_weights(self, last: Round) -> tuple[GridModel, pd.DataFrame, np.ndarray]:
+        """The weighted model ``Wm m``, the picks after the data weights ``Wd``, and their times.
+
+        The times include any trigger error, so they can be compared with the traces.
+        """
+        model, picks, weights = last.fit.model, last.picks.copy(), self.weights
+        # With the magnitude, picks can also be rejected where E crosses zero.
+        change, magnitude = self.smoothed(last, model.positions[0].reshape(-1, 3))
+        if weights.model_weight:
+            model = weighted_model(model, change, self.datum, weights.slowness_share)
+        times = predict_times(model, picks)
+        if weights.data_weight:
+            misfit, good = traveltimes(picks) - times, self.inversion.uses(picks)
+            # A pick that an earlier round rejected is restored if the updated model fits it.
+            fits = np.abs(misfit) < np.std(misfit[good])
+            restored = (picks["reason"] == AGAINST_REFLECTIONS) & fits
+            picks.loc[restored, ["status", "reason"]] = ["picked", ""]
+            at_nodes = np.broadcast_to(magnitude.reshape(model.mesh.shape[1:]), model.mesh.shape)
+            ends = (model.frame.to_local(points) for points in endpoints(picks[good]))
+            largest = np.max([model.mesh.sample(at_nodes, points) for points in ends], axis=0)
+            least = self.midpoints.dt / 4 if weights.min_static is None else weights.min_static
+            good[good] = has_zero_weight(misfit[good], largest, least, weights.misfit_limit)
+            reject(picks, good, AGAINST_REFLECTIONS)
+        return model, picks, times + np.nan_to_num(picks["time_s"] - traveltimes(picks))
 
 
 def _stacking_moveout(
@@ -128,38 +189,3 @@ def _stacking_moveout(
     return read_moveout(
         pd.DataFrame({"time_s": times, "velocity": np.median(curves, axis=0).round(1)}), STRETCH
     )
-
-
-def _apply_weights(
-    last: Round, datum: Datum, length: float, min_change: float
-) -> tuple[GridModel, pd.DataFrame, np.ndarray]:
-    """The weighted model ``Wm m``, the picks after the data weights ``Wd``, and predicted times.
-
-    The times include any trigger error, so they can be compared with the traces.
-    """
-    model, stations, picks = last.fit.model, last.residual.table, last.picks.copy()
-    columns_xy, stations_xy = (
-        model.positions[0].reshape(-1, 3)[:, :2],
-        stations[["x", "y"]].to_numpy(),
-    )
-    statics, fold = stations["static_s"].to_numpy(), stations["fold"].to_numpy()
-    # The statics' magnitude is smoothed too, or no pick would be rejected where E crosses zero.
-    change, magnitude = (
-        smooth_statics(columns_xy, stations_xy, values, fold, length)
-        for values in (statics, np.abs(statics))
-    )
-    updated = weighted_model(model, change, datum)
-    misfit = traveltimes(picks) - (times := predict_times(updated, picks))
-    good = is_kept(picks)
-    # A pick that an earlier round rejected is restored if the updated model fits it.
-    restored = (picks["reason"] == AGAINST_REFLECTIONS) & (np.abs(misfit) < np.std(misfit[good]))
-    picks.loc[restored, ["status", "reason"]] = ["picked", ""]
-    at_nodes = np.broadcast_to(magnitude.reshape(model.mesh.shape[1:]), model.mesh.shape)
-    at_stations = [
-        model.mesh.sample(at_nodes, model.frame.to_local(end)) for end in endpoints(picks[good])
-    ]
-    good[good] = has_zero_weight(
-        misfit[good], np.max(at_stations, axis=0), min_change / 4, _MISFIT_LIMIT
-    )
-    reject(picks, good, AGAINST_REFLECTIONS)
-    return updated, picks, times + np.nan_to_num(picks["time_s"] - traveltimes(picks))

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fbpick.core.errors import InputError, naming_input
@@ -20,6 +21,7 @@ from fbpick.core.table import (
     is_used,
     keep_first_arrivals,
     phase_labels,
+    within_offsets,
 )
 from fbpick.core.types import PathLike
 from fbpick.io.models import load_start
@@ -139,12 +141,17 @@ class Inversion:
             reflected = Phases.of(phase_labels(used), phase_map).reflected
         return replace(self, phase_map=phase_map), used[~reflected]
 
+    def uses(self, table: pd.DataFrame) -> np.ndarray:
+        """Which rows are inverted: those that are kept, and within the limits of offset."""
+        limits = self.inputs.min_offset, self.inputs.max_offset
+        return is_used(table) & within_offsets(table, *limits)
+
     def fit(
         self, table: pd.DataFrame, name: str, title: str = "Inverting", execution: Execution = LOCAL
     ) -> Fit:
         """Invert the picks that are not rejected."""
-        method, used = self.method, table[is_used(table)]
         with naming_input(name), progress(title, None) as step:
+            method, used = self.method, table[self.uses(table)]
             data = self._data(used)
             if method.needs_boreholes and not data.acquisition.in_boreholes:
                 log.warning(

@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fbpick.core.errors import InputError
+from fbpick.core.errors import InputError, naming_input
 from fbpick.core.keywords import Option, options_of
 from fbpick.core.types import PathLike
 from fbpick.io.models import ModelSource
 from tomography.methods.keywords import SettingsKeywords
 from tomography.methods.registry import DEFAULT_METHOD, METHODS
+from tomography.statics.corrections import Datum
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,18 @@ class InversionInputs:
         The water's velocity, in m/s.
     contour : float or sequence of float, optional
         Also give the depth to these velocities, in m/s, as in ``2000`` or ``1500,3000``.
+    min_offset : float, optional
+        Do not invert picks whose offsets are shorter than this, in metres.
+    max_offset : float, optional
+        Do not invert picks whose offsets are longer than this, in metres.
+    datum : float, optional
+        The elevation of the statics' flat datum, in metres. By default, the mean of the ground.
+    floating : float, optional
+        Use the ground as the statics' datum, smoothed over this many metres.
+    replacement_velocity : float, optional
+        The velocity that replaces the weathering, in m/s. By default, the velocity below it.
+    base_velocity : float, optional
+        The weathering ends where the velocity first reaches this, in m/s.
     """
 
     start: ModelSource | None = None
@@ -55,14 +68,33 @@ class InversionInputs:
     water_level: float | None = None
     water_velocity: float = 1500.0
     contour: float | Sequence[float] | None = None
+    min_offset: float | None = None
+    max_offset: float | None = None
+    datum: float | None = None
+    floating: float | None = None
+    replacement_velocity: float | None = None
+    base_velocity: float | None = None
 
     def __post_init__(self) -> None:
+        if (
+            not 0
+            <= (self.min_offset or 0)
+            < (np.inf if self.max_offset is None else self.max_offset)
+        ):
+            raise InputError("min_offset must be less than max_offset, and not negative")
+        with naming_input("settings"):
+            _ = self.statics_datum
         if not all(20 <= velocity < 2e4 for velocity in (self.water_velocity, *self.contours)):
             raise InputError("water_velocity and contour must be velocities in m/s")
         if self.water_level is None and self.water_velocity != InversionInputs.water_velocity:
             raise InputError("water_velocity goes with water_level")
         if not np.isfinite(self.water_level or 0):
             raise InputError(f"water_level must be an elevation in metres, not {self.water_level}")
+
+    @property
+    def statics_datum(self) -> Datum:
+        """What the statics correct to."""
+        return Datum(self.datum, self.floating, self.replacement_velocity, self.base_velocity)
 
     @property
     def contours(self) -> list[float]:
@@ -82,6 +114,12 @@ class InversionKeywords(SettingsKeywords, total=False):
     water_level: float | None
     water_velocity: float
     contour: float | Sequence[float] | None
+    min_offset: float | None
+    max_offset: float | None
+    datum: float | None
+    floating: float | None
+    replacement_velocity: float | None
+    base_velocity: float | None
 
 
 def method_option(with_reflections: bool) -> Option:

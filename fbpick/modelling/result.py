@@ -17,7 +17,6 @@ from fbpick.core.table import (
     PREDICTED,
     grid_of,
     is_kept,
-    is_used,
     phase_labels,
     pick_errors,
     traveltimes,
@@ -102,7 +101,7 @@ def build_result(
     findings: Sequence[Finding] = (),
 ) -> Result:
     """Residuals, statics and the summary of a fit. ``findings`` are those of earlier checks."""
-    kept, grid = is_used(table), grid_of(table)
+    kept, grid = inversion.uses(table), grid_of(table)
     if grid:
         fit = replace(fit, model=replace(fit.model, frame=replace(fit.model.frame, crs=grid)))
     # Any uphole times come after the picks.
@@ -142,7 +141,7 @@ def build_result(
     for warning in fit.warnings:
         log.warning("%s: %s", name, warning)
 
-    statics, datum = station_statics(fit.model, table, datum or Datum())
+    statics, datum = station_statics(fit.model, table, datum or inversion.inputs.statics_datum)
     summary = {
         **announce(findings, name),
         "input": name_of(name),
@@ -159,6 +158,8 @@ def build_result(
         | asdict(inversion.settings)
         | {
             "water_level": inversion.inputs.water_level,
+            "min_offset": inversion.inputs.min_offset,
+            "max_offset": inversion.inputs.max_offset,
             "contour": inversion.inputs.contours or None,
         }
         | fit.chosen,

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from fbpick.core.errors import InputError
 from fbpick.core.keywords import options_of
 from fbpick.core.types import Network, PathLike, Picks
+from fbpick.io.options import ReadOptions
 from fbpick.picking.conventions import MARKS
 from fbpick.picking.inputs import SHEAR, ZERO_PHASE
 
@@ -88,6 +89,11 @@ class PickOptions:
             raise InputError("examples set the convention, so give either them or a mark")
         if self.cues and self.picker != "unet":
             raise InputError(f"--source and --wave go with the unet picker, not with {self.picker}")
+
+    def for_records(self, reading: ReadOptions) -> PickOptions:
+        """Records that are correlated as they are read are zero-phase, and are picked as such."""
+        told = reading.correlates and self.picker == "unet" and self.model is None
+        return replace(self, source="vibroseis") if told else self
 
     @property
     def cues(self) -> tuple[str, ...]:

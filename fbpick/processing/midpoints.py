@@ -6,10 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fbpick.core.errors import InputError
-from fbpick.core.table import endpoints
+from fbpick.core.errors import InputError, naming_input
+from fbpick.core.table import endpoints, within_offsets
 from fbpick.io.records.record import APPLIED, GAIN
 from fbpick.io.survey import Survey
+from fbpick.processing.course import Course
 from fbpick.processing.shifting import shift_traces
 from tomography.geometry.frame import Frame
 from tomography.utils.arrays import median_spacing, unique_rows
@@ -22,6 +23,8 @@ class Midpoints:
     ----------
     bin_size : float, optional
         In metres. By default, half the distance between receivers.
+    offsets : tuple
+        The least and the greatest offset to take, in metres. Either may be None.
 
     Attributes
     ----------
@@ -36,11 +39,22 @@ class Midpoints:
         Each trace's horizontal offset, in metres.
     centres
         The map position of each bin.
+    bins
+        Each bin's index along the line, or along and across the area.
+    in_well
+        Whether the receivers are down a borehole. ``step`` is then measured along it.
     """
 
-    def __init__(self, survey: Survey, bin_size: float | None = None) -> None:
+    def __init__(
+        self,
+        survey: Survey,
+        bin_size: float | None = None,
+        offsets: tuple[float | None, float | None] = (None, None),
+    ) -> None:
         survey.require_positions()
-        self.survey, self.rows = survey, np.flatnonzero(~survey.headers["auxiliary"])
+        with naming_input(survey.path):
+            chosen = within_offsets(survey.headers, *offsets)
+        self.survey, self.rows = survey, np.flatnonzero(~survey.headers["auxiliary"] & chosen)
         headers = survey.headers.iloc[self.rows]
         # Statics that have been applied stay applied, since that is what they are for.
         delays = (headers["first_sample_s"] + headers.get(APPLIED, 0.0)).round(9)
@@ -54,28 +68,52 @@ class Midpoints:
         self.shots = np.unique(headers["shot"], return_inverse=True)[1]
         self.frame = Frame.around(self.sources, self.receivers)
         self.offsets = np.linalg.norm((self.receivers - self.sources)[:, :2], axis=1)
-        stations = unique_rows(self.receivers[:, :2])[0]
+        stations = unique_rows(self.receivers)[0]
+        extent = np.ptp(stations, axis=0)
+        self.in_well = bool(extent[2] > extent[:2].max())
+        stations = stations if self.in_well else unique_rows(stations[:, :2])[0]
         if len(stations) < 2:
             raise InputError(f"{survey.path}: midpoint gathers need receivers at several places")
         self.step = median_spacing(stations)
         self.bin_size = bin_size or self.step / 2
-        horizontal = self.frame.to_local((self.sources + self.receivers) / 2)[:, :-1]
+        self.course = None if self.in_well else Course.of(self.sources, self.receivers, self.step)
+        horizontal = self.local((self.sources + self.receivers) / 2)
         corner = horizontal.min(axis=0)
-        bins, self.cmp = unique_rows(np.floor((horizontal - corner) / self.bin_size + 0.499))
-        local_centres = np.column_stack([corner + self.bin_size * bins, np.zeros(len(bins))])
-        self.along, self.centres = local_centres[:, 0], self.frame.to_map(local_centres)
+        self.bins, self.cmp = unique_rows(np.floor((horizontal - corner) / self.bin_size + 0.499))
+        centres, zeros = corner + self.bin_size * self.bins, np.zeros(len(self.bins))
+        self.along = centres[:, 0]
+        if self.course is None:
+            self.centres = self.frame.to_map(np.column_stack([centres, zeros]))
+        else:
+            self.centres = np.column_stack([self.course.at(self.along), zeros])
         self.order = np.lexsort((self.offsets, self.cmp))
 
-    def read(self, traces: np.ndarray, statics: np.ndarray | None = None) -> np.ndarray:
-        """Some traces with their gains applied, moved by their ``statics``, in seconds."""
+    def local(self, points: np.ndarray) -> np.ndarray:
+        """Map positions as distances along the line, or along and across the area."""
+        if self.course is None:
+            return self.frame.to_local(points)[:, :-1]
+        return self.course.along(points)[:, None]
+
+    def read_stored(self, traces: np.ndarray) -> np.ndarray:
+        """Some traces at the size at which they are stored."""
         headers = self.survey.headers.iloc[self.rows[traces]]
         samples = np.zeros((len(traces), len(self.times)), np.float32)
         for name, rows in headers.groupby("file").indices.items():
             file_samples = self.survey.records[name].read(headers["channel"].to_numpy()[rows] - 1)
             samples[rows, : file_samples.shape[1]] = np.nan_to_num(file_samples, posinf=0, neginf=0)
+        return samples
+
+    def read(self, traces: np.ndarray, statics: np.ndarray | None = None) -> np.ndarray:
+        """Some traces with their gains applied, moved by their ``statics``, in seconds."""
+        samples, headers = self.read_stored(traces), self.survey.headers
         if GAIN in headers:
-            samples *= headers[GAIN].to_numpy(np.float32)[:, None]
+            samples *= headers[GAIN].iloc[self.rows[traces]].to_numpy(np.float32)[:, None]
         return samples if statics is None else shift_traces(samples, statics[traces] / self.dt)
+
+    @staticmethod
+    def padded(samples: np.ndarray, count: int) -> np.ndarray:
+        """Traces with at least ``count`` samples, as a file has before it is correlated."""
+        return np.pad(samples, [(0, 0), (0, max(count - samples.shape[1], 0))])
 
     def gather_starts(self, traces: np.ndarray) -> np.ndarray:
         """Where each gather begins among traces that are in midpoint order."""

@@ -72,7 +72,7 @@ class Moveout:
         """The velocity ``[trace, time]``."""
         points = self.table[["x", "y"]].assign(z=0.0).to_numpy(float)
         groups = self.table.sort_values("time_s").groupby(
-            pd.Series(midpoints.frame.to_local(points)[:, 0], self.table.index)
+            pd.Series(midpoints.local(points)[:, 0], self.table.index)
         )
         curves = np.array([np.interp(times, g["time_s"], g["velocity"]) for _, g in groups])
         position = np.interp(

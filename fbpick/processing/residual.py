@@ -2,6 +2,7 @@
 
 Station by station, its traces are correlated with the stacks of their midpoints, from which they
 have been taken out. The lag of the summed correlation is the shift that adds the most power.
+Where the fold is low, neighbouring bins join the pilot trace, which is macro-binning (Law 4.5).
 """
 
 from __future__ import annotations
@@ -12,8 +13,10 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.spatial import KDTree
 
-from fbpick.core.errors import InputError
+from fbpick.core.errors import InputError, require_positive
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.moveout import Moveout, agc
 from fbpick.processing.shifting import add_delayed
@@ -23,6 +26,23 @@ from tomography.utils.arrays import group_indices, unique_rows
 _MAX_PASSES = 30
 # The largest residual static that is sought unless another is given, in seconds.
 MAX_SHIFT = 0.02
+# The fold that a pilot trace should have, and how many bins away it may reach for that. Further
+# than this, dipping reflections would blur it.
+PILOT_FOLD, _MAX_REACH = 8, 6
+
+
+@dataclass(frozen=True)
+class Search:
+    """The largest static and the window of zero-offset times, in seconds, and the pilots' fold."""
+
+    max_shift: float = MAX_SHIFT
+    window: tuple[float, float] | None = None
+    pilot_fold: int = PILOT_FOLD
+
+    def __post_init__(self) -> None:
+        require_positive(max_shift=self.max_shift, pilot_fold=self.pilot_fold)
+        if self.window is not None and len(self.window) != 2:
+            raise InputError("the window needs two times in seconds, as in 0.3,0.9")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +53,7 @@ class ResidualStatics:
     ----------
     table : pandas.DataFrame
         One row for each station: ``x``, ``y``, ``z``, ``kind``, ``static_s`` and ``fold``.
-    of_traces : numpy.ndarray
+    trace_statics : numpy.ndarray
         The sum of each trace's source and receiver statics.
     """
 
@@ -46,16 +66,16 @@ class ResidualStatics:
 def residual_statics(
     midpoints: Midpoints,
     moveout: Moveout | None,
-    max_shift: float,
+    search: Search,
     statics: np.ndarray | None = None,
-    window: tuple[float, float] = (0.0, np.inf),
 ) -> ResidualStatics:
     """Find the statics that remain after ``statics``. Corrected traces go to a scratch file."""
+    max_shift, window = search.max_shift, search.window or (0.0, np.inf)
     in_window = (midpoints.times >= window[0]) & (midpoints.times <= window[1])
     if not midpoints.dt <= max_shift < 0.5 * midpoints.dt * in_window.sum():
         raise InputError(
             f"{midpoints.survey.path}: the largest shift, in seconds, must lie between one sample "
-            "and half the time window"
+            "and half the time window, and that within the records"
         )
     groups = [unique_rows(points) for points in (midpoints.sources, midpoints.receivers)]
     shifts = [np.zeros(len(stations)) for stations, _ in groups]
@@ -70,7 +90,9 @@ def residual_statics(
             corrected[traces] = samples = agc(samples[:, in_window])
             first = midpoints.gather_starts(traces)
             stack[midpoints.cmp[traces[first]]] = np.add.reduceat(samples, first)
-        powers, applied = [_stack_power(stack)], np.zeros(len(corrected))
+        macro_bins, power_before = _macro_bins(midpoints, search.pilot_fold), _stack_power(stack)
+        powers, applied = [_stack_power(stack, macro_bins)], np.zeros(len(corrected))
+        bins = midpoints.cmp, macro_bins.indptr, macro_bins.indices
         gathers = [group_indices(station_index) for _, station_index in groups]
         with progress("Residual statics", None) as step:
             while len(powers) <= _MAX_PASSES and (
@@ -80,9 +102,9 @@ def residual_statics(
                     for number, traces in enumerate(station_gathers):
                         limits = np.array([-1, 1]) * max_shift / midpoints.dt - shift[number]
                         shift[number] += _align_station(
-                            corrected, stack, midpoints.cmp, applied, traces, *limits
+                            corrected, stack, bins, applied, traces, *limits
                         )
-                powers.append(_stack_power(stack))
+                powers.append(_stack_power(stack, macro_bins))
                 step(f"stack power times {powers[-1] / powers[0]:.3f}")
 
     tables = []
@@ -97,19 +119,35 @@ def residual_statics(
         )
     trace_statics = shifts[0][groups[0][1]] + shifts[1][groups[1][1]]
     return ResidualStatics(
-        pd.concat(tables, ignore_index=True), trace_statics, powers[0], powers[-1]
+        pd.concat(tables, ignore_index=True), trace_statics, power_before, _stack_power(stack)
     )
 
 
-def _stack_power(stack: np.ndarray) -> float:
-    return float(np.square(stack).sum(dtype=float)) + 1e-30
+def _macro_bins(midpoints: Midpoints, pilot_fold: int) -> sparse.csr_array:
+    """Ones ``[bin, bin]`` where one joins the other's pilot trace. The relation is mutual."""
+    fold, tree = np.bincount(midpoints.cmp), KDTree(midpoints.bins)
+    joined = sparse.eye_array(len(fold), format="csr")
+    for reach in range(1, _MAX_REACH + 1):
+        low = np.flatnonzero(joined @ fold < pilot_fold)
+        if not len(low):
+            break
+        near = tree.query_ball_point(midpoints.bins[low], reach + 0.01)
+        pairs = np.repeat(low, [len(bins) for bins in near]), np.concatenate(near)
+        joined += sparse.csr_array((np.ones(len(pairs[0])), pairs), joined.shape)
+        joined = (joined > 0).astype(float)
+    return sparse.csr_array((joined + joined.T) > 0, dtype=np.float32)
+
+
+def _stack_power(stack: np.ndarray, macro_bins: sparse.csr_array | None = None) -> float:
+    pilots = stack if macro_bins is None else macro_bins @ stack
+    return float((stack * pilots).sum(dtype=float)) + 1e-30
 
 
 @numba.njit(cache=True, fastmath=True)
 def _align_station(
     corrected: np.ndarray,
     stack: np.ndarray,
-    cmp: np.ndarray,
+    bins: tuple[np.ndarray, np.ndarray, np.ndarray],
     applied: np.ndarray,
     traces: np.ndarray,
     min_lag: float,
@@ -117,11 +155,13 @@ def _align_station(
 ) -> float:
     """Shift one station's traces within the limits, updating ``stack`` and ``applied``."""
     lags, count = np.arange(int(np.ceil(min_lag)), int(np.floor(max_lag)) + 1), corrected.shape[1]
-    correlation = np.zeros(len(lags))
+    correlation, (cmp, starts, members) = np.zeros(len(lags)), bins
     for trace in traces:
         add_delayed(stack[cmp[trace]], corrected[trace], applied[trace], -1.0)
     for trace in traces:
-        shifted, pilot = np.zeros(count, np.float32), stack[cmp[trace]]
+        shifted, pilot = np.zeros(count, np.float32), np.zeros(count, np.float32)
+        for member in members[starts[cmp[trace]] : starts[cmp[trace] + 1]]:
+            pilot += stack[member]
         add_delayed(shifted, corrected[trace], applied[trace], 1.0)
         for k, lag in enumerate(lags):
             first, second, product = shifted[max(-lag, 0) :], pilot[max(lag, 0) :], np.float32(0)

@@ -31,7 +31,7 @@ def semblance_figure(panels: list[SemblancePanel]) -> Figure:
 
 def stacks_figure(midpoints: Midpoints, stacks: dict[str, np.ndarray]) -> Figure:
     """Stacks side by side on one scale. In 3-D, the row of bins with most traces is shown."""
-    across = midpoints.frame.to_local(midpoints.centres)[:, 1].round(3)
+    across = midpoints.bins[:, 1:].sum(axis=1)
     shown = across == pd.Series(across[midpoints.cmp]).mode().iloc[0]
     figure = new_figure(5)
     clip = max(np.quantile(np.abs(stack[shown]), 0.99) for stack in stacks.values()) + 1e-30
@@ -50,7 +50,7 @@ def residual_statics_figure(midpoints: Midpoints, tables: dict[str, pd.DataFrame
     axes = figure.add_subplot()
     for label, table in tables.items():
         receivers = table[table["kind"] == "receiver"]
-        along = midpoints.frame.to_local(receivers[["x", "y", "z"]].to_numpy())[:, 0]
+        along = midpoints.local(receivers[["x", "y", "z"]].to_numpy())[:, 0]
         axes.plot(along, 1e3 * receivers["static_s"], ".", markersize=4, label=label)
     axes.set(xlabel=along_label(midpoints.frame), ylabel="Residual static (ms)")
     axes.legend(frameon=False)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
 from typing import Unpack, cast
 
 import numpy as np
 import pandas as pd
 
 from fbpick.core.errors import InputError
-from fbpick.core.keywords import public, select
+from fbpick.core.keywords import options_of, public, select
 from fbpick.core.messages import collect_warnings
 from fbpick.core.table import TRACE, standardise
 from fbpick.core.types import Network, PathLike, Picks, Velocities
@@ -18,14 +19,14 @@ from fbpick.io.options import READ_OPTIONS, ReadOptions
 from fbpick.io.picks import load_picks, write_picks
 from fbpick.io.survey import Survey, open_survey
 from fbpick.io.text import write_table
-from fbpick.modelling.feedback import FeedbackLoop, Round
+from fbpick.modelling.feedback import FeedbackLoop, Round, Weights
 from fbpick.modelling.inversion import Inversion
 from fbpick.modelling.options import INVERSION_OPTIONS, method_option
 from fbpick.modelling.result import Result, build_result
 from fbpick.picking.options import PICK_OPTIONS, PickOptions
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.moveout import Moveout, stack_midpoints
-from fbpick.processing.residual import MAX_SHIFT
+from fbpick.processing.residual import MAX_SHIFT, PILOT_FOLD, Search
 from fbpick.processing.stacking import write_stack
 from fbpick.qc.checks import check_picks
 from fbpick.report.folder import save_result
@@ -35,7 +36,11 @@ from fbpick.workflows.shared import SHARED_HELP, RunKeywords
 from tomography.methods.registry import STATICS_METHOD
 
 
-@public(INVERSION_OPTIONS, READ_OPTIONS, shared=[*SHARED_HELP, *PICK_OPTIONS, method_option(False)])
+@public(
+    INVERSION_OPTIONS,
+    READ_OPTIONS,
+    shared=[*SHARED_HELP, *PICK_OPTIONS, *options_of(Weights), method_option(False)],
+)
 def feedback(
     survey: PathLike,
     output: PathLike | None = None,
@@ -44,7 +49,14 @@ def feedback(
     stacking_velocities: Velocities | None = None,
     rounds: int = 6,
     max_shift: float = MAX_SHIFT,
-    average_over: float | None = None,
+    window: tuple[float, float] | None = None,
+    pilot_fold: int = PILOT_FOLD,
+    average_over: float | None = Weights.average_over,
+    model_weight: bool = Weights.model_weight,
+    slowness_share: float = Weights.slowness_share,
+    data_weight: bool = Weights.data_weight,
+    misfit_limit: float = Weights.misfit_limit,
+    min_static: float | None = Weights.min_static,
     repick: bool = True,
     model: PathLike | Network | None = PickOptions.model,
     device: str | None = PickOptions.device,
@@ -66,8 +78,6 @@ def feedback(
         A table of ``time_s`` and ``velocity``. By default they come from semblance.
     rounds : int
         The greatest number of times to invert again.
-    average_over : float, optional
-        The length over which residual statics are smoothed, in metres. By default, 31 receivers.
     repick : bool
         Pick again what the reflections reject.
 
@@ -86,9 +96,13 @@ def feedback(
         Inversion.from_keywords(method, options),
         PickOptions(model=model, device=device, stack_blows=False),
     )
+    search = Search(max_shift, window, pilot_fold)
+    weights = Weights(
+        average_over, model_weight, slowness_share, data_weight, misfit_limit, min_static
+    )
     with collect_warnings() as warnings:
         records = open_survey(survey, select(ReadOptions, options))
-        midpoints = Midpoints(records)
+        midpoints, picking = Midpoints(records), picking.for_records(records.reading)
         manual = read_manual_picks(
             None if output is None else output_folder(output) / "picks.csv", records
         )
@@ -99,8 +113,10 @@ def feedback(
             checked = check_picks(
                 with_manual(_align_to_survey(cast(Picks, picks), records), manual)
             )
-        loop = FeedbackLoop(midpoints, checked.picks, inversion, stacking_velocities, max_shift)
-        loop.iterate(rounds, average_over, picker.neural if picker and repick else None)
+        loop = FeedbackLoop(
+            midpoints, checked.picks, inversion, stacking_velocities, search, weights
+        )
+        loop.iterate(rounds, picker.neural if picker and repick else None)
         first, last = loop.rounds[0], loop.rounds[-1]
         result = build_result(
             last.picks, str(survey), loop.inversion, last.fit, loop.datum, checked.findings
@@ -110,11 +126,15 @@ def feedback(
     result.summary["picking"] = {"repick": repick, **records.reading.as_text()}
     result.summary["feedback"] = {
         "rounds": len(loop.rounds) - 1,
-        "max_shift": max_shift,
-        "average_over": average_over,
+        **asdict(search),
+        **asdict(weights),
         "stack_power_gain": last.residual.power_before / first.residual.power_before,
         "residual_statics_rms_ms": [
             1e3 * float(r.residual.table["static_s"].std()) for r in loop.rounds
+        ],
+        "largest_smoothed_residual_ms": [
+            1e3 * float(np.abs(loop.smoothed(r, r.residual.table[["x", "y"]].to_numpy())[0]).max())
+            for r in loop.rounds
         ],
     }
     if output is not None:

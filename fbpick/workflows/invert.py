@@ -11,7 +11,7 @@ import pandas as pd
 
 from fbpick.core.keywords import public, select
 from fbpick.core.messages import collect_warnings
-from fbpick.core.table import is_used, standardise
+from fbpick.core.table import standardise
 from fbpick.core.types import PathLike, Picks
 from fbpick.io.files import output_folder
 from fbpick.io.options import PICK_FILE_OPTIONS, PickFileOptions
@@ -98,10 +98,10 @@ def invert(
                 table = correct_given_triggers(table)
         fit = inversion.fit(table, name, execution=execution)
         if set_aside and is_first_breaks(table) and inversion.method.smooth_grid:
-            used, predicted = is_used(table), np.full(len(table), np.nan)
+            used, predicted = inversion.uses(table), np.full(len(table), np.nan)
             predicted[used] = fit.predicted[: used.sum()]
             table = reject_misfit_shots(table, predicted)
-            if (is_used(table) != used).any():
+            if (inversion.uses(table) != used).any():
                 fit = inversion.fit(table, name, "Inverting again", execution)
         result, given = (
             build_result(table, name, inversion, fit, findings=placing + findings),

@@ -108,6 +108,7 @@ def pick(
     records = for_workers(open_survey(survey, ReadOptions(**options), wave), scheduler, denoise)
     if output is not None and not is_lossless(output):
         records.require_positions()
+    picking = picking.for_records(records.reading)
     manual, picker = read_manual_picks(output, records), load_picker(picking, scheduler is None)
     with executing(scheduler, output) as execution:
         records = denoise_survey(records) if denoise else records

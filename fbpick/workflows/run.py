@@ -123,9 +123,9 @@ def run(
         TemporaryDirectory() as scratch,
         executing(scheduler, picks_file) as execution,
     ):
-        survey_picker = load_picker(picking, scheduler is None)
         records = open_survey(survey, select(ReadOptions, options), wave)
-        name = str(records.path)
+        name, picking = str(records.path), picking.for_records(records.reading)
+        survey_picker = load_picker(picking, scheduler is None)
         if firing_times is not None:
             deblended = output_folder(output or scratch) / "deblended.sgy"
             leak = deblend_survey(Midpoints(records), firing_times, deblended)

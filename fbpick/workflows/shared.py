@@ -32,6 +32,20 @@ SHARED_HELP = parse_help(
         Mute where normal moveout stretches a wavelet by more than this share.
     max_shift : float
         The largest residual static, in seconds.
+    statics : path, pandas.DataFrame or a sequence of them
+        Statics to apply first, such as ``statics.csv`` or the table of ``fbpick residual-statics``.
+        If there are several, they are added up.
+    header_statics : bool
+        Also apply the statics in the SEG-Y headers, less any that have been applied already.
+    window : tuple of float, optional
+        The zero-offset times between which traces are correlated, in seconds, as in ``0.3,0.9``.
+    pilot_fold : int
+        Where a bin has fewer traces than this, its neighbours join its pilot trace. 1 turns
+        that off.
+    min_offset : float, optional
+        Leave out offsets that are shorter than this, in metres.
+    max_offset : float, optional
+        Leave out offsets that are longer than this, in metres.
     frequency : float, optional
         The dominant frequency, in Hz. By default it is measured.
     """

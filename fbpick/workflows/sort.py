@@ -56,4 +56,10 @@ def sort(
     signs = np.where(kept.fields({"offset": _OFFSET})["offset"] < 0, -1, 1)
     offsets = signs * midpoints.offsets[order] / (FOOT if in_feet else 1.0)
     words = {_CMP: midpoints.cmp[order] + 1, _OFFSET: offsets}
-    write_edited_copy(kept, output, words, lambda _, samples: samples, _SORTED_BY_MIDPOINT)
+
+    def filtered(traces: np.ndarray, stored: np.ndarray) -> np.ndarray:
+        if not midpoints.survey.reading.has_filters:
+            return stored
+        return midpoints.padded(midpoints.read_stored(order[traces]), stored.shape[1])
+
+    write_edited_copy(kept, output, words, filtered, _SORTED_BY_MIDPOINT)

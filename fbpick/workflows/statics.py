@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Unpack
 
+import numpy as np
 import pandas as pd
 
 from fbpick.core.errors import InputError, naming_input
@@ -20,7 +21,7 @@ from fbpick.io.summary import read_summary, write_summary
 from fbpick.io.survey import Survey
 from fbpick.io.text import write_table
 from fbpick.modelling.statics import station_statics, trace_statics
-from fbpick.processing.statics import write_statics
+from fbpick.processing.statics import TraceStatics, write_statics
 from fbpick.workflows.shared import SHARED_HELP
 from tomography.statics.corrections import Datum
 
@@ -85,8 +86,11 @@ def statics(
         file = segy_file(require_file(records), "have header fields for statics")
         survey = Survey(records, **options)
         survey.require_positions()
+        if survey.reading.has_filters:
+            raise InputError(f"{records}: this copy is not filtered; give the filters to nmo")
         with naming_input(records):
-            write_statics(file, survey.headers, output, trace_statics(model, survey, used), apply)
+            ends = TraceStatics(np.array(trace_statics(model, survey, used)))
+            write_statics(file, survey.headers, output, ends, apply)
     write_table(table, folder / "statics.csv")
     write_summary(summary | {"statics": asdict(used)}, folder)
     return table

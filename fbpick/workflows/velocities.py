@@ -8,7 +8,7 @@ from typing import Unpack
 import pandas as pd
 
 from fbpick.core.keywords import public
-from fbpick.core.types import PathLike
+from fbpick.core.types import PathLike, StaticsTables
 from fbpick.io.files import write_figure
 from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
 from fbpick.io.records.segy_editing import refuse_overwriting
@@ -17,6 +17,7 @@ from fbpick.io.text import write_table
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.moveout import STRETCH
 from fbpick.processing.semblance import velocity_analysis, velocity_table
+from fbpick.processing.statics import TraceStatics
 from fbpick.workflows.shared import SHARED_HELP
 
 
@@ -28,6 +29,8 @@ def velocities(
     places: int = 5,
     min_velocity: float = 300.0,
     max_velocity: float = 6000.0,
+    statics: StaticsTables = (),
+    header_statics: bool = False,
     bin_size: float | None = None,
     stretch: float = STRETCH,
     **options: Unpack[ReadKeywords],
@@ -57,7 +60,8 @@ def velocities(
     2000.0
     """
     midpoints = Midpoints(open_survey(records, ReadOptions(**options)), bin_size)
-    panels = velocity_analysis(midpoints, places, (min_velocity, max_velocity), None, stretch)
+    shifts = TraceStatics.of(midpoints, statics, header_statics).shifts
+    panels = velocity_analysis(midpoints, places, (min_velocity, max_velocity), shifts, stretch)
     table = velocity_table(panels, records)
     if output is not None:
         from fbpick.report.stacks import semblance_figure

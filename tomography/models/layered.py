@@ -5,13 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from tomography.geometry.acquisition import Acquisition
 from tomography.geometry.columns import ColumnGrid, LayerColumns
 from tomography.models.grid import GridModel
 from tomography.rays.head_waves import HeadWaves
+from tomography.utils.arrays import unique_rows
 
 _REFRACTOR_SHARE = 0.6
+# A position is a station's if it is within this share of the distance between columns.
+_SAME_STATION = 0.05
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,12 +33,25 @@ class LayeredModel(GridModel):
     head_waves : int
         If not 0, times come from the layers as in GLI and not from the mesh, and
         velocities were solved for at columns this many apart.
+    station_terms : numpy.ndarray or None
+        Rows of a station's local x, (y,) and the metres by which the top layer is thicker there
+        than the columns say. They count in times and statics, and are too narrow for the mesh.
     """
 
     bases: np.ndarray
     base_deviation: np.ndarray
     layer_velocity: np.ndarray
     head_waves: int = 0
+    station_terms: np.ndarray | None = None
+
+    def added_thickness(self, horizontal: np.ndarray) -> np.ndarray:
+        """The `station_terms` at local positions. It is 0 where there is no station."""
+        if self.station_terms is None:
+            return np.zeros(len(horizontal))
+        points, index = unique_rows(horizontal)
+        distance, nearest = KDTree(self.station_terms[:, :-1]).query(points)
+        near = distance < _SAME_STATION * (self.mesh.level[0][1] - self.mesh.level[0][0])
+        return (self.station_terms[nearest, -1] * near)[index]
 
     def _first_arrivals(self, acquisition: Acquisition) -> np.ndarray:
         if not self.head_waves:
@@ -46,7 +63,9 @@ class LayeredModel(GridModel):
             :, *[slice(None, None, self.head_waves)] * len(self.mesh.level)
         ]
         parameters = np.log(np.append(np.diff(self.bases, axis=0, prepend=0), 1 / coarse))
-        return HeadWaves(columns, acquisition).times(parameters)
+        ends = acquisition.sources, acquisition.receivers
+        added = np.array([self.added_thickness(points[:, :-1]) for points in ends])
+        return HeadWaves(columns, acquisition).times(parameters, added)
 
     @property
     def reaches_refractor(self) -> bool:

@@ -41,12 +41,25 @@ class HeadWaves:
         times, blocks = zip(*thread_map(work, self._chunks), strict=True)
         return Linearised(np.concatenate(times), sparse.vstack(blocks, format="csr"))
 
-    def times(self, parameters: np.ndarray) -> np.ndarray:
-        """The times alone."""
-        arrivals = [
-            chunk.arrival(np.exp(parameters), np, lambda array: array) for chunk in self._chunks
-        ]
-        return np.concatenate([arrival.time for arrival in arrivals])
+    def times(self, parameters: np.ndarray, added: np.ndarray | None = None) -> np.ndarray:
+        """The times alone, with any thickness ``[2, pick]`` added to the top layer at each end."""
+        added = np.zeros((2, len(self.acquisition))) if added is None else added
+        parts = zip(self._chunks, np.array_split(added, len(self._chunks), axis=1), strict=True)
+
+        def work(part: tuple[_Chunk, np.ndarray]) -> np.ndarray:
+            return part[0].arrival(np.exp(parameters), np, lambda array: array, part[1]).time
+
+        return np.concatenate(thread_map(work, list(parts)))
+
+    def by_top_thickness(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The times, and their derivatives ``[2, pick]`` by the top thickness at each end."""
+
+        def work(chunk: _Chunk) -> np.ndarray:
+            arrival = chunk.arrival(np.exp(parameters), np, lambda array: array)
+            return np.array([arrival.time, *chunk.by_thickness(arrival, 0)])
+
+        found = np.hstack(thread_map(work, self._chunks))
+        return found[0], found[1:]
 
     def torch_times(self, parameters: Any) -> Any:
         """The times in plain torch operations, which autograd differentiates to any order."""
@@ -86,7 +99,9 @@ class _Chunk:
         self.coarse = [columns.coarse.at(positions) for positions in horizontal]
         self.between = columns.coarse.mean_between(*horizontal)
 
-    def arrival(self, values: Any, xp: Any, convert: Callable[[Any], Any]) -> Arrival:
+    def arrival(
+        self, values: Any, xp: Any, convert: Callable[[Any], Any], added: Any = (0.0, 0.0)
+    ) -> Arrival:
         """For thicknesses and slownesses; ``convert`` brings an array or matrix into ``xp``."""
         thickness, slowness = self.columns.split(values)
         depths = thickness.cumsum(0).T
@@ -94,13 +109,21 @@ class _Chunk:
             convert(self.distance),
             [convert(heights) for heights in self.heights],
             [
-                list(convert(g) - (convert(m) @ depths).T)
-                for g, m in zip(self.ground, self.fine, strict=True)
+                list(convert(g - more) - (convert(m) @ depths).T)
+                for g, m, more in zip(self.ground, self.fine, added, strict=True)
             ],
             [list((convert(matrix) @ slowness.T).T) for matrix in self.coarse],
             list((convert(self.between) @ slowness.T).T),
         )
         return first_arrival(section, xp)
+
+    def by_thickness(self, arrival: Arrival, layer: int) -> list[np.ndarray]:
+        """The derivatives by a layer's thickness at each end, which lowers every base below too."""
+        below, zero = range(layer, self.columns.n_layers - 1), 0 * self.distance
+        return [
+            zero - sum(arrival.derivatives.get(("bases", end, k), zero) for k in below)
+            for end in (0, 1)
+        ]
 
     def jacobian(self, arrival: Arrival) -> sparse.csr_array:
         """The derivatives by thickness and slowness, not yet by their logarithms."""
@@ -109,13 +132,7 @@ class _Chunk:
         def derivative(*key: Any) -> np.ndarray:
             return arrival.derivatives.get(key, zero)
 
-        blocks = []
-        for k in range(count - 1):
-            # A thicker layer lowers its own base and every one below.
-            lowered = [
-                -sum(derivative("bases", end, j) for j in range(k, count - 1)) for end in (0, 1)
-            ]
-            blocks.append(_weighted_sum(self.fine, lowered))
+        blocks = [_weighted_sum(self.fine, self.by_thickness(arrival, k)) for k in range(count - 1)]
         for k in range(count):
             factors = [
                 derivative("slowness", 0, k),

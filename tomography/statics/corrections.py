@@ -99,6 +99,12 @@ def statics_at(model: GridModel, stations: np.ndarray, datum: Datum) -> Statics:
         blurred = np.broadcast_to(model.delay_below_weathering(), mesh.shape)
         weathering -= (at_station @ blurred.ravel()) * (depth < thickness)
 
+    if isinstance(model, LayeredModel) and model.station_terms is not None:
+        at_column = mesh.horizontal_interpolation(horizontal)
+        added = model.added_thickness(horizontal) * (depth < at_column @ model.bases[0].ravel())
+        weathering += added * (1 / velocity - at_column @ (1 / model.layer_velocity[0]).ravel())
+        thickness = np.maximum(thickness + added, 0)
+
     ground = mesh.ground(mesh.columns)
     if datum.floating is not None:
         widths = [datum.floating / (axis[1] - axis[0]) / 12**0.5 for axis in mesh.level[::-1]]

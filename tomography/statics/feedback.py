@@ -12,36 +12,40 @@ from tomography.statics.corrections import Datum, statics_at
 
 # A column's weathering may grow or shrink by at most this fraction in one update.
 _MAX_STRETCH = 0.45
+# Its slowness may grow or shrink by at most this factor.
+_MAX_SLOWNESS_WEIGHT = 1.3
 
 
 def smooth_statics(
     places: np.ndarray, stations: np.ndarray, statics: np.ndarray, fold: np.ndarray, length: float
 ) -> np.ndarray:
-    """``E`` at horizontal ``places``: the stations' statics averaged over about ``length``."""
+    """``E`` at horizontal ``places``: each column of ``statics`` averaged over about ``length``."""
     smoothed = []
     for chunk in np.array_split(places, 1 + len(places) * len(stations) // 2**22):
         exponent = 6 * ((chunk[:, None] - stations) ** 2).sum(axis=-1) / length**2
         weights = fold * np.exp(exponent.min(axis=1, keepdims=True) - exponent)
-        smoothed.append(weights @ statics / weights.sum(axis=1))
+        smoothed.append(weights @ statics / weights.sum(axis=1, keepdims=True))
     return np.concatenate(smoothed)
 
 
-def weighted_model(model: GridModel, change: np.ndarray, datum: Datum) -> GridModel:
+def weighted_model(
+    model: GridModel, change: np.ndarray, datum: Datum, slowness_share: float = 0.0
+) -> GridModel:
     """The model ``Wm m``, whose static at each column is the old one plus ``change``, or ``E``.
 
     Notes
     -----
-    This is the thickness weight of Law 4-31 and 4-37. Picks err mostly at long offsets, so the
-    stretch grows with depth, which distributes ``E`` much as Law 4-21 does. That is not linear,
-    so the stretch is found by iteration. ``datum`` should fix its velocities.
+    The slowness weight takes ``slowness_share`` of ``E`` (Law 4-28 and 4-33), as far as it keeps
+    the velocities reasonable. The thickness weight takes the rest (4-31 and 4-37). Picks err mostly
+    at long offsets, so its stretch grows with depth, which distributes ``E`` much as Law 4-21 does.
+    That is not linear, so the stretch is found by iteration. ``datum`` should fix its velocities.
     """
     surface = model.positions[0].reshape(-1, 3)
     old = statics_at(model, surface, datum)
     base, stretch = np.maximum(old.thickness, 1e-6), np.zeros(len(surface))
-    slope = (
-        statics_at(_stretch_model(model, base, stretch + 0.1), surface, datum).total - old.total
-    ) / 0.1
-    slope = np.minimum(slope, -1e-9)
+    stretched = statics_at(_stretch_model(model, base, stretch + 0.1), surface, datum)
+    slope = np.minimum((stretched.total - old.total) / 0.1, -1e-9)
+    model = _add_slowness(model, base, -slowness_share * change / base)
     for _ in range(8):
         residuals = (
             old.total
@@ -57,6 +61,27 @@ def has_zero_weight(
 ) -> np.ndarray:
     """Where ``Wd`` is 0 (Law 4-35): the reflections ask for a change, and the pick resists it."""
     return (np.abs(change) >= least_change) & (np.abs(misfit) > limit * np.std(misfit))
+
+
+def _add_slowness(model: GridModel, base: np.ndarray, added: np.ndarray) -> GridModel:
+    """Each column slower by ``added`` above its base. With Law 4-21, all layers gain the same."""
+    mesh, shape = model.mesh, model.mesh.shape[1:]
+    base, added = base.reshape(shape), added.reshape(shape)
+
+    def slowed(velocity: np.ndarray, share: np.ndarray) -> np.ndarray:
+        weight = np.clip(
+            1 + share * added * velocity, 1 / _MAX_SLOWNESS_WEIGHT, _MAX_SLOWNESS_WEIGHT
+        )
+        return velocity / weight
+
+    rows = mesh.by_row(np.gradient(mesh.depths))
+    above = np.clip((base - mesh.by_row(mesh.depths)) / rows + 0.5, 0, 1)
+    model = replace(model, velocity=slowed(model.velocity, above))
+    if not isinstance(model, LayeredModel):
+        return model
+    bases = np.concatenate([model.bases, np.full((1, *shape), np.inf)])
+    weathered = bases <= 1.001 * base
+    return replace(model, layer_velocity=slowed(model.layer_velocity, weathered))
 
 
 def _stretch_model(model: GridModel, base: np.ndarray, stretch: np.ndarray) -> GridModel:

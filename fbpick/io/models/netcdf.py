@@ -23,7 +23,9 @@ from tomography.models.stratified import StrataModel
 from tomography.rays.triangles.mesh import LayerMesh
 from tomography.rays.triangles.strata import Strata
 
-FORMAT_VERSION = 1
+# Version 2 adds station terms. A model without them is written as version 1, which every release
+# opens.
+FORMAT_VERSION = 2
 # For each of the model's arrays: its name in the file, its unit, and what it is.
 _NODE_VARIABLES = {
     "velocity": ("velocity", "m/s", "velocity"),
@@ -92,7 +94,7 @@ def write_netcdf(model: GridModel, path: PathLike) -> None:
         "map_y": variable(columns, positions[0, ..., 1], "m", "y in the input's coordinates"),
     }
     attributes = {
-        "format_version": FORMAT_VERSION,
+        "format_version": 1,
         "source": f"fbpick {__version__}",
         "kind": "grid",
         "origin": frame.origin,
@@ -114,6 +116,10 @@ def write_netcdf(model: GridModel, path: PathLike) -> None:
         attributes |= {"kind": "layers", "head_waves": model.head_waves}
         for field, (name, axis, units, meaning) in _LAYER_VARIABLES.items():
             data[name] = variable((axis, *columns), getattr(model, field), units, meaning)
+        if model.station_terms is not None:
+            attributes["format_version"] = FORMAT_VERSION
+            meaning = "local x, (y,) and the top layer's added thickness"
+            data["station_terms"] = variable(("station", "axis"), model.station_terms, "m", meaning)
     if isinstance(model, StrataModel):
         attributes["kind"] = "strata"
         data |= {name: variable(*field) for name, field in _strata_arrays(model.strata).items()}
@@ -155,6 +161,8 @@ def _read_model(stored: h5netcdf.File) -> GridModel:
     if issubclass(model_class, LayeredModel):
         arrays |= {field: stored[name][...] for field, (name, *_) in _LAYER_VARIABLES.items()}
         arrays["head_waves"] = int(stored.attrs["head_waves"])
+        if "station_terms" in stored.variables:
+            arrays["station_terms"] = stored["station_terms"][...]
     if model_class is StrataModel:
         arrays["strata"] = _read_strata(stored)
     if model_class is ReflectorModel:

@@ -71,7 +71,7 @@ def notes_on_traces(
         notes.append("its traces have been muted (bytes 111-114), which may have cut first breaks")
     swept = binary(3237, "i2") > 0 or (words["sweep_length"] > 0).any()
     if swept and _NOT_CORRELATED in (binary(3249, "i2"), words["correlated"].max()):
-        notes.append("its vibroseis traces are marked as not correlated; correlate them first")
+        notes.append("its vibroseis traces are marked as not correlated; give --sweep or --pilot")
     if binary(3229, "i2") == _STACKED:
         notes.append("its sorting code says that it is a stack, and not shot records")
     if (words["data_use"] == _TEST_DATA).any():

@@ -123,3 +123,20 @@ def test_the_hybrid_beats_the_grid_on_layers_and_ties_without(layers):
         for name in ("hybrid", "grid")
     )
     assert hybrid <= (1.0 if layers == 1 else 0.85) * grid
+
+
+@pytest.mark.parametrize("roughness", [0.0, 3.0])
+def test_statics_in_3d_follow_each_station(roughness, tmp_path):
+    stations = np.mgrid[0:600:20.0, 0:400:100.0, :1].reshape(3, -1).T
+    shots = np.mgrid[50:600:120.0, 10:320:40.0, :1].reshape(3, -1).T
+    ends = np.repeat(shots, len(stations), axis=0), np.tile(stations, (len(shots), 1))
+    picks, true = made_up.rough_weathering(*ends, roughness)
+    options = {"layers": 2, "cell": 60, "replacement_velocity": 2400}
+    result = fbpick.invert(picks, tmp_path, method="gli", **options)
+    errors = result.statics["weathering_static_s"] - true(result.statics[["x", "y"]].to_numpy())
+    assert errors.std() < 5e-4
+    assert result.summary["chi2"] < 1.2
+    assert result.summary["verdict"] == "good"
+    assert (result.model.station_terms is None) == (roughness == 0)
+    stored = fbpick.forward(tmp_path, result.residuals.drop(columns="predicted_s"))
+    np.testing.assert_allclose(stored["predicted_s"], result.residuals["predicted_s"], atol=1e-6)

@@ -29,16 +29,22 @@ def test_a_floating_datum_follows_the_ground(model):
     assert found.datum.replacement_velocity == pytest.approx(2400, rel=0.1)
 
 
-def test_the_updated_models_static_is_the_old_one_plus_e(model):
+@pytest.mark.parametrize("share", [0.0, 0.5, 1.0])
+def test_the_updated_models_static_is_the_old_one_plus_e(model, share):
     surface, datum = (
         model.positions[0],
         Datum(90, None, 2400, None if hasattr(model, "bases") else 2000),
     )
     change = 1e-3 * np.sin(surface[:, 0] / 20)
-    old, new = (
-        statics_at(m, surface, datum).total for m in (model, weighted_model(model, change, datum))
-    )
+    updated = weighted_model(model, change, datum, share)
+    old, new = (statics_at(m, surface, datum).total for m in (model, updated))
     np.testing.assert_allclose(new, old + change, atol=1e-5)
+    if hasattr(model, "bases"):
+        # Law 4-33 and 4-34, for 7 m at 600 m/s.
+        slowness_weight = model.layer_velocity[0] / updated.layer_velocity[0]
+        np.testing.assert_allclose(slowness_weight, 1 - share * change * 600 / 7, atol=0.003)
+        thickness_weight = 1 + (1 - share) * change / (7 / 2400 - 7 / 600)
+        np.testing.assert_allclose(updated.bases[0] / model.bases[0], thickness_weight, atol=0.015)
 
 
 def test_data_weights_need_both_conditions_and_either_sign():

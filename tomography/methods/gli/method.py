@@ -19,6 +19,7 @@ from tomography.methods.gli.constraints import LayerStart, layer_ties
 from tomography.methods.gli.gridding import Gridding
 from tomography.methods.gli.settings import GliSettings
 from tomography.methods.gli.start import FlatLayers, layer_counts
+from tomography.methods.gli.stations import fit_stations
 from tomography.methods.grid.design import lattice_for
 from tomography.models.grid import GridModel
 from tomography.protocols import Progress
@@ -40,6 +41,7 @@ class Trial:
     start: LayerStart
     problem: Problem
     solution: Solution
+    operator: HeadWaves
 
     @property
     def medians(self) -> FlatLayers:
@@ -84,9 +86,10 @@ def best_layers(
             design.layer_prior(columns, layers, settings),
             layer_ties(columns, data, layers),
         )
-        problem = build_problem(data, HeadWaves(columns, data.acquisition), prior, settings, ties)
+        operator = HeadWaves(columns, data.acquisition)
+        problem = build_problem(data, operator, prior, settings, ties)
         solution = solve(subset_of_shots(problem), settings.smoothing, settings.solver, progress)
-        trial = Trial(columns, layers, problem, solution)
+        trial = Trial(columns, layers, problem, solution, operator)
         if best is not None and data.errors_given and best.solution.state.robust_chi2 < CLOSE_FIT:
             slowness = trial.medians.slowness
             if (slowness[:-1] / slowness[1:]).min() < _MIN_CONTRAST_IF_CLOSE:
@@ -119,9 +122,11 @@ def gli_fit(
     model = design.layers_to_grid(
         gridding, lattice_for(mesh, acquisition), acquisition, parameters, samples
     )
-    model = replace(
-        design.attach_layers(model, gridding, parameters, samples), head_waves=columns.every
-    )
+    model, terms = design.attach_layers(model, gridding, parameters, samples), None
+    # A held base stays where it is, and water has no weathering.
+    if not trial.start.held_bases.any() and data.water_velocity is None:
+        terms, solution = fit_stations(trial.operator, solution, progress)
+    model = replace(model, head_waves=columns.every, station_terms=terms)
     chosen = {
         "dimensions": acquisition.frame.ndim,
         "cell": float(mesh.level[0][1] - mesh.level[0][0]),

@@ -1,0 +1,41 @@
+"""Tables of statics, as `statics` and `residual-statics` write them."""
+
+from __future__ import annotations
+
+import os
+
+import numpy as np
+import pandas as pd
+
+from fbpick.core.errors import InputError
+from fbpick.core.types import StaticsTables
+from fbpick.io.text import read_table, refuse_rows
+
+KINDS = ("source", "receiver")
+_REQUIRED, _NUMERIC = ["x", "kind", "static_s"], ["x", "y", "static_s", "datum_z"]
+# No static is this large, in seconds, so a larger one is in milliseconds.
+_MAX_STATIC = 2.0
+
+
+def read_statics(tables: StaticsTables) -> list[tuple[pd.DataFrame, str]]:
+    """Each table, and what to call it in messages."""
+    single = isinstance(tables, str | os.PathLike | pd.DataFrame)
+    found = []
+    for source in [tables] if single else tables:
+        if isinstance(source, pd.DataFrame):
+            table, name = source, "the table of statics"
+            if set(_REQUIRED) - set(table):
+                raise InputError(f"{name}: it needs the columns {', '.join(_REQUIRED)}")
+        else:
+            assert isinstance(source, str | os.PathLike)
+            table, name = read_table(source, _REQUIRED, _NUMERIC), str(source)
+        kind = table["kind"].astype(str).str.strip().str.lower()
+        table = table.assign(y=table.get("y", 0.0), kind=kind)
+        refuse_rows(name, ~kind.isin(KINDS), "kind must be source or receiver")
+        missing = ~np.isfinite(table[["x", "y", "static_s"]]).all(axis=1)
+        refuse_rows(name, missing, "x, y and static_s need numbers")
+        refuse_rows(name, table["static_s"].abs() > _MAX_STATIC, "static_s must be in seconds")
+        if lacking := set(KINDS) - set(kind):
+            raise InputError(f"{name}: it has no row for any {min(lacking)}")
+        found.append((table, name))
+    return found
