@@ -71,6 +71,8 @@ def main():
     x, z = np.meshgrid(X[::5], -DEPTH[::5])
     sections = {"Truth": truth[::5, ::5]}
     for name, (cell, ranges) in CASES.items():
+        if sys.argv[1:] and name not in sys.argv[1:]:
+            continue
         options = ["--method", "layers", "--start", FOLDER / "v.in", "--solver", "biconjugate"]
         options += ["--iterations", 20, "--cell", 1e3 * cell, "--ranges"]
         options += [",".join(str(1e3 * size) for size in ranges), "-o", FOLDER / name]
@@ -81,10 +83,11 @@ def main():
         error = (sections[name] / sections["Truth"] - 1)[z > -20e3]
         rows[name] = {key: found[key] for key in ("chi2", "seconds", "memory_gb")} | {
             "nodes": summary["settings"]["nodes"],
-            "traced": summary["n_traced"] / summary["n_picks"],
+            "timed": summary["n_traced"] / summary["n_picks"],
+            "diffracted": summary["settings"]["diffractions"] / summary["n_picks"],
             "error_pct": 100 * np.sqrt(np.mean(error**2)),
         }
-    for axes, (name, section) in zip(figure.subplots(5), sections.items(), strict=True):
+    for axes, (name, section) in zip(figure.subplots(len(sections)), sections.items(), strict=True):
         image = axes.imshow(section, "turbo", vmin=3800, vmax=8200, extent=(0, 250, 40, 0))
         axes.set(title=name, ylabel="Depth (km)")
     figure.colorbar(image, ax=figure.axes, label="Velocity (m/s)", shrink=0.5)

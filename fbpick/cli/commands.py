@@ -218,7 +218,7 @@ FLAGS: dict[Any, dict[str, tuple[str, ...]]] = {
     train: {"start": ("--from",)},
     **dict.fromkeys((pick, evaluate), {"method": ("--picker", "--method")}),
     **dict.fromkeys(
-        (stack, residual_statics, residual_times),
+        (stack, residual_statics, residual_times, deblend, slopes),
         {"velocities": ("--stacking-velocities", "--velocities")},
     ),
 }

@@ -42,11 +42,17 @@ class Aperture:
         The greatest angle of either ray from the vertical at the image point, in degrees.
     trace_spacing : float
         In metres, for the anti-alias filter. 0 turns that off.
+    dip : float
+        The greatest dip of a reflector, in degrees. The bisector of the two rays is its normal.
+    in_well : bool
+        Whether that spacing is vertical, and not horizontal.
     """
 
     reach: float
     angle: float
     trace_spacing: float
+    dip: float = 90.0
+    in_well: bool = False
 
 
 class Kirchhoff:
@@ -68,9 +74,12 @@ class Kirchhoff:
         self.dt = float(times[1] - times[0])
         self.columns = lattice.columns.reshape(lattice.surface.size, -1)
         self.shape = len(self.columns), len(lattice.solid)
-        slots = max(int(_TABLE_BYTES / (9 * np.prod(self.shape))), 2 * _STATIONS_PER_BATCH)
+        n_axes = (self.columns.shape[1] + 1) * (aperture.dip < 90)
+        slots = int(_TABLE_BYTES / ((9 + n_axes) * np.prod(self.shape)))
+        slots = max(slots, 2 * _STATIONS_PER_BATCH)
         # Memory is only claimed as slots are written.
         self.tables = tuple(np.empty((slots, *self.shape), kind) for kind in ("f4", "f4", "u1"))
+        self.directions = np.empty((slots, *self.shape, n_axes), "i1")
         self.slots: dict[bytes, int] = {}
         self.length = fft.next_fast_len(len(times) + 4 * int(np.ceil(period / self.dt)) + 16, True)
         self.highest = min(3 / period, 0.5 / self.dt)
@@ -122,7 +131,9 @@ class Kirchhoff:
             distance = np.linalg.norm(self.columns - ends[:, rows, None, :-1].mean(axis=0), axis=2)
             taper = np.clip((1 - distance / self.aperture.reach) / _TAPER, 0, 1).astype("f4")
             last = np.float32(_OVERSAMPLING * (len(self.times) - 1))
-            yield rows, (self.tables, self._load_tables(ends[:, rows]), bins[rows], taper, last)
+            slots = self._load_tables(ends[:, rows])
+            dips = self.directions, np.float32(np.tan(np.radians(self.aperture.dip)))
+            yield rows, (self.tables, slots, bins[rows], taper, last, dips)
 
     def _load_tables(self, ends: np.ndarray) -> np.ndarray:
         stations = ends.reshape(-1, ends.shape[-1])
@@ -139,21 +150,42 @@ class Kirchhoff:
                 full = len(self.slots) == len(self.tables[0])
                 slot = self.slots.pop(next(iter(self.slots))) if full else len(self.slots)
                 self.slots[key] = slot
-                for table, values in zip(self.tables, self._station_tables(times), strict=True):
+                gradient = np.gradient(times, self.lattice.spacing)
+                tables = self._station_tables(times, gradient)
+                for table, values in zip(self.tables, tables, strict=True):
                     table[slot] = values.reshape(self.shape[::-1]).T
+                if self.directions.shape[-1]:
+                    unit = np.nan_to_num(gradient / (np.linalg.norm(gradient, axis=0) + 1e-30))
+                    self.directions[slot] = (127 * unit).round().reshape(-1, *self.shape[::-1]).T
         return np.array([self.slots[key] for key in keys]).reshape(2, -1)
 
-    def _station_tables(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _station_tables(
+        self, times: np.ndarray, gradient: tuple[np.ndarray, ...]
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A station's term of the sample index, its weight, and its anti-alias band."""
-        vertical, *components = np.gradient(times, self.lattice.spacing)
+        vertical, *components = gradient
         horizontal = np.sqrt(sum(component * component for component in components))
         angle = np.arctan2(horizontal, vertical)
         taper = np.clip((1 - angle / np.float32(np.radians(self.aperture.angle))) / _TAPER, 0, 1)
         weight = np.nan_to_num(taper * np.sqrt(np.abs(np.cos(angle))))
-        excess = np.fmax(2 * self.aperture.trace_spacing * self.highest * horizontal, 1)
+        slope = np.abs(vertical) if self.aperture.in_well else horizontal
+        excess = np.fmax(2 * self.aperture.trace_spacing * self.highest * slope, 1)
         band = np.minimum(np.log2(excess) / np.float32(np.log2(_BAND_RATIO)) + 0.5, _BANDS - 1)
         samples = (times - np.float32(self.times[0] / 2)) * np.float32(_OVERSAMPLING / self.dt)
         return np.nan_to_num(samples, nan=1e12), weight, band
+
+
+@compiled
+def _limit_dip(
+    down: np.ndarray, up: np.ndarray, steepest: float, weights: np.ndarray, out: np.ndarray
+) -> None:
+    """Taper a column's weights where two rays could only meet a reflector that is too steep."""
+    for z in range(len(out)):
+        across = np.float32(0)
+        for axis in range(1, down.shape[1]):
+            across += (np.float32(down[z, axis]) + np.float32(up[z, axis])) ** 2
+        vertical = max(np.float32(down[z, 0]) + np.float32(up[z, 0]), np.float32(1e-3))
+        out[z] = weights[z] * min(max((1 - np.sqrt(across) / (vertical * steepest)) / _TAPER, 0), 1)
 
 
 @compiled
@@ -164,8 +196,9 @@ def _kirchhoff_sum(
     layout: Any,
     migrating: bool,
 ) -> None:
-    (samples, weights, band), slots, bins, taper, last = layout
+    (samples, weights, band), slots, bins, taper, last, (directions, steepest) = layout
     length, one = np.uint32(bands.shape[2]), np.uint32(1)
+    limited = np.empty(image.shape[-1], np.float32)
     for trace in range(len(bands)):
         source, receiver, data = slots[0, trace], slots[1, trace], bands[trace].reshape(-1)
         for column in columns:
@@ -174,6 +207,10 @@ def _kirchhoff_sum(
                 continue
             down, up = samples[source, column], samples[receiver, column]
             down_weights, up_weights = weights[source, column], weights[receiver, column]
+            if directions.shape[-1]:
+                rays = directions[source, column], directions[receiver, column]
+                _limit_dip(rays[0], rays[1], steepest, up_weights, limited)
+                up_weights = limited
             band_index, out = band[receiver, column], image[bins[trace], column]
             for z in range(len(out)):
                 position, weight = down[z] + up[z], scale * down_weights[z] * up_weights[z]

@@ -23,6 +23,7 @@ from tomography.models.regular import regular_grid
 log = logging.getLogger(__name__)
 # By default the image has at most this many nodes, on a line and over an area.
 _MAX_NODES = {2: 4e5, 3: 2e6}
+_DIP_UNDER_WELL = 20.0
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,9 @@ class MigrationOptions:
         Filter each trace where the operator is too steep for the receiver spacing.
     gain : bool
         Balance the traces first.
+    max_dip : float, optional
+        The greatest dip of a reflector, in degrees. By default there is no limit, except that with
+        receivers down a well it is 20, since so short an array smears each event into a smile.
     """
 
     tables: str = "eikonal"
@@ -61,9 +65,10 @@ class MigrationOptions:
     offset_bins: int = 12
     antialias: bool = True
     gain: bool = True
+    max_dip: float | None = None
 
     def __post_init__(self) -> None:
-        positive = ("cell", "depth", "aperture", "max_offset", "max_angle", "offset_bins")
+        positive = ("cell", "depth", "aperture", "max_offset", "max_angle", "offset_bins", "max_dip")
         require_positive(**{name: getattr(self, name) for name in positive})
 
 
@@ -83,6 +88,10 @@ def migrate_survey(
             "The model ends %.0f m down; its last velocities carry on", model.mesh.depths[-1]
         )
     depth = max(depth or model.mesh.depths[-1], model.mesh.ground.depth_of(stations).max())
+    if midpoints.in_well:
+        # Shots near the well would otherwise leave the image no width.
+        well = model.frame.to_local(midpoints.receivers)[:, :-1].mean(axis=0)
+        low, high = np.minimum(low, well - 0.1 * depth), np.maximum(high, well + 0.1 * depth)
     if cell is None:
         smallest_cell = (np.prod(high - low) * depth / _MAX_NODES[len(low) + 1]) ** (
             1 / (len(low) + 1)
@@ -94,7 +103,11 @@ def migrate_survey(
         0, min(options.max_offset or np.inf, midpoints.offsets.max()), options.offset_bins + 1
     )
     aperture = Aperture(
-        options.aperture or depth, options.max_angle, options.antialias * midpoints.step
+        options.aperture or depth,
+        options.max_angle,
+        options.antialias * midpoints.step,
+        min(options.max_dip or (_DIP_UNDER_WELL if midpoints.in_well else 90.0), 90.0),
+        midpoints.in_well,
     )
     with naming_input(survey):
         lattice, slowness = regular_grid(model, cell, low, high, depth)

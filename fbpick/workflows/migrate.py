@@ -33,6 +33,7 @@ def migrate(
     depth: float | None = MigrationOptions.depth,
     aperture: float | None = MigrationOptions.aperture,
     max_angle: float = MigrationOptions.max_angle,
+    max_dip: float | None = MigrationOptions.max_dip,
     max_offset: float | None = MigrationOptions.max_offset,
     offset_bins: int = MigrationOptions.offset_bins,
     antialias: bool = MigrationOptions.antialias,
@@ -43,7 +44,7 @@ def migrate(
 ) -> Image:
     """Make a depth image and its offset gathers, by Kirchhoff prestack migration.
 
-    Rays start from the stations' own elevations.
+    Rays start from the stations' own elevations. The receivers may be down a well.
 
     Parameters
     ----------
@@ -63,7 +64,7 @@ def migrate(
     4
     """
     migration = MigrationOptions(
-        tables, cell, depth, aperture, max_angle, max_offset, offset_bins, antialias, gain
+        tables, cell, depth, aperture, max_angle, max_offset, offset_bins, antialias, gain, max_dip
     )
     paths = None if output is None else _output_paths(Path(output))
     model = load_model(model)

@@ -32,6 +32,7 @@ from fbpick.picking.repick import repick_rows
 from fbpick.picking.survey import pick_survey
 from fbpick.processing.deblending import deblend_survey
 from fbpick.processing.denoising import denoise_survey
+from fbpick.processing.land_deblending import LandSteps, deblend_land
 from fbpick.processing.midpoints import Midpoints
 from fbpick.qc.crosstalk import reject_crosstalk
 from fbpick.qc.expectation import worth_repicking
@@ -69,6 +70,7 @@ def run(
     wave: str = PickOptions.wave,
     repick: bool = True,
     firing_times: Firing | None = None,
+    land: bool = False,
     method: str = DEFAULT_METHOD,
     scheduler: str | None = None,
     **options: Unpack[RunKeywords],
@@ -117,6 +119,8 @@ def run(
     inversion = Inversion.from_keywords(method, options)
     if inversion.method.needs_reflections:
         raise InputError(f"run picks first breaks, and the method {method} needs reflections")
+    if land and firing_times is None:
+        raise InputError("land says how to deblend, so it goes with firing_times")
     picks_file = None if output is None else Path(output) / "picks.csv"
     with (
         collect_warnings() as warnings,
@@ -128,7 +132,10 @@ def run(
         survey_picker = load_picker(picking, scheduler is None)
         if firing_times is not None:
             deblended = output_folder(output or scratch) / "deblended.sgy"
-            leak = deblend_survey(Midpoints(records), firing_times, deblended)
+            if land:
+                deblend_land(Midpoints(records), firing_times, deblended, LandSteps())
+            else:
+                leak = deblend_survey(Midpoints(records), firing_times, deblended)
             records, blended = Survey(deblended), records
             records.crs, records.findings = blended.crs, blended.findings
         records = for_workers(records, scheduler, denoise)
@@ -147,7 +154,7 @@ def run(
             survey_picker.key, denoise, stacks.blows, *fingerprint(records)
         )
         picks = pick_survey(stacked, survey_picker.pick_line, shot_execution)
-        if firing_times is not None:
+        if firing_times is not None and not land:
             picks = reject_crosstalk(picks, records, firing_times, leak)
         checked = check_raw_picks(
             records, mark_stacks(with_manual(picks, manual), stacks), picking, inversion.in_water
@@ -183,6 +190,7 @@ def run(
             **picking.as_text(),
             "repick": repick,
             "firing_times": str(firing_times) if isinstance(firing_times, str | Path) else None,
+            "land": land,
             **records.reading.as_text(),
         }
         if folder is not None and picks_file is not None:

@@ -24,6 +24,9 @@ SHARED_HELP = parse_help(
         For blended records, a table of ``record``, ``source_x``, ``source_y``, ``source_z`` and
         ``delay_s``. Records count from 1 in the survey's order, and a delay counts from the
         record's time zero.
+    land : bool
+        Deblend by Law's steps for land, in place of the iterations. They suit shots that fire a
+        second or so apart, and ground roll that is aliased from shot to shot.
     velocities : path or pandas.DataFrame
         Stacking velocities: a table of ``time_s`` and ``velocity``, as from ``fbpick velocities``.
     bin_size : float, optional

@@ -115,6 +115,14 @@ class Mesh:
             blocks.append(difference_rows(node, neighbour, weight, self.size))
         return sparse.vstack(blocks, format="csr")
 
+    def laplacian(self, vertical: float) -> sparse.csr_array:
+        """Rows whose sum of squares is the integral of the squared Laplacian.
+
+        It is the divergence of `roughness`, so nothing flows through the mesh's edges.
+        """
+        gradient = self.roughness(vertical)
+        return sparse.csr_array(-(gradient.T @ gradient) / np.sqrt(self.volumes).reshape(-1, 1))
+
 
 def difference_rows(
     node: np.ndarray, neighbour: np.ndarray, weight: np.ndarray, size: int

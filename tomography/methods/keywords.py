@@ -22,6 +22,7 @@ class SettingsKeywords(TypedDict, total=False):
     bending: bool
     straight: bool
     strip: bool
+    laplacian: bool
     covariance: str | None
     hold: str | None
     dimensions: int | None
@@ -37,8 +38,12 @@ class SettingsKeywords(TypedDict, total=False):
     damping: float | None
     reflection_weight: float | None
     reflector_depth: float | None
+    reflector_damping: float | None
+    reflector_smoothing: float | None
     crossovers: Sequence[float] | None
     velocities: Sequence[float] | None
     thicknesses: Sequence[float] | None
     ranges: Sequence[float] | None
+    layer_ranges: Sequence[float] | None
+    interface_ranges: Sequence[float] | None
     orders: Sequence[float] | None

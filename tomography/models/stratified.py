@@ -13,6 +13,7 @@ from tomography.geometry.phases import Phases
 from tomography.models.grid import GridModel
 from tomography.models.layered import LayeredModel
 from tomography.rays.triangles.arrivals import Arrivals
+from tomography.rays.triangles.shadows import Shadows
 from tomography.rays.triangles.strata import Strata
 
 
@@ -28,10 +29,12 @@ class StrataModel(LayeredModel):
         return self.strata.velocity(None, local)
 
     def phase_times(self, acquisition: Acquisition, phases: Phases) -> np.ndarray:
-        """The time of each pair's phase; NaN where no ray arrives."""
+        """The time of each pair's phase; NaN where no ray carries it."""
         require_surface_receivers(acquisition)
         arrivals = Arrivals(self.strata, acquisition, phases)
-        return np.where(arrivals.traced, arrivals.times, np.nan)
+        times = np.where(arrivals.traced, arrivals.times, np.nan)
+        times[Shadows(arrivals).picks] = np.nan
+        return times
 
     def weathering(self, base_velocity: float | None = None) -> tuple[np.ndarray, float]:
         """By velocity, as in a smooth model, since these layers may reach the mantle."""

@@ -33,6 +33,7 @@ from tomography.models.grid import GridModel
 from tomography.models.stratified import require_surface_receivers
 from tomography.protocols import Progress
 from tomography.rays.triangles.arrivals import Arrivals
+from tomography.rays.triangles.shadows import Shadows
 from tomography.rays.triangles.strata import Strata
 
 _STAGES = 3
@@ -79,7 +80,10 @@ def invert_layers(
     drawn = picks_to_draw(phases, arrivals.traced)
     ray_paths = arrivals.ray_paths(np.concatenate(list(drawn.values())))
     rays = {name: [ray_paths[pick] for pick in picks] for name, picks in drawn.items()}
-    return replace(fit, predicted=np.where(arrivals.traced, fit.predicted, np.nan), rays=rays)
+    shadows = Shadows(arrivals)
+    fit.chosen["diffractions"] = len(shadows.picks)
+    predicted = np.where(shadows.reached(arrivals), fit.predicted, np.nan)
+    return replace(fit, predicted=predicted, rays=rays)
 
 
 def _steps_per_stage(iterations: int | None, stages: int) -> list[int]:
@@ -90,18 +94,44 @@ def _steps_per_stage(iterations: int | None, stages: int) -> list[int]:
     return np.diff(np.round(ends / ends[-1] * (iterations or 0))).astype(int).tolist()
 
 
+def _stage_ranges(
+    unknowns: LayerParameters, settings: LayersSettings, stage: int, stages: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each layer's horizontal and vertical range, and each curve's horizontal one."""
+    layer_meshes, n_curves = unknowns.start.layer_meshes, len(unknowns.stations)
+    if settings.ranges:
+        of_layers = np.tile(settings.ranges[2 * stage : 2 * stage + 2], (len(layer_meshes), 1))
+    else:
+        of_layers = _RANGES * unknowns.step / [[1, mesh.stretch] for mesh in layer_meshes]
+    of_curves, widening = np.full(n_curves, of_layers[0, 0]), 2.0 ** (stages - 1 - stage)
+    if settings.layer_ranges:
+        if len(settings.layer_ranges) != of_layers.size:
+            raise DataError(
+                f"the model has {len(layer_meshes)} layer(s), so layer_ranges needs "
+                f"{of_layers.size} numbers: a horizontal and a vertical range for each"
+            )
+        of_layers = widening * np.reshape(settings.layer_ranges, (-1, 2))
+    if settings.interface_ranges:
+        # The first curve is the ground.
+        if len(settings.interface_ranges) not in (1, n_curves - 1):
+            raise DataError(
+                f"interface_ranges needs one number, or {n_curves - 1}: one for the base of each "
+                "layer, and then one for each floating reflector"
+            )
+        of_curves[1:] = widening * np.array(settings.interface_ranges)
+    return of_layers, of_curves
+
+
 def _build_prior(
-    unknowns: LayerParameters, settings: LayersSettings, shape: str, ranges: np.ndarray
+    unknowns: LayerParameters,
+    settings: LayersSettings,
+    shape: str,
+    of_layers: np.ndarray,
+    of_curves: np.ndarray,
 ) -> Prior:
     strata, reference = unknowns.start, unknowns.reference
-    default_ranges = _RANGES * unknowns.step
-    points = [
-        layer_mesh.points / (ranges if len(ranges) else default_ranges / [1, layer_mesh.stretch])
-        for layer_mesh in strata.layer_meshes
-    ]
-    points += [
-        x[:, None] / (ranges if len(ranges) else default_ranges)[0] for x in unknowns.stations
-    ]
+    points = [mesh.points / own for mesh, own in zip(strata.layer_meshes, of_layers, strict=True)]
+    points += [x[:, None] / own for x, own in zip(unknowns.stations, of_curves, strict=True)]
     roughness = sparse.block_diag(
         [whitening(group_points, shape) for group_points in points], format="csr"
     )
@@ -146,8 +176,8 @@ class _Refinement(Schedule):
             strata = _refine(self.arrivals, self.spec)
         unknowns = LayerParameters(strata, cell)
         self.operator = PhaseOperator(unknowns, self.data.acquisition, self.phases)
-        ranges = np.array(settings.ranges or ())[2 * number :][:2]
-        prior = _build_prior(unknowns, settings, self.covariance, ranges)
+        ranges = _stage_ranges(unknowns, settings, number, self.count)
+        prior = _build_prior(unknowns, settings, self.covariance, *ranges)
         prior = replace(prior, roughness=prior.roughness * (2**number / _RELATIVE_STD))
         deepest = self.operator.arrivals(prior.reference).deepest
         if not deepest.any():

@@ -13,6 +13,7 @@ from tomography.geometry.acquisition import Acquisition
 from tomography.geometry.phases import Phases
 from tomography.protocols import Linearised
 from tomography.rays.triangles.arrivals import Arrivals
+from tomography.rays.triangles.shadows import Shadows
 from tomography.rays.triangles.strata import Strata
 
 
@@ -101,7 +102,8 @@ class PhaseOperator:
 
     def __call__(self, parameters: np.ndarray) -> Linearised:
         arrivals = self.arrivals(parameters)
-        return Linearised(arrivals.times, arrivals.jacobian(self.unknowns.chain(parameters)))
+        shadows, jacobian = Shadows(arrivals), arrivals.jacobian(self.unknowns.chain(parameters))
+        return Linearised(shadows.times, shadows.with_derivatives(jacobian))
 
     def take(self, rows: np.ndarray) -> PhaseOperator:
         """The operator for a subset of the picks."""

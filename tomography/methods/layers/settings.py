@@ -26,6 +26,12 @@ class LayersSettings(InterfaceSettings):
         ``exponential``.
     ranges : sequence of float, optional
         The covariance's horizontal and vertical range for each stage in turn, in metres.
+    layer_ranges : sequence of float, optional
+        A horizontal and a vertical range for each layer from the top, in metres. They are those of
+        the last stage, and each earlier stage has twice those of the next.
+    interface_ranges : sequence of float, optional
+        The same for the base of each layer and then each floating reflector, in metres, or one
+        range for all.
     iterations : int, optional
         Take this many steps in all, and do not search for the best smoothing.
     strip : bool
@@ -35,6 +41,8 @@ class LayersSettings(InterfaceSettings):
     stages: int | None = None
     covariance: str | None = None
     ranges: Sequence[float] | None = None
+    layer_ranges: Sequence[float] | None = None
+    interface_ranges: Sequence[float] | None = None
     iterations: int | None = None
     strip: bool = False
 
@@ -42,7 +50,8 @@ class LayersSettings(InterfaceSettings):
         super().__post_init__()
         self._require_positive("stages", "iterations")
         self._require_choice("covariance", None, *CORRELATIONS)
-        self._require_positive_list("ranges")
+        for name in ("ranges", "layer_ranges", "interface_ranges"):
+            self._require_positive_list(name)
         stages = self.stages or len(self.ranges or ()) // 2
         check_stage_count(stages)
         if self.ranges is not None and len(self.ranges) != 2 * stages:

@@ -13,5 +13,4 @@ METHOD = Method(
     needs_reflections=True,
     single_reflector=True,
     three_dimensional=False,
-    takes_start=False,
 )

@@ -28,6 +28,7 @@ from tomography.inversion.stages import Schedule, Stage
 from tomography.methods.grid.appraisal import appraise
 from tomography.methods.grid.design import checked_mesh, log_slowness_bounds
 from tomography.methods.pef import filters
+from tomography.methods.pef.background import Reference, refracted_reference, straight_reference, weathering_delays
 from tomography.methods.pef.settings import PefSettings
 from tomography.methods.pef.straight import Background, StraightOperator
 from tomography.models.grid import GridModel
@@ -50,7 +51,7 @@ def invert_pef(
     progress: Progress | None = None,
     start: GridModel | None = None,
 ) -> Fit:
-    """Invert one reflection's times for the anomalies near the ground."""
+    """Invert one reflection's times for the anomalies near the ground, over any ``start``."""
     acquisition = data.acquisition
     if data.phases is not None and not (
         data.phases.reflected.all() and len(data.phases.names) == 1
@@ -61,7 +62,8 @@ def invert_pef(
         )
     top = float(acquisition.stations[:, -1].mean())
     fixed_elevation = None if settings.reflector_depth is None else top - settings.reflector_depth
-    background = Background.of(acquisition, data.observed, fixed_elevation)
+    delays = 0.0 if start is None else weathering_delays(acquisition, start)
+    background = Background.of(acquisition, data.observed - delays, fixed_elevation)
     mesh = even_mesh(
         acquisition,
         settings.depth or _NEAR_SURFACE_FRACTION * (top - background.elevation),
@@ -71,19 +73,24 @@ def invert_pef(
         raise DataError(
             f"the depth must be less than the reflector's, {top - background.elevation:.0f} m"
         )
-    paths, background_times = background.paths(acquisition, mesh), background.times(acquisition)
+    if start is None:
+        reference = straight_reference(acquisition, background, mesh)
+    else:
+        held = fixed_elevation is not None
+        reference = refracted_reference(acquisition, data.observed, background, mesh, start, held)
+    background, background_times = reference.uniform, reference.times
     # The reflector's own relief, and the background's slowness, are unknowns too.
-    reflection_points = background.bounces(acquisition)[:, :1]
+    reflection_points = reference.bounces
     relief = replace(
         mesh, level=covering_axes(reflection_points.repeat(2, 1), acquisition.offsets.max() / 2)
     )
     background_jacobian = sparse.hstack(
         [
             relief.horizontal_interpolation(reflection_points) * np.median(background_times),
-            background_times[:, None],
+            reference.uniform_times[:, None],
         ]
     )
-    jacobian = sparse.hstack([paths / background.velocity, background_jacobian], "csr", np.float32)
+    jacobian = sparse.hstack([reference.jacobian, background_jacobian], "csr", np.float32)
     operator, zeros = StraightOperator(background_times, jacobian), np.zeros(jacobian.shape[1])
 
     log_slowness = -np.log([background.velocity])
@@ -94,16 +101,14 @@ def invert_pef(
     solution = schedule.solve(progress)
 
     parameters, taps = solution.state.parameters, schedule.taps
-    change = parameters[: mesh.size].reshape(mesh.shape)
     *depth_changes, slowness_change = parameters[mesh.size : len(zeros)]
     velocity = background.velocity / (1 + slowness_change)
     reflector = background.elevation - velocity * np.median(background_times) / 2 * np.interp(
-        mesh.level[0], relief.level[0], depth_changes
+        reference.mesh.level[0], relief.level[0], depth_changes
     )
-    slowness = 1 / velocity + change / background.velocity
-    model = _to_grid(
-        acquisition, mesh, slowness, velocity, reflector, paths, solution, settings.seed
-    )
+    change = reference.spread @ parameters[: mesh.size] + slowness_change * reference.uniform_share
+    slowness = reference.slowness * (1 + change)
+    model = _to_grid(acquisition, reference, slowness, velocity, reflector, solution, settings.seed)
     model = replace(
         model, bounces=model.mesh.horizontal_interpolation(reflection_points).sum(axis=0)
     )
@@ -160,30 +165,20 @@ def _amplitude_weights(change: np.ndarray) -> sparse.dia_array:
 
 def _to_grid(
     acquisition: Acquisition,
-    shallow_mesh: Mesh,
+    reference: Reference,
     slowness: np.ndarray,
     velocity: float,
     reflector: np.ndarray,
-    paths: sparse.csr_array,
     solution: Solution,
     seed: int,
 ) -> ReflectorModel:
     """The near surface, over the background's velocity down to the reflector."""
-    cell, bottom = shallow_mesh.depths[1], acquisition.ground.points[:, -1].max() - reflector.min()
-    mesh = replace(
-        shallow_mesh, depths=np.arange(0, max(bottom, shallow_mesh.depths[-1]) + 3 * cell, cell)
-    )
-    n_below, samples = (
-        mesh.size - shallow_mesh.size,
-        posterior_samples(solution, seed)[: shallow_mesh.size],
-    )
-    model = appraise(
-        acquisition.frame,
-        Lattice(mesh, spacing_for(mesh, cell / 3, 6e5)),
-        np.append(slowness, np.full(n_below, 1 / velocity)),
-        np.pad(paths.sum(axis=0), (0, n_below)),
-        np.pad(samples, [(0, n_below), (0, 0)]),
-    )
+    mesh, spread = reference.mesh, reference.spread
+    lattice = Lattice(mesh, spacing_for(mesh, (mesh.level[0][1] - mesh.level[0][0]) / 3, 6e5))
+    samples = spread @ posterior_samples(solution, seed)[: spread.shape[1]]
+    # The rays go deeper, but say nothing of the anomalies there.
+    lengths = reference.lengths * (spread.sum(axis=1) > 0)
+    model = appraise(acquisition.frame, lattice, slowness, lengths, samples)
     reflector_std = velocity * (model.time_deviation[-1] + solution.state.rms / 2)
     return ReflectorModel(
         **vars(model),

@@ -53,8 +53,9 @@ def invert_reflector(
         elevation = (
             start.mesh.horizontal_interpolation(local_points[:, :-1]) @ start.reflector.ravel()
         )
-    prior = design.prior.joined(_reflector_prior(mesh, ground, elevation, depth))
-    prior = replace(prior, std=prior.std / (settings.damping or 1))
+    prior = _velocity_prior(design, depth, settings).joined(
+        _reflector_prior(mesh, ground, elevation, depth, settings)
+    )
     is_node = np.arange(len(prior.reference)) < mesh.size
     if settings.hold:
         prior = prior.with_fixed(is_node == (settings.hold == "velocity"))
@@ -141,7 +142,18 @@ def _hyperbolic_depth(design: GridDesign, offsets: np.ndarray, observed: np.ndar
     return float(depths[np.abs(curves - observed[near][subset, None]).mean(axis=0).argmin()])
 
 
-def _reflector_prior(mesh: Mesh, ground: np.ndarray, elevation: np.ndarray, depth: float) -> Prior:
+def _velocity_prior(design: GridDesign, depth: float, settings: ReflectorSettings) -> Prior:
+    """The grid's prior, or the Laplacian (Soupios 12), which costs as much at the same scale."""
+    prior = replace(design.prior, std=design.prior.std / (settings.damping or 1))
+    if not settings.laplacian:
+        return prior
+    laplacian = design.lattice.mesh.laplacian(design.vertical)
+    return replace(prior, roughness=laplacian * depth / (2 * np.pi))
+
+
+def _reflector_prior(
+    mesh: Mesh, ground: np.ndarray, elevation: np.ndarray, depth: float, settings: ReflectorSettings
+) -> Prior:
     """Second differences (Soupios 13), so that a plane costs nothing.
 
     They are scaled to cost as much as the change of velocity that would delay a reflection alike,
@@ -154,5 +166,6 @@ def _reflector_prior(mesh: Mesh, ground: np.ndarray, elevation: np.ndarray, dept
         blocks.append(sparse.kron(others, second) if axis else sparse.kron(second, others))
     scale = np.sqrt(depth * cell ** len(counts)) * depth / (2 * np.pi * cell**2)
     lower, upper = (ground - mesh.depths[-1]) / depth, (ground - mesh.depths[2]) / depth
-    roughness = sparse.csr_array(scale * sparse.vstack(blocks))
-    return Prior((elevation / depth).clip(lower, upper), roughness, 0 * ground + 2, lower, upper)
+    roughness = sparse.csr_array((settings.reflector_smoothing or 1) * scale * sparse.vstack(blocks))
+    std = 0 * ground + 2 / (settings.reflector_damping or settings.damping or 1)
+    return Prior((elevation / depth).clip(lower, upper), roughness, std, lower, upper)

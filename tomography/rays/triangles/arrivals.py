@@ -88,14 +88,14 @@ class Arrivals:
             [any(ray.kind == "first" for ray in phase_rays) for phase_rays in phases.rays]
         )
         self.diving, self.slowest = self._gradient_integral(), float(strata.slowness.max())
-        self.receivers = self._place_stations(acquisition.receivers)
+        self.receivers = self.place_stations(acquisition.receivers)
         self.times, self.traced = (
             np.full(len(acquisition), np.nan),
             np.zeros(len(acquisition), bool),
         )
         self.deepest = np.zeros(len(acquisition), int)
 
-        shots, shot_index = self._place_stations(acquisition.shots[0]), acquisition.shots[1]
+        shots, shot_index = self.place_stations(acquisition.shots[0]), acquisition.shots[1]
         order = np.lexsort((self.receivers[:, 0], shot_index))
         groups = np.split(order, np.cumsum(np.bincount(shot_index))[:-1])
         sources = zip(*shots.T.tolist(), layers_at(self.medium, shots).tolist(), strict=True)
@@ -164,7 +164,7 @@ class Arrivals:
         direct = ray.kind == "turning" and ray.number == 1
         return [ray, RayFamily("head", 0, ray.sides)] if direct else [ray]
 
-    def _place_stations(self, points: np.ndarray) -> np.ndarray:
+    def place_stations(self, points: np.ndarray) -> np.ndarray:
         """Stations at their depth below the top interface, and just inside the model."""
         depth = np.maximum(self.acquisition.ground.depth_of(points), self.medium.thin)
         return np.column_stack([points[:, 0], self.strata.elevation(0, points[:, 0]) - depth])
