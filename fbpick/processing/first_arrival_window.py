@@ -110,7 +110,10 @@ class FirstArrivalWindows:
         # The arrivals' size is taken from the traces that are quiet ahead of them.
         quiet = (loudness > 0) / (noise / (loudness + 1e-300) + 0.01) ** 2
         self.size = np.exp(0.5 * neighbours.mean(np.log(loudness + 1e-300), quiet))
-        self.windows, self.noise = (windows / self.size).astype("f4"), (noise / self.size**2).astype("f4")
+        self.windows, self.noise = (
+            (windows / self.size).astype("f4"),
+            (noise / self.size**2).astype("f4"),
+        )
         self.flat = shift_traces(self.windows, -lags)
         excess = np.maximum(local_power(self.flat, period) - 4, 0)
         self.weights = self.live / (_MISMATCH + self.noise + excess)
@@ -129,7 +132,9 @@ class FirstArrivalWindows:
             power = local_power(self.flat - mean, self.period)
             self.weights = self.live / (_MISMATCH + np.maximum(self.noise, power))
 
-    def cleared(self, gathers: list[np.ndarray], x: np.ndarray, waves: CoherenceFilter) -> np.ndarray:
+    def cleared(
+        self, gathers: list[np.ndarray], x: np.ndarray, waves: CoherenceFilter
+    ) -> np.ndarray:
         """The windows without their cross-talk. ``gathers`` are of receivers, in order of ``x``."""
         flat, weights, noise = self.flat, self.weights, self.noise
         for _ in range(2):
@@ -156,7 +161,9 @@ class FirstArrivalWindows:
         """Each group's lag in samples, from the sum of its traces' correlations."""
         most, lags = max(int(0.4 * self.period), 1), []
         for rows in group_indices(index):
-            joined = [np.pad(v[rows], [(0, 0), (0, most + 2)]).reshape(1, -1) for v in (traces, pilots)]
+            joined = [
+                np.pad(v[rows], [(0, 0), (0, most + 2)]).reshape(1, -1) for v in (traces, pilots)
+            ]
             lag, height = best_lags(joined[0], joined[1], most)
             lags.append(lag[0] * (height[0] > 0))
         return np.array(lags)

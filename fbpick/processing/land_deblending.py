@@ -89,7 +89,9 @@ def _best_low_cut(traces: np.ndarray, lag: np.ndarray, dt: float) -> float:
         for power, total, rows in zip((ahead, arrival), totals, (noisy, quiet), strict=True)
     )
     gain = np.where(signal > _POWER_KEPT, signal / (noise + 1e-9), 0)
-    return float(fft.rfftfreq(traces.shape[1], dt)[gain.argmax()] * (gain.max() > _MIN_LOW_CUT_GAIN))
+    return float(
+        fft.rfftfreq(traces.shape[1], dt)[gain.argmax()] * (gain.max() > _MIN_LOW_CUT_GAIN)
+    )
 
 
 class _LandShots:
@@ -109,13 +111,19 @@ class _LandShots:
             curve = window.first_arrival_curve(traces, offsets, shots.times, period)
             lag = (shots.times - np.interp(offsets, *curve)[:, None]) / period
             arrivals = traces * np.clip(np.minimum(lag + 0.5, 2.5 - lag), 0, 1)
-            period = period if frequency else float(np.fmin(dominant_period(arrivals, shots.dt), 2 * period))
+            period = (
+                period
+                if frequency
+                else float(np.fmin(dominant_period(arrivals, shots.dt), 2 * period))
+            )
         if not curve[1][-2] > curve[1][1]:
             raise InputError(f"{shots.survey.path}: no first arrivals show through the cross-talk")
         self.period, self.samples = period, period / shots.dt
         self.velocity = float(np.ptp(curve[0][1:-1]) / np.ptp(curve[1][1:-1]))
         self.arrivals = np.interp(shots.offsets, *curve) + self._delays_of_relief()
-        self.low_cut = _best_low_cut(traces, lag, shots.dt) if steps.low_cut is None else steps.low_cut
+        self.low_cut = (
+            _best_low_cut(traces, lag, shots.dt) if steps.low_cut is None else steps.low_cut
+        )
         log.info(
             "The first arrivals have %.0f Hz and about %.0f m/s; the low cut is at %.0f Hz",
             *(1 / period, self.velocity, self.low_cut),
@@ -148,7 +156,9 @@ class _LandShots:
         ends, length = (self.shots.sources, self.shots.receivers), self.velocity * self.period
         stations, index = unique_rows(np.vstack(ends))
         places, ones = stations[:, :2], np.ones(len(stations))
-        smooth = smooth_statics(places, places, stations[:, 2:], ones, _SURFACE_WAVELENGTHS * length)
+        smooth = smooth_statics(
+            places, places, stations[:, 2:], ones, _SURFACE_WAVELENGTHS * length
+        )
         return (stations[:, 2] - smooth[:, 0])[index].reshape(2, -1).sum(axis=0) / self.velocity
 
     def _low_cut(self, traces: np.ndarray) -> np.ndarray:

@@ -68,7 +68,15 @@ class MigrationOptions:
     max_dip: float | None = None
 
     def __post_init__(self) -> None:
-        positive = ("cell", "depth", "aperture", "max_offset", "max_angle", "offset_bins", "max_dip")
+        positive = (
+            "cell",
+            "depth",
+            "aperture",
+            "max_offset",
+            "max_angle",
+            "offset_bins",
+            "max_dip",
+        )
         require_positive(**{name: getattr(self, name) for name in positive})
 
 

@@ -71,7 +71,9 @@ class Moveout:
     def restore(self, midpoints: Midpoints, traces: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """Put the moveout back into corrected ``samples``. What was muted stays so."""
         times = midpoints.times
-        arrivals = np.hypot(times, midpoints.offsets[traces, None] / self.at(midpoints, traces, times))
+        arrivals = np.hypot(
+            times, midpoints.offsets[traces, None] / self.at(midpoints, traces, times)
+        )
         arrivals = np.maximum.accumulate(np.where(times < 0, times, arrivals), axis=1)
         pairs = zip(arrivals, samples, strict=True)
         return np.array([np.interp(times, *pair, left=0, right=0) for pair in pairs], np.float32)

@@ -66,7 +66,10 @@ def direct_velocity(midpoints: Midpoints, period: float) -> float:
 class SlopePicker:
     """Picks events on a line's shot and receiver gathers, caching a sliding window of shots."""
 
-    def __init__(self, midpoints: Midpoints, search: SlopeSearch) -> None:
+    def __init__(
+        self, midpoints: Midpoints, search: SlopeSearch, statics: np.ndarray | None = None
+    ) -> None:
+        self.statics = statics
         self.midpoints, self.search, frame = midpoints, search, midpoints.frame
         if frame.ndim != 2:
             raise InputError(f"{midpoints.survey.path}: slopes are picked along a line, not in 3-D")
@@ -102,7 +105,7 @@ class SlopePicker:
         return self._reject_events(pd.DataFrame(rows, columns=names, dtype=float))
 
     def _analytic_gather(self, shot: int) -> np.ndarray:
-        spectra = fft.rfft(agc(self.midpoints.read(self.traces[shot])), self.length)
+        spectra = fft.rfft(agc(self.midpoints.read(self.traces[shot], self.statics)), self.length)
         f = fft.rfftfreq(self.length, self.midpoints.dt) * self.search.period
         spectra *= np.clip(4 * f - 0.5, 0, 1) * np.clip(3 - f, 0, 1)
         return fft.ifft(spectra, self.count)[

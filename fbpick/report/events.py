@@ -8,8 +8,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from fbpick.core.table import SLOPES, endpoints
+from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.moveout import agc
-from fbpick.processing.slopes import SlopePicker
 from fbpick.report.fit import along_label, new_figure
 from tomography.models import plotting, quantities
 from tomography.models.grid import GridModel
@@ -17,19 +17,23 @@ from tomography.models.grid import GridModel
 _PANELS = 3
 
 
-def slopes_figure(line: SlopePicker, table: pd.DataFrame) -> Figure:
+def slopes_figure(
+    midpoints: Midpoints,
+    statics: np.ndarray | None,
+    apertures: tuple[float, float],
+    table: pd.DataFrame,
+) -> Figure:
     """Shot gathers with their receiver slopes, over receiver gathers with their source slopes."""
-    midpoints, figure = line.midpoints, new_figure(10, 13)
+    figure = new_figure(10, 13)
     frame, rows = midpoints.frame, figure.subplots(2, _PANELS, sharey=True)
     trace_x = [frame.to_local(points)[:, 0] for points in (midpoints.sources, midpoints.receivers)]
     event_x = [frame.to_local(points)[:, 0] for points in endpoints(table)]
-    apertures = line.receiver_aperture, line.shot_aperture
     for fixed, row in enumerate(rows):
         positions = np.quantile(event_x[fixed], np.linspace(0.2, 0.8, _PANELS), method="nearest")
         for axes, position in zip(row, positions, strict=True):
             gather = np.flatnonzero(np.abs(trace_x[fixed] - position) < 0.25 * midpoints.step)
             gather = gather[np.argsort(trace_x[1 - fixed][gather])]
-            samples = agc(midpoints.read(gather)).T
+            samples = agc(midpoints.read(gather, statics)).T
             axes.pcolormesh(
                 trace_x[1 - fixed][gather], midpoints.times, samples, cmap="gray", clim=(-3, 3)
             )

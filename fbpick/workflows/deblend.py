@@ -9,9 +9,9 @@ from fbpick.core.keywords import public
 from fbpick.core.types import PathLike, StaticsTables, Velocities
 from fbpick.io.geometry.firing import Firing
 from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
+from fbpick.io.statics import read_statics
 from fbpick.io.survey import open_survey
 from fbpick.processing.deblending import ITERATIONS, deblend_survey
-from fbpick.io.statics import read_statics
 from fbpick.processing.land_deblending import LandSteps, deblend_land
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.moveout import STRETCH, read_moveout
@@ -69,7 +69,9 @@ def deblend(
     records = Midpoints(open_survey(survey, ReadOptions(**options)))
     if land:
         moveout = None if velocities is None else read_moveout(velocities, STRETCH)
-        return deblend_land(records, firing_times, output, LandSteps(low_cut, moveout, statics), frequency)
+        return deblend_land(
+            records, firing_times, output, LandSteps(low_cut, moveout, statics), frequency
+        )
     if low_cut is not None or velocities is not None or read_statics(statics):
         raise InputError("low_cut, velocities and statics go with --land")
     return deblend_survey(records, firing_times, output, iterations, frequency, min_velocity)

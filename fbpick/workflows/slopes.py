@@ -11,15 +11,19 @@ import pandas as pd
 
 from fbpick.core.errors import InputError, require_positive
 from fbpick.core.keywords import public
-from fbpick.core.table import POSITIONS, standardise
-from fbpick.core.types import PathLike
+from fbpick.core.table import POSITIONS, SLOPES, standardise
+from fbpick.core.types import PathLike, Picks, StaticsTables, Velocities
 from fbpick.io.files import write_figure
+from fbpick.io.horizons import read_horizons
 from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
 from fbpick.io.survey import open_survey
 from fbpick.io.text import write_table
+from fbpick.processing.horizons import HorizonTracker
 from fbpick.processing.midpoints import Midpoints
+from fbpick.processing.moveout import STRETCH, read_moveout
 from fbpick.processing.slopes import SlopePicker, SlopeSearch, direct_velocity
 from fbpick.processing.spectra import survey_period
+from fbpick.processing.statics import TraceStatics
 from fbpick.runtime.progress import progress
 from fbpick.workflows.shared import SHARED_HELP
 
@@ -31,6 +35,12 @@ def slopes(
     survey: PathLike,
     output: PathLike | None = None,
     *,
+    horizons: Picks | None = None,
+    velocities: Velocities | None = None,
+    statics: StaticsTables = (),
+    header_statics: bool = False,
+    min_offset: float | None = None,
+    stretch: float = STRETCH,
     events: int = 10_000,
     aperture: float | None = None,
     min_velocity: float | None = None,
@@ -45,6 +55,10 @@ def slopes(
     ----------
     output : path, optional
         The CSV file to write. A picture goes beside it, as ``.png``.
+    horizons : path or pandas.DataFrame, optional
+        Reflections that were picked on the stack: a table of ``horizon``, ``x``, (``y``,) and
+        ``time_s``. They are followed into the gathers, which suits noisy land records. Give the
+        ``velocities`` and the ``statics`` that made the stack.
     events : int
         The greatest number of events to keep.
     aperture : float, optional
@@ -73,32 +87,74 @@ def slopes(
         raise InputError("the semblance, and the wavelet's delay in seconds, must be from 0 to 1")
     if output is not None and Path(output).suffix.lower() != ".csv":
         raise InputError(f"{output}: slopes are written as .csv")
-    midpoints = Midpoints(open_survey(survey, ReadOptions(**options)))
-    period = survey_period(midpoints, frequency)
-    velocity = min_velocity or direct_velocity(midpoints, period)
-    picker = SlopePicker(
-        midpoints, SlopeSearch(period, aperture or velocity * period, velocity, semblance)
+    if (horizons is None) != (velocities is None):
+        raise InputError("horizons and stacking velocities go together, so give both or neither")
+    midpoints = Midpoints(open_survey(survey, ReadOptions(**options)), None, (min_offset, None))
+    given, period = (
+        TraceStatics.of(midpoints, statics, header_statics),
+        survey_period(midpoints, frequency),
     )
-    log.info("Seeking events of %.0f Hz, faster than %.0f m/s", 1 / period, velocity)
-    with progress("Picking slopes", None) as step:
-        picked = picker.events(events, step)
+    if horizons is not None and velocities is not None:
+        moveout = read_moveout(velocities, stretch)
+        aperture = aperture or max(moveout.table["velocity"].min() * period, 4 * midpoints.step)
+        picked = _follow(
+            HorizonTracker(midpoints, moveout, given.total, period, aperture), horizons
+        )
+        apertures, advice = (
+            (aperture, aperture),
+            "Check the horizons against the stack, and the statics",
+        )
+    else:
+        velocity = min_velocity or direct_velocity(midpoints, period)
+        search = SlopeSearch(period, aperture or velocity * period, velocity, semblance)
+        picker = SlopePicker(midpoints, search, given.shifts)
+        log.info("Seeking events of %.0f Hz, faster than %.0f m/s", 1 / period, velocity)
+        with progress("Picking slopes", None) as step:
+            picked = picker.events(events, step)
+        apertures = picker.receiver_aperture, picker.shot_aperture
+        advice = (
+            f"Shots should be at most about {velocity * period / 2:.2g} m apart; or try a lower "
+            "--semblance, or --horizons"
+        )
     dropped = picked.loc[picked["reason"] != "", "reason"].value_counts().to_dict()
     picked = picked[picked["reason"] == ""]
     if picked.empty:
         raise InputError(
-            f"{survey}: no reflection is coherent in both shot and receiver gathers. Shots should "
-            f"be at most about {velocity * period / 2:.2g} m apart; or try a lower --semblance"
+            f"{survey}: no reflection is coherent in both shot and receiver gathers. {advice}"
         )
     picked = picked.iloc[np.sort(np.random.default_rng(0).permutation(len(picked))[:events])]
-    headers = midpoints.survey.headers.iloc[midpoints.rows[picked.pop("trace")]]
-    headers = headers[["file", "shot", "channel", *POSITIONS]].reset_index(drop=True)
-    table = standardise(headers.join(picked.reset_index(drop=True)).assign(phase="reflection"))
+    table = _event_table(midpoints, picked, given)
     table.attrs["dropped"] = dropped
     if output is not None:
         from fbpick.report.events import slopes_figure
 
-        write_figure(slopes_figure(picker, table), Path(output).with_suffix(".png"))
+        figure = slopes_figure(midpoints, given.shifts, apertures, table)
+        write_figure(figure, Path(output).with_suffix(".png"))
     table["time_s"] -= wavelet_delay
     if output is not None:
         write_table(table, output)
     return table
+
+
+def _follow(tracker: HorizonTracker, horizons: Picks) -> pd.DataFrame:
+    (table, name), found = read_horizons(horizons), []
+    with progress("Following horizons", table["horizon"].nunique()) as step:
+        for horizon, points in table.groupby("horizon", sort=False):
+            found.append(tracker.events(points).assign(horizon=horizon))
+            if not (found[-1]["reason"] == "").any():
+                log.warning("%s: horizon %s was not found in the gathers", name, horizon)
+            step("horizons")
+    return pd.concat([events for events in found if len(events)] or found, ignore_index=True)
+
+
+def _event_table(midpoints: Midpoints, picked: pd.DataFrame, given: TraceStatics) -> pd.DataFrame:
+    """The pick table. After statics to a datum, that is where its stations stand."""
+    traces = picked["trace"].to_numpy(int)
+    headers = midpoints.survey.headers.iloc[midpoints.rows[traces]]
+    headers = headers[["file", "shot", "channel", *POSITIONS]].reset_index(drop=True)
+    table = headers.join(picked.drop(columns="trace").reset_index(drop=True))
+    if given.datum is not None:
+        table[["source_z", "receiver_z"]], table[SLOPES[4:]] = given.datum[:, traces].T, 0.0
+    elif given.shifts is not None:
+        log.warning("The statics name no datum, so the events keep their stations' elevations")
+    return standardise(table.assign(phase="reflection"))

@@ -4,7 +4,7 @@ import made_up
 import numpy as np
 import pandas as pd
 import pytest
-from reflected import picks_over
+from reflected import flat_model, picks_over
 
 import fbpick
 from fbpick.io.picks.phases import read_phases
@@ -121,6 +121,68 @@ def test_a_reflector_and_the_velocity_over_it(tmp_path):
     np.testing.assert_allclose(found, result.residuals["predicted_s"], rtol=1e-3)
     with pytest.raises(fbpick.InputError, match="no pick is a reflection"):
         fbpick.invert(table.drop(columns="phase"), method="reflector")
+
+
+def test_the_velocity_and_the_reflector_have_their_own_damping_and_smoothing():
+    stations = np.arange(4, 200, 16.0)[:, None]
+    ground = lambda depth, x: 800 + 12 * depth + 0.5 * x  # noqa: E731
+    relief = lambda x: 38 + 4 * np.sin(x / 20)  # noqa: E731
+    table = picks_over(ground, relief, (70, 200), 1.0, stations[::2] + 2, stations)[0]
+    start = flat_model(lambda depth, _: 850 + 12 * depth, (70, 200), 2.0)
+    common = {"start": start, "reflector_depth": 38, "smoothing": 3.0, "cell": 8, "depth": 70}
+
+    def changes(**options):
+        model = fbpick.invert(
+            table.assign(sigma_s=2e-4), method="reflector", **common, **options
+        ).model
+        change = np.log(
+            model.velocity
+            / start.velocity_at(model.positions.reshape(-1, 3)).reshape(model.mesh.shape)
+        )
+        bending = np.linalg.norm(model.mesh.laplacian(0.25) @ change.ravel())
+        return np.array(
+            [change.std(), model.reflector.std(), np.diff(model.reflector, 2).std(), bending]
+        )
+
+    usual = changes()
+    held_velocity = changes(damping=1e4, reflector_damping=1) / usual
+    held_reflector = changes(reflector_damping=1e4) / usual
+    print(
+        held_velocity,
+        held_reflector,
+        changes(reflector_smoothing=100) / usual,
+        changes(laplacian=True) / usual,
+    )
+    assert held_velocity[0] < 0.2 < 0.7 < held_velocity[1]
+    assert held_reflector[1] < 0.2 < 0.7 < held_reflector[0]
+    assert changes(reflector_smoothing=100)[2] < 0.3 * usual[2]
+    assert changes(laplacian=True)[3] < 0.7 * usual[3]
+
+
+def test_each_layer_and_interface_has_its_own_range(two_phases, start):
+    late = 1 + 0.04 * np.sin((two_phases["source_x"] + two_phases["receiver_x"]) / 12)
+    picks = two_phases.assign(time_s=two_phases["time_s"] * late)
+
+    def relief(**ranges):
+        options = {"start": start, "stages": 1, "iterations": 3, "smoothing": 10.0, "cell": 5}
+        model = fbpick.invert(picks, method="layers", **options, **ranges).model
+        values = [*np.log(model.layer_velocity), model.bases[0]]
+        return np.array([np.diff(v[::15], 2).std() for v in values])
+
+    short = relief(layer_ranges=(20, 10, 20, 10), interface_ranges=(20,))
+    top, lower, base = (
+        relief(layer_ranges=layers, interface_ranges=interfaces) / short
+        for layers, interfaces in (
+            ((2000, 10, 20, 10), (20,)),
+            ((20, 10, 2000, 10), (20,)),
+            ((20, 10, 20, 10), (2000, 20)),
+        )
+    )
+    print(top, lower, base)
+    assert top.argmin() == 0 and lower.argmin() == 1 and base.argmin() == 2
+    assert max(top[0], lower[1], base[2]) < 0.5
+    with pytest.raises(fbpick.InputError, match="2 layer.s., so layer_ranges needs 4"):
+        relief(layer_ranges=(20, 10))
 
 
 @pytest.mark.parametrize("number", [1, 2, 3, 5])

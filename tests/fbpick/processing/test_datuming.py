@@ -11,10 +11,14 @@ import fbpick
 from fbpick.core.table import endpoints
 from fbpick.processing.datuming import Extrapolation
 from tomography.geometry.acquisition import Acquisition
+from tomography.geometry.frame import Frame
+from tomography.geometry.mesh import Mesh
 from tomography.geometry.topography import Topography
 from tomography.methods.pef import filters
 from tomography.methods.pef.method import even_mesh
 from tomography.methods.pef.straight import Background, slant_image
+from tomography.models.grid import GridModel
+from tomography.models.reflector import ReflectorModel
 
 X = np.arange(0, 961, 12.0)
 HILLS = np.column_stack([X, 0 * X, 20 * np.sin(X / 100)])
@@ -131,3 +135,38 @@ def test_the_filter_learns_a_dip():
     assert np.linalg.norm(rows @ noise[x - z + 30].ravel()) < 0.4 * np.linalg.norm(
         rows @ noise[x + z].ravel()
     )
+
+
+def test_pef_starts_from_a_refraction_model_under_hills():
+    pairs = made_up.pairs(HILLS[::2], HILLS)
+    mesh = Mesh(
+        Topography(HILLS[:, ::2]), np.append(np.arange(0, 60, 3.0), np.arange(60, 700, 10)), (X,)
+    )
+    x, z = np.moveaxis(mesh.nodes, -1, 0)
+    soil = np.clip((20 + 10 * np.sin(x / 60) - mesh.by_row(mesh.depths)) / 6 + 0.5, 0, 1)
+    slowness, nothing = 1 / 2000 + soil * (1 / 800 - 1 / 2000), np.zeros(mesh.shape)
+    start = GridModel(Frame(), mesh, 1 / slowness, nothing, nothing, nothing, 0 * X + 70, 3.0)
+    spot = 0.12 * np.exp(-((x - 400) ** 2 + (z + 130) ** 2) / (2 * 30**2))
+    truth = ReflectorModel(
+        **vars(start) | {"velocity": start.velocity / (1 + spot)},
+        **{"reflector": 0 * X - 600, "reflector_deviation": 0 * X, "bounces": 0 * X},
+    )
+    picks = fbpick.forward(truth, pairs.assign(phase="reflection", sigma_s=3e-4))
+    picks = picks.assign(time_s=picks.pop("predicted_s"))
+    below = (mesh.by_row(mesh.depths) > 50) & (z > -260) & (np.abs(x - 480) < 380)
+
+    def error(result):
+        found = result.model.velocity_at(truth.positions[below])
+        return np.sqrt(np.mean(np.log(found / truth.velocity[below]) ** 2))
+
+    result = fbpick.invert(picks, method="pef", start=start)
+    print(
+        error(result),
+        error(fbpick.invert(picks, method="pef")),
+        np.std(spot[below]),
+        result.summary["chi2"],
+    )
+    assert error(result) < 0.4 * error(fbpick.invert(picks, method="pef"))
+    assert result.model.velocity_at([[400, 0, -130]]) == pytest.approx(2000 / 1.12, rel=0.05)
+    assert result.model.velocity_at([HILLS[40] - [0, 0, 3]]) == pytest.approx(800, rel=0.05)
+    assert result.summary["settings"]["background_velocity"] == pytest.approx(2000, rel=0.01)

@@ -34,7 +34,8 @@ def hilly(tmp_path_factory):
     return write_shots(shots, tmp_path_factory.mktemp("hilly") / "shots.sgy")
 
 
-def test_modelling_is_the_adjoint_of_migration():
+@pytest.mark.parametrize("dip", [90.0, 30.0])
+def test_modelling_is_the_adjoint_of_migration(dip):
     rng, model = np.random.default_rng(0), uniform(2000.0)
     lattice, slowness = regular_grid(model, 10.0, np.zeros(1), np.full(1, 800.0), 400.0)
     operator = Kirchhoff(
@@ -42,7 +43,7 @@ def test_modelling_is_the_adjoint_of_migration():
         lambda at: table(slowness, 10.0, 10.0 * lattice.cells(at), "eikonal").times[:, 0],
         np.arange(-0.02, 0.6, 0.004),
         0.04,
-        Aperture(300.0, 70.0, 30.0),
+        Aperture(300.0, 70.0, 30.0, dip),
     )
     layout = HILLS[rng.integers(0, 81, (2, 90))][..., ::2], rng.integers(0, 2, 90)
     traces, image = rng.standard_normal((90, 155)), rng.standard_normal((2, *operator.shape), "f4")
@@ -57,6 +58,25 @@ def test_a_mirror_is_imaged_at_its_depth_from_under_hills(hilly, tables):
     image = fbpick.migrate(hilly, uniform(2000.0), tables=tables, cell=5.0, max_offset=500)
     peaks = image.z[np.abs(hilbert(image.stack[40:120])).argmax(axis=1)]
     assert np.abs(peaks + 300).max() <= 5
+
+
+@pytest.mark.parametrize("shots", [[-500, 0, 500], [0]])
+def test_a_vsp_is_migrated_from_series_tables_within_a_limit_of_dip(shots, tmp_path):
+    well = np.outer(np.arange(300, 601, 10.0), [0, 0, -1])
+    pairs = made_up.pairs(np.outer([-500, 0, 500], [1, 0, 0]), well)
+    picks = made_up.in_gradient(pairs, 2000, 1e-4, noise=2e-4)
+    model = fbpick.invert(picks, method="series", orders=(1, 3, 2, 3), depth=900).model
+    pairs = pairs[pairs["source_x"].isin(shots)].reset_index(drop=True)
+    records = made_up.echoes(pairs, [made_up.mirrored(pairs, 750)["time_s"]], duration=0.8)
+    path = write_shots(records, tmp_path / "vsp.sgy")
+
+    def migrated(**options):
+        image = fbpick.migrate(path, model, tables="series", cell=5.0, gain=False, **options)
+        at_well = image.stack[np.abs(image.columns[:, 0]).argmin()]
+        assert image.z[np.abs(hilbert(at_well)).argmax()] == pytest.approx(-750, abs=10)
+        return np.sum(image.stack[:, image.z > -700] ** 2) / np.sum(image.stack**2)
+
+    assert migrated() < 0.3 * migrated(max_dip=90) or len(shots) == 1
 
 
 def test_gathers_are_flat_only_at_the_right_velocity(hilly):

@@ -56,3 +56,9 @@ def test_a_dipping_reflection_and_its_derivatives(ndim):
     by_slowness, by_lift = np.split(found.jacobian.toarray(), [model.mesh.size], axis=1)
     np.testing.assert_allclose(by_slowness.sum(axis=1), found.times, rtol=1e-4)
     np.testing.assert_allclose(by_lift.sum(axis=1), (mirrored(19.9) - mirrored(20.1)) * 100, 0.02)
+
+
+def test_the_laplacian_is_soupioss_stencil():
+    mesh = flat_model(lambda *_: 1000.0, (8, 8), 2.0).mesh
+    row = mesh.laplacian(1.0).toarray()[12].reshape(5, 5)
+    np.testing.assert_allclose(2 * row[1:4, 1:4], [[0, 1, 0], [1, -4, 1], [0, 1, 0]], atol=1e-12)

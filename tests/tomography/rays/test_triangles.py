@@ -72,6 +72,18 @@ def test_a_slow_zone_casts_a_shadow():
     assert shaded.any() and np.isnan(found[shaded]).all()
 
 
+def test_a_pick_in_a_shadow_has_the_time_and_the_derivatives_of_its_diffraction():
+    plan = blueprint([4, 14, 90], [1000, 700, 1450], [1400, 700, 4000])
+    unknowns = LayerParameters(finely_meshed_model(plan).strata, 20.0)
+    found = PhaseOperator(unknowns, LAYOUT, Phases.first(len(TABLE)))(unknowns.reference)
+    shaded = (LAYOUT.offsets > 20.5) & (LAYOUT.offsets < 24)
+    # It dives to the base of the top layer, which takes 19.6 m, and runs along it at 1,400 m/s.
+    expected = np.arccosh(1.4) / 50 + (LAYOUT.offsets[shaded] - 19.596) / 1400
+    np.testing.assert_allclose(found.times[shaded], expected, rtol=0.01)
+    by_slowness = found.jacobian[:, : len(unknowns.start.slowness)].sum(axis=1)
+    np.testing.assert_allclose(by_slowness[shaded], found.times[shaded], rtol=1e-4)
+
+
 def test_the_earliest_branch_of_a_triplication_counts():
     bowl = 20 + 14 * np.exp(-(((X - 50) / 12) ** 2))
     plan = blueprint([bowl, 60], [1000, 3000])

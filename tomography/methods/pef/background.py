@@ -109,7 +109,9 @@ def refracted_reference(
     lattice, uniform = Lattice(mesh, spacing_for(mesh, step / 3, _LATTICE_NODES)), guess
     for number in range(_FITS + 1):
         slowness = (1 - share) * given + share / uniform.velocity
-        rays = Reflections(lattice, acquisition, slowness, np.full(mesh.shape[1], uniform.elevation))
+        rays = Reflections(
+            lattice, acquisition, slowness, np.full(mesh.shape[1], uniform.elevation)
+        )
         legs = rays.legs.paths(slowness)
         paths = legs[: len(observed)] + legs[len(observed) :]
         times, uniform_times = paths @ slowness, paths @ share / uniform.velocity

@@ -28,7 +28,12 @@ from tomography.inversion.stages import Schedule, Stage
 from tomography.methods.grid.appraisal import appraise
 from tomography.methods.grid.design import checked_mesh, log_slowness_bounds
 from tomography.methods.pef import filters
-from tomography.methods.pef.background import Reference, refracted_reference, straight_reference, weathering_delays
+from tomography.methods.pef.background import (
+    Reference,
+    refracted_reference,
+    straight_reference,
+    weathering_delays,
+)
 from tomography.methods.pef.settings import PefSettings
 from tomography.methods.pef.straight import Background, StraightOperator
 from tomography.models.grid import GridModel

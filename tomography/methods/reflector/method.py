@@ -166,6 +166,8 @@ def _reflector_prior(
         blocks.append(sparse.kron(others, second) if axis else sparse.kron(second, others))
     scale = np.sqrt(depth * cell ** len(counts)) * depth / (2 * np.pi * cell**2)
     lower, upper = (ground - mesh.depths[-1]) / depth, (ground - mesh.depths[2]) / depth
-    roughness = sparse.csr_array((settings.reflector_smoothing or 1) * scale * sparse.vstack(blocks))
+    roughness = sparse.csr_array(
+        (settings.reflector_smoothing or 1) * scale * sparse.vstack(blocks)
+    )
     std = 0 * ground + 2 / (settings.reflector_damping or settings.damping or 1)
     return Prior((elevation / depth).clip(lower, upper), roughness, std, lower, upper)

@@ -58,7 +58,9 @@ class Shadows:
             acquisition, ground=ground, sources=sources, receivers=arrivals.receivers
         )
         # It is the squared slowness that is linear in a triangle.
-        terms = sparse.csr_array(strata.interpolation(mesh.nodes.reshape(-1, 2)) * strata.slowness**2)
+        terms = sparse.csr_array(
+            strata.interpolation(mesh.nodes.reshape(-1, 2)) * strata.slowness**2
+        )
         self._slowness = np.sqrt(terms.sum(axis=1))
         self._by_nodes = sparse.csr_array(terms / self._slowness[:, None], dtype=np.float32)
         checked = np.flatnonzero(is_first & (~arrivals.traced | (arrivals.deepest <= 1)))
