@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test browser wheel lint format peers
+.PHONY: setup demo test browser wheel lint format peers benchmarks-quick
 
 setup: .venv/installed
 
@@ -42,3 +42,7 @@ format: setup
 # The programs that benchmarks/ compares with.
 peers: setup
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[peers]'
+
+# Every benchmark at a small size. It checks that they run, and not their figures.
+benchmarks-quick: peers
+	$(BIN)/python benchmarks/quick.py

@@ -12,21 +12,44 @@ from pathlib import Path
 
 import pandas as pd
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("FBPICK_DATA", ROOT.parent / "shared" / "data"))
 OUT = Path("out/benchmarks")
 sys.path.insert(0, str(ROOT / "datasets"))
+# Set by quick.py, which only checks that each benchmark runs.
+QUICK = "FBPICK_QUICK" in os.environ
+PAIR = ["source_x", "source_y", "receiver_x", "receiver_y"]
+
+
+def sized(full, quick):
+    return quick if QUICK else full
+
+
+def has_data() -> bool:
+    if not (DATA / "surveys").is_dir():
+        print("Skipped what needs the reference data; set FBPICK_DATA to their folder")
+    return (DATA / "surveys").is_dir()
 
 
 def require_data() -> None:
-    if not (DATA / "surveys").is_dir():
-        print("Skipped: the reference data are absent; set FBPICK_DATA to their folder")
+    if not has_data():
         sys.exit()
+
+
+def by_pair(picks):
+    kept = picks["time_s"].where(picks["status"] != "rejected")
+    return pd.Series(kept.to_numpy(), pd.MultiIndex.from_frame(picks[PAIR].round(1)))
+
+
+def within(picks, reference, seconds):
+    """The share of the reference's picks that are matched. A rejected pick is a miss."""
+    reference = by_pair(reference).dropna()
+    return float(((by_pair(picks).reindex(reference.index) - reference).abs() <= seconds).mean())
 
 
 def best_time(work: Callable[[], object], repeats: int = 3) -> float:
     times = []
-    for _ in range(repeats):
+    for _ in range(sized(repeats, 1)):
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
@@ -35,7 +58,8 @@ def best_time(work: Callable[[], object], repeats: int = 3) -> float:
 
 def checkout(commit: str) -> Path:
     """A folder that holds the project as it was at a commit."""
-    folder = (OUT / commit).resolve()
+    # Another commit's code would take minutes to compile.
+    folder = sized((OUT / commit).resolve(), ROOT)
     if not folder.exists():
         archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
@@ -43,10 +67,7 @@ def checkout(commit: str) -> Path:
     return folder
 
 
-def command(*arguments: object, code: Path = ROOT) -> dict[str, float]:
-    """Run a whole fbpick command, and return its wall time, its peak memory and any summary."""
-    words = [str(argument) for argument in arguments]
-    start = time.perf_counter()
+def _run_apart(words: list[str], code: Path) -> float:
     process = subprocess.Popen(
         [sys.executable, "-P", "-m", "fbpick", "-q", *words],
         stdout=subprocess.DEVNULL,
@@ -55,7 +76,26 @@ def command(*arguments: object, code: Path = ROOT) -> dict[str, float]:
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"fbpick {' '.join(words)} failed")
-    found = {"seconds": time.perf_counter() - start, "memory_gb": usage.ru_maxrss / 2**20}
+    return usage.ru_maxrss / 2**20
+
+
+def _run_here(words: list[str]) -> float:
+    from fbpick.cli.main import main
+
+    try:
+        main(["-q", *words])
+    except SystemExit as stop:
+        if stop.code:
+            raise
+    return float("nan")
+
+
+def command(*arguments: object, code: Path = ROOT) -> dict[str, float]:
+    """Run a whole fbpick command, and return its wall time, its peak memory and any summary."""
+    words = [str(argument) for argument in arguments]
+    start = time.perf_counter()
+    peak = _run_here(words) if QUICK else _run_apart(words, code)
+    found = {"seconds": time.perf_counter() - start, "memory_gb": peak}
     summary = Path(words[words.index("-o") + 1]) / "summary.json"
     if summary.exists():
         stored = json.loads(summary.read_text())

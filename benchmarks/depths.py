@@ -9,13 +9,13 @@ from concurrent.futures import ProcessPoolExecutor
 import numba
 import numpy as np
 import pandas as pd
-from common import show
+from common import show, sized
 from grounds import KINDS, ground_line
 
 from fbpick.modelling.data import traveltime_data
 from tomography.methods.registry import METHODS
 
-SEEDS = 4
+SEEDS = sized(4, 1)
 
 
 def one_line(kind, seed):
@@ -31,9 +31,11 @@ def one_line(kind, seed):
 
 if __name__ == "__main__":
     first = int(sys.argv[1]) if sys.argv[1:] else 100
-    lines = [(kind, seed) for kind in KINDS for seed in range(first, first + SEEDS)]
+    lines = [
+        (kind, seed) for kind in sized(KINDS, [*KINDS][:1]) for seed in range(first, first + SEEDS)
+    ]
     with ProcessPoolExecutor(initializer=numba.set_num_threads, initargs=(1,)) as pool:
-        table = pd.DataFrame(pool.map(one_line, *zip(*lines, strict=True)))
+        table = pd.DataFrame(sized(pool.map, map)(one_line, *zip(*lines, strict=True)))
     by_kind = table.groupby("kind", sort=False).mean().to_dict("index")
     numbers = table.drop(columns="kind")
     overall = {name: numbers.agg(name).to_dict() for name in ("mean", "min", "max")}

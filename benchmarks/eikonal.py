@@ -6,7 +6,7 @@ import numba
 import numpy as np
 import skfmm
 import torch
-from common import DATA, best_time, show
+from common import DATA, best_time, has_data, show, sized
 
 from tomography.eikonal import solve
 
@@ -97,7 +97,7 @@ def marmousi():
             np.mean((field - factored_marching(fine, 6.0, [4 * node])[0][::4, ::4]) ** 2)
         )
 
-    nodes = np.column_stack([np.zeros(32, int), 6 + 12 * np.arange(32)])
+    nodes = np.column_stack([np.zeros(32, int), 6 + 12 * np.arange(32)])[: sized(32, 1)]
     compare(
         "Marmousi, 32 sources; RMS from eikonalfm at a quarter of the spacing",
         velocity,
@@ -109,8 +109,10 @@ def marmousi():
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    gradient((101, 1001), 32, [("scikit-fmm", level_set), ("fteikpy", fteik)])
-    if DATA.is_dir():
+    # fteikpy takes a minute to compile.
+    peers = [("scikit-fmm", level_set), *sized([("fteikpy", fteik)], [])]
+    gradient(sized((101, 1001), (21, 51)), 32, peers)
+    if has_data():
         marmousi()
-    gradient((101, 101, 101), 16)
-    gradient((101, 101, 101), 1)
+    for count in (16, 1):
+        gradient((sized(101, 15),) * 3, count)

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from common import DATA, OUT, best_time, command, require_data, show
+from common import DATA, OUT, QUICK, best_time, command, has_data, show, sized
 
 # isort: split
 import made_up
@@ -21,7 +21,8 @@ from fbpick.qc.checks import check_picks
 
 SURVEYS = DATA / "surveys"
 REAL = ("refrapy-02", "csiro", "lvl-415b")
-TRIALS = 2
+TRIALS = sized(2, 1)
+TIMED = ("refrapy-02", "cef-shear", "jena", "soda-lakes")
 PLACED = (
     "ashton cef-shear chevremont csiro east-texas graphseg-2018 graphseg-2019 jena jena-blows "
     "loma-blanca lvl-214a lvl-415b pelehue refrapy-01 refrapy-02 refrapy-1996 soda-lakes vuw-lab "
@@ -32,8 +33,10 @@ PLACED = (
 def surveys():
     rng = np.random.default_rng(0)
     yield "made-up line", made_up.gathers(sound_picks(rng), noise=0.05)
+    if QUICK:
+        return
     yield "made-up 3-D", made_up.gathers(sound_picks(rng, 3, 24, 10), noise=0.05)
-    for name in REAL:
+    for name in REAL if has_data() else ():
         yield name, list(fbpick.Survey(SURVEYS / name))
 
 
@@ -60,7 +63,7 @@ def mistakes():
     trials = []
     for seed, (name, gathers) in enumerate(surveys()):
         clean = fbpick.run(gathers, method="grid").model
-        for number, make in enumerate(MISTAKES * TRIALS):
+        for number, make in enumerate(sized(MISTAKES * TRIALS, MISTAKES[:1])):
             mistake = make(gathers, np.random.default_rng([seed, number]))
             result = fbpick.run(mistake.gathers, method="grid")
             lift = LIFT * (make is blank_source_elevations)
@@ -85,7 +88,7 @@ def mistakes():
 
 def sound():
     rows = {}
-    for name in PLACED.split():
+    for name in sized(PLACED.split(), ["pelehue"]) if has_data() else ():
         result = fbpick.run(SURVEYS / name, method="grid")
         velocity, findings = (
             result.model.velocity[result.model.coverage > 0],
@@ -101,14 +104,14 @@ def sound():
     show("Real surveys as published", rows)
     rng, rows = np.random.default_rng(1), {}
     for lines in (1, 3):
-        checked = [check_picks(sound_picks(rng, lines)) for _ in range(50)]
+        checked = [check_picks(sound_picks(rng, lines)) for _ in range(sized(50, 1))]
         rows[f"{lines} line(s)"] = {"with_findings": sum(bool(c.findings) for c in checked)}
     show("Fifty sound made-up surveys of each kind", rows)
 
 
 def cost():
     rows = {}
-    for name in ("refrapy-02", "cef-shear", "jena", "soda-lakes"):
+    for name in sized(TIMED, ["pelehue"]) if has_data() else ():
         fbpick.run(SURVEYS / "refrapy-01")
         raw = fbpick.pick(SURVEYS / name, set_aside=False, reject="none", triggers=False)
         checks = best_time(lambda raw=raw: check_picks(raw))
@@ -118,7 +121,7 @@ def cost():
         rows[name] = {"checks_s": checks, "run_s": whole, "added": checks / (whole - checks)}
     show("The checks of the geometry beside the whole command", rows)
     rows = {}
-    for channels in (96, 192, 384, 768):
+    for channels in sized((96, 192, 384, 768), [48]):
         picks = sound_picks(np.random.default_rng(0), 1, channels, channels // 4 + 1)
         seconds = best_time(lambda picks=picks: check_picks(picks), 2)
         rows[f"{len(picks)} picks"] = {"seconds": seconds, "us_a_pick": 1e6 * seconds / len(picks)}
@@ -126,7 +129,6 @@ def cost():
 
 
 if __name__ == "__main__":
-    require_data()
     logging.disable(logging.WARNING)
     parts = {part.__name__: part for part in (mistakes, sound, cost)}
     for wanted in sys.argv[1:] or parts:

@@ -3,13 +3,15 @@
 With --alone, pyGIMLi is not run.
 """
 
+import os
 import sys
 import time
 from collections import defaultdict
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import DATA, OUT, ROOT, checkout, command, require_data, score, show
+from common import DATA, OUT, ROOT, best_time, checkout, command, require_data, score, show, sized
 from known_lines import KnownLine
 
 import fbpick
@@ -23,6 +25,9 @@ REAL = (
     "alpine_permafrost/MCO2007-07-13_tt.txt",
 )
 WITH_PEER = "--alone" not in sys.argv
+# pyGIMLi's weights on roughness. It is given whichever comes nearest to the truth.
+WEIGHTS = sized((2, 5, 10, 20, 50), [20])
+CORES = len(os.sched_getaffinity(0))
 
 
 def peer(path, lam=20, leave_out=None):
@@ -33,10 +38,11 @@ def peer(path, lam=20, leave_out=None):
     if not data.haveData("err"):
         data["err"] = 0.03 * data["t"] + 1e-4
     rest, manager = data.copy(), traveltime.TravelTimeManager()
+    manager.fop.setThreadCount(CORES)
     if leave_out is not None:
         data.remove(leave_out)
         rest.remove(~leave_out)
-    manager.invert(data, lam=lam, zWeight=0.2, secNodes=2, verbose=False)
+    manager.invert(data, lam=lam, zWeight=0.2, secNodes=2, verbose=False, maxIter=sized(20, 1))
     return manager, rest
 
 
@@ -60,9 +66,9 @@ def read_known_line(name):
 
 
 def peer_error(folder):
-    """pyGIMLi's least error with three weights, and the time of that run."""
+    """pyGIMLi's least error over the weights, and the time of that run."""
     runs = []
-    for lam in (10, 20, 50):
+    for lam in WEIGHTS:
         start = time.perf_counter()
         try:
             manager, _ = peer(folder / "picks.sgt", lam)
@@ -73,18 +79,22 @@ def peer_error(folder):
         table = pd.DataFrame(np.array(manager.paraDomain.cellCenters())[:, :2], columns=["x", "z"])
         table.assign(velocity=np.array(manager.model)).to_csv(OUT / "peer.csv", index=False)
         error = score("score_model", OUT / "peer.csv", folder / "truth.csv")
-        runs.append({"seconds": seconds, "chi2": manager.inv.chi2(), "error_pct": error})
+        runs.append(
+            {"lam": lam, "seconds": seconds, "chi2": manager.inv.chi2(), "error_pct": error}
+        )
     return min(runs, key=lambda run: run["error_pct"], default={"error_pct": np.nan})
 
 
 def known_line(name):
     folder, line = DATA / "known-models" / name, read_known_line(name)
     rows = {"pyGIMLi": peer_error(folder)} if WITH_PEER else {}
-    for method in ("auto", "grid", "gli", "hybrid"):
+    for method in sized(("auto", "grid", "gli", "hybrid"), ["gli"]):
         result = OUT / f"{name}-{method}"
         found = command("invert", folder / "picks.sgt", "-o", result, "--method", method)
         model = fbpick.read_model(result)
-        rows[method] = {"seconds": found["seconds"], "chi2": found["chi2"]} | line.scores(model)
+        # Like pyGIMLi's, this time is from the file to the model, in a process that has started.
+        seconds = best_time(partial(fbpick.invert, folder / "picks.sgt", method=method), 2)
+        rows[method] = {"seconds": seconds, "chi2": found["chi2"]} | line.scores(model)
         rows[method]["error_pct"] = score("score_model", result / "model.csv", folder / "truth.csv")
         rows[method]["static_error_ms"] = static_error_ms(model, line.truth)
         if WITH_PEER:
@@ -99,7 +109,9 @@ def valley_with_boreholes():
     valley = rock[rock["depth"] > (rock["depth"].min() + rock["depth"].max()) / 2]
     valley.iloc[[len(valley) // 3, 2 * len(valley) // 3]].to_csv(OUT / "boreholes.csv", index=False)
     for label, boreholes in (("picks alone", None), ("two boreholes", OUT / "boreholes.csv")):
-        found = fbpick.invert(line.picks, boreholes=boreholes).interfaces
+        found = fbpick.invert(
+            line.picks, boreholes=boreholes, method=sized("auto", "gli")
+        ).interfaces
         found = found[found["interface"] == found["interface"].max()]
         error = np.interp(valley["x"], found["x"], found["depth"]) / valley["depth"] - 1
         rows[label] = {
@@ -111,10 +123,12 @@ def valley_with_boreholes():
 
 def time_beside_release(repeats=5):
     picks, seconds = DATA / "known-models/line-11/picks.sgt", {"25b8010": [], "now": []}
-    for _ in range(repeats + 1):
+    for _ in range(sized(repeats, 1) + 1):
         for name, code in (("25b8010", checkout("25b8010")), ("now", ROOT)):
             seconds[name].append(
-                command("invert", picks, "-o", OUT / "timed", code=code)["seconds"]
+                command(
+                    "invert", picks, "-o", OUT / "timed", *sized([], ["--method", "gli"]), code=code
+                )["seconds"]
             )
     # The first run of each may have to compile.
     row = {name: np.median(values[1:]) for name, values in seconds.items()}
@@ -130,10 +144,10 @@ def left_out_shots(name):
     fold, squares = np.unique(picks["source_x"], return_inverse=True)[1] % 5, defaultdict(list)
     write_picks(picks, OUT / "line.sgt")
     for out in (fold == number for number in range(5)):
-        for method in ("auto", "grid"):
+        for method in sized(("auto", "grid"), ["gli"]):
             found = fbpick.forward(fbpick.invert(picks[~out], method=method).model, picks[out])
             squares[method].append(np.mean((found["predicted_s"] - found["time_s"]) ** 2))
-        for lam in (5, 20, 100) if WITH_PEER else ():
+        for lam in sized((5, 20, 100), [20]) if WITH_PEER else ():
             manager, rest = peer(OUT / "line.sgt", lam, out)
             found = type(manager)().simulate(
                 mesh=manager.paraDomain,
@@ -156,10 +170,10 @@ if __name__ == "__main__":
     require_data()
     OUT.mkdir(parents=True, exist_ok=True)
     time_beside_release()
-    for line in sorted(path.name for path in (DATA / "known-models").iterdir()):
+    for line in sorted(path.name for path in (DATA / "known-models").iterdir())[: sized(None, 1)]:
         known_line(line)
     valley_with_boreholes()
     show(
         "RMS error in ms of left-out shots",
-        {k: v for n in REAL for k, v in left_out_shots(n).items()},
+        {k: v for n in sized(REAL, REAL[2:]) for k, v in left_out_shots(n).items()},
     )

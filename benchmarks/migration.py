@@ -8,7 +8,7 @@ import warnings
 
 import numpy as np
 import pylops
-from common import best_time, show
+from common import best_time, show, sized
 from reflected import flat_model
 from scipy.signal import hilbert
 
@@ -21,7 +21,7 @@ from tomography.models.regular import regular_grid
 from tomography.rays import table
 
 receivers = np.outer(np.arange(0, 3001, 15.0), [1, 0, 0])
-pairs = made_up.pairs(receivers[::5] + [1, 0, 0], receivers)
+pairs = made_up.pairs(receivers[:: sized(5, 100)] + [1, 0, 0], receivers)
 shots = made_up.echoes(pairs, [made_up.mirrored(pairs, 800)["time_s"]], dt=0.004, duration=2.0)
 traces, times = np.vstack([shot.traces for shot in shots]), shots[0].times
 model = flat_model(lambda *_: 2000.0, (1500, 3010), 10.0)

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from common import DATA, OUT, ROOT, checkout, command, require_data, show
+from common import DATA, OUT, ROOT, checkout, command, has_data, show, sized
 from make_weights import CARDS, FIRST_RELEASE, first_weights, weights
 from mispicks import rejection_rates
 
@@ -24,8 +24,8 @@ from training.synthetic.elastic import Earth, first_arrivals, record
 from training.synthetic.wavelets import causal
 
 SURVEYS = DATA / "surveys"
-UNSEEN = ["lvl-214a", "lvl-415b", "jena", "vuw-lab", "pelehue"]
-SEEN = [name for name, card in CARDS.items() if "fold" in card]
+UNSEEN = sized(["lvl-214a", "lvl-415b", "jena", "vuw-lab", "pelehue"], ["lvl-214a"])
+SEEN = [name for name, card in CARDS.items() if "fold" in card][: sized(None, 0)]
 
 
 def labels_of(name, file="labels.csv"):
@@ -70,18 +70,21 @@ def folds():
 def noise():
     """Noise is added as a share of each trace's amplitude just after its label."""
     rows = {}
-    for name in ("lvl-214a", "lvl-415b"):
+    for name in UNSEEN[:2]:
         survey, rng = fbpick.Survey(SURVEYS / name), np.random.default_rng(0)
         times = survey.headers.merge(labels_of(name), how="left")["time_s"].to_numpy()
         medians = {}
-        for level in (0, 0.03, 0.1, 0.3):
+        for level in sized((0, 0.03, 0.1, 0.3), [0.1]):
             shots = []
             for number, shot in enumerate(survey):
                 lag = shot.times - times[survey.rows(number), None]
                 size = np.nanstd(np.where((lag > 0) & (lag < 0.015), shot.traces, np.nan), axis=1)
                 added = level * size[:, None] * rng.standard_normal(shot.traces.shape)
                 shots.append(replace(shot, traces=shot.traces + added))
-            for label, model in (("shipped", None), ("released", first_weights())):
+            for label, model in (
+                ("shipped", None),
+                ("released", sized(first_weights, lambda: None)()),
+            ):
                 errors = fbpick.pick(shots, model=model)["time_s"] - times
                 medians.setdefault(f"{name}, {label}", {})[level] = 1e3 * errors.median()
         rows |= medians
@@ -93,9 +96,10 @@ def examples():
     late = labels_of("jena", "labels-all.csv")
     late = late[~late["file"].isin(labels_of("jena")["file"])]
     rows = {}
-    for name, labels in {"jena": late, "cef-shear": labels_of("cef-shear")}.items():
+    full = {"jena": late, "cef-shear": labels_of("cef-shear")}
+    for name, labels in sized(full, {"refrapy-01": labels_of("refrapy-01")}).items():
         trials = []
-        for seed in range(5):
+        for seed in range(sized(5, 1)):
             shots = labels["file"].drop_duplicates().sample(3, random_state=seed)
             given = labels["file"].isin(shots)
             labels[given].sample(12, random_state=seed).to_csv(OUT / "examples.csv", index=False)
@@ -111,7 +115,9 @@ def unlabelled():
     rows = {}
     for name in UNSEEN + [name for name in SEEN if "wave" not in CARDS[name]]:
         try:
-            adapted = fbpick.train([], OUT / "adapted", unlabelled=SURVEYS / name)
+            adapted = fbpick.train(
+                [], OUT / "adapted", unlabelled=SURVEYS / name, **sized({}, {"steps": 1})
+            )
         except fbpick.InputError as error:
             print(error)
             continue
@@ -124,17 +130,17 @@ def unlabelled():
 def land():
     """Elastic shots 3 km long, where training's bank has at most 340 nodes and no such models."""
     picker, errors = load_picker(PickOptions()).pick_line, []
-    for seed in range(6):
+    for seed in range(sized(6, 1)):
         rng, x, depth = (
             np.random.default_rng([seed, 99]),
-            2.5 * np.arange(1220),
+            2.5 * np.arange(sized(1220, 220)),
             2.5 * np.arange(130)[:, None],
         )
         vp = rng.uniform(900, 1300) + 6 * depth + 0 * x
         for base, speed in ((18, rng.uniform(1800, 2200)), (90, rng.uniform(2800, 3400))):
             base = base * (1 + 0.3 * np.sin(x / rng.uniform(150, 500) + rng.uniform(0, 6)))
             vp += np.clip((depth - base) / 8 + 0.5, 0, 1) * (speed + 3 * depth - vp)
-        earth, receivers = Earth(vp, vp / 1.85, 2.5), np.arange(16, 1210, 6)
+        earth, receivers = Earth(vp, vp / 1.85, 2.5), np.arange(16, len(x) - 10, 6)
         true = first_arrivals(earth, 10, receivers, shear=False)
         shot = record(earth, [10], receivers, causal(rng, ringing=0.1), 0.04, true.max() + 0.3)[0]
         times = np.arange(0, shot.times[-1], 0.002)
@@ -150,7 +156,7 @@ def land():
 def rejection():
     for shifts in ((0.010, 0.030), (0.005, 0.015)):
         rows = {}
-        for name in ("refrapy-01", "refrapy-02", "soda-lakes", "cef-shear"):
+        for name in sized(("refrapy-01", "refrapy-02", "soda-lakes", "cef-shear"), ["refrapy-01"]):
             for method in ("dbscan", "kmeans", "gmm", "none"):
                 removed, lost = rejection_rates(SURVEYS / name, method, shifts)
                 rows.setdefault(name, {}).update({f"{method}_bad": removed, f"{method}_good": lost})
@@ -161,7 +167,7 @@ def speed():
     """The copies are not stacked as repeated blows, so both versions pick every trace."""
     source, folder = SURVEYS / "soda-lakes", OUT / "ten-copies"
     (folder / "records").mkdir(parents=True, exist_ok=True)
-    geometry = pd.read_csv(source / "geometry.csv")
+    geometry = pd.read_csv(source / "geometry.csv")[: sized(None, 24 * 4)]
     copies = [geometry.assign(file=f"{k}-" + geometry["file"]) for k in range(10)]
     pd.concat(copies).to_csv(folder / "geometry.csv", index=False)
     for name in pd.concat(copies)["file"].unique():
@@ -174,7 +180,7 @@ def speed():
     rows = {}
     for name, (code, options) in versions.items():
         # The first command compiles.
-        command("pick", SURVEYS / "ashton", "-o", OUT / "few.csv", code=code)
+        command("pick", SURVEYS / sized("ashton", "pelehue"), "-o", OUT / "few.csv", code=code)
         (OUT / "many.csv").unlink(missing_ok=True)
         rows[name] = row = command("pick", folder, "-o", OUT / "many.csv", *options, code=code)
         row["traces_a_second"] = 10 * len(geometry) / row["seconds"]
@@ -183,10 +189,9 @@ def speed():
 
 
 if __name__ == "__main__":
-    require_data()
     logging.disable(logging.WARNING)
     OUT.mkdir(parents=True, exist_ok=True)
-    usual = (scores, noise, examples, unlabelled, land, rejection, speed)
+    usual = (scores, noise, examples, unlabelled, land, rejection, speed) if has_data() else (land,)
     parts = {part.__name__: part for part in (*usual, folds)}
     for wanted in sys.argv[1:] or [part.__name__ for part in usual]:
         parts[wanted]()

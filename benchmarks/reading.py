@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import segyio
-from common import OUT, ROOT, best_time, checkout, show
+from common import OUT, ROOT, best_time, checkout, show, sized
 
 RELEASE = "25b8010"
 # Shots, channels, samples and the sample format.
@@ -60,8 +60,8 @@ def read_with_segyio(path: Path, n_channels: int) -> None:
 def main() -> None:
     OUT.mkdir(parents=True, exist_ok=True)
     rows, path = {}, OUT / "reading.sgy"
-    for name, shape in FILES.items():
-        write(path, *shape)
+    for name, shape in list(FILES.items())[: sized(None, 1)]:
+        write(path, sized(shape[0], 2), *shape[1:])
         now, released = timed_with(ROOT, path), timed_with(checkout(RELEASE), path)
         peer = best_time(lambda n=shape[1]: read_with_segyio(path, n))
         rows[name] = {

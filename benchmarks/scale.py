@@ -10,7 +10,7 @@ import sys
 import time
 
 import numpy as np
-from common import OUT, command, show
+from common import OUT, command, show, sized
 
 # isort: split
 import made_up
@@ -37,7 +37,8 @@ def rolling(path, shots, channels, samples=500):
 
 def picking():
     rows, records, table = {}, OUT / "large.sgy", OUT / "large.parquet"
-    for count in (100_000, 1_000_000):
+    counts = sized((100_000, 1_000_000), (250, 500))
+    for count in counts:
         truth = rolling(records, count // 250, 250)
         rows[count] = command("pick", records, "-o", table)
         found = fbpick.read_picks(table)["time_s"].to_numpy().reshape(-1, 250)
@@ -45,7 +46,7 @@ def picking():
         rows[count] |= {"traces_a_second": count / rows[count]["seconds"]}
         records.unlink()
         table.unlink()
-    rows[count]["times_as_long"] = rows[count]["seconds"] / rows[100_000]["seconds"]
+    rows[count]["times_as_long"] = rows[count]["seconds"] / rows[counts[0]]["seconds"]
     show("fbpick pick", rows)
 
 
@@ -53,7 +54,7 @@ def review():
     from playwright.sync_api import sync_playwright
 
     folder, rows = OUT / "review", {}
-    rolling(OUT / "wide.sgy", 20, 1000, 2000)
+    rolling(OUT / "wide.sgy", *sized((20, 1000, 2000), (4, 48, 300)))
     fbpick.run(OUT / "wide.sgy", folder, picker="aic", repick=False, method="grid")
     words = [sys.executable, "-m", "fbpick", "review", folder, "--no-browser"]
     with (
@@ -77,7 +78,7 @@ def review():
                     {"seconds": time.perf_counter() - began},
                     body.get_attribute("data-shot"),
                 )
-                time.sleep(2)
+                time.sleep(sized(2, 0.2))
             began = time.perf_counter()
             with page.expect_response(lambda response: response.request.method == "POST"):
                 page.keyboard.press("x")

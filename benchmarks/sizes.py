@@ -7,7 +7,10 @@ import sys
 
 import numpy as np
 import pandas as pd
-from common import DATA, OUT, command, show
+from common import DATA, OUT, command, has_data, show, sized
+
+# isort: split
+import made_up
 
 from fbpick.core.table import POSITIONS
 
@@ -43,8 +46,10 @@ def invert(name, table, *options):
 
 def land():
     rows = {}
-    for count in (27, 269):
-        x = np.meshgrid(np.linspace(5, 4465, count), 10.0 * np.arange(448), indexing="ij")
+    for count in sized((27, 269), [4]):
+        x = np.meshgrid(
+            np.linspace(5, 4465, count), np.arange(0, 4480.0, sized(10, 160)), indexing="ij"
+        )
         table = two_refractors(
             *(on_ground(positions.ravel(), 0 * positions.ravel()) for positions in x)
         )
@@ -55,30 +60,39 @@ def land():
 
 
 def million():
-    stations = np.mgrid[0:3000:30.0, 0:2000:200.0].reshape(2, -1)
-    shots = np.mgrid[75:3000:150.0, 20:2000:40.0].reshape(2, -1)
+    length, width = sized((3000, 2000), (400, 300))
+    stations = np.mgrid[0:length:30.0, 0:width:200.0].reshape(2, -1)
+    shots = np.mgrid[75:length:150.0, 20:width:40.0].reshape(2, -1)
     pairs = np.repeat(shots, stations.shape[1], axis=1), np.tile(stations, shots.shape[1])
     table = two_refractors(*(on_ground(*positions) for positions in pairs))
-    show("A million 3-D picks", {"GLI": invert("million", table, "--method", "gli")})
+    rows = {"smooth weathering": invert("million", table, "--method", "gli")}
+    table, true = made_up.rough_weathering(
+        *(np.pad(p.T, [(0, 0), (0, 1)]) for p in pairs), noise=0.002
+    )
+    row = invert("rough", table, "--method", "gli", "--replacement-velocity", 2400)
+    statics = pd.read_csv(OUT / "rough/statics.csv")
+    errors = statics["weathering_static_s"] - true(statics[["x", "y"]].to_numpy())
+    row["static_error_ms"] = 1e3 * np.sqrt(np.mean(errors**2))
+    show("A million 3-D picks, by GLI", rows | {"weathering that changes at each station": row})
 
 
 def field():
-    if not DATA.is_dir():
-        return print("Skipped the field surveys: set FBPICK_DATA to their folder")
+    if not has_data():
+        return
     rows = {}
-    for name in ("refrapy-01", "refrapy-02", "ashton", "soda-lakes"):
+    for name in sized(("refrapy-01", "refrapy-02", "ashton", "soda-lakes"), ["pelehue"]):
         rows[f"run {name}"] = command("run", DATA / "surveys" / name, "-o", OUT / name)
     files = {
         "koenigsee": ("pygimli/koenigsee.sgt",),
         "soda_lakes_3d": ("soda_lakes_3d/picks_20220714T104939.pck", "--time-zero", 0.01),
     }
-    for name, (path, *options) in files.items():
-        for method in ("auto", "grid", "gli"):
+    for name, (path, *options) in list(files.items())[: sized(None, 1)]:
+        for method in sized(("auto", "grid", "gli"), ["gli"]):
             arguments = DATA / "picks" / path, "-o", OUT / f"{name}-{method}", "--method", method
             rows[f"invert {name}, {method}"] = command("invert", *arguments, *options)
     radar = DATA / "picks/arrenaes_crosshole_gpr/AM13_data.eas"
     rows["invert AM13"] = command("invert", radar, "-o", OUT / "AM13", "--time-unit", "ns")
-    return show("Field surveys", rows)
+    show("Field surveys", rows)
 
 
 if __name__ == "__main__":

@@ -13,28 +13,35 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from scipy import sparse
+from scipy.ndimage import map_coordinates
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from common import command, show
+from common import command, show, sized
 from shots import write_shots
 
 # isort: split
+import made_up
 import sections
 
 import fbpick
-from fbpick.core.table import is_kept
+from fbpick.core.table import is_kept, offsets
 from fbpick.modelling.data import traveltime_data
 from fbpick.processing.shifting import shift_traces
+from tomography.geometry.frame import Frame
+from tomography.geometry.mesh import Mesh
+from tomography.geometry.topography import Topography
 from tomography.inversion.assembly import build_problem
 from tomography.inversion.engine import iterate
 from tomography.inversion.problem import Prior
 from tomography.inversion.settings import Settings
 from tomography.methods.pef.method import even_mesh
 from tomography.methods.pef.straight import Background, StraightOperator
+from tomography.models.reflector import ReflectorModel
 
-OUT, CELL, SPEED = Path("out/bevc"), 15.0, 2100.0
+OUT, CELL, SPEED = Path("out/bevc"), sized(15.0, 50.0), 2100.0
 Z, X = np.meshgrid(np.arange(0, 2551, CELL), np.arange(0, 6001, CELL), indexing="ij")
-NEAR = np.s_[:70, 50:-50]
+ROWS, EDGE = round(1050 / CELL), round(750 / CELL)
+NEAR = np.s_[:ROWS, EDGE:-EDGE]
 VELOCITIES = pd.DataFrame({"time_s": [0.0], "velocity": [SPEED]})
 
 
@@ -67,7 +74,7 @@ def damped(picks, truth):
         times, StraightOperator(background.times(times.acquisition), paths), prior, Settings()
     )
     points, found = np.column_stack([X.ravel(), -Z.ravel()]), []
-    for share in (2, 1, 0.5, 0.25, 0.12, 0.06):
+    for share in sized((2, 1, 0.5, 0.25, 0.12, 0.06), [1]):
         change = iterate(
             problem, "auto", "gauss-newton", 3, weight_range=(share, share)
         ).state.parameters
@@ -81,7 +88,7 @@ def correlation(found, truth):
 
 def with_statics(shots, velocity, path):
     """Each station shifted by the vertical delay under it."""
-    delay = CELL * np.sum(1 / velocity[:70] - 1 / SPEED, axis=0)
+    delay = CELL * np.sum(1 / velocity[:ROWS] - 1 / SPEED, axis=0)
     moved = []
     for shot in fbpick.Survey(shots):
         late = sum(np.interp(end[:, 0], X[0], delay) for end in (shot.sources, shot.receivers))
@@ -92,7 +99,9 @@ def with_statics(shots, velocity, path):
 def experiment(name, size):
     truth, folder = SPEED * (1 + anomalies(size)), OUT / name
     earth = np.where(Z < 2400, truth, 2700.0)
-    shots = sections.recorded(OUT / f"{name}.sgy", earth, CELL, (3, 2), 15, 2.8, 2000)
+    shots = sections.recorded(
+        OUT / f"{name}.sgy", earth, CELL, sized((3, 2), (12, 3)), sized(15, 5), 2.8, 2000
+    )
     picks, before = timed(shots, folder / "times.csv")
     command("invert", folder / "times.csv", "-o", folder, "--method", "pef")
     found = sections.sampled(fbpick.read_model(folder), X.shape, CELL)
@@ -102,9 +111,14 @@ def experiment(name, size):
     moved["Layer replacement"] = folder / "replaced.sgy"
     figure = Figure((15, 7), layout="constrained")
     for (above, below), model, label in zip(figure.subplots(2, 3).T, models, moved, strict=True):
-        above.imshow(models[model][:80], "RdBu", extent=(0, 6000, 1200, 0), clim=(1780, 2420))
+        above.imshow(
+            models[model][: round(1200 / CELL)],
+            "RdBu",
+            extent=(0, 6000, 1200, 0),
+            clim=(1780, 2420),
+        )
         above.set(title=model, aspect="auto", xlabel="x (m)", ylabel="Depth (m)")
-        shot = fbpick.Survey(moved[label])[60]
+        shot = fbpick.Survey(moved[label])[sized(60, 5)]
         late = shot.times > 2.1
         below.pcolormesh(
             shot.receivers[:, 0], shot.times[late], shot.traces[:, late].T, cmap="gray"
@@ -122,7 +136,46 @@ def experiment(name, size):
     }
 
 
+def under_hills():
+    """The same anomalies under hills and uneven soil. All times come from our own solver."""
+    x = np.arange(-100, 6101, sized(20.0, 100.0))
+    ground = Topography(np.column_stack([x, 40 * np.sin(x / 500) + 12 * np.sin(x / 130)]))
+    mesh = Mesh(ground, np.append(np.arange(0, 80, 5.0), np.arange(80, 2600, 25.0)), (x,))
+    (along, z), depth, blank = np.moveaxis(mesh.nodes, -1, 0), mesh.by_row(mesh.depths), 0 * x
+    soil = np.clip((30 + 14 * np.sin(along / 170) - depth) / 10 + 0.5, 0, 1)
+    deep = SPEED * (1 + map_coordinates(anomalies(-0.15), [-z / CELL, along / CELL], order=1))
+    velocity, nothing = 1 / (soil / 800 + (1 - soil) / deep), np.zeros(mesh.shape)
+    truth = ReflectorModel(
+        *(Frame(), mesh, velocity, nothing, nothing, nothing, blank + 2400, sized(5.0, 25.0)),
+        reflector=blank - 2400,
+        reflector_deviation=blank,
+        bounces=blank,
+    )
+    stations = np.arange(0, 6001, sized(40.0, 200.0))
+    stations = np.column_stack([stations, 0 * stations, ground(stations[:, None])])
+    pairs, rng = made_up.pairs(stations[::2], stations), np.random.default_rng(0)
+
+    def times(longest, phase):
+        table = fbpick.forward(truth, pairs[offsets(pairs) < longest].assign(phase=phase))
+        return table.assign(time_s=rng.normal(table.pop("predicted_s"), 0.001), sigma_s=0.001)
+
+    start = fbpick.invert(times(700, ""), method=sized("auto", "gli")).model
+    reflection, rows = times(2000, "reflection"), {}
+    scored = (depth > 120) & (z > -1050) & (np.abs(along - 3000) < 2250)
+    for name, options in {"uniform": {}, "refraction model": {"start": start}}.items():
+        result = fbpick.invert(reflection, OUT / name.replace(" ", "-"), method="pef", **options)
+        found = result.model.velocity_at(truth.positions[scored])
+        rows[name] = {
+            "correlation": np.corrcoef(1 / found, 1 / velocity[scored])[0, 1],
+            "error_pct": 100 * np.sqrt(np.mean(np.log(found / velocity[scored]) ** 2)),
+            "chi2": result.summary["chi2"],
+        }
+    show("Below the weathering, from each start", rows)
+
+
 if __name__ == "__main__":
-    rows = {"slow": experiment("slow", -0.15), "fast": experiment("fast", 0.15)}
+    under_hills()
+    sizes = sized({"slow": -0.15, "fast": 0.15}, {"slow": -0.15})
+    rows = {name: experiment(name, size) for name, size in sizes.items()}
     show("Anomalies of 15%", rows)
     print(json.dumps(pd.DataFrame(rows).mean(axis=1).to_dict() | rows))

@@ -1,4 +1,4 @@
-"""Ecoublet's VSP, inverted without rays; then two real surveys, by the series and on the grid.
+"""Ecoublet's VSP, inverted without rays and migrated; then two real surveys, by the series and on the grid.
 
 The paper gives the geometry, the top two layers and the deep interfaces. It only draws the other
 velocities, so those here are our own. True times come from the eikonal solver on a 5 m grid.
@@ -6,6 +6,7 @@ velocities, so those here are our own. True times come from the eikonal solver o
 
 import json
 import sys
+import warnings
 from pathlib import Path
 
 import lasio
@@ -13,17 +14,24 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from scipy.ndimage import map_coordinates
+from scipy.signal import hilbert
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from common import DATA, best_time, show
+from common import DATA, QUICK, best_time, has_data, show, sized
+from sections import ricker
+from shots import write_shots
 
 import fbpick
+from fbpick.core.gather import Gather
 from fbpick.core.table import endpoints
 from tomography.rays import table
 
-OUT, CELL = Path("out/ecoublet"), 5.0
+OUT, CELL = Path("out/ecoublet"), sized(5.0, 25.0)
 SHOTS = {-2000.0: (2857, 3907, 101), 0.0: (2248, 3734, 82), 2000.0: (2897, 3904, 101)}
 BOX_X, BOX_Z = np.linspace(-1000, 1000, 101), np.linspace(3100, 4300, 231)
+FREQUENCY = sized(25.0, 5.0)
+# Each reflector's depth at the well, its slope, the velocity above it, and how far aside it is lit.
+REFLECTORS = {3300: (0, 3000, 100), 3500: (0, 3700, 150), 4000: (np.tan(np.radians(7)), 3300, 300)}
 
 
 def truth(z, x):
@@ -68,7 +76,10 @@ def known():
 
 
 def synthetic():
-    (picks, box), options = vsp(), {"orders": (2, 8, 3, 6), "iterations": 5, "depth": 4350}
+    (picks, box), options = (
+        vsp(),
+        {"orders": (2, 8, 3, 6), "iterations": sized(5, 1), "depth": 4350},
+    )
     result = fbpick.invert(
         picks, OUT / "vsp", method="series", logs=known(), wells=(0, 0, 0), **options
     )
@@ -90,12 +101,64 @@ def synthetic():
         figure.colorbar(axes.imshow(1e3 * values, extent=(-1000, 1000, 4300, 3100), aspect="auto"))
         axes.set(title=f"{title} of the table (ms)", xlabel="x (m)")
     figure.savefig(OUT / "table.png")
-    return model, {
+    return model, migration(model, picks) | {
         "start_rms_ms": 1e3 * result._fit.history[0].rms,
         "rms_ms": result.summary["rms_ms"],
         "table_error_ms": float(1e3 * np.sqrt(np.mean(errors**2))),
         "table_within_2_deviations": float(np.mean(np.abs(errors) < 2 * spread)),
     }
+
+
+def records(picks):
+    """Acoustic shots. Each receiver is moved to the nearest node of the modelling's grid."""
+    import deepwave
+    import torch
+
+    cell, dt = sized(8.0, 40.0), 0.002
+    z, x = np.meshgrid(np.arange(0, 4401, cell), np.arange(-2000, 2001, cell), indexing="ij")
+    # Averaging the slowness across each cell keeps the interfaces at their own depths.
+    slowness = np.mean(
+        [1 / truth(z + cell * step, x) for step in np.arange(-0.4, 0.5, 0.2)], axis=0
+    )
+    (wavelet, peak), shots = ricker(FREQUENCY, dt, 2.7), []
+    for at, rows in picks.groupby("source_x"):
+        nodes = np.column_stack([-rows["receiver_z"], rows["receiver_x"] + 2000]) / cell
+        nodes = np.unique(nodes.round().astype(int), axis=0)
+        with warnings.catch_warnings(action="ignore"):
+            traces = deepwave.scalar(
+                torch.tensor(1 / slowness).float(),
+                cell,
+                dt,
+                source_amplitudes=torch.tensor(wavelet).float()[None, None],
+                source_locations=torch.tensor([[[0, round((at + 2000) / cell)]]]),
+                receiver_locations=torch.tensor(nodes)[None],
+                accuracy=8,
+            ).receiver_amplitudes[0]
+        well = np.column_stack([x[0, nodes[:, 1]], 0 * nodes[:, 0], -z[nodes[:, 0], 0]])
+        shots.append(Gather(-traces.numpy(), dt, -peak, 0 * well + [at, 0, 0], well))
+    return write_shots(shots, OUT / "vsp.sgy")
+
+
+def migration(model, picks):
+    """Each reflector's depth near the well, from the peak of the image's envelope."""
+    path, rows = records(picks), {}
+    options = {"tables": "series", "cell": sized(6.0, 25.0), "offset_bins": 2}
+    for name, dip in {"limited": None, "unlimited": 90}.items():
+        image = fbpick.migrate(path, model, OUT / name, max_dip=dip, **options)
+        x, envelope = image.columns[:, 0], np.abs(hilbert(image.stack))
+        for depth, (slope, above, reach) in REFLECTORS.items():
+            near = np.abs(x) <= reach
+            below = -image.z - depth - slope * x[near, None]
+            # The search reaches halfway to the next reflector.
+            peaks = np.where(np.abs(below) < 100, envelope[near], 0).argmax(axis=1)
+            errors = below[np.arange(near.sum()), peaks]
+            rows[f"{name}, {depth} m"] = {
+                "median_error_m": np.median(errors),
+                "worst_m": np.abs(errors).max(),
+                "quarter_wavelength_m": above / FREQUENCY / 4,
+            }
+    show("The reflectors under the well, with and without the limit of dip", rows)
+    return {"migrated_worst_m": max(r["worst_m"] for k, r in rows.items() if k.startswith("lim"))}
 
 
 def filling(model, cell=10.0):
@@ -107,7 +170,7 @@ def filling(model, cell=10.0):
     places = np.column_stack([-stations[:, 1], stations[:, 0] + 2000])
     work = {"series": lambda: model.tables(stations, x[100:301], -z[310:])}
     work["series_whole_section"] = lambda: model.tables(stations, x, -z)
-    for name in ("eikonal", "wavefront", "shooting", "paraxial"):
+    for name in sized(("eikonal", "wavefront", "shooting", "paraxial"), ["eikonal"]):
         work[name] = lambda name=name: table(slowness, cell, places, name)
     return {f"{name}_table_ms": 1e3 * best_time(fill) / 16 for name, fill in work.items()}
 
@@ -138,8 +201,9 @@ if __name__ == "__main__":
     OUT.mkdir(parents=True, exist_ok=True)
     model, results = synthetic()
     results |= filling(model)
-    if (DATA / "picks").is_dir():
+    if has_data():
         rows = real("boreas1", DATA / "picks/checkshot_boreas1/Boreas1_vel.txt")
-        rows |= real("am13", DATA / "picks/arrenaes_crosshole_gpr/AM13_data.eas")
+        if not QUICK:
+            rows |= real("am13", DATA / "picks/arrenaes_crosshole_gpr/AM13_data.eas")
         show("Real surveys, in ms and in ns", rows)
     print(json.dumps(results))

@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 from scipy.signal import butter, sosfilt
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from common import DATA, best_time, command, require_data, show
+from common import DATA, QUICK, best_time, by_pair, command, has_data, show, sized, within
 from shots import write_shots
 
 # isort: split
@@ -32,7 +32,7 @@ from fbpick.processing.spectra import survey_period
 from fbpick.workflows.pick import load_picker, pick_and_check
 
 OUT = Path("out/law_blended")
-PAIR = ["source_x", "source_y", "receiver_x", "receiver_y"]
+WEDGE = sections.wedge(6.0)[: sized(None, 60), : sized(None, 62)]
 
 
 def wedge_shots():
@@ -42,8 +42,11 @@ def wedge_shots():
         band = [
             butter(*design, fs=1500, output="sos") for design in ((2, 10, "high"), (3, 30, "low"))
         ]
-        wavelet, stations = sosfilt(np.vstack(band), np.eye(1, 3600)[0]), np.arange(0, 660, 4)
-        recipe = sections.wedge(6.0), 6.0, stations, stations, wavelet, 1 / 1500, 0.0
+        wavelet, stations = (
+            sosfilt(np.vstack(band), np.eye(1, sized(3600, 900))[0]),
+            np.arange(0, WEDGE.shape[1] - 7, 4),
+        )
+        recipe = WEDGE, 6.0, stations, stations, wavelet, 1 / 1500, 0.0
         shots = [sections.undispersed(shot, 6) for shot in sections.acoustic_shots(*recipe)]
         rng, level = np.random.default_rng(0), 1e-4 * np.abs(shots[0].traces).max()
         for shot in shots:
@@ -54,7 +57,7 @@ def wedge_shots():
 
 def wedge_truth():
     table = fbpick.Survey(wedge_shots()).headers.assign(time_s=0.0)
-    truth = fbpick.forward(sections.as_model(sections.wedge(6.0), 6.0), table)
+    truth = fbpick.forward(sections.as_model(WEDGE, 6.0), table)
     return truth.assign(time_s=truth["predicted_s"], status="picked")
 
 
@@ -68,17 +71,6 @@ def samples(path):
 def decibels(found, truth):
     errors = found[..., : truth.shape[-1]] - truth
     return float(10 * np.log10(np.sum(truth**2, dtype=float) / np.sum(errors**2, dtype=float)))
-
-
-def by_pair(picks):
-    kept = picks["time_s"].where(picks["status"] != "rejected")
-    return pd.Series(kept.to_numpy(), pd.MultiIndex.from_frame(picks[PAIR].round(1)))
-
-
-def within(picks, reference, seconds):
-    """The share of the reference's picks that are matched. A rejected pick is a miss."""
-    reference = by_pair(reference).dropna()
-    return float(((by_pair(picks).reindex(reference.index) - reference).abs() <= seconds).mean())
 
 
 def blended(name, shots):
@@ -105,7 +97,9 @@ def blended(name, shots):
 def through_run(name, reference, seconds):
     """The share of picks that `run` keeps in spite of cross-talk, and how many of them match."""
     records = OUT / f"{name}-blended.sgy"
-    picks = fbpick.run(records, firing_times=records.with_suffix(".csv")).picks
+    picks = fbpick.run(
+        records, firing_times=records.with_suffix(".csv"), method=sized("auto", "gli")
+    ).picks
     kept = within(picks, reference, np.inf)
     return {"run_kept": kept, "run_kept_match": within(picks, reference, seconds) / kept}
 
@@ -165,11 +159,9 @@ def false_energy(survey, reference, period):
 
 
 def denoising():
-    rows, (soda, labels) = {}, soda_labels()
-    cases = {
-        "wedge": (wedge_shots(), wedge_truth(), 0.004, 0.15),
-        "soda": (soda, labels, 0.002, 0.03),
-    }
+    rows, cases = {}, {"wedge": (wedge_shots(), wedge_truth(), 0.004, 0.15)}
+    if not QUICK and has_data():
+        cases["soda"] = (*soda_labels(), 0.002, 0.03)
     for name, (path, reference, tolerance, level) in cases.items():
         period = survey_period(Midpoints(fbpick.Survey(path)), None)
         for state, state_path in {
@@ -244,10 +236,11 @@ def radon():
 
 
 if __name__ == "__main__":
-    require_data()
     OUT.mkdir(parents=True, exist_ok=True)
     if sys.argv[1:]:
         sys.exit({"denoising": denoising, "radon": radon}[sys.argv[1]]())
-    rows = {"wedge": wedge(), "soda-lakes": soda()}
+    if QUICK:
+        denoising()
+    rows = {"wedge": wedge(), "soda-lakes": soda() if not QUICK and has_data() else {}}
     show("Five shots at a time", rows)
     print(json.dumps(rows["wedge"] | {f"soda_{k}": v for k, v in rows["soda-lakes"].items()}))

@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from common import DATA, best_time, require_data, show
+from common import DATA, best_time, require_data, show, sized
 from sections import marmousi, smoothed
 
 from tomography.rays import table
 
-OUT, CELL, SOURCE = Path("out/law_rays"), 12.0, [[2500.0, 6000.0]]
+OUT, CELL, SOURCE = Path("out/law_rays"), sized(12.0, 48.0), [[2500.0, 6000.0]]
 
 
 def main():

@@ -17,15 +17,22 @@ import torch
 import fbpick
 from fbpick.core.gather import Gather
 
-sys.path.insert(0, str(Path(__file__).parents[2] / "datasets"))
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from common import show, sized
 from shots import write_shots
 
 OUT = Path("out/law_statics")
 CELL, DT, DURATION, PEAK = 5.0, 0.002, 1.2, 18.0
-X = CELL * np.arange(640)
-RECEIVERS, SHOTS = np.arange(0, len(X), 2), np.arange(1, len(X), 8)
+X = CELL * np.arange(sized(640, 200))
+RECEIVERS, SHOTS = np.arange(0, len(X), sized(2, 4)), np.arange(1, len(X), sized(8, 24))
 SPEEDS = np.array([1000.0, 1900.0, 2900.0, 3400.0, 2900.0, 3700.0, 4300.0])
 WRONG = (900.0, 1390.0)
+WEIGHTS = {
+    "neither": {"rounds": 0},
+    "Wm": {"data_weight": False},
+    "Wd": {"model_weight": False},
+    "both": {},
+}
 
 
 def bases(x: np.ndarray) -> np.ndarray:
@@ -84,25 +91,34 @@ def static_error_ms(result) -> float:
 
 def main(methods: list[str]) -> None:
     line = records()
-    picks, figures = spoiled_picks(line), {}
+    picks, rows, figures = spoiled_picks(line), {}, {}
     for method in methods:
-        clean = static_error_ms(fbpick.invert(OUT / "clean.csv", method=method))
-        print(f"{method:5}from unspoiled picks: {clean} ms", flush=True)
-        for loss in ("squares", "huber"):
-            name = ("" if method == "gli" else "grid_") + ("" if loss == "squares" else "robust_")
-            settings = {"method": method, "loss": loss}
-            after = fbpick.feedback(line, OUT / f"{method}-{loss}", picks=picks, **settings)
-            left = pd.read_csv(OUT / f"{method}-{loss}" / "residual_statics.csv").static_s
-            scores = {
-                "static_rms_before_ms": static_error_ms(fbpick.invert(picks, **settings)),
-                "static_rms_after_ms": static_error_ms(after),
-                "stack_power_gain": round(after.summary["feedback"]["stack_power_gain"], 3),
-                "largest_residual_static_ms": round(1e3 * float(left.abs().max()), 2),
+        clean = fbpick.invert(OUT / "clean.csv", method=method)
+        rows[f"{method}, unspoiled picks"] = {"static_error_ms": static_error_ms(clean)}
+        cases = [("squares", name) for name in WEIGHTS] + [("huber", "neither"), ("huber", "both")]
+        for loss, name in sized(cases, [("squares", "neither"), ("squares", "both")]):
+            folder, options = (
+                OUT / f"{method}-{loss}-{name}",
+                sized({}, {"rounds": 1}) | WEIGHTS[name],
+            )
+            after = fbpick.feedback(line, folder, picks=picks, method=method, loss=loss, **options)
+            loop, left = after.summary["feedback"], pd.read_csv(folder / "residual_statics.csv")
+            rows[f"{method}, {loss}, {name}"] = row = {
+                "static_error_ms": static_error_ms(after),
+                "stack_power_gain": loop["stack_power_gain"],
+                "largest_smoothed_ms": loop["largest_smoothed_residual_ms"][-1],
+                "largest_residual_static_ms": 1e3 * float(left["static_s"].abs().max()),
+                "rounds": loop["rounds"],
             }
-            print(f"{method:5}{loss:8}", scores, flush=True)
-            figures |= {name + key: value for key, value in scores.items()}
+            if name == "both":
+                prefix = "grid_" * (method == "grid") + "robust_" * (loss == "huber")
+                before = rows[f"{method}, {loss}, neither"]["static_error_ms"]
+                scores = row | {"static_rms_before_ms": before}
+                scores["static_rms_after_ms"] = scores.pop("static_error_ms")
+                figures |= {prefix + key: value for key, value in scores.items()}
+    show("Feedback with each of the weights", rows)
     print(json.dumps(figures))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["gli", "grid"])
+    main(sys.argv[1:] or sized(["gli", "grid"], ["gli"]))

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 sys.path.insert(0, str(Path(__file__).parents[2] / "docs"))
-from common import DATA, command, require_data, show
+from common import DATA, QUICK, command, has_data, show
 from fwi import fwi
 
 # isort: split
@@ -32,6 +32,9 @@ CASES = {
         (200, 2000, 1000, 8200),
     ),
 }
+if QUICK:
+    SMALL = sections.wedge(10.0, (400.0, 600.0))
+    CASES = {"wedge": lambda: ((SMALL, 10.0, (2, 1), 25, 0.6, 600), (100, 300, 100, 500))}
 
 
 def scored(cell, depth, left, right):
@@ -99,8 +102,7 @@ def waveforms(models, cell=24.0, frequency=5.0):
 
 
 if __name__ == "__main__":
-    require_data()
-    found = {name: stereo(name) for name in CASES}
+    found = {name: stereo(name) for name in CASES if name == "wedge" or has_data()}
     show("Stereotomography", {name: row for name, (row, _) in found.items()})
     results = {f"{n}_{key}": value for n, (row, _) in found.items() for key, value in row.items()}
-    print(json.dumps(results | waveforms(found["marmousi"][1])))
+    print(json.dumps(results | (waveforms(found["marmousi"][1]) if "marmousi" in found else {})))

@@ -13,14 +13,16 @@ from matplotlib.figure import Figure
 
 import fbpick
 
-sys.path.insert(0, str(Path(__file__).parents[2] / "datasets"))
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from common import QUICK, sized
 from reflected import flat_model, picks_over
 
 OUT, KM, LEVEL = Path("out/soupios"), 1000.0, 70_000.0
 SIZE = 100 * KM, 200 * KM
-SHOTS, RECEIVERS = (KM * np.arange(first, 200, 10.0)[:, None] for first in (10, 5))
+SHOTS, RECEIVERS = (KM * np.arange(first, 200, sized(10.0, 40.0))[:, None] for first in (10, 5))
 PAPER = {"method": "reflector", "bending": True, "frequency": 2.0, "smoothing": "l-curve"}
 PAPER |= {"reflector_depth": LEVEL, "depth": SIZE[0], "vertical": 1.0, "loss": "squares"}
+PAPER |= {"laplacian": True} | sized({}, {"smoothing": 10.0})
 # Each block's ends in km, and its change of velocity. All lie from 20 to 40 km deep.
 BLOCKS = {
     "fast": [(80, 120, 0.2)],
@@ -81,11 +83,15 @@ def main():
     cases |= {
         f"joint_{n}": ([(80, 120, 0.1)], reflector, None) for n, reflector in REFLECTORS.items()
     }
+    if QUICK:
+        cases = {"joint_dipping": cases["joint_dipping"]}
     for axes, (name, (blocks, truth, hold)) in zip(
-        figure.subplots(3, 3).flat, cases.items(), strict=True
+        figure.subplots(3, 3).flat, cases.items(), strict=False
     ):
-        picks, bounces = picks_over(with_blocks(blocks), truth, SIZE, 250.0, SHOTS, RECEIVERS)
-        cell = KM if hold == "velocity" else 2.5 * KM
+        picks, bounces = picks_over(
+            with_blocks(blocks), truth, SIZE, sized(250.0, 2000.0), SHOTS, RECEIVERS
+        )
+        cell = KM if hold == "velocity" else sized(2.5, 10) * KM
         model = fbpick.invert(picks, OUT / name, start=start, hold=hold, cell=cell, **PAPER).model
         if blocks:
             found[f"blocks_{name}"] = min(block_share(model, *block) for block in blocks)
@@ -100,7 +106,7 @@ def main():
         axes.set(title=name, xlim=(0, 200), xlabel="x (km)", ylabel="Depth (km)")
     figure.colorbar(image, ax=figure.axes, label="Change of velocity (%)", shrink=0.5)
     figure.savefig(OUT / "sections.png", dpi=100)
-    found["blocks"] = float(np.mean([found[f"blocks_{name}"] for name in BLOCKS]))
+    found["blocks"] = float(np.mean([found.get(f"blocks_{name}", np.nan) for name in BLOCKS]))
 
     def anticline(y, x):
         return 75 * KM - 18 * KM * np.exp(
@@ -110,13 +116,15 @@ def main():
     size = 100 * KM, 160 * KM, 160 * KM
     shots, receivers = (
         KM * np.stack(np.meshgrid(at, at), axis=-1).reshape(-1, 2)
-        for at in (np.linspace(14, 146, 4), np.linspace(8, 152, 7))
+        for at in (np.linspace(14, 146, sized(4, 2)), np.linspace(8, 152, sized(7, 3)))
     )
     picks, bounces = picks_over(
-        with_blocks([(60, 100, 0.2)]), anticline, size, 1250.0, shots, receivers
+        with_blocks([(60, 100, 0.2)]), anticline, size, sized(1250.0, 5000.0), shots, receivers
     )
     start = flat_model(background, size, 2 * KM)
-    model = fbpick.invert(picks, OUT / "anticline", start=start, cell=10 * KM, **PAPER).model
+    model = fbpick.invert(
+        picks, OUT / "anticline", start=start, cell=sized(10, 40) * KM, **PAPER
+    ).model
     found["anticline_3d"] = reflector_share(model, anticline, bounces)
     print(json.dumps({name: round(share, 3) for name, share in found.items()}))
 

@@ -1,7 +1,8 @@
 """Trinks's test of fixed and adaptive triangles: 250 by 40 km, 51 shots, 2,779 receivers.
 
 The paper's crust is not published with it, so this one is made up in its likeness. Its times come
-from the eikonal solver on a 100 m grid, with 25 ms of noise.
+from the eikonal solver on a 100 m grid, with 25 ms of noise. Give the names of cases to run them
+alone.
 """
 
 import json
@@ -14,12 +15,12 @@ from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from common import command, show
+from common import command, show, sized
 
 import fbpick
 from tomography.eikonal.fields import time_fields
 
-FOLDER, STEP, NOISE = Path("out/trinks"), 100.0, 0.025
+FOLDER, STEP, NOISE = Path("out/trinks"), sized(100.0, 500.0), 0.025
 X, DEPTH = np.arange(0, 250_001, STEP), np.arange(0, 40_001, STEP)
 START = " 1    0.00 250.00\n 0    0.00   0.00\n         0      0\n" + (
     " 1  250.00\n 0    4.00\n         0\n 1  250.00\n 0   10.00\n         0\n"
@@ -32,6 +33,7 @@ CASES = {
     "fine": (2, [4, 4]),
     "adaptive": (2, [20, 10, 10, 5, 3, 3]),
 }
+CASES = sized(CASES, {"coarse": (10, [40, 20])})
 
 
 def crust():
@@ -40,7 +42,7 @@ def crust():
 
     def rough(height, width):
         field = gaussian_filter(
-            rng.standard_normal((len(z), len(x))), np.array([height, width]) * 10
+            rng.standard_normal((len(z), len(x))), np.array([height, width]) * 1e3 / STEP
         )
         return field / field.std()
 
@@ -54,12 +56,15 @@ def crust():
 
 
 def picks(velocity):
-    shots, receivers = np.linspace(0, X[-1], 51), np.linspace(0, X[-1], 2779)
+    shots, receivers = np.linspace(0, X[-1], sized(51, 4)), np.linspace(0, X[-1], sized(2779, 40))
     slowness, cells = (1 / velocity).astype(np.float32), np.column_stack([0 * shots, shots / STEP])
     fields = time_fields(slowness, STEP, cells, np.interp(shots, X, slowness[0]))
     times = np.concatenate([np.interp(receivers, X, field[0]) for field in fields])
     times += NOISE * np.random.default_rng(1).standard_normal(len(times))
-    pairs = {"source_x": np.repeat(shots, len(receivers)), "receiver_x": np.tile(receivers, 51)}
+    pairs = {
+        "source_x": np.repeat(shots, len(receivers)),
+        "receiver_x": np.tile(receivers, len(shots)),
+    }
     return pd.DataFrame(pairs).assign(source_z=0, receiver_z=0, time_s=times, sigma_s=NOISE)
 
 
@@ -74,7 +79,7 @@ def main():
         if sys.argv[1:] and name not in sys.argv[1:]:
             continue
         options = ["--method", "layers", "--start", FOLDER / "v.in", "--solver", "biconjugate"]
-        options += ["--iterations", 20, "--cell", 1e3 * cell, "--ranges"]
+        options += ["--iterations", sized(20, 2), "--cell", 1e3 * cell, "--ranges"]
         options += [",".join(str(1e3 * size) for size in ranges), "-o", FOLDER / name]
         found = command("invert", FOLDER / "picks.csv", *options)
         summary = json.loads((FOLDER / name / "summary.json").read_text())

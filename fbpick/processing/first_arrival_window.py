@@ -18,6 +18,7 @@ import numpy as np
 from scipy import sparse
 from scipy.ndimage import gaussian_filter1d, median_filter
 from scipy.spatial import KDTree
+from scipy.stats import siegelslopes
 
 from fbpick.processing.coherence import CoherenceFilter, local_power
 from fbpick.processing.pilots import best_lags
@@ -38,6 +39,8 @@ _REACH = (1.0, 0.4)
 _MISMATCH, _MIN_MISMATCH = 0.02, 1e-4
 # A burst has this many times the power by which its neighbours differ from their mean.
 _BURST_RATIO = 9.0
+# The arrival has begun where the mean has this share of its power.
+_ARRIVED = 0.3
 
 
 def first_arrival_curve(
@@ -46,6 +49,7 @@ def first_arrival_curve(
     """Offsets from 0 to beyond the longest, and when the quietest traces there start to move."""
     samples = period / (times[1] - times[0])
     order, gap = np.argsort(offsets), max(round(samples / 2), 1)
+    order = order[np.ptp(traces, axis=1)[order] > 0]
     bins = np.array_split(order, int(np.clip(len(order) // 20, 2, _OFFSET_BINS)))
     x, onsets = np.array([offsets[rows].mean() for rows in bins]), []
     for rows in bins:
@@ -54,7 +58,9 @@ def first_arrival_curve(
         ratio = power / (np.pad(ahead, (gap, 0), "edge")[:-gap] + 1e-5 * power.max() + 1e-38)
         ratio[times < 0] = 0
         onsets.append(times[np.argmax(ratio >= min(np.sqrt(ratio.max()), 10, ratio.max()))])
-    curve = np.maximum.accumulate(median_filter(np.array(onsets), 5, mode="nearest"))
+    # Outliers are sought about the trend, since a running median would bend the curve's ends.
+    trend = siegelslopes(onsets, x).slope * x
+    curve = np.maximum.accumulate(trend + median_filter(onsets - trend, 5, mode="mirror"))
     curve = gaussian_filter1d(np.pad(curve, 4, "reflect", reflect_type="odd"), 1.0)[4:-4]
     far = -min(6, len(x))
     slope = (curve[-1] - curve[far]) / (x[-1] - x[far] + 1e-9)
@@ -145,13 +151,15 @@ class FirstArrivalWindows:
         # A Wiener filter takes out the cross-talk that the mean still has ahead of the arrival.
         left = np.mean(model[:, self.ahead] ** 2, axis=1, keepdims=True)
         model *= np.clip(1 - 2 * left / (local_power(model, self.period) + 1e-12), 0.1, 1)
-        # The Radon transform gives back what is coherent in a receiver gather, and not in the mean.
-        calm = (flat - model) * np.minimum(3 * mismatch * weights, 1)
-        for rows in gathers:
-            model[rows] += waves.coherent(calm[rows], x[rows], (0.7, 0.5))
         usual = self.neighbours.mean(power, weights) + noise
         kept = np.minimum(NOISE_LEFT / np.sqrt(noise + 1e-12), 1)
         bursts = np.minimum(np.sqrt(_BURST_RATIO * usual / (power + 1e-12)), 1)
+        # The Radon transform gives back what is coherent in a receiver gather and not in the mean,
+        # such as that geophone's coupling. It would put false energy ahead of the arrival.
+        calm = (flat - model) * bursts / np.maximum(noise, 1)
+        arrived = np.minimum(local_power(model, self.period / 2) / _ARRIVED, 1)
+        for rows in gathers:
+            model[rows] += arrived[rows] * waves.coherent(calm[rows], x[rows], (0.6, 0.45))
         change = model + (flat - model) * kept * bursts - flat * kept
         return self.live * self.size * (self.windows * kept + shift_traces(change, self.lags))
 

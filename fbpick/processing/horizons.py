@@ -134,7 +134,8 @@ class HorizonTracker:
         slopes = np.array([by_midpoint / 2 - outwards, by_midpoint / 2 + outwards]) / self.aperture
         errors = line.dt * errors
         slope_error = np.hypot(np.hypot(errors[1] / 2, errors[2]), _LAG_ERROR * self.period)
-        if not reason and by_offset <= 3 * slope_error:
+        # The measured moveout would keep only its overestimates.
+        if not reason and np.linalg.lstsq(design, times)[0][2] <= 3 * slope_error:
             reason = "too little moveout"
         sigmas = [slope_error / self.aperture] * 2
         sigma = np.hypot(errors[0], _TIME_ERROR * self.period)

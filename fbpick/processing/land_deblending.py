@@ -37,7 +37,7 @@ log = logging.getLogger(__name__)
 _TRACES_FOR_CURVE = 4000
 # A low cut blunts the onsets. By default there is one only if it raises the ratio of the arrivals'
 # power to the cross-talk's by this factor, and it then keeps this share of the arrivals' power.
-_MIN_LOW_CUT_GAIN, _POWER_KEPT = 2.0, 0.9
+_MIN_LOW_CUT_GAIN, _POWER_KEPT = 2.0, 0.85
 # The smooth surface is the ground averaged over this many wavelengths.
 _SURFACE_WAVELENGTHS = 10
 # Bursts are measured over this many periods: Law's 200 ms, at his 25 Hz.
@@ -85,9 +85,10 @@ def _best_low_cut(traces: np.ndarray, lag: np.ndarray, dt: float) -> float:
     if min(noisy.sum(), quiet.sum()) < 10:
         return 0.0
     noise, signal = (
-        np.cumsum((power / total)[rows].mean(axis=0)[::-1])[::-1]
+        np.cumsum(np.median((power / total)[rows], axis=0)[::-1])[::-1]
         for power, total, rows in zip((ahead, arrival), totals, (noisy, quiet), strict=True)
     )
+    noise, signal = noise / noise[0], signal / signal[0]
     gain = np.where(signal > _POWER_KEPT, signal / (noise + 1e-9), 0)
     return float(
         fft.rfftfreq(traces.shape[1], dt)[gain.argmax()] * (gain.max() > _MIN_LOW_CUT_GAIN)

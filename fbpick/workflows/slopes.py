@@ -62,7 +62,8 @@ def slopes(
     events : int
         The greatest number of events to keep.
     aperture : float, optional
-        Half the width of a slant stack, in metres. By default, one wavelength.
+        Half the width of a slant stack, in metres. By default, one wavelength, or two along
+        horizons.
     min_velocity : float, optional
         The lowest apparent velocity of an event, in m/s. By default, the direct wave's.
     semblance : float
@@ -96,7 +97,7 @@ def slopes(
     )
     if horizons is not None and velocities is not None:
         moveout = read_moveout(velocities, stretch)
-        aperture = aperture or max(moveout.table["velocity"].min() * period, 4 * midpoints.step)
+        aperture = aperture or max(2 * moveout.table["velocity"].min() * period, 4 * midpoints.step)
         picked = _follow(
             HorizonTracker(midpoints, moveout, given.total, period, aperture), horizons
         )

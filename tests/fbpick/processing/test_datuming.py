@@ -138,7 +138,7 @@ def test_the_filter_learns_a_dip():
 
 
 def test_pef_starts_from_a_refraction_model_under_hills():
-    pairs = made_up.pairs(HILLS[::2], HILLS)
+    pairs = made_up.pairs(HILLS[2:-2:2], HILLS[2:-2])
     mesh = Mesh(
         Topography(HILLS[:, ::2]), np.append(np.arange(0, 60, 3.0), np.arange(60, 700, 10)), (X,)
     )
@@ -160,12 +160,6 @@ def test_pef_starts_from_a_refraction_model_under_hills():
         return np.sqrt(np.mean(np.log(found / truth.velocity[below]) ** 2))
 
     result = fbpick.invert(picks, method="pef", start=start)
-    print(
-        error(result),
-        error(fbpick.invert(picks, method="pef")),
-        np.std(spot[below]),
-        result.summary["chi2"],
-    )
     assert error(result) < 0.4 * error(fbpick.invert(picks, method="pef"))
     assert result.model.velocity_at([[400, 0, -130]]) == pytest.approx(2000 / 1.12, rel=0.05)
     assert result.model.velocity_at([HILLS[40] - [0, 0, 3]]) == pytest.approx(800, rel=0.05)

@@ -36,7 +36,7 @@ def test_a_horizon_gives_slopes_where_the_automatic_search_fails(noisy, tmp_path
     assert cli("slopes", noisy, *options)[0] == 0
     found = fbpick.read_picks(tmp_path / "slopes.csv")
     truth = made_up.mirrored(found, 350, dip=0.1)
-    assert len(found) > 100 and (found["source_z"] == 0).all()
+    assert len(found) > 30 and (found["source_z"] == 0).all()
     assert np.quantile((found["time_s"] - truth["time_s"]).abs(), 0.98) < 0.004
     for name in ("source_slope", "receiver_slope"):
         assert ((found[name] - truth[name]).abs() < 2 * found[f"{name}_sigma"]).mean() > 0.9

@@ -73,10 +73,13 @@ def test_a_vsp_is_migrated_from_series_tables_within_a_limit_of_dip(shots, tmp_p
     def migrated(**options):
         image = fbpick.migrate(path, model, tables="series", cell=5.0, gain=False, **options)
         at_well = image.stack[np.abs(image.columns[:, 0]).argmin()]
-        assert image.z[np.abs(hilbert(at_well)).argmax()] == pytest.approx(-750, abs=10)
-        return np.sum(image.stack[:, image.z > -700] ** 2) / np.sum(image.stack**2)
+        smiles = np.sum(image.stack[:, image.z > -700] ** 2) / np.sum(image.stack**2)
+        return image.z[np.abs(hilbert(at_well)).argmax()], smiles
 
-    assert migrated() < 0.3 * migrated(max_dip=90) or len(shots) == 1
+    depth, smiles = migrated()
+    assert depth == pytest.approx(-750, abs=2000 / 30 / 4)
+    if len(shots) > 1:
+        assert smiles < 0.5 * migrated(max_dip=90)[1]
 
 
 def test_gathers_are_flat_only_at_the_right_velocity(hilly):

@@ -12,33 +12,34 @@ from fbpick.core.table import offsets
 from fbpick.processing import first_arrival_window, land_deblending
 from fbpick.processing.coherence import CoherenceFilter
 
-DT, COUNT, PERIOD, SPEED = 0.002, 450, 0.03, 2000.0
+DT, COUNT, PERIOD, SPEED = 0.002, 640, 0.03, 2000.0
 RNG = np.random.default_rng(0)
 STATIONS = np.column_stack([12.0 * np.arange(48), np.zeros(48), RNG.uniform(-18, 18, 48)])
-WEATHERING = RNG.normal(0, 0.003, 48)
+WEATHERING, COUPLING = RNG.normal(0, 0.003, 48), RNG.uniform(0.5, 1.5, 48)
 TABLE = made_up.pairs(STATIONS, STATIONS)
 ENDS = [(TABLE[f"{end}_x"] / 12).round().astype(int).to_numpy() for end in ("source", "receiver")]
 DELAYS = sum(WEATHERING[end] + STATIONS[end, 2] / SPEED for end in ENDS)
 DISTANCE = np.abs(12.0 * (ENDS[1] - ENDS[0]))
-FIRST, REFLECTED = 0.13 + DISTANCE / SPEED + DELAYS, np.hypot(0.65, DISTANCE / SPEED) + DELAYS
+FIRST, REFLECTED = 0.13 + DISTANCE / SPEED + DELAYS, np.hypot(0.48, DISTANCE / SPEED) + DELAYS
 TIMES = DT * np.arange(COUNT)
 
 
 def pulse(times):
     lag = ((TIMES - times[:, None]) / PERIOD).clip(0)
-    return 6 * np.sin(2 * np.pi * lag) * lag * np.exp(-2.2 * lag)
+    return COUPLING[ENDS[1], None] * 6 * np.sin(2 * np.pi * lag) * lag * np.exp(-2.2 * lag)
 
 
 def blended(folder, band):
     """Three shots a record, each with a strong coda that is not coherent from shot to shot."""
+    rng = np.random.default_rng(1)
     coda = sosfilt(
-        butter(4, band, "bandpass", fs=1 / DT, output="sos"), RNG.normal(size=(len(TABLE), COUNT))
+        butter(4, band, "bandpass", fs=1 / DT, output="sos"), rng.normal(size=(len(TABLE), COUNT))
     )
-    coda *= 3 / coda.std() / (1 + DISTANCE[:, None] / 60) * np.clip((TIMES - 0.72) / 0.05, 0, 1)
-    traces = pulse(FIRST) + 0.5 * pulse(REFLECTED) + 2 * coda
+    coda *= 1 / coda.std() / (1 + DISTANCE[:, None] / 200) * np.clip((TIMES - 0.6) / 0.05, 0, 1)
+    traces = pulse(FIRST) + 0.5 * pulse(REFLECTED) + coda
     shots = made_up.gathers(TABLE, DT, COUNT)
     shots = [replace(s, traces=own) for s, own in zip(shots, np.split(traces, 48), strict=True)]
-    delays = np.random.default_rng(1).uniform(0.45, 0.65, (3, 16)) * [[0], [1], [1]]
+    delays = rng.uniform(0.65, 0.75, (3, 16)) * [[0], [1], [1]]
     firing = pd.DataFrame(STATIONS, columns=["source_x", "source_y", "source_z"]).round(2)
     firing = firing.assign(record=np.arange(48) % 16 + 1, delay_s=delays.cumsum(axis=0).ravel())
     fbpick.blend(
@@ -71,17 +72,10 @@ def test_each_step_helps_to_clear_the_first_arrivals(records, monkeypatch):
             return errors(records, land=True).mean()
 
     whole, windows = error(), first_arrival_window.FirstArrivalWindows
-    print(
-        whole,
-        errors(records, iterations=0).mean(),
-        error(land_deblending._LandShots, "_delays_of_relief", lambda _: 0.0),
-        error(windows, "align", lambda *_: None),
-        error(CoherenceFilter, "coherent", lambda _, traces, *more: 0 * traces),
-    )
     assert whole < 0.3 * errors(records, iterations=0).mean()
     assert error(land_deblending._LandShots, "_delays_of_relief", lambda _: 0.0) > 1.2 * whole
     assert error(windows, "align", lambda *_: None) > 1.2 * whole
-    assert error(CoherenceFilter, "coherent", lambda _, traces, *more: 0 * traces) > 1.01 * whole
+    assert error(CoherenceFilter, "coherent", lambda _, traces, *more: 0 * traces) > 1.015 * whole
 
 
 def test_a_low_cut_is_chosen_only_against_low_cross_talk(records, tmp_path, caplog):
@@ -115,7 +109,6 @@ def test_the_parabolic_transform_clears_reflections_once_statics_align_them(reco
             {"velocities": velocities, "statics": statics},
         )
     )
-    print(plain, unaligned, whole)
     assert whole < 0.7 * min(plain, unaligned)
 
 
