@@ -104,6 +104,7 @@ def example_files(tmp_path_factory):
     )
     write_shots(echoes, folder / "dense.sgy")
     pd.DataFrame({"time_s": [0], "velocity": [2000]}).to_csv(folder / "stacking.csv", index=False)
+    (folder / "horizons.csv").write_text("horizon,x,time_s\nbase,240,0.35\n")
     stations = np.arange(0, 401, 20.0)[:, None]
     both = picks_over(
         lambda z, x: 1500 + 5 * z, lambda x: 100 + 0 * x, (150, 400), 5.0, stations[::4], stations

@@ -1,4 +1,4 @@
-"""Ecoublet's VSP, inverted without rays and migrated; then two real surveys, by the series and on the grid.
+"""Ecoublet's VSP, inverted without rays and migrated; then two real surveys, beside the grid.
 
 The paper gives the geometry, the top two layers and the deep interfaces. It only draws the other
 velocities, so those here are our own. True times come from the eikonal solver on a 5 m grid.
@@ -142,7 +142,7 @@ def records(picks):
 def migration(model, picks):
     """Each reflector's depth near the well, from the peak of the image's envelope."""
     path, rows = records(picks), {}
-    options = {"tables": "series", "cell": sized(6.0, 25.0), "offset_bins": 2}
+    options = {"tables": "series", "cell": sized(6.0, 25.0)}
     for name, dip in {"limited": None, "unlimited": 90}.items():
         image = fbpick.migrate(path, model, OUT / name, max_dip=dip, **options)
         x, envelope = image.columns[:, 0], np.abs(hilbert(image.stack))
@@ -156,9 +156,10 @@ def migration(model, picks):
                 "median_error_m": np.median(errors),
                 "worst_m": np.abs(errors).max(),
                 "quarter_wavelength_m": above / FREQUENCY / 4,
+                "columns_within": np.mean(np.abs(errors) < above / FREQUENCY / 4),
             }
     show("The reflectors under the well, with and without the limit of dip", rows)
-    return {"migrated_worst_m": max(r["worst_m"] for k, r in rows.items() if k.startswith("lim"))}
+    return {f"migrated_{z}_error_m": rows[f"limited, {z} m"]["median_error_m"] for z in REFLECTORS}
 
 
 def filling(model, cell=10.0):

@@ -26,7 +26,7 @@ from fbpick.processing.statics import TraceStatics
 
 OUT, NOISE = Path("out/land"), 0.03
 if QUICK:
-    BLOWS = DYNAMITE = replace(DYNAMITE, length=480.0, duration=0.45, depth=260.0)
+    BLOWS = DYNAMITE = replace(BLOWS, length=480.0, duration=0.45, depth=260.0)
 # The envelope of the modelled wavelet peaks this long after the shot.
 WAVELET_DELAY = 0.025
 DATUM = {"datum": 0, "replacement_velocity": SPEEDS[1]}

@@ -16,6 +16,9 @@ from fbpick.qc.links import LinkModel
 # Two times agree within this many deviations of a link, and differ beyond twice as many.
 _TOLERANCE = 2.0
 _MIN_VOTES = 2
+# Among many shots, a few share a mis-pick at one offset. A swap also needs this share of the votes
+# of the shots that could show it.
+_MIN_SHARE = 0.15
 # The log of the odds that a survey has swapped channels at all, beside the other mistakes' gains.
 _PRIOR_GAIN = 2.0
 
@@ -33,9 +36,11 @@ def swap_by_votes(model: LinkModel, tile: int, matched: np.ndarray) -> ChannelMi
     np.add.at(chance, columns, (hits.sum(axis=1) + 0.5) / np.isfinite(trend[shots]).sum(axis=1))
     suspects = (np.bincount(columns, minlength=size) >= _MIN_VOTES).sum()
     first, last = np.nonzero(np.triu(np.minimum(votes, votes.T) >= _MIN_VOTES, 1))
+    total = (votes + votes.T)[first, last]
+    could_vote = 2 * (np.abs(trend[:, first] - trend[:, last]) > 2 * tolerance).sum(axis=0)
+    first, last, total = (v[total >= _MIN_SHARE * could_vote] for v in (first, last, total))
     if len(first) == 0:
         return None
-    total = (votes + votes.T)[first, last]
     by_chance = pdtrc(total - 1, chance[first] + chance[last])
     gains = -np.log(np.maximum(by_chance, np.finfo(float).tiny))
     best = gains.argmax()
