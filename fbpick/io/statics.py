@@ -19,15 +19,13 @@ _MAX_STATIC = 2.0
 
 def read_statics(tables: StaticsTables) -> list[tuple[pd.DataFrame, str]]:
     """Each table, and what to call it in messages."""
-    single = isinstance(tables, str | os.PathLike | pd.DataFrame)
     found = []
-    for source in [tables] if single else tables:
+    for source in [tables] if isinstance(tables, str | os.PathLike | pd.DataFrame) else tables:
         if isinstance(source, pd.DataFrame):
             table, name = source, "the table of statics"
             if set(_REQUIRED) - set(table):
                 raise InputError(f"{name}: it needs the columns {', '.join(_REQUIRED)}")
         else:
-            assert isinstance(source, str | os.PathLike)
             table, name = read_table(source, _REQUIRED, _NUMERIC), str(source)
         kind = table["kind"].astype(str).str.strip().str.lower()
         table = table.assign(y=table.get("y", 0.0), kind=kind)

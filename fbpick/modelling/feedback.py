@@ -22,7 +22,7 @@ from fbpick.processing.residual import ResidualStatics, Search, residual_statics
 from fbpick.processing.semblance import velocity_analysis, velocity_table
 from tomography.inversion.fit import Fit
 from tomography.models.grid import BASE_SHARE, GridModel
-from tomography.statics.feedback import has_zero_weight, smooth_statics, weighted_model
+from tomography.statics.feedback import has_zero_weight, reference_model, smooth_statics, weighted_model
 
 log = logging.getLogger(__name__)
 AGAINST_REFLECTIONS = "disagrees with the reflections"
@@ -93,6 +93,7 @@ class FeedbackLoop:
     ) -> None:
         self.midpoints, self.search, self.name = midpoints, search, str(midpoints.survey.path)
         self.weights = weights
+        self.length = weights.average_over or _SMOOTHING_STATIONS * midpoints.step
         fit = inversion.fit(picks, self.name)
         # The datum stays as it is, so that the stacks of all rounds can be compared.
         self.datum = station_statics(fit.model, picks, inversion.inputs.statics_datum)[1]
@@ -116,8 +117,10 @@ class FeedbackLoop:
             if picker is not None:
                 to_repick = (picks["reason"] == AGAINST_REFLECTIONS).to_numpy()
                 picks = repick_rows(midpoints.survey, picks, times, to_repick, picker)
-            start = model if self.weights.model_weight else self.inversion.start
-            inversion = replace(self.inversion, start=start)
+            inversion = self.inversion
+            if self.weights.model_weight:
+                start = reference_model(rounds[-1].fit.model, model, self.length)
+                inversion = replace(inversion, start=start)
             fit = inversion.fit(picks, self.name, "Inverting again")
             latest = self._evaluate_round(picks, fit)
             gain = latest.residual.power_before / rounds[-1].residual.power_before
@@ -141,10 +144,9 @@ class FeedbackLoop:
     def smoothed(self, round_: Round, places: np.ndarray) -> np.ndarray:
         """A round's smoothed residual statics at map positions, and their smoothed magnitude."""
         table = round_.residual.table
-        length = self.weights.average_over or _SMOOTHING_STATIONS * self.midpoints.step
         stations, fold = table[["x", "y"]].to_numpy(), table["fold"].to_numpy()
         statics = np.column_stack([table["static_s"], table["static_s"].abs()])
-        return smooth_statics(places[:, :2], stations, statics, fold, length).T
+        return smooth_statics(places[:, :2], stations, statics, fold, self.length).T
 
     def _apply_weights(self, last: Round) -> tuple[GridModel, pd.DataFrame, np.ndarray]:
         """The weighted model ``Wm m``, the picks after the data weights ``Wd``, and their times.

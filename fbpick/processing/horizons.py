@@ -79,10 +79,10 @@ class HorizonTracker:
         pilots, delay = self._pilots(traces, cuts)
         places = np.column_stack([middle, line.offsets])[traces] / self.aperture
         patches = _Patches(cuts, pilots, places, self.period / line.dt)
-        rows = [
-            self._event(traces[near], places[near], expected[traces[near]] + delay, *found)
-            for near, *found in patches.follow()
-        ]
+        rows = []
+        for near, lags, errors, correlation, reason in patches.follow():
+            patch = traces[near], places[near], expected[traces[near]] + delay
+            rows.append(self._event(*patch, lags, errors, correlation, reason))
         return pd.DataFrame(rows, columns=COLUMNS)
 
     def _cut(self, traces: np.ndarray, times: np.ndarray) -> np.ndarray:

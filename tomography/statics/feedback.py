@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
 from tomography.models.grid import GridModel
 from tomography.models.layered import LayeredModel
@@ -54,6 +55,34 @@ def weighted_model(
         )
         stretch = np.clip(stretch + residuals / slope, -_MAX_STRETCH, 2 * _MAX_STRETCH)
     return _stretch_model(model, base, stretch)
+
+
+def reference_model(model: GridModel, weighted: GridModel, length: float) -> GridModel:
+    """What the next inversion starts from, and is smoothed towards, after ``Wm`` made ``weighted``.
+
+    Notes
+    -----
+    Law 4-32 solves for ``m'`` in ``m = Wm m'``. GLI's prior on ``m'`` is level layers, so its
+    reference is level layers times the weights that give them the weighted model's statics,
+    smoothed over ``length``. The weighted model itself would not do, because it also holds
+    whatever the wrong picks did that has no static. Only the result's layers are meant to be used.
+    """
+    if not (isinstance(model, LayeredModel) and model.head_waves):
+        return weighted
+    assert isinstance(weighted, LayeredModel)
+    across = tuple(range(1, model.bases.ndim))
+    thickness = np.diff(weighted.bases, axis=0, prepend=0)
+    level = np.median(thickness, axis=across, keepdims=True)
+    velocity = np.median(model.layer_velocity, axis=across, keepdims=True)
+    velocity = velocity * weighted.layer_velocity / model.layer_velocity
+
+    def delay(thicknesses: np.ndarray, velocities: np.ndarray) -> np.ndarray:
+        return (thicknesses * (1 / velocities[:-1] - 1 / np.median(velocity[-1]))).sum(axis=0)
+
+    widths = [length / (axis[1] - axis[0]) / 12**0.5 for axis in model.mesh.level[::-1]]
+    wanted = gaussian_filter(delay(thickness, weighted.layer_velocity), widths, mode="nearest")
+    weight = np.clip(wanted / np.maximum(delay(level, velocity), 1e-9), 0.1, 10)
+    return replace(weighted, bases=np.cumsum(level * weight, axis=0), layer_velocity=velocity)
 
 
 def has_zero_weight(

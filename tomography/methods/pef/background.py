@@ -166,4 +166,4 @@ def weathering_delays(acquisition: Acquisition, start: GridModel) -> np.ndarray:
     delay = start.mesh.integrate_depth(above * (1 / start.velocity - 1 / velocity))[-1]
     ends = (acquisition.frame.to_map(p) for p in (acquisition.sources, acquisition.receivers))
     places = (start.frame.to_local(points)[:, :-1] for points in ends)
-    return sum(start.mesh.horizontal_interpolation(p) @ delay.ravel() for p in places)
+    return np.sum([start.mesh.horizontal_interpolation(p) @ delay.ravel() for p in places], axis=0)
