@@ -19,6 +19,7 @@ from land_line import BLOWS, DYNAMITE, SPEEDS
 from shots import write_shots
 
 import fbpick
+from fbpick.core.gather import Gather
 from fbpick.core.table import SOURCE, offsets
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.moveout import agc, read_moveout, stack_midpoints
@@ -29,6 +30,8 @@ if QUICK:
     BLOWS = DYNAMITE = replace(BLOWS, length=480.0, duration=0.45, depth=260.0)
 # The envelope of the modelled wavelet peaks this long after the shot.
 WAVELET_DELAY = 0.025
+# The last channels of jena are on a cable that doubles back.
+REAL = {"jena": {"channels": "1-96"}, "cef-shear": {}, "soda-lakes": {}}
 DATUM = {"datum": 0, "replacement_velocity": SPEEDS[1]}
 
 
@@ -51,10 +54,10 @@ def deblended(path, delays, in_turn, ways):
     return firing, paths
 
 
-def picked(path, every=1):
+def picked(path, every=1, wave="p"):
     survey = fbpick.Survey(path)
     shots = [survey[index] for index in range(0, len(survey), every)]
-    return fbpick.pick(shots, triggers=False, set_aside=False, stack_blows=False)
+    return fbpick.pick(shots, triggers=False, set_aside=False, stack_blows=False, wave=wave)
 
 
 def draw(paths, name):
@@ -118,33 +121,39 @@ def blended():
     show("Correlation of the stack with the smoothed unblended one", {"dynamite": row})
 
 
+def on_one_spread(shots):
+    """The shots with only the receivers that all of them have, since a record hears every shot."""
+    common = set.intersection(*({*map(tuple, shot.receivers.round(2))} for shot in shots))
+    count = min(shot.traces.shape[1] for shot in shots)
+    kept = [[tuple(point) in common for point in shot.receivers.round(2)] for shot in shots]
+    return [
+        Gather(s.traces[own, :count], s.dt, s.first_sample, s.sources[own], s.receivers[own])
+        for s, own in zip(shots, kept, strict=True)
+    ]
+
+
 def real():
-    """These records are too short to overlap at the thesis's delays, so those are scaled."""
+    """These records are too short to overlap at the thesis's delays, so scaled ones are tried too."""
     rows = {}
-    for name in sized(("jena", "cef-shear", "soda-lakes"), ("csiro",)) if has_data() else ():
-        survey = fbpick.Survey(DATA / "surveys" / name)
-        shots = [
-            survey[i - 1]
-            for i in survey.headers.dropna(subset=SOURCE).drop_duplicates(SOURCE)["shot"]
-        ]
-        count = min(shot.traces.shape[1] for shot in shots)
-        path = write_shots(
-            [replace(s, traces=s.traces[:, :count]) for s in shots], OUT / "real.sgy"
-        )
-        reference = picked(path)
+    for name, options in sized(REAL, {"csiro": {}}).items() if has_data() else ():
+        survey = fbpick.Survey(DATA / "surveys" / name, **options)
+        points = survey.headers.dropna(subset=SOURCE).drop_duplicates(SOURCE)
+        shots, wave = [survey[shot - 1] for shot in points["shot"]], "s" if "shear" in name else "p"
+        path = write_shots(on_one_spread(shots), OUT / "real.sgy")
+        reference = picked(path, wave=wave)
         # On the elastic line, the delays are 1 to 1.5 times the far traces' first arrivals.
         latest = reference["time_s"][offsets(reference) > np.quantile(offsets(reference), 0.9)]
         ways = {"pseudo": {"iterations": 0}, "land": {"land": True}}
         ways |= sized({"iterations": {}}, {})
         designs = {"scaled": latest.median() * np.array([1.0, 1.5])}
         for design, delays in (designs | sized({"1 to 1.5 s": (1.0, 1.5)}, {})).items():
-            overlap = delays[0] < shots[0].times[count - 1]
-            paths = deblended(path, delays, True, ways if overlap else {"pseudo": ways["pseudo"]})[
-                1
-            ]
-            row = {way: within(picked(own), reference, 0.002) for way, own in paths.items()}
+            own_ways = {k: v for k, v in ways.items() if design == "scaled" or k != "iterations"}
+            paths = deblended(path, delays, True, own_ways)[1]
+            row = {
+                way: within(picked(own, wave=wave), reference, 0.002) for way, own in paths.items()
+            }
             rows[f"{name}, {design}"] = {"least_delay_s": delays[0]} | row
-            if overlap:
+            if design == "scaled":
                 draw({"unblended": path} | paths, name)
     show("Picks within 2 ms of those on unblended shots", rows)
 

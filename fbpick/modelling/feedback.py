@@ -22,7 +22,12 @@ from fbpick.processing.residual import ResidualStatics, Search, residual_statics
 from fbpick.processing.semblance import velocity_analysis, velocity_table
 from tomography.inversion.fit import Fit
 from tomography.models.grid import BASE_SHARE, GridModel
-from tomography.statics.feedback import has_zero_weight, reference_model, smooth_statics, weighted_model
+from tomography.statics.feedback import (
+    has_zero_weight,
+    reference_model,
+    smooth_statics,
+    weighted_model,
+)
 
 log = logging.getLogger(__name__)
 AGAINST_REFLECTIONS = "disagrees with the reflections"

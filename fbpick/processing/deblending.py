@@ -36,8 +36,12 @@ def deblend_survey(
     iterations: int = ITERATIONS,
     frequency: float | None = None,
     min_velocity: float | None = None,
+    balance: bool = False,
 ) -> float:
-    """Write a shot for each source, and return the share of the power that stays unexplained."""
+    """Write a shot for each source, and return the share of the power that stays unexplained.
+
+    With no iterations, ``balance`` scales each sample to the power that its own source should have.
+    """
     (table, name), survey = read_firing(firing_times), records.survey.path
     records.survey.refuse_as_output(output)
     gathers, delays = group_indices(records.shots), table["delay_s"].to_numpy() / records.dt
@@ -86,7 +90,8 @@ def deblend_survey(
     def deblend_block(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         samples, blending = read_receivers(rows)
         if not iterations:
-            return rows, blending.pseudo_deblend(samples), 1.0
+            gain = np.sqrt(blending.shares(envelope.at(x[rows], count))) if balance else 1
+            return rows, gain * blending.pseudo_deblend(samples), 1.0
         sortings = [GatherSorting.by(station[rows], x[rows], coherence)]
         if frame.ndim == 2:
             along = stations[station[rows], 0] - stations[0, 0]

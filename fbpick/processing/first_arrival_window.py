@@ -55,7 +55,7 @@ def first_arrival_curve(
     for rows in bins:
         power = np.quantile(local_power(traces[rows], samples / 4), _QUIET_QUANTILE, axis=0)
         ahead = np.cumsum(power) / np.arange(1, len(power) + 1)
-        ratio = power / (np.pad(ahead, (gap, 0), "edge")[:-gap] + 1e-5 * power.max() + 1e-38)
+        ratio = power / (np.pad(ahead, (gap, 0), "edge")[:-gap] + 1e-7 * power.max() + 1e-38)
         ratio[times < 0] = 0
         onsets.append(times[np.argmax(ratio >= min(np.sqrt(ratio.max()), 10, ratio.max()))])
     # Outliers are sought about the trend, since a running median would bend the curve's ends.

@@ -67,10 +67,13 @@ def deblend_land(
     if not 0 <= (steps.low_cut or 0) < 0.5 / records.dt:
         raise InputError(f"low_cut must be from 0 to {0.5 / records.dt:g} Hz")
     with TemporaryDirectory() as scratch:
-        deblend_survey(records, firing_times, Path(scratch) / "shots.sgy", 0, frequency)
-        shots = Midpoints(Survey(Path(scratch) / "shots.sgy"))
-        shots.survey.path = records.survey.path
-        return _LandShots(shots, steps, frequency).write(output)
+        versions = []
+        for balance in (False, True):
+            path = Path(scratch) / f"{len(versions)}.sgy"
+            deblend_survey(records, firing_times, path, 0, frequency, balance=balance)
+            versions.append(Midpoints(Survey(path)))
+        versions[0].survey.path = records.survey.path
+        return _LandShots(versions[0], versions[1], steps, frequency).write(output)
 
 
 def _best_low_cut(traces: np.ndarray, lag: np.ndarray, dt: float) -> float:
@@ -96,10 +99,15 @@ def _best_low_cut(traces: np.ndarray, lag: np.ndarray, dt: float) -> float:
 
 
 class _LandShots:
-    """Pseudo-deblended shots. Only the windows around their first arrivals are held in memory."""
+    """Pseudo-deblended shots. Only the windows around their first arrivals are held in memory.
 
-    def __init__(self, shots: Midpoints, steps: LandSteps, frequency: float | None) -> None:
-        self.shots, self.steps = shots, steps
+    ``balanced`` is the same shots, turned down where the other sources are expected to be louder.
+    """
+
+    def __init__(
+        self, shots: Midpoints, balanced: Midpoints, steps: LandSteps, frequency: float | None
+    ) -> None:
+        self.shots, self.balanced, self.steps = shots, balanced, steps
         self.statics = TraceStatics.of(shots, steps.statics, False).total
         self.x = signed_offsets(shots.frame, shots.sources, shots.receivers)
         self.receiver = unique_rows(shots.receivers)[1]
@@ -194,7 +202,9 @@ class _LandShots:
     def _later_arrivals(self, rows: np.ndarray) -> np.ndarray:
         """A receiver gather without its bursts, and with any moveout, its Radon model."""
         shots, moveout, statics = self.shots, self.steps.moveout, self.statics[rows] / self.shots.dt
-        traces = suppress_bursts(self._low_cut(shots.read(rows)), _BURST_PERIODS * self.samples)
+        traces = suppress_bursts(
+            self._low_cut(self.balanced.read(rows)), _BURST_PERIODS * self.samples
+        )
         if moveout is None:
             return traces
         flat = moveout.apply(shots, rows, shift_traces(traces, statics))

@@ -48,7 +48,10 @@ class Shadows:
         if not len(self.picks):
             return
         strata, offset = arrivals.strata, acquisition.offsets[is_first].max()
-        ground, x = Topography(strata.curves[0]), np.linspace(strata.x[0], strata.x[-1], _COLUMNS + 1)
+        ground, x = (
+            Topography(strata.curves[0]),
+            np.linspace(strata.x[0], strata.x[-1], _COLUMNS + 1),
+        )
         bottom = min((strata.z[0] - strata.z[-1]).max(), _MAX_DEPTH_SHARE * offset)
         cell = min(x[1] - x[0], bottom / 30)
         mesh = Mesh(ground, graded_depths(cell / 4, 1.03, bottom), (x,))
