@@ -133,7 +133,7 @@ def on_one_spread(shots):
 
 
 def real():
-    """These records are too short to overlap at the thesis's delays, so scaled ones are tried too."""
+    """These records hardly overlap at the delays of the thesis, so scaled ones are tried too."""
     rows = {}
     for name, options in sized(REAL, {"csiro": {}}).items() if has_data() else ():
         survey = fbpick.Survey(DATA / "surveys" / name, **options)

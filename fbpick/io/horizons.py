@@ -5,23 +5,15 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from fbpick.core.errors import InputError
 from fbpick.core.types import Picks
-from fbpick.io.text import read_table, refuse_rows
+from fbpick.io.text import load_table, refuse_rows
 
 _REQUIRED, _NUMERIC = ["horizon", "x", "time_s"], ["x", "y", "time_s"]
 
 
 def read_horizons(source: Picks) -> tuple[pd.DataFrame, str]:
     """The rows of ``horizon``, ``x``, ``y`` and ``time_s``, and what to call them in messages."""
-    if isinstance(source, pd.DataFrame):
-        table, name = source, "the table of horizons"
-        if set(_REQUIRED) - set(table):
-            raise InputError(f"{name}: it needs the columns {', '.join(_REQUIRED)}")
-    else:
-        table, name = read_table(source, _REQUIRED, _NUMERIC), str(source)
-    if table.empty:
-        raise InputError(f"{name}: it has no rows")
+    table, name = load_table(source, _REQUIRED, _NUMERIC, "the table of horizons")
     table = table.assign(y=table.get("y", 0.0), horizon=table["horizon"].astype(str))
     refuse_rows(name, ~np.isfinite(table[_NUMERIC]).all(axis=1), "x, y and time_s need numbers")
     refuse_rows(name, ~table["time_s"].between(0, 30), "time_s must be in seconds")

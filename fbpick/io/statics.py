@@ -9,7 +9,7 @@ import pandas as pd
 
 from fbpick.core.errors import InputError
 from fbpick.core.types import StaticsTables
-from fbpick.io.text import read_table, refuse_rows
+from fbpick.io.text import load_table, refuse_rows
 
 KINDS = ("source", "receiver")
 _REQUIRED, _NUMERIC = ["x", "kind", "static_s"], ["x", "y", "static_s", "datum_z"]
@@ -21,12 +21,7 @@ def read_statics(tables: StaticsTables) -> list[tuple[pd.DataFrame, str]]:
     """Each table, and what to call it in messages."""
     found = []
     for source in [tables] if isinstance(tables, str | os.PathLike | pd.DataFrame) else tables:
-        if isinstance(source, pd.DataFrame):
-            table, name = source, "the table of statics"
-            if set(_REQUIRED) - set(table):
-                raise InputError(f"{name}: it needs the columns {', '.join(_REQUIRED)}")
-        else:
-            table, name = read_table(source, _REQUIRED, _NUMERIC), str(source)
+        table, name = load_table(source, _REQUIRED, _NUMERIC, "the table of statics")
         kind = table["kind"].astype(str).str.strip().str.lower()
         table = table.assign(y=table.get("y", 0.0), kind=kind)
         refuse_rows(name, ~kind.isin(KINDS), "kind must be source or receiver")

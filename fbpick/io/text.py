@@ -7,7 +7,7 @@ import csv
 import io
 import logging
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -110,6 +110,21 @@ def read_table(
         )
     table.attrs["factors"] = header.factors
     return table
+
+
+def load_table(
+    source: PathLike | pd.DataFrame, required: Sequence[str], numeric: Collection[str], what: str
+) -> tuple[pd.DataFrame, str]:
+    """A table that was given or is read, and what to call it in messages. It must have rows."""
+    if isinstance(source, pd.DataFrame):
+        table, name = source.copy(), what
+        if set(required) - set(table):
+            raise InputError(f"{name}: it needs the columns {', '.join(required)}")
+    else:
+        table, name = read_table(source, required, numeric), str(source)
+    if table.empty:
+        raise InputError(f"{name}: it has no rows")
+    return table, name
 
 
 def read_numbers(path: PathLike) -> pd.DataFrame:

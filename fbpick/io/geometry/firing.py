@@ -7,10 +7,9 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from fbpick.core.errors import InputError
 from fbpick.core.table import SOURCE
 from fbpick.core.types import PathLike
-from fbpick.io.text import read_table, refuse_rows, require_whole
+from fbpick.io.text import load_table, refuse_rows, require_whole
 
 COLUMNS = ["record", *SOURCE, "delay_s"]
 Firing: TypeAlias = PathLike | pd.DataFrame
@@ -19,14 +18,7 @@ Firing: TypeAlias = PathLike | pd.DataFrame
 def read_firing(source: Firing) -> tuple[pd.DataFrame, str]:
     """The table, and what to call it in messages. Only ``source_y`` may be left out."""
     needed = [name for name in COLUMNS if name != "source_y"]
-    if isinstance(source, pd.DataFrame):
-        table, name = source.copy(), "the firing table"
-        if set(needed) - set(table):
-            raise InputError(f"{name}: it needs the columns {', '.join(needed)}")
-    else:
-        table, name = read_table(source, needed, COLUMNS), str(source)
-    if table.empty:
-        raise InputError(f"{name}: it has no rows")
+    table, name = load_table(source, needed, COLUMNS, "the firing table")
     table = table.reindex(columns=COLUMNS, fill_value=0.0).astype(float)
     refuse_rows(name, ~np.isfinite(table).all(axis=1), "every cell needs a number")
     require_whole(name, table, "record")
