@@ -128,6 +128,10 @@ def _read_columns(path: PathLike) -> tuple[pd.DataFrame, dict[str, float]]:
         raise (
             error if "lacks the column" in str(problem) and "line" in str(error) else problem
         ) from None
+    # A row with a mistyped number must not pass for a title above the others.
+    mistyped = re.search(r"line (\d+): .* not a number", str(problem))
+    if mistyped and int(mistyped[1]) < rows.index[0]:
+        raise problem
     rows = rows.set_axis(_name_bare_columns(path, rows), axis=1)
     title = " ".join(read_lines(path)[: rows.index[0] - 1])
     if (foot := feet_named_in(title)) is None:

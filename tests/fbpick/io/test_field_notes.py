@@ -324,3 +324,11 @@ def test_notes_beside_the_records_are_not_taken_for_records(records, tmp_path, c
     survey = Survey(folder, save(LOG, folder / "log.txt"), stations=save(LIST, folder / "s.xlsx"))
     np.testing.assert_allclose(survey.headers[SOURCE], TRUE[:, :3], rtol=1e-12)
     assert not caplog.text
+
+
+def test_a_mistyped_first_station_is_named_and_not_taken_for_a_title(tmp_path):
+    (tmp_path / "levels.csv").write_text("distance,elevation\n0,1OO.2\n10,101\n20,102\n")
+    with pytest.raises(fbpick.InputError, match="line 2: z is '1OO.2'"):
+        fbpick.Survey(
+            np.ones((3, 99)), dt=0.001, spacing=5, shots=[0], stations=tmp_path / "levels.csv"
+        )
