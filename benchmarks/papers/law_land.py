@@ -1,7 +1,7 @@
 """Law's land work on elastic shots over hills: blending (5.4), and slopes from horizons (6.4).
 
-Give blended, real or horizons to run one part alone. The shots take about five minutes a line to
-model, and are kept in out/land.
+Give blended, reflections, real or horizons to run one part alone. The shots take about five minutes
+a line to model, and are kept in out/land.
 """
 
 import logging
@@ -32,6 +32,7 @@ if QUICK:
 WAVELET_DELAY = 0.025
 # The last channels of jena are on a cable that doubles back.
 REAL = {"jena": {"channels": "1-96"}, "cef-shear": {}, "soda-lakes": {}}
+DELAYS = sized((1.0, 1.5), (0.2, 0.3))
 DATUM = {"datum": 0, "replacement_velocity": SPEEDS[1]}
 
 
@@ -87,14 +88,14 @@ def refraction_statics(picks):
 def stacked(path, velocities, statics):
     midpoints = Midpoints(fbpick.Survey(path))
     shifts = TraceStatics.of(midpoints, statics, False).total
-    stack = np.vstack(list(stack_midpoints(midpoints, read_moveout(velocities, 0.3), shifts)))
+    stack = np.vstack(list(stack_midpoints(midpoints, read_moveout(velocities, 0.3), shifts, True)))
     times = velocities["time_s"]
     return stack[:, (midpoints.times > times.min() - 0.05) & (midpoints.times < times.max() + 0.1)]
 
 
 def blended():
     """Every fourth shot is picked, and scored against the picks on the unblended shots."""
-    rows, delays = {}, sized((1.0, 1.5), (0.2, 0.3))
+    rows = {}
     for name, line, in_turn in sized(
         [("blows", BLOWS, True), ("blows", BLOWS, False), ("dynamite", DYNAMITE, True)],
         [("dynamite", DYNAMITE, True)],
@@ -102,22 +103,33 @@ def blended():
         path = line.recorded(OUT / f"{name}.sgy", NOISE)
         ways = {"pseudo": {"iterations": 0}, "land": {"land": True}}
         ways |= {"iterations": {"iterations": sized(20, 1)}} if in_turn and line is BLOWS else {}
-        (firing, paths), reference = deblended(path, delays, in_turn, ways), picked(path, 4)
+        paths, reference = deblended(path, DELAYS, in_turn, ways)[1], picked(path, 4)
         label = f"{name}, {'in turn' if in_turn else 'after the first'}"
         rows[label] = {way: within(picked(paths[way], 4), reference, 0.004) for way in paths}
         draw({"unblended": path} | paths, label.replace(", ", "-").replace(" ", "-"))
     show("Picks within 4 ms of those on unblended shots", rows)
 
+
+def reflections():
+    """The stacking velocities are the true ones, and the statics come from the deblended picks."""
+    path = DYNAMITE.recorded(OUT / "dynamite.sgy", NOISE)
+    ways = {"pseudo": {"iterations": 0}, "land": {"land": True}}
+    firing, paths = deblended(path, DELAYS, False, ways)
     velocities, statics = stacking_velocities(DYNAMITE), refraction_statics(picked(paths["land"]))
     paths["with Radon"], options = OUT / "radon.sgy", {"velocities": velocities, "statics": statics}
     fbpick.deblend(
         OUT / "blended.sgy", OUT / "radon.sgy", firing_times=firing, land=True, **options
     )
-    # The stack of the unblended shots has noise too, so it is smoothed along the line.
-    truth = pd.DataFrame(stacked(path, velocities, statics)).rolling(21, 1, True).mean().to_numpy()
     paths = {"unblended": path} | paths
-    stacks = {way: agc(stacked(own, velocities, statics)).ravel() for way, own in paths.items()}
-    row = {way: np.corrcoef(stack, agc(truth).ravel())[0, 1] for way, stack in stacks.items()}
+    stacks = {way: stacked(own, velocities, statics) for way, own in paths.items()}
+    # The stack of the unblended shots has noise too, so it is smoothed along the line.
+    truth = pd.DataFrame(stacks["unblended"]).rolling(21, 1, True).mean().to_numpy().ravel()
+    row = {way: np.corrcoef(stack.ravel(), truth)[0, 1] for way, stack in stacks.items()}
+    figure = Figure((16, 5), layout="constrained")
+    for axes, (way, stack) in zip(figure.subplots(1, 4), stacks.items(), strict=True):
+        axes.imshow(stack.T / stack.std(), "gray", aspect="auto", clim=(-3, 3))
+        axes.set(title=way, xlabel="Midpoint", ylabel="Sample")
+    figure.savefig(OUT / "stacks.png")
     show("Correlation of the stack with the smoothed unblended one", {"dynamite": row})
 
 
@@ -145,9 +157,12 @@ def real():
         latest = reference["time_s"][offsets(reference) > np.quantile(offsets(reference), 0.9)]
         ways = {"pseudo": {"iterations": 0}, "land": {"land": True}}
         ways |= sized({"iterations": {}}, {})
+        kept = {"duration": fbpick.Survey(path)[0].times[-1]}
         designs = {"scaled": latest.median() * np.array([1.0, 1.5])}
         for design, delays in (designs | sized({"1 to 1.5 s": (1.0, 1.5)}, {})).items():
-            own_ways = {k: v for k, v in ways.items() if design == "scaled" or k != "iterations"}
+            own_ways = {
+                k: v | kept for k, v in ways.items() if design == "scaled" or k != "iterations"
+            }
             paths = deblended(path, delays, True, own_ways)[1]
             row = {
                 way: within(picked(own, wave=wave), reference, 0.002) for way, own in paths.items()
@@ -190,6 +205,6 @@ def horizons():
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
     OUT.mkdir(parents=True, exist_ok=True)
-    parts = {part.__name__: part for part in (blended, real, horizons)}
+    parts = {part.__name__: part for part in (blended, reflections, real, horizons)}
     for wanted in sys.argv[1:] or parts:
         parts[wanted]()

@@ -29,6 +29,11 @@ _MAX_LEAK = 0.02
 ITERATIONS = 20
 
 
+def first_seconds(times: np.ndarray, duration: float | None) -> np.ndarray:
+    """The times up to a ``duration`` after the shot, and at least two of them."""
+    return times[: max(np.searchsorted(times, (duration or np.inf) + 1e-9), 2)]
+
+
 def deblend_survey(
     records: Midpoints,
     firing_times: Firing,
@@ -37,6 +42,7 @@ def deblend_survey(
     frequency: float | None = None,
     min_velocity: float | None = None,
     balance: bool = False,
+    duration: float | None = None,
 ) -> float:
     """Write a shot for each source, and return the share of the power that stays unexplained.
 
@@ -109,14 +115,14 @@ def deblend_survey(
         for block in np.array_split(range(len(receivers)), n_blocks)
     ]
 
-    leaks = []
+    leaks, times = [], first_seconds(records.times, duration)
     with new_shots(
-        output, "DEBLENDED SHOTS FROM FBPICK", source_index + 1, np.hstack(ends), records.times
+        output, "DEBLENDED SHOTS FROM FBPICK", source_index + 1, np.hstack(ends), times
     ) as put:
         for rows, samples, block_leak in map_with_progress(
             deblend_block, blocks, "Deblending", "blocks"
         ):
-            put(rows, samples)
+            put(rows, samples[:, : len(times)])
             leaks.append(block_leak)
     leak = float(np.median(leaks))
     if iterations and leak > _MAX_LEAK:

@@ -61,6 +61,7 @@ def deblend_land(
     output: PathLike,
     steps: LandSteps,
     frequency: float | None = None,
+    duration: float | None = None,
 ) -> float:
     """Write a shot for each source, and return the share of first arrivals under cross-talk."""
     records.survey.refuse_as_output(output)
@@ -70,7 +71,7 @@ def deblend_land(
         versions = []
         for balance in (False, True):
             path = Path(scratch) / f"{len(versions)}.sgy"
-            deblend_survey(records, firing_times, path, 0, frequency, balance=balance)
+            deblend_survey(records, firing_times, path, 0, frequency, None, balance, duration)
             versions.append(Midpoints(Survey(path)))
         versions[0].survey.path = records.survey.path
         return _LandShots(versions[0], versions[1], steps, frequency).write(output)

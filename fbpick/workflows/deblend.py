@@ -27,6 +27,7 @@ def deblend(
     iterations: int = ITERATIONS,
     frequency: float | None = None,
     min_velocity: float | None = None,
+    duration: float | None = None,
     land: bool = False,
     low_cut: float | None = None,
     velocities: Velocities | None = None,
@@ -43,6 +44,9 @@ def deblend(
         The number of iterations. With 0, the records are only pseudo-deblended.
     min_velocity : float, optional
         The velocity of the slowest wave that matters, in m/s. By default, the strongest wave's.
+    duration : float, optional
+        How many seconds of each shot to keep. By default it is as long as the record, and what is
+        left there of later shots may mislead the picker.
     low_cut : float, optional
         With ``land``, the corner of the filter against ground roll, in Hz, or 0 for none. By
         default there is one if the cross-talk is clearly lower in frequency than the arrivals.
@@ -65,13 +69,15 @@ def deblend(
     >>> fbpick.deblend("blended.sgy", "shots.sgy", firing_times=firing_times, iterations=4) < 0.5
     True
     """
-    require_positive(iterations=iterations or None, min_velocity=min_velocity)
+    require_positive(iterations=iterations or None, min_velocity=min_velocity, duration=duration)
     records = Midpoints(open_survey(survey, ReadOptions(**options)))
     if land:
         moveout = None if velocities is None else read_moveout(velocities, STRETCH)
         return deblend_land(
-            records, firing_times, output, LandSteps(low_cut, moveout, statics), frequency
+            records, firing_times, output, LandSteps(low_cut, moveout, statics), frequency, duration
         )
     if low_cut is not None or velocities is not None or read_statics(statics):
         raise InputError("low_cut, velocities and statics go with --land")
-    return deblend_survey(records, firing_times, output, iterations, frequency, min_velocity)
+    return deblend_survey(
+        records, firing_times, output, iterations, frequency, min_velocity, duration=duration
+    )

@@ -80,7 +80,8 @@ def test_each_step_helps_to_clear_the_first_arrivals(records, monkeypatch):
 
 def test_a_low_cut_is_chosen_only_against_low_cross_talk(records, tmp_path, caplog):
     caplog.set_level("INFO", "fbpick")
-    errors(records, land=True)
+    errors(records, land=True, duration=TIMES[-1])
+    assert fbpick.Survey(records[0].with_name("out.sgy"))[0].traces.shape[1] == COUNT
     assert "the low cut is at 0 Hz" in caplog.text
     caplog.clear()
     low = blended(tmp_path, (4, 9))
