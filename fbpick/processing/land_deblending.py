@@ -147,10 +147,11 @@ class _LandShots:
         index = np.arange(len(shots.times))
 
         def finish(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            traces, within = self._later_arrivals(rows), index - first[rows, None]
-            level = np.sqrt(local_power(traces, 2 * self.samples)) + 1e-38
-            quiet = np.minimum(0.5 * window.NOISE_LEFT * size[rows] / level, 1)
-            traces *= np.where(within < count / 2, quiet, 1)
+            ahead, within = self._low_cut(shots.read(rows)), index - first[rows, None]
+            # Cross-talk stays faintly ahead of the window, or its edge would look like an onset.
+            level = np.sqrt(local_power(ahead, 2 * self.samples)) + 1e-30
+            ahead *= np.minimum(window.NOISE_LEFT * size[rows] / level, 1)
+            traces = np.where(within < count / 2, ahead, self._later_arrivals(rows))
             share = np.clip(np.minimum(within, count - 1 - within) / (0.7 * self.samples), 0, 1)
             inside = np.take_along_axis(cleared[rows], within.clip(0, count - 1), axis=1)
             return rows, traces + share * (inside - traces)
