@@ -218,4 +218,8 @@ class _LandShots:
         kept = moveout.restore(shots, rows, waves.coherent(flat, squared, (0.5, 0.35, 0.25)))
         live = moveout.restore(shots, rows, moveout.apply(shots, rows, np.ones_like(traces)))
         live = np.clip(shift_traces(live, -statics), 0, 1)
-        return (1 - live) * traces + shift_traces(kept, -statics)
+        # Reflections that only the stack shows are too weak for the model of one gather. So it
+        # takes the place of the traces only as far as they were turned down for cross-talk.
+        own, whole = (local_power(t, 2 * self.samples) for t in (traces, shots.read(rows)))
+        crosstalk = 1 - np.minimum(own / (whole + 1e-38), 1)
+        return traces + crosstalk * (shift_traces(kept, -statics) - live * traces)

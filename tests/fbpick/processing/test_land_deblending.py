@@ -110,7 +110,7 @@ def test_the_parabolic_transform_clears_reflections_once_statics_align_them(reco
             {"velocities": velocities, "statics": statics},
         )
     )
-    assert whole < 0.85 * min(plain, unaligned)
+    assert whole < 0.75 * plain and whole < 0.9 * unaligned
 
 
 def test_run_picks_land_shots_from_under_their_cross_talk(records, tmp_path, cli):
