@@ -68,7 +68,7 @@ def deblend_land(
     if not 0 <= (steps.low_cut or 0) < 0.5 / records.dt:
         raise InputError(f"low_cut must be from 0 to {0.5 / records.dt:g} Hz")
     with TemporaryDirectory() as scratch:
-        versions = []
+        versions: list[Midpoints] = []
         for balance in (False, True):
             path = Path(scratch) / f"{len(versions)}.sgy"
             deblend_survey(records, firing_times, path, 0, frequency, None, balance, duration)
