@@ -105,7 +105,7 @@ class SampleReaders:
         # Padding looks like an onset, so time before the shot is kept only if all traces have it.
         start = float(first.max(where=first < 0, initial=first.min()))
         dt, end_times = float(intervals.min()), first + intervals * (count - 1)
-        n_samples = (end_times.max() - start) / dt + 1
+        n_samples = float(end_times.max() - start) / dt + 1
         if not max(n_samples, count) * len(headers) <= MAX_SAMPLES_A_SHOT:
             raise InputError(
                 f"{path}: shot {headers['shot'].iloc[0]} has {len(headers):,} traces of "
