@@ -6,7 +6,7 @@ import numba
 import numpy as np
 import skfmm
 import torch
-from common import DATA, best_time, has_data, show, sized
+from common import DATA, QUICK, best_time, has_data, show, sized
 
 from tomography.eikonal import solve
 
@@ -97,7 +97,7 @@ def marmousi():
             np.mean((field - factored_marching(fine, 6.0, [4 * node])[0][::4, ::4]) ** 2)
         )
 
-    nodes = np.column_stack([np.zeros(32, int), 6 + 12 * np.arange(32)])[: sized(32, 1)]
+    nodes = np.column_stack([np.zeros(32, int), 6 + 12 * np.arange(32)])
     compare(
         "Marmousi, 32 sources; RMS from eikonalfm at a quarter of the spacing",
         velocity,
@@ -112,7 +112,8 @@ if __name__ == "__main__":
     # fteikpy takes a minute to compile.
     peers = [("scikit-fmm", level_set), *sized([("fteikpy", fteik)], [])]
     gradient(sized((101, 1001), (21, 51)), 32, peers)
-    if has_data():
+    # Each shape of problem compiles its own solver, so the quick run keeps to one.
+    if not QUICK and has_data():
         marmousi()
-    for count in (16, 1):
-        gradient((sized(101, 15),) * 3, count)
+    for count in sized((16, 1), ()):
+        gradient((101, 101, 101), count)
