@@ -32,10 +32,11 @@ from tomography.geometry.mesh import Mesh
 from tomography.geometry.topography import Topography
 from tomography.inversion.assembly import build_problem
 from tomography.inversion.engine import iterate
+from tomography.inversion.linear import FixedRayOperator
 from tomography.inversion.problem import Prior
 from tomography.inversion.settings import Settings
 from tomography.methods.pef.method import even_mesh
-from tomography.methods.pef.straight import Background, StraightOperator
+from tomography.methods.pef.straight import Background
 from tomography.models.reflector import ReflectorModel
 
 OUT, CELL, SPEED = Path("out/bevc"), sized(15.0, 50.0), 2100.0
@@ -71,7 +72,7 @@ def damped(picks, truth):
     zeros, identity = np.zeros(mesh.size), sparse.eye_array(mesh.size, format="csr")
     prior = Prior(zeros, identity, zeros + 1, zeros - 1, zeros + 1)
     problem = build_problem(
-        times, StraightOperator(background.times(times.acquisition), paths), prior, Settings()
+        times, FixedRayOperator(background.times(times.acquisition), paths), prior, Settings()
     )
     points, found = np.column_stack([X.ravel(), -Z.ravel()]), []
     for share in sized((2, 1, 0.5, 0.25, 0.12, 0.06), [1]):

@@ -29,11 +29,6 @@ _MAX_LEAK = 0.02
 ITERATIONS = 20
 
 
-def first_seconds(times: np.ndarray, duration: float | None) -> np.ndarray:
-    """The times up to a ``duration`` after the shot, and at least two of them."""
-    return times[: max(np.searchsorted(times, (duration or np.inf) + 1e-9), 2)]
-
-
 def deblend_survey(
     records: Midpoints,
     firing_times: Firing,
@@ -115,14 +110,15 @@ def deblend_survey(
         for block in np.array_split(range(len(receivers)), n_blocks)
     ]
 
-    leaks, times = [], first_seconds(records.times, duration)
+    n_kept = max(np.searchsorted(records.times, (duration or np.inf) + 1e-9), 2)
+    leaks, times = [], records.times[:n_kept]
     with new_shots(
         output, "DEBLENDED SHOTS FROM FBPICK", source_index + 1, np.hstack(ends), times
     ) as put:
         for rows, samples, block_leak in map_with_progress(
             deblend_block, blocks, "Deblending", "blocks"
         ):
-            put(rows, samples[:, : len(times)])
+            put(rows, samples[:, :n_kept])
             leaks.append(block_leak)
     leak = float(np.median(leaks))
     if iterations and leak > _MAX_LEAK:

@@ -53,12 +53,9 @@ class ResidualStatics:
     ----------
     table : pandas.DataFrame
         One row for each station: ``x``, ``y``, ``z``, ``kind``, ``static_s`` and ``fold``.
-    trace_statics : numpy.ndarray
-        The sum of each trace's source and receiver statics.
     """
 
     table: pd.DataFrame
-    trace_statics: np.ndarray
     power_before: float
     power_after: float
 
@@ -117,10 +114,7 @@ def residual_statics(
         tables.append(
             table.assign(kind=kind, static_s=shift.round(9), fold=np.bincount(station_index))
         )
-    trace_statics = shifts[0][groups[0][1]] + shifts[1][groups[1][1]]
-    return ResidualStatics(
-        pd.concat(tables, ignore_index=True), trace_statics, power_before, _stack_power(stack)
-    )
+    return ResidualStatics(pd.concat(tables, ignore_index=True), power_before, _stack_power(stack))
 
 
 def _macro_bins(midpoints: Midpoints, pilot_fold: int) -> sparse.csr_array:

@@ -9,7 +9,7 @@ then fitted by one change of thickness for each station: a surface-consistent re
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +17,7 @@ from scipy import sparse
 from tomography.geometry.acquisition import Acquisition
 from tomography.geometry.columns import LayerColumns
 from tomography.inversion.engine import Solution, iterate
+from tomography.inversion.linear import FixedRayOperator
 from tomography.inversion.problem import Prior
 from tomography.protocols import Linearised, Progress
 from tomography.rays.head_waves import HeadWaves
@@ -27,18 +28,6 @@ _COARSE = 1.5
 # The stations' mean residuals must scatter this many times as much as the picks' errors explain.
 _MIN_EXCESS = 1.5
 _STEPS = 3
-
-
-@dataclass(frozen=True, eq=False)
-class _Linear:
-    times: np.ndarray
-    jacobian: sparse.csr_array
-
-    def __call__(self, parameters: np.ndarray) -> Linearised:
-        return Linearised(self.times + self.jacobian @ parameters.astype("f4"), self.jacobian)
-
-    def take(self, rows: np.ndarray) -> _Linear:
-        return _Linear(self.times[rows], self.jacobian[rows])
 
 
 def fit_stations(
@@ -65,7 +54,7 @@ def fit_stations(
     zeros, identity = np.zeros(len(top)), sparse.eye_array(len(top), format="csr")
     problem = replace(
         state.problem,
-        operator=_Linear(state.modelled.times[:count], jacobian),
+        operator=FixedRayOperator(state.modelled.times[:count], jacobian),
         prior=Prior(zeros, identity, zeros + 10, -0.95 * top / scale, zeros + 10),
         observed=state.problem.observed[:count],
         sigma=sigma,

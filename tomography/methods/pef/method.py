@@ -23,6 +23,7 @@ from tomography.inversion.appraisal import posterior_samples
 from tomography.inversion.assembly import build_problem
 from tomography.inversion.engine import Solution
 from tomography.inversion.fit import Fit
+from tomography.inversion.linear import FixedRayOperator
 from tomography.inversion.problem import Prior
 from tomography.inversion.stages import Schedule, Stage
 from tomography.methods.grid.appraisal import appraise
@@ -35,7 +36,7 @@ from tomography.methods.pef.background import (
     weathering_delays,
 )
 from tomography.methods.pef.settings import PefSettings
-from tomography.methods.pef.straight import Background, StraightOperator
+from tomography.methods.pef.straight import Background
 from tomography.models.grid import GridModel
 from tomography.models.reflector import ReflectorModel
 from tomography.protocols import Progress
@@ -96,7 +97,7 @@ def invert_pef(
         ]
     )
     jacobian = sparse.hstack([reference.jacobian, background_jacobian], "csr", np.float32)
-    operator, zeros = StraightOperator(background_times, jacobian), np.zeros(jacobian.shape[1])
+    operator, zeros = FixedRayOperator(background_times, jacobian), np.zeros(jacobian.shape[1])
 
     log_slowness = -np.log([background.velocity])
     low, high = np.exp(log_slowness_bounds(log_slowness, settings) - log_slowness) - 1
@@ -131,7 +132,7 @@ class _Alternation(Schedule):
     def __init__(
         self,
         data: TraveltimeData,
-        operator: StraightOperator,
+        operator: FixedRayOperator,
         prior: Prior,
         mesh: Mesh,
         settings: PefSettings,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize, sparse
@@ -11,7 +11,6 @@ from scipy.sparse.linalg import lsqr
 from tomography.errors import DataError
 from tomography.geometry.acquisition import Acquisition
 from tomography.geometry.mesh import Mesh
-from tomography.protocols import Linearised
 
 _SLANT_STACKS = 10
 
@@ -86,21 +85,6 @@ class Background:
             length = fraction * np.linalg.norm(leg, axis=1) / steps
             total += sparse.diags_array(length.astype("f4")) @ sparse.vstack(blocks, "csr")
         return total
-
-
-@dataclass(frozen=True, eq=False)
-class StraightOperator:
-    """Times ``t₀ + M Δs``. The parameters are the relative changes of slowness."""
-
-    background: np.ndarray
-    jacobian: sparse.csr_array
-
-    def __call__(self, parameters: np.ndarray) -> Linearised:
-        return Linearised(self.background + self.jacobian @ parameters.astype("f4"), self.jacobian)
-
-    def take(self, rows: np.ndarray) -> StraightOperator:
-        """The operator for a subset of the picks."""
-        return replace(self, background=self.background[rows], jacobian=self.jacobian[rows])
 
 
 def slant_image(paths: sparse.csr_array, values: np.ndarray) -> np.ndarray:
