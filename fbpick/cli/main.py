@@ -42,7 +42,7 @@ def _set_up(
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
-    for package in ("fbpick", "training"):
+    for package in ("fbpick", "tomography", "training"):
         logger = logging.getLogger(package)
         logger.handlers = [_StderrHandler()]
         logger.setLevel(logging.WARNING if quiet else logging.INFO)

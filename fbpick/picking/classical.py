@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import numba
 import numpy as np
 
+from tomography.utils.compiling import compiled
 
-@numba.njit(cache=True, nogil=True)
+
+@compiled
 def aic_onsets(traces: np.ndarray, stops: np.ndarray) -> np.ndarray:
     """The sample at which Akaike's criterion is least, looking only before ``stops``.
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import numba
 import numpy as np
 
 from fbpick.picking.panel import Panel
+from tomography.utils.compiling import compiled
 
 N_CHANNELS = 8
 AMPLITUDES = slice(0, 4)
@@ -46,7 +46,7 @@ def input_channels(panel: Panel, cues: tuple[str, ...] = ()) -> np.ndarray:
     return out
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _normalise_amplitudes(
     traces: np.ndarray, recorded: np.ndarray, by_peak: np.ndarray, by_running_peak: np.ndarray
 ) -> None:

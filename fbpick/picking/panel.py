@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter
 
 from fbpick.core.gather import Gather
+from tomography.utils.compiling import compiled
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ def moveout(times: np.ndarray, period: float) -> np.ndarray:
     return trend + gaussian_filter1d(excess, 0.8, mode="nearest")
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _resample(traces: np.ndarray, first: np.ndarray, step: float, n_out: int) -> np.ndarray:
     """Cubic convolution, with the kernel stretched to the coarser of the two intervals."""
     n_traces, n_in = traces.shape

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 import pandas as pd
 from scipy.ndimage import uniform_filter1d
@@ -14,11 +13,12 @@ from fbpick.core.errors import InputError
 from fbpick.core.types import Velocities
 from fbpick.io.text import read_table, refuse_rows
 from fbpick.processing.midpoints import Midpoints
+from tomography.utils.compiling import compiled
 
 STRETCH = 0.3
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def nmo_correct(
     traces: np.ndarray, times: np.ndarray, offsets: np.ndarray, velocity: np.ndarray, stretch: float
 ) -> np.ndarray:

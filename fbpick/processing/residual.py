@@ -10,7 +10,6 @@ from __future__ import annotations
 import tempfile
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -22,6 +21,7 @@ from fbpick.processing.moveout import Moveout, agc
 from fbpick.processing.shifting import add_delayed
 from fbpick.runtime.progress import progress
 from tomography.utils.arrays import group_indices, unique_rows
+from tomography.utils.compiling import compiled
 
 _MAX_PASSES = 30
 # The largest residual static that is sought unless another is given, in seconds.
@@ -137,7 +137,7 @@ def _stack_power(stack: np.ndarray, macro_bins: sparse.csr_array | None = None) 
     return float((stack * pilots).sum(dtype=float)) + 1e-30
 
 
-@numba.njit(cache=True, fastmath=True)
+@compiled(fastmath=True)
 def _align_station(
     corrected: np.ndarray,
     stack: np.ndarray,

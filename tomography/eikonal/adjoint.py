@@ -23,27 +23,44 @@ from tomography.eikonal.blocks import (
     take_mark,
 )
 from tomography.eikonal.scheme import (
+    CAP_CURVATURE,
+    LEAST_STEP,
     NEAR_SQUARED,
     REACHED,
     UNREACHED,
+    causal_bound,
     distances,
+    is_upwind,
+    may_be_acausal,
+    plain_side,
     rise,
     rise_slope,
     side,
+    solve_node,
 )
-from tomography.utils.compiling import compiled, inlined
-from tomography.utils.simd import absolute, any_lane, load, maximum, sqrt, store, total, where
+from tomography.utils.compiling import compiled, inlined_uncounted
+from tomography.utils.simd import (
+    absolute,
+    any_lane,
+    filled,
+    load,
+    maximum,
+    sqrt,
+    store,
+    total,
+    where,
+)
 
 
-@inlined
+@inlined_uncounted
 def _axis_terms(tau: Any, node: int, stride: int, d: Any, inverse: Any, width: Any) -> Any:
     """The slope ``a max(τ - b, 0)``, whether the upwind side is behind, and that side's terms."""
     behind = side(tau, node, stride, d, inverse, width)
     ahead = side(tau, node, -stride, 0.0 - d, inverse, width)
-    chosen = behind[1] < ahead[1]
+    chosen = is_upwind(behind, ahead)
     a = where(chosen, behind[0], ahead[0])
     return (
-        a * maximum(load(tau, node, width) - where(chosen, behind[1], ahead[1]), 0.0),
+        maximum(a * load(tau, node, width) - where(chosen, behind[1], ahead[1]), 0.0),
         chosen,
         a,
         where(chosen, behind[2], ahead[2]),
@@ -52,7 +69,7 @@ def _axis_terms(tau: Any, node: int, stride: int, d: Any, inverse: Any, width: A
     )
 
 
-@inlined
+@inlined_uncounted
 def _node_terms(tau: Any, node: int, strides: Any, d: Any, width: Any) -> Any:
     """`_axis_terms` for each axis, and the sensitivity of ``τ`` to half the equation's sum."""
     squared, inverse = distances(d, strides)
@@ -68,7 +85,7 @@ def _node_terms(tau: Any, node: int, strides: Any, d: Any, width: Any) -> Any:
     return outer, across, along, sensitivity
 
 
-@inlined
+@inlined_uncounted
 def _pass_upwind(pending: Any, node: int, stride: int, axis: Any, amount: Any, width: Any) -> None:
     slope, behind, _, first, second, cap = axis
     capped, flow = cap * first < second, slope * amount
@@ -79,17 +96,67 @@ def _pass_upwind(pending: Any, node: int, stride: int, axis: Any, amount: Any, w
         store(pending, node + step, load(pending, node + step, width) + where(behind, 0.0, part))
 
 
-@inlined
+@inlined_uncounted
 def _geometry_gradient(axis: Any, value: Any, d: Any, inverse: Any, amount: Any) -> Any:
     """One axis's part of the derivatives with respect to its distance ``d`` and to ``1 / R²``."""
     slope, behind, _, first, second, cap = axis
     flow = slope * amount
     grad_cap = where(second < REACHED, where(cap * first < second, -0.5 * flow * first, 0.0), 0.0)
-    grad_q, downwind = where(slope > 0.0, 0.0 - flow * value, 0.0), where(behind, d, 0.0 - d)
+    downwind = where(behind, d, 0.0 - d)
+    grad_q = where(slope > 0.0, 0.0 - flow * value, 0.0)
+    grad_q += (2 * CAP_CURVATURE) * downwind * inverse * grad_cap
     grad_downwind = (grad_q + grad_cap * rise_slope(downwind)) * inverse
     return where(behind, grad_downwind, 0.0 - grad_downwind), grad_q * downwind + grad_cap * rise(
         downwind
     )
+
+
+@inlined_uncounted
+def _bounding_side(tau: Any, node: int, strides: Any, d: Any, slowness: float, width: Any) -> Any:
+    """The side whose `causal_bound` holds a node back, or 0 where the equation's root stands."""
+    squared, inverse = distances(d, strides)
+    at_risk, none = may_be_acausal(load(tau, node, width), inverse, slowness), filled(0.0, squared)
+    if not any_lane(at_risk):
+        return none
+    value = solve_node(tau, node, strides, d, slowness, width)
+    least, which = causal_bound(tau, node, strides, d, slowness, width)
+    which = where(may_be_acausal(value, inverse, slowness), where(value < least, which, none), none)
+    return where(squared < NEAR_SQUARED, none, which)
+
+
+@inlined_uncounted
+def _pass_through_bound(
+    tau: Any, pending: Any, node: int, strides: Any, d: Any, which: Any, amount: Any, width: Any
+) -> None:
+    squared, inverse = distances(d, strides)
+    for axis in range(3 - len(strides), 3):
+        for sign in range(-1, 2, 2):
+            stride = sign * strides[axis + len(strides) - 3]
+            _, lengths, weights = plain_side(tau, node, stride, sign * d[axis], squared, width)
+            flow = where(absolute(which - sign * (axis + 1)) < 0.5, amount * sqrt(inverse), 0.0)
+            for n in range(2):
+                at = node - (n + 1) * stride
+                store(pending, at, load(pending, at, width) + flow * lengths[n] * weights[n])
+
+
+@inlined_uncounted
+def _add_bound_geometry(
+    tau: Any, node: int, strides: Any, d: Any, which: Any, amount: Any, grad_source: Any, width: Any
+) -> None:
+    """Add the derivatives of the bound, through the distances of the node and its neighbours."""
+    squared, inverse = distances(d, strides)
+    radial = 0.0 - amount * load(tau, node, width) * inverse
+    for axis in range(3 - len(strides), 3):
+        for sign in range(-1, 2, 2):
+            stride = sign * strides[axis + len(strides) - 3]
+            _, lengths, weights = plain_side(tau, node, stride, sign * d[axis], squared, width)
+            flow = where(absolute(which - sign * (axis + 1)) < 0.5, amount * sqrt(inverse), 0.0)
+            for n in range(2):
+                part = flow * weights[n] * load(tau, node - (n + 1) * stride, width) / lengths[n]
+                radial += part
+                store(grad_source, axis, load(grad_source, axis, width) + sign * (n + 1) * part)
+    for axis in range(3):
+        store(grad_source, axis, load(grad_source, axis, width) - radial * d[axis])
 
 
 @compiled
@@ -182,6 +249,13 @@ def propagate(
                         amount = where(significant, amount, 0.0)
                         store(state, node, load(state, node, width) + amount)
                         d = from_source(sources, plane, row, column, width)
+                        node_slowness = slowness[plane, row, column]
+                        bound = _bounding_side(tau, node, strides, d, node_slowness, width)
+                        if any_lane(absolute(bound) > 0.0):
+                            _pass_through_bound(
+                                tau, pending, node, strides, d, bound, amount, width
+                            )
+                            amount = where(absolute(bound) > 0.0, 0.0, amount)
                         outer, across, along, sensitivity = _node_terms(
                             tau, node, strides, d, width
                         )
@@ -230,6 +304,14 @@ def collect(
                 outer, across, along, sensitivity = _node_terms(
                     tau, start + column, strides, d, width
                 )
+                bound = _bounding_side(tau, start + column, strides, d, node_slowness, width)
+                if any_lane(absolute(bound) > 0.0):
+                    held = where(absolute(bound) > 0.0, adjoint, 0.0)
+                    adjoint = adjoint - held
+                    grad_slowness[plane, row, column] += LEAST_STEP * total(held * sqrt(inverse))
+                    _add_bound_geometry(
+                        tau, start + column, strides, d, bound, held, grad_source, width
+                    )
                 amount = sensitivity * adjoint
                 straight = where(squared < NEAR_SQUARED, 0.5 * adjoint, 0.0)
                 grad_slowness[plane, row, column] += total(

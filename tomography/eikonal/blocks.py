@@ -1,4 +1,4 @@
-"""How a block of sources lies in memory, and the order in which sweeps visit it.
+"""How a block of sources lies in memory, and the order in which the adjoint's sweeps visit it.
 
 Every grid is handled as ``[plane, row, column]``, with a single plane in 2-D. A field has ghost
 nodes all round, and the sources of a block side by side at each node. Rows are cut into runs, and

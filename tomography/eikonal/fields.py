@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from tomography.eikonal import adjoint
 from tomography.eikonal.blocks import field_strides, new_field
-from tomography.eikonal.marching import march
+from tomography.eikonal.marching import march_sources
 from tomography.eikonal.scheme import UNREACHED
-from tomography.eikonal.sweeping import sweep, unfactor
-from tomography.utils.threads import thread_map
+from tomography.eikonal.sweeping import sweep_sources
+from tomography.utils.threads import thread_count, thread_map
 
-METHODS = {"sweeping": sweep, "marching": march}
-_TOLERANCE = {4: 4e-6, 8: 1e-13}
+METHODS = {"sweeping": sweep_sources, "marching": march_sources}
+_TOLERANCE = {4: 8e-6, 8: 1e-13}
 _MAX_SWEEPS = 5000
 _GUIDE_LIMITS = (2e-4, 96)
 _VECTOR_BYTES = 64
@@ -33,7 +34,7 @@ class _Block:
 
 
 def lanes_for(n_sources: int, dtype: np.dtype) -> int:
-    """How many sources are solved at once. Idle lanes cost memory, so a few get a narrow block."""
+    """How many sources make a block. Idle lanes cost memory, so a few get a narrow block."""
     return _FEW_SOURCES if n_sources <= _FEW_SOURCES else _VECTOR_BYTES // dtype.itemsize
 
 
@@ -64,21 +65,20 @@ def time_fields(
 
     A field that is only to ``guide`` rays is left a little short of convergence.
     """
+    if slowness.shape[-2] > slowness.shape[-1]:
+        # The sweeps' layout takes room in proportion to the square of the number of rows.
+        axes = [*range(slowness.ndim - 2), -1, -2]
+        turned = time_fields(
+            slowness.swapaxes(-1, -2), spacing, cells[:, axes], at_source, method, guide
+        )
+        return np.ascontiguousarray(turned.swapaxes(-1, -2))
     limits = _GUIDE_LIMITS if guide else (_TOLERANCE[slowness.itemsize], _MAX_SWEEPS)
-    grid, strides = _as_planes(slowness), field_strides(slowness.shape)
-    times = np.empty((len(cells), *grid.shape), grid.dtype)
-    lanes = 1 if method == "marching" else lanes_for(len(cells), grid.dtype)
-
-    def solve(block: _Block) -> bool:
-        tau = new_field(slowness.shape, lanes, UNREACHED, grid.dtype)
-        geometry = block.sources, strides, block.width
-        converged = METHODS[method](tau, grid, *geometry, *limits)
-        unfactor(tau, *geometry, spacing, times, block.which)
-        return converged
-
-    _warn_if_unconverged(
-        all(thread_map(solve, _blocks(cells, at_source, lanes, grid.dtype))) or guide
-    )
+    solve = partial(METHODS[method], slowness, spacing, *limits)
+    sources = _source_table(cells, at_source, slowness.dtype)
+    times = np.empty((len(cells), *(1, *slowness.shape)[-3:]), slowness.dtype)
+    shares = [slice(first, None, thread_count()) for first in range(thread_count())]
+    converged = thread_map(lambda share: solve(sources[share], times[share]), shares[: len(cells)])
+    _warn_if_unconverged(all(converged) or guide)
     return times.reshape(len(cells), *slowness.shape)
 
 
@@ -127,8 +127,14 @@ def _as_planes(slowness: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(slowness).reshape(-1, *slowness.shape[-2:])
 
 
+def _source_table(cells: np.ndarray, at_source: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """A row for each source: its three coordinates in cells, and the slowness there."""
+    planes = np.zeros((len(cells), 3 - cells.shape[1]))
+    return np.column_stack([planes, cells, at_source]).astype(dtype, order="C")
+
+
 def _blocks(cells: np.ndarray, at_source: np.ndarray, lanes: int, dtype: np.dtype) -> list[_Block]:
-    table = np.column_stack([np.zeros((len(cells), 3 - cells.shape[1])), cells, at_source])
+    table = _source_table(cells, at_source, dtype)
     return [
         _Block(indices, np.ascontiguousarray(table[np.resize(indices, lanes)].T, dtype))
         for indices in group_nearby(cells, lanes)

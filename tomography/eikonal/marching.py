@@ -7,10 +7,33 @@ from typing import Any
 
 import numpy as np
 
-from tomography.eikonal.blocks import from_source, row_start
-from tomography.eikonal.scheme import REACHED, distances, update
+from tomography.eikonal.blocks import field_strides, from_source, new_field, row_start
+from tomography.eikonal.scheme import GHOSTS, REACHED, UNREACHED, distances, update
 from tomography.utils.compiling import compiled
 from tomography.utils.simd import load, total
+
+
+def march_sources(
+    slowness: np.ndarray,
+    spacing: float,
+    tolerance: float,
+    max_passes: int,
+    sources: np.ndarray,
+    times: np.ndarray,
+) -> bool:
+    """Fill ``times[source, plane, row, column]``, and return whether every field converged."""
+    grid, strides = (
+        np.ascontiguousarray(slowness).reshape(times.shape[1:]),
+        field_strides(slowness.shape),
+    )
+    inside, converged = (slice(GHOSTS, -GHOSTS),) * slowness.ndim, True
+    for source, field in zip(sources, times, strict=True):
+        tau = new_field(slowness.shape, 1, UNREACHED, slowness.dtype)
+        converged &= march(tau, grid, source.reshape(4, 1), strides, (0,), tolerance, max_passes)
+        found = tau.reshape([n + 2 * GHOSTS for n in slowness.shape])[inside]
+        distance = np.linalg.norm(np.moveaxis(np.indices(grid.shape), 0, -1) - source[:3], axis=-1)
+        field[:] = np.where(found < REACHED, spacing * distance * found, np.inf)
+    return converged
 
 
 @compiled
@@ -23,7 +46,7 @@ def march(
     tolerance: float,
     max_passes: int,
 ) -> bool:
-    """Accept nodes in order of time. The arguments are those of `sweep`, with one lane.
+    """Accept nodes in order of time, for a block of one source. Return whether it converged.
 
     Factoring lets two almost simultaneous nodes depend on each other, so an accepted node that a
     later one changes waits for another pass. The result solves the same equations as the sweeps.

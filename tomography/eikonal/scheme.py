@@ -16,59 +16,74 @@ the smaller ``b``, and Law 3.33 becomes ``Σ a² max(τ - b, 0)² = s² / R²``.
 The usual schemes drop to first order where the second node is later than the first. Here
 ``τ₂`` is capped instead, near the value that makes the two equally early. There is then no
 jump for sweeps to cycle on, and a head wave sees its interface midway between two nodes.
+
+In rock under very slow soil, ``T`` hardly changes while ``τ`` falls as ``1 / R``. The differences
+of ``τ`` then err by more than the rock's slowness, and two nodes could make each other earlier
+without end. So there a node must be later than the least ``b`` of the unfactored scheme, which is
+``T₁ + max(T₁ - T₂, 0) / 3``, by `LEAST_STEP` times its slowness. Smooth fields are well clear of
+that bound.
 """
 
 from __future__ import annotations
 
 from typing import Any
 
-from tomography.utils.compiling import inlined
-from tomography.utils.simd import load, maximum, minimum, sqrt, where
+from tomography.utils.compiling import inlined_uncounted
+from tomography.utils.simd import any_lane, filled, load, maximum, minimum, sqrt, where
 
 GHOSTS = 2
 UNREACHED = 1e15
 REACHED = 1e12
 # Nodes within 1.2 cells of the source take the straight ray. No lattice distance is near that.
 NEAR_SQUARED = 1.44
+LEAST_STEP = 0.1
+CAP_CURVATURE = 3.5
 
 
-@inlined
+@inlined_uncounted
 def rise(d: Any) -> Any:
-    """The cap on ``τ₂ / τ₁`` is ``1 + rise / R²``.
+    """The cap on ``τ₂ / τ₁`` is ``1 + rise / R² + CAP_CURVATURE q²``.
 
-    At ``d - 3/2`` the two nodes are equally early, so no node depends on a later one. Level with
-    the source it has to be above 0, or a uniform medium would not be exact.
+    At ``d - 3/2`` the two nodes are equally early, to second order in ``1 / R``. Level with the
+    source it has to be above 0, or a uniform medium would not be exact.
     """
     return maximum(d - 1.5, minimum(4.0 * d, 0.0) + 0.25)
 
 
-@inlined
+@inlined_uncounted
 def rise_slope(d: Any) -> Any:
     """The derivative of `rise`."""
     return where(d - 1.5 < rise(d), where(d < 0.0, 4.0, 0.0 * d), 1.0)
 
 
-@inlined
+@inlined_uncounted
 def side(tau: Any, node: int, stride: int, d: Any, inverse: Any, width: Any) -> Any:
-    """``a`` and ``b`` for the neighbours at ``-stride``, then ``τ₁``, ``τ₂`` and the cap."""
+    """``a`` and ``a b`` for the neighbours at ``-stride``, then ``τ₁``, ``τ₂`` and the cap."""
     first, second = load(tau, node - stride, width), load(tau, node - 2 * stride, width)
-    cap = 1.0 + rise(d) * inverse
-    second_order = second < REACHED
-    a = d * inverse + where(second_order, 1.5, 0.0 * d + 1.0)
-    b = where(second_order, 2.0 * first - 0.5 * minimum(second, cap * first), first) * (1.0 / a)
-    return a, b, first, second, cap
+    cap = (1.0 + CAP_CURVATURE * (d * inverse) * (d * inverse)) + rise(d) * inverse
+    second_order = where(second < REACHED, filled(0.5, d), 0.0)
+    a = d * inverse + (1.0 + second_order)
+    product = first + second_order * (first + first - minimum(second, cap * first))
+    return a, product, first, second, cap
 
 
-@inlined
+@inlined_uncounted
 def upwind(tau: Any, node: int, stride: int, d: Any, inverse: Any, width: Any) -> Any:
     """``a²`` and ``b`` of an axis."""
     behind = side(tau, node, stride, d, inverse, width)
     ahead = side(tau, node, -stride, 0.0 - d, inverse, width)
-    weight = where(behind[1] < ahead[1], behind[0] * behind[0], ahead[0] * ahead[0])
-    return weight, minimum(behind[1], ahead[1])
+    chosen = is_upwind(behind, ahead)
+    a = where(chosen, behind[0], ahead[0])
+    return a * a, where(chosen, behind[1], ahead[1]) / a
 
 
-@inlined
+@inlined_uncounted
+def is_upwind(one: Any, other: Any) -> Any:
+    """Whether one `side` has a smaller ``b`` than the other."""
+    return one[1] * other[0] < other[1] * one[0]
+
+
+@inlined_uncounted
 def distances(d: Any, strides: Any) -> Any:
     """``R²`` and a finite ``1 / R²``, from a node's three distances along the axes."""
     squared = d[1] * d[1] + d[2] * d[2]
@@ -77,22 +92,17 @@ def distances(d: Any, strides: Any) -> Any:
     return squared, 1.0 / maximum(squared, NEAR_SQUARED)
 
 
-@inlined
+@inlined_uncounted
 def _axis_term(weight: Any, gap: Any) -> Any:
     """An axis's term in the equation when ``τ`` is ``gap`` past its ``b``."""
     lead = maximum(gap, 0.0)
     return weight * lead * lead
 
 
-@inlined
-def update(
-    tau: Any, node: int, strides: Any, d: Any, slowness: float, at_source: Any, width: Any
-) -> Any:
-    """The ``τ`` that a node's neighbours give it."""
-    squared, inverse = distances(d, strides)
-    target = (slowness * slowness) * inverse
-    u, across = upwind(tau, node, strides[-2], d[1], inverse, width)
-    v, along = upwind(tau, node, 1, d[2], inverse, width)
+@inlined_uncounted
+def root(axes: Any, target: Any, strides: Any) -> Any:
+    """The ``τ`` that solves the equation, or `UNREACHED`. ``axes`` has each axis's `upwind`."""
+    (w, outer), (u, across), (v, along) = axes
     gap, low = along - across, minimum(across, along)
     # An axis counts if the others alone would put τ past its b. If not, its weight becomes zero.
     if len(strides) == 2:
@@ -103,7 +113,6 @@ def update(
         weight, linear = u + v, u * (across - low) + v * (along - low)
         cross = u * v * gap * gap
     else:
-        w, outer = upwind(tau, node, strides[0], d[0], inverse, width)
         to_across, to_along, low = across - outer, along - outer, minimum(low, outer)
         u, v, w = (
             where(_axis_term(v, 0.0 - gap) + _axis_term(w, to_across) < target, u, 0.0),
@@ -112,6 +121,68 @@ def update(
         )
         weight, linear = u + v + w, u * (across - low) + v * (along - low) + w * (outer - low)
         cross = u * v * gap * gap + u * w * to_across * to_across + v * w * to_along * to_along
-    value = low + (linear + sqrt(weight * target - cross)) * (1.0 / weight)
-    value = where(low < REACHED, value, UNREACHED)
+    value = low + (linear + sqrt(weight * target - cross)) / weight
+    return where(low < REACHED, value, UNREACHED)
+
+
+@inlined_uncounted
+def solve_node(tau: Any, node: int, strides: Any, d: Any, slowness: Any, width: Any) -> Any:
+    """The `root` at a node."""
+    _, inverse = distances(d, strides)
+    outer = across = upwind(tau, node, strides[-2], d[1], inverse, width)
+    if len(strides) == 3:
+        outer = upwind(tau, node, strides[0], d[0], inverse, width)
+    along = upwind(tau, node, strides[-1], d[2], inverse, width)
+    return root((outer, across, along), (slowness * slowness) * inverse, strides)
+
+
+@inlined_uncounted
+def may_be_acausal(value: Any, inverse: Any, slowness: Any) -> Any:
+    """Where the differences can err enough to break the bound of `LEAST_STEP`."""
+    reached = where(value < REACHED, value, 0.0)
+    return reached * reached * inverse > 0.25 * (slowness * slowness)
+
+
+@inlined_uncounted
+def plain_side(tau: Any, node: int, stride: int, d: Any, squared: Any, width: Any) -> Any:
+    """``b`` in unfactored times, then the distances of the two neighbours and their weights."""
+    near = sqrt(maximum(squared + 1.0 - 2.0 * d, 1e-20))
+    far = sqrt(maximum(squared + 4.0 - 4.0 * d, 1e-20))
+    first, second = load(tau, node - stride, width), load(tau, node - 2 * stride, width)
+    first, second = (
+        where(first < REACHED, near * first, UNREACHED),
+        where(second < REACHED, far * second, UNREACHED),
+    )
+    share = where(second < first, filled(1 / 3, d), 0.0)
+    return first + share * (first - second), (near, far), (1.0 + share, 0.0 - share)
+
+
+@inlined_uncounted
+def causal_bound(tau: Any, node: int, strides: Any, d: Any, slowness: Any, width: Any) -> Any:
+    """The least ``τ`` allowed, and the side that sets it.
+
+    The sides behind are numbered 1, 2 and 3 by their axes, and those ahead -1, -2 and -3.
+    """
+    squared, inverse = distances(d, strides)
+    earliest, which = filled(UNREACHED, squared), filled(0.0, squared)
+    for axis in range(3 - len(strides), 3):
+        for sign in range(-1, 2, 2):
+            stride = sign * strides[axis + len(strides) - 3]
+            time = plain_side(tau, node, stride, sign * d[axis], squared, width)[0]
+            which = where(time < earliest, sign * (axis + 1), which)
+            earliest = minimum(time, earliest)
+    return (earliest + LEAST_STEP * slowness) * sqrt(inverse), which
+
+
+@inlined_uncounted
+def update(
+    tau: Any, node: int, strides: Any, d: Any, slowness: Any, at_source: Any, width: Any
+) -> Any:
+    """The ``τ`` that a node's neighbours give it."""
+    squared, inverse = distances(d, strides)
+    value = solve_node(tau, node, strides, d, slowness, width)
+    at_risk = may_be_acausal(value, inverse, slowness)
+    if any_lane(at_risk):
+        least = causal_bound(tau, node, strides, d, slowness, width)[0]
+        value = where(at_risk, maximum(value, least), value)
     return where(squared < NEAR_SQUARED, 0.5 * (at_source + slowness), value)

@@ -1,4 +1,12 @@
-"""Fast sweeping, with a block of sources in the lanes of each vector instruction."""
+"""Fast sweeping for one source at a time, with the nodes of a diagonal in the lanes of a vector.
+
+Each diagonal has a bit for each band of rows. A band is marked as stale when a node that it may
+depend on changes, and a sweep visits only the stale bands.
+
+The first sweeps go only outwards from the source, within a reach that grows. The ground near the
+source has then settled before the far ground is first solved, and its corrections need not be
+carried there again and again.
+"""
 
 from __future__ import annotations
 
@@ -6,89 +14,122 @@ from typing import Any
 
 import numpy as np
 
-from tomography.eikonal.blocks import (
-    RUN,
-    directed,
-    from_source,
-    mark_around,
-    new_marks,
-    row_start,
-    take_mark,
-)
-from tomography.eikonal.scheme import REACHED, distances, update
-from tomography.utils.compiling import compiled
-from tomography.utils.simd import absolute, any_lane, load, maximum, sqrt, store, where
+from tomography.eikonal.diagonals import Diagonals, bands_between, hand_over, unfactor
+from tomography.eikonal.relaxing import accept_roots, find_roots, list_vectors, new_workspace
+from tomography.eikonal.scheme import GHOSTS, UNREACHED
+from tomography.utils.compiling import compiled_uncounted, inlined_uncounted
+
+# A round sweeps in every direction. The reach grows by this many columns a round, or more if it
+# would otherwise take more than the most rounds to cross the grid.
+_REACH_STEP, _MOST_OUTWARD_ROUNDS = 48, 20
+# At extreme contrasts, a few nodes at the grid's edge may jitter for ever by a hundredth of a
+# cell's time. After this many more rounds, times may only fall, and the tolerance is eased.
+_FREE_ROUNDS, _MONOTONE_TOLERANCE = 60, 1e-5
 
 
-@compiled
-def sweep(
-    tau: np.ndarray,
+def sweep_sources(
     slowness: np.ndarray,
-    sources: np.ndarray,
-    strides: Any,
-    width: Any,
+    spacing: float,
     tolerance: float,
     max_sweeps: int,
-) -> bool:
-    """Relax ``tau`` until no relative change exceeds ``tolerance``; return whether it converged.
-
-    ``sources`` is ``[4, lane]``: the three coordinates in cells, and the slowness there.
-    """
-    planes, rows, columns = slowness.shape
-    marks = new_marks(slowness.shape)
-    for lane in range(len(width)):
-        plane, row, column = sources[0, lane], sources[1, lane], sources[2, lane]
-        mark_around(marks, int(plane + 0.5), int(row + 0.5), int(column + 0.5) // RUN)
-    at_source = load(sources, 3, width)
-    for sweep_number in range(max_sweeps):
-        converged = True
-        for plane in directed(planes, sweep_number, 0):
-            for row in directed(rows, sweep_number, 1):
-                start = row_start(plane, row, strides)
-                for run in directed((columns + RUN - 1) // RUN, sweep_number, 2):
-                    if not take_mark(marks, plane, row, run):
-                        continue
-                    excess = 0.0 * at_source
-                    for within in directed(min(RUN, columns - RUN * run), sweep_number, 2):
-                        column = RUN * run + within
-                        node_slowness = slowness[plane, row, column]
-                        if node_slowness < np.inf:
-                            d = from_source(sources, plane, row, column, width)
-                            new = update(
-                                tau, start + column, strides, d, node_slowness, at_source, width
-                            )
-                            change = absolute(new - load(tau, start + column, width))
-                            excess = maximum(excess, change - tolerance * new)
-                            store(tau, start + column, new)
-                    if any_lane(excess > 0.0):
-                        mark_around(marks, plane, row, run)
-                        converged = False
-        if converged:
-            return True
-    return False
-
-
-@compiled
-def unfactor(
-    tau: np.ndarray,
     sources: np.ndarray,
-    strides: Any,
-    width: Any,
-    spacing: float,
     times: np.ndarray,
-    source_indices: np.ndarray,
+) -> bool:
+    """Fill ``times[source, plane, row, column]``, and return whether every field converged."""
+    layout, dtype = Diagonals.of(slowness.shape), slowness.dtype
+    medium, tau = layout.new_copies(dtype), layout.new_copies(dtype)
+    medium.fill(np.inf)
+    for copy in (0, 1):
+        layout.grid(medium, copy)[:] = slowness
+    mirrored = sources.copy()
+    mirrored[:, 2] = layout.columns - 1 - sources[:, 2]
+    workspace, converged = new_workspace(layout, dtype), True
+    limits = float(spacing), tolerance, max_sweeps // 2**slowness.ndim
+    for source, field in zip(np.stack([sources, mirrored], axis=1), times, strict=True):
+        tau.fill(UNREACHED)
+        marks = layout.new_marks()
+        plane, row, column = (int(position) for position in source[0, :3])
+        marks[0, GHOSTS + plane :, GHOSTS + row + column :][:2, :3] = layout.all_bands
+        converged &= _solve(tau, medium, marks, source, layout, workspace, *limits, field)
+    return converged
+
+
+@compiled_uncounted
+def _solve(
+    tau: np.ndarray,
+    slowness: np.ndarray,
+    marks: np.ndarray,
+    source: np.ndarray,
+    layout: Any,
+    workspace: Any,
+    spacing: float,
+    tolerance: float,
+    max_rounds: int,
+    times: np.ndarray,
+) -> bool:
+    """Sweep the two copies in turn until nothing is stale. Most arrays have a part for each."""
+    reach_step = max(_REACH_STEP, layout.columns / _MOST_OUTWARD_ROUNDS)
+    outward_rounds = int(max(source[0, 2], source[1, 2]) / reach_step) + 2
+    unfinished, turn = True, 0
+    while unfinished and turn < 2 * (outward_rounds + max_rounds):
+        copy, rounds = turn % 2, turn // 2
+        reach = reach_step * (rounds + 1) if rounds < outward_rounds else np.inf
+        monotone = rounds >= outward_rounds + _FREE_ROUNDS
+        tolerance = max(tolerance, _MONOTONE_TOLERANCE * monotone)
+        field = tau[copy], slowness[copy], marks[copy], marks[2], source[copy]
+        for number in range(2 * len(layout.strides) - 2):
+            direction = 1 - 2 * (number // 2), 1 - 2 * (number % 2)
+            _sweep(field, layout, workspace, direction, reach, tolerance, monotone)
+        unfinished = hand_over(
+            tau[copy], tau[1 - copy], marks[copy], marks[1 - copy], marks[2], layout
+        )
+        turn += 1
+    unfactor(tau[0], source[0], layout, spacing, times)
+    return not unfinished
+
+
+@inlined_uncounted
+def _sweep(
+    field: Any,
+    layout: Any,
+    workspace: Any,
+    direction: Any,
+    reach: float,
+    tolerance: float,
+    monotone: bool,
 ) -> None:
-    """Write the times of a block's lanes to ``times[which]``."""
-    _, planes, rows, columns = times.shape
-    line = np.empty((columns, len(width)), tau.dtype)
-    for plane in range(planes):
-        for row in range(rows):
-            start = row_start(plane, row, strides)
-            for column in range(columns):
-                squared, _ = distances(from_source(sources, plane, row, column, width), strides)
-                value = load(tau, start + column, width)
-                store(line, column, where(value < REACHED, spacing * sqrt(squared) * value, np.inf))
-            for lane in range(len(source_indices)):
-                out = times[source_indices[lane], plane, row]
-                for column in range(columns):
-                    out[column] = line[column, lane]
+    """Update the stale bands of one copy. With a finite ``reach``, only the outward ones."""
+    tau, slowness, stale, changed, source = field
+    strides, (plane_step, step) = layout.strides, direction
+    # Outward bands lie between these columns, and in 3-D also to one side of the source's row.
+    low, high, rows = 0, layout.columns - 1, layout.all_bands
+    per_row = 1 / layout.band
+    if reach < np.inf:
+        near, far = source[2] - step, source[2] + step * reach
+        low, high = max(int(min(near, far)), low), min(int(max(near, far) + 1), high)
+        if len(strides) == 3:
+            first, last = (int(source[1]), layout.rows) if step > 0 else (0, int(source[1]) + 1)
+            rows &= bands_between(first, last, per_row)
+    diagonals = high - low + layout.rows
+    for planes_done in range(layout.planes):
+        plane = planes_done if plane_step > 0 else layout.planes - 1 - planes_done
+        p = np.uint64(plane + GHOSTS)
+        for done in range(diagonals):
+            diagonal = low + (done if step > 0 else diagonals - 1 - done)
+            q = np.uint64(diagonal + GHOSTS)
+            if not stale[p, q]:
+                continue
+            bands = stale[p, q] & rows & bands_between(diagonal - high, diagonal - low, per_row)
+            stale[p, q] ^= bands
+            count = list_vectors(bands, slowness, plane, diagonal, source, layout, workspace)
+            find_roots(tau, slowness, strides, workspace, count)
+            moved, ahead, behind, planes_behind = accept_roots(
+                tau, slowness, strides, workspace, count, source[3], direction, tolerance, monotone
+            )
+            changed[p, q] |= moved
+            for distance in range(1, GHOSTS + 1):
+                stale[p, q + np.uint64(distance * step)] |= ahead & layout.all_bands
+                stale[p, q - np.uint64(distance * step)] |= behind & layout.all_bands
+                if len(strides) == 3:
+                    stale[p + np.uint64(distance * plane_step), q] |= moved
+                    stale[p - np.uint64(distance * plane_step), q] |= planes_behind

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections import deque
 from typing import Any, Protocol
 
-import numba
 import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
 from tomography.inversion.lsqr import System, column_sums, compact
 from tomography.inversion.objective import Objective, State, system
+from tomography.utils.compiling import compiled
 
 
 class Stepper(Protocol):
@@ -150,7 +150,7 @@ def _stack_system(
     return sparse.csr_array(matrix * weight[:, None]), weight * target
 
 
-@numba.njit(cache=True)
+@compiled
 def _kaczmarz(
     matrix: Any, target: np.ndarray, order: np.ndarray, size: int, damping: float, sweeps: int
 ) -> np.ndarray:

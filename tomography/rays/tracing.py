@@ -7,11 +7,12 @@ from __future__ import annotations
 
 from typing import Any
 
-import numba
 import numpy as np
 
-_compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "arcp"})
-_inlined = numba.njit(forceinline=True, error_model="numpy", fastmath={"contract", "arcp"})
+from tomography.utils.compiling import compiled, inlined
+
+_compiled = compiled(fastmath={"contract", "arcp"})
+_inlined = inlined(fastmath={"contract", "arcp"})
 # Nearer the source than this, the field is too curved to difference, and the ray runs straight.
 _NEAR = 1.5
 

@@ -1,4 +1,4 @@
-"""A short vector type for numba, with one lane for each source in a block.
+"""A short vector type for numba, whose lanes hold neighbouring nodes or separate problems.
 
 A sweep reads and writes one array at a dozen offsets, and LLVM will not reliably vectorise such a
 loop by itself. These are plain LLVM vectors, which it maps to whatever the processor has.
@@ -13,10 +13,11 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 _FUSE = ("contract",)
 # Its declared type keeps the typing context among the arguments, which callers do not pass.
@@ -50,13 +51,16 @@ def _broadcast(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, node: Any, lanes: Lanes) -> Any:
     data = context.make_array(kind)(context, builder, array).data
-    element = builder.gep(data, [builder.mul(node, node.type(lanes.count))])
+    element = builder.gep(data, [builder.mul(node, node.type(lanes.count if kind.ndim > 1 else 1))])
     return builder.bitcast(element, context.get_value_type(lanes).as_pointer())
 
 
 @intrinsic
 def load(_: Any, array: Any, node: Any, width: Any) -> Any:
-    """The lanes of one node, from a contiguous array whose last axis is the lane."""
+    """The lanes of one node, from a contiguous array whose last axis is the lane.
+
+    If the array has one axis, the lanes are its elements from ``node`` onwards.
+    """
     lanes = Lanes(array.dtype, len(width))
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
@@ -75,42 +79,68 @@ def store(_: Any, array: Any, node: Any, value: Any) -> Any:
     return types.void(array, types.intp, value), emit
 
 
-def _binary(instruction: Callable[[Any, Any, Any], Any], truth: bool = False) -> Any:
-    @intrinsic
-    def operation(_: Any, left: Any, right: Any) -> Any:
+@intrinsic
+def lane_numbers(_: Any, array: Any, width: Any) -> Any:
+    """0, 1, 2 and so on, in the type of the array's elements."""
+    lanes = Lanes(array.dtype, len(width))
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return ir.Constant(context.get_value_type(lanes), [float(n) for n in range(lanes.count)])
+
+    return lanes(array, width), emit
+
+
+@intrinsic
+def filled(_: Any, scalar: Any, like: Any) -> Any:
+    """The scalar in every lane of a vector of the type of ``like``."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _broadcast(context, builder, args[0], signature.args[0], like)
+
+    return like(scalar, like), emit
+
+
+def _binary(instruction: Callable[[Any, Any, Any], Any], *names: Any, truth: bool = False) -> None:
+    """Make each function of ``names`` emit an instruction when either operand has lanes.
+
+    Numba's ``overload`` would do the same, but compiles a function for each pair of types.
+    """
+
+    def result_type(left: Any, right: Any) -> Lanes | None:
         lanes = left if isinstance(left, Lanes) else right
+        if not isinstance(lanes, Lanes):
+            return None
+        return Lanes(types.boolean, lanes.count) if truth else lanes
 
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            pairs = zip(args, signature.args, strict=True)
-            return instruction(builder, *(_broadcast(context, builder, *p, lanes) for p in pairs))
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = next(kind for kind in signature.args if isinstance(kind, Lanes))
+        pairs = zip(args, signature.args, strict=True)
+        return instruction(builder, *(_broadcast(context, builder, *p, lanes) for p in pairs))
 
-        return (Lanes(types.boolean, lanes.count) if truth else lanes)(left, right), emit
-
-    return operation
-
-
-def _overload_operators(symbols: tuple[Any, ...], operation: Any) -> None:
-    def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares the two signatures
-        if isinstance(left, Lanes) or isinstance(right, Lanes):
-            return lambda left, right: operation(left, right)
-        return None
-
-    for symbol in symbols:
-        overload(symbol)(choose)
+    for name in names:
+        type_callable(name)(lambda _: result_type)
+        for operands in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
+            lower_builtin(name, *operands)(emit)
 
 
-minimum = _binary(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
-maximum = _binary(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
-_overload_operators(
-    (operator.add, operator.iadd), _binary(lambda b, x, y: b.fadd(x, y, flags=_FUSE))
-)
-_overload_operators(
-    (operator.sub, operator.isub), _binary(lambda b, x, y: b.fsub(x, y, flags=_FUSE))
-)
-_overload_operators((operator.mul,), _binary(lambda b, x, y: b.fmul(x, y, flags=_FUSE)))
-_overload_operators((operator.truediv,), _binary(lambda b, x, y: b.fdiv(x, y)))
-_overload_operators((operator.lt,), _binary(lambda b, x, y: b.fcmp_ordered("<", x, y), truth=True))
-_overload_operators((operator.gt,), _binary(lambda b, x, y: b.fcmp_ordered(">", x, y), truth=True))
+def minimum(left: Any, right: Any) -> Any:
+    """The lesser value in each lane."""
+    return np.minimum(left, right)
+
+
+def maximum(left: Any, right: Any) -> Any:
+    """The greater value in each lane."""
+    return np.maximum(left, right)
+
+
+_binary(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y), minimum)
+_binary(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y), maximum)
+_binary(lambda b, x, y: b.fadd(x, y, flags=_FUSE), operator.add, operator.iadd)
+_binary(lambda b, x, y: b.fsub(x, y, flags=_FUSE), operator.sub, operator.isub)
+_binary(lambda b, x, y: b.fmul(x, y, flags=_FUSE), operator.mul)
+_binary(lambda b, x, y: b.fdiv(x, y), operator.truediv)
+_binary(lambda b, x, y: b.fcmp_ordered("<", x, y), operator.lt, truth=True)
+_binary(lambda b, x, y: b.fcmp_ordered(">", x, y), operator.gt, truth=True)
 
 
 @intrinsic
@@ -153,6 +183,26 @@ def any_lane(_: Any, condition: Any) -> Any:
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(condition), emit
+
+
+@intrinsic
+def lane_bits(_: Any, condition: Any) -> Any:
+    """An integer whose bit ``n`` says whether the condition holds in lane ``n``."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.zext(builder.bitcast(args[0], ir.IntType(condition.count)), ir.IntType(64))
+
+    return types.int64(condition), emit
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The position of the lowest bit that is set in an integer."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(1))
+
+    return bits(bits), emit
 
 
 @intrinsic

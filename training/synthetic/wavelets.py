@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 from numpy.random import Generator
 from scipy.signal import buttap
 
+from tomography.utils.compiling import compiled
 from training.randomness import log_uniform
 
 _RESOLUTION = 64
@@ -121,7 +121,7 @@ def visible_onset(first_lobe: np.ndarray) -> float:
     return float(low - (high - low) / 2)
 
 
-@numba.njit(cache=True, fastmath=True)
+@compiled(fastmath=True)
 def _add(
     traces: np.ndarray,
     table: np.ndarray,

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import torch
+from scipy.ndimage import gaussian_filter
 
 import tomography
 from tomography.eikonal import solve
@@ -39,11 +40,11 @@ def test_a_linear_gradient_is_within_a_tenth_of_a_millisecond():
 
 def test_the_error_falls_as_second_order():
     errors = []
-    for spacing in (8.0, 4.0, 2.0):
+    for spacing in (4.0, 2.0, 1.0):
         points, source = nodes((int(160 / spacing) + 1,) * 2, spacing), np.array([40.0, 48.0])
         times = solve(torch.from_numpy(1 / (800 + 5 * points[..., 0])), spacing, [source])[0]
         errors.append(np.abs(times.numpy() - gradient_times(points, source)).mean())
-    assert errors[0] > 3 * errors[1] > 9 * errors[2]
+    assert 3e-6 > errors[0] > 3 * errors[1] > 9 * errors[2]
 
 
 def test_a_gradient_in_three_dimensions():
@@ -66,6 +67,46 @@ def test_marching_and_sweeping_agree_among_blocks_of_twenty_to_one():
     slowness = torch.from_numpy(np.kron(blocks, np.ones((5, 5))))
     times = [solve(slowness, 1.0, [[2.3, 17.6]], method=name) for name in ("sweeping", "marching")]
     np.testing.assert_allclose(*times, rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("source", [0.0, 20.0])
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+def test_a_head_wave_at_a_contrast_of_a_hundred(source, dtype):
+    slowness = torch.full((120, 240), 1 / 6000, dtype=dtype)
+    slowness[:20] = 1 / 60
+    offset = np.abs(0.25 * np.arange(240) - source)
+    true = np.minimum(offset / 60, offset / 6000 + 0.5 * 19.5 * np.sqrt(60.0**-2 - 6000.0**-2))
+    assert np.abs(solve(slowness, 0.25, [[0, source]])[0, 0].numpy() - true).max() < 7e-4
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(12))
+def test_rough_ground_at_a_hundred_to_one_settles_with_no_hollow_in_its_times(seed):
+    rng = np.random.default_rng(seed)
+    patches = gaussian_filter(rng.standard_normal((40, 90)), rng.uniform(0, 4))
+    is_slow = np.indices(patches.shape)[0] < rng.uniform(3, 12) + patches / patches.std()
+    slowness = torch.from_numpy(np.where(patches > 0 if seed % 2 else is_slow, 1.0, 0.01))
+    for times in solve(slowness, 1.0, [[0, 0], [0, 45], [0, 84]]).numpy():
+        around = np.pad(times, 1, constant_values=np.inf)
+        sides = around[:-2, 1:-1], around[2:, 1:-1], around[1:-1, :-2], around[1:-1, 2:]
+        assert (times <= np.min(sides, axis=0)).sum() == 1
+
+
+def test_gradients_match_finite_differences_at_a_contrast_of_a_hundred():
+    slowness = 1000 * rough((8, 11))
+    slowness[3:] /= 100
+    sources = torch.tensor([[0.2, 0.3], [0.4, 5.3]], dtype=torch.float64)
+    inputs = slowness.requires_grad_(), sources.requires_grad_()
+    assert torch.autograd.gradcheck(lambda s, at: solve(s, 1.0, at), inputs, eps=1e-7, atol=1e-4)
+
+
+@pytest.mark.parametrize("shape", [(2, 2), (70, 9), (530, 540), (3, 40, 5), (9, 2, 70)])
+def test_sweeps_and_marching_agree_on_grids_of_any_shape(shape):
+    slowness = torch.from_numpy(np.exp(gaussian_filter(rough(shape).numpy() * 1e4 - 10, 2)))
+    source = [np.random.default_rng(3).uniform(0, np.array(shape) - 1)]
+    times = [solve(slowness, 1.0, source, method=name) for name in ("sweeping", "marching")]
+    np.testing.assert_allclose(*times, rtol=1e-7)
 
 
 def test_waves_go_round_the_air_in_a_valley():
@@ -97,9 +138,7 @@ def test_many_sources_give_what_each_gives_alone():
     slowness, sources = rough((20, 30)).float(), np.random.default_rng(1).uniform(0, 19, (37, 2))
     together = solve(slowness, 1.0, sources)
     for number in (0, 17, 36):
-        np.testing.assert_allclose(
-            together[number], solve(slowness, 1.0, sources[[number]])[0], 1e-3
-        )
+        assert torch.equal(together[number], solve(slowness, 1.0, sources[[number]])[0])
 
 
 @pytest.mark.parametrize(
