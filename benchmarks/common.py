@@ -67,16 +67,26 @@ def checkout(commit: str) -> Path:
     return folder
 
 
+# A child's peak memory starts at its parent's, so commands are started from this small process.
+_LAUNCHER = """
+import os, subprocess, sys
+child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)
+_, status, usage = os.wait4(child.pid, 0)
+print(usage.ru_maxrss / 2**20)
+sys.exit(bool(status))
+"""
+
+
 def _run_apart(words: list[str], code: Path) -> float:
-    process = subprocess.Popen(
-        [sys.executable, "-P", "-m", "fbpick", "-q", *words],
-        stdout=subprocess.DEVNULL,
+    program = [sys.executable, "-P", "-m", "fbpick", "-q", *words]
+    launcher = subprocess.run(
+        [sys.executable, "-I", "-S", "-c", _LAUNCHER, *program],
+        stdout=subprocess.PIPE,
         env=os.environ | {"PYTHONPATH": str(code)},
     )
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    if launcher.returncode:
         sys.exit(f"fbpick {' '.join(words)} failed")
-    return usage.ru_maxrss / 2**20
+    return float(launcher.stdout)
 
 
 def _run_here(words: list[str]) -> float:

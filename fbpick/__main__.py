@@ -1,6 +1,6 @@
 """``python -m fbpick``."""
 
-from fbpick.cli.main import main
+from fbpick.cli.main import program
 
 if __name__ == "__main__":
-    main()
+    program()

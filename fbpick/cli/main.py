@@ -6,8 +6,10 @@ import atexit
 import gc
 import io
 import logging
+import os
 import re
 import sys
+import threading
 from collections.abc import Collection
 from typing import Annotated
 
@@ -17,6 +19,9 @@ import fbpick
 from fbpick.cli.commands import FLAGS, PANELS
 from fbpick.cli.flags import with_flags
 from fbpick.core.errors import InputError
+from fbpick.report import REPORT_MODULE
+from fbpick.runtime.first_run import compile_ahead
+from fbpick.runtime.forking import start_helper
 from fbpick.version import __version__
 
 
@@ -83,13 +88,22 @@ def _with_plot_name(words: list[str]) -> list[str]:
     return words if named else [*words[:after], "layout.png", *words[after:]]
 
 
+def _start_program(command: list[str], words: list[str]) -> typer.Typer:
+    """Build the program in a process that is ours alone, and put its spare cores to work."""
+    # Importing the libraries makes a million long-lived objects, which the garbage collector need
+    # not scan.
+    gc.disable()
+    gc.set_threshold(200_000)
+    if command in (["invert"], ["run"]) and "--help" not in words:
+        start_helper(REPORT_MODULE, compile_ahead)
+    app = build_app(command)
+    gc.freeze()
+    gc.enable()
+    return app
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits 2 with a message, and no traceback."""
-    if arguments is None:
-        # Importing the libraries makes a million long-lived objects, which the garbage collector
-        # need not scan.
-        gc.set_threshold(200_000)
-        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # A file's name may hold letters that the terminal's encoding lacks.
         if isinstance(stream, io.TextIOWrapper):
@@ -97,8 +111,25 @@ def main(arguments: list[str] | None = None) -> None:
     words = _with_plot_name(sys.argv[1:] if arguments is None else arguments)
     command = [word for word in words if not word.startswith("-")][:1]
     try:
+        app = build_app(command) if arguments is not None else _start_program(command, words)
         # Given None, typer expands wildcards on Windows, where the shell does not.
-        build_app(command)(None if words == sys.argv[1:] else words, prog_name="fbpick")
+        app(None if words == sys.argv[1:] else words, prog_name="fbpick")
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
+
+
+def program() -> None:
+    """Run the command line's command, and end without taking the interpreter apart.
+
+    Freeing every module of the libraries would add a twentieth to a small line's time.
+    """
+    try:
+        main()
+    except SystemExit as stop:
+        if stop.code or threading.active_count() > 1 or sys.gettrace() or sys.getprofile():
+            raise
+    atexit._run_exitfuncs()
+    for stream in (sys.stdout, sys.stderr):
+        stream.flush()
+    os._exit(0)

@@ -120,7 +120,6 @@ def _changes(values: np.ndarray) -> np.ndarray:
     return values - pd.DataFrame(values.T).ffill().shift().to_numpy().T
 
 
-@compiled
 def _link_costs(
     observed: np.ndarray,
     expected: np.ndarray,
@@ -135,6 +134,22 @@ def _link_costs(
     priors, delays = np.zeros(len(columns)), np.zeros(len(columns))
     previous = np.full(len(shots), -1)
     misfit, variance = np.zeros(len(shots)), np.zeros(len(shots))
+    # Making these arrays in the compiled loop would double the time that it takes to compile.
+    arrays = observed, expected, slope, columns, places, shots, previous, misfit, variance
+    _fill_link_costs(arrays, sigma, delay_sigma, costs, priors, delays)
+    return costs, priors, delays
+
+
+@compiled
+def _fill_link_costs(
+    arrays: tuple[np.ndarray, ...],
+    sigma: float,
+    delay_sigma: float,
+    costs: np.ndarray,
+    priors: np.ndarray,
+    delays: np.ndarray,
+) -> None:
+    observed, expected, slope, columns, places, shots, previous, misfit, variance = arrays
     for k in range(len(columns)):
         for n in range(len(shots)):
             shot, j, variance[n] = shots[n], previous[n], 0.0
@@ -161,4 +176,3 @@ def _link_costs(
                 costs[n, k] = -np.log(likelihood + _MISPICKED)
         if delay_sigma > 0:
             priors[k], delays[k] = 2 * np.log1p(delay**2 / (3 * delay_sigma**2)), delay
-    return costs, priors, delays

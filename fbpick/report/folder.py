@@ -12,18 +12,22 @@ from fbpick.io.summary import write_summary
 from fbpick.io.survey import Survey
 from fbpick.io.text import write_table
 from fbpick.modelling.result import Result
+from fbpick.report import REPORT_MODULE
+from fbpick.report.shots import choose_shots
+from fbpick.runtime.forking import begin_call
 
 
 def save_result(
     result: Result, folder: PathLike, survey: Survey | None = None, more: list[Any] | None = None
 ) -> None:
     """Write every file of a result. With the survey, the report shows its gathers too."""
-    from fbpick.report import page
-
-    folder = output_folder(folder)
-    (folder / "model.prj").unlink(
-        missing_ok=True
-    )  # An earlier result's grid may not be this one's.
+    folder, picks, residuals = output_folder(folder), result.picks, result.residuals
+    reasons = picks.loc[picks["status"] == "rejected", "reason"].value_counts().to_dict()
+    shots = None if survey is None else choose_shots(survey, picks, residuals)
+    contents = result._fit, residuals, result.statics, result.summary, reasons, shots, more or []
+    report = begin_call(REPORT_MODULE, "report", *contents)
+    # An earlier result's grid may not be this one's.
+    (folder / "model.prj").unlink(missing_ok=True)
     write_model(result.model, folder / "model.nc")
     write_model(result.model, folder / "model.csv")
     write_table(result.interfaces, folder / "interfaces.csv")
@@ -34,9 +38,4 @@ def save_result(
     write_table(result.residuals, folder / "residuals.csv")
     write_table(result.statics, folder / "statics.csv")
     write_summary(result.summary, folder)
-    sections = (more or []) + page.fit_sections(
-        result._fit, result.residuals, result.statics, result.summary
-    )
-    if survey is not None:
-        sections += page.gather_sections(survey, result.picks, result.residuals)
-    write_text(folder / "report.html", page.render(result.summary, result.picks, sections))
+    write_text(folder / "report.html", report())

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import base64
 import io
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from importlib.resources import files
 from typing import Any
 
@@ -13,33 +15,73 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from fbpick.core.table import PREDICTED, SLOPES, TRIGGER, UNREADABLE, endpoints
+from fbpick.core.table import PREDICTED, SLOPES, endpoints
 from fbpick.io.models.depths import interfaces_of
-from fbpick.io.survey import Survey
 from fbpick.report import fit as pictures
 from fbpick.report import phases
 from fbpick.report.models import depth_maps, velocity_figure
+from fbpick.report.shots import Shots
+from fbpick.runtime.forking import fork_map
 from tomography.inversion.fit import Fit
 from tomography.models import plotting, quantities
 from tomography.models.reflector import ReflectorModel
 from tomography.models.stratified import StrataModel
 from tomography.utils.arrays import unique_rows
 
-_MAX_GATHERS = 24
-
 
 @dataclass(frozen=True)
 class Section:
-    """A heading, a few words on how to read the pictures, and the pictures in base64 PNG."""
+    """A heading, a few words on how to read the pictures, and the functions that draw them."""
 
     title: str
     caption: str
-    images: list[str]
+    figures: Sequence[Callable[[], Figure]]
 
     @classmethod
     def of(cls, title: str, caption: str, *figures: Figure) -> Section:
-        """The section that shows these figures."""
-        return cls(title, caption, [_base64_png(figure) for figure in figures])
+        """The section that shows figures which are drawn already."""
+        return cls(title, caption, [partial(_same, figure) for figure in figures])
+
+
+def _same(figure: Figure) -> Figure:
+    return figure
+
+
+def warm_up() -> None:
+    """Load what Matplotlib and Jinja leave until first use, such as fonts and backends."""
+    figure = pictures.new_figure(1, 1)
+    figure.text(0, 0, "0123456789")
+    png(figure)
+    _template()
+
+
+def report(
+    fit: Fit,
+    residuals: pd.DataFrame,
+    statics: pd.DataFrame,
+    summary: dict[str, Any],
+    reasons: dict[str, int],
+    shots: Shots | None,
+    more: list[Section],
+) -> str:
+    """The page. All text is escaped, so file names and header text stay text."""
+    sections = more + fit_sections(fit, residuals, statics, summary)
+    if shots is not None:
+        from fbpick.report.gathers import shot_figure
+
+        figures = [partial(shot_figure, *shot) for shot in shots.gathers]
+        sections.append(Section("Gathers", shots.caption, figures))
+    drawn = iter(fork_map([partial(_base64_png, f) for s in sections for f in s.figures]))
+    shown = [vars(s) | {"images": [next(drawn) for _ in s.figures]} for s in sections]
+    said = [finding["message"] for finding in summary["findings"]]
+    warnings = [w for w in summary.get("warnings", []) if not any(text in w for text in said)]
+    return _template().render(summary=summary, warnings=warnings, reasons=reasons, sections=shown)
+
+
+@cache
+def _template() -> jinja2.Template:
+    source = files("fbpick.report").joinpath("report.html").read_text(encoding="utf-8")
+    return jinja2.Environment(autoescape=True).from_string(source)
 
 
 def fit_sections(
@@ -48,11 +90,11 @@ def fit_sections(
     """The sections on the model, its uncertainty, its fit and its statics."""
     model, frame, contours = fit.model, fit.model.frame, summary["settings"]["contour"] or []
     stations = frame.to_local(unique_rows(np.vstack(endpoints(residuals)))[0])
-    velocity = velocity_figure(model, stations, contours, summary["boreholes"])
-    deviation, coverage = (
-        plotting.draw(Figure(), model, quantity(model), stations)
+    velocity = partial(velocity_figure, model, stations, contours, summary["boreholes"])
+    believed = [
+        partial(plotting.draw, Figure(), model, quantity(model), stations)
         for quantity in (quantities.deviation, quantities.coverage)
-    )
+    ]
     caption = "Blank below the depth that the rays reach. Dots are stations."
     if interfaces_of(model):
         caption += " Dashes are interfaces, in a pale band of two deviations."
@@ -65,21 +107,20 @@ def fit_sections(
         )
     maps = depth_maps(model, contours, summary["boreholes"]) if frame.ndim == 3 else []
     return [
-        Section.of("Velocity", caption, velocity),
+        Section("Velocity", caption, [velocity]),
         *([Section.of("Depths", "", *maps)] if maps else []),
-        Section.of(
+        Section(
             "What to believe",
             "The deviation is large where the velocity changes fast, because the depth of the "
             "change is uncertain. Where the coverage is white, no ray constrains the model.",
-            deviation,
-            coverage,
+            believed,
         ),
         *(_event_sections if "misfit" in fit.columns else _time_sections)(fit, residuals),
-        Section.of("Convergence", "", pictures.convergence_figure(fit)),
-        Section.of(
+        Section("Convergence", "", [partial(pictures.convergence_figure, fit)]),
+        Section(
             "Statics",
             "A static is added to a trace's times, so a negative one moves the trace earlier.",
-            pictures.statics_figure(statics, frame),
+            [partial(pictures.statics_figure, statics, frame)],
         ),
     ]
 
@@ -99,16 +140,16 @@ def _event_sections(fit: Fit, residuals: pd.DataFrame) -> list[Section]:
 
 
 def _time_sections(fit: Fit, residuals: pd.DataFrame) -> list[Section]:
-    section = Section.of(
+    section = Section(
         "Residuals",
         "A row of one colour suggests a trigger error, and a column a misplaced receiver. Grey has "
         "no pick.",
-        pictures.residuals_figure(residuals.dropna(subset=PREDICTED), fit.model.frame),
+        [partial(pictures.residuals_figure, residuals.dropna(subset=PREDICTED), fit.model.frame)],
     )
     if fit.rays:
         return [*_phase_sections(fit, residuals), section]
-    figure = pictures.times_figure(residuals, fit.model.frame)
-    return [Section.of("Picked and modelled times", "", figure), section]
+    figure = partial(pictures.times_figure, residuals, fit.model.frame)
+    return [Section("Picked and modelled times", "", [figure]), section]
 
 
 def _phase_sections(fit: Fit, residuals: pd.DataFrame) -> list[Section]:
@@ -132,42 +173,12 @@ def _phase_sections(fit: Fit, residuals: pd.DataFrame) -> list[Section]:
     ]
 
 
-def gather_sections(survey: Survey, picks: pd.DataFrame, residuals: pd.DataFrame) -> list[Section]:
-    """Shots with their picks: evenly spread ones, and those with the most rejections."""
-    from fbpick.report.gathers import shot_figure
-
-    shots = np.arange(len(survey))
-    caption = ""
-    if len(shots) > _MAX_GATHERS:
-        rejected = (picks["status"] == "rejected").groupby(picks["shot"]).mean().to_numpy()
-        spread = np.linspace(0, len(shots) - 1, _MAX_GATHERS - 6).round().astype(int)
-        shots = np.union1d(spread, np.argsort(rejected)[-6:])
-        caption = f"{len(shots)} of {len(survey)} shots, with those that lost the most picks."
-    shots = np.setdiff1d(shots, picks.loc[picks["reason"] == UNREADABLE, "shot"] - 1)
-    modelled = residuals[PREDICTED] + residuals.get(TRIGGER, 0.0)
-    picks = picks.assign(**{PREDICTED: modelled})
-    images = [
-        _base64_png(shot_figure(survey[i], picks.iloc[survey.rows(i)])) for i in shots.tolist()
-    ]
-    return [Section("Gathers", caption, images)]
-
-
-def render(summary: dict[str, Any], picks: pd.DataFrame, sections: list[Section]) -> str:
-    """The page. All text is escaped, so file names and header text stay text."""
-    source = files("fbpick.report").joinpath("report.html").read_text(encoding="utf-8")
-    template = jinja2.Environment(autoescape=True).from_string(source)
-    reasons = picks.loc[picks["status"] == "rejected", "reason"].value_counts().to_dict()
-    said = [finding["message"] for finding in summary["findings"]]
-    warnings = [w for w in summary.get("warnings", []) if not any(text in w for text in said)]
-    return template.render(summary=summary, warnings=warnings, reasons=reasons, sections=sections)
-
-
 def png(figure: Figure) -> bytes:
     """A figure as the bytes of a file."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=100, pil_kwargs={"compress_level": 3})
+    figure.savefig(buffer, format="png", dpi=100, pil_kwargs={"compress_level": 1})
     return buffer.getvalue()
 
 
-def _base64_png(figure: Figure) -> str:
-    return base64.b64encode(png(figure)).decode("ascii")
+def _base64_png(draw: Callable[[], Figure]) -> str:
+    return base64.b64encode(png(draw())).decode("ascii")

@@ -8,9 +8,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
-
 from tomography.utils.threads import Item, Result, thread_count, thread_imap
 
 log = logging.getLogger(__name__)
@@ -27,29 +24,41 @@ def progress(title: str, total: int | None) -> Iterator[Callable[[str], None]]:
 
     On a terminal this draws a bar. Elsewhere it logs a line now and then, at level INFO.
     """
-    console = Console(stderr=True)
-    interactive = console.is_terminal or console.is_jupyter
-    columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
     done, last_line, notify = 0, time.monotonic(), LISTENER.get()
-    with Progress(
-        *columns, "{task.fields[state]}", console=console, disable=not interactive
-    ) as bar:
-        task = bar.add_task(title, total=total, state="")
+    with _bar(title, total) as draw:
 
         def step(state: str) -> None:
             nonlocal done, last_line
             done += 1
-            bar.update(task, completed=done, state=state)
             notify(title, done, total, state)
-            if not interactive and time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
+            if draw is not None:
+                draw(done, state)
+            elif time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
                 last_line = time.monotonic()
                 log.info("%s: %d%s %s", title, done, f" of {total}" if total else "", state)
 
         notify(title, 0, total, "")
-        if not interactive:
+        if draw is None:
             log.info("%s", title)
         yield step
-        bar.update(task, total=done)
+
+
+@contextmanager
+def _bar(title: str, total: int | None) -> Iterator[Callable[[int, str], None] | None]:
+    """Yield a function that redraws a bar, or None where there is no terminal or notebook."""
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    if not (console.is_terminal or console.is_jupyter):
+        yield None
+        return
+    from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+
+    columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
+    with Progress(*columns, "{task.fields[state]}", console=console) as bar:
+        task = bar.add_task(title, total=total, state="")
+        yield lambda done, state: bar.update(task, completed=done, state=state)
+        bar.update(task, total=bar.tasks[0].completed)
 
 
 def map_with_progress(

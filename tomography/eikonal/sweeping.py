@@ -50,12 +50,12 @@ def sweep_sources(
         marks = layout.new_marks()
         plane, row, column = (int(position) for position in source[0, :3])
         marks[0, GHOSTS + plane :, GHOSTS + row + column :][:2, :3] = layout.all_bands
-        converged &= _solve(tau, medium, marks, source, layout, workspace, *limits, field)
+        converged &= solve_source(tau, medium, marks, source, layout, workspace, *limits, field)
     return converged
 
 
 @compiled_uncounted
-def _solve(
+def solve_source(
     tau: np.ndarray,
     slowness: np.ndarray,
     marks: np.ndarray,

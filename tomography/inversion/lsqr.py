@@ -24,11 +24,11 @@ _ENTRIES_PER_CHUNK = 1_500_000
 
 @compiled
 def _forward_and_adjoint(
-    matrix: Any, first: int, last: int, weights: Any, v: Any, u_scale: Any, u: Any, width: Any
-) -> tuple[np.ndarray, np.ndarray]:
-    """``u = W A v + u_scale u`` for some rows; then ``Aᵀ W u`` and ``|u|²``, in the same pass."""
+    matrix: Any, first: int, last: int, weights: Any, v: Any, u_scale: Any, u: Any, sums: Any
+) -> None:
+    """``u = W A v + u_scale u`` for some rows; ``sums`` gain ``Aᵀ W u`` and ``|u|²``."""
     starts, columns, values = matrix
-    adjoint, norm = np.zeros_like(v), np.zeros(len(width))
+    (adjoint, norm), width = sums, _WIDTH
     u_factor = load(u_scale, 0, width)
     for row in range(first, last):
         low, high = np.uint64(starts[row]), np.uint64(starts[row + 1])
@@ -50,18 +50,15 @@ def _forward_and_adjoint(
             store(
                 adjoint, columns[index], load(adjoint, columns[index], width) + new * values[index]
             )
-    return adjoint, norm
 
 
 @compiled
-def _column_sums(matrix: Any, row_weights: np.ndarray, power: int, size: int) -> np.ndarray:
+def _column_sums(matrix: Any, row_weights: np.ndarray, power: int, sums: np.ndarray) -> None:
     starts, columns, values = matrix
-    sums = np.zeros(size)
     for row in range(len(row_weights)):
         for entry in range(starts[row], starts[row + 1]):
             value = values[entry]
             sums[columns[entry]] += row_weights[row] * (value * value if power == 2 else value)
-    return sums
 
 
 def compact(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -72,7 +69,9 @@ def compact(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarra
 
 def column_sums(matrix: sparse.csr_array, row_weights: np.ndarray, power: int = 1) -> np.ndarray:
     """``Σᵢ row_weightsᵢ Aᵢⱼ``, or with the entries squared, without copying the matrix."""
-    return _column_sums(compact(matrix), np.asarray(row_weights, float), power, matrix.shape[1])
+    sums = np.zeros(matrix.shape[1])
+    _column_sums(compact(matrix), np.asarray(row_weights, float), power, sums)
+    return sums
 
 
 class System:
@@ -140,8 +139,9 @@ class System:
 
         def work(chunk: Any) -> tuple[np.ndarray, np.ndarray]:
             number, parts, first, last = chunk
-            weights = self.weights[number]
-            return _forward_and_adjoint(parts, first, last, weights, v, u_scale, u[number], _WIDTH)
+            weights, sums = self.weights[number], (np.zeros_like(v), np.zeros(LANES))
+            _forward_and_adjoint(parts, first, last, weights, v, u_scale, u[number], sums)
+            return sums
 
         large = len(self._chunks) > len(self.matrices)
         results = thread_map(work, self._chunks) if large else map(work, self._chunks)

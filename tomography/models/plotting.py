@@ -128,14 +128,16 @@ def _sample_masked(
     model: GridModel, quantity: Quantity, horizontal: np.ndarray, depth: np.ndarray
 ) -> Any:
     """The quantity at points, hidden in the air and below the depth of investigation."""
-    horizontal = np.broadcast_to(horizontal, (*depth.shape, horizontal.shape[-1])).reshape(
-        depth.size, -1
-    )
-    weights = model.mesh.interpolation(horizontal, depth.ravel())
-    max_depth = weights @ np.broadcast_to(model.investigated, model.mesh.shape).ravel()
-    hidden = (depth.ravel() < 0) | (depth.ravel() > max_depth) | (max_depth < 1e-9)
-    values = weights @ np.broadcast_to(quantity.values, model.mesh.shape).ravel()
-    return np.ma.masked_array(values, hidden | np.isnan(values)).reshape(depth.shape)
+    mesh, places = model.mesh, horizontal.shape[:-1]
+    weights = mesh.horizontal_interpolation(horizontal.reshape(-1, horizontal.shape[-1]))
+    max_depth = (weights @ model.investigated.ravel()).reshape(places)
+    profiles = weights @ np.broadcast_to(quantity.values, mesh.shape).reshape(mesh.shape[0], -1).T
+    row = np.interp(depth, mesh.depths, np.arange(len(mesh.depths)))
+    above, place = np.minimum(row.astype(int), len(mesh.depths) - 2), np.arange(len(profiles))
+    upper, lower = (profiles[place.reshape(places), above + step] for step in (0, 1))
+    values = upper + (row - above) * (lower - upper)
+    hidden = (depth < 0) | (depth > max_depth) | (max_depth < 1e-9)
+    return np.ma.masked_array(values, hidden | np.isnan(values))
 
 
 def _section(
@@ -206,7 +208,9 @@ def _show(
 ) -> Any:
     extent = tuple(np.append(x[[0, -1]], y[[0, -1]]) / view.metres)
     style: dict[str, Any] = {"cmap": quantity.colours, "norm": quantity.norm, "origin": "lower"}
-    image = axes.imshow(values, extent=extent, interpolation="nearest", **style)
+    image = axes.imshow(
+        values, extent=extent, interpolation="nearest", interpolation_stage="data", **style
+    )
     axes.set_autoscale_on(False)
     return image
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.interpolate import BSpline
 
 from tomography.rays.paths import Rays, in_3d
 from tomography.rays.tracing import cell_of
@@ -32,6 +31,8 @@ class BentRays(Rays):
         grid = np.nan_to_num(lattice.filled(slowness), posinf=2 * slowness.max())
         grid = grid.reshape(len(grid), -1, grid.shape[-1]).astype(float)
         knots = np.pad(np.linspace(0, 1, _CONTROLS - 2), 3, "edge")
+        from scipy.interpolate import BSpline
+
         spline = BSpline.design_matrix(np.linspace(0, 1, _POINTS), knots, 3).toarray()
         free = np.diff(spline, axis=0)[:, 1:-1]
         # The preconditioner is the response of a taut string to forces at its points, which is

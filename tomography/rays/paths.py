@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from tomography.eikonal.fields import group_nearby, lanes_for
+from tomography.eikonal.fields import group_nearby
 from tomography.geometry.acquisition import Acquisition
 from tomography.rays.lattice import Lattice
 from tomography.rays.tracing import descend, negative_gradient, trace
@@ -36,7 +36,8 @@ class Rays:
         self.starts = lattice.cells(starts)
         self.stops = lattice.cells(acquisition.sources if swapped else acquisition.receivers)
         self.picks = group_indices(start_index)
-        self.blocks = group_nearby(self.starts, lanes_for(len(starts), np.dtype(np.float32)))
+        # Even a short line has several blocks, so that threads can share it.
+        self.blocks = group_nearby(self.starts, int(np.clip(-(-len(starts) // 4), 4, 16)))
 
     def paths(self, slowness: np.ndarray | None) -> sparse.csr_array:
         """Lengths in metres, ``[pick, node]``, for the mesh's slowness; straight rays for None."""

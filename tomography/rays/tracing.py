@@ -1,6 +1,7 @@
 """Rays traced down the gradient of a time field, and their lengths at the nodes of a mesh.
 
-Everything here is in lattice cells, ordered ``(down, y, x)``, with a single y on a line.
+Everything here is in lattice cells, ordered ``(down, y, x)``, with a single y on a line. Arrays
+are made outside the compiled loops, where they would double the time that the first run compiles.
 """
 
 from __future__ import annotations
@@ -25,11 +26,16 @@ def _slope(before: Any, here: Any, after: Any) -> float:
     return after - here if after < np.inf else 0.0
 
 
-@_compiled
 def negative_gradient(times: np.ndarray) -> np.ndarray:
     """Minus the gradient at each node, shaped ``[*times.shape, 3]``; zero in the air."""
+    gradient = np.zeros((*times.shape, 3), np.float32)
+    _fill_negative_gradient(times, gradient)
+    return gradient
+
+
+@_compiled
+def _fill_negative_gradient(times: np.ndarray, out: np.ndarray) -> None:
     n0, n1, n2 = times.shape
-    out = np.zeros((n0, n1, n2, 3), np.float32)
     outside = np.float32(np.inf)
     for i in range(n0):
         for j in range(n1):
@@ -45,7 +51,6 @@ def negative_gradient(times: np.ndarray) -> np.ndarray:
                     out[i, j, k, 0] = -_slope(above, here, below)
                     out[i, j, k, 1] = -_slope(front, here, back)
                     out[i, j, k, 2] = -_slope(left, here, right)
-    return out
 
 
 @_inlined
@@ -75,6 +80,11 @@ def _direction(field: np.ndarray, z: float, y: float, x: float) -> Any:
 
 
 @_inlined
+def _length(z: float, y: float, x: float) -> float:
+    return np.sqrt(z * z + y * y + x * x)
+
+
+@_inlined
 def _height(surface: np.ndarray, y: float, x: float) -> float:
     j, v = cell_of(y, surface.shape[0])
     k, w = cell_of(x, surface.shape[1])
@@ -99,7 +109,6 @@ def descend(field: np.ndarray, source: np.ndarray, receiver: np.ndarray) -> np.n
     return points[: count + 1]
 
 
-@_compiled
 def trace(
     field: np.ndarray,
     source: np.ndarray,
@@ -123,31 +132,54 @@ def trace(
     columns : tuple[int, int]
         How many columns the mesh has along y and x. The first is at the lattice's corner.
     """
-    ny, nx = columns
-    lengths = np.zeros(len(depths) * ny * nx, np.float32)
-    counts = np.zeros(len(receivers), np.int32)
-    nodes, values = np.empty(2 * len(lengths), np.int32), np.empty(2 * len(lengths), np.float32)
+    lengths = np.zeros(len(depths) * columns[0] * columns[1], np.float32)
+    geometry = surface, depths, columns, columns_per_cell
+    room = 2 * len(lengths) + 200 * len(receivers)
+    nodes, values = np.empty(room, np.int32), np.empty(room, np.float32)
+    counts, done, parts = np.zeros(len(receivers), np.int32), 0, []
+    while not parts or done < len(receivers):
+        outputs = counts[done:], nodes, values
+        rays, used = _trace(field, source, receivers[done:], geometry, straight, lengths, outputs)
+        parts.append((nodes[:used].copy(), values[:used].copy()))
+        done += rays
+    all_nodes, all_values = map(np.concatenate, zip(*parts, strict=True))
+    return counts, all_nodes, all_values
+
+
+@_compiled
+def _trace(
+    field: np.ndarray,
+    source: np.ndarray,
+    receivers: np.ndarray,
+    geometry: Any,
+    straight: bool,
+    lengths: np.ndarray,
+    outputs: Any,
+) -> tuple[int, int]:
+    """Trace rays while the outputs have room. Return how many, and how much room they used."""
+    surface, depths, (ny, nx), columns_per_cell = geometry
+    counts, nodes, values = outputs
     used = 0
     max_step = min(1.5, 0.7 / columns_per_cell[1])
     for ray in range(len(receivers)):
         if used + len(lengths) > len(nodes):
-            nodes, values = np.concatenate((nodes, nodes)), np.concatenate((values, values))
+            return ray, used
         first, row = used, 0
-        z, y, x = receivers[ray]
+        z, y, x = receivers[ray, 0], receivers[ray, 1], receivers[ray, 2]
         dz = dy = dx = step = 0.0
         # A ray this long is trapped in a ripple of the field, so it is sent straight to the source.
-        length_budget = 5 * np.sqrt(np.sum((source - receivers[ray]) ** 2)) + 10
+        length_budget = 5 * _length(source[0] - z, source[1] - y, source[2] - x) + 10
         arrived = False
         while not arrived:
             to_source = source[0] - z, source[1] - y, source[2] - x
-            remaining = np.sqrt(to_source[0] ** 2 + to_source[1] ** 2 + to_source[2] ** 2)
+            remaining = _length(*to_source)
             if remaining < 1e-6:
                 break
             norm = 0.0
             if not straight and remaining > _NEAR and length_budget > 0:
                 half = 0.5 * step
                 dz, dy, dx = _direction(field, z + half * dz, y + half * dy, x + half * dx)
-                norm = np.sqrt(dz * dz + dy * dy + dx * dx)
+                norm = _length(dz, dy, dx)
             if norm == 0.0:
                 (dz, dy, dx), norm = to_source, remaining
             dz, dy, dx = dz / norm, dy / norm, dx / norm
@@ -180,4 +212,4 @@ def trace(
             values[entry] = lengths[nodes[entry]]
             lengths[nodes[entry]] = 0
         counts[ray] = used - first
-    return counts, nodes[:used].copy(), values[:used].copy()
+    return len(receivers), used

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import hashlib
 import logging
+import sys
+import time
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from functools import cache, cached_property, partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -17,6 +20,7 @@ from numba.core.runtime import rtsys
 log = logging.getLogger(__name__)
 # Each package may use the code of those before it.
 _PACKAGES = ("tomography", "fbpick", "training")
+_MOST_SECONDS_TO_WAIT = 60
 
 
 def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
@@ -45,6 +49,12 @@ compiled_uncounted = compiled(_nrt=False)
 inlined_uncounted = inlined(_nrt=False)
 
 
+def needs_compiling(function: Any) -> bool:
+    """Whether the disk cache could hold a `compiled` function, and does not yet."""
+    disk = function._cache.disk
+    return disk is not None and not disk._cache_file._load_index()
+
+
 @cache
 def source_digest(package: str) -> str:
     """A hash of all the source of a package, and of the packages that it may import."""
@@ -65,7 +75,7 @@ class _SourceKeyedCache(NullCache):
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
+        self.function, self.turn = function, ExitStack()
         self.digest = source_digest(function.__module__.partition(".")[0])
 
     @cached_property
@@ -78,22 +88,49 @@ class _SourceKeyedCache(NullCache):
         return disk
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        loaded = None
-        if self.disk is not None:
-            # Numba's public method first imports its whole compiler, which loading does not need.
-            rtsys.initialize(context)
-            try:
-                loaded = self.disk._load_overload(signature, context)
-            except Exception as error:  # A damaged file can fail to unpickle in any way.
-                log.debug("The cache of %s cannot be read: %s", self.function.__name__, error)
-                self._write(self.disk.flush)
+        loaded = self._load(signature, context)
         if loaded is None:
             _announce_compiling(self.disk is not None)
+            if self.disk is not None and self._wait_for_turn():
+                loaded = self._load(signature, context)
+        if loaded is not None:
+            self.turn.close()
         return loaded
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        if self.disk is not None:
-            self._write(partial(self.disk.save_overload, signature, result))
+        with self.turn:
+            if self.disk is not None:
+                self._write(partial(self.disk.save_overload, signature, result))
+
+    def _load(self, signature: Any, context: Any) -> Any:
+        if self.disk is None:
+            return None
+        # Numba's public method first imports its whole compiler, which loading does not need.
+        rtsys.initialize(context)
+        try:
+            return self.disk._load_overload(signature, context)
+        except Exception as error:  # A damaged file can fail to unpickle in any way.
+            log.debug("The cache of %s cannot be read: %s", self.function.__name__, error)
+            self._write(self.disk.flush)
+            return None
+
+    def _wait_for_turn(self) -> bool:
+        """Lock the function until it is saved, so that processes do not all compile it at once."""
+        if sys.platform == "win32":
+            return False
+        import fcntl
+
+        self.turn.close()
+        name = f"{self.function.__module__}.{self.function.__name__}.lock"
+        with suppress(OSError):
+            path = Path(self.disk.cache_path, name)
+            file = self.turn.enter_context(path.open("a"))
+            for _ in range(20 * _MOST_SECONDS_TO_WAIT):
+                with suppress(BlockingIOError):
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    return True
+                time.sleep(0.05)
+        return False
 
     def _write(self, action: Callable[[], None]) -> None:
         try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -13,11 +14,17 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 # Maps work over pieces in order, perhaps on other machines. Both must then be picklable.
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+_this_thread = threading.local()
 
 
 def thread_count() -> int:
     """How many threads to use. ``NUMBA_NUM_THREADS`` and ``numba.set_num_threads`` set it."""
-    return numba.get_num_threads()
+    return 1 if getattr(_this_thread, "is_worker", False) else numba.get_num_threads()
+
+
+def _pool(count: int) -> ThreadPoolExecutor:
+    """Threads that start no more threads of their own, since the cores are taken already."""
+    return ThreadPoolExecutor(count, initializer=lambda: setattr(_this_thread, "is_worker", True))
 
 
 def thread_map(work: Callable[[Item], Result], pieces: Sequence[Item]) -> list[Result]:
@@ -28,7 +35,7 @@ def thread_map(work: Callable[[Item], Result], pieces: Sequence[Item]) -> list[R
     count = min(thread_count(), len(pieces))
     if count <= 1:
         return [work(piece) for piece in pieces]
-    with ThreadPoolExecutor(count) as pool:
+    with _pool(count) as pool:
         return list(pool.map(work, pieces))
 
 
@@ -40,7 +47,7 @@ def thread_imap(
         yield from map(work, pieces)
         return
     pending: deque[Future[Result]] = deque()
-    with ThreadPoolExecutor(count) as pool:
+    with _pool(count) as pool:
         for piece in pieces:
             pending.append(pool.submit(work, piece))
             if len(pending) > count:

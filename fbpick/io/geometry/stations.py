@@ -6,7 +6,6 @@ import logging
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import make_interp_spline
 from scipy.spatial import KDTree
 
 from fbpick.core.errors import InputError
@@ -80,6 +79,8 @@ def ground_points(stations: StationList, rows: pd.DataFrame, placement: Placemen
 
 def interpolate(knots: np.ndarray, points: np.ndarray, at: np.ndarray) -> np.ndarray:
     """Positions along a line of points. Past its ends it runs straight on, and level."""
+    from scipy.interpolate import make_interp_spline
+
     xy = make_interp_spline(knots, points[:, :2], k=1)(at)
     return np.column_stack([xy, np.interp(at, knots, points[:, 2])]).round(6)
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import h5netcdf
 import numpy as np
 
 from fbpick.core.errors import InputError
@@ -123,6 +122,8 @@ def write_netcdf(model: GridModel, path: PathLike) -> None:
     if isinstance(model, StrataModel):
         attributes["kind"] = "strata"
         data |= {name: variable(*field) for name, field in _strata_arrays(model.strata).items()}
+    import h5netcdf
+
     with atomic_write(path) as scratch, h5netcdf.File(scratch, "w") as file:
         file.attrs.update(attributes)
         for name, (dims, values, meaning) in (coordinates | data).items():
@@ -139,6 +140,8 @@ def read_netcdf(path: PathLike) -> GridModel:
     """Read a model that `write_netcdf` wrote."""
     path = require_file(path)
     try:
+        import h5netcdf
+
         with h5netcdf.File(path, "r") as stored:
             newer = stored.attrs["format_version"] > FORMAT_VERSION
             model = None if newer else _read_model(stored)
@@ -151,7 +154,7 @@ def read_netcdf(path: PathLike) -> GridModel:
     return model
 
 
-def _read_model(stored: h5netcdf.File) -> GridModel:
+def _read_model(stored: Any) -> GridModel:
     horizontal_axes = tuple(stored[name][...] for name in "xy" if name in stored.dimensions)
     x, y = map(float, stored.attrs["origin"])
     arrays: dict[str, Any] = {
@@ -208,7 +211,7 @@ def _strata_arrays(strata: Strata) -> dict[str, tuple[Any, np.ndarray, str, str]
     }
 
 
-def _read_strata(stored: h5netcdf.File) -> Strata:
+def _read_strata(stored: Any) -> Strata:
     sizes = stored["layer_sizes"][...]
 
     def split(name: str, counts: np.ndarray) -> list[np.ndarray]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
 from scipy.spatial import QhullError
 
 from fbpick.core.errors import InputError
@@ -106,6 +105,8 @@ def _model_of_points(table: pd.DataFrame, name: PathLike) -> GridModel:
     nodes = np.column_stack(
         [mesh.nodes[..., :-1].reshape(mesh.size, -1), mesh.by_row(mesh.depths).ravel()]
     )
+    from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
+
     found = NearestNDInterpolator(known, values)(nodes)
     if not (regular and len(local) == mesh.size):
         try:

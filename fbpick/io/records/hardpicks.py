@@ -5,7 +5,6 @@ from __future__ import annotations
 from functools import partial
 from pathlib import Path
 
-import h5py
 import numpy as np
 
 from fbpick.core.errors import InputError
@@ -63,6 +62,8 @@ def _read_samples(path: Path, rows: np.ndarray) -> np.ndarray:
 
 def _dataset(path: Path, name: str, rows: slice | np.ndarray) -> np.ndarray:
     try:
+        import h5py
+
         with h5py.File(path, "r") as file:
             if f"{_GROUP}/{name}" not in file:
                 raise InputError(f"{path}: HDF5, but not a hardpicks survey: no {_GROUP}/{name}")

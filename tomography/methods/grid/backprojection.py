@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.interpolate import griddata
 
 from tomography.errors import DataError
 from tomography.geometry.acquisition import Acquisition
@@ -47,6 +46,8 @@ class BackProjection:
         angles = np.pi * ((np.arange(_ANGLES) + 0.5) / _ANGLES - 0.5)
         residuals = (state.residuals * state.problem.sigma)[self.has_offset]
         bins = angles[:, None], beam_offsets / radius
+        from scipy.interpolate import griddata
+
         beams = griddata((self.angle, self.beam_offset / radius), residuals, bins, fill_value=0.0)
         frequency = np.fft.rfftfreq(len(beam_offsets), self.step)
         ramp = frequency * np.cos(np.pi * np.minimum(2 * frequency * self.step, 0.5)) ** 2

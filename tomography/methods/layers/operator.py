@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.interpolate import BSpline
 
 from tomography.geometry.acquisition import Acquisition
 from tomography.geometry.phases import Phases
@@ -53,6 +52,8 @@ class LayerParameters:
             depth = np.mean(np.interp(curve[:, 0], start.x, start.z[0]) - curve[:, 1])
             degree = min(len(x) - 1, 3)
             inner = np.linspace(x[0], x[-1], len(x) - degree + 1)
+            from scipy.interpolate import BSpline
+
             spline = BSpline.design_matrix(curve[:, 0], np.pad(inner, degree, "edge"), degree)
             blocks.append(spline * max(depth, 0.002 * np.ptp(start.z)) * (number > 0))
         return sparse.block_diag(blocks, format="csr")
