@@ -62,6 +62,13 @@ def cell_of(position: float, count: int) -> Any:
 
 
 @_inlined
+def _within(step: float, position: float, count: int) -> float:
+    """A ray at a side of the lattice runs along it, though the field there may point outwards."""
+    leaves = (position <= 0 and step < 0) or (position >= count - 1 and step > 0)
+    return 0.0 if leaves else step
+
+
+@_inlined
 def _direction(field: np.ndarray, z: float, y: float, x: float) -> Any:
     i, u = cell_of(z, field.shape[0])
     j, v = cell_of(y, field.shape[1])
@@ -76,7 +83,7 @@ def _direction(field: np.ndarray, z: float, y: float, x: float) -> Any:
             dz += left * field[plane, row, k, 0] + right * field[plane, row, k + one, 0]
             dy += left * field[plane, row, k, 1] + right * field[plane, row, k + one, 1]
             dx += left * field[plane, row, k, 2] + right * field[plane, row, k + one, 2]
-    return dz, dy, dx
+    return dz, _within(dy, y, field.shape[1]), _within(dx, x, field.shape[2])
 
 
 @_inlined
@@ -136,7 +143,7 @@ def trace(
     geometry = surface, depths, columns, columns_per_cell
     room = 2 * len(lengths) + 200 * len(receivers)
     nodes, values = np.empty(room, np.int32), np.empty(room, np.float32)
-    counts, done, parts = np.zeros(len(receivers), np.int32), 0, []
+    counts, done, parts = np.zeros(len(receivers), np.int32), 0, list[tuple[np.ndarray, ...]]()
     while not parts or done < len(receivers):
         outputs = counts[done:], nodes, values
         rays, used = _trace(field, source, receivers[done:], geometry, straight, lengths, outputs)

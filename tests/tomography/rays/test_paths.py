@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import made_up
 import numpy as np
 import pytest
@@ -70,3 +72,13 @@ def test_an_operator_is_a_torch_function():
     total.backward()
     # Scaling every slowness scales every time.
     assert scale.grad.item() == pytest.approx(total.item(), rel=1e-4)
+
+
+def test_a_ray_that_the_field_draws_outwards_runs_along_the_side():
+    rays, _ = set_up(made_up.in_gradient(made_up.line()))
+    mesh = rays.lattice.mesh
+    side = mesh.level[0][0]
+    ends = np.array([[side, 0.0]]), np.array([[side, -40.0]])
+    down = Rays(rays.lattice, replace(rays.acquisition, sources=ends[0], receivers=ends[1]))
+    slowness = 1e-3 * np.exp((mesh.nodes[..., 0].ravel() - side) / 60)
+    assert down.times(slowness)[0] == pytest.approx(0.040, rel=2e-3)
