@@ -125,18 +125,26 @@ def _bounding_side(tau: Any, node: int, strides: Any, d: Any, slowness: float, w
 
 
 @inlined_uncounted
+def _bound_terms(
+    tau: Any, node: int, strides: Any, d: Any, which: Any, axis: int, sign: int, width: Any
+) -> Any:
+    """One side's stride, its two distances, and the weights of its two times in the bound's τ."""
+    (squared, inverse), stride = distances(d, strides), sign * strides[axis + len(strides) - 3]
+    _, lengths, weights = plain_side(tau, node, stride, sign * d[axis], squared, width)
+    scale = where(absolute(which - sign * (axis + 1)) < 0.5, sqrt(inverse), 0.0)
+    return stride, lengths, (scale * weights[0], scale * weights[1])
+
+
+@inlined_uncounted
 def _pass_through_bound(
     tau: Any, pending: Any, node: int, strides: Any, d: Any, which: Any, amount: Any, width: Any
 ) -> None:
-    squared, inverse = distances(d, strides)
     for axis in range(3 - len(strides), 3):
         for sign in range(-1, 2, 2):
-            stride = sign * strides[axis + len(strides) - 3]
-            _, lengths, weights = plain_side(tau, node, stride, sign * d[axis], squared, width)
-            flow = where(absolute(which - sign * (axis + 1)) < 0.5, amount * sqrt(inverse), 0.0)
+            stride, lengths, weights = _bound_terms(tau, node, strides, d, which, axis, sign, width)
             for n in range(2):
                 at = node - (n + 1) * stride
-                store(pending, at, load(pending, at, width) + flow * lengths[n] * weights[n])
+                store(pending, at, load(pending, at, width) + amount * lengths[n] * weights[n])
 
 
 @inlined_uncounted
@@ -144,15 +152,12 @@ def _add_bound_geometry(
     tau: Any, node: int, strides: Any, d: Any, which: Any, amount: Any, grad_source: Any, width: Any
 ) -> None:
     """Add the derivatives of the bound, through the distances of the node and its neighbours."""
-    squared, inverse = distances(d, strides)
-    radial = 0.0 - amount * load(tau, node, width) * inverse
+    radial = 0.0 - amount * load(tau, node, width) * distances(d, strides)[1]
     for axis in range(3 - len(strides), 3):
         for sign in range(-1, 2, 2):
-            stride = sign * strides[axis + len(strides) - 3]
-            _, lengths, weights = plain_side(tau, node, stride, sign * d[axis], squared, width)
-            flow = where(absolute(which - sign * (axis + 1)) < 0.5, amount * sqrt(inverse), 0.0)
+            stride, lengths, weights = _bound_terms(tau, node, strides, d, which, axis, sign, width)
             for n in range(2):
-                part = flow * weights[n] * load(tau, node - (n + 1) * stride, width) / lengths[n]
+                part = amount * weights[n] * load(tau, node - (n + 1) * stride, width) / lengths[n]
                 radial += part
                 store(grad_source, axis, load(grad_source, axis, width) + sign * (n + 1) * part)
     for axis in range(3):

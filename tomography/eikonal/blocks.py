@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from tomography.eikonal.diagonals import aligned_empty
 from tomography.eikonal.scheme import GHOSTS
 from tomography.utils.compiling import inlined
 from tomography.utils.simd import load
@@ -29,9 +30,7 @@ def field_strides(shape: tuple[int, ...]) -> tuple[int, ...]:
 def new_field(shape: tuple[int, ...], lanes: int, value: float, dtype: Any) -> np.ndarray:
     """A ``[node, lane]`` field in which no node straddles two cache lines."""
     size = int(np.prod([n + 2 * GHOSTS for n in shape])) * lanes
-    raw = np.empty(size + 64, dtype)
-    skip = -raw.ctypes.data % 64 // raw.itemsize
-    field = raw[skip : skip + size].reshape(-1, lanes)
+    field = aligned_empty(size, dtype).reshape(-1, lanes)
     field.fill(value)
     return field
 
