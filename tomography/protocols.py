@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
+Held = TypeVar("Held", covariant=True)
+Result = TypeVar("Result")
 # Called after each iteration with a few words on where things stand.
 Progress = Callable[[str], None]
 
@@ -35,6 +37,19 @@ class Checkpoints(Protocol):
 
     def save(self, key: str, values: dict[str, Any]) -> None:
         """Replace it."""
+
+
+class Partitions(Protocol[Held]):
+    """Pieces of data that are kept elsewhere, such as on workers or on disk.
+
+    The ``work`` that is done on them must be picklable, and may be done again if a piece is lost.
+    """
+
+    def map(self, work: Callable[[Held], Result]) -> Iterator[Result]:
+        """The result for each piece, in order."""
+
+    def keep(self, work: Callable[[Held], Result]) -> Partitions[Result]:
+        """The same results, left where the pieces are."""
 
 
 class Operator(Protocol):

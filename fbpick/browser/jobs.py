@@ -17,6 +17,7 @@ from fbpick.browser.project import Project
 from fbpick.core.errors import InputError
 from fbpick.core.messages import collect_warnings
 from fbpick.core.table import MANUAL, TRACE, is_manual
+from fbpick.io.files import replace_file
 from fbpick.io.summary import read_summary
 from fbpick.modelling.inversion import Inversion
 from fbpick.modelling.result import build_result
@@ -122,8 +123,11 @@ def fine_tune(project: Project, steps: int | None = None) -> str:
     shutil.rmtree(scratch, ignore_errors=True)
     settings = replace(FINE_TUNING, steps=steps or FINE_TUNING.steps, validation_share=0.0)
     start = project.inputs.model if isinstance(project.inputs.model, Path) else "shipped"
-    train_on([LabelledSurvey.whole(survey, labels)], scratch, start, settings).replace(weights)
-    shutil.rmtree(scratch)
+    replace_file(
+        train_on([LabelledSurvey.whole(survey, labels)], scratch, start, settings), weights
+    )
+    # Windows cannot delete a log that is still open, and the next fine-tuning tries again.
+    shutil.rmtree(scratch, ignore_errors=True)
     picks = _pick_again(project, PickOptions(model=weights))
     table = project.edits.table
     edited = table["shot"].isin(table["shot"][is_manual(table)]).to_numpy()

@@ -11,6 +11,7 @@ import re
 import sys
 import threading
 from collections.abc import Collection
+from importlib.util import LazyLoader, find_spec, module_from_spec
 from typing import Annotated
 
 import typer
@@ -19,9 +20,11 @@ import fbpick
 from fbpick.cli.commands import FLAGS, PANELS
 from fbpick.cli.flags import with_flags
 from fbpick.core.errors import InputError
+from fbpick.io.files import reporting_locked_files
 from fbpick.report import REPORT_MODULE
 from fbpick.runtime.first_run import compile_ahead
-from fbpick.runtime.forking import start_helper
+from fbpick.runtime.forking import in_background, start_helper
+from fbpick.runtime.tables import tables_left_on_disk
 from fbpick.version import __version__
 
 
@@ -88,16 +91,33 @@ def _with_plot_name(words: list[str]) -> list[str]:
     return words if named else [*words[:after], "layout.png", *words[after:]]
 
 
+def _defer_numpy_tools() -> None:
+    """SciPy touches every name in NumPy, and so imports two large tools that nothing here uses."""
+    import numpy
+
+    for name in ("f2py", "testing"):
+        spec = find_spec(f"numpy.{name}")
+        if spec is not None and spec.loader is not None and spec.name not in sys.modules:
+            spec.loader = LazyLoader(spec.loader)
+            sys.modules[spec.name] = module = module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(numpy, name, module)
+
+
 def _start_program(command: list[str], words: list[str]) -> typer.Typer:
     """Build the program in a process that is ours alone, and put its spare cores to work."""
     # Importing the libraries makes a million long-lived objects, which the garbage collector need
     # not scan.
     gc.disable()
     gc.set_threshold(200_000)
-    if command in (["invert"], ["run"]) and "--help" not in words:
-        start_helper(REPORT_MODULE, compile_ahead)
+    inverts = command in (["invert"], ["run"]) and "--help" not in words
+    if inverts:
+        in_background(compile_ahead)
+        _defer_numpy_tools()
     app = build_app(command)
     gc.freeze()
+    if inverts:
+        start_helper(REPORT_MODULE)
     gc.enable()
     return app
 
@@ -113,7 +133,8 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app = build_app(command) if arguments is not None else _start_program(command, words)
         # Given None, typer expands wildcards on Windows, where the shell does not.
-        app(None if words == sys.argv[1:] else words, prog_name="fbpick")
+        with tables_left_on_disk(), reporting_locked_files():
+            app(None if words == sys.argv[1:] else words, prog_name="fbpick")
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

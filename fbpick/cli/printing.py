@@ -31,13 +31,16 @@ def verdict(summary: dict[str, Any]) -> None:
 
 
 def picks(table: pd.DataFrame) -> None:
-    """How many picks were kept, and why the others were not."""
-    reasons = table.loc[table["status"] == "rejected", "reason"].value_counts()
+    """How many picks were kept. A table that was left on disk has the counts in its ``attrs``."""
+    from fbpick.core.table import rejections
+
+    _kept(table.attrs.get("n_rows", len(table)), table.attrs.get("rejections", rejections(table)))
+
+
+def _kept(n_rows: int, reasons: dict[str, int]) -> None:
     breakdown = "; ".join(f"{count} {reason or 'rejected'}" for reason, count in reasons.items())
-    echo(
-        f"Picks:   {len(table) - reasons.sum()} of {len(table)} kept"
-        + (f" ({breakdown})" if breakdown else "")
-    )
+    kept = n_rows - sum(reasons.values())
+    echo(f"Picks:   {kept} of {n_rows} kept" + (f" ({breakdown})" if breakdown else ""))
 
 
 def statics(table: pd.DataFrame) -> None:
@@ -51,7 +54,7 @@ def result(found: Result, folder: Path) -> None:
     summary, model = found.summary, found.model
     speeds = model.velocity[model.coverage > 0]
     verdict(summary)
-    picks(found.picks)
+    _kept(summary["n_rows"], summary["rejections"])
     echo(
         f"Fit:     {summary['rms_ms']:.3g} ms RMS, "
         f"chi2 {summary['chi2']:.2f} ({summary['errors']} errors)"

@@ -32,6 +32,24 @@ def collect_warnings() -> Iterator[list[str]]:
         logger.removeHandler(collector)
 
 
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """Drop a message of the package that repeats one already logged within this block."""
+    first_records: dict[str, logging.LogRecord] = {}
+
+    def is_new(record: logging.LogRecord) -> bool:
+        return first_records.setdefault(record.getMessage(), record) is record
+
+    handlers = [*logging.getLogger("fbpick").handlers]
+    for handler in handlers:
+        handler.addFilter(is_new)
+    try:
+        yield
+    finally:
+        for handler in handlers:
+            handler.removeFilter(is_new)
+
+
 def format_list(words: list[str], most: int = 8) -> str:
     """The first few words, and how many more there are."""
     return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")

@@ -85,6 +85,17 @@ def is_kept(table: pd.DataFrame) -> np.ndarray:
     return ((table["status"] != "rejected") & table["time_s"].notna()).to_numpy(copy=True)
 
 
+def shot_span(table: pd.DataFrame) -> tuple[int, int]:
+    """The lowest and the highest number of a table's shots."""
+    return int(table["shot"].min()), int(table["shot"].max())
+
+
+def rejections(table: pd.DataFrame) -> dict[str, int]:
+    """How many rows hold no kept pick, for each reason, with the commonest first."""
+    counts = table.loc[~is_kept(table), "reason"].value_counts()
+    return {str(reason): int(count) for reason, count in counts.items()}
+
+
 def is_manual(table: pd.DataFrame) -> np.ndarray:
     """Which rows a person has picked, or rejected. No later step changes them."""
     manually_rejected = (table["status"] == "rejected") & (table["reason"] == MANUAL)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
+import time
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,6 +18,9 @@ if TYPE_CHECKING:
 from fbpick.core.types import PathLike
 
 PICTURES = (".png", ".svg", ".pdf")
+_PAUSES = (0.0, 0.1, 0.4)
+# For each file that could not be replaced, where its new version is.
+_KEPT_ASIDE = ContextVar[dict[Path, Path] | None]("kept_aside", default=None)
 
 
 def require_file(path: PathLike) -> Path:
@@ -66,12 +71,63 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
     scratch = output_folder(path.parent) / f".{path.name}.{os.getpid()}.part"
     try:
         yield scratch
-        scratch.replace(path)
+        replace_file(scratch, path)
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror})") from error
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def replace_file(new: Path, path: Path) -> None:
+    """Move ``new`` over ``path``. If that is refused, keep it beside ``path``, and raise.
+
+    Windows refuses while another program has the file open. A virus scanner soon lets go, but a
+    spreadsheet does not. Within `reporting_locked_files`, the error waits until the end.
+    """
+    kept = _KEPT_ASIDE.get()
+    for pause in _PAUSES:
+        time.sleep(pause)
+        with suppress(PermissionError):
+            new.replace(path)
+            if kept is not None and path in kept:
+                kept.pop(path).unlink()
+            return
+    for suffix in ("new", f"new-{os.getpid()}"):
+        beside = path.with_name(f"{path.stem}.{suffix}{path.suffix}")
+        # An earlier run's file of that name may have been edited since.
+        if not beside.exists() or (kept or {}).get(path) == beside:
+            break
+    new.replace(beside)
+    if kept is None:
+        raise _locked_error({path: beside})
+    kept[path] = beside
+
+
+@contextmanager
+def reporting_locked_files() -> Iterator[None]:
+    """Let a command write all its other results before it reports files that were not replaced."""
+    kept: dict[Path, Path] = {}
+    token = _KEPT_ASIDE.set(kept)
+    try:
+        yield
+    except SystemExit as stop:
+        if stop.code or not kept:
+            raise
+    finally:
+        _KEPT_ASIDE.reset(token)
+    if kept:
+        raise _locked_error(kept)
+
+
+def _locked_error(kept: dict[Path, Path]) -> InputError:
+    return InputError(
+        " ".join(
+            f"{path}: it cannot be replaced, probably because another program has it open. The new "
+            f"version is kept as {beside.name}; close that program, and rename it."
+            for path, beside in kept.items()
+        )
+    )
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -22,7 +22,8 @@ def join_headers(records: list[Record]) -> pd.DataFrame:
     counts = [len(record.headers) for record in records]
     names = pd.array([record.name for record in records], "str")
     headers.insert(0, "file", names.take(np.repeat(np.arange(len(records)), counts)))
-    headers.insert(1, "channel", np.concatenate([np.arange(1, count + 1) for count in counts]))
+    channels = [record.first_trace + 1 + np.arange(len(record.headers)) for record in records]
+    headers.insert(1, "channel", np.concatenate(channels))
     unusable = np.repeat([bool(why_no_positions(record)) for record in records], counts)
     if unusable.any():
         headers.loc[unusable, POSITIONS] = np.nan

@@ -239,7 +239,8 @@ class Survey:
     @cached_property
     def readers(self) -> SampleReaders:
         """Readers of the samples. They hold no headers, so they are cheap to send to workers."""
-        return SampleReaders({n: (r.path, r.n_samples, r.read) for n, r in self.records.items()})
+        records = self.records.items()
+        return SampleReaders({n: (r.path, r.n_samples, r.read_by_channel) for n, r in records})
 
     def rows(self, index: int) -> np.ndarray:
         """The rows of `headers` that gather ``index`` is made of."""
@@ -290,7 +291,11 @@ Records: TypeAlias = PathLike | Survey | Gather | Sequence[Gather] | Stream | np
 
 def open_survey(records: Records, reading: ReadOptions | None = None, wave: str = "p") -> Survey:
     """Return the survey of some records, with the one component that suits the ``wave``."""
-    survey = _as_survey(records, reading or ReadOptions())
+    return with_one_component(_as_survey(records, reading or ReadOptions()), wave)
+
+
+def with_one_component(survey: Survey, wave: str) -> Survey:
+    """Return the survey with the one component that suits the ``wave``, unless one was chosen."""
     headers, wanted = survey.headers, default_components(survey.headers, wave)
     if survey.reading.component is not None or COMPONENT not in headers:
         return survey
@@ -330,9 +335,24 @@ def _as_survey(records: Records, reading: ReadOptions) -> Survey:
         )
     for name in given.keys() & {"header_bytes", "units", "dt"}:
         raise InputError(f"{name} says how to read files, so it does not go with a gather")
+    return survey_of(Path("<gathers>"), reading, _records_of(gathers))
+
+
+def survey_of(
+    path: Path, reading: ReadOptions, records: list[Record], segments: list[Segment] | None = None
+) -> Survey:
+    """Return the survey of records that have been opened already."""
     survey = Survey.__new__(Survey)
-    survey._set_up(Path("<gathers>"), reading, _records_of(gathers))
+    survey._set_up(path, reading, records, segments)
     return survey
+
+
+def with_headers(survey: Survey, headers: pd.DataFrame) -> Survey:
+    """Return the survey with only these rows of headers, which hold whole shots."""
+    part = copy(survey)
+    part.headers = headers.reset_index(drop=True)
+    part._index_shots()
+    return part
 
 
 def _records_of(gathers: Sequence[Gather]) -> list[Record]:

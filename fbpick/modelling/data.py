@@ -19,15 +19,19 @@ from fbpick.core.table import (
     traveltimes,
 )
 from tomography.errors import DataError
+from tomography.geometry.acquisition import Acquisition
 from tomography.geometry.data import TraveltimeData
 
 log = logging.getLogger(__name__)
 
 
 def traveltime_data(
-    table: pd.DataFrame, dimensions: int | None = None, water_level: float | None = None
+    table: pd.DataFrame,
+    dimensions: int | None = None,
+    water_level: float | None = None,
+    acquisition: Acquisition | None = None,
 ) -> TraveltimeData:
-    """The kept picks, corrected for their triggers."""
+    """The kept picks, corrected for their triggers, at their own or at a given ``acquisition``."""
     used = table[is_kept(table)]
     missing = [name for name in POSITIONS if used[name].isna().any() and "_y" not in name]
     if missing:
@@ -40,7 +44,7 @@ def traveltime_data(
     scatter, shared = pick_errors(used)
     burial = used.reindex(columns=[SOURCE_DEPTH, UPHOLE]).to_numpy(float)
     times = TraveltimeData.of(
-        *endpoints(used), traveltimes(used), scatter, dimensions, burial, water_level
+        *endpoints(used), traveltimes(used), scatter, dimensions, burial, water_level, acquisition
     )
     times = replace(times, shared_sigma=shared)
     return times.with_upholes(used[UPHOLE].to_numpy(float)) if UPHOLE in used else times

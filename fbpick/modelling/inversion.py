@@ -40,6 +40,7 @@ from fbpick.modelling.phases import (
 from fbpick.runtime.execution import LOCAL, Execution
 from fbpick.runtime.progress import progress
 from tomography.errors import DataError
+from tomography.geometry.acquisition import Acquisition
 from tomography.geometry.data import TraveltimeData
 from tomography.geometry.phases import Phases
 from tomography.inversion.fit import Fit
@@ -150,9 +151,17 @@ class Inversion:
         self, table: pd.DataFrame, name: str, title: str = "Inverting", execution: Execution = LOCAL
     ) -> Fit:
         """Invert the picks that are not rejected."""
+        with naming_input(name):
+            used = table[self.uses(table)]
+            data = self.data_of(used)
+        return self.fit_data(data, used, name, title, execution)
+
+    def fit_data(
+        self, data: TraveltimeData, used: pd.DataFrame, name: str, title: str, execution: Execution
+    ) -> Fit:
+        """Invert the data that `data_of` made of the ``used`` rows."""
         with naming_input(name), progress(title, None) as step:
-            method, used = self.method, table[self.uses(table)]
-            data = self._data(used)
+            method = self.method
             if method.needs_boreholes and not data.acquisition.in_boreholes:
                 log.warning(
                     "%s: the method %s suits boreholes, and will fit a surface spread badly",
@@ -177,7 +186,7 @@ class Inversion:
                 method.name, self.settings, self.phase_map, velocity, used, *known
             )
             data = replace(data, checkpoints=execution.checkpoints)
-            if execution.cluster is not None:
+            if execution.cluster is not None and data.partitions is None:
                 if not method.solves_time_fields:
                     log.warning("The method %s solves no time fields, so it runs here", method.name)
                 acquisition = replace(data.acquisition, mapper=execution.cluster.map)
@@ -188,14 +197,17 @@ class Inversion:
                 fit = replace(fit, untied=untied.model)
             return fit
 
-    def _data(self, used: pd.DataFrame) -> TraveltimeData:
+    def data_of(self, used: pd.DataFrame, acquisition: Acquisition | None = None) -> TraveltimeData:
+        """The times of some rows. First arrivals may be given their ``acquisition``."""
         if self.method.later_phases:
             data = traveltime_data(
                 used.drop(columns=UPHOLE, errors="ignore"), self.settings.dimensions
             )
             data = replace(data, phases=Phases.of(phase_labels(used), self.phase_map))
         else:
-            data = traveltime_data(used, self.settings.dimensions, self.inputs.water_level)
+            data = traveltime_data(
+                used, self.settings.dimensions, self.inputs.water_level, acquisition
+            )
         if self.inputs.water_level is not None:
             data = with_water(data, used, self.inputs.water_level, self.inputs.water_velocity)
         if SLOPES[0] in used:

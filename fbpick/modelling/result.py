@@ -16,9 +16,9 @@ from fbpick.core.findings import Finding
 from fbpick.core.table import (
     PREDICTED,
     grid_of,
-    is_kept,
     phase_labels,
     pick_errors,
+    rejections,
     traveltimes,
 )
 from fbpick.io.files import name_of
@@ -26,7 +26,7 @@ from fbpick.io.models.depths import interface_table
 from fbpick.modelling.boreholes import check_boreholes, compare_boreholes
 from fbpick.modelling.depths import summarise_depths
 from fbpick.modelling.inversion import Inversion
-from fbpick.modelling.statics import station_statics
+from fbpick.modelling.statics import statics_table, stations_of
 from fbpick.qc.checks import check_corrections, is_first_breaks
 from fbpick.qc.outcome import check_fit, check_model, check_rays, check_support
 from fbpick.qc.positions import check_water
@@ -72,6 +72,28 @@ class Result:
         return interface_table(self.model)
 
 
+@dataclass(frozen=True, eq=False)
+class Modelled:
+    """What a fit gives for some picks. The fields are those of `Fit`."""
+
+    predicted: np.ndarray
+    delays: np.ndarray
+    sigma: np.ndarray
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, fit: Fit | Modelled, rows: slice) -> Modelled:
+        """For some of a fit's rows. Any uphole times come after the picks."""
+        columns = {name: values[rows] for name, values in fit.columns.items()}
+        return cls(fit.predicted[rows], fit.delays[rows], fit.sigma[rows], columns)
+
+    def misfits(self, picks: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """The picks' residuals in seconds, and over their errors."""
+        residual = traveltimes(picks) - self.predicted
+        normalised = self.columns.get("misfit", residual / self.sigma)
+        return residual, np.where(np.isnan(normalised), residual / self.sigma, normalised)
+
+
 def _summarise_layers(model: GridModel) -> list[dict[str, float]]:
     """The median velocity and base of each layer, where the rays are."""
     if not isinstance(model, LayeredModel):
@@ -92,6 +114,63 @@ def _summarise_misfit(residuals: np.ndarray, normalised: np.ndarray) -> dict[str
     return {"n_traced": int(traced.sum()), "rms_ms": float(1e3 * rms), "chi2": float(chi2)}
 
 
+@dataclass(frozen=True, eq=False)
+class Judgement:
+    """What the picks of a table, or of all its partitions, say of a fit.
+
+    Attributes
+    ----------
+    misfit : dict[str, Any]
+        The summary's ``n_traced``, ``rms_ms`` and ``chi2``.
+    rejections : dict[str, int]
+        How many rows were rejected for each reason.
+    stations : tuple of numpy.ndarray
+        The sources and the receivers that need statics.
+    """
+
+    findings: list[Finding]
+    n_rows: int
+    n_picks: int
+    misfit: dict[str, Any]
+    rejections: dict[str, int]
+    stations: tuple[np.ndarray, np.ndarray]
+
+
+def residual_table(used: pd.DataFrame, inversion: Inversion, times: Modelled) -> pd.DataFrame:
+    """Return the rows that were inverted, with their modelled times and their residuals."""
+    residuals = used.assign(**{PREDICTED: times.predicted.round(12)})
+    if inversion.settings.delays != "none":
+        residuals["delay_s"] = times.delays.round(12)
+    residuals["residual_s"] = (traveltimes(residuals) - times.predicted).round(12)
+    return residuals.assign(**times.columns)
+
+
+def judge(
+    table: pd.DataFrame, residuals: pd.DataFrame, inversion: Inversion, times: Modelled
+) -> Judgement:
+    """Check a table and its `residual_table`."""
+    findings, traced = [], np.isfinite(times.predicted)
+    residual, normalised = times.misfits(residuals)
+    if traced.any():
+        findings += check_rays(traced)
+        timed = traced & np.isnan(times.columns.get("misfit", np.nan))
+        if timed.any():
+            chi2 = float(np.mean(normalised[timed] ** 2)) if _has_errors(residuals) else None
+            findings += check_fit(residuals[timed], chi2, inversion.settings.delays != "none")
+        if is_first_breaks(residuals):
+            findings += check_corrections(table) + check_support(table)
+        if not inversion.in_water:
+            findings += check_water(residuals)
+    misfit = _summarise_misfit(residual, normalised)
+    return Judgement(
+        findings, len(table), len(residuals), misfit, rejections(table), stations_of(table)
+    )
+
+
+def _has_errors(residuals: pd.DataFrame) -> bool:
+    return bool((residuals["sigma_s"] > 0).mean() > 0.5)
+
+
 def build_result(
     table: pd.DataFrame,
     name: str,
@@ -101,34 +180,37 @@ def build_result(
     findings: Sequence[Finding] = (),
 ) -> Result:
     """Residuals, statics and the summary of a fit. ``findings`` are those of earlier checks."""
-    kept, grid = inversion.uses(table), grid_of(table)
-    if grid:
+    used = table[inversion.uses(table)]
+    times = Modelled.of(fit, slice(len(used)))
+    residuals = residual_table(used, inversion, times)
+    judgement = judge(table, residuals, inversion, times)
+    result = summarise_fit(table, residuals, judgement, name, inversion, fit, datum, findings)
+    if inversion.method.later_phases:
+        labels, (residual, normalised) = phase_labels(residuals), times.misfits(residuals)
+        result.summary["phases"] = {
+            str(label) or "first": {"n_picks": int((rows := labels == label).sum())}
+            | _summarise_misfit(residual[rows], normalised[rows])
+            for label in np.unique(labels)
+        }
+    return result
+
+
+def summarise_fit(
+    table: pd.DataFrame,
+    residuals: pd.DataFrame,
+    judgement: Judgement,
+    name: str,
+    inversion: Inversion,
+    fit: Fit,
+    datum: Datum | None,
+    findings: Sequence[Finding],
+) -> Result:
+    """Return the result. The two tables may be samples, if the ``judgement`` is of all the rows."""
+    if grid := grid_of(table):
         fit = replace(fit, model=replace(fit.model, frame=replace(fit.model.frame, crs=grid)))
-    # Any uphole times come after the picks.
-    predicted, delays, sigma = (
-        values[: kept.sum()] for values in (fit.predicted, fit.delays, fit.sigma)
-    )
-    residuals = table[kept].assign(**{PREDICTED: predicted.round(12)})
-    if inversion.settings.delays != "none":
-        residuals["delay_s"] = delays.round(12)
-    residual = traveltimes(residuals) - predicted
-    residuals["residual_s"] = residual.round(12)
-    residuals = residuals.assign(**fit.columns)
-    normalised = fit.columns.get("misfit", residual / sigma)
-    normalised, traced = (
-        np.where(np.isnan(normalised), residual / sigma, normalised),
-        np.isfinite(predicted),
-    )
-    if not traced.any():
+    if not judgement.misfit["n_traced"]:
         raise InputError(f"{name}: no ray reaches any receiver; try another start model")
-    errors_given = (residuals["sigma_s"] > 0).mean() > 0.5
-    findings = [*findings, *check_model(fit.model, table), *check_rays(traced)]
-    timed = traced & np.isnan(fit.columns.get("misfit", np.nan))
-    if timed.any():
-        chi2 = float(np.mean(normalised[timed] ** 2)) if errors_given else None
-        findings += check_fit(residuals[timed], chi2, inversion.settings.delays != "none")
-    if is_first_breaks(residuals):
-        findings += check_corrections(table) + check_support(table)
+    findings = [*findings, *check_model(fit.model, table), *judgement.findings]
     if fit.doubt:
         action = "Check what was held and the number of layers, or leave those options out."
         findings.append(Finding("model", fit.doubt, action))
@@ -136,21 +218,23 @@ def build_result(
     if inversion.boreholes is not None and fit.untied is not None:
         ties = compare_boreholes(inversion.boreholes, fit.model, fit.untied)
         findings += check_boreholes(ties)
-    if not inversion.in_water:
-        findings += check_water(residuals)
     for warning in fit.warnings:
         log.warning("%s: %s", name, warning)
 
-    statics, datum = station_statics(fit.model, table, datum or inversion.inputs.statics_datum)
+    statics, datum = statics_table(
+        fit.model, *judgement.stations, datum or inversion.inputs.statics_datum
+    )
     summary = {
         **announce(findings, name),
         "input": name_of(name),
         "crs": grid or None,
-        "n_picks": int(kept.sum()),
-        "n_rejected": int((~is_kept(table)).sum()),
-        **_summarise_misfit(residual, normalised),
-        "errors": "given" if errors_given else "estimated",
-        "median_sigma_ms": float(1e3 * np.median(sigma)),
+        "n_rows": judgement.n_rows,
+        "n_picks": judgement.n_picks,
+        "n_rejected": sum(judgement.rejections.values()),
+        "rejections": judgement.rejections,
+        **judgement.misfit,
+        "errors": "given" if _has_errors(residuals) else "estimated",
+        "median_sigma_ms": float(1e3 * np.median(fit.sigma[: judgement.n_picks])),
         "shared_sigma_ms": 1e3 * pick_errors(residuals)[1],
         "depth_of_investigation_m": float(fit.model.investigated.max()),
         "settings": {"method": inversion.method.name}
@@ -170,11 +254,4 @@ def build_result(
         "statics": asdict(datum),
         "version": __version__,
     }
-    if inversion.method.later_phases:
-        labels = phase_labels(residuals)
-        summary["phases"] = {
-            str(label) or "first": {"n_picks": int((rows := labels == label).sum())}
-            | _summarise_misfit(residual[rows], normalised[rows])
-            for label in np.unique(labels)
-        }
     return Result(fit.model, table, residuals, statics, summary, fit)

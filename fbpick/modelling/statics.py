@@ -24,12 +24,24 @@ def trace_statics(model: GridModel, survey: Survey, datum: Datum) -> list[np.nda
     return statics
 
 
+def stations_of(picks: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct positions of the sources and of the receivers that need statics."""
+    ends = endpoints(picks[~is_misplaced(picks)])
+    sources, receivers = (p[np.isfinite(p).all(axis=1)] for p in ends)
+    return unique_rows(sources)[0], unique_rows(receivers)[0]
+
+
 def station_statics(
     model: GridModel, picks: pd.DataFrame, datum: Datum
 ) -> tuple[pd.DataFrame, Datum]:
     """A row for each source and each receiver position, and the datum that was used."""
-    picks = picks[~is_misplaced(picks)]
-    sources, receivers = (unique_rows(p[np.isfinite(p).all(axis=1)])[0] for p in endpoints(picks))
+    return statics_table(model, *stations_of(picks), datum)
+
+
+def statics_table(
+    model: GridModel, sources: np.ndarray, receivers: np.ndarray, datum: Datum
+) -> tuple[pd.DataFrame, Datum]:
+    """The same for given positions."""
     stations = np.vstack([sources, receivers])
     statics = statics_at(model, stations, datum)
     table = pd.DataFrame(stations, columns=["x", "y", "z"]).assign(

@@ -54,7 +54,19 @@ class _CumulativeMax(nn.Module):
         self.report = nn.Conv2d(16, width, 1)
 
     def forward(self, x: Tensor) -> Tensor:
-        return x + self.report(self.detect(x).cummax(dim=3).values)
+        found = self.detect(x)
+        # Many releases of torch have no cummax for Apple's GPUs.
+        so_far = running_maximum(found) if x.device.type == "mps" else found.cummax(dim=3).values
+        return x + self.report(so_far)
+
+
+def running_maximum(x: Tensor) -> Tensor:
+    """The cumulative maximum along the last axis, from plain maxima over spans that double."""
+    span = 1
+    while span < x.shape[-1]:
+        x = torch.cat([x[..., :span], torch.maximum(x[..., span:], x[..., :-span])], dim=-1)
+        span *= 2
+    return x
 
 
 class UNet(nn.Module):

@@ -90,7 +90,9 @@ def residuals_figure(residuals: pd.DataFrame, frame: Frame) -> Figure:
     )
     matrix.set(xlabel="Receiver, in order along the survey", ylabel="Shot, in the same order")
     figure.colorbar(image, label="Picked less modelled (ms)", pad=0.015)
-    histogram.hist(residual_ms.clip(-1.5 * limit, 1.5 * limit), 41, color="0.45")
+    histogram.hist(
+        residual_ms.clip(-1.5 * limit, 1.5 * limit), 41, histtype="stepfilled", color="0.45"
+    )
     histogram.set(xlabel="Picked less modelled (ms)", ylabel="Picks")
     return figure
 

@@ -60,7 +60,6 @@ def report(
     residuals: pd.DataFrame,
     statics: pd.DataFrame,
     summary: dict[str, Any],
-    reasons: dict[str, int],
     shots: Shots | None,
     more: list[Section],
 ) -> str:
@@ -75,7 +74,7 @@ def report(
     shown = [vars(s) | {"images": [next(drawn) for _ in s.figures]} for s in sections]
     said = [finding["message"] for finding in summary["findings"]]
     warnings = [w for w in summary.get("warnings", []) if not any(text in w for text in said)]
-    return _template().render(summary=summary, warnings=warnings, reasons=reasons, sections=shown)
+    return _template().render(summary=summary, warnings=warnings, sections=shown)
 
 
 @cache

@@ -21,6 +21,16 @@ log = logging.getLogger(__name__)
 MIN_SECONDS_BEFORE_SAVING = 5.0
 
 
+def digest_of(*inputs: object) -> str:
+    """A hash of tables, arrays, and other values by their ``repr``."""
+    digest = hashlib.blake2b(digest_size=16)
+    for value in inputs:
+        if isinstance(value, pd.DataFrame):
+            value = pd.util.hash_pandas_object(value, index=False).to_numpy()
+        digest.update(value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode())
+    return digest.hexdigest()
+
+
 class CheckpointStore:
     """Named arrays by key. If the file fails, checkpointing stops and the work goes on."""
 
@@ -29,15 +39,8 @@ class CheckpointStore:
 
     def of(self, *inputs: object) -> CheckpointStore:
         """A view of the store whose keys are private to these inputs."""
-        digest = hashlib.blake2b(self.prefix.encode(), digest_size=16)
-        for value in inputs:
-            if isinstance(value, pd.DataFrame):
-                value = pd.util.hash_pandas_object(value, index=False).to_numpy()
-            digest.update(
-                value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode()
-            )
         scoped = copy(self)
-        scoped.prefix = digest.hexdigest()
+        scoped.prefix = digest_of(self.prefix, *inputs)
         return scoped
 
     def load(self, key: str) -> dict[str, np.ndarray] | None:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import logging
+import os
 import pickle
 import threading
 import uuid
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import Any, Self
 
 from fbpick.core.errors import InputError, require_extra
@@ -31,6 +33,7 @@ class Cluster:
             self.client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(f"{address}: no dask scheduler answers there ({error})") from error
+        self.max_pending = 4 * self.size
 
     def __enter__(self) -> Self:
         if not self.client.nthreads():
@@ -45,31 +48,43 @@ class Cluster:
         """How many tasks the workers can run at once."""
         return max(sum(self.client.nthreads().values()), 1)
 
-    def map(self, work: Callable[[Item], Result], pieces: Iterable[Item]) -> Iterator[Result]:
-        """The results in order, with only a few tasks pending for each worker.
+    def submit(self, work: Callable[[Any], Any], pieces: Iterable[Any]) -> Iterator[Any]:
+        """Yield a future for each piece, which may itself be a future.
 
         ``work`` goes to each worker once. It is a task's result and not scattered data, so that the
         scheduler can make it again if the workers that hold it die.
         """
         import cloudpickle
+        from distributed import Future
 
-        name, max_pending = f"fbpick-{uuid.uuid4().hex}", 4 * self.size
+        name = f"fbpick-{uuid.uuid4().hex}"
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             shared_work = self.client.submit(
                 _PickledWork, cloudpickle.dumps(work), __version__, key=name
             )
-        pending: deque[Any] = deque()
         for number, piece in enumerate(pieces):
-            packed = cloudpickle.dumps(piece)
-            pending.append(
-                self.client.submit(_PickledWork.run, shared_work, packed, key=(name, number))
-            )
-            if len(pending) >= max_pending:
+            if isinstance(piece, Future):
+                task = _PickledWork.run, shared_work, piece
+            else:
+                task = _PickledWork.unpack_and_run, shared_work, cloudpickle.dumps(piece)
+            yield self.client.submit(*task, key=(name, number))
+
+    def map(self, work: Callable[[Item], Result], pieces: Iterable[Item]) -> Iterator[Result]:
+        """The results in order, with only a few tasks pending for each worker."""
+        pending: deque[Any] = deque()
+        for number, future in enumerate(self.submit(work, pieces)):
+            pending.append(future)
+            if number % 64 == 4:
+                self.max_pending = 4 * self.size
+            while len(pending) >= self.max_pending:
                 yield self._result(pending.popleft())
-                max_pending = 4 * self.size if number % 64 == 0 else max_pending
         while pending:
             yield self._result(pending.popleft())
+
+    def sees(self, path: Path) -> bool:
+        """Whether every worker finds this folder, and may write in it."""
+        return all(self.client.run(os.access, str(path.absolute()), os.W_OK).values())
 
     def _result(self, future: Any) -> Any:
         from concurrent.futures import CancelledError
@@ -103,7 +118,10 @@ class _PickledWork:
     def __reduce__(self) -> Any:
         return _PickledWork, (self.packed, __version__)
 
-    def run(self, piece: bytes) -> Any:
+    def run(self, piece: Any) -> Any:
         if not hasattr(self.opened, "work"):
             self.opened.work = pickle.loads(self.packed)
-        return self.opened.work(pickle.loads(piece))
+        return self.opened.work(piece)
+
+    def unpack_and_run(self, piece: bytes) -> Any:
+        return self.run(pickle.loads(piece))

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from fbpick.core.types import PathLike
 from fbpick.runtime.checkpoints import CheckpointStore
 from fbpick.runtime.cluster import Cluster
+from fbpick.runtime.partitions import StreamedPartitions, WorkerPartitions
+from tomography.protocols import Partitions
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,12 @@ class Execution:
     def of(self, *inputs: object) -> Execution:
         """A copy whose checkpoints are private to these inputs."""
         return replace(self, checkpoints=self.checkpoints and self.checkpoints.of(*inputs))
+
+    def partitions(self, pieces: Sequence[Any], folder: Path) -> Partitions[Any]:
+        """The pieces, as partitions on the workers or else streamed through files in a folder."""
+        if self.cluster is None:
+            return StreamedPartitions(folder, pieces)
+        return WorkerPartitions(self.cluster, pieces)
 
 
 LOCAL = Execution()

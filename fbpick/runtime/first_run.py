@@ -6,16 +6,18 @@ from fbpick.runtime.forking import in_background
 
 
 def compile_ahead() -> None:
-    """Start to fill the disk cache with what a line's inversion needs, unless that has been done.
+    """Fill the disk cache with what a line's inversion needs, unless that has been done.
 
-    A process that needs one of the loops meanwhile waits for it.
+    It belongs in a process of its own. A process that needs one of the loops meanwhile waits
+    for it.
     """
     from tomography.eikonal.sweeping import solve_source
-    from tomography.utils.compiling import needs_compiling
+    from tomography.utils.compiling import load_compiler, needs_compiling
 
     if needs_compiling(solve_source):
-        in_background(_compile_solver)
+        load_compiler()
         in_background(_compile_rays)
+        _compile_solver()
 
 
 def _compile_solver() -> None:

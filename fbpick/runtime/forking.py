@@ -33,15 +33,14 @@ class _Helper:
     pipe: Connection
 
 
-def start_helper(module: str, first: Callable[[], None]) -> None:
+def start_helper(module: str) -> None:
     """Fork a process that imports a slow module while this one works, and serves one `begin_call`.
 
-    It calls ``first``, and after the import the module's ``warm_up``. No helper is started unless
-    this system can fork and has a core to spare.
+    After the import it calls the module's ``warm_up``. No helper is started unless this system can
+    fork and has a core to spare.
     """
 
     def serve(pipe: Connection) -> None:
-        first()
         imported = import_module(module)
         imported.warm_up()
         _PROCESSES.set(min(_cores(), _MAX_PROCESSES))

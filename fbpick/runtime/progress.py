@@ -16,6 +16,17 @@ _SECONDS_BETWEEN_LINES = 15.0
 LISTENER = ContextVar[Callable[[str, int, int | None, str], None]](
     "listener", default=lambda *_: None
 )
+_SILENT = ContextVar("silent", default=False)
+
+
+@contextmanager
+def without_progress() -> Iterator[None]:
+    """Show no progress for work that is itself one step of something longer."""
+    token = _SILENT.set(True)
+    try:
+        yield
+    finally:
+        _SILENT.reset(token)
 
 
 @contextmanager
@@ -24,6 +35,9 @@ def progress(title: str, total: int | None) -> Iterator[Callable[[str], None]]:
 
     On a terminal this draws a bar. Elsewhere it logs a line now and then, at level INFO.
     """
+    if _SILENT.get():
+        yield lambda _: None
+        return
     done, last_line, notify = 0, time.monotonic(), LISTENER.get()
     with _bar(title, total) as draw:
 

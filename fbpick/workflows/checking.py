@@ -80,26 +80,44 @@ def offer_geometry(checked: Checked, survey: Survey, folder: Path, command: str)
     """Write the mended geometry, if there is one. Return the findings, with how to use it."""
     if checked.mended is None:
         return checked.findings
-    path, table = folder / MENDED_GEOMETRY, geometry_table(survey.headers, survey.crs)
-    table[POSITIONS] = checked.mended.round(4)
-    write_table(table, path)
+    table = with_positions(geometry_table(survey.headers, survey.crs), checked.mended)
+    write_table(table, folder / MENDED_GEOMETRY)
+    return advise_geometry(checked.findings, survey, folder, command)
+
+
+def with_positions(table: pd.DataFrame, positions: np.ndarray | None) -> pd.DataFrame:
+    """Return a copy with the mended positions, if there are any."""
+    table = table.copy()
+    if positions is not None:
+        table[POSITIONS] = positions.round(4)
+    return table
+
+
+def advise_geometry(
+    findings: Sequence[Finding], survey: Survey, folder: Path, command: str
+) -> list[Finding]:
+    """Return the findings, with the command that uses the mended geometry in a folder."""
+    path = folder / MENDED_GEOMETRY
     words = ["fbpick", command, str(survey.path), "--geometry", str(path)]
     for name, value in changed_fields(survey.reading).items():
         if name in ("dt", "shot_times", "record_length", "component"):
             words += [f"--{name.replace('_', '-')}", str(value)]
     output = folder / ("mended" if command == "run" else MENDED_PICKS)
-    return _with_command(checked.findings, [*words, "-o", str(output)])
+    return _with_command(findings, [*words, "-o", str(output)])
 
 
 def offer_picks(checked: Checked, given: pd.DataFrame, folder: Path) -> list[Finding]:
     """Write the given picks at the mended positions, if any. Return the findings as above."""
     if checked.mended is None:
         return checked.findings
-    path, table = folder / MENDED_PICKS, given.copy()
-    table[POSITIONS] = checked.mended.round(4)
-    write_table(table, path)
-    words = ["fbpick", "invert", str(path), "-o", str(folder / "mended")]
-    return _with_command(checked.findings, words)
+    write_table(with_positions(given, checked.mended), folder / MENDED_PICKS)
+    return advise_picks(checked.findings, folder)
+
+
+def advise_picks(findings: Sequence[Finding], folder: Path) -> list[Finding]:
+    """Return the findings, with the command that uses the mended picks in a folder."""
+    words = ["fbpick", "invert", str(folder / MENDED_PICKS), "-o", str(folder / "mended")]
+    return _with_command(findings, words)
 
 
 def _with_command(findings: Sequence[Finding], words: list[str]) -> list[Finding]:

@@ -3,38 +3,55 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Unpack
 
 import pandas as pd
 
 from fbpick.core.errors import InputError
+from fbpick.core.findings import Finding
 from fbpick.core.keywords import public
+from fbpick.core.table import rejections, shot_span
 from fbpick.core.types import Network, PathLike, Picks
 from fbpick.io.files import output_folder
-from fbpick.io.manual import read_manual_picks
+from fbpick.io.geometry.table import geometry_table
+from fbpick.io.manual import manual_picks_in
 from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
+from fbpick.io.partitioned_survey import PartitionedSurvey
+from fbpick.io.partitioned_table import PartitionedTable
 from fbpick.io.picks import check_pick_suffix, is_lossless, write_picks
-from fbpick.io.survey import Records, Survey, fingerprint, open_survey, with_absolute_paths
-from fbpick.picking.conventions import Convention, follow_convention
+from fbpick.io.survey import Records, Survey, with_absolute_paths
+from fbpick.picking.conventions import Convention
 from fbpick.picking.examples import learn_convention
-from fbpick.picking.inputs import ZERO_PHASE
 from fbpick.picking.options import PICK_OPTIONS, PickOptions
-from fbpick.picking.repick import repick_rows
 from fbpick.picking.shot import CLASSICAL, network_picker
-from fbpick.picking.survey import SurveyPicker, pick_survey
+from fbpick.picking.survey import SurveyPicker
 from fbpick.processing.denoising import denoise_survey
 from fbpick.qc.checks import Checked, check_corrections
-from fbpick.qc.expectation import expected_times, worth_repicking
-from fbpick.qc.gaps import fill_gaps
-from fbpick.qc.repeats import mark_stacks, share_picks
-from fbpick.qc.scatter import calibrate_scatter
-from fbpick.qc.timing import correct_triggers
+from fbpick.qc.merging import merge_findings
 from fbpick.qc.verdict import announce
+from fbpick.runtime.checkpoints import digest_of
 from fbpick.runtime.execution import LOCAL, Execution, executing
-from fbpick.workflows.checking import check_raw_picks, offer_geometry, stack_repeats, with_manual
-from fbpick.workflows.shared import SHARED_HELP
+from fbpick.runtime.tables import LOAD_TABLES
+from fbpick.workflows.checking import (
+    MENDED_GEOMETRY,
+    advise_geometry,
+    offer_geometry,
+)
+from fbpick.workflows.partitions import (
+    OpenedRecords,
+    Workspace,
+    check_partitions,
+    export_mended,
+    open_records,
+    workspace,
+)
+from fbpick.workflows.picking_steps import PickingSteps
+from fbpick.workflows.shared import PARTITION_SIZE, SHARED_HELP
 
 # In `pick` and `evaluate`, the option that chooses the picker is called ``method``.
 PICKER_AS_METHOD = replace(PICK_OPTIONS[0], name="method")
@@ -59,6 +76,7 @@ def pick(
     source: str = PickOptions.source,
     wave: str = PickOptions.wave,
     scheduler: str | None = None,
+    partition_size: int = PARTITION_SIZE,
     **options: Unpack[ReadKeywords],
 ) -> pd.DataFrame:
     """Pick the first breaks, and check them against one another.
@@ -105,12 +123,26 @@ def pick(
     if output is not None:
         check_pick_suffix(output)
         output_folder(Path(output).parent)
-    records = for_workers(open_survey(survey, ReadOptions(**options), wave), scheduler, denoise)
-    if output is not None and not is_lossless(output):
-        records.require_positions()
-    picking = picking.for_records(records.reading)
-    manual, picker = read_manual_picks(output, records), load_picker(picking, scheduler is None)
-    with executing(scheduler, output) as execution:
+    refuse_denoising_on_workers(scheduler, denoise)
+    with (
+        executing(scheduler, output) as execution,
+        workspace(output, 0 if denoise else partition_size, execution) as space,
+    ):
+        manual = manual_picks_in(output)
+        opened = open_records(
+            survey,
+            ReadOptions(**options),
+            wave,
+            space,
+            manual,
+            needs_positions=output is not None and not is_lossless(output),
+            needs_all_headers=examples is not None,
+        )
+        records = opened.survey
+        picking = picking.for_records(records.reading)
+        picker = load_picker(picking, scheduler is None)
+        if opened.parts is not None:
+            return _pick_partitions(opened, picking, picker, manual, space)
         records = denoise_survey(records) if denoise else records
         checked = pick_and_check(records, picking, picker, manual, execution)
         findings = checked.findings
@@ -121,10 +153,80 @@ def pick(
     return checked.picks
 
 
-def for_workers(survey: Survey, scheduler: str | None, denoise: bool = False) -> Survey:
-    """Return the survey as a scheduler's workers can read it, if there is one."""
+def _pick_partitions(
+    opened: OpenedRecords,
+    options: PickOptions,
+    picker: SurveyPicker,
+    manual: pd.DataFrame,
+    space: Workspace,
+) -> pd.DataFrame:
+    steps = PickingSteps(options, *with_convention(opened.survey, picker, options), manual)
+    picks, findings = pick_partitions(steps.all_steps, steps, opened, space, "pick")
+    notes = space.map(partial(_corrections, picks), picks.count, "Checking")
+    if space.output is not None:
+        picks.export(space.output)
+    findings += merge_findings([(span, found) for span, found, _ in notes])
+    announce(findings, str(opened.survey.path), in_summary=False)
+    if LOAD_TABLES.get():
+        return picks.whole()
+    table, reasons = picks.read(0)[:0], sum((counts for *_, counts in notes), Counter[str | None]())
+    table.attrs = {"n_rows": reasons.pop(None), "rejections": dict(reasons.most_common())}
+    return table
+
+
+def _corrections(
+    picks: PartitionedTable, number: int
+) -> tuple[tuple[int, int], list[Finding], Counter[str | None]]:
+    """A partition's shots, its findings, and its rejections. All its rows count under None."""
+    table, counts = picks.read(number), Counter[str | None]()
+    counts.update({None: len(table)})
+    counts.update(rejections(table))
+    return shot_span(table), check_corrections(table), counts
+
+
+def pick_partitions(
+    work: Callable[..., Checked],
+    steps: PickingSteps,
+    opened: OpenedRecords,
+    space: Workspace,
+    command: str,
+) -> tuple[PartitionedTable, list[Finding]]:
+    """Take some of the ``steps`` in each partition, and offer any mended geometry."""
+    parts, survey = opened.parts, opened.survey
+    assert parts is not None
+    keys = [digest_of(key, command, *steps.key) for key in opened.keys]
+    picks, findings = check_partitions(
+        partial(_on_part, work, parts),
+        parts.headers.at("picked"),
+        keys,
+        space,
+        "Picking",
+        steps.options.triggers,
+    )
+    if space.output is not None:
+        folder = space.output.parent
+        export_mended(
+            findings,
+            picks,
+            lambda number: geometry_table(parts.headers.read(number), survey.crs),
+            folder / MENDED_GEOMETRY,
+        )
+        findings = advise_geometry(findings, survey, folder, command)
+    return picks, findings
+
+
+def _on_part(work: Callable[..., Checked], parts: PartitionedSurvey, number: int) -> Checked:
+    return work(parts.part(number), is_whole=False)
+
+
+def refuse_denoising_on_workers(scheduler: str | None, denoise: bool) -> None:
+    """Raise if both are asked for."""
     if scheduler is not None and denoise:
         raise InputError("denoising runs on one machine, so it does not go with a scheduler")
+
+
+def for_workers(survey: Survey, scheduler: str | None) -> Survey:
+    """Return the survey as a scheduler's workers can read it, if there is one."""
     return survey if scheduler is None else with_absolute_paths(survey)
 
 
@@ -165,17 +267,6 @@ def with_convention(
     return learn_convention(survey, picker, options.examples)
 
 
-def finish_picks(
-    survey: Survey, picks: pd.DataFrame, picker: SurveyPicker, convention: Convention, fill: bool
-) -> pd.DataFrame:
-    """Move checked onsets to the convention, calibrate their scatter, and perhaps fill gaps."""
-    picks = follow_convention(survey, picks, convention, ZERO_PHASE in picker.cues)
-    # Other pickers, and weights from before short windows, give the sigma that they always gave.
-    current = picker.neural is not None and picker.neural.card.short_windows
-    picks = calibrate_scatter(picks, raise_sigma=current)
-    return fill_gaps(picks) if fill else picks
-
-
 def pick_and_check(
     survey: Survey,
     options: PickOptions,
@@ -184,15 +275,5 @@ def pick_and_check(
     execution: Execution = LOCAL,
 ) -> Checked:
     """Return checked picks. A network picks its outliers and its weak traces again."""
-    picker, convention = with_convention(survey, picker, options)
-    stacked, stacks = stack_repeats(survey, options.stack_blows)
-    execution = execution.of(picker.key, options.denoise, stacks.blows, *fingerprint(survey))
-    picks = with_manual(pick_survey(stacked, picker.pick_line, execution), manual)
-    checked = check_raw_picks(survey, mark_stacks(picks, stacks), options)
-    picks = checked.picks
-    if picker.neural is not None and (again := worth_repicking(picks, picker.neural)).any():
-        expected = expected_times(picks, again)
-        picks = repick_rows(stacked, picks, expected, again, picker.neural, execution)
-    picks = correct_triggers(picks) if options.triggers else picks
-    picks = finish_picks(stacked, picks, picker, convention, options.fill)
-    return replace(checked, picks=share_picks(picks, stacks, survey.headers))
+    steps = PickingSteps(options, *with_convention(survey, picker, options), manual)
+    return steps.all_steps(survey, execution)

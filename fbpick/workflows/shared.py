@@ -6,6 +6,7 @@ from fbpick.core.keywords import parse_help
 from fbpick.io.options import PickFileKeywords, ReadKeywords
 from fbpick.modelling.options import InversionKeywords
 
+PARTITION_SIZE = 50_000
 SHARED_HELP = parse_help(
     """
     Parameters
@@ -18,6 +19,9 @@ SHARED_HELP = parse_help(
         A ``model.nc`` or its folder, RAYINVR's ``v.in``, or a table of x, z and velocity.
     scheduler : str, optional
         The address of a dask scheduler, whose workers then share the shots.
+    partition_size : int
+        A survey with many more traces than this is worked on in partitions of about this many, and
+        is never in memory whole. 0 turns that off.
     time_unit : str, optional
         The unit of the file's times, where it is wrong or silent: ``s``, ``ms``, ``us`` or ``ns``.
     firing_times : path or pandas.DataFrame

@@ -24,6 +24,10 @@ class Acquisition:
         Distributes the shots among workers when their rays are traced.
     bed : Topography, optional
         The ground under water, where stations show it. ``ground`` is then the water's surface.
+    outline : Acquisition, optional
+        If these pairs are only a part of their survey: pairs that hold each of its stations.
+    n_survey_picks : int
+        How many picks that survey has.
     """
 
     frame: Frame
@@ -32,6 +36,8 @@ class Acquisition:
     receivers: np.ndarray
     mapper: Mapper = thread_map
     bed: Topography | None = None
+    outline: Acquisition | None = None
+    n_survey_picks: int = 0
 
     @classmethod
     def of(
@@ -79,6 +85,16 @@ class Acquisition:
             ends[1, :, -1] = ground(ends[1, :, :-1]) - depth[1]
         return cls(frame, ground, ends[0], ends[1])
 
+    def part(self, sources: np.ndarray, receivers: np.ndarray, n_survey_picks: int) -> Acquisition:
+        """Place map positions of the survey of which this is the `outline`."""
+        placed = self.within(self.frame, self.ground, sources, receivers)
+        return replace(placed, bed=self.bed, outline=self, n_survey_picks=n_survey_picks)
+
+    @property
+    def whole(self) -> Acquisition:
+        """The acquisition that has every station of the survey."""
+        return self if self.outline is None else self.outline
+
     def __len__(self) -> int:
         return len(self.sources)
 
@@ -103,8 +119,8 @@ class Acquisition:
 
     @cached_property
     def stations(self) -> np.ndarray:
-        """Every distinct position."""
-        return unique_rows(np.vstack([self.shots[0], self.geophones[0]]))[0]
+        """Every distinct position of the survey."""
+        return unique_rows(np.vstack([self.whole.shots[0], self.whole.geophones[0]]))[0]
 
     @cached_property
     def step(self) -> float:

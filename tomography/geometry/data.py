@@ -10,11 +10,32 @@ import numpy as np
 from tomography.errors import DataError
 from tomography.geometry.acquisition import Acquisition
 from tomography.geometry.phases import Phases
-from tomography.protocols import Checkpoints
+from tomography.protocols import Checkpoints, Partitions
 
 _MIN_PICKS = 6
 # With no errors given, the first guess is this fraction of the median time. It is rescaled later.
 ASSUMED_ERROR = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One partition of a survey's times, with their ends in its local frame.
+
+    Attributes
+    ----------
+    number : int
+        Tells the caller which partition it is.
+    """
+
+    number: int
+    sources: np.ndarray
+    receivers: np.ndarray
+    observed: np.ndarray
+    sigma: np.ndarray
+
+    def placed_like(self, other: Acquisition) -> Acquisition:
+        """The acquisition of these pairs, in the frame of another part of the survey."""
+        return replace(other, sources=self.sources, receivers=self.receivers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +58,9 @@ class TraveltimeData:
         The standard deviation of a shift that all the times may have, beside their own errors.
     water_velocity : float, optional
         If it is given, the top of the model is water.
+    partitions : Partitions of Part, optional
+        All the survey's times, if they are too many to hold. The times here are then a sample of
+        whole shots, which sets the start and the smoothing.
     """
 
     acquisition: Acquisition
@@ -50,6 +74,7 @@ class TraveltimeData:
     shared_sigma: float = 0.0
     known_depths: np.ndarray | None = None
     water_velocity: float | None = None
+    partitions: Partitions[Part] | None = None
 
     @classmethod
     def of(
@@ -61,8 +86,12 @@ class TraveltimeData:
         dimensions: int | None = None,
         burial: np.ndarray | None = None,
         water_level: float | None = None,
+        acquisition: Acquisition | None = None,
     ) -> TraveltimeData:
-        """From map positions ``[pick, 3]``. An error of 0 or NaN becomes the median error."""
+        """From map positions ``[pick, 3]``. An error of 0 or NaN becomes the median error.
+
+        The frame and the ground come from the positions, unless their ``acquisition`` is given.
+        """
         if not np.isfinite(observed).all():
             raise DataError("some times are not numbers")
         usable = (observed > 0) & (sources != receivers).any(axis=1)
@@ -78,7 +107,8 @@ class TraveltimeData:
             if has_sigma.any()
             else ASSUMED_ERROR * np.median(observed[usable])
         )
-        acquisition = Acquisition.of(sources, receivers, dimensions, burial, water_level)
+        if acquisition is None:
+            acquisition = Acquisition.of(sources, receivers, dimensions, burial, water_level)
         return cls(
             acquisition,
             observed,
@@ -104,6 +134,7 @@ class TraveltimeData:
             sigma=self.sigma[rows],
             phases=self.phases and self.phases.take(rows),
             slopes=None if self.slopes is None else self.slopes[rows],
+            partitions=None,
         )
 
     def with_upholes(self, uphole: np.ndarray) -> TraveltimeData:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 
 from tomography.inversion.engine import Solution
 from tomography.inversion.lsqr import LANES
 from tomography.inversion.objective import Objective, system
+from tomography.inversion.partitioned import NormalEquations, PartitionedState
 from tomography.utils.threads import thread_map
 
 
@@ -21,9 +23,16 @@ def posterior_samples(solution: Solution, seed: int = 0, batches: int | None = N
     Each sample also holds the model's response to any shift that the times share.
     """
     state = solution.sample
-    weights, _ = Objective.from_state(state, solution.weight).rows(state)
+    objective = Objective.from_state(state, solution.weight)
+    weights, limits = objective.rows(state)[0], (120, 2e-3)
     noise = max(np.sqrt(state.robust_chi2), 1e-3)
     weights = [weights[0] / noise, weights[1] / noise, 1 / state.problem.prior.std]
+    # Large surveys get fewer samples, since their errors are averaged over more nodes.
+    entries = sparse.csr_array(state.modelled.jacobian).nnz * state.n_rows / len(state.residuals)
+    count = batches or int(np.clip(2e7 / entries, 1, 4))
+    if isinstance(state, PartitionedState):
+        equations = NormalEquations(state, objective.misfit_delta, weights[1:], 1 / noise)
+        return equations.samples(count * LANES, seed, *limits)
     weighted_system = system(state, weights)
 
     def draw(batch: int) -> np.ndarray:
@@ -33,8 +42,6 @@ def posterior_samples(solution: Solution, seed: int = 0, batches: int | None = N
         targets[0][: state.problem.n_picks] += state.problem.shared_sigma * (-1.0) ** np.arange(
             LANES
         )
-        return weighted_system.solve(targets, 120, 2e-3)
+        return weighted_system.solve(targets, *limits)
 
-    # Large surveys get fewer samples, since their errors are averaged over more nodes.
-    count = batches or int(np.clip(2e7 / weighted_system.matrices[0].nnz, 1, 4))
     return np.hstack(thread_map(draw, range(count)))

@@ -46,7 +46,7 @@ class Checkpoint:
         if not self.stored:
             return state
         self.descent.restore(self.stored["history"], float(self.stored["damping"]))
-        return State.at(state.problem, self.stored["parameters"])
+        return state.moved_to(self.stored["parameters"])
 
     def save(self, state: State, **extra: Any) -> None:
         """Save the loop's current state."""

@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
+from scipy.spatial import KDTree
 
+from tomography.geometry.acquisition import Acquisition
 from tomography.inversion.problem import Prior, Problem
 from tomography.protocols import Linearised, Operator
 
@@ -38,13 +40,14 @@ class WithDelays:
         return WithDelays(self.inner.take(rows), self.terms[rows])
 
 
-def delay_terms(station_indices: list[np.ndarray]) -> sparse.csr_array:
-    """Ones ``[pick, delay]``, from each pick's shot number, its receiver number, or both."""
-    picks = np.arange(len(station_indices[0]))
-    ones = np.ones(len(picks), np.float32)
-    return sparse.hstack(
-        [sparse.csr_array((ones, (picks, indices))) for indices in station_indices], format="csr"
-    )
+def delay_terms(acquisition: Acquisition, kind: str) -> sparse.csr_array:
+    """Ones ``[pick, delay]``, for each of the survey's ``shots``, its ``receivers``, or both."""
+    picks, blocks = np.arange(len(acquisition)), []
+    for end in {"shots": ["shots"], "receivers": ["geophones"]}.get(kind, ["shots", "geophones"]):
+        (own, index), stations = getattr(acquisition, end), getattr(acquisition.whole, end)[0]
+        entries = np.ones(len(picks), np.float32), (picks, KDTree(stations).query(own)[1][index])
+        blocks.append(sparse.csr_array(entries, (len(picks), len(stations))))
+    return sparse.hstack(blocks, format="csr")
 
 
 def with_delays(problem: Problem, terms: sparse.csr_array, std: float) -> Problem:

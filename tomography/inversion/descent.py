@@ -5,12 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import sparse
 
 from tomography.inversion.checkpoints import Checkpoint
 from tomography.inversion.objective import Objective, State
 from tomography.inversion.steps import Stepper
-from tomography.protocols import Linearised, Progress
+from tomography.protocols import Progress
 
 # A step fails if it leaves fewer than this fraction of the picks that had rays.
 _MIN_TRACED_FRACTION = 0.9
@@ -55,16 +54,14 @@ class Descent:
         # Parameters are logarithms, or times that act linearly. No step multiplies by more than e.
         step = step / max(np.abs(step).max(), 1.0)
         for length in (1.0, 0.4, 0.12):
-            trial = State.at(state.problem, state.parameters + length * step)
+            trial = state.moved_to(state.parameters + length * step)
             decrease = initial_cost - objective(trial.on_common_picks(state))
             lost = max(state.traced.sum() - trial.traced.sum(), 0)
             decrease -= _LOST_RAY_COST * lost
             if lost > (1 - _MIN_TRACED_FRACTION) * state.traced.sum():
                 decrease = 0.0
             if length == 1:
-                predicted_decrease = initial_cost - objective(
-                    _predict_state(state, trial.parameters)
-                )
+                predicted_decrease = initial_cost - objective(state.predicted_at(trial.parameters))
                 if decrease < 0.4 * predicted_decrease:
                     self.damping = 2 * max(self.damping, objective.weight)
                 elif decrease > 0.7 * predicted_decrease:
@@ -96,12 +93,3 @@ class Descent:
             gains.append(gain)
             checkpoint.save(state, gains=gains)
         return state
-
-
-def _predict_state(state: State, parameters: np.ndarray) -> State:
-    """The state that the Jacobian expects at other parameters."""
-    jacobian = state.modelled.jacobian
-    if not sparse.issparse(jacobian):
-        return state
-    change = jacobian @ (parameters - state.parameters).astype(jacobian.dtype)
-    return State(state.problem, parameters, Linearised(state.modelled.times + change, jacobian))

@@ -8,8 +8,8 @@ import numpy as np
 
 from tomography.errors import DataError
 from tomography.inversion.descent import Descent, Iteration
-from tomography.inversion.lsqr import column_sums
 from tomography.inversion.objective import Objective, State, system
+from tomography.inversion.partitioned import state_at
 from tomography.inversion.problem import Problem
 from tomography.inversion.smoothing import (
     TradeOffPoint,
@@ -62,9 +62,7 @@ class Solution:
     @property
     def sensitivity(self) -> np.ndarray:
         """The sum over all picks of each parameter's derivatives."""
-        count = len(self.sample.residuals)
-        row_weights = np.full(count, len(self.state.residuals) / count)
-        return column_sums(self.sample.modelled.jacobian, row_weights)
+        return self.sample.sensitivity * (len(self.state.residuals) / len(self.sample.residuals))
 
     @property
     def cv_error(self) -> float:
@@ -104,7 +102,7 @@ def solve(
     sample = State.at(subset, level.parameters)
 
     if solver == "gauss-newton":
-        state = sample if subset is problem else State.at(problem, level.parameters)
+        state = sample if subset is problem else state_at(problem, level.parameters)
         state = descent.minimise(state, weight, GaussNewton(), None if subset is problem else 4)
         return Solution(state, state, weight, rule, levels, descent.history)
 
@@ -139,7 +137,7 @@ def iterate(
     if solver not in _STEPPERS:
         raise DataError(f"a number of iterations goes with the solvers {', '.join(_STEPPERS)}")
     descent = Descent(progress)
-    state = State.at(problem, problem.prior.reference if start is None else start)
+    state = state_at(problem, problem.prior.reference if start is None else start)
     descent.record(state, np.nan)
     if isinstance(smoothing, str):
         weights, rule = balanced_weight(state) * np.geomspace(*weight_range, iterations), "cooling"
@@ -154,10 +152,19 @@ def iterate(
 
 
 def subset_of_shots(problem: Problem) -> Problem:
-    """Evenly spread shots that hold about `_PICKS_FOR_WEIGHT_SEARCH` picks."""
+    """The problem of the `shots_for_weight_search`. Partitioned rows have that sample already."""
+    if problem.all_rows is not None:
+        return replace(problem, all_rows=None)
     n_shots = problem.shots.max() + 1
-    count = max(round(n_shots * _PICKS_FOR_WEIGHT_SEARCH / len(problem.observed)), 32)
-    if count > n_shots / 1.5:
+    chosen = shots_for_weight_search(n_shots, len(problem.observed))
+    if len(chosen) == n_shots:
         return problem
-    chosen = np.linspace(0, n_shots - 1, count).round()
     return problem.take(np.flatnonzero(np.isin(problem.shots, chosen)))
+
+
+def shots_for_weight_search(n_shots: int, n_picks: int) -> np.ndarray:
+    """Evenly spread shots that hold about `_PICKS_FOR_WEIGHT_SEARCH` picks, or else all."""
+    count = max(round(n_shots * _PICKS_FOR_WEIGHT_SEARCH / n_picks), 32)
+    return (
+        np.linspace(0, n_shots - 1, n_shots if count > n_shots / 1.5 else count).round().astype(int)
+    )

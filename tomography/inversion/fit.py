@@ -10,7 +10,10 @@ import numpy as np
 from tomography.geometry.phases import Phases
 from tomography.inversion.descent import Iteration
 from tomography.inversion.engine import Solution
+from tomography.inversion.partitioned import PartitionedState
+from tomography.inversion.problem import ModelledPart
 from tomography.models.grid import GridModel
+from tomography.protocols import Partitions
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,10 @@ class Fit:
         Why the picks speak against the layers that were asked for, if they do.
     untied : GridModel, optional
         The model of the picks alone, against which ties are checked.
+    partitions : Partitions of ModelledPart, optional
+        For partitioned data, the times of all the picks. The arrays above are then the sample's.
+    sigma_scale : float
+        What the data's errors were multiplied by to give ``sigma``.
     """
 
     model: GridModel
@@ -62,6 +69,8 @@ class Fit:
     reason: str = ""
     doubt: str = ""
     untied: GridModel | None = None
+    partitions: Partitions[ModelledPart] | None = None
+    sigma_scale: float = 1.0
 
     @classmethod
     def of(cls, model: GridModel, solution: Solution, n_model: int, chosen: dict[str, Any]) -> Fit:
@@ -88,6 +97,8 @@ class Fit:
             solution.history,
             np.array(levels),
             solution.cv_error,
+            partitions=state.rows if isinstance(state, PartitionedState) else None,
+            sigma_scale=scale,
         )
 
 

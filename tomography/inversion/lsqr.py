@@ -94,9 +94,10 @@ class System:
         return np.sqrt(sum(column_sums(matrix, w[:, 0] ** 2, 2) for matrix, w in blocks))
 
     def normal(self, vector: np.ndarray) -> np.ndarray:
-        """``Aᵀ W² A`` times a vector."""
+        """``Aᵀ W² A`` times a vector, or times one in each lane."""
         u = [np.zeros_like(w) for w in self.weights]
-        return self._multiply(_to_lanes(vector), np.zeros(LANES), u)[0][:, 0].astype(float)
+        product = self._multiply(_to_lanes(vector), np.zeros(LANES), u)[0]
+        return product[:, 0].astype(float) if vector.ndim == 1 else product
 
     def solve(
         self,

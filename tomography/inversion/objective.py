@@ -34,6 +34,38 @@ class State:
         parameters = np.clip(parameters, problem.prior.lower, problem.prior.upper)
         return cls(problem, parameters, problem.operator(parameters))
 
+    def moved_to(self, parameters: np.ndarray) -> State:
+        """The state of the same problem at other parameters."""
+        return self.at(self.problem, parameters)
+
+    def predicted_at(self, parameters: np.ndarray) -> State:
+        """The state that the Jacobian expects at other parameters."""
+        jacobian = self.modelled.jacobian
+        if not sparse.issparse(jacobian):
+            return self
+        change = jacobian @ (parameters - self.parameters).astype(jacobian.dtype)
+        return State(self.problem, parameters, Linearised(self.modelled.times + change, jacobian))
+
+    def misfit(self, delta: float | np.ndarray) -> float:
+        """The sum of Huber's loss over the residuals."""
+        return float(huber(self.residuals, delta).sum())
+
+    def misfit_descent(self, delta: float | np.ndarray) -> np.ndarray:
+        """Minus half the gradient of that sum."""
+        jacobian, weights = self.modelled.jacobian, huber_weights(self.residuals, delta)
+        pull = weights**2 * self.residuals / self.problem.sigma
+        return column_sums(jacobian, pull) if sparse.issparse(jacobian) else jacobian.T @ pull
+
+    @property
+    def n_rows(self) -> int:
+        """How many times are fitted."""
+        return len(self.residuals)
+
+    @property
+    def sensitivity(self) -> np.ndarray:
+        """The sum over the picks of each parameter's derivatives."""
+        return column_sums(self.modelled.jacobian, np.ones(len(self.residuals)))
+
     @cached_property
     def residuals(self) -> np.ndarray:
         """Observed less modelled times, over their standard deviations; 0 where there are none."""
@@ -101,7 +133,7 @@ class Objective:
     def __call__(self, state: State) -> float:
         prior = state.problem.prior
         return float(
-            huber(state.residuals, self.misfit_delta).sum()
+            state.misfit(self.misfit_delta)
             + self.weight**2 * huber(_roughness(state), self.roughness_delta).sum()
             + self.pull**2 * (((state.parameters - prior.reference) / prior.std) ** 2).sum()
         )
@@ -113,8 +145,8 @@ class Objective:
         """
         problem, prior, roughness = state.problem, state.problem.prior, _roughness(state)
         weights = [
-            _huber_weights(state.residuals, self.misfit_delta) / problem.sigma,
-            _huber_weights(roughness, self.roughness_delta) * self.weight,
+            huber_weights(state.residuals, self.misfit_delta) / problem.sigma,
+            huber_weights(roughness, self.roughness_delta) * self.weight,
             self.pull / prior.std,
         ]
         return weights, [
@@ -143,15 +175,8 @@ class Objective:
     def descent(self, state: State) -> np.ndarray:
         """Minus half the gradient."""
         weights, targets = self.rows(state)
-        weighted_residuals, roughness_term, damping_term = (
-            w * w * t for w, t in zip(weights, targets, strict=True)
-        )
-        jacobian = state.modelled.jacobian
-        data_term = (
-            column_sums(jacobian, weighted_residuals)
-            if sparse.issparse(jacobian)
-            else jacobian.T @ weighted_residuals
-        )
+        roughness_term, damping_term = (weights[k] ** 2 * targets[k] for k in (1, 2))
+        data_term = state.misfit_descent(self.misfit_delta)
         return data_term + state.problem.prior.roughness.T @ roughness_term + damping_term
 
     def free(self, state: State) -> np.ndarray:
@@ -183,7 +208,8 @@ def huber(values: np.ndarray, huber_delta: float | np.ndarray) -> np.ndarray:
     return inside * (2 * np.abs(values) - inside)
 
 
-def _huber_weights(values: np.ndarray, huber_delta: float | np.ndarray) -> np.ndarray:
+def huber_weights(values: np.ndarray, huber_delta: float | np.ndarray) -> np.ndarray:
+    """The row weights under which least squares has the gradient of `huber`."""
     return 1 / np.sqrt(np.maximum(np.abs(values) / huber_delta, 1.0))
 
 

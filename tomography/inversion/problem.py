@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from tomography.protocols import Checkpoints, Operator
+from tomography.geometry.data import Part
+from tomography.protocols import Checkpoints, Operator, Partitions
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,37 @@ class Prior:
 
 
 @dataclass(frozen=True, eq=False)
+class ModelledPart:
+    """A partition with its modelled times. These include the ``delays``.
+
+    The ``jacobian`` is sparse, or None once it is no longer needed.
+    """
+
+    part: Part
+    times: np.ndarray
+    jacobian: Any = None
+    delays: np.ndarray | float = 0.0
+
+    @property
+    def residuals(self) -> np.ndarray:
+        """Observed less modelled times, over their standard deviations."""
+        return np.nan_to_num((self.part.observed - self.times) / self.part.sigma)
+
+    def __sizeof__(self) -> int:
+        """Its bytes, from which a scheduler knows to send work to it, and not it to the work."""
+        entries = 0 if self.jacobian is None else self.jacobian.nnz
+        return 8 * entries + 80 * len(self.times)
+
+
+@dataclass(frozen=True, eq=False)
+class PartitionedRows:
+    """All of a problem's rows, and a function that models one partition at some parameters."""
+
+    partitions: Partitions[Any]
+    model: Callable[[Any, np.ndarray], ModelledPart]
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     """Times to be fitted.
 
@@ -77,6 +110,8 @@ class Problem:
     n_ties : int
         How many rows at the end are not picks, but known values. They are never left out, and
         never taken for outliers.
+    all_rows : PartitionedRows, optional
+        If it is given, those are to be fitted, and the rows here are a sample of them.
     """
 
     operator: Operator
@@ -89,6 +124,7 @@ class Problem:
     checkpoints: Checkpoints | None = None
     shared_sigma: float = 0.0
     n_ties: int = 0
+    all_rows: PartitionedRows | None = None
 
     @property
     def n_picks(self) -> int:
@@ -108,4 +144,5 @@ class Problem:
             observed=self.observed[rows],
             sigma=self.sigma[rows],
             shots=np.unique(self.shots[rows], return_inverse=True)[1],
+            all_rows=None,
         )

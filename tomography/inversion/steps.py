@@ -11,6 +11,7 @@ from scipy.sparse import linalg
 
 from tomography.inversion.lsqr import System, column_sums, compact
 from tomography.inversion.objective import Objective, State, system
+from tomography.inversion.partitioned import NormalEquations, PartitionedState
 from tomography.utils.compiling import compiled
 
 
@@ -39,7 +40,11 @@ class GaussNewton:
 
     def __call__(self, objective: Objective, state: State, damping: float) -> np.ndarray:
         weights, targets = objective.damped_rows(state, damping)
-        return system(state, weights).solve(targets, 60, 0.02, free=objective.free(state))[:, 0]
+        limits, free = (60, 0.02), objective.free(state)
+        if isinstance(state, PartitionedState):
+            equations = NormalEquations(state, objective.misfit_delta, weights[1:])
+            return equations.step(targets[1:], *limits, free)
+        return system(state, weights).solve(targets, *limits, free=free)[:, 0]
 
 
 class Biconjugate:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from tomography.errors import DataError
+from tomography.geometry.acquisition import Acquisition
 from tomography.geometry.data import TraveltimeData
 from tomography.inversion.fit import Fit
 from tomography.inversion.settings import Settings
@@ -54,6 +55,8 @@ class Method(Generic[S]):
         Its model can bend to any smooth ground, so what it cannot fit is the picks' fault.
     needs_boreholes : bool
         It fits surface spreads badly.
+    takes_partitions : callable
+        Takes a survey's acquisition, and says whether its picks may be given in partitions.
     for_repeat : callable
         Takes the settings and their fit, and returns those for inverting similar picks again.
     """
@@ -74,6 +77,7 @@ class Method(Generic[S]):
     solves_time_fields: bool = False
     smooth_grid: bool = False
     needs_boreholes: bool = False
+    takes_partitions: Callable[[Acquisition], bool] = lambda _: False
     for_repeat: Callable[[S, Fit], S] = lambda settings, _: settings
 
     def invert(

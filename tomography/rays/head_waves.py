@@ -51,15 +51,14 @@ class HeadWaves:
 
         return np.concatenate(thread_map(work, list(parts)))
 
-    def by_top_thickness(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The times, and their derivatives ``[2, pick]`` by the top thickness at each end."""
+    def by_top_thickness(self, parameters: np.ndarray) -> np.ndarray:
+        """The times' derivatives ``[2, pick]`` by the top layer's thickness at each end."""
 
         def work(chunk: _Chunk) -> np.ndarray:
             arrival = chunk.arrival(np.exp(parameters), np, lambda array: array)
-            return np.array([arrival.time, *chunk.by_thickness(arrival, 0)])
+            return np.array(chunk.by_thickness(arrival, 0))
 
-        found = np.hstack(thread_map(work, self._chunks))
-        return found[0], found[1:]
+        return np.hstack(thread_map(work, self._chunks))
 
     def torch_times(self, parameters: Any) -> Any:
         """The times in plain torch operations, which autograd differentiates to any order."""
@@ -79,7 +78,11 @@ class HeadWaves:
 
     def take(self, rows: np.ndarray) -> HeadWaves:
         """The operator for a subset of the picks."""
-        return HeadWaves(self.columns, self.acquisition.take(rows))
+        return self.on(self.acquisition.take(rows))
+
+    def on(self, acquisition: Acquisition) -> HeadWaves:
+        """The operator for other picks of the same survey."""
+        return HeadWaves(self.columns, acquisition)
 
 
 class _Chunk:

@@ -15,7 +15,7 @@ def unique_rows(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     order = np.lexsort(points.T[::-1])
     ordered = points[order]
-    new = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
+    new = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))[: len(points)]
     index = np.empty(len(points), np.intp)
     index[order] = np.cumsum(new) - 1
     return ordered[new], index

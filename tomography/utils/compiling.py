@@ -15,21 +15,22 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
 log = logging.getLogger(__name__)
 # Each package may use the code of those before it.
 _PACKAGES = ("tomography", "fbpick", "training")
 _MOST_SECONDS_TO_WAIT = 60
+# Its declared type lacks some of the options.
+_njit: Any = numba.njit
 
 
 def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
     """Compile a function that Python calls. The ``options`` are those of ``numba.njit``."""
     if function is None:
         return partial(compiled, **options)
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
-        function
-    )
+    dispatcher = _njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     dispatcher._cache = _SourceKeyedCache(function)
     return dispatcher
 
@@ -40,13 +41,18 @@ def inlined(function: Callable[..., Any] | None = None, /, **options: Any) -> An
         return partial(inlined, **options)
     # The wrappers through which Python would call it take longer to compile than it does.
     unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(forceinline=True, error_model="numpy", **unwrapped, **options)(function)
+    return _njit(forceinline=True, error_model="numpy", **unwrapped, **options)(function)
 
 
 # For hot loops that neither make arrays nor return them. Counting references to their arguments
 # would put a call in the loop, and with it the spilling of every vector register.
 compiled_uncounted = compiled(_nrt=False)
 inlined_uncounted = inlined(_nrt=False)
+
+
+def load_compiler() -> None:
+    """Do the imports that the first compilation would, so that forked processes can share them."""
+    cpu_target.target_context.refresh()
 
 
 def needs_compiling(function: Any) -> bool:

@@ -24,7 +24,7 @@ def write_vtk(model: GridModel, path: PathLike) -> None:
         [nodes[tuple(slice(c, c - 1 or None) for c in corner)].ravel() for corner in corners]
     )
     title = f"fbpick velocity model, m and m/s {model.frame.crs}".strip()[:255]
-    with atomic_write(path) as scratch, scratch.open("w") as file:
+    with atomic_write(path) as scratch, scratch.open("w", encoding="utf-8", newline="\n") as file:
         file.write(f"# vtk DataFile Version 3.0\n{title}\nASCII\nDATASET UNSTRUCTURED_GRID\n")
         file.write(f"POINTS {model.mesh.size} double\n")
         np.savetxt(file, model.positions.reshape(-1, 3), "%.12g")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -30,7 +31,13 @@ from fbpick.core.types import PathLike, Picks
 from fbpick.io.columns import MissingColumnsError
 from fbpick.io.files import portable_name
 from fbpick.io.picks import bare, checkshots, geoeas, listings
-from fbpick.io.picks.parquet import is_parquet, read_parquet, require_pyarrow, write_parquet
+from fbpick.io.picks.parquet import (
+    is_parquet,
+    read_parquet,
+    read_parquet_batches,
+    require_pyarrow,
+    write_parquet,
+)
 from fbpick.io.picks.rayinvr import looks_like_rayinvr, read_rayinvr, write_rayinvr
 from fbpick.io.picks.seisimager import looks_like_vs, read_vs, write_vs
 from fbpick.io.picks.sgt import looks_like_sgt, read_sgt, write_sgt
@@ -120,7 +127,16 @@ def _read_any(
     path: PathLike, time_unit: str | None, times_needed: bool, columns: str | None
 ) -> pd.DataFrame:
     """The table. Its ``attrs`` say if it has no elevations (``level``), or has a ``unit``."""
-    table = _read_by_content(path, time_unit, times_needed, columns)
+    return _with_portable_names(_read_by_content(path, time_unit, times_needed, columns))
+
+
+def read_in_batches(path: PathLike, time_unit: str | None, size: int) -> Iterator[pd.DataFrame]:
+    """Yield a Parquet pick table ``size`` rows at a time. It must number its shots and channels."""
+    for table in read_parquet_batches(path, ["time_s", "time_ms"], _NUMERIC, size):
+        yield _with_portable_names(_validate_table(path, table, seconds_in(time_unit)))
+
+
+def _with_portable_names(table: pd.DataFrame) -> pd.DataFrame:
     if changed := {n: p for n in table["file"].unique() if (p := portable_name(n)) != n}:
         table["file"] = table["file"].replace(changed)
     return table

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from typing import BinaryIO
 
 import numpy as np
 import pandas as pd
@@ -26,19 +28,59 @@ def is_parquet(path: PathLike) -> bool:
 def read_parquet(path: PathLike, one_of: Collection[str], numeric: Collection[str]) -> pd.DataFrame:
     """A table that has ``one_of`` some columns. The index counts its rows from 1."""
     require_pyarrow(path)
+    with _reading(path) as stream:
+        return _checked(path, pd.read_parquet(stream, engine="pyarrow"), one_of, numeric, 1)
+
+
+def parquet_layout(path: PathLike) -> tuple[int, list[str]]:
+    """The number of rows, and the names of the columns."""
+    require_pyarrow(path)
+    import pyarrow.parquet
+
+    with _reading(path) as stream:
+        file = pyarrow.parquet.ParquetFile(stream)
+        return file.metadata.num_rows, file.schema_arrow.names
+
+
+def read_parquet_batches(
+    path: PathLike, one_of: Collection[str], numeric: Collection[str], size: int
+) -> Iterator[pd.DataFrame]:
+    """Yield the same table ``size`` rows at a time."""
+    import pyarrow.parquet
+
+    with _reading(path) as stream:
+        file, first = pyarrow.parquet.ParquetFile(stream, buffer_size=2**20, pre_buffer=False), 1
+        for batch in file.iter_batches(size, use_threads=False):
+            yield _checked(path, batch.to_pandas(), one_of, numeric, first)
+            first += len(batch)
+
+
+@contextmanager
+def _reading(path: PathLike) -> Iterator[BinaryIO]:
     try:
         with require_file(path).open("rb") as stream:
-            table = pd.read_parquet(stream, engine="pyarrow")
-        table = table.astype({name: float for name in table if name in numeric})
+            yield stream
+    except InputError:
+        raise
     except (ValueError, TypeError, OSError, NotImplementedError) as error:
         raise InputError(f"{path}: not a readable table of picks ({error})") from error
+
+
+def _checked(
+    path: PathLike,
+    table: pd.DataFrame,
+    one_of: Collection[str],
+    numeric: Collection[str],
+    first: int,
+) -> pd.DataFrame:
+    table = table.astype({name: float for name in table if name in numeric})
     if not set(one_of) & set(table):
         raise InputError(f"{path}: it has no column {' or '.join(one_of)}")
     if np.isinf(table[[name for name in table if name in numeric]]).any(axis=None):
         raise InputError(f"{path}: some of its numbers are infinite")
     if "status" in table:
         table["status"] = table["status"].astype(object).fillna("").astype(str)
-    return table.set_axis(pd.RangeIndex(1, len(table) + 1))
+    return table.set_axis(pd.RangeIndex(first, first + len(table)))
 
 
 def write_parquet(table: pd.DataFrame, path: PathLike) -> None:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import logging
 from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 from fbpick.core.errors import InputError
 from fbpick.core.messages import format_list
@@ -17,6 +19,7 @@ from fbpick.io.records.segd import open_segd
 from fbpick.io.records.segd_nodes import node_segments
 from fbpick.io.records.segment import Segment, natural_order
 from fbpick.io.records.segy import open_segy
+from fbpick.io.records.segy_file import SegyFile
 from fbpick.io.records.segy_layout import identify
 from fbpick.io.records.unsupported import known_but_unread
 
@@ -24,6 +27,7 @@ log = logging.getLogger(__name__)
 
 # A file holds shots, or the segments of nodes.
 Content: TypeAlias = Record | list[Segment]
+Opened = TypeVar("Opened")
 FORMATS = "SEG-Y, SU, SEG-2, SEG-D, miniSEED, SAC or hardpicks"
 # The content decides a file's format. These names only tell a broken record from a stray file.
 _RECORD_SUFFIXES = {".sgy", ".segy", ".su", ".sg2", ".seg2", ".dat", ".hdf5", ".segd", ".sgd"}
@@ -37,9 +41,25 @@ class UnsupportedError(InputError):
 
 def open_records(path: Path, reading: ReadOptions) -> tuple[list[Record], list[Segment]]:
     """What a file or a folder holds, in the order in which a person would sort the names."""
+    return sort_contents(
+        path, list(contents_of(path, partial(open_record, reading=reading), reading))
+    )
+
+
+def contents_of(
+    path: Path, open_file: Callable[[Path], Opened | None], reading: ReadOptions
+) -> Iterator[Opened]:
+    """Yield what ``open_file`` makes of a file, or of each record in a folder."""
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")
-    contents = _open_folder(path, reading) if path.is_dir() else [_require_record(path, reading)]
+    if path.is_dir():
+        yield from _open_folder(path, open_file, reading)
+    else:
+        yield _require_record(path, open_file)
+
+
+def sort_contents(path: Path, contents: list[Content]) -> tuple[list[Record], list[Segment]]:
+    """The shot records and the segments of nodes. A survey has only one of the two."""
     records = [content for content in contents if isinstance(content, Record)]
     segments = [segment for content in contents if isinstance(content, list) for segment in content]
     if records and segments:
@@ -57,6 +77,12 @@ def open_records(path: Path, reading: ReadOptions) -> tuple[list[Record], list[S
 
 def open_record(path: Path, reading: ReadOptions) -> Content | None:
     """What a file holds, or None if it is of no format that is known."""
+    found = recognise(path, reading)
+    return open_segy(found, reading) if isinstance(found, SegyFile) else found
+
+
+def recognise(path: Path, reading: ReadOptions) -> Content | SegyFile | None:
+    """As `open_record`, except that the trace headers of SEG-Y and SU are not yet read."""
     with require_file(path).open("rb") as stream:
         head = stream.read(1024)
     if seg2.is_seg2(path):
@@ -69,8 +95,7 @@ def open_record(path: Path, reading: ReadOptions) -> Content | None:
         return _open_segd(path, start, reading)
     if (name := seismology.seismology_format(head)) is not None:
         return seismology.read_segments(path.absolute(), name, head)
-    file = identify(path)
-    return None if file is None else open_segy(file, reading)
+    return identify(path)
 
 
 def is_record(path: Path) -> bool:
@@ -78,16 +103,18 @@ def is_record(path: Path) -> bool:
     return open_record(path, ReadOptions(dt=0.001)) is not None
 
 
-def _require_record(path: Path, reading: ReadOptions) -> Content:
-    content = open_record(path, reading)
+def _require_record(path: Path, open_file: Callable[[Path], Opened | None]) -> Opened:
+    content = open_file(path)
     if content is None:
         raise InputError(f"{path}: not a {FORMATS} file")
     return content
 
 
-def _open_folder(path: Path, reading: ReadOptions) -> list[Content]:
+def _open_folder(
+    path: Path, open_file: Callable[[Path], Opened | None], reading: ReadOptions
+) -> Iterator[Opened]:
     folder = path / "records" if (path / "records").is_dir() else path
-    contents, other_files = [], []
+    count, other_files = 0, []
     errors, unsupported = list[InputError](), list[InputError]()
     given = [reading.geometry, reading.stations, reading.upholes, reading.shot_times]
     notes = {Path(file).resolve() for file in given if file is not None}
@@ -97,31 +124,33 @@ def _open_folder(path: Path, reading: ReadOptions) -> list[Content]:
             continue
         if notes and file.resolve() in notes:
             continue
+        found = None
         try:
             if suffix in _RECORD_SUFFIXES:
-                contents.append(_require_record(file, reading))
-            elif file.is_file() and file.stat().st_size and (found := open_record(file, reading)):
-                contents.append(found)
-            else:
+                found = _require_record(file, open_file)
+            elif not (file.is_file() and file.stat().st_size and (found := open_file(file))):
+                found = None
                 other_files.append(file.name)
         except UnsupportedError as error:
             (errors if suffix in _RECORD_SUFFIXES else unsupported).append(error)
             other_files += [] if suffix in _RECORD_SUFFIXES else [file.name]
         except InputError as error:
             errors.append(error)
+        if found is not None:
+            count += 1
+            yield found
     # When most files fail, the cause is general, and going on would hide it.
-    if errors and (reading.strict or len(errors) > len(contents)):
+    if errors and (reading.strict or len(errors) > count):
         raise errors[0]
-    if not contents and unsupported:
+    if not count and unsupported:
         raise unsupported[0]
-    if not contents:
+    if not count:
         held = f"only {format_list(other_files)}" if other_files else "nothing to read"
         raise InputError(f"{folder}: no {FORMATS} records in this folder, {held}")
     for problem in errors:
         log.warning("Skipped %s", problem)
     if other_files:
         log.warning("%s: skipped what is not a record: %s", folder, format_list(other_files))
-    return contents
 
 
 def _open_segd(path: Path, start: int, reading: ReadOptions) -> Content:

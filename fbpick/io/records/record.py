@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +47,8 @@ class Record:
         What those positions were in. Any but ``deg`` have been converted to metres.
     sources : tuple[Path, ...] or None
         The files that hold the samples, where ``path`` is only a name.
+    first_trace : int
+        How many of the file's traces come before these, if the record is only a run of them.
     """
 
     path: Path
@@ -59,6 +62,7 @@ class Record:
     unit: str = "m"
     sources: tuple[Path, ...] | None = None
     findings: list[Finding] = field(default_factory=list)
+    first_trace: int = 0
 
     def __post_init__(self) -> None:
         intervals = self.headers["dt_s"].to_numpy()
@@ -82,6 +86,11 @@ class Record:
     def files(self) -> tuple[Path, ...]:
         """The files that hold the samples."""
         return (self.path,) if self.sources is None else self.sources
+
+    @property
+    def read_by_channel(self) -> Callable[[np.ndarray], np.ndarray]:
+        """As ``read``, for trace numbers that count from the start of the file."""
+        return partial(_read_run, self.read, self.first_trace) if self.first_trace else self.read
 
     @property
     def dt(self) -> float:
@@ -141,6 +150,12 @@ class SampleReaders:
         if GAIN not in headers:
             return gather
         return replace(gather, traces=gather.traces * headers[[GAIN]].abs().to_numpy(np.float32))
+
+
+def _read_run(
+    read: Callable[[np.ndarray], np.ndarray], first: int, traces: np.ndarray
+) -> np.ndarray:
+    return read(traces - first)
 
 
 def _resample(trace: np.ndarray, index: np.ndarray) -> np.ndarray:

@@ -69,8 +69,9 @@ class SegyHeaders:
         return values if more is None else np.where(more != 0, more, values)
 
 
-def open_segy(file: SegyFile, reading: ReadOptions) -> Record:
-    """Read the headers of a SEG-Y or SU file."""
+def open_segy(whole: SegyFile, reading: ReadOptions, run: range | None = None) -> Record:
+    """Read the headers of a SEG-Y or SU file, or of a ``run`` of its traces."""
+    file = whole if run is None else whole.select(np.arange(run.start, run.stop))
     moved = moved_fields(file.path, reading.header_bytes)
     words = file.fields(FIELDS | ({} if file.head else SU_FIELDS) | moved)
     _blank_overlapped(words, moved)
@@ -81,9 +82,12 @@ def open_segy(file: SegyFile, reading: ReadOptions) -> Record:
     record = segy_record(file.path, headers, int(file.counts.max()), file.read, reading)
     with file.open() as stream:
         text = stream.read(min(file.first, 100 * HEAD_BYTES))
-    notes, position_notes = notes_on_file(file, text, reading)
+    notes, position_notes = notes_on_file(whole, text, reading)
     return replace(
-        record, notes=notes + record.notes, position_notes=position_notes + record.position_notes
+        record,
+        notes=notes + record.notes,
+        position_notes=position_notes + record.position_notes,
+        first_trace=0 if run is None else run.start,
     )
 
 

@@ -116,7 +116,7 @@ def _as_segy(
         return replace(
             blank,
             starts=first + length * np.arange(n_traces),
-            counts=np.full(n_traces, count),
+            counts=np.broadcast_to(count, n_traces),
             blocks=np.broadcast_to(blocks, n_traces),
             spare=spare,
             trailer=size - end,

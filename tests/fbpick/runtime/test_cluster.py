@@ -1,4 +1,3 @@
-import logging
 import os
 import signal
 import socket
@@ -9,12 +8,10 @@ import made_up
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import LocalCluster
 from shots import write_shots
 
 import fbpick
 from fbpick.runtime import checkpoints
-from fbpick.runtime.progress import LISTENER
 
 
 @pytest.fixture(scope="module")
@@ -26,22 +23,6 @@ def survey(tmp_path_factory):
 @pytest.fixture(scope="module")
 def local(survey):
     return fbpick.run(survey)
-
-
-@pytest.fixture(scope="module")
-def cluster(tmp_path_factory):
-    where = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
-    folder = str(tmp_path_factory.mktemp("workers"))
-    with LocalCluster(
-        n_workers=2, threads_per_worker=1, local_directory=folder, **where
-    ) as local_cluster:
-        yield local_cluster
-
-
-@pytest.fixture
-def listen():
-    yield LISTENER.set
-    LISTENER.set(lambda *_: None)
 
 
 def tasks_done(cluster):

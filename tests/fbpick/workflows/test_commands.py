@@ -14,7 +14,7 @@ import fbpick
 from fbpick.core.table import COLUMNS, is_kept
 from fbpick.picking.options import PickOptions
 from fbpick.workflows.pick import load_picker
-from fbpick.workflows.run import repick_against_model
+from fbpick.workflows.picking_steps import repick_against_model
 
 TABLE = made_up.in_gradient(made_up.line(24, every=6))
 

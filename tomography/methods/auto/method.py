@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from tomography.errors import DataError
+from tomography.geometry.acquisition import Acquisition
 from tomography.geometry.data import TraveltimeData
 from tomography.inversion.fit import Fit
 from tomography.inversion.noise import NoiseModel, pick_order
@@ -37,7 +38,6 @@ def invert_auto(
     start: GridModel | None = None,
 ) -> Fit:
     """Invert first arrivals for the kind of model that they support."""
-    acquisition = data.acquisition
     asks_for_layers = bool(settings.for_layers) or data.known_depths is not None
     why_smooth = _why_smooth(data, settings, start, asks_for_layers)
     if why_smooth and asks_for_layers:
@@ -47,10 +47,7 @@ def invert_auto(
         return _with_reason(
             smooth, "smooth", f"This is the grid's smooth model, since {why_smooth}."
         )
-    if (
-        acquisition.frame.ndim == 3
-        or np.ptp(acquisition.stations[:, 0]) > _MAX_SPACINGS * acquisition.step
-    ):
+    if is_too_large_for_ensemble(data.acquisition):
         return _choose_one(data, settings, smooth, progress, start)
 
     rows = _thinned(data, pick_order(data))
@@ -80,6 +77,12 @@ def invert_auto(
         doubt = f"The given layers predict left-out picks {_comparison(ratio)} a smooth model."
         fit = replace(fit, doubt=doubt)
     return _with_reason(replace(fit, untied=untied), "layers" if layered else "smooth", reason)
+
+
+def is_too_large_for_ensemble(acquisition: Acquisition) -> bool:
+    """Whether a survey covers an area or a long line."""
+    length = np.ptp(acquisition.stations[:, 0])
+    return bool(acquisition.frame.ndim == 3 or length > _MAX_SPACINGS * acquisition.step)
 
 
 def _why_smooth(

@@ -15,4 +15,5 @@ METHOD = Method(
     takes_depths=True,
     takes_water=True,
     for_repeat=lambda settings, fit: replace(settings, layers=fit.chosen["layers"]),
+    takes_partitions=lambda _: True,
 )

@@ -92,7 +92,8 @@ def layers_to_grid(
     shots = np.linspace(0, n_shots - 1, max(n_shots * _RAYS_FOR_COVERAGE // len(acquisition), 32))
     subset = acquisition.take(np.flatnonzero(np.isin(acquisition.shots[1], shots.round())))
     paths = Rays(lattice, subset).paths(slowness)
-    coverage = column_sums(paths, np.full(len(subset), len(acquisition) / len(subset)))
+    n_picks = acquisition.n_survey_picks or len(acquisition)
+    coverage = column_sums(paths, np.full(len(subset), n_picks / len(subset)))
     return appraise(acquisition.frame, lattice, slowness, coverage, np.transpose(perturbations))
 
 

@@ -109,7 +109,8 @@ def gli_fit(
 ) -> Fit:
     """The appraised model of a trial's layers, solved for all the picks."""
     columns, solution, flat_layers = trial.columns, trial.solution, trial.start.flat
-    if len(solution.state.residuals) < len(trial.problem.observed):
+    is_subset = len(solution.state.residuals) < len(trial.problem.observed)
+    if is_subset or trial.problem.all_rows is not None:
         solution = solve(trial.problem, settings.smoothing, settings.solver, progress)
     acquisition, parameters = data.acquisition, solution.state.parameters[: columns.size]
     deepest = np.exp(columns.split(parameters)[0]).sum(axis=0)

@@ -13,4 +13,5 @@ METHOD = Method(
     smooth_grid=True,
     takes_logs=True,
     takes_water=True,
+    takes_partitions=lambda _: True,
 )

@@ -100,7 +100,7 @@ def log_slowness_bounds(reference: np.ndarray, settings: Settings) -> tuple[floa
 
 def lattice_for(mesh: Mesh, acquisition: Acquisition) -> Lattice:
     """A lattice a few times finer than the mesh, as far as the work allows."""
-    n_fields = max(min(len(acquisition.shots[0]), len(acquisition.geophones[0])), 16)
+    n_fields = max(min(len(acquisition.whole.shots[0]), len(acquisition.whole.geophones[0])), 16)
     max_nodes = min(_LATTICE_NODES, max(_LATTICE_WORK / n_fields, 150_000))
     target_spacing = (mesh.level[0][1] - mesh.level[0][0]) / 3
     return Lattice(mesh, spacing_for(mesh, min(target_spacing, mesh.depths[-1] / 40), max_nodes))

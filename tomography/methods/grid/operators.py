@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from tomography.geometry.acquisition import Acquisition
 from tomography.protocols import Linearised
 from tomography.rays.adjoint import adjoint_gradient
 from tomography.rays.fresnel import fresnel_kernels
@@ -39,9 +40,11 @@ class RayOperator:
 
     def take(self, rows: np.ndarray) -> RayOperator:
         """The operator for a subset of the picks."""
-        return replace(
-            self, rays=type(self.rays)(self.rays.lattice, self.rays.acquisition.take(rows))
-        )
+        return self.on(self.rays.acquisition.take(rows))
+
+    def on(self, acquisition: Acquisition) -> RayOperator:
+        """The operator for other picks of the same survey."""
+        return replace(self, rays=type(self.rays)(self.rays.lattice, acquisition))
 
 
 @dataclass(frozen=True, eq=False)
