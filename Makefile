@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test browser wheel lint format peers benchmarks-quick
+.PHONY: setup demo test browser wheel lowest lint format peers benchmarks-quick
 
 setup: .venv/installed
 
@@ -29,6 +29,10 @@ browser: setup
 # Build the wheel, and run it from a clean environment outside the checkout.
 wheel: setup
 	bash .ci/installed wheel
+
+# The same with the oldest dependencies that are allowed. Their torch is a large download.
+lowest: setup
+	bash .ci/installed lowest
 
 lint: setup
 	$(BIN)/ruff check .

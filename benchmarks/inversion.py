@@ -1,17 +1,32 @@
 """Inversion beside pyGIMLi: on lines with a known model, and on shots left out of real lines.
 
-With --alone, pyGIMLi is not run.
+With --alone, pyGIMLi is not run. Give names of known lines, or time, boreholes or real, to run only
+those.
 """
 
 import os
 import sys
 import time
 from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
+from importlib import import_module
+from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
-from common import DATA, OUT, ROOT, best_time, checkout, command, require_data, score, show, sized
+from common import (
+    DATA,
+    OUT,
+    ROOT,
+    best_time,
+    checkout,
+    command,
+    require_data,
+    score,
+    show,
+    sized,
+)
 from known_lines import KnownLine
 
 import fbpick
@@ -69,20 +84,25 @@ def peer_error(folder):
     """pyGIMLi's least error over the weights, and the time of that run."""
     runs = []
     for lam in WEIGHTS:
-        start = time.perf_counter()
-        try:
-            manager, _ = peer(folder / "picks.sgt", lam)
-        except RuntimeError as error:
-            print(f"pyGIMLi failed on {folder.name} with lam {lam}: {error}")
-            continue
-        seconds = time.perf_counter() - start
-        table = pd.DataFrame(np.array(manager.paraDomain.cellCenters())[:, :2], columns=["x", "z"])
-        table.assign(velocity=np.array(manager.model)).to_csv(OUT / "peer.csv", index=False)
-        error = score("score_model", OUT / "peer.csv", folder / "truth.csv")
-        runs.append(
-            {"lam": lam, "seconds": seconds, "chi2": manager.inv.chi2(), "error_pct": error}
-        )
+        # It can abort its whole process, so each run has one of its own.
+        apart = partial(ProcessPoolExecutor, 1, get_context("spawn"))
+        with sized(apart, ThreadPoolExecutor)() as pool:
+            try:
+                runs.append(pool.submit(peer_run, folder, lam).result())
+            except RuntimeError as error:
+                print(f"pyGIMLi failed on {folder.name} with lam {lam}: {error}")
     return min(runs, key=lambda run: run["error_pct"], default={"error_pct": np.nan})
+
+
+def peer_run(folder, lam):
+    import_module("pygimli.physics.traveltime")
+    start = time.perf_counter()
+    manager, _ = peer(folder / "picks.sgt", lam)
+    seconds = time.perf_counter() - start
+    table = pd.DataFrame(np.array(manager.paraDomain.cellCenters())[:, :2], columns=["x", "z"])
+    table.assign(velocity=np.array(manager.model)).to_csv(OUT / "peer.csv", index=False)
+    error = score("score_model", OUT / "peer.csv", folder / "truth.csv")
+    return {"lam": lam, "seconds": seconds, "chi2": manager.inv.chi2(), "error_pct": error}
 
 
 def known_line(name):
@@ -166,14 +186,16 @@ def left_out_shots(name):
     }
 
 
+def real_lines():
+    rows = {k: v for n in sized(REAL, REAL[2:]) for k, v in left_out_shots(n).items()}
+    show("RMS error in ms of left-out shots", rows)
+
+
 if __name__ == "__main__":
     require_data()
     OUT.mkdir(parents=True, exist_ok=True)
-    time_beside_release()
-    for line in sorted(path.name for path in (DATA / "known-models").iterdir())[: sized(None, 1)]:
-        known_line(line)
-    valley_with_boreholes()
-    show(
-        "RMS error in ms of left-out shots",
-        {k: v for n in sized(REAL, REAL[2:]) for k, v in left_out_shots(n).items()},
-    )
+    lines = sorted(path.name for path in (DATA / "known-models").iterdir())[: sized(None, 1)]
+    parts = {"time": time_beside_release, **{line: partial(known_line, line) for line in lines}}
+    parts |= {"boreholes": valley_with_boreholes, "real": real_lines}
+    for wanted in [word for word in sys.argv[1:] if word != "--alone"] or parts:
+        parts[wanted]()

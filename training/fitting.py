@@ -96,7 +96,7 @@ def _checkpoint_to_resume(folder: Path, run: dict[str, Any]) -> Path | None:
     record, checkpoint = folder / "training.json", folder / "checkpoints" / "last.ckpt"
     text = json.dumps(run, indent=2)
     if checkpoint.exists():
-        if not record.exists() or record.read_text() != text:
+        if not record.exists() or record.read_text(encoding="utf-8") != text:
             raise InputError(
                 f"{folder}: holds a training run with other data or settings; "
                 "choose another folder, or delete this one"

@@ -48,7 +48,7 @@ def picking_loss(
     """
     labelled = batch["target"].isfinite()
     samples = torch.arange(logits.shape[-1], device=logits.device)
-    distance = (samples - batch["target"][labelled, None]) / batch["width"][labelled, None]
+    distance = (samples - batch["target"][labelled][:, None]) / batch["width"][labelled][:, None]
     peak = (-0.5 * distance**2).softmax(dim=1)
     log_probability = logits.float()[labelled].log_softmax(dim=1)
     timing = -(peak * log_probability).sum()

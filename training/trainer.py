@@ -13,6 +13,7 @@ import lightning
 import torch
 from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.loggers import TensorBoardLogger
+from lightning.pytorch.plugins.environments import LightningEnvironment
 
 from fbpick.runtime.progress import progress
 from training.config import TrainConfig
@@ -96,6 +97,8 @@ def fit(
             devices=config.devices,
             # Lightning's plain DDP would run the caller's whole script again in each process.
             strategy="ddp_spawn" if config.devices > 1 else "auto",
+            # Inside a job of SLURM or another scheduler, Lightning would look for its other tasks.
+            plugins=[LightningEnvironment()],
             precision=_precision(config.accelerator),
             max_epochs=min(config.epochs, config.steps),
             limit_val_batches=0,

@@ -62,6 +62,13 @@ def test_an_interrupted_run_resumes_to_the_same_weights(survey, tmp_path, monkey
         fbpick.train(survey, tmp_path / "b", **settings | {"seed": 6})
 
 
+def test_it_trains_inside_a_slurm_job(survey, tmp_path, monkeypatch):
+    monkeypatch.setenv("SLURM_NTASKS", "4")
+    monkeypatch.setenv("SLURM_JOB_NAME", "tune")
+    weights = fbpick.train(survey, tmp_path / "a", steps=1, config=tmp_path / "small.toml")
+    assert load_weights(weights).model_card.trained_on == ("site",)
+
+
 @pytest.mark.parametrize(
     ("text", "message"), [("stepz = 1", "unknown"), ("steps = 'a'", "type"), ("[", "TOML")]
 )
