@@ -66,7 +66,7 @@ class LinkModel:
 
     def expect(self, sources: np.ndarray, stations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the usual time ``[source, station]``, and its usual step over one station."""
-        offsets = np.linalg.norm(stations - sources[:, None], axis=2)
+        offsets = np.sqrt(sum((stations[..., k] - sources[:, None, k]) ** 2 for k in range(3)))
         near = np.maximum(offsets - self.spread.spacing / 2, 0)
         return self.curve(offsets), self.curve(near + self.spread.spacing) - self.curve(near)
 

@@ -26,10 +26,12 @@ class Execution:
         """A copy whose checkpoints are private to these inputs."""
         return replace(self, checkpoints=self.checkpoints and self.checkpoints.of(*inputs))
 
-    def partitions(self, pieces: Sequence[Any], folder: Path) -> Partitions[Any]:
+    def partitions(
+        self, pieces: Sequence[Any], folder: Path, has_threads: bool = False
+    ) -> Partitions[Any]:
         """The pieces, as partitions on the workers or else streamed through files in a folder."""
         if self.cluster is None:
-            return StreamedPartitions(folder, pieces)
+            return StreamedPartitions(folder, pieces, has_threads)
         return WorkerPartitions(self.cluster, pieces)
 
 

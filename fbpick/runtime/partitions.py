@@ -13,8 +13,9 @@ from typing import Any
 
 from fbpick.core.errors import InputError
 from fbpick.runtime.cluster import Cluster
+from tomography.utils.threads import thread_count, thread_imap
 
-_ALIGNMENT = 64
+_ALIGNMENT, _MAX_THREADS = 64, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +36,19 @@ class WorkerPartitions:
 
 @dataclass(frozen=True, eq=False)
 class StreamedPartitions:
-    """Pieces that this process takes one at a time. What is kept goes to a file in ``folder``."""
+    """Pieces that this process takes a few at a time. What is kept goes to a file in ``folder``.
+
+    Work that ``has_threads`` of its own gets one piece at a time.
+    """
 
     folder: Path
     pieces: Iterable[Any]
+    has_threads: bool = False
 
     def map(self, work: Callable[[Any], Any]) -> Iterator[Any]:
         """The result for each piece, in order."""
-        return map(work, self.pieces)
+        count = 1 if self.has_threads else min(thread_count(), _MAX_THREADS)
+        return thread_imap(work, self.pieces, count)
 
     def keep(self, work: Callable[[Any], Any]) -> StreamedPartitions:
         """The same results, written to disk."""
@@ -55,7 +61,7 @@ class _Spilled:
     def __init__(self, folder: Path, objects: Iterable[Any]) -> None:
         self.file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
         weakref.finalize(self, self.file.close)
-        self.entries = list(map(lambda item: self._write(folder, item), objects))  # noqa: C417
+        self.entries = [self._write(folder, item) for item in objects]
 
     def _write(self, folder: Path, item: Any) -> tuple[bytes, int, list[slice]]:
         buffers: list[pickle.PickleBuffer] = []

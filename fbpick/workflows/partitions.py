@@ -90,9 +90,14 @@ class Workspace:
         log.warning("%s: all of it is held in memory, since %s", name, why)
         return None
 
-    def map(self, work: Callable[[int], Item], count: int, title: str) -> list[Item]:
-        """Do some work for each partition's number, and pass on the workers' warnings."""
-        numbers, results = self.execution.partitions(range(count), self.folder), []
+    def map(
+        self, work: Callable[[int], Item], count: int, title: str, picks: bool = False
+    ) -> list[Item]:
+        """Do some work for each partition's number, and pass on the workers' warnings.
+
+        Work that ``picks`` shares its shots among threads by itself.
+        """
+        numbers, results = self.execution.partitions(range(count), self.folder, picks), []
         with progress(title, count) as step, collect_warnings(), each_warning_once():
             for result, warnings in numbers.map(partial(_quietly, work)):
                 for warning in warnings if self.execution.cluster is not None else ():
@@ -199,13 +204,14 @@ def check_partitions(
     space: Workspace,
     title: str,
     corrects_triggers: bool,
+    is_picking: bool = False,
 ) -> tuple[PartitionedTable, list[Finding]]:
     """Store the checked picks of each partition, except those stored earlier under the same key.
 
     Returns the table and the merged findings. ``check`` must leave any delay of all the shots,
     which is corrected here if most of the partitions show it.
     """
-    notes = space.map(partial(_check_part, check, picks, keys), picks.count, title)
+    notes = space.map(partial(_check_part, check, picks, keys), picks.count, title, is_picking)
     found = [(tuple(n["shots"]), list(map(_finding, n["findings"]))) for n in notes]
     delays = sorted((n["common_delay"] for n in notes), key=abs)
     delay = round(float(np.median(delays)), 9) * bool(delays[(len(delays) - 1) // 2])

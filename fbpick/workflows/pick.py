@@ -202,6 +202,7 @@ def pick_partitions(
         space,
         "Picking",
         steps.options.triggers,
+        is_picking=True,
     )
     if space.output is not None:
         folder = space.output.parent

@@ -275,7 +275,7 @@ class _Job:
         finished = picks.at("finished")
         with naming_input(name):
             work = partial(_finish_part, steps, first_model, opened.parts, picks, finished)
-            counts = space.map(work, picks.count, "Checking the picks")
+            counts = space.map(work, picks.count, "Checking the picks", picks=True)
         fitted = fit_partitions(finished, self.inversion, name, self.last_title, space.execution)
         result = judge_partitions(fitted, name, findings)
         result.summary["stacks"] = [stack for part in counts for stack in part["stacks"]]

@@ -210,6 +210,9 @@ def _diagonal(delta: float, rows: ModelledPart) -> np.ndarray:
 
 
 def _normal(delta: float, vectors: np.ndarray, rows: ModelledPart) -> np.ndarray:
+    if vectors.shape[1] == 1:
+        pull = _weights(delta, rows) ** 2 * (rows.jacobian @ vectors[:, 0])
+        return column_sums(rows.jacobian, pull)[:, None]
     system = System([rows.jacobian], [_weights(delta, rows)])
     batches = (vectors[:, first : first + LANES] for first in range(0, vectors.shape[1], LANES))
     return np.hstack([system.normal(batch)[:, : batch.shape[1]] for batch in batches])
