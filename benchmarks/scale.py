@@ -1,7 +1,7 @@
 """How time and memory grow with a survey, and how soon the review page opens a gather.
 
 Give picking, inverting or review to run one part alone. The first two run on a local cluster of two
-workers, or with --alone in one process. The files take about 3 GB of disk, and streaming 6 GB more.
+workers, or with --alone in one process. The files take a few GB of disk.
 """
 
 import os

@@ -1,6 +1,6 @@
 """Time and memory of whole commands, on field surveys and on large made-up ones.
 
-Give field, land or million to run one group alone.
+Give field or land to run one group alone.
 """
 
 import sys
@@ -8,9 +8,6 @@ import sys
 import numpy as np
 import pandas as pd
 from common import DATA, OUT, command, has_data, show, sized
-
-# isort: split
-import made_up
 
 from fbpick.core.table import POSITIONS
 
@@ -59,23 +56,6 @@ def land():
     show("A land line of 448 channels, 4.5 km long, with 80 m of relief", rows)
 
 
-def million():
-    length, width = sized((3000, 2000), (400, 300))
-    stations = np.mgrid[0:length:30.0, 0:width:200.0].reshape(2, -1)
-    shots = np.mgrid[75:length:150.0, 20:width:40.0].reshape(2, -1)
-    pairs = np.repeat(shots, stations.shape[1], axis=1), np.tile(stations, shots.shape[1])
-    table = two_refractors(*(on_ground(*positions) for positions in pairs))
-    rows = {"smooth weathering": invert("million", table, "--method", "gli")}
-    table, true = made_up.rough_weathering(
-        *(np.pad(p.T, [(0, 0), (0, 1)]) for p in pairs), noise=0.002
-    )
-    row = invert("rough", table, "--method", "gli", "--replacement-velocity", 2400)
-    statics = pd.read_csv(OUT / "rough/statics.csv")
-    errors = statics["weathering_static_s"] - true(statics[["x", "y"]].to_numpy())
-    row["static_error_ms"] = 1e3 * np.sqrt(np.mean(errors**2))
-    show("A million 3-D picks, by GLI", rows | {"weathering that changes at each station": row})
-
-
 def field():
     if not has_data():
         return
@@ -97,5 +77,5 @@ def field():
 
 if __name__ == "__main__":
     OUT.mkdir(parents=True, exist_ok=True)
-    for group in sys.argv[1:] or ("field", "land", "million"):
-        {"field": field, "land": land, "million": million}[group]()
+    for group in sys.argv[1:] or ("field", "land"):
+        {"field": field, "land": land}[group]()
