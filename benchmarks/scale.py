@@ -107,7 +107,7 @@ def inverting():
     methods = [word for word in sys.argv[1:] if word in ("gli", "grid")]
     for method in methods or sized(("gli", "grid"), ["gli"]):
         rows, file, folder = {}, OUT / "area.parquet", OUT / "area"
-        for fired in sized((shots[np.arange(1000) % 50 % 10 == 4], shots), (shots[::2], shots)):
+        for fired in sized((shots[4::10], shots), (shots[::2], shots)):
             ends = np.repeat(fired, len(stations), axis=0), np.tile(stations, (len(fired), 1))
             table, true = made_up.rough_weathering(*ends, noise=0.002)
             write_picks(standardise(table), file)

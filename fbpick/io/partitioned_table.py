@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from fbpick.core.table import SOURCE_DEPTH, STACK, TRIGGER, UPHOLE
 from fbpick.io.files import atomic_write
@@ -45,7 +46,9 @@ class PartitionedTable:
 
     def write(self, number: int, table: pd.DataFrame, **attrs: Any) -> None:
         """Write one partition whole or not at all, with ``attrs`` of types that JSON holds."""
-        table = table.copy(deep=False)
+        # Parquet cannot hold a column of mixed types, which a user's own table may have.
+        mixed = [n for n in table if infer_dtype(table[n]) in ("mixed", "mixed-integer")]
+        table = table.astype(dict.fromkeys(mixed, str)) if mixed else table.copy(deep=False)
         table.attrs = attrs
         write_parquet(table, self.path(number))
 

@@ -13,6 +13,7 @@ from typing import Any, Unpack
 import pandas as pd
 
 from fbpick.core.errors import InputError, naming_input
+from fbpick.core.findings import Finding
 from fbpick.core.keywords import changed_fields, public, select
 from fbpick.core.messages import collect_warnings
 from fbpick.core.types import Network, PathLike, Picks
@@ -263,8 +264,19 @@ class _Job:
         return result
 
     def in_partitions(self, opened: OpenedRecords) -> tuple[Result, PartitionedTable]:
-        steps, name, space, first_model = self.steps, self.name, self.space, None
+        steps, space = self.steps, self.space
         picks, findings = pick_partitions(steps.before_model, steps, opened, space, "run")
+        try:
+            return self._invert_partitions(opened, picks, findings)
+        except InputError:
+            if space.output is not None:
+                picks.export(space.output)  # The picks are worth having all the same.
+            raise
+
+    def _invert_partitions(
+        self, opened: OpenedRecords, picks: PartitionedTable, findings: list[Finding]
+    ) -> tuple[Result, PartitionedTable]:
+        steps, name, space, first_model = self.steps, self.name, self.space, None
         require_seismic_velocities(picks.read(picks.count // 2), name)
         if self.repick:
             first_pass = self.inversion.first_pass()

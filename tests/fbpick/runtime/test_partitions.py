@@ -188,6 +188,18 @@ def test_a_partition_of_dead_shots_does_no_harm(tmp_path):
     assert len(fbpick.pick(survey, **SMALL).query("status != 'rejected' and shot < 13")) == 0
 
 
+def test_the_picks_are_written_even_if_the_inversion_fails(survey, tmp_path):
+    with pytest.raises(fbpick.InputError, match="no pick is left to invert"):
+        fbpick.run(survey, tmp_path, picker="aic", repick=False, min_offset=1000, **SMALL)
+    assert len(fbpick.read_picks(tmp_path / "picks.csv")) == len(TABLE)
+
+
+def test_a_column_of_mixed_types_is_kept_as_text():
+    picks = PICKS.assign(remark=([1, "wet"] * len(PICKS))[: len(PICKS)])
+    found = fbpick.invert(picks, method="gli", layers=2, **SMALL)
+    assert found.picks["remark"][:2].tolist() == ["1", "wet"]
+
+
 def test_a_mistake_is_named_and_mended_in_its_partition(tmp_path):
     picks = PICKS.copy()
     picks.loc[picks["shot"] == 20, "source_x"] += 14
