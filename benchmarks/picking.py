@@ -16,9 +16,9 @@ from make_weights import CARDS, FIRST_RELEASE, first_weights, weights
 from mispicks import rejection_rates
 
 import fbpick
-from fbpick.picking.options import PickOptions
+from fbpick.config.pick import Pick
 from fbpick.picking.shot import pick_shot
-from fbpick.workflows.pick import load_picker
+from fbpick.pipeline.picking import picker_for
 from tomography.utils.arrays import robust_std
 from training.synthetic.elastic import Earth, first_arrivals, record
 from training.synthetic.wavelets import causal
@@ -129,7 +129,7 @@ def unlabelled():
 
 def land():
     """Elastic shots 3 km long, where training's bank has at most 340 nodes and no such models."""
-    picker, errors = load_picker(PickOptions()).pick_line, []
+    picker, errors = picker_for(Pick()).pick_line, []
     for seed in range(sized(6, 1)):
         rng, x, depth = (
             np.random.default_rng([seed, 99]),

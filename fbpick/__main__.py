@@ -1,6 +1,6 @@
 """``python -m fbpick``."""
 
-from fbpick.cli.main import program
+from fbpick.cli.main import main
 
 if __name__ == "__main__":
-    program()
+    main()

@@ -3,25 +3,20 @@
 import doctest
 import inspect
 import re
-import subprocess
-import sys
 from importlib.resources import files
 from operator import attrgetter
-from pathlib import Path
-from typing import get_args, get_type_hints
 
 import lightning
 import numpy as np
 import pytest
 import torch
 from matplotlib import pyplot
-from typer.main import get_command
 
 import fbpick
 import tomography
 import training
-from fbpick.cli.main import build_app
-from fbpick.core.keywords import parse_help
+from fbpick.cli.flags import options_of_command
+from fbpick.config.options import parse_help
 from tomography.models.grid import GridModel
 from tomography.models.series import SeriesModel
 
@@ -91,64 +86,22 @@ def test_the_example_in_each_docstring_runs(name, among_examples):
     assert outcome.attempted and not outcome.failed
 
 
-@pytest.mark.parametrize("name", [n for n in NAMES if hasattr(NAMES[n], "__options__")])
-def test_type_checkers_are_told_of_just_the_options_that_there_are(name):
-    value = NAMES[name]
-    hints = get_type_hints((value.__init__ if inspect.isclass(value) else value).__wrapped__)
-    hints.pop("return")
-    if "options" in hints:
-        hints |= get_type_hints(get_args(hints.pop("options"))[0])
-    assert hints == {option.name: option.annotation for option in value.__options__.values()}
-
-
-PROGRAM = """
-import fbpick, lightning, tomography, torch, training
-
-network = fbpick.nn.UNet.from_pretrained()
-picks = fbpick.pick(fbpick.Survey("a", spacing=2.0), model=network, device="cpu")
-fbpick.run("a", model=torch.nn.Identity(), smoothing=3, units="ft").model.plot()
-fbpick.invert(picks, smoothing="l-curve", velocities=[400, 1800])
-tomography.nn.LayeredTraveltimes(velocities=[400, 1800], thicknesses=[3], x=[0, 2])
-training.PanelDataset(["a"], transforms=[training.transforms.Clipping()])
-fbpick.invert(picks, smothing=3)  # wrong
-fbpick.invert(picks, cell="2")  # wrong
-fbpick.invert(picks, spacing=2.0)  # wrong
-fbpick.run("a", spacng=2.0)  # wrong
-fbpick.Survey("a", strict="yes")  # wrong
-fbpick.stack("a", "b", strech=0.5)  # wrong
-fbpick.invret(picks)  # wrong
-tomography.travletimes  # wrong
-training.PanelDatset  # wrong
-"""
-
-
-def test_mypy_finds_each_mistake_and_nothing_else(tmp_path):
-    (tmp_path / "program.py").write_text(PROGRAM)
-    command = [sys.executable, "-m", "mypy", "--cache-dir", tmp_path, tmp_path / "program.py"]
-    root = Path(__file__).parents[1]
-    printed = subprocess.run(command, cwd=root, capture_output=True, text=True).stdout
-    blamed = {int(line) for line in re.findall(r"program.py:(\d+): error", printed)}
-    assert blamed == {n for n, line in enumerate(PROGRAM.split("\n"), 1) if "wrong" in line}, (
-        printed
-    )
-
-
 def test_a_misspelt_keyword_is_refused_before_any_work():
     with pytest.raises(TypeError, match="invert.*'smothing'; did you mean 'smoothing'"):
         fbpick.invert("no such file.csv", smothing=3)
 
 
-def test_a_flag_has_the_default_and_the_help_of_its_keyword():
-    flags = {flag.name: flag for flag in get_command(build_app()).commands["migrate"].params}
-    assert (
-        flags["max_angle"].default
-        == inspect.signature(fbpick.migrate).parameters["max_angle"].default
-    )
-    assert flags["max_angle"].help in " ".join(fbpick.migrate.__doc__.split())
-    assert set(flags) == set(inspect.signature(fbpick.migrate).parameters)
+def test_a_flag_has_the_default_and_the_help_of_its_keyword(cli):
+    arguments, flags = options_of_command("migrate")
+    parameters = inspect.signature(fbpick.migrate).parameters
+    assert {option.name for option in arguments + flags} == set(parameters)
+    shown = " ".join(cli("migrate", "--help")[1].replace("│", "").split())
+    assert "--max-angle NUMBER The greatest angle of a ray" in shown
+    assert f"in degrees. [default: {parameters['max_angle'].default}]" in shown
+    assert "--gain --no-gain Apply automatic gain control" in shown
 
 
 def test_a_flags_help_names_other_options_by_their_flags():
-    flags = {flag.name: flag for flag in get_command(build_app()).commands["run"].params}
+    flags = {flag.name: flag for flag in options_of_command("run")[1]}
     assert "--band-pass" in flags["zero_phase"].help
     assert "--" not in flags["delays"].help

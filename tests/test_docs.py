@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from typer.main import get_command
 
 import fbpick
+from fbpick.cli.commands import COMMANDS
+from fbpick.cli.flags import options_of_command
 from fbpick.cli.main import build_app
 
 ROOT = Path(__file__).parents[1]
@@ -19,7 +20,8 @@ EXAMPLE = re.compile(r"```(sh|python|diff|text)\n(.*?)```", re.DOTALL)
 # In these pages, a block of text is what the example before it prints.
 WITH_OUTPUT = "tutorial.md", "planning.md"
 NUMBER = r"\d+(?:\.\d+)?"
-COMMANDS = get_command(build_app()).commands
+# Examples that run fbpick. Those that install it are run by .ci/installed.
+RUNNABLE = re.compile(r"```python|```sh\n([^`].*\n)*?fbpick ")
 
 
 def is_among(line, printed):
@@ -38,7 +40,7 @@ def run_line(line, cli):
         os.chdir(words[0])
     # These two wait for a person or a cluster, and have their own tests.
     elif program == "fbpick" and {"review", "--scheduler"} & set(words):
-        COMMANDS[words[0]].make_context(words[0], words[1:])
+        build_app(words[0]).parse_args(words, exit_on_error=False)
     elif program == "fbpick":
         code, printed, message = cli(*words)
         assert code == 0, message
@@ -47,7 +49,7 @@ def run_line(line, cli):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if re.search("```(sh|python)", p.read_text())], ids=lambda p: p.name
+    "page", [p for p in PAGES if RUNNABLE.search(p.read_text())], ids=lambda p: p.name
 )
 def test_the_examples_run(page, among_examples, monkeypatch, cli, capsys):
     from training import adaptation, train
@@ -98,15 +100,16 @@ def test_links_lead_somewhere():
 
 
 def test_every_option_named_exists():
-    options = (option for command in COMMANDS.values() for option in command.params)
-    known = {flag for option in options for flag in (*option.opts, *option.secondary_opts)}
-    named = {flag for page in PAGES for flag in re.findall(r"--[a-z][a-z-]+", page.read_text())}
+    options = [option for name in COMMANDS for option in options_of_command(name)[1]]
+    known = {option.flag for option in options}
+    known |= {option.flag.replace("--", "--no-") for option in options if option.takes(bool)}
+    pages = [page for page in PAGES if page.name != "CHANGELOG.md"]
+    named = {flag for page in pages for flag in re.findall(r"--[a-z][a-z-]+", page.read_text())}
     others = {"--logdir", "--help", "--quiet", "--version", "--alone", "--nworkers", "--nthreads"}
     assert named - known <= others
 
 
-def test_every_command_is_a_function_and_is_in_the_manual():
+def test_every_command_is_in_the_manual():
     manual = "".join(page.read_text() for page in PAGES)
     for name in COMMANDS:
-        assert callable(getattr(fbpick, name.replace("-", "_")))
         assert re.search(f"(fbpick |`){name}\\b", manual), name

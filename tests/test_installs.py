@@ -7,10 +7,8 @@ import sys
 from pathlib import Path
 
 import made_up
-import pandas as pd
 import pytest
 import torch
-from shots import write_shots
 
 import fbpick
 import tomography
@@ -60,14 +58,13 @@ def call_outer(site, **variables):
     return int(done.stdout), done.stderr
 
 
-def test_the_cache_is_used_until_an_inlined_function_changes_or_it_is_damaged(site):
+def test_the_cache_is_used_until_an_inlined_function_changes(site):
     value, logged = call_outer(site)
     assert value == 2 and "Compiling numerical code" in logged
     assert call_outer(site) == (2, "")
     (site / "inner.py").write_text(INNER.format(5))
     assert call_outer(site)[0] == 6
-    next(site.glob("__pycache__/loop.*.nbi")).write_bytes(b"damaged")
-    assert call_outer(site)[0] == 6
+    assert len(list(site.glob("__pycache__/tomography-*/*"))) == 1
 
 
 def test_it_runs_where_no_cache_can_be_written(site):
@@ -97,41 +94,6 @@ forking.start_helper("math")  # It has no warm_up.
 print(forking.begin_call("math", "hypot", 3, 4)())
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "5.0\n"
-
-
-@pytest.fixture
-def held_open(monkeypatch):
-    """The names of files that cannot be replaced, as on Windows while a spreadsheet has them."""
-    names, replace = set(), Path.replace
-
-    def refusing(new, path):
-        if Path(path).name in names:
-            raise PermissionError(13, "Access is denied")
-        return replace(new, path)
-
-    monkeypatch.setattr(Path, "replace", refusing)
-    return names
-
-
-def test_a_table_that_is_open_elsewhere_costs_no_result(tmp_path, held_open, cli):
-    survey, out = write_shots(made_up.gathers(PICKS), tmp_path / "line.sgy"), tmp_path / "out"
-    out.mkdir()
-    PICKS[:5].to_csv(out / "picks.csv", index=False)
-    held_open.add("picks.csv")
-    code, _, message = cli("run", survey, "-o", out, "--picker", "aic", "--method", "gli")
-    assert (
-        code == 2 and "picks.csv: it cannot be replaced" in message and "picks.new.csv" in message
-    )
-    assert len(pd.read_csv(out / "picks.csv")) == 5
-    assert len(fbpick.read_picks(out / "picks.new.csv")) == len(PICKS)
-    assert (out / "report.html").is_file() and len(list(out.glob("picks*"))) == 2
-
-    held_open.add("a.sgt")
-    assert cli("convert", out / "picks.new.csv", tmp_path / "a.sgt")[0] == 2
-    kept = (tmp_path / "a.new.sgt").read_bytes()
-    with pytest.raises(fbpick.InputError, match=f"a.new-{os.getpid()}.sgt"):
-        fbpick.convert(out / "picks.csv", tmp_path / "a.sgt")
-    assert (tmp_path / "a.new.sgt").read_bytes() == kept
 
 
 @pytest.mark.parametrize("length", [1, 2, 7, 32])

@@ -22,21 +22,20 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from fbpick.config.config import Config
 from fbpick.core.errors import InputError
 from fbpick.core.table import SCATTER, TRIGGER, endpoints, is_used
 from fbpick.core.types import PathLike
-from fbpick.io.files import output_folder
 from fbpick.io.survey import Survey
 from fbpick.modelling.inversion import Inversion
 from fbpick.nn import load_weights, save_weights
 from fbpick.nn.inference import probabilities
 from fbpick.picking.neural import NeuralPicker, View, batch_of
-from fbpick.picking.options import PickOptions
 from fbpick.picking.scales import normalise_gather
 from fbpick.picking.shot import live_lines
+from fbpick.pipeline.stages import process
 from fbpick.qc.reciprocity import reciprocal_times
 from fbpick.runtime.progress import progress
-from fbpick.workflows.pick import load_picker, pick_and_check
 from tomography.methods.registry import FIRST_PASS_METHOD
 from tomography.nn import GridTraveltimes
 from tomography.utils.arrays import robust_std
@@ -64,14 +63,15 @@ class _Line:
 def adapt(survey: Survey, output: PathLike, start: PathLike | None, steps: int, seed: int) -> Path:
     """Adapt the starting weights to a survey, and return the new weights file."""
     survey.require_positions()
-    folder, network = output_folder(output), load_weights(None if start == "shipped" else start)
-    options = PickOptions(model=network, stack_blows=False)
-    picker = load_picker(options)
-    checked = pick_and_check(survey, options, picker)
-    if serious := [finding for finding in checked.findings if finding.serious]:
+    folder, network = Path(output), load_weights(None if start == "shipped" else start)
+    options = {"survey": survey, "model": network, "stack_blows": False, "partition_size": 0}
+    picking = Config.of(["inputs", "pick", "compute"], options)
+    job = process("pick", picking)
+    if serious := [finding for finding in job.findings if finding.serious]:
         raise InputError(f"{survey.path}: {serious[0].message} Correct that before training on it")
-    picks, used = checked.picks, is_used(checked.picks)
-    fit = Inversion.from_keywords(FIRST_PASS_METHOD, {}).fit(picks, str(survey.path))
+    picker, picks, used = job.picker, job.picks, is_used(job.picks)
+    inversion = Inversion.of(Config.of(["invert"], {"method": FIRST_PASS_METHOD}))
+    fit = inversion.fit(picks, str(survey.path))
     residuals = (picks["time_s"] - picks[TRIGGER])[used] - fit.predicted[: used.sum()]
     # A model is never closer to the truth than the picks' scatter, however well it fits them.
     tolerance = 2 * max(robust_std(residuals.to_numpy()), picks[SCATTER][used].median())
@@ -94,7 +94,7 @@ def adapt(survey: Survey, output: PathLike, start: PathLike | None, steps: int, 
             schedule.step()
             step(f"loss {loss.item():.2f}")
     save_weights(network, folder / "model.safetensors")
-    adapted = pick_and_check(survey, options, load_picker(options)).picks
+    adapted = process("pick", picking).picks
     moves = 1e3 * (adapted["time_s"] - picks["time_s"])[used]
     log.info(
         "Adapting moved the picks by a median of %.2f ms, and %d of %d moved by more than %.1f ms.",

@@ -10,9 +10,9 @@ import lightning
 import numpy as np
 from torch.utils.data import DataLoader, DistributedSampler
 
+from fbpick.config.options import parse_help, public
 from fbpick.core.errors import InputError, require_positive
 from fbpick.core.gather import Gather
-from fbpick.core.keywords import parse_help, public
 from fbpick.core.types import PathLike, Picks
 from training.config import TrainConfig
 from training.dataset import PanelBatches, PanelDataset

@@ -7,34 +7,24 @@ from typing import Any
 
 import pandas as pd
 
-from fbpick.core.keywords import public
+from fbpick.config.config import Config
+from fbpick.config.options import options_of, public, select
+from fbpick.config.pick import Pick
+from fbpick.config.read import Read
 from fbpick.core.table import SCATTER, is_kept, offsets
-from fbpick.core.types import Network, PathLike, Picks
-from fbpick.picking.options import PICK_OPTIONS, PickOptions
-from fbpick.workflows.pick import PICKER_AS_METHOD, load_picker, pick_and_check
+from fbpick.pipeline.stages import process
 from training.metrics import scores
-from training.surveys import LABEL_OPTIONS, LabelOptions, Surveys, open_labelled
+from training.surveys import LabelOptions, Surveys, open_labelled
 
 log = logging.getLogger(__name__)
 _OFFSET_BANDS = 4
 
 
-@public(shared=[*PICK_OPTIONS, PICKER_AS_METHOD, *LABEL_OPTIONS])
-def evaluate(
-    surveys: Surveys,
-    *,
-    model: PathLike | Network | None = PickOptions.model,
-    method: str = PickOptions.picker,
-    device: str | None = PickOptions.device,
-    examples: Picks | None = PickOptions.examples,
-    mark: str = PickOptions.mark,
-    source: str = PickOptions.source,
-    wave: str = PickOptions.wave,
-    labels: Picks | None = LabelOptions.labels,
-    label_byte: int | None = LabelOptions.label_byte,
-    label_unit_s: float = LabelOptions.label_unit_s,
-    geometry: PathLike | None = LabelOptions.geometry,
-) -> list[dict[str, Any]]:
+_PICKING = options_of(Pick, "picker", "model", "device", "examples", "mark", "source", "wave")
+
+
+@public(_PICKING, LabelOptions, Read)
+def evaluate(surveys: Surveys, **options: Any) -> list[dict[str, Any]]:
     """Pick surveys as `pick` does, and score the picks against their labels.
 
     Parameters
@@ -55,24 +45,20 @@ def evaluate(
     >>> scores["within_2ms"], scores["trained_on"]
     (1.0, False)
     """
-    opened = open_labelled(surveys, LabelOptions(labels, label_byte, label_unit_s, geometry))
-    options = PickOptions(
-        method,
-        model,
-        device,
-        stack_blows=False,
-        set_aside=False,
-        examples=examples,
-        mark=mark,
-        source=source,
-        wave=wave,
-    )
-    picker = load_picker(options)
-    trained_on = picker.neural.card.trained_on if picker.neural else ()
+    given = select(LabelOptions, options), select(Read, options), select(Pick, options).wave
     results = []
-    for labelled in opened:
+    for labelled in open_labelled(surveys, *given):
         survey = labelled.survey
-        picks = pick_and_check(survey, options, picker).picks
+        # Each label is of one blow at its stated position, so all those are picked.
+        chosen = options | {"survey": survey, "stack_blows": False, "set_aside": False}
+        job = process(
+            "pick",
+            Config.of(["inputs", "pick", "check", "compute"], chosen | {"partition_size": 0}),
+        )
+        picks, trained_on = (
+            job.picks,
+            job.picker.neural.card.trained_on if job.picker.neural else (),
+        )
         n_samples = survey.headers["file"].map({n: r.n_samples for n, r in survey.records.items()})
         compared = pd.DataFrame(
             {

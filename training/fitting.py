@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 import torch
 
+from fbpick.config.options import changed_fields
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
-from fbpick.io.files import output_folder, write_text
+from fbpick.io.files import write_text
+from fbpick.io.writing import changing
 from fbpick.nn import UNet, save_weights
 from fbpick.picking.card import add_surveys
 from training.config import TrainConfig
@@ -54,13 +56,17 @@ def train_on(
     else:
         network = UNet.from_pretrained(None if start == "shipped" else start)
 
-    folder = output_folder(output)
-    run = {
+    folder = Path(output)
+    run: dict[str, Any] = {
         "settings": {k: v for k, v in asdict(config).items() if (k, v) != ("devices", 1)},
         "start": None if start is None else Path(start).name,
         "trained_on": [[s.name, s.shots, float(np.nansum(s.labels))] for s in trained_on],
         "validated_on": [[survey.name, survey.shots] for survey in held_out] or "synthetic shots",
     }
+    if reading := [
+        str(changed_fields(s.survey.reading)) for s in labelled if s.survey.reading.has_filters
+    ]:
+        run["read_with"] = reading
     module = PickerModule(
         network,
         learning_rate=config.learning_rate,
@@ -103,5 +109,8 @@ def _checkpoint_to_resume(folder: Path, run: dict[str, Any]) -> Path | None:
             )
         log.info("Resuming from %s", checkpoint)
         return checkpoint
-    write_text(record, text)
+    # An interrupted run needs this record, so it is put in place before the training starts.
+    with changing("train") as change:
+        write_text(record, text)
+        change.commit()
     return None

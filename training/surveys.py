@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from fbpick.config.read import Read
 from fbpick.core.errors import InputError
-from fbpick.core.keywords import options_of
 from fbpick.core.types import PathLike, Picks
 from fbpick.io.labels import read_labels
-from fbpick.io.options import ReadOptions
 from fbpick.io.survey import Survey, open_survey
 from fbpick.picking.lines import receiver_lines
 from fbpick.picking.scales import dominant_period, normalise_gather
@@ -88,7 +87,7 @@ Surveys: TypeAlias = PathLike | Survey | Sequence[PathLike | Survey | LabelledSu
 
 @dataclass(frozen=True)
 class LabelOptions:
-    """Where a survey's labels and positions are, if not in its folder.
+    """Where a survey's labels are, if not in its folder.
 
     Parameters
     ----------
@@ -99,24 +98,25 @@ class LabelOptions:
         headers.
     label_unit_s : float
         The time unit of the labels in the SEG-Y headers, in seconds. For milliseconds it is 0.001.
-    geometry : path, optional
-        A geometry table, in place of the survey's ``geometry.csv``.
     """
+
+    TITLE = "Labels"
 
     labels: Picks | None = None
     label_byte: int | None = None
     label_unit_s: float = 1e-3
-    geometry: PathLike | None = None
 
 
-LABEL_OPTIONS = options_of(LabelOptions, "Labels")
-
-
-def open_labelled(surveys: Surveys, options: LabelOptions | None = None) -> list[LabelledSurvey]:
+def open_labelled(
+    surveys: Surveys,
+    options: LabelOptions | None = None,
+    reading: Read | None = None,
+    wave: str = "p",
+) -> list[LabelledSurvey]:
     """Open one survey or several, with their labels; see `read_labels`."""
-    options = options or LabelOptions()
+    options, reading = options or LabelOptions(), reading or Read()
     sources = [surveys] if isinstance(surveys, str | os.PathLike | Survey) else surveys
-    for file in (options.labels, options.geometry):
+    for file in (options.labels, reading.geometry):
         if len(sources) != 1 and file is not None:
             name = "the pick table" if isinstance(file, pd.DataFrame) else file
             raise InputError(
@@ -125,7 +125,7 @@ def open_labelled(surveys: Surveys, options: LabelOptions | None = None) -> list
             )
 
     def labelled(source: PathLike | Survey) -> LabelledSurvey:
-        survey = open_survey(source, ReadOptions(options.geometry))
+        survey = open_survey(source, reading, wave)
         labels = read_labels(survey, options.labels, options.label_byte, options.label_unit_s)
         return LabelledSurvey.whole(survey, labels)
 

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
+from fbpick.config.options import select
+from fbpick.config.read import Read
 from fbpick.core.errors import InputError, require_positive
-from fbpick.core.keywords import public
-from fbpick.core.types import PathLike, Picks
-from fbpick.io.options import ReadOptions
+from fbpick.core.types import PathLike
+from fbpick.io.files import require_file
 from fbpick.io.survey import Survey, open_survey
+from fbpick.io.writing import claim
+from fbpick.workflows.shared import command
 from training.config import FINE_TUNING, TrainConfig, load_config
-from training.surveys import LABEL_OPTIONS, LabelOptions, Surveys, open_labelled
+from training.surveys import LabelOptions, Surveys, open_labelled
 
 
-@public(shared=LABEL_OPTIONS)
+@command(LabelOptions, Read)
 def train(
     surveys: Surveys,
     output: PathLike,
@@ -21,14 +25,11 @@ def train(
     start: PathLike | None = None,
     config: PathLike | None = None,
     unlabelled: PathLike | Survey | None = None,
-    labels: Picks | None = LabelOptions.labels,
-    label_byte: int | None = LabelOptions.label_byte,
-    label_unit_s: float = LabelOptions.label_unit_s,
-    geometry: PathLike | None = LabelOptions.geometry,
     steps: int | None = None,
     seed: int | None = None,
     device: str | None = None,
     devices: int | None = None,
+    **options: Any,
 ) -> Path:
     """Train or fine-tune the U-Net.
 
@@ -76,22 +77,25 @@ def train(
     from fbpick.nn.devices import resolve_device
     from training.fitting import train_on
 
+    labels, reading = select(LabelOptions, options), select(Read, options)
+    start = "shipped" if str(start) == "shipped" else start and require_file(start)
+    claim(Path(output) / "model.safetensors")
     if unlabelled is not None:
         from training.adaptation import STEPS, adapt
 
-        if surveys or config or labels is not None or devices or device not in (None, "cpu"):
+        if surveys or config or labels.labels is not None or devices or device not in (None, "cpu"):
             raise InputError(
                 "--unlabelled adapts to one survey on the CPU, so it takes no labelled surveys, "
                 "labels, config or devices. Train on those first, and give the result with --from"
             )
+        if (Path(output) / "training.json").exists():
+            raise InputError(f"{output}: this folder holds a training run; choose another")
         steps = STEPS if steps is None else steps
         require_positive(steps=steps)
-        return adapt(
-            open_survey(unlabelled, ReadOptions(geometry)), output, start, steps, seed or 0
-        )
+        return adapt(open_survey(unlabelled, reading), output, start, steps, seed or 0)
     overrides = {"steps": steps, "seed": seed, "devices": devices}
     accelerator = None if device is None else resolve_device(device).type
     defaults = TrainConfig() if start is None else FINE_TUNING
     settings = load_config(config, defaults, overrides | {"accelerator": accelerator})
-    labelled = open_labelled(surveys, LabelOptions(labels, label_byte, label_unit_s, geometry))
+    labelled = open_labelled(surveys, labels, reading)
     return train_on(labelled, output, start, settings)

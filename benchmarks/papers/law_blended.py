@@ -25,11 +25,9 @@ from shots import write_shots
 import sections
 
 import fbpick
-from fbpick.picking.options import PickOptions
 from fbpick.processing.denoising import denoise_survey
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.spectra import survey_period
-from fbpick.workflows.pick import load_picker, pick_and_check
 
 OUT = Path("out/law_blended")
 WEDGE = sections.wedge(6.0)[: sized(None, 60), : sized(None, 62)]
@@ -175,8 +173,7 @@ def denoising():
                 "guarded": denoise_survey(raw),
             }
             for how, survey in versions.items():
-                options = PickOptions(triggers=False)
-                picks = pick_and_check(survey, options, load_picker(options)).picks
+                picks = fbpick.pick(survey, triggers=False)
                 scores = {
                     "ahead_db": false_energy(survey, reference, period),
                     "early": float(

@@ -14,6 +14,9 @@ from fbpick.core.table import MANUAL, SCATTER, TRACE, TRIGGER, is_kept, is_manua
 from fbpick.io.files import require_file, write_text
 from fbpick.io.picks import read_picks
 from fbpick.io.text import csv_text
+from fbpick.io.writing import RESULT, changing, folder_lock, ledger
+from fbpick.results.edits import find_edits, with_edits
+from fbpick.results.pick_file import keep_beside, read_edits
 
 _EDITED_COLUMNS = ["time_s", "sigma_s", "status", "reason", TRIGGER, SCATTER]
 _ROWS_PER_CHUNK = 2000
@@ -23,12 +26,12 @@ class Edits:
     """``picks.csv``, with undo. Whoever reads or changes `table` holds the `lock`.
 
     The table is replaced and never changed in place, so a reference to it is a stable snapshot.
-    ``conform`` gives the table to review for the one that was read. If that is another, the file is
-    copied to ``picks-original.csv`` before it is first replaced.
+    ``conform`` gives the table to review for the one that was read.
     """
 
     table: pd.DataFrame
-    _is_foreign: bool
+    _edits: pd.DataFrame
+    _last_stamp: tuple[int, int, int]
     _csv_chunks: dict[int, str]
 
     def __init__(self, path: Path, conform: Callable[[pd.DataFrame], pd.DataFrame]) -> None:
@@ -98,19 +101,22 @@ class Edits:
             chunks[chunk] = csv_text(
                 table.iloc[chunk * _ROWS_PER_CHUNK :][:_ROWS_PER_CHUNK], chunk == 0
             )
-        if self._is_foreign:
-            write_text(
-                self.path.with_name("picks-original.csv"), self.path.read_text("utf-8", "replace")
-            )
-            self._is_foreign = False
-        write_text(self.path, "".join(chunks[chunk] for chunk in range(n_chunks)))
+        is_result = RESULT in ledger(self.path.parent).get(self.path.name, ())
+        with changing(RESULT if is_result else "pick") as change, folder_lock(self.path.parent):
+            if self._file_stamp() != self._last_stamp:
+                raise InputError(f"{self.path}: another program has just written it; try again")
+            write_text(self.path, "".join(chunks[chunk] for chunk in range(n_chunks)))
+            keep_beside(self.path, edits := find_edits(table, table, self._edits))
+            change.commit()
+            stamp = self._file_stamp()
         old = self.table.loc[new.index, _EDITED_COLUMNS]
-        self.table, self._csv_chunks, self._last_stamp = table, chunks, self._file_stamp()
+        self.table, self._edits, self._csv_chunks, self._last_stamp = table, edits, chunks, stamp
         return old
 
     def _read(self) -> None:
-        stamp, given = self._file_stamp(), read_picks(self.path)
-        table = self._conform(given)
+        stamp, table = self._file_stamp(), self._conform(read_picks(self.path))
+        self._edits = read_edits(self.path)
+        table = with_edits(table, self._edits)
         if table.duplicated(TRACE).any():
             raise InputError(f"{self.path}: some traces have two rows, so it cannot be reviewed")
         if hasattr(self, "table") and not table[[*TRACE, "shot"]].equals(
@@ -122,10 +128,9 @@ class Edits:
             )
         defaults = {TRIGGER: 0.0, SCATTER: np.nan}
         self.table = table.assign(**{k: value for k, value in defaults.items() if k not in table})
-        self._is_foreign = table is not given
         self._last_stamp, self._csv_chunks = stamp, dict[int, str]()
         self._undo, self._redo = list[pd.DataFrame](), list[pd.DataFrame]()
 
     def _file_stamp(self) -> tuple[int, int, int]:
-        status = require_file(self.path).stat()
+        status = self.path.stat()
         return status.st_ino, status.st_size, status.st_mtime_ns

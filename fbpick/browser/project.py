@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ import pandas as pd
 
 from fbpick.browser.edits import Edits
 from fbpick.browser.traces import display_gather
+from fbpick.config.config import Config
 from fbpick.core.errors import InputError, naming_input
 from fbpick.core.findings import summarise
 from fbpick.core.gather import Gather
@@ -33,12 +33,12 @@ from fbpick.io.files import require_file
 from fbpick.io.labels import name_traces
 from fbpick.io.models import read_model
 from fbpick.io.picks import read_picks
-from fbpick.io.summary import Inputs, read_summary
 from fbpick.io.survey import Survey
 from fbpick.modelling.forward import predict_times
 from fbpick.picking.lines import split_lines
 from fbpick.qc.checks import check_corrections, check_picks, is_first_breaks
 from fbpick.qc.reciprocity import reciprocal_times
+from fbpick.results.folder import DEBLENDED, ResultFolder
 from tomography.utils.arrays import robust_std
 
 # No pick could be made on these, so they say nothing of a shot's quality.
@@ -54,18 +54,16 @@ class Project:
 
     def __init__(self, folder: Path, records: PathLike | None, reading: dict[str, Any]) -> None:
         self.folder, path = folder, require_file(folder / "picks.csv")
-        stored = Inputs.of_result(folder)
-        # A moved survey uses only the given options, since the stored ones may name lost files.
-        reading = reading if records else stored.reading | reading
-        self.inputs = replace(stored, survey=records or stored.survey, reading=reading)
-        if self.inputs.survey is None or not Path(self.inputs.survey).exists():
+        self.result = ResultFolder(folder)
+        self._given = reading | ({"survey": records} if records else {})
+        self.config = Config.of((), {}, self.settings())
+        survey = self.config.inputs.survey
+        if survey is None or not Path(survey).exists():
             problem = (
-                f"{self.inputs.survey} is not there"
-                if self.inputs.survey
-                else "this folder does not say where its records are"
+                f"{survey} is not there" if survey else "it does not say where its records are"
             )
             raise InputError(f"{folder}: {problem}; give the survey with --records")
-        self.survey = Survey(self.inputs.survey, **reading)
+        self.survey = Survey(survey, **vars(self.config.read))
         self.edits = Edits(path, lambda given: name_traces(self.survey, given, str(path)))
         table = self.edits.table
         traces = pd.MultiIndex.from_frame(self.survey.headers[TRACE])
@@ -91,6 +89,17 @@ class Project:
         by_receiver = seismic.groupby(self.receiver[seismic.index]).groups
         self.receivers = {int(number): np.asarray(rows) for number, rows in by_receiver.items()}
         self.read_result()
+
+    def settings(self) -> dict[str, dict[str, Any]]:
+        """The folder's configuration as it stands now, with the records that are under review."""
+        saved, given = self.result.saved(), self._given
+        if "survey" in given or saved.get("deblend", {}).get("firing_times"):
+            # The saved options may name lost files, or be those of records that were blended.
+            given = {"survey": self.folder / DEBLENDED} | given
+            saved = {name: saved[name] for name in saved.keys() - {"read", "deblend"}}
+        if not self.result.holds(saved.get("inputs", {}).get("picks")):
+            saved.pop("pick_file", None)
+        return Config.of(["inputs", "read"], given, saved).values()
 
     def read_result(self) -> None:
         """Load the folder's model and its predicted times."""
@@ -128,7 +137,7 @@ class Project:
 
     def findings(self) -> dict[str, Any]:
         """The verdict and the findings, each with the ``gathers`` that show it."""
-        stored = read_summary(self.folder) if (self.folder / "summary.json").exists() else {}
+        stored = self.result.summary()
         table = self.edits.table
         if "findings" not in stored:
             found = check_picks(table).findings if is_first_breaks(table) else []

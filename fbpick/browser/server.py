@@ -7,24 +7,24 @@ import socket
 import webbrowser
 from contextlib import suppress
 from pathlib import Path
-from typing import Unpack
+from typing import Any
 
+from fbpick.config.options import public
+from fbpick.config.read import Read
 from fbpick.core.errors import InputError, require_extra
-from fbpick.core.keywords import public
 from fbpick.core.types import PathLike
-from fbpick.io.options import READ_OPTIONS, ReadKeywords
 
 _LOOPBACK = "127.0.0.1"
 
 
-@public(READ_OPTIONS)
+@public(Read)
 def review(
     folder: PathLike,
     *,
     records: PathLike | None = None,
     port: int = 0,
     browser: bool = True,
-    **options: Unpack[ReadKeywords],
+    **options: Any,
 ) -> None:
     """Open a browser page for correcting picks and inverting again, until interrupted.
 

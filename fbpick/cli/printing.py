@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from typer import echo
+from fbpick.core.messages import count_sentence
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from fbpick.modelling.result import Result
+    from fbpick.processing.imaging import Image
 
+# The arguments that a command's function was called with.
+Given: TypeAlias = dict[str, Any]
 _SCORE_FORMATS = {
     "labels": "{:.0f}",
     "coverage": "{:.3f}",
@@ -25,78 +29,136 @@ _SCORE_FORMATS = {
 
 def verdict(summary: dict[str, Any]) -> None:
     """The verdict, and each finding with what to do about it."""
-    echo(f"Verdict: {summary['verdict']}")
+    print(f"Verdict: {summary['verdict']}")
     for number, finding in enumerate(summary["findings"], 1):
-        echo(f"  {number}. {finding['message']}\n     {finding['action']}")
+        print(f"  {number}. {finding['message']}\n     {finding['action']}")
 
 
-def picks(table: pd.DataFrame) -> None:
+def written(_: Any, given: Given) -> None:
+    """The file that was written, if any."""
+    if output := given.get("output") or given.get("plot"):
+        print(f"Wrote {output}")
+
+
+def weights(path: Path, _: Given) -> None:
+    """Where the weights are."""
+    print(f"Wrote {path}")
+
+
+def example(folder: Path, _: Given) -> None:
+    """How to process the made-up line."""
+    notes = "--geometry", folder / "log.csv", "--stations", folder / "stations.csv"
+    print(f"Wrote a made-up line to {folder}. To process it:")
+    print(f"  fbpick run {shlex.join(map(str, (folder / 'records', *notes)))} -o out")
+
+
+def picks(table: pd.DataFrame, given: Given) -> None:
     """How many picks were kept. A table that was left on disk has the counts in its ``attrs``."""
-    from fbpick.core.table import rejections
+    from fbpick.core.table import count_picks, sum_counts
 
-    _kept(table.attrs.get("n_rows", len(table)), table.attrs.get("rejections", rejections(table)))
-
-
-def _kept(n_rows: int, reasons: dict[str, int]) -> None:
-    echo(f"Picks:   {n_rows - sum(reasons.values())} of {n_rows} kept")
-    for reason, count in reasons.items():
-        echo(f"         {count} rejected" + (f": {reason}" if reason else ""))
+    _kept(table.attrs if "n_kept" in table.attrs else sum_counts([count_picks(table)]))
+    written(table, given)
 
 
-def statics(table: pd.DataFrame) -> None:
-    """The range of the statics."""
+def _kept(counts: dict[str, Any]) -> None:
+    print(f"Picks:   {count_sentence(counts)}")
+    for reason, count in counts["rejections"].items():
+        print(f"         {count} rejected" + (f": {reason}" if reason else ""))
+
+
+def times(table: pd.DataFrame, given: Given) -> None:
+    """How many rows have a modelled time."""
+    missing = table["predicted_s"].isna().sum()
+    note = f"; {missing} rows have none" if missing else ""
+    print(f"Wrote {len(table) - missing} times to {given['output']}{note}")
+
+
+def statics(table: pd.DataFrame, given: Given) -> None:
+    """The range of the statics, and what they do for a stack."""
     low, high = 1e3 * table["static_s"].min(), 1e3 * table["static_s"].max()
-    echo(f"Statics: {low:.1f} to {high:.1f} ms at {len(table)} stations")
+    print(f"Statics: {low:.1f} to {high:.1f} ms at {len(table)} stations")
+    if gain := table.attrs.get("stack_power_gain"):
+        print(f"They multiply the stack's power by {gain:.2f}.")
+    if "folder" in given:
+        print(f"Wrote {given['folder'] / 'statics.csv'}")
+    written(table, given)
 
 
-def result(found: Result, folder: Path) -> None:
+def checkerboard(test: dict[str, Any], given: Given) -> None:
+    """How deep the squares are recovered."""
+    squares, depth = f"{test['width_m']:g} by {test['height_m']:g} m", test["resolved_depth_m"]
+    if depth < test["height_m"] / 2:
+        print(f"Squares of {squares} are not recovered reliably. Try larger ones.")
+    else:
+        print(f"Squares of {squares} are recovered down to about {depth:.1f} m.")
+    print(f"See {given['folder'] / 'checkerboard.png'}")
+
+
+def events(table: pd.DataFrame, given: Given) -> None:
+    """How many events were kept, and why others were not."""
+    dropped = "; ".join(f"{count} {reason}" for reason, count in table.attrs["dropped"].items())
+    print(f"Events:  {len(table)} kept" + (f" (dropped: {dropped})" if dropped else ""))
+    print(f"Wrote {given['output']}; see {Path(given['output']).with_suffix('.png')}")
+
+
+def image(found: Image, given: Given) -> None:
+    """An image's range, and how flat its gathers are."""
+    print(f"Image:   {found.z[0]:.0f} to {found.z[-1]:.0f} m; flatness {found.flatness:.2f}")
+    written(found, given)
+
+
+def result(found: Result, given: Given) -> None:
     """The verdict, the picks, the fit, the model, and where to look."""
     summary, model = found.summary, found.model
     speeds = model.velocity[model.coverage > 0]
+    if loop := summary.get("feedback"):
+        gain = loop["stack_power_gain"]
+        print(f"Stack:   {gain:.2f} times the power after {loop['rounds']} round(s)")
     verdict(summary)
-    _kept(summary["n_rows"], summary["rejections"])
-    echo(
+    _kept(summary)
+    print(
         f"Fit:     {summary['rms_ms']:.3g} ms RMS, "
         f"chi2 {summary['chi2']:.2f} ({summary['errors']} errors)"
     )
     for name, phase in summary.get("phases", {}).items():
         fit = f", chi2 {phase['chi2']:.2f}" if phase["n_traced"] else ""
-        echo(f"  phase {name}: {phase['n_traced']} of {phase['n_picks']} traced{fit}")
-    echo(
+        print(f"  phase {name}: {phase['n_traced']} of {phase['n_picks']} traced{fit}")
+    print(
         f"Model:   {model.frame.ndim}-D, {speeds.min():.0f} to {speeds.max():.0f} m/s; rays reach "
         f"{summary['depth_of_investigation_m']:.0f} m below the ground"
     )
     if summary["reason"]:
-        echo(f"         {summary['reason']}")
+        print(f"         {summary['reason']}")
     for number, layer in enumerate(summary.get("layers", []), 1):
         base = f", down to about {layer['base_m']:.1f} m" if "base_m" in layer else ""
-        echo(f"Layer {number}: about {layer['velocity']:.0f} m/s{base}")
+        print(f"Layer {number}: about {layer['velocity']:.0f} m/s{base}")
     for number, sentence in enumerate(summary["depths"]["sentences"]):
-        echo(f"{'' if number else 'Depth:':9}{sentence}")
-    statics(found.statics)
-    echo(f"Report:  {folder / 'report.html'}")
+        print(f"{'' if number else 'Depth:':9}{sentence}")
+    statics(found.statics, {})
+    print(f"Report:  {given['output'] / 'report.html'}")
 
 
-def facts(found: dict[str, Any]) -> None:
+def facts(found: dict[str, Any], given: Given) -> None:
     """Names and values; a pair of values is a range. Warnings have been logged already."""
     if "verdict" in found:
         verdict(found)
     for name, value in found.items():
         if name not in ("warnings", "verdict", "findings"):
             separator = " by " if name == "nodes" else " to "
-            echo(
+            print(
                 f"{name:26}{separator.join(map(str, value)) if isinstance(value, list) else value}"
             )
+    written(found, given)
 
 
-def scores(results: list[dict[str, Any]]) -> None:
+def scores(results: list[dict[str, Any]], _: Given) -> None:
     """For each survey, a column for all its labels and one for each band of offset."""
     for survey_scores in results:
         columns = [survey_scores, *survey_scores["by_offset"]]
         bands = [
             f"{band['from_m']:.0f}-{band['to_m']:.0f} m" for band in survey_scores["by_offset"]
         ]
-        echo(survey_scores["survey"] + (" (trained on)" if survey_scores["trained_on"] else ""))
-        echo(" " * 20 + "".join(f"{title:>13}" for title in ["all", *bands]))
+        print(survey_scores["survey"] + (" (trained on)" if survey_scores["trained_on"] else ""))
+        print(" " * 20 + "".join(f"{title:>13}" for title in ["all", *bands]))
         for name, style in _SCORE_FORMATS.items():
-            echo(f"  {name:18}" + "".join(f"{style.format(c[name]):>13}" for c in columns))
+            print(f"  {name:18}" + "".join(f"{style.format(c[name]):>13}" for c in columns))

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-Kind = Literal["geometry", "timing", "units", "picks", "fit", "model"]
+Kind = Literal["records", "geometry", "timing", "units", "picks", "fit", "model"]
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,12 @@ class Finding:
     channels: tuple[int, ...] = ()
     serious: bool = False
     mended: bool = False
+
+
+def damaged_records(message: str) -> Finding:
+    """Return the finding that some records were not read, or not whole."""
+    action = "Copy them from the seismograph again if you can. The result lacks their traces."
+    return Finding("records", message.removesuffix(".") + ".", action)
 
 
 def summarise(findings: Iterable[Finding]) -> dict[str, Any]:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 
 class _Collector(logging.Handler):
@@ -53,3 +54,13 @@ def each_warning_once() -> Iterator[None]:
 def format_list(words: list[str], most: int = 8) -> str:
     """The first few words, and how many more there are."""
     return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
+
+
+def count_sentence(counts: Mapping[str, Any]) -> str:
+    """How many picks were kept and inverted, in the words of both the terminal and the report."""
+    sentence = f"{counts['n_kept']} of {counts['n_rows']} kept"
+    sentence += f", {counts['n_repicked']} of them repicked" * bool(counts["n_repicked"])
+    if counts.get("n_picks", counts["n_kept"]) != counts["n_kept"]:
+        once = ", counting each stack once" * bool(counts.get("stacks"))
+        sentence += f"; {counts['n_picks']} inverted{once}"
+    return sentence

@@ -4,7 +4,11 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from functools import reduce
+from operator import add
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,6 +44,8 @@ SCATTER = "scatter_s"
 MATCHED, SIMILARITY = "matched_s", "similarity"
 # For a blow that was stacked with others: the number of the shot on whose clock they were stacked.
 STACK = "stack"
+# What knows a trace by its samples, and the time of its first one. Edits follow a trace by these.
+TRACE_ID, FIRST_SAMPLE = "trace_id", "first_sample_s"
 PREDICTED = "predicted_s"
 PHASE = "phase"
 # The columns of a locally coherent event: dT/dx at each end in s/m, their errors, and dz/dx of
@@ -50,6 +56,8 @@ SLOPES = [
     for end in ("source", "receiver")
 ]
 LATER_PHASE = "a later phase"
+# Tables round their positions, by up to this many metres.
+_SAME_PLACE = 0.1
 
 
 def standardise(table: pd.DataFrame) -> pd.DataFrame:
@@ -90,10 +98,28 @@ def shot_span(table: pd.DataFrame) -> tuple[int, int]:
     return int(table["shot"].min()), int(table["shot"].max())
 
 
-def rejections(table: pd.DataFrame) -> dict[str, int]:
-    """How many rows hold no kept pick, for each reason, with the commonest first."""
-    counts = table.loc[~is_kept(table), "reason"].value_counts()
-    return {str(reason): int(count) for reason, count in counts.items()}
+def count_picks(table: pd.DataFrame) -> dict[str, Any]:
+    """The counts of a table's rows, as the summary, the report and the terminal all give them."""
+    kept, reasons = is_kept(table), table["reason"].astype(str)
+    return {
+        "n_rows": len(table),
+        "n_kept": int(kept.sum()),
+        "n_repicked": int((kept & (table["status"] == "repicked")).sum()),
+        "n_rejected": int((~kept).sum()),
+        "rejections": Counter(reasons[~kept].value_counts().to_dict()),
+    }
+
+
+def sum_counts(counts: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """Those of several tables together, with the commonest reason for a rejection first."""
+    total = {name: reduce(add, (count[name] for count in counts)) for name in counts[0]}
+    return total | {"rejections": dict(total["rejections"].most_common())}
+
+
+def is_elsewhere(table: pd.DataFrame, other: pd.DataFrame) -> np.ndarray:
+    """Which rows of two tables have map positions that are known, and are not the same."""
+    ours, theirs = (t[SOURCE[:2] + RECEIVER[:2]].to_numpy(float) for t in (table, other))
+    return (np.abs(ours - theirs) > _SAME_PLACE).any(axis=1)
 
 
 def is_manual(table: pd.DataFrame) -> np.ndarray:
@@ -177,14 +203,16 @@ def is_used(table: pd.DataFrame) -> np.ndarray:
     return is_kept(table) & ~is_repeat(table)
 
 
-def within_offsets(table: pd.DataFrame, least: float | None, most: float | None) -> np.ndarray:
-    """Which rows have a horizontal offset within the limits. Raise if none has."""
+def within_offsets(
+    table: pd.DataFrame, least: float | None, most: float | None, needed: bool = True
+) -> np.ndarray:
+    """Which rows have a horizontal offset within the limits. Raise if none has but some must."""
     if least is None and most is None:
         return np.ones(len(table), bool)
     sources, receivers = endpoints(table)
     distance = np.linalg.norm((receivers - sources)[:, :2], axis=1)
     inside = (distance >= (least or 0)) & (distance <= (np.inf if most is None else most))
-    if not inside.any():
+    if needed and not inside.any():
         raise DataError(
             "no offset lies between --min-offset and --max-offset; the offsets run from "
             f"{np.nanmin(distance):g} to {np.nanmax(distance):g} m"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from typing import TypeAlias
 
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
-from fbpick.io.units import split_unit
+from fbpick.core.units import split_unit
 
 # For each of our names, the other names that people use, between spaces and the likeliest first.
 Aliases: TypeAlias = Mapping[str, str]
@@ -70,7 +71,7 @@ def find_header(
 
 def _split(line: str, delimiter: str, row_below: str) -> list[str]:
     line = line.strip("#").strip(" ")
-    cells = line.split(delimiter)
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     if delimiter == " ":
         cells = re.sub(r"\s+(?=[(\[])", "", line).split()
         # In aligned columns a name may have several words.

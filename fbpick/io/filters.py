@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
+from fbpick.config.read import Read
 from fbpick.core.errors import InputError
-from fbpick.io.options import ReadOptions
 from fbpick.io.records.record import Record
 
 _BUTTERWORTH_ORDER = 4
@@ -34,7 +34,7 @@ class FilteredReader:
     """
 
     read: Callable[[np.ndarray], np.ndarray]
-    reading: ReadOptions
+    reading: Read
     dt: float
     n_samples: int
     pilots: np.ndarray | None
@@ -55,7 +55,7 @@ class FilteredReader:
         return np.where(dead[:, None], 0, traces[:, : self.n_samples]).astype(np.float32)
 
 
-def with_filters(record: Record, reading: ReadOptions) -> Record:
+def with_filters(record: Record, reading: Read) -> Record:
     """The record with the filters that the options ask for. Correlation shortens its traces."""
     if not reading.has_filters:
         return record
@@ -85,11 +85,8 @@ def with_filters(record: Record, reading: ReadOptions) -> Record:
             f"{dt * record.n_samples:g} s. Are they correlated already, or is --sweep or --pilot "
             "wrong?"
         )
-    notes = record.notes
-    if sweep_samples > 1:
-        notes = [note for note in notes if "correlated" not in note]
     read = FilteredReader(record.read, reading, dt, n_samples, pilots)
-    return replace(record, read=read, n_samples=n_samples, headers=headers, notes=notes)
+    return replace(record, read=read, n_samples=n_samples, headers=headers, unfiltered=record.read)
 
 
 def _pilot_rows(record: Record, channel: int) -> np.ndarray:

@@ -7,9 +7,9 @@ import logging
 import numpy as np
 import pandas as pd
 
+from fbpick.config.read import DEGREES, Read
 from fbpick.core.table import AUXILIARY, POSITIONS, endpoints, looks_like_degrees
 from fbpick.core.types import PathLike
-from fbpick.io.options import DEGREES, ReadOptions
 from fbpick.io.records.record import APPLIED, COMPONENT, EXCLUDED, GAIN, Record
 
 log = logging.getLogger(__name__)
@@ -58,7 +58,7 @@ def why_no_positions(record: Record) -> str:
     return ""
 
 
-def warn_of_corrections(headers: pd.DataFrame, name: PathLike, reading: ReadOptions) -> None:
+def warn_of_corrections(headers: pd.DataFrame, name: PathLike, reading: Read) -> None:
     """Say where the traces are not used just as they are stored."""
     used = headers[EXCLUDED] == ""
     if APPLIED in headers and reading.first_sample is not None:

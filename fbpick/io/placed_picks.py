@@ -6,24 +6,22 @@ import logging
 
 import pandas as pd
 
+from fbpick.config.read import DEGREES, PickFile
 from fbpick.core.errors import InputError
 from fbpick.core.findings import Finding
 from fbpick.core.table import CRS, POSITIONS, SOURCE_DEPTH, grid_of, looks_like_degrees
 from fbpick.core.types import Picks
+from fbpick.core.units import FOOT
 from fbpick.io.geometry.placement import Placement
-from fbpick.io.options import DEGREES, PickFileOptions
 from fbpick.io.picks import load_picks
 from fbpick.io.placing import place_on_list
-from fbpick.io.units import FOOT
 
 log = logging.getLogger(__name__)
 
 
-def load_placed_picks(
-    picks: Picks, time_unit: str | None, options: PickFileOptions
-) -> tuple[pd.DataFrame, str, list[Finding]]:
+def load_placed_picks(picks: Picks, options: PickFile) -> tuple[pd.DataFrame, str, list[Finding]]:
     """A copy of the table, what to call it in messages, and what looks wrong with its placing."""
-    table, name = load_picks(picks, time_unit, columns=options.columns)
+    table, name = load_picks(picks, options.time_unit, columns=options.columns)
     own_unit = table.attrs.pop("unit", None)
     placement = Placement(
         options.crs, options.units or own_unit or "m", options.taped, grid_of(table)
@@ -53,7 +51,7 @@ def load_placed_picks(
         table[POSITIONS] = rows[POSITIONS]
     elif table.attrs.get("level"):
         log.warning(
-            "%s: it gives no elevations, so the ground is taken as level; give --topography to add "
+            "%s: it gives no elevations, so the ground is taken as level; give --stations to add "
             "them",
             name,
         )

@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from fbpick.config.read import DEGREES, Read
 from fbpick.core.errors import InputError
 from fbpick.core.table import POSITIONS, RECEIVER, SOURCE, SOURCE_DEPTH, endpoints
 from fbpick.core.types import PathLike
+from fbpick.core.units import FOOT
 from fbpick.io.columns import MissingColumnsError
 from fbpick.io.geometry import numbered
 from fbpick.io.geometry.numbered import RECEIVER_STATION, SKIDS, SOURCE_STATION
@@ -29,10 +31,8 @@ from fbpick.io.geometry.station_list import (
 )
 from fbpick.io.geometry.stations import apply_stations, bury_sources, untape
 from fbpick.io.geometry.table import apply_table, read_geometry
-from fbpick.io.options import DEGREES, ReadOptions
 from fbpick.io.records.cutting import SHOT_TIME
 from fbpick.io.records.record import EXCLUDED
-from fbpick.io.units import FOOT
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +67,7 @@ class Placing:
 
     headers: pd.DataFrame
     path: Path
-    reading: ReadOptions
+    reading: Read
     geometry: PathLike | None
     shots: pd.DataFrame | None
     placement: Placement

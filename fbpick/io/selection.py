@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from fbpick.config.read import Read
 from fbpick.core.errors import InputError
 from fbpick.core.table import NOT_CHOSEN, OTHER_COMPONENT
 from fbpick.core.types import PathLike
-from fbpick.io.options import ReadOptions
 from fbpick.io.records.record import COMPONENT, EXCLUDED
 
 # In order of preference for shear waves.
@@ -28,7 +28,7 @@ def components_of(headers: pd.DataFrame) -> list[str]:
     return list(headers[COMPONENT][headers[EXCLUDED] == ""].unique())
 
 
-def choose_traces(headers: pd.DataFrame, name: PathLike, reading: ReadOptions) -> None:
+def choose_traces(headers: pd.DataFrame, name: PathLike, reading: Read) -> None:
     """Exclude the channels and the components that were not asked for, in place."""
     if (channels := reading.channel_list) is not None:
         own = headers.groupby("shot").cumcount() + 1

@@ -9,16 +9,17 @@ from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, TypeAlias, Unpack
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from fbpick.config.options import changed_fields, public
+from fbpick.config.read import Read
 from fbpick.core.errors import InputError
-from fbpick.core.findings import Finding
+from fbpick.core.findings import Finding, damaged_records
 from fbpick.core.gather import Gather
-from fbpick.core.keywords import changed_fields, public
 from fbpick.core.table import DEAD, OTHER_COMPONENT, POSITIONS
 from fbpick.core.types import PathLike
 from fbpick.io.files import name_of
@@ -28,7 +29,6 @@ from fbpick.io.geometry.shot_times import read_shot_times
 from fbpick.io.geometry.table import HOW_TO_SUPPLY
 from fbpick.io.geometry.upholes import apply_upholes
 from fbpick.io.headers import join_headers, warn_of_corrections, why_no_positions
-from fbpick.io.options import READ_OPTIONS, HeaderKeywords, ReadOptions
 from fbpick.io.placing import Placing, number_shots
 from fbpick.io.records.cutting import cut_shots
 from fbpick.io.records.discovery import open_record, open_records
@@ -41,7 +41,6 @@ from fbpick.io.records.memory import (
 )
 from fbpick.io.records.record import COMPONENT, EXCLUDED, GAIN, Record, SampleReaders
 from fbpick.io.records.segment import Segment
-from fbpick.io.records.segy_editing import refuse_overwriting
 from fbpick.io.selection import (
     HORIZONTAL,
     choose_traces,
@@ -49,13 +48,14 @@ from fbpick.io.selection import (
     default_components,
     exclude,
 )
+from fbpick.io.writing import protect
 from fbpick.runtime.scratch import Scratch
 from tomography.utils.arrays import group_indices
 
 log = logging.getLogger(__name__)
 
 
-@public(READ_OPTIONS)
+@public(Read)
 class Survey:
     """The shot gathers in a record file or a folder of files. Samples are read only when needed.
 
@@ -94,15 +94,16 @@ class Survey:
         self,
         path: PathLike | Stream | np.ndarray,
         geometry: PathLike | None = None,
-        **options: Unpack[HeaderKeywords],
+        **options: Any,
     ) -> None:
-        reading = ReadOptions(geometry, **options)
+        reading, skipped = Read(geometry=geometry, **options), list[Finding]()
         if isinstance(path, np.ndarray):
             self._set_up(Path("<array>"), reading, _records_of(gathers_of_array(path, reading.dt)))
         elif isinstance(path, Stream):
             self._set_up(Path("<stream>"), reading, *open_stream(path, reading))
         else:
-            self._set_up(Path(path), reading, *open_records(Path(path), reading))
+            self._set_up(Path(path), reading, *open_records(Path(path), reading, skipped))
+        self.findings[:0] = skipped
 
     @classmethod
     def from_array(
@@ -145,7 +146,7 @@ class Survey:
         >>> float(survey[1].offsets[0])
         48.0
         """
-        reading, survey = ReadOptions(dt=dt, first_sample=first_sample), cls.__new__(cls)
+        reading, survey = Read(dt=dt, first_sample=first_sample), cls.__new__(cls)
         gathers = gathers_of_array(traces, dt, sources, receivers)
         survey._set_up(Path("<array>"), reading, _records_of(gathers))
         return survey
@@ -153,7 +154,7 @@ class Survey:
     def _set_up(
         self,
         path: Path,
-        reading: ReadOptions,
+        reading: Read,
         records: list[Record],
         segments: list[Segment] | None = None,
     ) -> None:
@@ -166,10 +167,16 @@ class Survey:
                     "continuous records of nodes"
                 )
             shots = read_shot_times(reading.shot_times, placement)
+        damages = dict.fromkeys(
+            part.damage for part in (*records, *(segments or ())) if part.damage
+        )
+        if damages and reading.strict:
+            raise InputError(f"{path}: {next(iter(damages))}")
         records = cut_shots(path, segments, shots, reading) if segments else records
         records = [with_filters(record, reading) for record in records]
         self.records = {record.name: record for record in records}
-        self._warn(note for record in records for note in record.notes)
+        self._warn([*damages, *(note for record in records for note in record.notes)])
+        protect_files(self)
         self.headers = join_headers(records)
         number_shots(self.headers, [])
         choose_traces(self.headers, path, reading)
@@ -178,13 +185,12 @@ class Survey:
             self.headers["first_sample_s"] = reading.first_sample
         warn_of_corrections(self.headers, path, reading)
         self.crs = placement.grid
-        self.findings: list[Finding] = [f for r in records for f in r.findings] + placement.findings
+        self.findings: list[Finding] = [*map(damaged_records, damages)]
+        self.findings += [f for record in records for f in record.findings] + placement.findings
         self._index_shots()
 
     def _warn(self, notes: Iterable[str]) -> None:
         for note in dict.fromkeys(notes):
-            if self.reading.strict and "cut short" in note:
-                raise InputError(f"{self.path}: {note.partition(';')[0]}")
             log.warning("%s: %s", self.path, note)
 
     def _place(self, placement: Placement, shots: pd.DataFrame | None) -> None:
@@ -274,8 +280,9 @@ class Survey:
         SampleReaders
             Its ``gather`` method takes the headers of one shot and returns the `Gather`.
         """
-        records = self.records.items()
-        return SampleReaders({n: (r.path, r.n_samples, r.read_by_channel) for n, r in records})
+        return SampleReaders(
+            {n: replace(r, headers=r.headers[:0]) for n, r in self.records.items()}
+        )
 
     def rows(self, index: int) -> np.ndarray:
         """Return the row numbers in ``headers`` of one gather's traces.
@@ -308,7 +315,7 @@ class Survey:
         return self.path / name if (self.path / name).is_file() else None
 
     def refuse_as_output(self, path: PathLike) -> None:
-        """Check that an output file would not overwrite a record or be mistaken for one.
+        """Check that a new file of traces would not be mistaken for one of the survey's records.
 
         Parameters
         ----------
@@ -318,16 +325,14 @@ class Survey:
         Raises
         ------
         InputError
-            If the file is one of the survey's records, or if the survey is a folder and the file
-            would be written next to its records.
+            If the survey is a folder, and the file would be written next to its records.
         """
-        for file in _files(self):
-            refuse_overwriting(file, path)
-            if self.path.is_dir() and Path(path).resolve().parent == file.resolve().parent:
-                raise InputError(
-                    f"{path}: a file in this folder would later be read as one of the survey's "
-                    "records; write it to another folder"
-                )
+        folders = {file.resolve().parent for file in _files(self)} if self.path.is_dir() else ()
+        if Path(path).resolve().parent in folders:
+            raise InputError(
+                f"{path}: a file in this folder would later be read as one of the survey's "
+                "records; write it to another folder"
+            )
 
     def with_samples(self, samples: Scratch) -> Survey:
         """Return a copy of this survey that reads its samples from a temporary file.
@@ -353,7 +358,11 @@ class Survey:
             survey.headers = self.headers.assign(**{GAIN: 1.0 * (self.headers[GAIN] != 0)})
         vars(survey).pop("readers", None)
         for name, record in self.records.items():
-            survey.records[name] = replace(record, read=partial(read, first, record.n_samples))
+            survey.records[name] = replace(
+                record,
+                read=partial(read, first, record.n_samples),
+                unfiltered=record.unfiltered or record.read,
+            )
             first += len(record.headers)
         return survey
 
@@ -379,9 +388,9 @@ class Survey:
 Records: TypeAlias = PathLike | Survey | Gather | Sequence[Gather] | Stream | np.ndarray
 
 
-def open_survey(records: Records, reading: ReadOptions | None = None, wave: str = "p") -> Survey:
+def open_survey(records: Records, reading: Read | None = None, wave: str = "p") -> Survey:
     """Return the survey of some records, with the one component that suits the ``wave``."""
-    return with_one_component(_as_survey(records, reading or ReadOptions()), wave)
+    return with_one_component(_as_survey(records, reading or Read()), wave)
 
 
 def with_one_component(survey: Survey, wave: str) -> Survey:
@@ -412,7 +421,7 @@ def with_one_component(survey: Survey, wave: str) -> Survey:
     return survey
 
 
-def _as_survey(records: Records, reading: ReadOptions) -> Survey:
+def _as_survey(records: Records, reading: Read) -> Survey:
     if isinstance(records, str | os.PathLike | np.ndarray | Stream):
         return Survey(records, **vars(reading))
     given = changed_fields(reading)
@@ -422,6 +431,7 @@ def _as_survey(records: Records, reading: ReadOptions) -> Survey:
                 f"{records.path}: this survey is open already, so give {', '.join(given)} to "
                 "fbpick.Survey when you open it"
             )
+        protect_files(records)
         return records
     gathers: Sequence[Any] = records if isinstance(records, Sequence) else [records]
     if not gathers or not all(isinstance(gather, Gather) for gather in gathers):
@@ -438,7 +448,7 @@ def _as_survey(records: Records, reading: ReadOptions) -> Survey:
 
 
 def survey_of(
-    path: Path, reading: ReadOptions, records: list[Record], segments: list[Segment] | None = None
+    path: Path, reading: Read, records: list[Record], segments: list[Segment] | None = None
 ) -> Survey:
     """Return the survey of records that have been opened already."""
     survey = Survey.__new__(Survey)
@@ -451,6 +461,9 @@ def with_headers(survey: Survey, headers: pd.DataFrame) -> Survey:
     part = copy(survey)
     part.headers = headers.reset_index(drop=True)
     part._index_shots()
+    files = survey.readers.files
+    part.records = {name: files[name] for name in headers["file"].unique()}
+    part.readers = SampleReaders(part.records)
     return part
 
 
@@ -462,6 +475,13 @@ def _files(survey: Survey) -> list[Path]:
     """The files that hold a survey's samples."""
     files = (file for record in survey.records.values() for file in record.files)
     return [] if in_memory(survey) else list(dict.fromkeys(files))
+
+
+def protect_files(survey: Survey) -> None:
+    """Note that a command reads a survey's records and its notes, and so may not write them."""
+    notes = [value for value in vars(survey.reading).values() if isinstance(value, str | Path)]
+    for file in filter(Path.is_file, [*_files(survey), *map(Path, notes)]):
+        protect(file)
 
 
 def with_gathers(survey: Survey, indices: list[int], readers: SampleReaders) -> Survey:

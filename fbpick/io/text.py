@@ -2,31 +2,28 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
 import io
 import logging
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from charset_normalizer import from_bytes
 
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
 from fbpick.io.columns import Aliases, find_header
-from fbpick.io.files import atomic_write, require_file
+from fbpick.io.files import require_file
 from fbpick.io.sheets import is_workbook, read_workbook
+from fbpick.io.writing import atomic_write
 
 log = logging.getLogger(__name__)
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Left to choose among all encodings, a detector takes short Western text for Baltic or Chinese.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none")
 _LENGTH = re.compile(r"(^|_)(x|y|z|depth|thickness|base)$")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -44,16 +41,16 @@ def read_lines(path: PathLike, most_bytes: int = -1) -> list[str]:
 def _read_sheets(path: PathLike, most_bytes: int = -1) -> list[list[str]]:
     with require_file(path).open("rb") as stream:
         raw = stream.read(most_bytes)
-    return read_workbook(Path(path)) if is_workbook(raw) else [_decode(path, raw, most_bytes < 0)]
+    return read_workbook(Path(path)) if is_workbook(raw) else [_lines_of(path, raw)]
 
 
-def _decode(path: PathLike, raw: bytes, whole: bool) -> list[str]:
-    """Text in UTF-8, marked UTF-16 or UTF-32, or else Windows-1252."""
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8-sig")
-    try:
-        text = codecs.getincrementaldecoder(encoding)().decode(raw, final=whole)
-    except UnicodeError:
-        text = raw.decode("cp1252", errors="replace")
+def decode(raw: bytes) -> str:
+    """The text of some bytes, in Unicode or in a Western code page."""
+    return str(from_bytes(raw, cp_isolation=_ENCODINGS, threshold=np.inf).best() or "\0")
+
+
+def _lines_of(path: PathLike, raw: bytes) -> list[str]:
+    text = decode(raw)
     if "\0" in text:
         raise InputError(f"{path}: not a text file (if it is UTF-16, save it as UTF-8)")
     text = text.rstrip("\x1a").replace("\u2212", "-").replace("\xa0", " ")
@@ -167,9 +164,15 @@ def require_whole(path: PathLike, table: pd.DataFrame, name: str) -> None:
 
 def write_table(table: pd.DataFrame, path: PathLike) -> None:
     """Write a CSV file atomically, with enough digits for map coordinates."""
+    write_tables([table], path)
+
+
+def write_tables(tables: Iterable[pd.DataFrame], path: PathLike) -> None:
+    """The same for tables with the same columns, one under another."""
     with atomic_write(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        for first in range(0, len(table) or 1, _ROWS_PER_CHUNK):
-            file.write(csv_text(table.iloc[first : first + _ROWS_PER_CHUNK], first == 0))
+        for table in tables:
+            for first in range(0, len(table) or not file.tell(), _ROWS_PER_CHUNK):
+                file.write(csv_text(table.iloc[first : first + _ROWS_PER_CHUNK], not file.tell()))
 
 
 def csv_text(table: pd.DataFrame, header: bool) -> str:

@@ -8,20 +8,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fbpick.core.errors import InputError, naming_input, require_positive
+from fbpick.config.reflections import Feedback
+from fbpick.core.errors import naming_input
 from fbpick.core.table import endpoints, reject, traveltimes
 from fbpick.core.types import Velocities
 from fbpick.modelling.forward import predict_times
 from fbpick.modelling.inversion import Inversion
-from fbpick.modelling.statics import station_statics, trace_statics
+from fbpick.modelling.statics import statics_table, stations_of, trace_statics
 from fbpick.picking.neural import NeuralPicker
 from fbpick.picking.repick import repick_rows
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.moveout import STRETCH, Moveout, read_moveout
-from fbpick.processing.residual import ResidualStatics, Search, residual_statics
+from fbpick.processing.residual import ResidualStatics, residual_statics
 from fbpick.processing.semblance import velocity_analysis, velocity_table
 from tomography.inversion.fit import Fit
 from tomography.models.grid import BASE_SHARE, GridModel
+from tomography.statics.corrections import Datum
 from tomography.statics.feedback import (
     has_zero_weight,
     reference_model,
@@ -34,45 +36,6 @@ AGAINST_REFLECTIONS = "disagrees with the reflections"
 # Law's smoothing, in receiver intervals.
 _SMOOTHING_STATIONS = 31
 _MIN_GAIN = 1.002
-
-
-@dataclass(frozen=True)
-class Weights:
-    """How residual statics become Law's model weight Wm and data weight Wd.
-
-    Parameters
-    ----------
-    average_over : float, optional
-        The length over which residual statics are smoothed, in metres. By default, 31 receiver
-        intervals.
-    model_weight : bool
-        Start each inversion from the previous model, adjusted so that its statics include the
-        smoothed residual statics.
-    slowness_share : float
-        The fraction of the smoothed residual statics that is explained by changing the layers'
-        slowness, from 0 to 1. The rest is explained by changing their thickness.
-    data_weight : bool
-        Reject the picks that disagree with the reflections.
-    misfit_limit : float
-        A pick disagrees with the reflections if its misfit exceeds this many standard deviations.
-    min_static : float, optional
-        Picks are rejected only where the smoothed residual statics are at least this large, in
-        seconds. By default, a quarter of the sample interval.
-    """
-
-    average_over: float | None = None
-    model_weight: bool = True
-    slowness_share: float = 0.5
-    data_weight: bool = True
-    misfit_limit: float = 2.0
-    min_static: float | None = None
-
-    def __post_init__(self) -> None:
-        require_positive(average_over=self.average_over, misfit_limit=self.misfit_limit)
-        if not 0 <= self.slowness_share <= 1:
-            raise InputError(f"slowness_share must be from 0 to 1, not {self.slowness_share}")
-        if not 0 <= (self.min_static or 0) < 1:
-            raise InputError(f"min_static must be in seconds, such as 0.001, not {self.min_static}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,38 +56,36 @@ class FeedbackLoop:
         midpoints: Midpoints,
         picks: pd.DataFrame,
         inversion: Inversion,
-        velocities: Velocities | None,
-        search: Search,
-        weights: Weights,
+        datum: Datum,
+        options: Feedback,
     ) -> None:
-        self.midpoints, self.search, self.name = midpoints, search, str(midpoints.survey.path)
-        self.weights = weights
-        self.length = weights.average_over or _SMOOTHING_STATIONS * midpoints.step
+        self.midpoints, self.options, self.name = midpoints, options, str(midpoints.survey.path)
+        self.length = options.average_over or _SMOOTHING_STATIONS * midpoints.step
         fit = inversion.fit(picks, self.name)
         # The datum stays as it is, so that the stacks of all rounds can be compared.
-        self.datum = station_statics(fit.model, picks, inversion.inputs.statics_datum)[1]
+        self.datum = statics_table(fit.model, *stations_of(picks), datum)[1]
         if inversion.method.smooth_grid and self.datum.base_velocity is None:
             base_velocity = BASE_SHARE * fit.model.weathering()[1]
             self.datum = replace(self.datum, base_velocity=base_velocity)
-        self.moveout = _stacking_moveout(midpoints, velocities, self._statics(fit))
+        self.moveout = _stacking_moveout(midpoints, options.stacking_velocities, self._statics(fit))
         self.rounds = [self._evaluate_round(picks, fit)]
         settings = inversion.method.for_repeat(inversion.settings, fit)
         self.inversion = replace(inversion, settings=settings)
 
-    def iterate(self, count: int, picker: NeuralPicker | None) -> None:
-        """Go on for at most ``count`` rounds.
+    def iterate(self, picker: NeuralPicker | None) -> None:
+        """Go on for at most the number of rounds that the options give.
 
         With a ``picker``, the picks that the reflections reject are picked again.
         """
         midpoints, rounds = self.midpoints, self.rounds
-        while len(rounds) <= count:
+        while len(rounds) <= self.options.rounds:
             with naming_input(self.name):
                 model, picks, times = self._apply_weights(rounds[-1])
             if picker is not None:
                 to_repick = (picks["reason"] == AGAINST_REFLECTIONS).to_numpy()
                 picks = repick_rows(midpoints.survey, picks, times, to_repick, picker)
             inversion = self.inversion
-            if self.weights.model_weight:
+            if self.options.model_weight:
                 start = reference_model(rounds[-1].fit.model, model, self.length)
                 inversion = replace(inversion, start=start)
             fit = inversion.fit(picks, self.name, "Inverting again")
@@ -144,7 +105,7 @@ class FeedbackLoop:
 
     def _evaluate_round(self, picks: pd.DataFrame, fit: Fit) -> Round:
         statics = self._statics(fit)
-        residual = residual_statics(self.midpoints, self.moveout, self.search, statics)
+        residual = residual_statics(self.midpoints, self.moveout, self.options, statics)
         return Round(picks, fit, statics, residual)
 
     def smoothed(self, round_: Round, places: np.ndarray) -> np.ndarray:
@@ -159,7 +120,7 @@ class FeedbackLoop:
 
         The times include any trigger error, so they can be compared with the traces.
         """
-        model, picks, weights = last.fit.model, last.picks.copy(), self.weights
+        model, picks, weights = last.fit.model, last.picks.copy(), self.options
         # With the magnitude, picks can also be rejected where E crosses zero.
         change, magnitude = self.smoothed(last, model.positions[0].reshape(-1, 3))
         if weights.model_weight:

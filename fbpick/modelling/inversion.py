@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fbpick.config.config import Config
+from fbpick.config.invert import Invert
 from fbpick.core.errors import InputError, naming_input
-from fbpick.core.keywords import changed_fields, select
 from fbpick.core.table import (
     SLOPES,
     UPHOLE,
@@ -30,7 +30,6 @@ from fbpick.io.picks.phases import PhaseMap
 from fbpick.modelling.boreholes import with_boreholes
 from fbpick.modelling.data import traveltime_data, with_water
 from fbpick.modelling.logs import known_slowness
-from fbpick.modelling.options import InversionInputs
 from fbpick.modelling.phases import (
     drape_stations,
     guess_reflection_phase,
@@ -49,9 +48,6 @@ from tomography.methods.base import Method
 from tomography.methods.registry import (
     FIRST_PASS_METHOD,
     METHODS,
-    find_method,
-    make_settings,
-    setting_defaults,
 )
 from tomography.models.grid import GridModel
 from tomography.models.layer_list import LayerList
@@ -65,26 +61,21 @@ class Inversion:
 
     Attributes
     ----------
-    inputs : InversionInputs
+    options : Invert
         As they were given. ``start``, ``phase_map`` and ``boreholes`` are what was read from them.
     """
 
     method: Method[Any]
     settings: Settings
-    inputs: InversionInputs = InversionInputs()
+    options: Invert = Invert()
     start: GridModel | LayerList | None = None
     phase_map: PhaseMap = field(default_factory=dict)
     boreholes: pd.DataFrame | None = None
 
     @classmethod
-    def from_keywords(cls, name: str, keywords: Mapping[str, Any]) -> Inversion:
-        """Set up the method of this name. Keywords that are not about inversion are ignored."""
-        inputs, known = select(InversionInputs, keywords), setting_defaults()
-        with naming_input("settings"):
-            method = find_method(name)
-            settings = make_settings(method, {k: v for k, v in keywords.items() if k in known})
-        if inputs.wells and not inputs.logs:
-            raise InputError("--wells gives the positions of logs, so it needs --log too")
+    def of(cls, config: Config) -> Inversion:
+        """Set up the inversion that a configuration asks for, and read its files."""
+        inputs, method = config.invert, METHODS[config.invert.method]
         boreholes = None if inputs.boreholes is None else read_boreholes(inputs.boreholes)
         of_velocity = [] if boreholes is None else boreholes["velocity"].notna()
         for what, given, ability in (
@@ -101,31 +92,25 @@ class Inversion:
                 raise InputError(f"{what} with the method {' or '.join(able)}")
         start = None if inputs.start is None else load_start(inputs.start)
         phase_map, placed = load_phases(start, inputs.phases, inputs.reflectors)
-        return cls(method, settings, inputs, placed, phase_map, boreholes)
-
-    @property
-    def keywords(self) -> dict[str, Any]:
-        """What `from_keywords` needs to set this up again, apart from the start model."""
-        files = {name: value for name, value in vars(self.inputs).items() if name != "start"}
-        return changed_fields(self.settings) | files
+        return cls(method, config.settings, inputs, placed, phase_map, boreholes)
 
     @property
     def logs(self) -> list[PathLike]:
         """The files of known velocities."""
-        logs = self.inputs.logs or ()
+        logs = self.options.logs or ()
         return [logs] if isinstance(logs, str | os.PathLike) else list(logs)
 
     @property
     def in_water(self) -> bool:
         """Whether the survey is under water."""
-        return self.inputs.water_level is not None
+        return self.options.water_level is not None
 
     def first_pass(self) -> Inversion:
         """Return the inversion for a smooth first model, against which picks are checked."""
         method = METHODS[FIRST_PASS_METHOD]
         settings = method.settings.sharing(self.settings)
-        water = InversionInputs(
-            water_level=self.inputs.water_level, water_velocity=self.inputs.water_velocity
+        water = Invert(
+            water_level=self.options.water_level, water_velocity=self.options.water_velocity
         )
         return Inversion(method, settings, water, self.start, self.phase_map)
 
@@ -134,7 +119,7 @@ class Inversion:
 
         Returns the inversion with its phase map, and the picks that are not reflections.
         """
-        drape_stations(self.start, table, name, self.inputs.phases)
+        drape_stations(self.start, table, name, self.options.phases)
         if not self.method.later_phases:
             keep_first_arrivals(table, name, self.phase_map)
             return self, table
@@ -148,14 +133,15 @@ class Inversion:
 
     def uses(self, table: pd.DataFrame) -> np.ndarray:
         """Which rows are inverted: those that are kept, and within the limits of offset."""
-        limits = self.inputs.min_offset, self.inputs.max_offset
-        return is_used(table) & within_offsets(table, *limits)
+        limits = self.options.min_offset, self.options.max_offset
+        return is_used(table) & within_offsets(table, *limits, needed=False)
 
     def fit(
         self, table: pd.DataFrame, name: str, title: str = "Inverting", execution: Execution = LOCAL
     ) -> Fit:
         """Invert the picks that are not rejected."""
         with naming_input(name):
+            within_offsets(table, self.options.min_offset, self.options.max_offset)
             used = table[self.uses(table)]
             data = self.data_of(used)
         return self.fit_data(data, used, name, title, execution)
@@ -184,7 +170,7 @@ class Inversion:
                     start.require_near(data.acquisition.frame.to_map(data.acquisition.stations))
                 except DataError as error:
                     log.warning("%s: the start model's edge is extended, since %s", name, error)
-            known = data.known, data.known_depths, data.water_velocity, self.inputs.water_level
+            known = data.known, data.known_depths, data.water_velocity, self.options.water_level
             velocity = None if start is None else start.velocity
             execution = execution.of(
                 method.name, self.settings, self.phase_map, velocity, used, *known
@@ -214,17 +200,17 @@ class Inversion:
             data = replace(data, phases=Phases.of(phase_labels(used), self.phase_map))
         else:
             data = traveltime_data(
-                used, self.settings.dimensions, self.inputs.water_level, acquisition
+                used, self.settings.dimensions, self.options.water_level, acquisition
             )
-        if self.inputs.water_level is not None:
-            data = with_water(data, used, self.inputs.water_level, self.inputs.water_velocity)
+        if self.options.water_level is not None:
+            data = with_water(data, used, self.options.water_level, self.options.water_velocity)
         if SLOPES[0] in used:
             slopes = used.reindex(columns=SLOPES).fillna(dict.fromkeys(SLOPES[4:], 0.0))
             data = replace(data, slopes=slopes.to_numpy(float))
         if self.logs:
             data = replace(
-                data, known=known_slowness(self.logs, self.inputs.wells, data.acquisition)
+                data, known=known_slowness(self.logs, self.options.wells, data.acquisition)
             )
         if self.boreholes is not None:
-            data = with_boreholes(data, self.boreholes, self.inputs.boreholes or "")
+            data = with_boreholes(data, self.boreholes, self.options.boreholes or "")
         return data

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import logging
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,11 @@ from fbpick.core.errors import InputError
 from fbpick.core.findings import Finding
 from fbpick.core.table import (
     PREDICTED,
+    count_picks,
     grid_of,
     phase_labels,
     pick_errors,
-    rejections,
+    sum_counts,
     traveltimes,
 )
 from fbpick.io.files import name_of
@@ -26,8 +27,9 @@ from fbpick.io.models.depths import interface_table
 from fbpick.modelling.boreholes import check_boreholes, compare_boreholes
 from fbpick.modelling.depths import summarise_depths
 from fbpick.modelling.inversion import Inversion
-from fbpick.modelling.statics import statics_table, stations_of
+from fbpick.modelling.statics import stations_of
 from fbpick.qc.checks import check_corrections, is_first_breaks
+from fbpick.qc.merging import merge_findings
 from fbpick.qc.outcome import check_fit, check_model, check_rays, check_support
 from fbpick.qc.positions import check_water
 from fbpick.qc.verdict import announce
@@ -36,7 +38,7 @@ from tomography.inversion.fit import Fit
 from tomography.methods.registry import setting_defaults
 from tomography.models.grid import GridModel
 from tomography.models.layered import LayeredModel
-from tomography.statics.corrections import Datum
+from tomography.utils.arrays import unique_rows
 
 log = logging.getLogger(__name__)
 
@@ -105,13 +107,17 @@ def _summarise_layers(model: GridModel) -> list[dict[str, float]]:
     return layers
 
 
-def _summarise_misfit(residuals: np.ndarray, normalised: np.ndarray) -> dict[str, Any]:
-    """The count, RMS misfit and chi-squared of the picks that a ray reaches."""
+def _sum_squares(residuals: np.ndarray, normalised: np.ndarray) -> np.ndarray:
+    """How many picks a ray reaches, and the sums of their squared misfits."""
     traced = np.isfinite(residuals)
-    if not traced.any():
+    return np.array([traced.sum(), np.sum(residuals[traced] ** 2), np.sum(normalised[traced] ** 2)])
+
+
+def _summarise_misfit(squares: np.ndarray) -> dict[str, Any]:
+    count, seconds, chi2 = squares.tolist()
+    if not count:
         return {"n_traced": 0, "rms_ms": None, "chi2": None}
-    rms, chi2 = np.sqrt(np.mean(residuals[traced] ** 2)), np.mean(normalised[traced] ** 2)
-    return {"n_traced": int(traced.sum()), "rms_ms": float(1e3 * rms), "chi2": float(chi2)}
+    return {"n_traced": int(count), "rms_ms": 1e3 * (seconds / count) ** 0.5, "chi2": chi2 / count}
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,20 +126,36 @@ class Judgement:
 
     Attributes
     ----------
-    misfit : dict[str, Any]
-        The summary's ``n_traced``, ``rms_ms`` and ``chi2``.
-    rejections : dict[str, int]
-        How many rows were rejected for each reason.
+    counts : dict[str, Any]
+        The summary's counts of rows.
+    squares : numpy.ndarray
+        From `_sum_squares`.
     stations : tuple of numpy.ndarray
         The sources and the receivers that need statics.
+    phases : dict[str, Any]
+        The summary's misfit of each phase, if the method tells them apart.
     """
 
     findings: list[Finding]
-    n_rows: int
-    n_picks: int
-    misfit: dict[str, Any]
-    rejections: dict[str, int]
+    counts: dict[str, Any]
+    squares: np.ndarray
     stations: tuple[np.ndarray, np.ndarray]
+    phases: dict[str, Any]
+
+    @classmethod
+    def of_all(cls, parts: Sequence[tuple[tuple[int, int], Judgement]]) -> Judgement:
+        """Join those of the partitions, each given with its first and last shot."""
+        every = [part for _, part in parts]
+        sources, receivers = (
+            unique_rows(np.vstack([j.stations[k] for j in every]))[0] for k in (0, 1)
+        )
+        return cls(
+            merge_findings([(span, part.findings) for span, part in parts]),
+            sum_counts([part.counts for part in every]),
+            np.sum([part.squares for part in every], axis=0),
+            (sources, receivers),
+            every[0].phases,
+        )
 
 
 def residual_table(used: pd.DataFrame, inversion: Inversion, times: Modelled) -> pd.DataFrame:
@@ -161,56 +183,37 @@ def judge(
             findings += check_corrections(table) + check_support(table)
         if not inversion.in_water:
             findings += check_water(residuals)
-    misfit = _summarise_misfit(residual, normalised)
-    return Judgement(
-        findings, len(table), len(residuals), misfit, rejections(table), stations_of(table)
+    labels = phase_labels(residuals)
+    phases = {
+        str(label) or "first": {"n_picks": int((rows := labels == label).sum())}
+        | _summarise_misfit(_sum_squares(residual[rows], normalised[rows]))
+        for label in (np.unique(labels) if inversion.method.later_phases else ())
+    }
+    counts, squares = (
+        count_picks(table) | {"n_picks": len(residuals)},
+        _sum_squares(residual, normalised),
     )
+    return Judgement(findings, counts, squares, stations_of(table), phases)
 
 
 def _has_errors(residuals: pd.DataFrame) -> bool:
     return bool((residuals["sigma_s"] > 0).mean() > 0.5)
 
 
-def build_result(
-    table: pd.DataFrame,
-    name: str,
-    inversion: Inversion,
-    fit: Fit,
-    datum: Datum | None = None,
-    findings: Sequence[Finding] = (),
-) -> Result:
-    """Residuals, statics and the summary of a fit. ``findings`` are those of earlier checks."""
-    used = table[inversion.uses(table)]
-    times = Modelled.of(fit, slice(len(used)))
-    residuals = residual_table(used, inversion, times)
-    judgement = judge(table, residuals, inversion, times)
-    result = summarise_fit(table, residuals, judgement, name, inversion, fit, datum, findings)
-    if inversion.method.later_phases:
-        labels, (residual, normalised) = phase_labels(residuals), times.misfits(residuals)
-        result.summary["phases"] = {
-            str(label) or "first": {"n_picks": int((rows := labels == label).sum())}
-            | _summarise_misfit(residual[rows], normalised[rows])
-            for label in np.unique(labels)
-        }
-    return result
-
-
 def summarise_fit(
-    table: pd.DataFrame,
     residuals: pd.DataFrame,
     judgement: Judgement,
     name: str,
     inversion: Inversion,
     fit: Fit,
-    datum: Datum | None,
     findings: Sequence[Finding],
-) -> Result:
-    """Return the result. The two tables may be samples, if the ``judgement`` is of all the rows."""
-    if grid := grid_of(table):
-        fit = replace(fit, model=replace(fit.model, frame=replace(fit.model.frame, crs=grid)))
-    if not judgement.misfit["n_traced"]:
+) -> dict[str, Any]:
+    """Return the summary. The ``residuals`` may be a sample, and ``findings`` are earlier ones."""
+    if not judgement.squares[0]:
         raise InputError(f"{name}: no ray reaches any receiver; try another start model")
-    findings = [*findings, *check_model(fit.model, table), *judgement.findings]
+    findings = [
+        *dict.fromkeys([*findings, *check_model(fit.model, residuals), *judgement.findings])
+    ]
     if fit.doubt:
         action = (
             "Check the number of layers and any values fixed with --hold, or leave those options "
@@ -223,38 +226,28 @@ def summarise_fit(
         findings += check_boreholes(ties)
     for warning in fit.warnings:
         log.warning("%s: %s", name, warning)
-
-    statics, datum = statics_table(
-        fit.model, *judgement.stations, datum or inversion.inputs.statics_datum
-    )
-    summary = {
+    options = inversion.options
+    limits = {name: getattr(options, name) for name in ("water_level", "min_offset", "max_offset")}
+    return {
         **announce(findings, name),
         "input": name_of(name),
-        "crs": grid or None,
-        "n_rows": judgement.n_rows,
-        "n_picks": judgement.n_picks,
-        "n_rejected": sum(judgement.rejections.values()),
-        "rejections": judgement.rejections,
-        **judgement.misfit,
+        "crs": grid_of(residuals) or None,
+        **judgement.counts,
+        **_summarise_misfit(judgement.squares),
+        **({"phases": judgement.phases} if judgement.phases else {}),
         "errors": "given" if _has_errors(residuals) else "estimated",
-        "median_sigma_ms": float(1e3 * np.median(fit.sigma[: judgement.n_picks])),
+        "median_sigma_ms": float(1e3 * np.median(fit.sigma[: judgement.counts["n_picks"]])),
         "shared_sigma_ms": 1e3 * pick_errors(residuals)[1],
         "depth_of_investigation_m": float(fit.model.investigated.max()),
         "settings": {"method": inversion.method.name}
         | setting_defaults()
         | asdict(inversion.settings)
-        | {
-            "water_level": inversion.inputs.water_level,
-            "min_offset": inversion.inputs.min_offset,
-            "max_offset": inversion.inputs.max_offset,
-            "contour": inversion.inputs.contours or None,
-        }
+        | limits
+        | {"contour": options.contours or None}
         | fit.chosen,
         "reason": fit.reason,
-        "depths": summarise_depths(fit.model, inversion.inputs.contours, ties is not None),
+        "depths": summarise_depths(fit.model, options.contours, ties is not None),
         "boreholes": [] if ties is None else json.loads(ties.to_json(orient="records")),
         "layers": _summarise_layers(fit.model),
-        "statics": asdict(datum),
         "version": __version__,
     }
-    return Result(fit.model, table, residuals, statics, summary, fit)

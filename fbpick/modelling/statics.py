@@ -31,17 +31,10 @@ def stations_of(picks: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     return unique_rows(sources)[0], unique_rows(receivers)[0]
 
 
-def station_statics(
-    model: GridModel, picks: pd.DataFrame, datum: Datum
-) -> tuple[pd.DataFrame, Datum]:
-    """A row for each source and each receiver position, and the datum that was used."""
-    return statics_table(model, *stations_of(picks), datum)
-
-
 def statics_table(
     model: GridModel, sources: np.ndarray, receivers: np.ndarray, datum: Datum
 ) -> tuple[pd.DataFrame, Datum]:
-    """The same for given positions."""
+    """A row for each source and each receiver position, and the datum that was used."""
     stations = np.vstack([sources, receivers])
     statics = statics_at(model, stations, datum)
     table = pd.DataFrame(stations, columns=["x", "y", "z"]).assign(

@@ -76,7 +76,7 @@ class Predictor:
 
     def __call__(self, inputs: np.ndarray, recorded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         network = self._network_on_device
-        # Older weights keep full precision, so that they give the picks that they always gave.
+        # Only weights that were trained for speed are known to bear half precision.
         halved = self.device == "cpu" and card_of(network).short_windows and has_fast_bfloat16()
         with torch.inference_mode(), torch.autocast("cpu", torch.bfloat16, halved):
             breaks, signal = probabilities(network, inputs, recorded)

@@ -16,7 +16,8 @@ from torch import Tensor, nn
 
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
-from fbpick.io.files import atomic_write, require_file
+from fbpick.io.files import require_file
+from fbpick.io.writing import atomic_write
 from fbpick.picking.card import ModelCard
 
 _UNET_VERSION, _LATEST_VERSION = 1, 2

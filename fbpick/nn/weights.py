@@ -8,6 +8,7 @@ import torch
 from torch import nn
 
 from fbpick.core.types import PathLike
+from fbpick.io.writing import NOBODY, changing
 from fbpick.nn.storage import StoredWeights, read_weights
 from fbpick.nn.unet import SHIPPED, UNet
 from fbpick.picking.card import card_of
@@ -34,7 +35,9 @@ def save_weights(network: nn.Module, path: PathLike) -> None:
         for name, value in network.state_dict().items()
     }
     widths = network.widths if type(network) is UNet else None
-    StoredWeights(Path(path), tensors, card_of(network), type(network).__name__, widths).write()
+    # Weights take long to make, so any that are replaced are kept.
+    with changing(NOBODY):
+        StoredWeights(Path(path), tensors, card_of(network), type(network).__name__, widths).write()
 
 
 def load_weights(path: PathLike | None = None, network: nn.Module | None = None) -> nn.Module:

@@ -17,8 +17,6 @@ from fbpick.picking.scales import dominant_period, normalise_gather
 from fbpick.picking.wavelets import Wavelet, central_lobes
 from fbpick.runtime.progress import progress
 
-MARKS = ("onset", "peak", "trough", "zero-crossing")
-
 
 @dataclass(frozen=True, eq=False)
 class Arrivals:
@@ -73,7 +71,7 @@ class Convention:
     Attributes
     ----------
     mark : str
-        One of `MARKS`. If it is ``onset``, the other attributes apply.
+        The option of that name. If it is ``onset``, the other attributes apply.
     lag : float
         The place as seconds after the onset.
     phase, phase_share : float

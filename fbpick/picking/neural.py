@@ -82,8 +82,7 @@ class NeuralPicker:
         A coarse pass over everything up to the strong arrivals finds the breaks roughly. If it is
         uncertain, they are flattened, resampled to their period, and located again.
         """
-        if self.card.short_windows:
-            line = fill_padding(line)
+        line = fill_padding(line)
         if self.card.short_windows and alive[::2].sum() >= _TRACES_FOR_TREND:
             # A smooth trend needs only some of the traces.
             some = np.unique(np.append(np.arange(0, len(line), 2), len(line) - 1))
@@ -96,12 +95,11 @@ class NeuralPicker:
     def _rough_times(self, line: Gather, alive: np.ndarray) -> tuple[np.ndarray, float]:
         onsets = _interpolate_dead(rough_onsets(line), alive)
         heard = alive & has_burst(line)
-        mostly_noise = self.card.short_windows and 3 <= heard.sum() < alive.sum() / 2
+        mostly_noise = 3 <= heard.sum() < alive.sum() / 2
         period = dominant_period(line, np.where(heard if mostly_noise else alive, onsets, np.nan))
         for _ in range(2):
             overview = self._posterior(self._overview(line, onsets, period))
-            if self.card.short_windows:
-                overview = before_the_coda(overview, line, period)
+            overview = before_the_coda(overview, line, period)
             times = _interpolate_dead(overview.quantile(0.5), alive)
             previous_period = period
             period = self._period(line, times, alive, overview, period)
@@ -126,7 +124,7 @@ class NeuralPicker:
     ) -> float:
         """The period of the arrivals at ``times``. Traces of noise alone must not decide it."""
         heard = alive & (seen.signal >= 0.5)
-        if self.card.short_windows and 3 <= heard.sum() < 0.7 * alive.sum():
+        if 3 <= heard.sum() < 0.7 * alive.sum():
             return dominant_period(line, np.where(heard, times, np.nan))
         return dominant_period(line, np.where(alive, times, np.nan), guess)
 

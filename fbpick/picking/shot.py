@@ -119,7 +119,7 @@ def network_picker(picker: NeuralPicker) -> LinePicker:
         # Noise lines up by chance on a few traces, so mostly noisy lines get a higher threshold.
         typical = np.median(posterior.signal[alive])
         threshold = 0.5 if typical >= 0.5 else 0.8
-        if picker.card.short_windows and typical < 0.9 and has_burst(line)[alive].mean() < 0.1:
+        if typical < 0.9 and has_burst(line)[alive].mean() < 0.1:
             threshold = 0.95
         picks.reason[posterior.signal < threshold] = NOISE_ONLY
         return picks

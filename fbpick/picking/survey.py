@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -14,10 +15,12 @@ from fbpick.core.errors import InputError
 from fbpick.core.table import (
     COLUMNS,
     CRS,
+    FIRST_SAMPLE,
     MATCHED,
     SCATTER,
     SIMILARITY,
     SOURCE_DEPTH,
+    TRACE_ID,
     TRIGGER,
     UNREADABLE,
     UPHOLE,
@@ -144,3 +147,12 @@ def pick_survey(survey: Survey, picker: LinePicker, execution: Execution = LOCAL
     picks = standardise(picks).assign(**{TRIGGER: 0.0})
     picks = picks[[*COLUMNS, *upholes, TRIGGER, SCATTER, MATCHED, SIMILARITY]]
     return picks.assign(**{CRS: survey.crs}) if survey.crs else picks
+
+
+def identify_traces(survey: Survey, picks: pd.DataFrame) -> pd.DataFrame:
+    """Return a copy of a survey's picks that says which traces they are of, for later edits."""
+    names = np.full(len(picks), "", object)
+    for index in range(len(survey)):
+        with suppress(InputError):  # The picker has reported the record.
+            names[survey.rows(index)] = survey.readers.identities(survey.shot(index))
+    return picks.assign(**{FIRST_SAMPLE: survey.headers[FIRST_SAMPLE], TRACE_ID: names.astype(str)})

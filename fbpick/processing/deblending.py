@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from fbpick.core.table import SOURCE
-from fbpick.core.types import PathLike
-from fbpick.io.geometry.firing import Firing, read_firing
+from fbpick.core.types import Firing, PathLike
+from fbpick.io.geometry.firing import read_firing
 from fbpick.io.records.segy_writing import new_shots
 from fbpick.io.text import refuse_rows
 from fbpick.processing.blending import Blending, Envelope, GatherSorting, separate_sources

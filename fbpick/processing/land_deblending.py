@@ -11,9 +11,8 @@ import numpy as np
 from scipy import fft
 
 from fbpick.core.errors import InputError
-from fbpick.core.types import PathLike, StaticsTables
+from fbpick.core.types import Firing, PathLike, StaticsTables
 from fbpick.io.filters import band_pass
-from fbpick.io.geometry.firing import Firing
 from fbpick.io.records.segy_writing import new_shots
 from fbpick.io.survey import Survey
 from fbpick.processing import first_arrival_window as window

@@ -19,6 +19,7 @@ from fbpick.runtime.execution import Execution
 from fbpick.runtime.progress import progress
 from tomography.models.grid import GridModel
 from tomography.models.regular import regular_grid
+from tomography.utils.units import Metres
 
 log = logging.getLogger(__name__)
 # By default the image has at most this many nodes, on a line and over an area.
@@ -60,11 +61,11 @@ class MigrationOptions:
     """
 
     tables: str = "eikonal"
-    cell: float | None = None
-    depth: float | None = None
-    aperture: float | None = None
+    cell: Metres | None = None
+    depth: Metres | None = None
+    aperture: Metres | None = None
     max_angle: float = 70.0
-    max_offset: float | None = None
+    max_offset: Metres | None = None
     offset_bins: int = 12
     antialias: bool = True
     gain: bool = True

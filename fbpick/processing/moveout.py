@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
+from fbpick.config.reflections import Prestack
 from fbpick.core.errors import InputError
 from fbpick.core.types import Velocities
 from fbpick.io.text import read_table, refuse_rows
 from fbpick.processing.midpoints import Midpoints
 from tomography.utils.compiling import compiled
 
-STRETCH = 0.3
+STRETCH = Prestack.stretch
 
 
 @compiled(fastmath=True)

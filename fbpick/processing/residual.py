@@ -15,7 +15,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from fbpick.core.errors import InputError, require_positive
+from fbpick.config.reflections import Search
+from fbpick.core.errors import InputError
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.moveout import Moveout, agc
 from fbpick.processing.shifting import add_delayed
@@ -24,25 +25,8 @@ from tomography.utils.arrays import group_indices, unique_rows
 from tomography.utils.compiling import compiled
 
 _MAX_PASSES = 30
-# The largest residual static that is sought unless another is given, in seconds.
-MAX_SHIFT = 0.02
-# The fold that a pilot trace should have, and how many bins away it may reach for that. Further
-# than this, dipping reflections would blur it.
-PILOT_FOLD, _MAX_REACH = 8, 6
-
-
-@dataclass(frozen=True)
-class Search:
-    """The largest static and the window of zero-offset times, in seconds, and the pilots' fold."""
-
-    max_shift: float = MAX_SHIFT
-    window: tuple[float, float] | None = None
-    pilot_fold: int = PILOT_FOLD
-
-    def __post_init__(self) -> None:
-        require_positive(max_shift=self.max_shift, pilot_fold=self.pilot_fold)
-        if self.window is not None and len(self.window) != 2:
-            raise InputError("the window needs two times in seconds, as in 0.3,0.9")
+# How many bins away a pilot trace may reach. Further than this, dipping reflections would blur it.
+_MAX_REACH = 6
 
 
 @dataclass(frozen=True, eq=False)

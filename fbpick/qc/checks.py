@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from fbpick.core.findings import Finding, distinct
+from fbpick.core.findings import Finding, damaged_records, distinct
 from fbpick.core.table import (
     NEVER_PICKED,
     POSITIONS,
     SLOPES,
     STACK,
+    UNREADABLE,
     is_kept,
     is_repeat,
     phase_labels,
@@ -80,8 +81,10 @@ def is_first_breaks(picks: pd.DataFrame) -> bool:
 
 
 def check_corrections(picks: pd.DataFrame) -> list[Finding]:
-    """Say what was done to a finished table's triggers and blows, and what still looks wrong."""
-    return timing_findings(picks) + check_blows(picks)
+    """Say what was done to a table's records, triggers and blows, and what still looks wrong."""
+    unread = picks["file"][picks["reason"] == UNREADABLE].unique()
+    skipped = [damaged_records(f"Skipped {name}, whose samples cannot be read") for name in unread]
+    return skipped + timing_findings(picks) + check_blows(picks)
 
 
 def _with_unpicked(checked: Checked, picks: pd.DataFrame, unpicked: np.ndarray) -> Checked:

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from fbpick.core.table import is_kept, reject
-from fbpick.io.geometry.firing import Firing, read_firing
+from fbpick.core.types import Firing
+from fbpick.io.geometry.firing import read_firing
 from fbpick.io.survey import Survey
 from fbpick.processing.blending import Blending
 from fbpick.processing.midpoints import Midpoints

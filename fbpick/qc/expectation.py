@@ -7,7 +7,6 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from fbpick.core.table import RECEIVER, SCATTER, TRIGGER, endpoints, is_kept, is_manual, traveltimes
-from fbpick.picking.neural import NeuralPicker
 from fbpick.qc.gaps import trend
 from fbpick.qc.moveout import survey_moveout
 from fbpick.qc.reasons import MISFIT, OUTLIER
@@ -26,13 +25,9 @@ def is_weak(picks: pd.DataFrame) -> np.ndarray:
     return kept & unsure & ~is_manual(picks)
 
 
-def worth_repicking(picks: pd.DataFrame, picker: NeuralPicker) -> np.ndarray:
-    """Which rows to pick again with a prior: the outliers, and the weak picks.
-
-    Weights from before short windows keep their weak picks, so that they give what they always did.
-    """
-    outliers = picks["reason"].isin([OUTLIER, MISFIT]).to_numpy()
-    return outliers | (is_weak(picks) & picker.card.short_windows)
+def worth_repicking(picks: pd.DataFrame) -> np.ndarray:
+    """Which rows to pick again with a prior: the outliers, and the weak picks."""
+    return picks["reason"].isin([OUTLIER, MISFIT]).to_numpy() | is_weak(picks)
 
 
 def expected_times(picks: pd.DataFrame, wanted: np.ndarray) -> np.ndarray:

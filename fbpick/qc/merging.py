@@ -20,6 +20,8 @@ def merge_findings(parts: Sequence[tuple[tuple[int, int], list[Finding]]]) -> li
     What every partition says in the same words is said once, of the whole survey. Anything else
     begins with the shots among which it was found.
     """
+    if len(parts) == 1:
+        return parts[0][1]
     found: dict[tuple[str, str], list[tuple[tuple[int, int], Finding]]] = defaultdict(list)
     for span, findings in parts:
         for finding in findings:

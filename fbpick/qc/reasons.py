@@ -15,6 +15,7 @@ CHANNEL_IN_DOUBT = "the channel is not where the geometry says"
 SHOT_IN_DOUBT = "the shot is not where the geometry says"
 SHOT_MISFIT = "the shot does not fit the model of the others"
 BAD_BLOW = "unlike the other blows at its shot point"
+STACK_REJECTED = "its stack's pick was rejected"
 
 _BY_CHECKS = [
     OUTLIER,

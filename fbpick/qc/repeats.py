@@ -7,6 +7,7 @@ import pandas as pd
 
 from fbpick.core.findings import Finding, distinct, name_numbers
 from fbpick.core.table import (
+    MANUAL,
     MATCHED,
     POSITIONS,
     RECEIVER,
@@ -14,11 +15,10 @@ from fbpick.core.table import (
     SIMILARITY,
     STACK,
     TRIGGER,
-    is_manual,
     is_repeat,
 )
 from fbpick.processing.blows import Stacks
-from fbpick.qc.reasons import BAD_BLOW, is_evidence
+from fbpick.qc.reasons import BAD_BLOW, STACK_REJECTED, is_evidence
 
 # Two blows have one moveout if nearly all their times differ by under this share of their spread.
 _SAME_MOVEOUT = 0.15
@@ -30,7 +30,7 @@ def mark_stacks(picks: pd.DataFrame, stacks: Stacks) -> pd.DataFrame:
         return picks
     leaders = {blow.shot: leader for leader, group in stacks.blows.items() for blow in group}
     picks = picks.assign(**{STACK: picks["shot"].map(leaders).fillna(0).astype(int)})
-    dropped = picks["shot"].isin(stacks.dropped) & ~is_manual(picks)
+    dropped = picks["shot"].isin(stacks.dropped)
     picks.loc[dropped, ["status", "reason"]] = ["rejected", BAD_BLOW]
     return picks
 
@@ -59,6 +59,7 @@ def share_picks(picks: pd.DataFrame, stacks: Stacks, headers: pd.DataFrame) -> p
     for name in ("time_s", TRIGGER, MATCHED):
         picks[name] = (picks[name] + late).round(9)
     picks.loc[repeat & (picks["status"] == "manual"), "status"] = "picked"
+    picks.loc[repeat & (picks["reason"] == MANUAL), "reason"] = STACK_REJECTED
     return picks
 
 

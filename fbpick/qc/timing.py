@@ -30,11 +30,11 @@ _STRAIGHT = 0.15
 _FASTEST_SOIL = 800.0
 
 
-def correct_triggers(picks: pd.DataFrame, common: bool = True) -> pd.DataFrame:
-    """Return a copy with the trigger errors that reciprocal times and the direct wave reveal.
+def correct_triggers(picks: pd.DataFrame) -> pd.DataFrame:
+    """Return a copy with the trigger errors of single shots that reciprocal times reveal.
 
-    A shot that no single shift reconciles with the others is rejected. Without ``common``, a delay
-    of all the shots is left for whoever sees the whole survey.
+    A shot that no single shift reconciles with the others is rejected. A delay of all the shots is
+    left for whoever sees the whole survey; see `common_delay`.
     """
     picks = picks.assign(**{TRIGGER: picks[TRIGGER].fillna(0.0) if TRIGGER in picks else 0.0})
     delays, inconsistent = reciprocal_delays(picks)
@@ -47,21 +47,12 @@ def correct_triggers(picks: pd.DataFrame, common: bool = True) -> pd.DataFrame:
     picks[TRIGGER] += picks["shot"].map(delays).fillna(0.0).astype(float).round(9)
     reject(picks, picks["shot"].isin(inconsistent).to_numpy(), MISTRIGGERED)
     picks[TRIGGER] += picks["shot"].map(neighbour_delays(picks)).fillna(0.0).astype(float).round(9)
-    picks[TRIGGER] += round(common_delay(picks), 9) if common else 0.0
     return picks
 
 
 def has_corrections(picks: pd.DataFrame) -> bool:
     """Whether the triggers of picks from a file have been seen to already."""
     return bool(TRIGGER in picks and (MATCHED in picks or picks[TRIGGER].fillna(0.0).any()))
-
-
-def correct_given_triggers(picks: pd.DataFrame, common: bool = True) -> pd.DataFrame:
-    """Correct the triggers of picks from a file, unless it holds corrections already."""
-    if has_corrections(picks):
-        return picks
-    corrected = correct_triggers(picks, common)
-    return corrected if corrected[TRIGGER].any() else corrected[picks.columns]
 
 
 def correct_by_model(picks: pd.DataFrame, modelled: np.ndarray) -> pd.DataFrame:

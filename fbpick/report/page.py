@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import io
+import re
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -16,13 +17,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from fbpick.core.gather import Gather
+from fbpick.core.messages import count_sentence
 from fbpick.core.table import PREDICTED, SLOPES, endpoints
 from fbpick.io.models.depths import interfaces_of
 from fbpick.report import fit as pictures
 from fbpick.report import phases
 from fbpick.report.models import depth_maps, velocity_figure
-from fbpick.report.shots import Shots
+from fbpick.report.shots import MAX_GATHERS
 from fbpick.runtime.forking import fork_map
+from tomography.geometry.frame import Frame
 from tomography.inversion.fit import Fit
 from tomography.models import plotting, quantities
 from tomography.models.reflector import ReflectorModel
@@ -61,21 +65,34 @@ def report(
     residuals: pd.DataFrame,
     statics: pd.DataFrame,
     summary: dict[str, Any],
-    shots: Shots | None,
+    gathers: list[tuple[Gather, pd.DataFrame]],
     more: list[Section],
 ) -> str:
     """The page. All text is escaped, so file names and header text stay text."""
     sections = more + fit_sections(fit, residuals, statics, summary)
-    if shots is not None:
+    if gathers:
         from fbpick.report.gathers import shot_figure
 
-        figures = [partial(shot_figure, *shot) for shot in shots.gathers]
-        sections.append(Section("Gathers", shots.caption, figures))
+        figures = [partial(shot_figure, *shot) for shot in gathers]
+        caption = "Of many shots a selection is shown, with those that have the most rejections."
+        sections.append(Section("Gathers", caption * (len(gathers) > MAX_GATHERS / 2), figures))
     drawn = iter(fork_map([partial(_base64_png, f) for s in sections for f in s.figures]))
     shown = [vars(s) | {"images": [next(drawn) for _ in s.figures]} for s in sections]
     said = [finding["message"] for finding in summary["findings"]]
     warnings = [w for w in summary.get("warnings", []) if not any(text in w for text in said)]
-    return _template().render(summary=summary, warnings=warnings, sections=shown)
+    counts = count_sentence(summary)
+    return _template().render(summary=summary, counts=counts, warnings=warnings, sections=shown)
+
+
+def with_new_statics(
+    page: str, statics: pd.DataFrame, frame: Frame, summary: dict[str, Any]
+) -> str:
+    """A page with its picture of the statics and its settings brought up to date."""
+    image = _base64_png(partial(pictures.statics_figure, statics, frame))
+    page = re.sub(r'(?<=<img alt="Statics" src="data:image/png;base64,)[^"]*', image, page)
+    template = _template()
+    settings = template.blocks["settings"](template.new_context({"summary": summary}))
+    return page.partition("<h2>Settings</h2>")[0] + "".join(settings)
 
 
 @cache

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,29 +16,17 @@ if TYPE_CHECKING:
 MAX_GATHERS = 24
 
 
-@dataclass(frozen=True, eq=False)
-class Shots:
-    """Some gathers, each with its rows of the pick table, and a word on how they were chosen."""
-
-    gathers: list[tuple[Gather, pd.DataFrame]]
-    caption: str
-
-
 def choose_shots(
     survey: Survey, picks: pd.DataFrame, residuals: pd.DataFrame, most: int = MAX_GATHERS
-) -> Shots:
-    """Return evenly spread shots, and those with the most rejections."""
+) -> list[tuple[Gather, pd.DataFrame]]:
+    """Return evenly spread shots, and those with the most rejections, each with its picks."""
     numbers = picks["shot"].to_numpy()[[survey.rows(index)[0] for index in range(len(survey))]]
-    shots, caption = np.arange(len(survey)), ""
+    shots = np.arange(len(survey))
     if len(shots) > most:
         rejected = (picks["status"] == "rejected").groupby(picks["shot"]).mean()[numbers]
         worst = -(-most // 4)
         spread = np.linspace(0, len(shots) - 1, most - worst).round().astype(int)
         shots = np.union1d(spread, np.argsort(rejected.to_numpy())[-worst:])
-        caption = (
-            f"{len(shots)} of the {len(survey)} shots are shown, including those with the most "
-            "rejected picks."
-        )
     shots = shots[~np.isin(numbers[shots], picks.loc[picks["reason"] == UNREADABLE, "shot"])]
     picks = picks.assign(**{PREDICTED: residuals[PREDICTED] + residuals.get(TRIGGER, 0.0)})
-    return Shots([(survey[i], picks.iloc[survey.rows(i)]) for i in shots.tolist()], caption)
+    return [(survey[i], picks.iloc[survey.rows(i)]) for i in shots.tolist()]

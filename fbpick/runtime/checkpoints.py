@@ -1,29 +1,27 @@
-"""Checkpoints of long computations, in a hidden SQLite file beside the output."""
+"""Checkpoints of long computations, as files of arrays in a folder."""
 
 from __future__ import annotations
 
 import hashlib
-import io
-import logging
-import sqlite3
 import time
-from copy import copy
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile
 
 import numpy as np
 import pandas as pd
 
 from fbpick.version import __version__
 
-log = logging.getLogger(__name__)
-# No checkpoint is written until this many seconds have passed, so short runs leave no file.
+# No checkpoint is written until this many seconds have passed, so short runs spend no time on them.
 MIN_SECONDS_BEFORE_SAVING = 5.0
 
 
 def digest_of(*inputs: object) -> str:
-    """A hash of tables, arrays, and other values by their ``repr``."""
-    digest = hashlib.blake2b(digest_size=16)
+    """A hash of tables, arrays, and other values by their ``repr``, for this version of fbpick."""
+    digest = hashlib.blake2b(__version__.encode(), digest_size=16)
     for value in inputs:
         if isinstance(value, pd.DataFrame):
             value = pd.util.hash_pandas_object(value, index=False).to_numpy()
@@ -31,73 +29,34 @@ def digest_of(*inputs: object) -> str:
     return digest.hexdigest()
 
 
+@dataclass(frozen=True)
 class CheckpointStore:
-    """Named arrays by key. If the file fails, checkpointing stops and the work goes on."""
+    """Named arrays by key."""
 
-    def __init__(self, output: Path) -> None:
-        self.store, self.prefix = _Store(output.with_name(f".{output.name}.resume")), __version__
+    folder: Path
+    scope: str = ""
+    began: float = field(default_factory=time.monotonic)
+    waiting: dict[Path, dict[str, Any]] = field(default_factory=dict)
 
     def of(self, *inputs: object) -> CheckpointStore:
         """A view of the store whose keys are private to these inputs."""
-        scoped = copy(self)
-        scoped.prefix = digest_of(self.prefix, *inputs)
-        return scoped
+        return replace(self, scope=digest_of(self.scope, *inputs))
 
     def load(self, key: str) -> dict[str, np.ndarray] | None:
-        """What was saved under a key, if anything."""
-        store = self.store
-        rows = (
-            store.run("SELECT value FROM done WHERE key = ?", self.prefix + key)
-            if store.found
-            else []
-        )
-        if not rows:
-            return None
-        if not store.resumed:
-            log.info("Resuming from %s", store.path)
-            store.resumed = True
-        with np.load(io.BytesIO(rows[0][0]), allow_pickle=False) as arrays:
+        """What was saved whole under a key, if anything."""
+        with (
+            suppress(OSError, EOFError, ValueError, BadZipFile),
+            np.load(self._path(key)) as arrays,
+        ):
             return dict(arrays)
+        return None
 
     def save(self, key: str, values: dict[str, Any]) -> None:
         """Keep arrays, or what can be made into them, under a key."""
-        store = self.store
-        store.waiting[self.prefix + key] = values
-        while store.waiting and time.monotonic() - store.began >= MIN_SECONDS_BEFORE_SAVING:
-            name, arrays = store.waiting.popitem()
-            np.savez(packed := io.BytesIO(), **arrays)
-            store.run("REPLACE INTO done VALUES (?, ?)", name, packed.getvalue())
+        self.waiting[self._path(key)] = values
+        while self.waiting and time.monotonic() - self.began >= MIN_SECONDS_BEFORE_SAVING:
+            path, arrays = self.waiting.popitem()
+            np.savez(path, **arrays)
 
-    def close(self, finished: bool) -> None:
-        """Close the file, and delete it if the work is finished."""
-        if self.store.database is not None:
-            self.store.database.close()
-        if finished:
-            self.store.path.unlink(missing_ok=True)
-
-
-class _Store:
-    def __init__(self, path: Path) -> None:
-        self.path, self.found, self.began = path, path.is_file(), time.monotonic()
-        self.resumed = self.broken = False
-        self.waiting: dict[str, dict[str, Any]] = {}
-        self.database: sqlite3.Connection | None = None
-
-    def run(self, statement: str, *values: object) -> list[Any]:
-        if self.broken:
-            return []
-        try:
-            if self.database is None:
-                self.database = sqlite3.connect(self.path, isolation_level=None)
-                self.database.execute("PRAGMA synchronous = OFF")
-                self.database.execute("CREATE TABLE IF NOT EXISTS done (key PRIMARY KEY, value)")
-            return self.database.execute(statement, values).fetchall()
-        except (sqlite3.Error, OverflowError) as error:
-            log.warning(
-                "%s: the checkpoint file cannot be used (%s). The run continues, but cannot be "
-                "resumed if it is interrupted",
-                self.path,
-                error,
-            )
-            self.broken = True
-            return []
+    def _path(self, key: str) -> Path:
+        return self.folder / f"{digest_of(self.scope, key)}.npz"

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from fbpick.core.types import PathLike
 from fbpick.runtime.checkpoints import CheckpointStore
 from fbpick.runtime.cluster import Cluster
 from fbpick.runtime.partitions import StreamedPartitions, WorkerPartitions
@@ -39,14 +38,7 @@ LOCAL = Execution()
 
 
 @contextmanager
-def executing(scheduler: str | None, output: PathLike | None) -> Iterator[Execution]:
-    """Connect to any scheduler, and keep checkpoints beside any output until the work is done."""
-    checkpoints, finished = None if output is None else CheckpointStore(Path(output)), False
-    with ExitStack() as stack:
-        cluster = None if scheduler is None else stack.enter_context(Cluster(scheduler))
-        try:
-            yield Execution(cluster, checkpoints)
-            finished = True
-        finally:
-            if checkpoints is not None:
-                checkpoints.close(finished)
+def executing(scheduler: str | None, folder: Path | None) -> Iterator[Execution]:
+    """Connect to any scheduler, and keep checkpoints in any folder."""
+    with nullcontext() if scheduler is None else Cluster(scheduler) as cluster:
+        yield Execution(cluster, CheckpointStore(folder) if folder else None)

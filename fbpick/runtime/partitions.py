@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import mmap
-import pickle
+import shutil
 import tempfile
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,11 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fbpick.core.errors import InputError
 from fbpick.runtime.cluster import Cluster
 from tomography.utils.threads import thread_count, thread_imap
 
-_ALIGNMENT, _MAX_THREADS = 64, 4
+_MAX_THREADS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,36 +54,16 @@ class StreamedPartitions:
 
 
 class _Spilled:
-    """Objects in a temporary file. Their arrays are mapped into memory while they are in use."""
+    """Objects in temporary files. Their arrays are mapped into memory while they are in use."""
 
     def __init__(self, folder: Path, objects: Iterable[Any]) -> None:
-        self.file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
-        weakref.finalize(self, self.file.close)
-        self.entries = [self._write(folder, item) for item in objects]
+        import joblib
 
-    def _write(self, folder: Path, item: Any) -> tuple[bytes, int, list[slice]]:
-        buffers: list[pickle.PickleBuffer] = []
-        packed, places = pickle.dumps(item, 5, buffer_callback=buffers.append), []
-        try:
-            start = self._pad(mmap.ALLOCATIONGRANULARITY)
-            for buffer in buffers:
-                first = self._pad(_ALIGNMENT) - start
-                places.append(slice(first, first + self.file.write(buffer.raw())))
-            self.file.flush()
-        except OSError as error:
-            raise InputError(
-                f"{folder}: the inversion's scratch file cannot be written ({error.strerror})"
-            ) from error
-        return packed, start, places
-
-    def _pad(self, multiple: int) -> int:
-        self.file.write(bytes(-self.file.tell() % multiple))
-        return self.file.tell()
+        own = Path(tempfile.mkdtemp(dir=folder))
+        weakref.finalize(self, shutil.rmtree, own, ignore_errors=True)
+        self.files = [joblib.dump(item, own / str(n))[0] for n, item in enumerate(objects)]
 
     def __iter__(self) -> Iterator[Any]:
-        for packed, start, places in self.entries:
-            view, size = memoryview(b""), places[-1].stop if places else 0
-            if size:
-                file = self.file.fileno()
-                view = memoryview(mmap.mmap(file, size, access=mmap.ACCESS_COPY, offset=start))
-            yield pickle.loads(packed, buffers=[view[place] for place in places])
+        import joblib
+
+        return (joblib.load(file, mmap_mode="c") for file in self.files)

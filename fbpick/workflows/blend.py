@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fbpick.config.options import options_of
+from fbpick.config.pick import Deblend
+from fbpick.config.read import Read
 from fbpick.core.errors import InputError, require_positive
-from fbpick.core.keywords import public
-from fbpick.core.types import PathLike
-from fbpick.io.geometry.firing import Firing, random_firing, read_firing
-from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
+from fbpick.core.types import Firing, PathLike
+from fbpick.io.geometry.firing import random_firing, read_firing
 from fbpick.io.survey import open_survey
 from fbpick.io.text import write_table
+from fbpick.io.writing import claim
 from fbpick.processing.blended_records import blend_survey, match_shots, shot_positions
 from fbpick.processing.midpoints import Midpoints
-from fbpick.workflows.shared import SHARED_HELP
+from fbpick.workflows.shared import command
 
 
-@public(READ_OPTIONS, shared=SHARED_HELP)
+@command(Read, shared=options_of(Deblend))
 def blend(
     survey: PathLike,
     output: PathLike,
@@ -30,7 +32,7 @@ def blend(
     min_delay: float = 0.05,
     max_delay: float = 0.2,
     seed: int = 0,
-    **options: Unpack[ReadKeywords],
+    **options: Any,
 ) -> pd.DataFrame:
     """Sum shots as if they had been fired together, to test a simultaneous-source design.
 
@@ -63,7 +65,8 @@ def blend(
     (41, 14)
     """
     require_positive(fold=fold)
-    shots = Midpoints(open_survey(survey, ReadOptions(**options)))
+    claim(output, None if firing_times is not None else Path(output).with_suffix(".csv"))
+    shots = Midpoints(open_survey(survey, Read(**options)))
     shots.survey.refuse_as_output(output)
     if firing_times is not None:
         table, name = read_firing(firing_times)

@@ -7,31 +7,34 @@ from typing import Any
 
 import numpy as np
 
+from fbpick.config.options import select
 from fbpick.core.errors import InputError, naming_input
-from fbpick.core.keywords import public, select
 from fbpick.core.types import PathLike
-from fbpick.io.files import write_figure
+from fbpick.io.files import require_file, write_figure
 from fbpick.io.models import read_model
 from fbpick.io.models.nodes import node_table
 from fbpick.io.picks import read_picks
-from fbpick.io.summary import read_summary
 from fbpick.io.text import write_table
+from fbpick.io.writing import RESULT, changing
 from fbpick.modelling.data import traveltime_data
 from fbpick.report.models import checkerboard_figure
+from fbpick.results.folder import ResultFolder
 from fbpick.runtime.progress import progress
+from fbpick.workflows.shared import command
 from tomography.methods.grid.checkerboard import checkerboard_test
 from tomography.methods.grid.settings import GridSettings
 from tomography.methods.registry import METHODS
+from tomography.utils.units import Metres
 
 _RESOLVED_CORRELATION = 0.7
 
 
-@public()
+@command()
 def checkerboard(
     folder: PathLike,
     *,
-    width: float | None = None,
-    height: float | None = None,
+    width: Metres | None = None,
+    height: Metres | None = None,
     amplitude: float = 0.2,
 ) -> dict[str, Any]:
     """Test which features a survey could resolve, and write ``checkerboard.png`` and ``.csv``.
@@ -61,7 +64,9 @@ def checkerboard(
     20
     """
     folder = Path(folder)
-    model, summary = read_model(folder), read_summary(folder)
+    require_file(folder / "model.nc")
+    (result := ResultFolder(folder)).claim("checkerboard.csv", "checkerboard.png")
+    model, summary = read_model(folder), result.summary(required=True)
     stored, mesh = summary["settings"], model.mesh
     if not getattr(METHODS.get(stored["method"]), "smooth_grid", False):
         raise InputError(
@@ -88,10 +93,9 @@ def checkerboard(
 
     table = node_table(model).loc[:, :"z"]
     table = table.assign(**{k: v.ravel().round(4) for k, v in vars(recovery).items()})
-    # Scripts know the correlation by its earlier name, in this column.
-    table.insert(table.columns.get_loc("correlation"), "likeness", table["correlation"])
-    write_table(table, folder / "checkerboard.csv")
-    write_figure(checkerboard_figure(model, recovery), folder / "checkerboard.png")
+    with changing(RESULT):
+        write_table(table, folder / "checkerboard.csv")
+        write_figure(checkerboard_figure(model, recovery), folder / "checkerboard.png")
     resolved = np.median(recovery.correlation[:, covered], axis=1) >= _RESOLVED_CORRELATION
     depth = mesh.depths[max(int(np.argmin(np.append(resolved, False))) - 1, 0)]
     return {

@@ -4,40 +4,40 @@ from __future__ import annotations
 
 import logging
 from pathlib import Path
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 
+from fbpick.config.options import changed_fields, select
+from fbpick.config.read import PickFile, Place
 from fbpick.core.errors import InputError
-from fbpick.core.keywords import changed_fields, public
 from fbpick.core.table import COLUMNS, SECONDS_IN, standardise
 from fbpick.core.types import PathLike
 from fbpick.io.files import require_file
 from fbpick.io.labels import read_labels
 from fbpick.io.models import is_model, read_model, write_model
-from fbpick.io.options import PICK_FILE_OPTIONS, PickFileKeywords, PickFileOptions
 from fbpick.io.picks import write_picks
 from fbpick.io.placed_picks import load_placed_picks
 from fbpick.io.records.segy import segy_file
-from fbpick.io.records.segy_editing import refuse_overwriting, write_edited_copy
+from fbpick.io.records.segy_editing import write_edited_copy
 from fbpick.io.records.segy_fields import FIELDS, field_at
 from fbpick.io.records.segy_layout import identify
 from fbpick.io.survey import Survey
+from fbpick.io.writing import claim
 from fbpick.qc.verdict import announce
-from fbpick.workflows.shared import SHARED_HELP
+from fbpick.workflows.shared import command
 
 log = logging.getLogger(__name__)
 
 
-@public(PICK_FILE_OPTIONS, shared=SHARED_HELP)
+@command(PickFile)
 def convert(
     source: PathLike,
     output: PathLike,
     *,
-    time_unit: str | None = None,
     byte: int | str | None = None,
     records: PathLike | None = None,
-    **options: Unpack[PickFileKeywords],
+    **options: Any,
 ) -> None:
     """Convert picks or a model to the format that the output's extension names.
 
@@ -64,8 +64,8 @@ def convert(
     >>> fbpick.convert("out/model.nc", "section.vtk")
     """
     source = require_file(source)
-    refuse_overwriting(source, output)
-    reading = PickFileOptions(**options)
+    claim(output)
+    reading, time_unit = PickFile(**options), options.get("time_unit")
     if is_model(source):
         for name in changed_fields(reading):
             raise InputError(
@@ -74,7 +74,7 @@ def convert(
         return write_model(read_model(source), output)
     from_headers = identify(source) is not None
     if not (from_headers or records or Path(output).suffix.lower() in (".sgy", ".segy", ".su")):
-        table, name, findings = load_placed_picks(source, time_unit, reading)
+        table, name, findings = load_placed_picks(source, reading)
         announce(findings, name, in_summary=False)
         return write_picks(table, output)
     if byte is None or time_unit not in SECONDS_IN or not (from_headers or records):
@@ -82,13 +82,7 @@ def convert(
             f"{source}: picks in SEG-Y headers need --byte and --time-unit (s, ms, us or ns), and "
             "writing them also needs --records, the file to copy"
         )
-    survey = Survey(
-        records or source,
-        stations=reading.stations,
-        units=reading.units,
-        taped=reading.taped,
-        crs=reading.crs,
-    )
+    survey = Survey(records or source, **vars(select(Place, options)))
     if from_headers:
         times = read_labels(survey, None, byte, SECONDS_IN[time_unit])
         return write_picks(standardise(survey.headers.assign(time_s=times))[COLUMNS], output)

@@ -2,34 +2,35 @@
 
 from __future__ import annotations
 
-from typing import Any, Unpack
+from typing import Any
 
+from fbpick.config.read import Read
 from fbpick.core.errors import InputError, require_positive
-from fbpick.core.keywords import public
 from fbpick.core.types import PathLike
 from fbpick.io.models import load_model
-from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
 from fbpick.io.survey import open_survey
+from fbpick.io.writing import claim
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.redatuming import datum_survey, plan_datuming
-from fbpick.workflows.shared import SHARED_HELP
+from fbpick.workflows.shared import command
 from tomography.models.grid import GridModel
+from tomography.utils.units import Metres
 
 _SIDES = ("both", "receivers", "sources")
 
 
-@public(READ_OPTIONS, shared=SHARED_HELP)
+@command(Read)
 def datum(
     survey: PathLike,
     model: PathLike | GridModel,
     output: PathLike,
     *,
-    datum: float | None = None,
-    base: float | None = None,
+    datum: Metres | None = None,
+    base: Metres | None = None,
     replacement_velocity: float | None = None,
     side: str = "both",
     frequency: float | None = None,
-    **options: Unpack[ReadKeywords],
+    **options: Any,
 ) -> dict[str, Any]:
     """Move a line's stations to a level datum by the wave equation, and replace the near surface.
 
@@ -61,7 +62,8 @@ def datum(
     require_positive(replacement_velocity=replacement_velocity)
     if side not in _SIDES:
         raise InputError(f"the side must be one of {', '.join(_SIDES)}, not {side!r}")
-    model, line = load_model(model), Midpoints(open_survey(survey, ReadOptions(**options)))
+    claim(output)
+    model, line = load_model(model), Midpoints(open_survey(survey, Read(**options)))
     line.survey.refuse_as_output(output)
     if line.frame.ndim != 2 or model.frame.ndim != 2:
         raise InputError(f"{survey}: datuming works along a line, not in 3-D; use fbpick statics")

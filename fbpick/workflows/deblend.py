@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 import logging
-from typing import Unpack
+from typing import Any
 
+from fbpick.config.options import options_of
+from fbpick.config.pick import Deblend
+from fbpick.config.read import Read
 from fbpick.core.errors import InputError, require_positive
-from fbpick.core.keywords import public
-from fbpick.core.types import PathLike, StaticsTables, Velocities
-from fbpick.io.geometry.firing import Firing
-from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
+from fbpick.core.types import Firing, PathLike, StaticsTables, Velocities
 from fbpick.io.statics import read_statics
 from fbpick.io.survey import open_survey
+from fbpick.io.writing import claim
 from fbpick.processing.deblending import ITERATIONS, deblend_survey
 from fbpick.processing.land_deblending import LandSteps, deblend_land
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.moveout import STRETCH, read_moveout
-from fbpick.workflows.shared import SHARED_HELP
+from fbpick.workflows.shared import command
 
 log = logging.getLogger(__name__)
 
 
-@public(READ_OPTIONS, shared=SHARED_HELP)
+@command(Read, shared=options_of(Deblend))
 def deblend(
     survey: PathLike,
     output: PathLike,
@@ -35,7 +36,7 @@ def deblend(
     low_cut: float | None = None,
     velocities: Velocities | None = None,
     statics: StaticsTables = (),
-    **options: Unpack[ReadKeywords],
+    **options: Any,
 ) -> float:
     """Separate blended records into a shot for each source.
 
@@ -76,7 +77,8 @@ def deblend(
     True
     """
     require_positive(iterations=iterations or None, min_velocity=min_velocity, duration=duration)
-    records = Midpoints(open_survey(survey, ReadOptions(**options)))
+    claim(output)
+    records = Midpoints(open_survey(survey, Read(**options)))
     if land:
         if iterations != ITERATIONS or min_velocity is not None:
             log.warning("--iterations and --min-velocity have no effect with --land")

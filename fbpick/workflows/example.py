@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from fbpick.core.errors import InputError
-from fbpick.core.keywords import public
 from fbpick.core.types import PathLike
-from fbpick.io.files import output_folder
 from fbpick.io.records.segy_writing import new_shots
 from fbpick.io.text import write_table
+from fbpick.io.writing import HIDDEN
 from fbpick.modelling import example as line
+from fbpick.workflows.shared import command
 
 _FIRST_STATION, _FIRST_FILE = 101, 1001
 # The log's one mistake: this shot is written so many stations from where it was fired.
@@ -21,7 +21,7 @@ _MISLOGGED_SHOT, _STATIONS_OFF = 5, 4
 _BOREHOLE_X = np.array([30.0, 87.0])
 
 
-@public()
+@command()
 def example(folder: PathLike = "example", *, seed: int = 0) -> Path:
     """Write a made-up refraction line with a crew's notes, on which to try fbpick.
 
@@ -50,8 +50,8 @@ def example(folder: PathLike = "example", *, seed: int = 0) -> Path:
     """
     if seed < 0:
         raise InputError("the seed cannot be negative")
-    folder = output_folder(folder)
-    if any(folder.iterdir()):
+    folder = Path(folder)
+    if any(path.name != HIDDEN for path in folder.glob("*")):
         raise InputError(f"{folder}: this folder already holds files; name a new or empty one")
     files = _FIRST_FILE + np.arange(len(line.SHOT_X))
     for number, gather in zip(files, line.shot_gathers(seed), strict=True):

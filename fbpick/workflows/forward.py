@@ -4,23 +4,24 @@ from __future__ import annotations
 
 import pandas as pd
 
+from fbpick.config.invert import Invert
+from fbpick.config.options import options_of
 from fbpick.core.errors import InputError, naming_input
-from fbpick.core.keywords import public
 from fbpick.core.table import PHASE, POSITIONS, PREDICTED, endpoints, phase_labels, standardise
-from fbpick.core.types import PathLike, Picks
-from fbpick.io.models import ModelSource, load_start
+from fbpick.core.types import ModelSource, PathLike, Picks
+from fbpick.io.models import load_start
 from fbpick.io.picks import check_pick_suffix, is_lossless, load_picks, write_picks
+from fbpick.io.writing import claim
 from fbpick.modelling.forward import predict_times
-from fbpick.modelling.options import INVERSION_OPTIONS
 from fbpick.modelling.phases import default_phase_map, drape_stations, load_phases
-from fbpick.workflows.shared import SHARED_HELP
+from fbpick.workflows.shared import command
 from tomography.geometry.acquisition import Acquisition
 from tomography.geometry.phases import Phases
 from tomography.models.layer_list import LayerList
 from tomography.models.series import SeriesModel
 
 
-@public(shared=[*SHARED_HELP, *INVERSION_OPTIONS])
+@command(shared=options_of(Invert))
 def forward(
     model: ModelSource,
     picks: Picks,
@@ -57,6 +58,7 @@ def forward(
     """
     if output is not None:
         check_pick_suffix(output)
+        claim(output)
     given = load_start(model)
     table, name = load_picks(picks, times_needed=False)
     table = table.drop(columns=["residual_s", "delay_s", "predicted_sigma_s"], errors="ignore")

@@ -4,26 +4,25 @@ from __future__ import annotations
 
 import logging
 from pathlib import Path
-from typing import Unpack
+from typing import Any
 
 import pandas as pd
 
+from fbpick.config.read import Read
 from fbpick.core.errors import InputError
-from fbpick.core.keywords import public
 from fbpick.core.types import PathLike
 from fbpick.io.geometry.table import geometry_table
-from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
 from fbpick.io.survey import Records, open_survey
-from fbpick.io.text import csv_text, write_table
+from fbpick.io.text import write_table
+from fbpick.io.writing import claim, unprotected
 from fbpick.qc.verdict import announce
+from fbpick.workflows.shared import command
 
 log = logging.getLogger(__name__)
 
 
-@public(READ_OPTIONS)
-def geometry(
-    survey: Records, output: PathLike | None = None, **options: Unpack[ReadKeywords]
-) -> pd.DataFrame:
+@command(Read)
+def geometry(survey: Records, output: PathLike | None = None, **options: Any) -> pd.DataFrame:
     """Make the table of each trace's positions, from the headers and the crew's notes.
 
     Edit it, and give it to any command with ``--geometry``. Positions that are not known are blank.
@@ -34,8 +33,7 @@ def geometry(
         A file of shot records, or a folder of such files. In Python, it may be anything that `pick`
         takes.
     output : path, optional
-        The ``.csv`` file to write. An existing file is never replaced, since it may hold your
-        edits.
+        The ``.csv`` file to write. If you have edited it, your version is kept as a backup.
 
     Returns
     -------
@@ -51,16 +49,14 @@ def geometry(
     """
     if output is not None and Path(output).suffix.lower() != ".csv":
         raise InputError(f"{output}: the geometry is written as .csv")
-    records = open_survey(survey, ReadOptions(**options))
+    claim(output)
+    # The table in a survey's folder may be both read and written again.
+    with unprotected():
+        records = open_survey(survey, Read(**options))
     announce(records.findings, str(records.path), in_summary=False)
     table = geometry_table(records.headers, records.crs)
     if table["receiver_x"].isna().all():
         log.warning("%s: no positions are known, so they are left blank to fill in", records.path)
     if output is not None:
-        if Path(output).exists() and Path(output).read_bytes() != csv_text(table, True).encode():
-            raise InputError(
-                f"{output}: this file exists and may hold edits; choose another name, or remove "
-                "the file"
-            )
         write_table(table, output)
     return table

@@ -4,20 +4,25 @@ from __future__ import annotations
 
 import logging
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fbpick.config.config import Config
+from fbpick.config.options import select
+from fbpick.config.read import (
+    PickFile,
+    Read,
+)
 from fbpick.core.errors import InputError
 from fbpick.core.findings import Finding
-from fbpick.core.keywords import changed_fields, public, select
 from fbpick.core.messages import collect_warnings, format_list
 from fbpick.core.table import (
     AUXILIARY,
     DEAD,
-    MATCHED,
     POSITIONS,
+    SOURCE,
     channels_in_shot,
     endpoints,
     grid_of,
@@ -25,33 +30,20 @@ from fbpick.core.table import (
     offsets,
 )
 from fbpick.core.types import PathLike
+from fbpick.io.columns import MissingColumnsError
 from fbpick.io.files import PICTURES, name_of, write_figure
 from fbpick.io.geometry.table import HOW_TO_SUPPLY
 from fbpick.io.grids import describe
 from fbpick.io.models import is_model, read_model
-from fbpick.io.options import (
-    PICK_FILE_OPTIONS,
-    READ_OPTIONS,
-    PickFileOptions,
-    ReadKeywords,
-    ReadOptions,
-)
-from fbpick.io.placed_picks import load_placed_picks
 from fbpick.io.records.cutting import NeedsShotTimesError, describe_segments
 from fbpick.io.records.discovery import FORMATS, is_record
 from fbpick.io.records.record import COMPONENT, EXCLUDED
-from fbpick.io.survey import Survey, open_survey, with_gathers
-from fbpick.picking.options import PickOptions
-from fbpick.picking.survey import pick_survey
-from fbpick.qc.checks import check_corrections, check_picks, is_first_breaks
-from fbpick.qc.clustering import reject_outliers
-from fbpick.qc.repeats import mark_stacks
-from fbpick.qc.timing import correct_triggers
+from fbpick.io.survey import Survey, open_survey, with_headers
+from fbpick.io.writing import claim
+from fbpick.pipeline.stages import process
 from fbpick.qc.units import require_seismic_velocities
 from fbpick.qc.verdict import announce
-from fbpick.workflows.checking import check_survey, stack_repeats, with_manual
-from fbpick.workflows.pick import load_picker
-from fbpick.workflows.shared import SHARED_HELP
+from fbpick.workflows.shared import command
 from tomography.geometry.frame import Frame
 from tomography.utils.arrays import unique_rows
 
@@ -59,15 +51,8 @@ log = logging.getLogger(__name__)
 _MAX_SHOTS_CHECKED, _MAX_TRACES_CHECKED = 60, 8000
 
 
-@public(READ_OPTIONS, shared=[*SHARED_HELP, *PICK_FILE_OPTIONS])
-def info(
-    path: PathLike,
-    *,
-    plot: PathLike | None = None,
-    time_unit: str | None = None,
-    columns: str | None = None,
-    **options: Unpack[ReadKeywords],
-) -> dict[str, Any]:
+@command(Read, PickFile)
+def info(path: PathLike, *, plot: PathLike | None = None, **options: Any) -> dict[str, Any]:
     """Describe records, a pick file or a model, and warn of what looks wrong.
 
     Parameters
@@ -89,16 +74,16 @@ def info(
     >>> facts["n_shots"], facts["dt_s"], facts["warnings"]
     (7, 0.00025, [])
     """
-    path, reading = Path(path), ReadOptions(**options)
+    path, reading = Path(path), select(Read, options)
     if plot is not None and Path(plot).suffix.lower() not in PICTURES:
         raise InputError(f"{plot}: pictures are written as {', '.join(PICTURES)}")
+    claim(plot)
     with collect_warnings() as warnings:
         table = None
         if path.suffix.lower() == ".nc" or (path.suffix == ".in" and is_model(path)):
             facts = _describe_model(path)
         elif path.is_file() and not is_record(path):
-            pick_file = select(PickFileOptions, {**options, "columns": columns})
-            table, facts = _describe_picks(path, time_unit, pick_file)
+            table, facts = _describe_picks(path, options)
         else:
             try:
                 survey = open_survey(path, reading)
@@ -143,47 +128,33 @@ def _describe_survey(survey: Survey) -> dict[str, Any]:
         survey.require_positions()
     except InputError as error:
         log.warning("%s", error)
-        findings = [
-            Finding(
-                "geometry",
-                "The records have no usable positions.",
-                HOW_TO_SUPPLY + ".",
-                serious=True,
-            )
-        ]
+        message = "The records have no usable positions."
+        findings = [Finding("geometry", message, HOW_TO_SUPPLY + ".", serious=True)]
     findings += _check_traces(survey)
     return announce(findings, str(survey.path)) | facts | _describe_layout(headers)
 
 
 def _check_traces(survey: Survey) -> list[Finding]:
-    """Pick some of the shots, and check those picks as `run` does. Warn of dead channels."""
-    stacked, stacks = stack_repeats(survey, len(survey) <= 10 * _MAX_SHOTS_CHECKED)
-    most = np.clip(_MAX_TRACES_CHECKED * len(survey) // len(survey.headers), 3, _MAX_SHOTS_CHECKED)
-    some = np.unique(np.linspace(0, len(stacked) - 1, most).astype(int)).tolist()
-    if len(some) < len(stacked):
-        log.info("Checking %d of the %d shots; fbpick run checks all.", len(some), len(stacked))
-    sample = with_gathers(stacked, some, stacked.readers)
-    picks = mark_stacks(pick_survey(sample, load_picker(PickOptions()).pick_line), stacks)
-    picks = picks.iloc[np.concatenate([sample.rows(k) for k in range(len(sample))])]
-    findings = check_survey(survey, with_manual(picks, None))
-    picks = with_manual(picks.reset_index(drop=True), None)
-    mostly_dead = (picks["reason"] == DEAD).groupby(channels_in_shot(picks)).mean() > 0.5
+    """Pick some of the shot points, and check those picks as `run` does. Warn of dead channels."""
+    headers = survey.headers
+    places = headers[SOURCE].groupby(headers["shot"]).transform("first")
+    keys = [places[name] for name in SOURCE] if places.notna().all(axis=None) else "shot"
+    point = headers.groupby(keys, sort=False).ngroup()
+    most = np.clip(_MAX_TRACES_CHECKED * len(survey) // len(headers), 3, _MAX_SHOTS_CHECKED)
+    some = np.unique(np.linspace(0, point.max(), most).astype(int))
+    if len(some) <= point.max():
+        log.info("Checking %d of %d shot points; fbpick run checks all.", most, point.max() + 1)
+        survey = with_headers(survey, headers[point.isin(some)])
+    job = process("info", Config.of(["inputs", "compute"], {"survey": survey, "partition_size": 0}))
+    mostly_dead = (job.picks["reason"] == DEAD).groupby(channels_in_shot(job.picks)).mean() > 0.5
     if mostly_dead.any():
         channels = format_list([str(number) for number in mostly_dead.index[mostly_dead]])
         log.warning("%s: dead in most shots: channel %s", survey.path, channels)
     try:
-        require_seismic_velocities(picks, str(survey.path))
+        require_seismic_velocities(job.picks, str(survey.path))
     except InputError as error:
         log.warning("%s", error)
-    return findings + _check(picks, "dbscan")
-
-
-def _check(picks: pd.DataFrame, clustering: str) -> list[Finding]:
-    checked = check_picks(picks)
-    picks = reject_outliers(checked.picks, clustering)
-    if MATCHED not in picks or clustering != "none":
-        picks = correct_triggers(picks)
-    return checked.findings + check_corrections(picks)
+    return job.findings
 
 
 def _describe_layout(table: pd.DataFrame) -> dict[str, Any]:
@@ -202,16 +173,13 @@ def _describe_layout(table: pd.DataFrame) -> dict[str, Any]:
     return facts
 
 
-def _describe_picks(
-    path: Path, time_unit: str | None, options: PickFileOptions
-) -> tuple[pd.DataFrame, dict[str, Any]]:
+def _describe_picks(path: Path, options: dict[str, Any]) -> tuple[pd.DataFrame, dict[str, Any]]:
+    options |= {"picks": path, "partition_size": 0, "set_aside": False}
     try:
-        picks, _, findings = load_placed_picks(path, time_unit, options)
-    except InputError as error:
-        if str(error).startswith(f"{path}:") and not changed_fields(options):
-            raise InputError(f"{error}. Nor is it a {FORMATS} file") from error
-        raise
-    findings += _check(picks, "none") if is_first_breaks(picks) else []
+        job = process("info", Config.of(["inputs", "pick_file", "check", "compute"], options))
+    except MissingColumnsError as error:
+        raise InputError(f"{error}. Nor is it a {FORMATS} file") from error
+    picks, findings = job.picks, job.findings
     kept = picks[is_kept(picks)]
     facts = {"format": "picks", "n_shots": int(picks["shot"].nunique()), "n_traces": len(picks)}
     times = [float(kept["time_s"].min()), float(kept["time_s"].max())] if len(kept) else []

@@ -3,44 +3,34 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Unpack
+from typing import Any
 
-from fbpick.core.keywords import options_of, public
+from fbpick.config.config import Compute
+from fbpick.config.options import options_of, select
+from fbpick.config.read import Read
 from fbpick.core.types import PathLike
-from fbpick.io.files import output_folder, write_figure
+from fbpick.io.files import write_figure
 from fbpick.io.models import load_model
-from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
 from fbpick.io.records.sections import write_section
-from fbpick.io.survey import open_survey
+from fbpick.io.survey import open_survey, with_absolute_paths
+from fbpick.io.writing import claim
 from fbpick.processing.imaging import Image
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.migration import MigrationOptions, migrate_survey
 from fbpick.processing.spectra import survey_period
 from fbpick.runtime.execution import executing
-from fbpick.workflows.pick import for_workers
-from fbpick.workflows.shared import SHARED_HELP
+from fbpick.workflows.shared import command
 from tomography.models.grid import GridModel
 
 
-@public(READ_OPTIONS, shared=[*SHARED_HELP, *options_of(MigrationOptions)])
+@command(MigrationOptions, options_of(Compute, "scheduler"), Read)
 def migrate(
     survey: PathLike,
     model: PathLike | GridModel,
     output: PathLike | None = None,
     *,
-    tables: str = MigrationOptions.tables,
-    cell: float | None = MigrationOptions.cell,
-    depth: float | None = MigrationOptions.depth,
-    aperture: float | None = MigrationOptions.aperture,
-    max_angle: float = MigrationOptions.max_angle,
-    max_dip: float | None = MigrationOptions.max_dip,
-    max_offset: float | None = MigrationOptions.max_offset,
-    offset_bins: int = MigrationOptions.offset_bins,
-    antialias: bool = MigrationOptions.antialias,
-    gain: bool = MigrationOptions.gain,
     frequency: float | None = None,
-    scheduler: str | None = None,
-    **options: Unpack[ReadKeywords],
+    **options: Any,
 ) -> Image:
     """Make a depth image and its offset gathers, by Kirchhoff prestack migration.
 
@@ -64,12 +54,11 @@ def migrate(
     >>> len(image.gathers)
     4
     """
-    migration = MigrationOptions(
-        tables, cell, depth, aperture, max_angle, max_offset, offset_bins, antialias, gain, max_dip
-    )
+    migration, scheduler = select(MigrationOptions, options), options.get("scheduler")
     paths = None if output is None else _output_paths(Path(output))
-    model = load_model(model)
-    midpoints = Midpoints(for_workers(open_survey(survey, ReadOptions(**options)), scheduler))
+    claim(*paths or ())
+    model, records = load_model(model), open_survey(survey, select(Read, options))
+    midpoints = Midpoints(records if scheduler is None else with_absolute_paths(records))
     for path in paths or ():
         midpoints.survey.refuse_as_output(path)
     period = survey_period(midpoints, frequency)
@@ -82,11 +71,8 @@ def migrate(
 
 def _output_paths(output: Path) -> tuple[Path, Path, Path]:
     if output.suffix.lower() in (".sgy", ".segy"):
-        paths = output, output.with_stem(f"{output.stem}-gathers"), output.with_suffix(".png")
-    else:
-        paths = output / "image.sgy", output / "gathers.sgy", output / "image.png"
-    output_folder(paths[0].parent)
-    return paths
+        return output, output.with_stem(f"{output.stem}-gathers"), output.with_suffix(".png")
+    return output / "image.sgy", output / "gathers.sgy", output / "image.png"
 
 
 def _save(image: Image, model: GridModel, stack: Path, gathers: Path, picture: Path) -> None:

@@ -2,34 +2,32 @@
 
 from __future__ import annotations
 
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 
-from fbpick.core.keywords import public
-from fbpick.core.types import PathLike, StaticsTables, Velocities
+from fbpick.config.options import options_of, select
+from fbpick.config.read import Read
+from fbpick.config.reflections import Prestack
+from fbpick.core.types import PathLike, Velocities
 from fbpick.io.files import require_file
-from fbpick.io.options import READ_OPTIONS, ReadKeywords
 from fbpick.io.records.segy import segy_file
 from fbpick.io.records.segy_editing import write_edited_copy
 from fbpick.io.survey import Survey
+from fbpick.io.writing import claim
 from fbpick.processing.midpoints import Midpoints
-from fbpick.processing.moveout import STRETCH, read_moveout
+from fbpick.processing.moveout import read_moveout
 from fbpick.processing.shifting import shift_traces
 from fbpick.processing.statics import TraceStatics, static_fields
-from fbpick.workflows.shared import SHARED_HELP
+from fbpick.workflows.shared import command
 
 
-@public(READ_OPTIONS, shared=SHARED_HELP)
+@command(options_of(Prestack, "velocities", "statics", "header_statics", "stretch"), Read)
 def nmo(
     records: PathLike,
     velocities: Velocities,
     output: PathLike,
-    *,
-    statics: StaticsTables = (),
-    header_statics: bool = False,
-    stretch: float = STRETCH,
-    **options: Unpack[ReadKeywords],
+    **options: Any,
 ) -> None:
     """Copy the seismic traces of a SEG-Y or SU file, with normal moveout removed.
 
@@ -50,9 +48,17 @@ def nmo(
     --------
     >>> fbpick.nmo("dense.sgy", "stacking.csv", "flat.sgy")
     """
+    claim(output)
     file = segy_file(require_file(records), "can be corrected for moveout")
-    midpoints, moveout = Midpoints(Survey(records, **options)), read_moveout(velocities, stretch)
-    given, kept = TraceStatics.of(midpoints, statics, header_statics), file.select(midpoints.rows)
+    chosen = select(Prestack, options)
+    midpoints, moveout = (
+        Midpoints(Survey(records, **vars(select(Read, options)))),
+        read_moveout(velocities, chosen.stretch),
+    )
+    given, kept = (
+        TraceStatics.of(midpoints, chosen.statics, chosen.header_statics),
+        file.select(midpoints.rows),
+    )
     shifts = given.shifts
 
     def correct(traces: np.ndarray, stored: np.ndarray) -> np.ndarray:

@@ -9,20 +9,20 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from fbpick.core.errors import InputError, naming_input
-from fbpick.core.keywords import public
 from fbpick.core.types import PathLike
+from fbpick.core.units import METRES_IN
 from fbpick.io.files import PICTURES, write_figure
 from fbpick.io.models import load_model
 from fbpick.io.models.lines import SUFFIXES, write_lines
-from fbpick.io.summary import read_summary
-from fbpick.io.units import METRES_IN
+from fbpick.io.writing import claim
 from fbpick.report.drawing import Order, draw_order
-from fbpick.workflows.shared import SHARED_HELP
+from fbpick.results.folder import ResultFolder
+from fbpick.workflows.shared import command
 from tomography.models.grid import GridModel
 from tomography.models.view import View
 
 
-@public(shared=SHARED_HELP)
+@command()
 def plot(
     model: PathLike | GridModel,
     output: PathLike | None = None,
@@ -102,6 +102,7 @@ def plot(
         )
     if units not in METRES_IN or not 20 <= dpi <= 1200:
         raise InputError("units must be m or ft, and dpi from 20 to 1200")
+    claim(output)
     grid, name = load_model(model), "the model" if isinstance(model, GridModel) else str(model)
     with naming_input(name):
         view = View(units, METRES_IN[units], x_range, y_range, exaggeration)
@@ -125,4 +126,4 @@ def _boreholes_beside(model: PathLike | GridModel) -> list[dict[str, Any]]:
     if isinstance(model, GridModel):
         return []
     folder = Path(model).parent if Path(model).name == "model.nc" else Path(model)
-    return read_summary(folder).get("boreholes", []) if (folder / "summary.json").exists() else []
+    return ResultFolder(folder).summary().get("boreholes", [])

@@ -3,27 +3,27 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Unpack
+from typing import Any
 
 import pandas as pd
 
+from fbpick.config.options import options_of
+from fbpick.config.read import Read
+from fbpick.config.reflections import Prestack
 from fbpick.core.errors import InputError, naming_input
-from fbpick.core.keywords import public
 from fbpick.core.table import POSITIONS, reject, standardise
 from fbpick.core.types import PathLike, Velocities
 from fbpick.io.files import write_figure
-from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
-from fbpick.io.survey import open_survey
 from fbpick.io.text import write_table
+from fbpick.io.writing import claim
 from fbpick.processing import pilots
-from fbpick.processing.midpoints import Midpoints
-from fbpick.processing.moveout import STRETCH, read_moveout
-from fbpick.workflows.shared import SHARED_HELP
+from fbpick.workflows.prestack import open_prestack
+from fbpick.workflows.shared import command
 
 _MIN_CORRELATION = 0.5
 
 
-@public(READ_OPTIONS, shared=SHARED_HELP)
+@command(options_of(Prestack, "velocities", "stretch"), Read)
 def residual_times(
     survey: PathLike,
     output: PathLike | None = None,
@@ -31,8 +31,7 @@ def residual_times(
     velocities: Velocities,
     window: tuple[float, float],
     max_shift: float = 0.04,
-    stretch: float = STRETCH,
-    **options: Unpack[ReadKeywords],
+    **options: Any,
 ) -> pd.DataFrame:
     """Time one deep reflection on every trace, for the inversion method ``pef``.
 
@@ -61,10 +60,9 @@ def residual_times(
         raise InputError("the window needs two times in seconds, as in 2.1,2.5")
     if output is not None and Path(output).suffix.lower() != ".csv":
         raise InputError(f"{output}: residual times are written as .csv")
-    moveout, midpoints = (
-        read_moveout(velocities, stretch),
-        Midpoints(open_survey(survey, ReadOptions(**options))),
-    )
+    claim(output)
+    midpoints, _, moveout = open_prestack(survey, options | {"velocities": velocities})
+    assert moveout is not None
     headers = midpoints.survey.headers.iloc[midpoints.rows][["file", "shot", "channel", *POSITIONS]]
     measured = pilots.residual_times(midpoints, moveout, window, max_shift)
     table = standardise(headers.reset_index(drop=True).join(measured).assign(phase="reflection"))

@@ -4,50 +4,49 @@ from __future__ import annotations
 
 import logging
 from pathlib import Path
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fbpick.config.options import options_of
+from fbpick.config.read import Read
+from fbpick.config.reflections import Prestack
 from fbpick.core.errors import InputError, require_positive
-from fbpick.core.keywords import public
 from fbpick.core.table import POSITIONS, SLOPES, standardise
-from fbpick.core.types import PathLike, Picks, StaticsTables, Velocities
+from fbpick.core.types import PathLike, Picks
 from fbpick.io.files import write_figure
 from fbpick.io.horizons import read_horizons
-from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
-from fbpick.io.survey import open_survey
 from fbpick.io.text import write_table
+from fbpick.io.writing import claim
 from fbpick.processing.horizons import HorizonTracker
 from fbpick.processing.midpoints import Midpoints
-from fbpick.processing.moveout import STRETCH, read_moveout
 from fbpick.processing.slopes import SlopePicker, SlopeSearch, direct_velocity
 from fbpick.processing.spectra import survey_period
 from fbpick.processing.statics import TraceStatics
 from fbpick.runtime.progress import progress
-from fbpick.workflows.shared import SHARED_HELP
+from fbpick.workflows.prestack import open_prestack
+from fbpick.workflows.shared import command
+from tomography.utils.units import Metres
 
 log = logging.getLogger(__name__)
 
 
-@public(READ_OPTIONS, shared=SHARED_HELP)
+@command(
+    options_of(Prestack, "velocities", "statics", "header_statics", "min_offset", "stretch"), Read
+)
 def slopes(
     survey: PathLike,
     output: PathLike | None = None,
     *,
     horizons: Picks | None = None,
-    velocities: Velocities | None = None,
-    statics: StaticsTables = (),
-    header_statics: bool = False,
-    min_offset: float | None = None,
-    stretch: float = STRETCH,
     events: int = 10_000,
-    aperture: float | None = None,
+    aperture: Metres | None = None,
     min_velocity: float | None = None,
     semblance: float = 0.75,
     frequency: float | None = None,
     wavelet_delay: float = 0.0,
-    **options: Unpack[ReadKeywords],
+    **options: Any,
 ) -> pd.DataFrame:
     """Pick the times and the slopes of reflections, for the inversion method ``stereo``.
 
@@ -89,15 +88,12 @@ def slopes(
         raise InputError("the semblance, and the wavelet's delay in seconds, must be from 0 to 1")
     if output is not None and Path(output).suffix.lower() != ".csv":
         raise InputError(f"{output}: slopes are written as .csv")
-    if (horizons is None) != (velocities is None):
+    if (horizons is None) != (options.get("velocities") is None):
         raise InputError("horizons and stacking velocities go together, so give both or neither")
-    midpoints = Midpoints(open_survey(survey, ReadOptions(**options)), None, (min_offset, None))
-    given, period = (
-        TraceStatics.of(midpoints, statics, header_statics),
-        survey_period(midpoints, frequency),
-    )
-    if horizons is not None and velocities is not None:
-        moveout = read_moveout(velocities, stretch)
+    claim(output)
+    midpoints, given, moveout = open_prestack(survey, options)
+    period = survey_period(midpoints, frequency)
+    if horizons is not None and moveout is not None:
         aperture = aperture or max(2 * moveout.table["velocity"].min() * period, 4 * midpoints.step)
         picked = _follow(
             HorizonTracker(midpoints, moveout, given.total, period, aperture), horizons

@@ -2,32 +2,35 @@
 
 from __future__ import annotations
 
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 
-from fbpick.core.keywords import public
+from fbpick.config.options import options_of
+from fbpick.config.read import Read
+from fbpick.config.reflections import Prestack
 from fbpick.core.types import PathLike
+from fbpick.core.units import FOOT
 from fbpick.io.files import require_file
-from fbpick.io.options import READ_OPTIONS, ReadKeywords
 from fbpick.io.records.segy import segy_file
 from fbpick.io.records.segy_editing import write_edited_copy
 from fbpick.io.survey import Survey
-from fbpick.io.units import FOOT
+from fbpick.io.writing import claim
 from fbpick.processing.midpoints import Midpoints
-from fbpick.workflows.shared import SHARED_HELP
+from fbpick.workflows.shared import command
+from tomography.utils.units import Metres
 
 _CMP, _OFFSET = (21, "i4"), (37, "i4")
 _SORTED_BY_MIDPOINT = {(3229, "i2"): 2}
 
 
-@public(READ_OPTIONS, shared=SHARED_HELP)
+@command(Read, shared=options_of(Prestack))
 def sort(
     records: PathLike,
     output: PathLike,
     *,
-    bin_size: float | None = None,
-    **options: Unpack[ReadKeywords],
+    bin_size: Metres | None = None,
+    **options: Any,
 ) -> None:
     """Copy the seismic traces of a SEG-Y or SU file in order of midpoint, and then of offset.
 
@@ -49,6 +52,7 @@ def sort(
     --------
     >>> fbpick.sort("dense.sgy", "sorted.sgy")
     """
+    claim(output)
     file = segy_file(require_file(records), "can be sorted")
     midpoints = Midpoints(Survey(records, **options), bin_size)
     order, kept = midpoints.order, file.select(midpoints.rows[midpoints.order])

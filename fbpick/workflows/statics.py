@@ -2,62 +2,51 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+import logging
 from pathlib import Path
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fbpick.config.config import Config
+from fbpick.config.invert import Datum
+from fbpick.config.options import changed_fields, select
+from fbpick.config.read import FILTERS, Read
 from fbpick.core.errors import InputError, naming_input
-from fbpick.core.keywords import public
 from fbpick.core.types import PathLike
 from fbpick.io.files import require_file
-from fbpick.io.models import read_model
-from fbpick.io.options import READ_OPTIONS, ReadKeywords
-from fbpick.io.picks import read_picks
 from fbpick.io.records.segy import segy_file
-from fbpick.io.summary import read_summary, write_summary
 from fbpick.io.survey import Survey
-from fbpick.io.text import write_table
-from fbpick.modelling.statics import station_statics, trace_statics
+from fbpick.io.writing import claim
+from fbpick.modelling.statics import trace_statics
+from fbpick.pipeline.stages import process
 from fbpick.processing.statics import TraceStatics, write_statics
-from fbpick.workflows.shared import SHARED_HELP
-from tomography.statics.corrections import Datum
+from fbpick.results.folder import ResultFolder
+from fbpick.workflows.shared import command
+from tomography.statics import corrections
+
+log = logging.getLogger(__name__)
 
 
-@public(READ_OPTIONS, shared=SHARED_HELP)
+@command(Datum, Read)
 def statics(
     folder: PathLike,
     *,
-    datum: float | None = None,
-    floating: float | None = None,
-    replacement_velocity: float | None = None,
-    base_velocity: float | None = None,
     records: PathLike | None = None,
     output: PathLike | None = None,
     apply: bool = False,
-    **options: Unpack[ReadKeywords],
+    **options: Any,
 ) -> pd.DataFrame:
-    """Compute weathering and elevation statics for a result, and rewrite its ``statics.csv``.
+    """Compute weathering and elevation statics for a result, and bring the result up to date.
 
-    A static is added to the times of a trace, so a negative one moves it earlier.
+    A static is added to the times of a trace, so a negative one moves it earlier. The datum
+    and the velocities that are not given stay as they are in the result's ``config.toml``.
 
     Parameters
     ----------
     folder : path
         A folder that `invert` or `run` wrote.
-    datum : float, optional
-        The elevation of a flat datum, in metres. By default, the mean ground elevation.
-    floating : float, optional
-        Use a floating datum, which is the ground surface smoothed over this many metres. By
-        default, the datum is flat.
-    replacement_velocity : float, optional
-        The velocity that replaces the weathering layer, in m/s. By default, the velocity below that
-        layer.
-    base_velocity : float, optional
-        The base of the weathering layer is where the velocity first reaches this value, in m/s. By
-        default, the base is chosen from the model's layers or velocities.
     records : path, optional
         A SEG-Y or SU file to copy, with the statics in its headers.
     output : path, optional
@@ -78,27 +67,34 @@ def statics(
     >>> round(1000 * float(statics["static_s"].median()))  # 7 m at 600 m/s is replaced.
     -9
     """
-    folder = Path(folder)
     if (records is None) != (output is None) or (apply and records is None):
         raise InputError("statics go into a copy of a SEG-Y file: give both --records and --output")
-    model, summary = read_model(folder), read_summary(folder)
-    picks = read_picks(folder / ("picks.csv" if "picking" in summary else "residuals.csv"))
-    with naming_input(folder):
-        table, used = station_statics(
-            model, picks, Datum(datum, floating, replacement_velocity, base_velocity)
-        )
+    result = ResultFolder(Path(folder))
+    require_file(result.path / "model.nc")
+    result.claim()
+    claim(output)
+    job = process("statics", Config.of(["datum"], options, result.saved()), folder)
+    if job.summary.get("verdict") == "unreliable":
+        log.warning("%s: the model is unreliable, and so are its statics; see its report", folder)
     if records is not None and output is not None:
         file = segy_file(require_file(records), "have header fields for statics")
-        survey = Survey(records, **options)
+        survey = Survey(records, **_reading(job.config, Path(records), options))
         survey.require_positions()
-        if survey.reading.has_filters:
-            raise InputError(
-                f"{records}: fbpick statics cannot filter its copy; give the filters to fbpick "
-                "nmo instead"
-            )
         with naming_input(records):
-            ends = TraceStatics(np.array(trace_statics(model, survey, used)))
-            write_statics(file, survey.headers, output, ends, apply)
-    write_table(table, folder / "statics.csv")
-    write_summary(summary | {"statics": asdict(used)}, folder)
-    return table
+            ends = trace_statics(job.model, survey, corrections.Datum(**job.summary["statics"]))
+            write_statics(file, survey.headers, output, TraceStatics(np.array(ends)), apply)
+    return job.statics
+
+
+def _reading(config: Config, records: Path, options: dict[str, Any]) -> dict[str, Any]:
+    """The options that are given, or else those that placed the result's own records."""
+    given, survey = select(Read, options), config.inputs.survey
+    if given.has_filters:
+        raise InputError(
+            f"{records}: fbpick statics cannot filter its copy; give the filters to fbpick nmo"
+        )
+    if changed_fields(given) or survey not in (records.resolve(), *records.resolve().parents[:2]):
+        return changed_fields(given)
+    beside = {"geometry": survey / "geometry.csv"} if (survey / "geometry.csv").is_file() else {}
+    saved = {k: v for k, v in changed_fields(config.read).items() if k not in FILTERS}
+    return saved if saved.keys() & {"spacing", "shots", "stations"} else beside | saved

@@ -3,25 +3,23 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Unpack
+from typing import Any
 
 import pandas as pd
 
-from fbpick.core.keywords import public
-from fbpick.core.types import PathLike, StaticsTables
+from fbpick.config.options import options_of, select
+from fbpick.config.read import Read
+from fbpick.config.reflections import Prestack
+from fbpick.core.types import PathLike
 from fbpick.io.files import write_figure
-from fbpick.io.options import READ_OPTIONS, ReadKeywords, ReadOptions
-from fbpick.io.records.segy_editing import refuse_overwriting
-from fbpick.io.survey import open_survey
 from fbpick.io.text import write_table
-from fbpick.processing.midpoints import Midpoints
-from fbpick.processing.moveout import STRETCH
+from fbpick.io.writing import claim
 from fbpick.processing.semblance import velocity_analysis, velocity_table
-from fbpick.processing.statics import TraceStatics
-from fbpick.workflows.shared import SHARED_HELP
+from fbpick.workflows.prestack import open_prestack
+from fbpick.workflows.shared import command
 
 
-@public(READ_OPTIONS, shared=SHARED_HELP)
+@command(options_of(Prestack, "statics", "header_statics", "bin_size", "stretch"), Read)
 def velocities(
     records: PathLike,
     output: PathLike | None = None,
@@ -29,11 +27,7 @@ def velocities(
     places: int = 5,
     min_velocity: float = 300.0,
     max_velocity: float = 6000.0,
-    statics: StaticsTables = (),
-    header_statics: bool = False,
-    bin_size: float | None = None,
-    stretch: float = STRETCH,
-    **options: Unpack[ReadKeywords],
+    **options: Any,
 ) -> pd.DataFrame:
     """Pick stacking velocities from semblance.
 
@@ -59,14 +53,14 @@ def velocities(
     >>> float(table["velocity"].iloc[-1].round(-3))
     2000.0
     """
-    midpoints = Midpoints(open_survey(records, ReadOptions(**options)), bin_size)
-    shifts = TraceStatics.of(midpoints, statics, header_statics).shifts
-    panels = velocity_analysis(midpoints, places, (min_velocity, max_velocity), shifts, stretch)
+    claim(output)
+    midpoints, given, _ = open_prestack(records, options)
+    limits, stretch = (min_velocity, max_velocity), select(Prestack, options).stretch
+    panels = velocity_analysis(midpoints, places, limits, given.shifts, stretch)
     table = velocity_table(panels, records)
     if output is not None:
         from fbpick.report.stacks import semblance_figure
 
-        refuse_overwriting(records, output)
         write_table(table, output)
         write_figure(semblance_figure(panels), Path(output).with_suffix(".png"))
     return table

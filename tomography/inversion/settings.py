@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields
 from typing import ClassVar, Self
 
 from tomography.errors import DataError
+from tomography.utils.units import Metres
 
 SMOOTHING_RULES = ("discrepancy", "cross-validation", "l-curve")
 _MAX_LAYERS, _MAX_STAGES = 20, 6
@@ -55,8 +56,8 @@ class Settings:
     smoothing: float | str = "auto"
     loss: str = "huber"
     delays: str = "none"
-    cell: float | None = None
-    depth: float | None = None
+    cell: Metres | None = None
+    depth: Metres | None = None
     min_velocity: float | None = None
     max_velocity: float | None = None
     dimensions: int | None = None

@@ -1,12 +1,5 @@
 """Rays: traced down time fields, bent between two points, or shot through a smooth model."""
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from tomography.utils.lazy import lazy_names
-
-if TYPE_CHECKING:
-    from tomography.rays.tables import table
-else:
-    __getattr__, __dir__ = lazy_names(__name__, dict.fromkeys(["table"], "tomography.rays.tables"))
-
-__all__ = ["table"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from fbpick.core.errors import InputError
 from fbpick.core.gather import Gather
-from fbpick.io.files import atomic_write
+from fbpick.io.writing import atomic_write
 from training.lines import LabelledLine, crop
 
 

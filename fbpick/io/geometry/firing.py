@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TypeAlias
-
 import numpy as np
 import pandas as pd
 
 from fbpick.core.table import SOURCE
-from fbpick.core.types import PathLike
+from fbpick.core.types import Firing
 from fbpick.io.text import load_table, refuse_rows, require_whole
 
 COLUMNS = ["record", *SOURCE, "delay_s"]
-Firing: TypeAlias = PathLike | pd.DataFrame
 
 
 def read_firing(source: Firing) -> tuple[pd.DataFrame, str]:

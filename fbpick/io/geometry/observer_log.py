@@ -13,11 +13,11 @@ from fbpick.core.errors import InputError
 from fbpick.core.messages import format_list
 from fbpick.core.table import NOT_IN_LOG, RECEIVER, SOURCE, SOURCE_DEPTH, UPHOLE
 from fbpick.core.types import PathLike
+from fbpick.core.units import FOOT
 from fbpick.io.files import portable_name
 from fbpick.io.geometry.numbered import RECEIVER_STATION, SKIDS, SOURCE_STATION
 from fbpick.io.geometry.station_list import station_numbers
 from fbpick.io.text import read_table, refuse_rows
-from fbpick.io.units import FOOT
 
 log = logging.getLogger(__name__)
 

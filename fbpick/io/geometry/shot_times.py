@@ -13,11 +13,11 @@ from fbpick.core.errors import InputError
 from fbpick.core.findings import Finding
 from fbpick.core.table import SOURCE, SOURCE_DEPTH
 from fbpick.core.types import PathLike
+from fbpick.core.units import METRES_IN
 from fbpick.io.clocks import gps_to_utc
 from fbpick.io.geometry.numbered import SOURCE_STATION
 from fbpick.io.geometry.placement import POINT_NAMES, Placement, refuse_degrees
 from fbpick.io.text import read_table, refuse_rows
-from fbpick.io.units import METRES_IN
 
 log = logging.getLogger(__name__)
 

@@ -7,16 +7,16 @@ import logging
 import numpy as np
 import pandas as pd
 
+from fbpick.config.read import Read
 from fbpick.core.errors import InputError
 from fbpick.core.table import RECEIVER, SOURCE
 from fbpick.core.types import PathLike
-from fbpick.io.options import ReadOptions
-from fbpick.io.units import FOOT
+from fbpick.core.units import FOOT
 
 log = logging.getLogger(__name__)
 
 
-def receiver_indices(headers: pd.DataFrame, name: PathLike, reading: ReadOptions) -> pd.Series:
+def receiver_indices(headers: pd.DataFrame, name: PathLike, reading: Read) -> pd.Series:
     """Each trace's place along its shot's spread, from 0. The components of a receiver share one.
 
     A channel that a file leaves out keeps its place. Chosen channels that come at a regular step,
@@ -66,7 +66,7 @@ def _skipped_channels(headers: pd.DataFrame) -> pd.Series:
     return (numbers - origin - headers.groupby("shot").cumcount()).astype(int)
 
 
-def apply_spread(headers: pd.DataFrame, survey: PathLike, reading: ReadOptions) -> None:
+def apply_spread(headers: pd.DataFrame, survey: PathLike, reading: Read) -> None:
     """Put receivers at an even spacing, and shots where they are said to be, on level ground."""
     both = reading.spacing is not None and reading.shots is not None
     metres = FOOT if both and reading.units == "ft" else 1.0

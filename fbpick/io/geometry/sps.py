@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import logging
 import re
 from pathlib import Path
@@ -13,9 +12,9 @@ import pandas as pd
 from fbpick.core.errors import InputError
 from fbpick.core.table import POSITIONS, RECEIVER, SOURCE, SOURCE_DEPTH, UPHOLE
 from fbpick.core.types import PathLike
+from fbpick.core.units import METRES_IN, feet_named_in
 from fbpick.io.files import require_file
-from fbpick.io.text import read_lines, refuse_rows
-from fbpick.io.units import METRES_IN, feet_named_in
+from fbpick.io.text import decode, read_lines, refuse_rows
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +54,7 @@ _MAX_TRACES = 200_000_000
 def sps_kind(path: Path) -> str:
     """``S``, ``R`` or ``X`` for an SPS file of that kind; else an empty string."""
     with path.open("rb") as stream:
-        lines = stream.read(2**16).removeprefix(codecs.BOM_UTF8).decode("latin-1").splitlines()
+        lines = decode(stream.read(2**16)).splitlines()
     first = next((line for line in lines if line.strip() and line[0] not in "HC"), "")
     headed = any(re.match("H[0-9]{2}", line) for line in lines[:5])
     pattern = r"[SRX][^,;\t]{45}[ 0-9.-]" if headed else r"[SRX][ 0-9A-Za-z]{6}[ 0-9.]{8}"

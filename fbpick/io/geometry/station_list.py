@@ -11,10 +11,10 @@ import pandas as pd
 
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
+from fbpick.core.units import FOOT, feet_named_in
 from fbpick.io.geometry.placement import POINT_NAMES, Placement, refuse_degrees
 from fbpick.io.grids import named_grid
 from fbpick.io.text import read_lines, read_numbers, read_table, refuse_rows
-from fbpick.io.units import FOOT, feet_named_in
 
 log = logging.getLogger(__name__)
 

@@ -12,10 +12,10 @@ from fbpick.core.errors import InputError
 from fbpick.core.findings import Finding
 from fbpick.core.table import RECEIVER, SOURCE, SOURCE_DEPTH, endpoints
 from fbpick.core.types import PathLike
+from fbpick.core.units import FOOT
 from fbpick.io.geometry.placement import Placement
 from fbpick.io.geometry.station_list import RECEIVER_ROLE, StationList, path_length
 from fbpick.io.text import refuse_rows
-from fbpick.io.units import FOOT
 from tomography.utils.arrays import median_spacing, unique_rows
 
 log = logging.getLogger(__name__)

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
-from typing import TypeAlias
 
 import pandas as pd
 
 from fbpick.core.errors import InputError
-from fbpick.core.types import PathLike
+from fbpick.core.types import ModelSource, PathLike
 from fbpick.io.files import require_file
 from fbpick.io.grids import write_prj
 from fbpick.io.models.lines import write_lines
@@ -26,7 +25,6 @@ from fbpick.io.text import read_lines, write_table
 from tomography.models.grid import GridModel
 from tomography.models.layer_list import LayerList
 
-ModelSource: TypeAlias = PathLike | GridModel | pd.DataFrame | list[Mapping[str, float]]
 _TABLES = (".csv", ".txt", ".tsv", ".dat", ".xyz")
 
 

@@ -12,10 +12,11 @@ import numpy as np
 
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
-from fbpick.io.files import atomic_write, write_text
+from fbpick.core.units import METRES_IN
+from fbpick.io.files import write_text
 from fbpick.io.grids import to_degrees, write_prj
 from fbpick.io.models.depths import contour_depths, interfaces_of, surveyed
-from fbpick.io.units import METRES_IN
+from fbpick.io.writing import atomic_write
 from tomography.models.grid import GridModel
 
 SUFFIXES = (".dxf", ".geojson")

@@ -12,8 +12,8 @@ import pandas as pd
 
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
+from fbpick.core.units import METRES_IN
 from fbpick.io.text import read_lines, read_table, refuse_rows
-from fbpick.io.units import METRES_IN
 
 log = logging.getLogger(__name__)
 COLUMNS = ["x", "y", "z", "velocity", "sigma"]

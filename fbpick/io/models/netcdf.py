@@ -8,8 +8,9 @@ import numpy as np
 
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
-from fbpick.io.files import atomic_write, require_file
+from fbpick.io.files import require_file
 from fbpick.io.grids import well_known_text
+from fbpick.io.writing import atomic_write
 from fbpick.version import __version__
 from tomography.geometry.frame import Frame
 from tomography.geometry.mesh import Mesh

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fbpick.core.types import PathLike
-from fbpick.io.files import atomic_write
+from fbpick.io.writing import atomic_write
 from tomography.models.grid import GridModel
 
 

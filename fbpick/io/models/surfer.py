@@ -6,8 +6,8 @@ import numpy as np
 
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
-from fbpick.io.files import atomic_write
 from fbpick.io.models.rasters import resample_to_elevations
+from fbpick.io.writing import atomic_write
 from tomography.models.grid import GridModel
 
 _SURFER_BLANK = 1.70141e38

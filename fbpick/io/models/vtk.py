@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from fbpick.core.types import PathLike
-from fbpick.io.files import atomic_write
 from fbpick.io.models.nodes import node_fields
+from fbpick.io.writing import atomic_write
 from tomography.models.grid import GridModel
 
 # By the number of dimensions: VTK's code for a quadrilateral or a hexahedron, and its corners.

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import pandas as pd
 
 from fbpick.core.errors import InputError
 from fbpick.core.table import (
+    COLUMNS,
+    CRS,
+    FIRST_SAMPLE,
     MATCHED,
     PHASE,
     POSITIONS,
@@ -22,6 +25,7 @@ from fbpick.core.table import (
     SOURCE_DEPTH,
     STACK,
     STATUSES,
+    TRACE_ID,
     TRIGGER,
     UPHOLE,
     keep_first_arrivals,
@@ -41,18 +45,18 @@ from fbpick.io.picks.parquet import (
 from fbpick.io.picks.rayinvr import looks_like_rayinvr, read_rayinvr, write_rayinvr
 from fbpick.io.picks.seisimager import looks_like_vs, read_vs, write_vs
 from fbpick.io.picks.sgt import looks_like_sgt, read_sgt, write_sgt
-from fbpick.io.text import read_lines, read_table, refuse_rows, require_whole, write_table
+from fbpick.io.text import read_lines, read_table, refuse_rows, require_whole, write_tables
 
 log = logging.getLogger(__name__)
 
 _WRITERS = {
-    ".csv": write_table,
-    ".parquet": write_parquet,
     ".sgt": write_sgt,
     ".vs": write_vs,
     ".in": write_rayinvr,
 }
-PICK_SUFFIXES = tuple(_WRITERS)
+# These keep every row and column, and take a table a partition at a time.
+_LOSSLESS = {".csv": write_tables, ".parquet": write_parquet}
+PICK_SUFFIXES = (*_LOSSLESS, *_WRITERS)
 _READERS = (
     (looks_like_vs, read_vs),
     (geoeas.looks_like_eas, geoeas.read_eas),
@@ -73,19 +77,12 @@ _NOT_PICKS = {
     ),
     r"(?i)\A\W*deviation survey": "a well's deviation survey, which fbpick does not read",
 }
-_NUMERIC = ["shot", "channel", *POSITIONS, "time_s", "sigma_s", "time_ms", "sigma_ms"]
-_NUMERIC += [
-    TRIGGER,
-    UPHOLE,
-    SOURCE_DEPTH,
-    PREDICTED,
-    "residual_s",
-    "delay_s",
-    *SLOPES,
-    "semblance",
-]
-_NUMERIC += ["predicted_sigma_s", "lag_s", "correlation", "power"]
-_NUMERIC += [MATCHED, SIMILARITY, STACK, SCATTER]
+_NUMERIC = ["shot", "channel", *POSITIONS, "time_s", "sigma_s", "time_ms", "sigma_ms", FIRST_SAMPLE]
+_NUMERIC += [TRIGGER, UPHOLE, SOURCE_DEPTH, MATCHED, SIMILARITY, STACK, SCATTER, *SLOPES]
+_NUMERIC += [PREDICTED, "residual_s", "delay_s", "predicted_sigma_s"]
+_NUMERIC += ["semblance", "lag_s", "correlation", "power"]
+# Any other column is a person's own.
+KNOWN_COLUMNS = {*COLUMNS, *_NUMERIC, CRS, PHASE, TRACE_ID}
 
 
 def read_picks(
@@ -177,7 +174,7 @@ def _read_by_content(
     try:
         table = read_table(path, needed, _NUMERIC)
     except MissingColumnsError as error:
-        raise InputError(
+        raise MissingColumnsError(
             f"{error}. If the file has no header row, name its columns with --columns"
         ) from None
     in_feet = table.attrs.pop("factors").get("receiver_x", 1) != 1
@@ -213,16 +210,24 @@ def _validate_table(path: PathLike, table: pd.DataFrame, seconds: float | None) 
 
 def write_picks(table: pd.DataFrame, path: PathLike) -> None:
     """Write a pick table in the format that the extension names. See `is_lossless`."""
+    write_in_parts([table], path)
+
+
+def write_in_parts(tables: Iterable[pd.DataFrame], path: PathLike) -> None:
+    """The same for the partitions of a table. Only a lossy format needs them all at once."""
     check_pick_suffix(path)
     suffix = Path(path).suffix.lower()
+    if suffix in _LOSSLESS:
+        return _LOSSLESS[suffix](tables, path)
+    table = pd.concat(tables, ignore_index=True)
     if suffix in (".sgt", ".vs") and PHASE in table:
-        keep_first_arrivals(table := table.copy(), str(path))
-    _WRITERS[suffix](table, path)
+        keep_first_arrivals(table, str(path))
+    return _WRITERS[suffix](table, path)
 
 
 def is_lossless(path: PathLike) -> bool:
     """Whether the format keeps every row and column, and so rejected and manual picks."""
-    return Path(path).suffix.lower() in (".csv", ".parquet")
+    return Path(path).suffix.lower() in _LOSSLESS
 
 
 def check_pick_suffix(path: PathLike) -> None:

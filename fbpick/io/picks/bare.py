@@ -12,9 +12,9 @@ import pandas as pd
 from fbpick.core.errors import InputError
 from fbpick.core.table import POSITIONS, SECONDS_IN, offsets, reject, standardise
 from fbpick.core.types import PathLike
+from fbpick.core.units import split_unit
 from fbpick.io.files import name_of
 from fbpick.io.text import read_numbers
-from fbpick.io.units import split_unit
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +56,7 @@ def read_bare(path: PathLike, seconds: float | None, columns: str | None) -> pd.
             f"{path}: three columns with no header are read as source x, receiver x and time, but "
             "these do not look like picks, which share their shots and whose times increase with "
             "offset. Name the columns with --columns. If the file is an elevation profile, give it "
-            "with --topography"
+            "with --stations"
         )
     if columns is None and count != 8:
         log.warning(

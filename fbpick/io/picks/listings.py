@@ -12,9 +12,9 @@ import pandas as pd
 from fbpick.core.errors import InputError
 from fbpick.core.table import POSITIONS, SOURCE_DEPTH, reject, standardise
 from fbpick.core.types import PathLike
+from fbpick.core.units import FOOT
 from fbpick.io.files import name_of
 from fbpick.io.text import read_lines
-from fbpick.io.units import FOOT
 
 log = logging.getLogger(__name__)
 _GREMIX_SHOT = re.compile(r"\s*SHOT:.*LOCATION:(.*)ELEVATION:(.*)DEPTH:(.*)")

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from typing import BinaryIO
 
 import numpy as np
@@ -11,7 +12,8 @@ import pandas as pd
 
 from fbpick.core.errors import InputError, require_extra
 from fbpick.core.types import PathLike
-from fbpick.io.files import atomic_write, require_file
+from fbpick.io.files import require_file
+from fbpick.io.writing import atomic_write
 
 
 def require_pyarrow(path: PathLike) -> None:
@@ -83,7 +85,15 @@ def _checked(
     return table.set_axis(pd.RangeIndex(first, first + len(table)))
 
 
-def write_parquet(table: pd.DataFrame, path: PathLike) -> None:
-    """Write a table atomically."""
-    with atomic_write(path) as scratch:
-        table.to_parquet(scratch, engine="pyarrow", index=False)
+def write_parquet(tables: Iterable[pd.DataFrame], path: PathLike) -> None:
+    """Write tables with the same columns as the row groups of one file."""
+    import pyarrow.parquet
+
+    groups = (pyarrow.Table.from_pandas(table, preserve_index=False) for table in tables)
+    first = next(groups)
+    with (
+        atomic_write(path) as scratch,
+        pyarrow.parquet.ParquetWriter(scratch, first.schema) as file,
+    ):
+        for group in chain([first], groups):
+            file.write_table(group.cast(first.schema))

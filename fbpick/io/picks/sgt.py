@@ -21,10 +21,10 @@ from fbpick.core.table import (
     traveltimes,
 )
 from fbpick.core.types import PathLike
+from fbpick.core.units import FOOT, split_unit
 from fbpick.io.files import name_of, write_text
 from fbpick.io.picks.errors import with_every_error
 from fbpick.io.text import read_lines, refuse_rows
-from fbpick.io.units import FOOT, split_unit
 from tomography.utils.arrays import unique_rows
 
 log = logging.getLogger(__name__)

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fbpick.config.read import DEGREES, METRES_IN, Read
 from fbpick.core.errors import InputError
 from fbpick.core.findings import Finding, distinct, name_numbers
 from fbpick.core.messages import format_list
 from fbpick.core.table import GAP, NOT_RECORDING
 from fbpick.io.clocks import format_time
-from fbpick.io.options import DEGREES, METRES_IN, ReadOptions
 from fbpick.io.records.record import COMPONENT, EXCLUDED, GAIN, Record, header_table, unless_all
 from fbpick.io.records.segment import Segment, natural_order
 
@@ -56,7 +56,7 @@ def describe_segments(segments: list[Segment]) -> dict[str, Any]:
 
 
 def cut_shots(
-    path: Path, segments: list[Segment], shots: pd.DataFrame | None, reading: ReadOptions
+    path: Path, segments: list[Segment], shots: pd.DataFrame | None, reading: Read
 ) -> list[Record]:
     """A record for each of the ``shots``, which have a ``name`` and a ``time`` in nanoseconds.
 
@@ -109,7 +109,7 @@ def _gather_cut_traces(
     segments: list[Segment],
     channels: list[list[Segment]],
     dt: float,
-    reading: ReadOptions,
+    reading: Read,
 ) -> list[Record]:
     of_nodes = segments[0].format.startswith(("Fairfield", "SmartSolo"))
     if of_nodes or any(s.dt * s.n_samples > _MAX_CUT_LENGTH for s in segments):
@@ -173,7 +173,7 @@ def _record(
     first_sample: float,
     dt: float,
     n_samples: int,
-    reading: ReadOptions,
+    reading: Read,
 ) -> Record:
     """The record of one window, in which each channel has some ``available`` segments."""
     low = time + round(1e9 * first_sample)

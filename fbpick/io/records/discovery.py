@@ -5,14 +5,16 @@ from __future__ import annotations
 import logging
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TypeAlias, TypeVar
 
+from fbpick.config.read import Read
 from fbpick.core.errors import InputError
+from fbpick.core.findings import Finding, damaged_records
 from fbpick.core.messages import format_list
 from fbpick.io.files import require_file
-from fbpick.io.options import ReadOptions
 from fbpick.io.records import hardpicks, seg2, segd_layout, seismology
 from fbpick.io.records.record import Record
 from fbpick.io.records.segd import open_segd
@@ -22,6 +24,7 @@ from fbpick.io.records.segy import open_segy
 from fbpick.io.records.segy_file import SegyFile
 from fbpick.io.records.segy_layout import identify
 from fbpick.io.records.unsupported import known_but_unread
+from fbpick.io.writing import unprotected
 
 log = logging.getLogger(__name__)
 
@@ -39,21 +42,25 @@ class UnsupportedError(InputError):
     """A file is of a format that is known, and not read."""
 
 
-def open_records(path: Path, reading: ReadOptions) -> tuple[list[Record], list[Segment]]:
+def open_records(
+    path: Path, reading: Read, findings: list[Finding]
+) -> tuple[list[Record], list[Segment]]:
     """What a file or a folder holds, in the order in which a person would sort the names."""
-    return sort_contents(
-        path, list(contents_of(path, partial(open_record, reading=reading), reading))
-    )
+    contents = contents_of(path, partial(open_record, reading=reading), reading, findings)
+    return sort_contents(path, list(contents))
 
 
 def contents_of(
-    path: Path, open_file: Callable[[Path], Opened | None], reading: ReadOptions
+    path: Path, open_file: Callable[[Path], Opened | None], reading: Read, findings: list[Finding]
 ) -> Iterator[Opened]:
-    """Yield what ``open_file`` makes of a file, or of each record in a folder."""
+    """Yield what ``open_file`` makes of a file, or of each record in a folder.
+
+    The damaged records that are skipped are added to the ``findings``.
+    """
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")
     if path.is_dir():
-        yield from _open_folder(path, open_file, reading)
+        yield from _open_folder(path, open_file, reading, findings)
     else:
         yield _require_record(path, open_file)
 
@@ -78,15 +85,16 @@ def sort_contents(path: Path, contents: list[Content]) -> tuple[list[Record], li
     return records, segments
 
 
-def open_record(path: Path, reading: ReadOptions) -> Content | None:
+def open_record(path: Path, reading: Read) -> Content | None:
     """What a file holds, or None if it is of no format that is known."""
     found = recognise(path, reading)
     return open_segy(found, reading) if isinstance(found, SegyFile) else found
 
 
-def recognise(path: Path, reading: ReadOptions) -> Content | SegyFile | None:
+def recognise(path: Path, reading: Read) -> Content | SegyFile | None:
     """As `open_record`, except that the trace headers of SEG-Y and SU are not yet read."""
-    with require_file(path).open("rb") as stream:
+    # A file in a survey's folder is an input only if it turns out to be a record.
+    with unprotected(), require_file(path).open("rb") as stream:
         head = stream.read(1024)
     if seg2.is_seg2(path):
         return seg2.open_seg2(path, reading)
@@ -103,7 +111,7 @@ def recognise(path: Path, reading: ReadOptions) -> Content | SegyFile | None:
 
 def is_record(path: Path) -> bool:
     """Whether a file holds traces. It raises if they are damaged, or cannot be read."""
-    return open_record(path, ReadOptions(dt=0.001)) is not None
+    return open_record(path, Read(dt=0.001)) is not None
 
 
 def _require_record(path: Path, open_file: Callable[[Path], Opened | None]) -> Opened:
@@ -114,7 +122,7 @@ def _require_record(path: Path, open_file: Callable[[Path], Opened | None]) -> O
 
 
 def _open_folder(
-    path: Path, open_file: Callable[[Path], Opened | None], reading: ReadOptions
+    path: Path, open_file: Callable[[Path], Opened | None], reading: Read, findings: list[Finding]
 ) -> Iterator[Opened]:
     folder = path / "records" if (path / "records").is_dir() else path
     count, other_files = 0, []
@@ -156,6 +164,7 @@ def _open_folder(
         raise InputError(f"{folder}: there are no {FORMATS} records in this folder; {held}")
     for problem in errors:
         log.warning("Skipped %s", problem)
+        findings.append(damaged_records(f"Skipped {problem}"))
     if other_files:
         log.warning(
             "%s: these files are not seismic records, and were skipped: %s",
@@ -164,12 +173,9 @@ def _open_folder(
         )
 
 
-def _open_segd(path: Path, start: int, reading: ReadOptions) -> Content:
+def _open_segd(path: Path, start: int, reading: Read) -> Content:
     records, cut_short = segd_layout.read_layout(path, start)
     if not records[0].is_continuous:
         return open_segd(path, records, cut_short, reading)
-    if cut_short and reading.strict:
-        raise InputError(f"{path}: the file is cut short")
-    if cut_short:
-        log.warning("%s is cut short; only its complete traces are used", path)
-    return node_segments(path.absolute(), records)
+    damage = f"{path.name} is cut short; only some of its traces are whole" * cut_short
+    return [replace(segment, damage=damage) for segment in node_segments(path.absolute(), records)]

@@ -12,9 +12,9 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fbpick.config.read import Read
 from fbpick.core.errors import InputError
 from fbpick.core.gather import Gather, validate_gather
-from fbpick.io.options import ReadOptions
 from fbpick.io.records.record import COMPONENT, Record, header_table
 from fbpick.io.records.seg2_strings import seg2_record
 from fbpick.io.records.segment import Segment
@@ -106,7 +106,7 @@ def _points(name: str, given: ArrayLike | None, shapes: list[tuple[int, ...]]) -
     )
 
 
-def open_stream(stream: Stream, reading: ReadOptions) -> tuple[list[Record], list[Segment]]:
+def open_stream(stream: Stream, reading: Read) -> tuple[list[Record], list[Segment]]:
     """The shots of a stream that was read from SEG-2, SEG-Y or SU, or else its segments."""
     traces, path = [part for trace in stream for part in _unbroken(trace)], Path("stream")
     if not traces:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ MAX_SAMPLES_A_SHOT = 250_000_000
 GAIN, COMPONENT, APPLIED, EXCLUDED = "gain", "component", "applied_static_s", "excluded"
 # A trace that starts late is padded with echoes of this many of its first samples.
 _PADDING_SAMPLES = 24
+_IDENTITY_SAMPLES = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,10 @@ class Record:
         The files that hold the samples, where ``path`` is only a name.
     first_trace : int
         How many of the file's traces come before these, if the record is only a run of them.
+    damage : str
+        What is missing from the file, if it is cut short.
+    unfiltered : callable, optional
+        What ``read`` was, if it now gives samples that have been processed.
     """
 
     path: Path
@@ -63,6 +68,8 @@ class Record:
     sources: tuple[Path, ...] | None = None
     findings: list[Finding] = field(default_factory=list)
     first_trace: int = 0
+    damage: str = ""
+    unfiltered: Callable[[np.ndarray], np.ndarray] | None = None
 
     def __post_init__(self) -> None:
         intervals = self.headers["dt_s"].to_numpy()
@@ -88,11 +95,6 @@ class Record:
         return (self.path,) if self.sources is None else self.sources
 
     @property
-    def read_by_channel(self) -> Callable[[np.ndarray], np.ndarray]:
-        """As ``read``, for trace numbers that count from the start of the file."""
-        return partial(_read_run, self.read, self.first_trace) if self.first_trace else self.read
-
-    @property
     def dt(self) -> float:
         """The most common sample interval."""
         return float(self.headers["dt_s"].mode().iloc[0])
@@ -100,16 +102,32 @@ class Record:
 
 @dataclass(frozen=True, eq=False)
 class SampleReaders:
-    """By file name: a record's path, its ``n_samples``, and its ``read``."""
+    """The records by their names, without their headers."""
 
-    files: dict[str, tuple[Path, int, Callable[[np.ndarray], np.ndarray]]]
+    files: dict[str, Record]
+
+    def identities(self, headers: pd.DataFrame) -> list[str]:
+        """A name for each trace of one file, from its first live samples as they are stored.
+
+        It is the same wherever the trace goes and however it is read. A dead trace has none.
+        """
+        record, names = self.files[headers["file"].iloc[0]], []
+        rows = headers["channel"].to_numpy() - 1 - record.first_trace
+        for trace in (record.unfiltered or record.read)(rows):
+            first = int((trace != trace[0]).argmax())
+            content = trace[first:][:_IDENTITY_SAMPLES].astype("<f4").tobytes()
+            digest = hashlib.blake2b(content + str(first).encode(), digest_size=6)
+            # The letter keeps a spreadsheet from taking the name for a number.
+            names.append(f"t{digest.hexdigest()}" if first else "")
+        return names
 
     def gather(self, headers: pd.DataFrame) -> Gather:
         """The traces that some rows of a survey's headers describe. They are all of one file.
 
         Their polarity is made the same and dead ones are zeroed, but their sizes are as stored.
         """
-        path, count, read = self.files[headers["file"].iloc[0]]
+        record = self.files[headers["file"].iloc[0]]
+        path, count = record.path, record.n_samples
         first, intervals = headers["first_sample_s"].to_numpy(), headers["dt_s"].to_numpy()
         # Padding looks like an onset, so time before the shot is kept only if all traces have it.
         start = float(first.max(where=first < 0, initial=first.min()))
@@ -121,7 +139,7 @@ class SampleReaders:
                 f"{max(n_samples, count):,.0f} samples, over the limit of {MAX_SAMPLES_A_SHOT:,} "
                 "samples per shot; check its headers"
             )
-        traces = read(headers["channel"].to_numpy() - 1)
+        traces = record.read(headers["channel"].to_numpy() - 1 - record.first_trace)
         if GAIN in headers:
             signs = np.sign(headers[GAIN].to_numpy(np.float32))[:, None]
             traces = np.where(signs == 0, np.float32(1), traces) * signs
@@ -152,12 +170,6 @@ class SampleReaders:
         return replace(gather, traces=gather.traces * headers[[GAIN]].abs().to_numpy(np.float32))
 
 
-def _read_run(
-    read: Callable[[np.ndarray], np.ndarray], first: int, traces: np.ndarray
-) -> np.ndarray:
-    return read(traces - first)
-
-
 def _resample(trace: np.ndarray, index: np.ndarray) -> np.ndarray:
     """A trace's values at fractional samples. Before it starts, its first samples are repeated."""
     echo = max(min(_PADDING_SAMPLES, len(trace) - 1), 1)
@@ -184,7 +196,7 @@ def header_table(
     - ``field_record`` and ``field_channel``: the crew's numbers for a trace.
     - ``source_station``, ``receiver_station``, ``source_line`` and ``line``: those for its ends.
     - ``gain``: what turns its samples into ground motion. It is 0 for a dead trace.
-    - ``component``: one of `fbpick.io.options.COMPONENTS`, or empty if the file does not say.
+    - ``component``: one of `fbpick.config.read.COMPONENTS`, or empty if the file does not say.
     - ``applied_static_s``: a static that has moved its samples, which ``first_sample`` undoes.
     - ``excluded``: why a seismic trace is in no gather, or empty.
     """

@@ -15,8 +15,8 @@ from typing import BinaryIO, cast
 
 import numpy as np
 
+from fbpick.config.read import Read
 from fbpick.core.errors import InputError
-from fbpick.io.options import ReadOptions
 from fbpick.io.records.record import Record
 from fbpick.io.records.seg2_strings import seg2_record
 
@@ -49,16 +49,15 @@ def is_seg2(path: Path) -> bool:
         return False
 
 
-def open_seg2(path: Path, reading: ReadOptions) -> Record:
+def open_seg2(path: Path, reading: Read) -> Record:
     """Read the headers of a SEG-2 file."""
-    notes: list[str] = []
     with _open_stream(path) as stream:
         order = _BYTE_ORDERS[stream.read(2)]
-        strings, traces = _read_blocks(path, stream, order, notes)
+        strings, traces, damage = _read_blocks(path, stream, order)
     n_samples = max(trace.n_samples for trace in traces)
     read = partial(_read_samples, path, order, traces, n_samples)
     record = seg2_record(path, strings, [t.strings for t in traces], n_samples, read, reading)
-    return replace(record, notes=notes + record.notes)
+    return replace(record, damage=damage)
 
 
 @contextmanager
@@ -73,8 +72,8 @@ def _open_stream(path: Path) -> Iterator[BinaryIO]:
 
 
 def _read_blocks(
-    path: Path, stream: BinaryIO, order: str, notes: list[str]
-) -> tuple[dict[str, str], list[_Trace]]:
+    path: Path, stream: BinaryIO, order: str
+) -> tuple[dict[str, str], list[_Trace], str]:
     _, pointer_bytes, n_traces, length, marks = struct.unpack(order + "3HB2s21x", stream.read(30))
     terminator = marks[:length] if length in (1, 2) else b"\0"
     if n_traces == 0:
@@ -99,9 +98,8 @@ def _read_blocks(
         traces.append(trace)
     if not traces:
         raise InputError(f"{path}: the SEG-2 file is cut short before the end of its first trace")
-    if len(traces) < n_traces:
-        notes.append(f"{path.name} is cut short; {len(traces)} of its {n_traces} traces are used")
-    return strings, traces
+    damage = f"{path.name} is cut short; {len(traces)} of its {n_traces} traces are whole"
+    return strings, traces, damage * (len(traces) < n_traces)
 
 
 def _parse_strings(block: bytes, order: str, terminator: bytes) -> dict[str, str]:

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
+from fbpick.config.read import DEGREES, Read
 from fbpick.core.errors import InputError
-from fbpick.io.options import DEGREES, ReadOptions
+from fbpick.core.units import FOOT, METRES_IN
 from fbpick.io.records.record import APPLIED, COMPONENT, GAIN, Record, header_table, unless_all
-from fbpick.io.units import FOOT, METRES_IN
 
 _AUXILIARY = ("TEST_DATA", "UPHOLE")
 _METRES_PER_UNIT = {"MET": 1.0, "FEE": FOOT, "FOO": FOOT, "CEN": 0.01, "INC": 0.0254}
@@ -62,7 +62,7 @@ def seg2_record(
     trace_strings: Sequence[Mapping[str, str]],
     n_samples: int,
     read: Callable[[np.ndarray], np.ndarray],
-    reading: ReadOptions,
+    reading: Read,
 ) -> Record:
     """The record that the strings of a file and of its traces describe."""
     strings, notes, position_notes = _Strings(path, trace_strings), list[str](), list[str]()

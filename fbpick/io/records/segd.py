@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fbpick.io.options import METRES_IN, ReadOptions
+from fbpick.config.read import METRES_IN, Read
 from fbpick.io.records.record import COMPONENT, GAIN, Record, header_table, unless_all
 from fbpick.io.records.segd_layout import (
     BLOCK,
@@ -30,9 +30,7 @@ _ZEROED, _TEST_RECORD, _REVERSED = (1, 2), 2, 5
 _NOWHERE = (np.nan, np.nan, np.nan)
 
 
-def open_segd(
-    path: Path, records: list[SegdRecord], cut_short: bool, reading: ReadOptions
-) -> Record:
+def open_segd(path: Path, records: list[SegdRecord], cut_short: bool, reading: Read) -> Record:
     """Read the trace headers of a file's records, each of which is a shot."""
     rows, places, notes = [], [], list[str]()
     with path.open("rb") as stream:
@@ -48,10 +46,7 @@ def open_segd(
                     )
                     start = channels.start(trace) + channels.head_bytes
                     places.append((start, channels.data_bytes, channels.n_samples, record.code))
-    if cut_short:
-        notes.append(
-            f"{path.name} is cut short or damaged; only its {len(rows)} complete traces are used"
-        )
+    damage = f"{path.name} is cut short or damaged; only {len(rows)} of its traces are whole"
     facts, metres = pd.DataFrame(rows), METRES_IN.get(reading.units or "", 1.0)
     auxiliary = facts["auxiliary"].to_numpy()
     table = header_table(
@@ -77,6 +72,7 @@ def open_segd(
         table,
         read,
         notes=notes,
+        damage=damage * cut_short,
         position_notes=[] if reading.units else [unit_note],
         unit=reading.units or "m",
     )

@@ -10,9 +10,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from fbpick.config.read import DEGREES
 from fbpick.core.errors import InputError
 from fbpick.io.clocks import gps_to_utc
-from fbpick.io.options import DEGREES
 from fbpick.io.records.segd import station_numbers
 from fbpick.io.records.segd_layout import (
     BLOCK,

@@ -35,6 +35,8 @@ class Segment:
         The name of that shot, if it has one.
     clock : str
         What the file says is wrong with its clock, if anything.
+    damage : str
+        What is missing from its file, if that is cut short.
     """
 
     path: Path
@@ -54,6 +56,7 @@ class Segment:
     shot_time: int | None = None
     event: str = ""
     clock: str = ""
+    damage: str = ""
 
     @property
     def end(self) -> int:

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from fbpick.config.read import DEGREES, Read
 from fbpick.core.errors import InputError
 from fbpick.core.table import POSITIONS
-from fbpick.io.options import DEGREES, ReadOptions
+from fbpick.core.units import METRES_IN
 from fbpick.io.records.record import APPLIED, COMPONENT, GAIN, Record, header_table, unless_all
 from fbpick.io.records.segy_fields import (
     EXTENSION_FIELDS,
@@ -23,8 +24,7 @@ from fbpick.io.records.segy_fields import (
 )
 from fbpick.io.records.segy_file import SegyFile
 from fbpick.io.records.segy_layout import HEAD_BYTES, identify, is_extension_1
-from fbpick.io.records.segy_notes import notes_on_file, notes_on_traces
-from fbpick.io.units import METRES_IN
+from fbpick.io.records.segy_notes import damage_of, notes_on_file, notes_on_traces
 from tomography.utils.arrays import unique_rows
 
 # Values of the trace identification code. The auxiliary ones are dummy, time break, uphole, sweep,
@@ -69,7 +69,7 @@ class SegyHeaders:
         return values if more is None else np.where(more != 0, more, values)
 
 
-def open_segy(whole: SegyFile, reading: ReadOptions, run: range | None = None) -> Record:
+def open_segy(whole: SegyFile, reading: Read, run: range | None = None) -> Record:
     """Read the headers of a SEG-Y or SU file, or of a ``run`` of its traces."""
     file = whole if run is None else whole.select(np.arange(run.start, run.stop))
     moved = moved_fields(file.path, reading.header_bytes)
@@ -87,6 +87,7 @@ def open_segy(whole: SegyFile, reading: ReadOptions, run: range | None = None) -
         record,
         notes=notes + record.notes,
         position_notes=position_notes + record.position_notes,
+        damage=damage_of(whole),
         first_trace=0 if run is None else run.start,
     )
 
@@ -96,7 +97,7 @@ def segy_record(
     headers: SegyHeaders,
     n_samples: int,
     read: Callable[[np.ndarray], np.ndarray],
-    reading: ReadOptions,
+    reading: Read,
 ) -> Record:
     """The record that some headers describe."""
     words, notes, position_notes = headers.words, list[str](), list[str]()
@@ -125,7 +126,7 @@ def segy_record(
         applied[:] = 0.0
     if headers.revision is None and "f1" in words:
         first_sample = _su_first_sample(words, intervals, first_sample, notes)
-    notes += notes_on_traces(words, headers.binary, headers.revision)
+    notes += notes_on_traces(words, headers.binary, headers.revision, reading)
     components = None
     if np.isin(kinds, list(_COMPONENTS)).any():
         codes, rows = np.unique(kinds, return_inverse=True)
@@ -166,7 +167,7 @@ def _blank_overlapped(words: dict[str, np.ndarray], moved: dict[str, tuple[int, 
 
 
 def _positions(
-    headers: SegyHeaders, reading: ReadOptions, notes: list[str]
+    headers: SegyHeaders, reading: Read, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray, str]:
     """Source and receiver positions ``[trace, 6]``, the sources' depths, and the unit they had."""
     words, positions = headers.words, np.empty((len(headers.words["kind"]), 6), order="F")

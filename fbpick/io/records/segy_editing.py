@@ -5,31 +5,21 @@ from __future__ import annotations
 import os
 import shutil
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
-from fbpick.io.files import atomic_write
 from fbpick.io.records.segy_file import TRACE_HEAD, Field, SegyFile, bytes_at
 from fbpick.io.records.segy_layout import is_extension_1
 from fbpick.io.records.segy_samples import IEEE
+from fbpick.io.writing import atomic_write
 
 # Takes trace numbers and their samples, and returns the new samples.
 Edit = Callable[[np.ndarray, np.ndarray], np.ndarray]
 # Where revision 2's first extension restates the midpoint's number and the offset.
 _RESTATED_AT = {21: 25, 37: 129}
-
-
-def refuse_overwriting(source: PathLike, output: PathLike) -> None:
-    """Raise if the output is the input."""
-    if Path(output).exists() and Path(output).samefile(source):
-        raise InputError(
-            f"{output}: this is the input file, which is never changed; choose another name for "
-            "the output"
-        )
 
 
 def write_edited_copy(
@@ -43,7 +33,6 @@ def write_edited_copy(
 
     Edited samples are written as IEEE floats.
     """
-    refuse_overwriting(file.path, output)
     packed = {field: _pack_field(file, field, values) for field, values in words.items()}
     binary = dict(binary or {}) | ({(3225, "u2"): IEEE} if edit else {})
     if edit and file.revision == 2 and file.binary(3513, "u8"):

@@ -7,21 +7,31 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fbpick.io.options import ReadOptions
+from fbpick.config.read import Read
+from fbpick.core.units import feet_named_in
 from fbpick.io.records.segy_fields import is_standard_scalar, time_factor
 from fbpick.io.records.segy_file import SegyFile
-from fbpick.io.units import feet_named_in
 
 _STACKED, _TEST_DATA, _NOT_CORRELATED = 4, 2, 1
 
 
-def notes_on_file(file: SegyFile, text: bytes, reading: ReadOptions) -> tuple[list[str], list[str]]:
+def damage_of(file: SegyFile) -> str:
+    """What is missing from a file that is cut short; or else an empty string."""
+    count = len(file.starts)
+    is_short = file.spare or count < _stated_count(file)
+    return (
+        f"{file.path.name} is cut short; only {count} of its traces are whole" if is_short else ""
+    )
+
+
+def _stated_count(file: SegyFile) -> int:
+    return int(file.binary(3513, "u8")) if file.revision == 2 else 0
+
+
+def notes_on_file(file: SegyFile, text: bytes, reading: Read) -> tuple[list[str], list[str]]:
     """Notes on a file's layout and its ``text`` headers, and those about its positions alone."""
     notes, position_notes, count = [], [], len(file.starts)
-    stated = int(file.binary(3513, "u8")) if file.revision == 2 else 0
-    if file.spare or count < stated:
-        notes.append(f"{file.path.name} is cut short; only its {count} complete traces are used")
-    elif 0 < stated < count:
+    if 0 < (stated := _stated_count(file)) < count:
         notes.append(
             f"its binary header declares {stated} traces, but all {count} in the file are used"
         )
@@ -46,7 +56,10 @@ def notes_on_file(file: SegyFile, text: bytes, reading: ReadOptions) -> tuple[li
 
 
 def notes_on_traces(
-    words: dict[str, np.ndarray], binary: Callable[[int, str], float], revision: int | None
+    words: dict[str, np.ndarray],
+    binary: Callable[[int, str], float],
+    revision: int | None,
+    reading: Read,
 ) -> list[str]:
     """Notes on the trace headers. SU has no ``revision``."""
     notes, scalars, delays = [], words["time_scalar"], words["delay"]
@@ -75,7 +88,11 @@ def notes_on_traces(
             "its traces have been muted (bytes 111-114), which may have removed first breaks"
         )
     swept = binary(3237, "i2") > 0 or (words["sweep_length"] > 0).any()
-    if swept and _NOT_CORRELATED in (binary(3249, "i2"), words["correlated"].max()):
+    if (
+        swept
+        and not reading.correlates
+        and _NOT_CORRELATED in (binary(3249, "i2"), words["correlated"].max())
+    ):
         notes.append("its vibroseis traces are marked as not correlated; give --sweep or --pilot")
     if binary(3229, "i2") == _STACKED:
         notes.append("its sorting code says that it is a stack, and not shot records")

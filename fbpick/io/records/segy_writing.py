@@ -15,7 +15,7 @@ from segyio import TraceField
 
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
-from fbpick.io.files import atomic_write
+from fbpick.io.writing import atomic_write
 
 log = logging.getLogger(__name__)
 _MAX_SAMPLES = 65535

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from fbpick.config.read import DEGREES
 from fbpick.core.errors import InputError, require_extra
-from fbpick.io.options import DEGREES
 from fbpick.io.records.segment import NOWHERE, ORIENTATIONS, Segment
 from fbpick.io.records.segy_file import bytes_at
 

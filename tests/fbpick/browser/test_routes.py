@@ -116,7 +116,7 @@ def test_picks_from_another_program_are_matched_by_position(folder, tmp_path):
     matched, kept = fbpick.read_picks(other / "picks.csv"), ours["status"] != "rejected"
     assert matched[["file", "channel"]].equals(ours[["file", "channel"]])
     np.testing.assert_allclose(matched["time_s"][kept][1:], ours["time_s"][kept][1:], atol=1e-6)
-    assert (other / "picks-original.csv").read_text() == given
+    assert (other / "fbpick-backups/picks-1.csv").read_text() == given
 
 
 def test_all_picks_follow_a_dozen_manual_ones(client, folder):

@@ -167,7 +167,7 @@ def test_a_grid_of_another_part_of_the_world_is_refused(records, tmp_path):
 
 
 def test_from_a_list_and_a_log_to_a_model_whose_exports_name_the_grid(records, tmp_path, cli):
-    notes = ["--observer-log", save(LOG, tmp_path / "log.xlsx")]
+    notes = ["--geometry", save(LOG, tmp_path / "log.xlsx")]
     notes += ["--stations", save(in_degrees(), tmp_path / "gps.csv")]
     assert cli("run", records, *notes, "--method", "gli", "-o", tmp_path)[0] == 0
     summary = json.loads((tmp_path / "summary.json").read_text())
@@ -268,7 +268,7 @@ def test_topography_under_picks_that_have_none(tmp_path, cli):
     LEVEL.to_csv(tmp_path / "a.csv")
     fbpick.convert(tmp_path / "a.csv", tmp_path / "a.vs")
     (tmp_path / "t.txt").write_text("-1 100\n23 102.4")
-    ground = ["--topography", tmp_path / "t.txt"]
+    ground = ["--stations", tmp_path / "t.txt"]
     assert cli("convert", tmp_path / "a.vs", tmp_path / "b.csv", *ground)[0] == 0
     np.testing.assert_allclose(pd.read_csv(tmp_path / "b.csv")["receiver_z"][:12], 100.1 + X / 10)
     result = fbpick.invert(tmp_path / "a.vs", stations=tmp_path / "t.txt", method="gli")

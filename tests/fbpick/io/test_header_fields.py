@@ -197,7 +197,7 @@ def test_seg2_marks_dead_traces_and_components(tmp_path):
     def strings(shot, row):
         return [["TRACE_TYPE DEAD"], ["RECEIVER SH_HORIZONTAL_GEOPHONE"], []][min(row, 2)]
 
-    picks = fbpick.pick(seg2_line(tmp_path, TABLE, strings, "METERS"), method="aic")
+    picks = fbpick.pick(seg2_line(tmp_path, TABLE, strings, "METERS"), picker="aic")
     assert picks["reason"][:3].tolist() == ["dead trace", "another component", ""]
 
 
@@ -237,7 +237,7 @@ def test_names_match_however_they_are_encoded(tmp_path, cli):
     np.testing.assert_array_equal(Survey(tmp_path).headers[POSITIONS], TABLE[POSITIONS])
     (tmp_path / "old").mkdir()
     shot(tmp_path).rename(tmp_path / "old" / "S\udcfcd.sgy")
-    assert cli("pick", tmp_path / "old", "--method", "aic", "-o", tmp_path / "p.csv")[0] == 0
+    assert cli("pick", tmp_path / "old", "--picker", "aic", "-o", tmp_path / "p.csv")[0] == 0
     assert set(fbpick.read_picks(tmp_path / "p.csv")["file"]) == {"Süd.sgy"}
 
 

@@ -8,8 +8,8 @@ import segyio
 import xarray as xr
 
 import fbpick
-from fbpick.io.files import atomic_write
 from fbpick.io.models import write_model
+from fbpick.io.writing import atomic_write
 
 STORED = Path(__file__).parents[2] / "stored"
 TABLE = made_up.in_layers(made_up.line(24), [600, 2400], [5.0])

@@ -114,7 +114,7 @@ def test_every_published_file_is_read_or_named(data):
         try:
             table = read_picks(path)
         except InputError as error:
-            assert any(w in str(error) for w in ("It is", "--topography", "--columns")), error
+            assert any(w in str(error) for w in ("It is", "--stations", "--columns")), error
             continue
         read += 1
         assert np.isfinite(table[is_kept(table)][VALUES]).all(axis=None), path

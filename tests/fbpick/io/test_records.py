@@ -130,7 +130,7 @@ def test_traces_of_varying_length_and_interval_share_one_axis(segy):
 
 def test_auxiliary_traces_get_a_row_but_no_pick(segy):
     edit(segy, TraceIdentificationCode=lambda n: 4 if n == 0 else 1)
-    picks = fbpick.pick(segy, method="aic")
+    picks = fbpick.pick(segy, picker="aic")
     assert (picks["reason"][0], len(picks), picks["shot"].nunique()) == (
         "auxiliary trace",
         len(TABLE),

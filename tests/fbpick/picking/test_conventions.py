@@ -87,7 +87,7 @@ def test_a_shear_wave_is_picked_behind_a_weak_p_wave():
         ({"examples": TABLE.iloc[:2, 3:]}, "needs at least 3"),
         ({"examples": TABLE, "mark": "peak"}, "--examples and --mark both say"),
         ({"mark": "top"}, "mark must be one of"),
-        ({"wave": "s", "method": "aic"}, "only with the unet picker"),
+        ({"wave": "s", "picker": "aic"}, "only with the unet picker"),
         (
             {
                 "wave": "s",

@@ -8,11 +8,11 @@ import pytest
 from scipy.signal import butter, sosfiltfilt
 
 import fbpick
+from fbpick.config.pick import Pick
 from fbpick.core.gather import Gather
-from fbpick.picking.options import PickOptions
 from fbpick.picking.phases import arrival_phases
 from fbpick.picking.shot import pick_shot
-from fbpick.workflows.pick import load_picker
+from fbpick.pipeline.picking import picker_for
 
 TABLE = made_up.in_layers(made_up.line(every=60), [500, 2200], [6.0]).query("shot == 1")
 TIMES = TABLE["time_s"].to_numpy() + 0.01
@@ -27,7 +27,7 @@ NOISE = np.random.default_rng(0).standard_normal(ARRIVAL.shape)
 
 def picked(traces):
     gather = replace(SILENT, traces=traces.astype("f4"))
-    return pick_shot(gather, load_picker(PickOptions()).pick_line).time
+    return pick_shot(gather, picker_for(Pick()).pick_line).time
 
 
 @pytest.fixture(scope="module")

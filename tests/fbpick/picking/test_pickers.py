@@ -7,16 +7,16 @@ from scipy.signal import resample_poly
 
 import fbpick
 from fbpick import InputError
+from fbpick.config.pick import Pick
 from fbpick.core.gather import Gather
 from fbpick.nn.unet import SHIPPED
 from fbpick.nn.weights import load_weights
 from fbpick.picking.decoys import fill_padding
 from fbpick.picking.lines import split_lines
-from fbpick.picking.options import PickOptions
 from fbpick.picking.repick import NO_ARRIVAL, guided_picker
 from fbpick.picking.scales import normalise_gather
 from fbpick.picking.shot import DEAD, NOISE_ONLY, pick_shot
-from fbpick.workflows.pick import load_picker
+from fbpick.pipeline.picking import picker_for
 
 TABLE = made_up.in_layers(made_up.line(every=20), [500, 2200], [6.0])
 TIMES = TABLE["time_s"][TABLE["shot"] == 2].to_numpy()
@@ -25,7 +25,7 @@ GATHER = made_up.gathers(TABLE)[1]
 
 @pytest.fixture(scope="module")
 def unet():
-    return load_picker(PickOptions()).pick_line
+    return picker_for(Pick()).pick_line
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +36,7 @@ def plain(unet):
 @pytest.mark.parametrize(("method", "within"), [("unet", 6e-4), ("aic", 1.5e-3), ("s2n", 4e-3)])
 def test_each_picker_finds_the_onset_ahead_of_a_louder_arrival(method, within):
     # S2N marks the first peak, which is 3.4 ms after the onset.
-    picks = pick_shot(GATHER, load_picker(PickOptions(method)).pick_line)
+    picks = pick_shot(GATHER, picker_for(Pick(method)).pick_line)
     assert np.quantile(np.abs(picks.time - TIMES), 0.9) < within
     assert (picks.sigma > 0).all()
 
@@ -137,7 +137,7 @@ def test_the_silence_of_a_noise_free_record_is_not_taken_for_padding():
 
 def test_a_prior_finds_an_arrival_but_invents_none(plain):
     near, early = (
-        pick_shot(GATHER, guided_picker(load_picker(PickOptions()).neural, TIMES + lag, 1e-3))
+        pick_shot(GATHER, guided_picker(picker_for(Pick()).neural, TIMES + lag, 1e-3))
         for lag in (1e-3, -0.012)
     )
     assert np.median(np.abs(near.time - plain)) < 1e-4

@@ -102,7 +102,7 @@ def test_over_an_area_the_depths_are_maps(area, tmp_path):
     ("suffix", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")]
 )
 def test_a_section_is_drawn_to_order(layered, tmp_path, cli, suffix, start):
-    flags = "--units ft --limits 1000,9000 --colors viridis --contours 5000 --exaggeration 2"
+    flags = "--units ft --limits 1000,9000 --colours viridis --contours 5000 --exaggeration 2"
     assert cli("plot", layered, "-o", tmp_path / f"a.{suffix}", *flags.split())[0] == 0
     assert (tmp_path / f"a.{suffix}").read_bytes().startswith(start)
 

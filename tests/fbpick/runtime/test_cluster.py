@@ -81,18 +81,20 @@ def test_a_killed_pick_resumes(survey, tmp_path, monkeypatch):
     assert (
         subprocess.run([sys.executable, "-c", KILLED, survey, output]).returncode == -signal.SIGKILL
     )
-    kept = (tmp_path / ".picks.parquet.resume").read_bytes()
+    kept = {path: path.read_bytes() for path in tmp_path.rglob("*.npz")}
     monkeypatch.setattr(picking, "pick_shot", lambda *args: calls.append(1) or picker(*args))
     resumed = fbpick.pick(survey, output)
     assert len(calls) == 25 - 15
     pd.testing.assert_frame_equal(resumed, fbpick.pick(survey), atol=1e-7)
     pd.testing.assert_frame_equal(resumed, fbpick.read_picks(output))
-    assert [path.name for path in tmp_path.iterdir()] == ["picks.parquet"]
-    for stale, options in ((kept, {"method": "aic"}), (b"not a database" * 99, {})):
-        (tmp_path / ".picks.parquet.resume").write_bytes(stale)
-        calls.clear()
-        fbpick.pick(survey, output, **options)
-        assert len(calls) == 25
+    assert not list(tmp_path.glob(".fbpick/*.work"))
+
+    # Checkpoints of another picker, or that are cut short, are not used.
+    store = checkpoints.CheckpointStore(tmp_path, began=-np.inf)
+    store.of("unet").save("1", {"time": [0.1]})
+    assert store.of("unet").load("1") == {"time": [0.1]} and store.of("aic").load("1") is None
+    next(tmp_path.glob("*.npz")).write_bytes(next(iter(kept.values()))[:99])
+    assert store.of("unet").load("1") is None
 
 
 @pytest.mark.parametrize("method", ["grid", "hybrid"])
@@ -114,7 +116,7 @@ def test_an_interrupted_inversion_resumes(local, tmp_path, listen, monkeypatch, 
     resumed = fbpick.invert(local.picks, tmp_path, method=method)
     assert len(steps) < 0.5 * count
     assert np.array_equal(resumed.model.velocity, whole.model.velocity)
-    assert not list(tmp_path.glob(".*"))
+    assert not list(tmp_path.glob(".fbpick/*.work"))
 
 
 def test_parquet_keeps_manual_picks_and_is_checked(survey, local, tmp_path):

@@ -12,14 +12,14 @@ import pytest
 from shots import write_shots
 
 import fbpick
+from fbpick.cli import printing
+from fbpick.config.read import Read
 from fbpick.core.findings import Finding
-from fbpick.io.options import ReadOptions
-from fbpick.io.partitioned_survey import NeedsAllHeaders, open_in_parts
-from fbpick.io.partitioned_table import whole_shots
+from fbpick.io.partitioning import NeedsAllHeaders, open_in_parts, whole_shots
 from fbpick.io.records import segy_file
+from fbpick.pipeline import picking
 from fbpick.qc.merging import merge_findings
 from fbpick.runtime.cluster import Cluster
-from fbpick.workflows.picking_steps import PickingSteps
 from tomography.inversion import engine
 
 TABLE = made_up.in_layers(made_up.line(72, 2.0, 2), [500, 2000], [6.0], dip=0.02)
@@ -56,7 +56,7 @@ def test_a_file_in_parts_has_the_headers_and_samples_of_the_whole(survey, monkey
     monkeypatch.setattr(
         segy_file.SegyFile, "fields", lambda f, *a: counts.append(len(f.starts)) or fields(f, *a)
     )
-    parts = list(open_in_parts(survey, ReadOptions(), 800))
+    parts = list(open_in_parts(survey, Read(), 800, []))
     assert len(parts) == 3 and max(counts) < 1300
     pd.testing.assert_frame_equal(
         pd.concat([p.headers for p in parts], ignore_index=True), whole.headers
@@ -67,7 +67,7 @@ def test_a_file_in_parts_has_the_headers_and_samples_of_the_whole(survey, monkey
 def test_a_folder_of_files_is_grouped(tmp_path):
     for number, gather in enumerate(made_up.gathers(TABLE, n_samples=20)):
         write_shots([gather], tmp_path / f"{number}.sgy")
-    parts = list(open_in_parts(tmp_path, ReadOptions(), 800))
+    parts = list(open_in_parts(tmp_path, Read(), 800, []))
     assert [len(part) for part in parts] == [12, 12, 13]
     joined = pd.concat([part.headers for part in parts], ignore_index=True)
     pd.testing.assert_frame_equal(joined, fbpick.Survey(tmp_path).headers)
@@ -76,9 +76,9 @@ def test_a_folder_of_files_is_grouped(tmp_path):
 def test_traces_out_of_shot_order_are_opened_whole_and_then_cut(survey, tmp_path):
     fbpick.sort(survey, tmp_path / "cmp.sgy")
     with pytest.raises(NeedsAllHeaders):
-        list(open_in_parts(tmp_path / "cmp.sgy", ReadOptions(), 800))
+        list(open_in_parts(tmp_path / "cmp.sgy", Read(), 800, []))
     found, whole = (
-        fbpick.pick(tmp_path / "cmp.sgy", method="aic", reject="none", partition_size=size)
+        fbpick.pick(tmp_path / "cmp.sgy", picker="aic", reject="none", partition_size=size)
         for size in (800, 0)
     )
     found = found.sort_values("channel", ignore_index=True)
@@ -108,7 +108,7 @@ def test_a_run_in_partitions_finds_the_ground_and_writes_every_row(streamed):
     )
     assert result.residuals["time_s"].equals(result.picks["time_s"][result.residuals.index])
     assert len(result.statics) == 37 + 72
-    assert not list(folder.glob(".*"))
+    assert not list(folder.glob(".fbpick/*.work"))
 
 
 @pytest.mark.parametrize(
@@ -194,10 +194,23 @@ def test_the_picks_are_written_even_if_the_inversion_fails(survey, tmp_path):
     assert len(fbpick.read_picks(tmp_path / "picks.csv")) == len(TABLE)
 
 
-def test_a_column_of_mixed_types_is_kept_as_text():
+def test_a_column_of_mixed_types_is_kept():
     picks = PICKS.assign(remark=([1, "wet"] * len(PICKS))[: len(PICKS)])
     found = fbpick.invert(picks, method="gli", layers=2, **SMALL)
-    assert found.picks["remark"][:2].tolist() == ["1", "wet"]
+    assert found.picks["remark"][:2].tolist() == [1, "wet"]
+
+
+@pytest.mark.parametrize("as_files", [False, True])
+def test_repeated_blows_are_stacked_as_in_the_whole_survey(tmp_path, as_files):
+    table = made_up.in_layers(made_up.line(24, every=1), [500, 2000], [5.0])
+    blows = [blow for gather in made_up.gathers(table, n_samples=300) for blow in [gather] * 3]
+    for number, some in enumerate([[blow] for blow in blows] if as_files else [blows]):
+        write_shots(some, tmp_path / f"{number}.sgy")
+    whole, found = (fbpick.pick(tmp_path, picker="aic", partition_size=n) for n in (0, 200))
+    assert len(list(open_in_parts(tmp_path, Read(), 200, []))) == 3
+    assert found["stack"].nunique() == table["shot"].nunique()
+    pd.testing.assert_series_equal(found["stack"], whole["stack"])
+    pd.testing.assert_series_equal(found["trace_id"], whole["trace_id"])
 
 
 def test_a_mistake_is_named_and_mended_in_its_partition(tmp_path):
@@ -228,8 +241,8 @@ def test_many_findings_of_one_kind_are_counted():
 def test_picking_resumes_by_the_partition_and_keeps_manual_picks(
     survey, tmp_path, listen, monkeypatch
 ):
-    output, calls, steps = tmp_path / "picks.parquet", [], PickingSteps.all_steps
-    old = fbpick.pick(survey, method="aic", **SMALL)
+    output, calls, steps = tmp_path / "picks.parquet", [], picking.pick_survey
+    old = fbpick.pick(survey, picker="aic", **SMALL)
     old.loc[2000, ["time_s", "status"]] = [0.0321, "manual"]
     old.to_parquet(output)
 
@@ -239,25 +252,24 @@ def test_picking_resumes_by_the_partition_and_keeps_manual_picks(
 
     listen(interrupt)
     with pytest.raises(KeyboardInterrupt):
-        fbpick.pick(survey, output, method="aic", **SMALL)
+        fbpick.pick(survey, output, picker="aic", **SMALL)
     listen(lambda *_: None)
-    monkeypatch.setattr(
-        PickingSteps, "all_steps", lambda *a, **k: calls.append(1) or steps(*a, **k)
-    )
-    resumed = fbpick.pick(survey, output, method="aic", **SMALL)
+    monkeypatch.setattr(picking, "pick_survey", lambda *a, **k: calls.append(1) or steps(*a, **k))
+    resumed = fbpick.pick(survey, output, picker="aic", **SMALL)
     assert len(calls) == 1 and resumed.loc[2000, "time_s"] == 0.0321
     pd.testing.assert_frame_equal(resumed, fbpick.read_picks(output))
-    assert [path.name for path in tmp_path.iterdir()] == ["picks.parquet"]
+    assert not list(tmp_path.glob(".fbpick/*.work"))
 
 
 def test_the_command_line_prints_counts_without_loading_the_table(
     survey, tmp_path, cli, monkeypatch
 ):
-    monkeypatch.setattr("fbpick.io.partitioned_table.PartitionedTable.whole", None)
+    shown = []
+    monkeypatch.setattr(printing, "written", lambda table, _: shown.append(len(table)))
     words = "pick", survey, "-o", tmp_path / "picks.csv", "--picker", "aic"
     code, printed, _ = cli(*words, "--partition-size", 800)
     kept = (fbpick.read_picks(tmp_path / "picks.csv")["status"] != "rejected").sum()
-    assert code == 0 and f"{kept} of {len(TABLE)} kept" in printed
+    assert code == 0 and f"{kept} of {len(TABLE)} kept" in printed and shown == [0]
 
 
 def test_workers_are_killed_while_picking_and_inverting(
@@ -318,5 +330,5 @@ def test_workers_that_cannot_write_beside_the_output_still_work(cluster, monkeyp
     found = fbpick.invert(
         PICKS, method="gli", layers=2, scheduler=cluster.scheduler_address, **SMALL
     )
-    assert "partitions" not in found.summary
+    assert found.summary["partitions"] == 1
     assert "the workers cannot write" in found.summary["warnings"][0]

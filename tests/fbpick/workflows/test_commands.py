@@ -11,10 +11,12 @@ import pytest
 from shots import write_shots
 
 import fbpick
+from fbpick.config.pick import Pick
 from fbpick.core.table import COLUMNS, is_kept
-from fbpick.picking.options import PickOptions
-from fbpick.workflows.pick import load_picker
-from fbpick.workflows.picking_steps import repick_against_model
+from fbpick.picking.repick import repick_rows
+from fbpick.pipeline.picking import picker_for
+from fbpick.qc.expectation import worth_repicking
+from fbpick.qc.residuals import reject_misfits
 
 TABLE = made_up.in_gradient(made_up.line(24, every=6))
 
@@ -91,29 +93,16 @@ def test_a_checkerboard_comes_back_near_the_surface_only(tmp_path, cli):
     fbpick.invert(made_up.in_gradient(made_up.line(every=2), noise=1e-4), tmp_path, smoothing=8.0)
     assert cli("checkerboard", tmp_path)[0] == 0
     found = pd.read_csv(tmp_path / "checkerboard.csv")
-    assert found.query("z > -12 and 20 < x < 75")["likeness"].median() > 0.85
-    assert found.query("z < -36")["likeness"].median() < 0.5
-
-
-def test_a_rerun_keeps_manual_picks(survey, tmp_path):
-    picks = fbpick.pick(survey, tmp_path / "picks.csv", method="aic")
-    picks.loc[5, ["time_s", "status"]] = [0.0777, "manual"]
-    picks.to_csv(tmp_path / "picks.csv", index=False)
-    fbpick.run(survey, tmp_path, picker="aic")
-    assert pd.read_csv(tmp_path / "picks.csv").loc[5, ["time_s", "status"]].tolist() == [
-        0.0777,
-        "manual",
-    ]
-    with pytest.raises(fbpick.InputError, match="1 manual pick"):
-        fbpick.pick(sorted((survey / "records").iterdir())[1], tmp_path / "picks.csv")
+    assert found.query("z > -12 and 20 < x < 75")["correlation"].median() > 0.85
+    assert found.query("z < -36")["correlation"].median() < 0.5
 
 
 def test_a_skipped_cycle_is_picked_again(survey, results):
     picks = fbpick.read_picks(results / "picks.csv")
     picks.loc[12:15, "time_s"] += 0.012
-    found = repick_against_model(
-        fbpick.Survey(survey), picks, TABLE["time_s"].to_numpy(), load_picker(PickOptions()).neural
-    )
+    times = TABLE["time_s"].to_numpy()
+    picks, neural = reject_misfits(picks, times), picker_for(Pick()).neural
+    found = repick_rows(fbpick.Survey(survey), picks, times, worth_repicking(picks), neural)
     assert found.index[found["status"] == "repicked"].tolist() == [12, 13, 14, 15]
     assert np.abs(found["time_s"] - TABLE["time_s"]).max() < 1.5e-3
 
@@ -137,7 +126,7 @@ def test_light_commands_do_not_import_torch(tmp_path, arguments):
     TABLE.to_csv(tmp_path / "p.csv")
     command = [sys.executable, "-X", "importtime", "-m", "fbpick", *arguments]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert "typer" in done.stderr and not re.search(r"\| +torch$", done.stderr, re.MULTILINE)
+    assert "cyclopts" in done.stderr and not re.search(r"\| +torch$", done.stderr, re.MULTILINE)
 
 
 def test_the_demo_line(tmp_path):

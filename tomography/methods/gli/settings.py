@@ -11,6 +11,7 @@ import numpy as np
 from tomography.errors import DataError
 from tomography.inversion.settings import check_layer_count
 from tomography.methods.grid.settings import MeshSettings
+from tomography.utils.units import Metres
 
 _HELD_PART = re.compile(r" *(velocity|interfaces|(velocity|base):[1-9][0-9]*) *")
 
@@ -40,9 +41,9 @@ class GliSettings(MeshSettings):
     """
 
     layers: int | None = None
-    crossovers: Sequence[float] | None = None
+    crossovers: Sequence[Metres] | None = None
     velocities: Sequence[float] | None = None
-    thicknesses: Sequence[float] | None = None
+    thicknesses: Sequence[Metres] | None = None
     hold: str | None = None
 
     def __post_init__(self) -> None:

@@ -11,6 +11,7 @@ from tomography.inversion.settings import (
     check_stage_count,
 )
 from tomography.methods.shared_settings import InterfaceSettings
+from tomography.utils.units import Metres
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,9 +46,9 @@ class LayersSettings(InterfaceSettings):
 
     stages: int | None = None
     covariance: str | None = None
-    ranges: Sequence[float] | None = None
-    layer_ranges: Sequence[float] | None = None
-    interface_ranges: Sequence[float] | None = None
+    ranges: Sequence[Metres] | None = None
+    layer_ranges: Sequence[Metres] | None = None
+    interface_ranges: Sequence[Metres] | None = None
     iterations: int | None = None
     strip: bool = False
 

@@ -9,6 +9,7 @@ from tomography.inversion.settings import (
     SMOOTHING_RULES,
     Settings,
 )
+from tomography.utils.units import Metres
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +27,7 @@ class PefSettings(Settings):
     """
 
     iterations: int | None = None
-    reflector_depth: float | None = None
+    reflector_depth: Metres | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

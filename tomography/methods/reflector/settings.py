@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from tomography.methods.grid.settings import RaySettings
 from tomography.methods.shared_settings import InterfaceSettings
+from tomography.utils.units import Metres
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +32,7 @@ class ReflectorSettings(RaySettings, InterfaceSettings):
     """
 
     reflection_weight: float | None = None
-    reflector_depth: float | None = None
+    reflector_depth: Metres | None = None
     reflector_damping: float | None = None
     reflector_smoothing: float | None = None
     laplacian: bool = False

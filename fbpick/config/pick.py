@@ -4,28 +4,16 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Literal
 
+from fbpick.config.options import require_choices
+from fbpick.config.read import Read
 from fbpick.core.errors import InputError
-from fbpick.core.keywords import options_of
-from fbpick.core.types import Network, PathLike, Picks
-from fbpick.io.options import ReadOptions
-from fbpick.picking.conventions import MARKS
-from fbpick.picking.inputs import SHEAR, ZERO_PHASE
-
-PICKERS = ("unet", "aic", "s2n")
-CLUSTERING_METHODS = ("dbscan", "kmeans", "gmm", "none")
-_CHOICES = {
-    "picker": PICKERS,
-    "reject": CLUSTERING_METHODS,
-    "mark": MARKS,
-    "source": ("impulsive", "vibroseis"),
-    "wave": ("p", "s"),
-}
+from fbpick.core.types import Firing, Network, PathLike, Picks
 
 
 @dataclass(frozen=True)
-class PickOptions:
+class Pick:
     """How to pick a survey.
 
     Parameters
@@ -45,17 +33,11 @@ class PickOptions:
         Gaussian mixture) or ``none``.
     fill : bool
         Fill short gaps in the picks by interpolating between the neighbouring picks.
-    triggers : bool
-        Correct trigger errors: those of single shots, found from reciprocal times, and any delay
-        that is common to all shots.
     denoise : bool
         Before picking, remove from each receiver gather the noise that is not coherent from shot to
         shot. This needs many shots.
     stack_blows : bool
         Align and stack the repeated blows at each shot point, and pick the stack.
-    set_aside : bool
-        Reject the picks that are affected by a mistake found in the geometry. The mistake is
-        reported either way.
     examples : path or pandas.DataFrame, optional
         A file with a dozen or so of your own picks, in any pick format. All traces are then picked
         at the same point of the waveform as these.
@@ -68,63 +50,97 @@ class PickOptions:
     wave : str
         The wave to pick: ``p``, or ``s`` for shear-wave records, on which any weak P wave that
         arrives earlier is ignored.
+    repick : bool
+        Pick doubtful traces again, near the times that the other picks or a preliminary model
+        predict.
+    edits : path, optional
+        Another pick table of these records, such as ``out/picks.csv``, whose edits are taken over.
+        Those of the output itself are always kept.
     """
 
-    picker: str = "unet"
+    TITLE = "Picking"
+
+    picker: Literal["unet", "aic", "s2n"] = "unet"
     model: PathLike | Network | None = None
     device: str | None = None
-    reject: str = "dbscan"
+    reject: Literal["dbscan", "kmeans", "gmm", "none"] = "dbscan"
     fill: bool = False
-    triggers: bool = True
     denoise: bool = False
     stack_blows: bool = True
-    set_aside: bool = True
     examples: Picks | None = None
-    mark: str = "onset"
-    source: str = "impulsive"
-    wave: str = "p"
+    mark: Literal["onset", "peak", "trough", "zero-crossing"] = "onset"
+    source: Literal["impulsive", "vibroseis"] = "impulsive"
+    wave: Literal["p", "s"] = "p"
+    repick: bool = True
+    edits: PathLike | None = None
 
     def __post_init__(self) -> None:
-        for name, choices in _CHOICES.items():
-            if (value := getattr(self, name)) not in choices:
-                raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+        require_choices(self)
         if self.model is not None and self.picker != "unet":
-            name = self.as_text()["model"]
             raise InputError(
-                f"{name}: weights can be used only with the unet picker, not with {self.picker}"
+                f"{self.model_name}: weights can be used only with the unet picker, not with "
+                f"{self.picker}"
             )
-
         if self.examples is not None and self.mark != "onset":
             raise InputError(
                 "--examples and --mark both say where on the waveform to pick, so give only one "
                 "of them"
             )
-        if self.cues and self.picker != "unet":
+        if (self.wave, self.source) != ("p", "impulsive") and self.picker != "unet":
             raise InputError(
                 f"--source and --wave can be used only with the unet picker, not with {self.picker}"
             )
 
-    def for_records(self, reading: ReadOptions) -> PickOptions:
+    def for_records(self, reading: Read) -> Pick:
         """Records that are correlated as they are read are zero-phase, and are picked as such."""
         told = reading.correlates and self.picker == "unet" and self.model is None
         return replace(self, source="vibroseis") if told else self
 
     @property
-    def cues(self) -> tuple[str, ...]:
-        """What to tell the network of the arrival."""
-        return (SHEAR,) * (self.wave == "s") + (ZERO_PHASE,) * (self.source == "vibroseis")
-
-    def as_text(self) -> dict[str, Any]:
-        """Return the options in types that JSON holds. A network goes by the name of its class."""
-        model = self.model
-        if model is not None:
-            model = str(model) if isinstance(model, str | os.PathLike) else type(model).__name__
-        examples = str(self.examples) if isinstance(self.examples, str | os.PathLike) else None
-        return vars(self) | {
-            "model": model,
-            "examples": examples,
-            "device": self.device and str(self.device),
-        }
+    def model_name(self) -> str:
+        """The path of the weights, or the name of a network's class."""
+        is_file = isinstance(self.model, str | os.PathLike)
+        return str(self.model) if is_file else type(self.model).__name__
 
 
-PICK_OPTIONS = options_of(PickOptions, "Picking")
+@dataclass(frozen=True)
+class Deblend:
+    """How to separate blended records before they are picked.
+
+    Parameters
+    ----------
+    firing_times : path or pandas.DataFrame
+        For blended records, a table of when and where each source fired, with the columns
+        ``record``, ``source_x``, ``source_y``, ``source_z`` and ``delay_s``. Records count from 1
+        in the survey's order, and a delay is in seconds after the record's time zero.
+    land : bool
+        Deblend with a fixed sequence of filters for land data, instead of iteratively. This suits
+        shots that fire a second or so apart, and ground roll that is aliased from shot to shot.
+    """
+
+    firing_times: Firing | None = None
+    land: bool = False
+
+    def __post_init__(self) -> None:
+        if self.land and self.firing_times is None:
+            raise InputError("land is a way of deblending, so it needs firing_times too")
+
+
+@dataclass(frozen=True)
+class Check:
+    """What to do about the mistakes that the checks find.
+
+    Parameters
+    ----------
+    triggers : bool
+        Correct trigger errors: those of single shots, found from reciprocal times, and any delay
+        that is common to all shots.
+    set_aside : bool
+        Reject the picks that are affected by a mistake found in the geometry. The mistake is
+        reported either way.
+    """
+
+    TITLE = "Checking"
+
+    triggers: bool = True
+    set_aside: bool = True

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from typing import Any, TypedDict
+from dataclasses import dataclass
 
 import numpy as np
 
 from fbpick.core.errors import InputError, require_positive
-from fbpick.core.keywords import options_of
-from fbpick.core.types import PathLike
-from fbpick.io.units import METRES_IN
+from fbpick.core.types import PathLike, Picks
+from fbpick.core.units import METRES_IN
+from tomography.utils.units import Metres
 
 DEGREES = "deg"
 # What a trace can record, with the other names that are taken for each.
@@ -26,11 +25,49 @@ COMPONENTS = {
     "horizontal": "h",
     "all": "",
 }
+# The options that change the samples.
+FILTERS = "band_pass", "zero_phase", "notch", "sweep", "pilot"
 _MAX_CHANNEL = 1_000_000
 
 
-@dataclass(frozen=True)
-class ReadOptions:
+@dataclass(frozen=True, kw_only=True)
+class Place:
+    """What the positions in records or in a pick file mean.
+
+    Parameters
+    ----------
+    stations : path, optional
+        A file that lists surveyed stations, GPS points or a topographic profile. It gives
+        coordinates and elevations to the station numbers, or the distances along the line, in the
+        input. By default the positions in the input are used as they are.
+    units : str, optional
+        The unit of the positions in the input: ``m``, ``ft``, or ``deg`` for longitude and
+        latitude. By default the unit stated in the files is used, or else ``m``.
+    taped : bool, optional
+        Whether distances along the line were measured with a tape along the sloping ground. If so,
+        they are converted to horizontal distances. By default they are taken as horizontal, with a
+        warning if the ground is steep enough for that to matter.
+    crs : str, optional
+        The projected coordinate system of the positions, such as ``EPSG:32631``. Positions given as
+        longitude and latitude are projected to it, or by default to their UTM zone.
+    """
+
+    TITLE = "Reading"
+
+    stations: PathLike | None = None
+    units: str | None = None
+    taped: bool | None = None
+    crs: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.units not in (None, *METRES_IN, DEGREES):
+            raise InputError(
+                f"--units must be m or ft, or deg for longitude and latitude, not {self.units!r}"
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Read(Place):
     """Options for reading a survey's records. They override or add to what the headers say.
 
     Parameters
@@ -40,13 +77,10 @@ class ReadOptions:
         trace, or one of the three SPS files (S, R or X) with the other two in the same folder. By
         default, ``geometry.csv`` in the survey's folder is used if it exists and no spacing, shot
         positions or station list are given; otherwise the trace headers are used.
-    stations : path, optional
-        A file that lists surveyed stations, GPS points or a topographic profile. It gives
-        coordinates and elevations to the station numbers, or the distances along the line, in the
-        input. By default the positions in the input are used as they are.
     spacing : float, optional
         The distance between neighbouring receivers, in metres. It replaces the receiver positions
-        in the trace headers, which are used by default.
+        in the trace headers, which are used by default. It is in feet if ``units`` is ft and
+        ``shots`` or an observer's log is given too; and so then are the ``shots``.
     first_receiver : float
         The distance of channel 1 along the line, in metres. It is used only when ``spacing`` is
         given.
@@ -58,19 +92,14 @@ class ReadOptions:
         The byte positions of SEG-Y trace header fields that are not in their standard places, as in
         ``source_x=181,receiver_z=233:2``. After a colon comes the size: ``2`` or ``4`` bytes for an
         integer, or ``f`` for a float. By default the standard positions are used.
-    units : str, optional
-        The unit of the positions in the input: ``m``, ``ft``, or ``deg`` for longitude and
-        latitude. By default the unit stated in the files is used. With ``ft``, ``spacing`` and
-        ``shots`` are read as feet if both are given, and so is a ``spacing`` that goes with an
-        observer's log.
     dt : float, optional
         The sample interval, in seconds. By default it is read from the headers.
     first_sample : float, optional
         The time of the first sample relative to the shot, in seconds. It is negative if recording
         began before the shot. By default it is read from the headers.
     strict : bool
-        Stop with an error at a record that is damaged or cut short. By default there is a warning,
-        and whatever cannot be read is skipped.
+        Stop with an error at a record that is damaged or cut short. By default, whatever cannot be
+        read is skipped, and that is reported as a finding.
     upholes : path, optional
         A table of the depths and uphole times of buried shots, with the columns ``file``,
         ``shot_depth_m`` and ``uphole_time_s``. By default, ``upholes.csv`` in the survey's folder
@@ -83,13 +112,6 @@ class ReadOptions:
         ``inline``, ``crossline``, ``east``, ``north``, ``horizontal``, ``pressure`` or ``all``. By
         default, horizontal components are picked or stacked only for shear waves, or if there are
         no others.
-    taped : bool, optional
-        Whether distances along the line were measured with a tape along the sloping ground. If so,
-        they are converted to horizontal distances. By default they are taken as horizontal, with a
-        warning if the ground is steep enough for that to matter.
-    crs : str, optional
-        The projected coordinate system of the positions, such as ``EPSG:32631``. Positions given as
-        longitude and latitude are projected to it, or by default to their UTM zone.
     shot_times : path, optional
         A table of the ``time`` (UTC) and position of each shot, used to cut the continuous records
         of nodes into shot records. It is needed only for such records.
@@ -116,20 +138,16 @@ class ReadOptions:
     """
 
     geometry: PathLike | None = None
-    stations: PathLike | None = None
-    spacing: float | None = None
-    first_receiver: float = 0.0
-    shots: Sequence[float] | None = None
+    spacing: Metres | None = None
+    first_receiver: Metres = 0.0
+    shots: Sequence[Metres] | None = None
     header_bytes: str | None = None
-    units: str | None = None
     dt: float | None = None
     first_sample: float | None = None
     strict: bool = False
     upholes: PathLike | None = None
     channels: str | Sequence[int] | None = None
     component: str | None = None
-    taped: bool | None = None
-    crs: str | None = None
     shot_times: PathLike | None = None
     record_length: float = 1.0
     band_pass: Sequence[float] | None = None
@@ -139,7 +157,7 @@ class ReadOptions:
     pilot: int | None = None
 
     def __post_init__(self) -> None:
-        _check_units(self.units)
+        super().__post_init__()
         self._check_filters()
         require_positive(record_length=self.record_length)
         _ = self.channel_list, self.component_name
@@ -230,50 +248,10 @@ class ReadOptions:
         """The shots' distances, or none."""
         return [] if self.shots is None else [float(x) for x in self.shots]
 
-    def as_text(self) -> dict[str, Any]:
-        """The options that were given, in types that JSON holds."""
-        given = {k: v for k, v in asdict(self).items() if v is not None}
-        return {k: v if isinstance(v, int | float) else str(v) for k, v in given.items()}
 
-
-READ_OPTIONS = options_of(ReadOptions, "Reading")
-
-
-class HeaderKeywords(TypedDict, total=False):
-    """The fields of `ReadOptions` after the first, for type checkers."""
-
-    stations: PathLike | None
-    spacing: float | None
-    first_receiver: float
-    shots: Sequence[float] | None
-    header_bytes: str | None
-    units: str | None
-    dt: float | None
-    first_sample: float | None
-    strict: bool
-    upholes: PathLike | None
-    channels: str | Sequence[int] | None
-    component: str | None
-    taped: bool | None
-    crs: str | None
-    shot_times: PathLike | None
-    record_length: float
-    band_pass: Sequence[float] | None
-    zero_phase: bool
-    notch: Sequence[float] | None
-    sweep: Sequence[float] | None
-    pilot: int | None
-
-
-class ReadKeywords(HeaderKeywords, total=False):
-    """All the fields of `ReadOptions`, for type checkers."""
-
-    geometry: PathLike | None
-
-
-@dataclass(frozen=True)
-class PickFileOptions:
-    """Options for reading a pick file and positioning its sources and receivers.
+@dataclass(frozen=True, kw_only=True)
+class PickFile(Place):
+    """Options for reading a pick file.
 
     Parameters
     ----------
@@ -281,47 +259,27 @@ class PickFileOptions:
         The names of the columns of a pick file that has no header row, as in
         ``source_x,receiver_x,time_ms``; a ``-`` skips a column. For an ``.sgt`` file, the names of
         the sensor columns, as in ``x,z``. By default the columns are inferred from the file.
-    units : str, optional
-        The unit of the positions in the pick file: ``m``, ``ft``, or ``deg`` for longitude and
-        latitude. The default is the unit that the file states, or else ``m``.
-    stations : path, optional
-        A file that lists surveyed stations, GPS points or a topographic profile. It gives
-        coordinates and elevations to the distances along the line in the pick file. By default the
-        positions in the pick file are used as they are.
-    taped : bool, optional
-        Whether distances along the line were measured with a tape along the sloping ground. If so,
-        they are converted to horizontal distances. By default they are taken as horizontal, with a
-        warning if the ground is steep enough for that to matter.
-    crs : str, optional
-        The projected coordinate system of the positions, such as ``EPSG:32631``. Positions given as
-        longitude and latitude are projected to it, or by default to their UTM zone.
+    time_unit : str, optional
+        The unit of the times in the file: ``s``, ``ms``, ``us`` or ``ns``. Give it if the file
+        states no unit, or the wrong one.
     """
 
     columns: str | None = None
-    units: str | None = None
-    stations: PathLike | None = None
-    taped: bool | None = None
-    crs: str | None = None
-
-    def __post_init__(self) -> None:
-        _check_units(self.units)
+    time_unit: str | None = None
 
 
-PICK_FILE_OPTIONS = options_of(PickFileOptions, "Reading")
+@dataclass(frozen=True, kw_only=True)
+class GivenPicks(PickFile):
+    """Options for reading the picks that are to be inverted.
 
+    Parameters
+    ----------
+    first_breaks : path or pandas.DataFrame, optional
+        A second pick file to invert together with the first, such as first breaks to go with
+        reflection slopes.
+    time_zero : float
+        The time at which the shots were fired, in seconds. It is subtracted from every pick.
+    """
 
-class PickFileKeywords(TypedDict, total=False):
-    """The fields of `PickFileOptions`, for type checkers."""
-
-    columns: str | None
-    units: str | None
-    stations: PathLike | None
-    taped: bool | None
-    crs: str | None
-
-
-def _check_units(units: str | None) -> None:
-    if units not in (None, *METRES_IN, DEGREES):
-        raise InputError(
-            f"--units must be m or ft, or deg for longitude and latitude, not {units!r}"
-        )
+    first_breaks: Picks | None = None
+    time_zero: float = 0.0

@@ -1,27 +1,25 @@
-"""Opening a large survey a run of shots at a time, and keeping each run's headers on disk."""
+"""Cutting a large survey, or its picks, into partitions of whole shot points."""
 
 from __future__ import annotations
 
-import pickle
 from collections.abc import Iterable, Iterator
-from copy import copy
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from fbpick.config.read import DEGREES, Read
+from fbpick.core.findings import Finding
 from fbpick.core.table import SOURCE
-from fbpick.io.files import atomic_write
-from fbpick.io.options import DEGREES, ReadOptions
-from fbpick.io.partitioned_table import MIN_SHOTS, PartitionedTable, next_cut, whole_shots
 from fbpick.io.records.discovery import Content, contents_of, recognise, sort_contents
-from fbpick.io.records.record import Record, SampleReaders
+from fbpick.io.records.record import Record
 from fbpick.io.records.segy import open_segy
 from fbpick.io.records.segy_file import SegyFile
 from fbpick.io.survey import Survey, survey_of, with_headers
 
+# The checks compare a partition's shot points with one another, so it needs several.
+_MIN_POINTS = 8
 # These options place the traces from notes that describe the survey as a whole.
 _NOTES = ("geometry", "stations", "spacing", "shots", "upholes", "shot_times", "taped")
 
@@ -30,32 +28,38 @@ class NeedsAllHeaders(Exception):
     """The survey cannot be opened a part at a time."""
 
 
-@dataclass(frozen=True)
-class PartitionedSurvey:
-    """A survey whose ``headers`` are in partitions. Any process that sees them can open a part."""
+def whole_shots(tables: Iterable[pd.DataFrame], size: int) -> Iterator[pd.DataFrame]:
+    """Regroup a stream of rows into tables of about ``size`` rows, cut between shot points.
 
-    headers: PartitionedTable
+    What is left at the end joins the last table, so fewer than one and a half times ``size`` rows
+    are not cut at all. Where the rows are not in order of their shots, a shot is cut too.
+    """
+    held: list[pd.DataFrame] = []
+    for table in tables:
+        held.append(table)
+        while sum(map(len, held)) >= 1.5 * size:
+            rows = pd.concat(held, ignore_index=True) if len(held) > 1 else held[0]
+            cut = _next_cut(rows[: 8 * _MIN_POINTS * size], size)
+            if cut is None or len(rows) - cut < cut / 2:
+                held = [rows]
+                break
+            yield rows.iloc[:cut].reset_index(drop=True)
+            held = [rows.iloc[cut:]]
+    if held:
+        yield pd.concat(held, ignore_index=True)
 
-    def part(self, number: int) -> Survey:
-        """The survey of one partition. Its shots keep their numbers."""
-        return with_headers(
-            pickle.loads(self._path(number).read_bytes()), self.headers.read(number)
-        )
 
-    def write(self, number: int, part: Survey) -> None:
-        """Store a part: its headers, and what reads their samples."""
-        import cloudpickle
+def _point_starts(rows: pd.DataFrame) -> np.ndarray:
+    """The rows that begin a shot at a new place. Repeated blows are one shot point."""
+    places = rows[SOURCE[:2]].groupby(rows["shot"]).transform("first").to_numpy(float)
+    moved = (np.diff(places, axis=0) != 0).any(axis=1)
+    return np.flatnonzero(moved & (np.diff(rows["shot"]) != 0)) + 1
 
-        self.headers.write(number, part.headers)
-        files, rest = part.readers.files, copy(part)
-        rest.readers = SampleReaders({name: files[name] for name in part.headers["file"].unique()})
-        rest.records = {}
-        del rest.headers, rest._rows
-        with atomic_write(self._path(number)) as scratch:
-            scratch.write_bytes(cloudpickle.dumps(rest))
 
-    def _path(self, number: int) -> Path:
-        return self.headers.path(number).with_suffix(".readers")
+def _next_cut(rows: pd.DataFrame, size: int) -> int | None:
+    """The first row from ``size`` on that begins a shot point, after enough of them; or None."""
+    starts = _point_starts(rows)[_MIN_POINTS - 1 :]
+    return next(iter(starts[starts >= size].tolist()), None)
 
 
 def cut_survey(survey: Survey, size: int) -> Iterator[Survey]:
@@ -63,12 +67,14 @@ def cut_survey(survey: Survey, size: int) -> Iterator[Survey]:
     headers = survey.headers
     if not headers["shot"].is_monotonic_increasing:
         headers = headers.sort_values("shot", kind="stable")
-    for rows in whole_shots([headers], size):
+    for rows in whole_shots([headers], size) if size else [headers]:
         yield survey if len(rows) == len(headers) else with_headers(survey, rows)
 
 
-def open_in_parts(path: Path, reading: ReadOptions, size: int) -> Iterator[Survey]:
+def open_in_parts(path: Path, reading: Read, size: int, skipped: list[Finding]) -> Iterator[Survey]:
     """Yield surveys of about ``size`` traces, holding the headers of only a few at once.
+
+    The damaged records that are passed over are added to ``skipped``.
 
     Raises
     ------
@@ -80,7 +86,7 @@ def open_in_parts(path: Path, reading: ReadOptions, size: int) -> Iterator[Surve
     if any(getattr(reading, name) is not None for name in _NOTES) or any(map(Path.is_file, beside)):
         raise NeedsAllHeaders
     shots_before = 0
-    for contents in _grouped(_contents(path, reading, size), size):
+    for contents in _grouped(_contents(path, reading, size, skipped), size):
         records, segments = sort_contents(path, contents)
         if segments or any(record.unit == DEGREES for record in records):
             raise NeedsAllHeaders
@@ -90,27 +96,27 @@ def open_in_parts(path: Path, reading: ReadOptions, size: int) -> Iterator[Surve
         yield part
 
 
-def _contents(path: Path, reading: ReadOptions, size: int) -> Iterator[Record]:
-    for found in contents_of(path, partial(_open_unless_large, reading, size), reading):
+def _contents(path: Path, reading: Read, size: int, skipped: list[Finding]) -> Iterator[Record]:
+    for found in contents_of(path, partial(_open_unless_large, reading, size), reading, skipped):
         if isinstance(found, list):
             raise NeedsAllHeaders
         yield from _runs_of_shots(found, reading, size) if isinstance(found, SegyFile) else [found]
 
 
-def _open_unless_large(reading: ReadOptions, size: int, path: Path) -> Content | SegyFile | None:
+def _open_unless_large(reading: Read, size: int, path: Path) -> Content | SegyFile | None:
     found = recognise(path, reading)
     is_small = isinstance(found, SegyFile) and len(found.starts) < 1.5 * size
     return open_segy(found, reading) if isinstance(found, SegyFile) and is_small else found
 
 
-def _runs_of_shots(file: SegyFile, reading: ReadOptions, size: int) -> Iterator[Record]:
+def _runs_of_shots(file: SegyFile, reading: Read, size: int) -> Iterator[Record]:
     """Cut a file between its shots. A shot that is in two runs shows that it is not sorted."""
     first, count, seen = 0, len(file.starts), set[bytes]()
     while first < count:
         cut, ahead = None, size + size // 4
         while cut is None and first + ahead < count:
             headers = open_segy(file, reading, range(first, first + ahead)).headers
-            cut, ahead = next_cut(headers[["shot", *SOURCE[:2]]].to_numpy(float), size), 2 * ahead
+            cut, ahead = _next_cut(headers, size), 2 * ahead
         last = count if cut is None or count - first - cut < cut / 2 else first + cut
         record = open_segy(file, reading, range(first, last))
         shots = _shot_keys(record.headers)
@@ -129,21 +135,25 @@ def _shot_keys(headers: pd.DataFrame) -> set[bytes]:
 
 
 def _grouped(records: Iterable[Record], size: int) -> Iterator[list[Content]]:
-    """Gather records until they have enough traces and shots. A small rest joins the last group."""
+    """Gather records until they have enough traces and shot points. A small rest joins the last."""
     ready: list[Record] = []
     growing: list[Record] = []
-    traces = shots = 0
+    traces = points = 0
+    place = np.full(2, np.nan)
     for record in records:
+        sources = record.headers.loc[~record.headers["auxiliary"], SOURCE[:2]].to_numpy(float)
+        is_new_point = not np.array_equal(sources[:1].ravel(), place)
         if record.first_trace:
             # Two runs of one file have one name, so they cannot be in one survey.
             yield from _ended(ready, growing, traces, size)
-            ready, growing, traces, shots = [], [], 0, 0
-        growing.append(record)
-        traces, shots = traces + len(record.headers), shots + record.headers["shot"].nunique()
-        if traces >= size and shots >= MIN_SHOTS:
+            ready, growing, traces, points = [], [], 0, 0
+        elif is_new_point and traces >= size and points >= _MIN_POINTS:
             if ready:
                 yield [*ready]
-            ready, growing, traces, shots = growing, [], 0, 0
+            ready, growing, traces, points = growing, [], 0, 0
+        growing.append(record)
+        traces, place = traces + len(record.headers), sources[-1:].ravel()
+        points += is_new_point + len(_point_starts(record.headers))
     yield from _ended(ready, growing, traces, size)
 
 

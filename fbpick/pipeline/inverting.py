@@ -1,0 +1,132 @@
+"""The stages that make a model, judge it, and compute its statics."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, replace
+
+import numpy as np
+import pandas as pd
+
+from fbpick.core.errors import InputError, naming_input
+from fbpick.core.table import SOURCE, TRIGGER, grid_of, is_kept, shot_span
+from fbpick.modelling import result
+from fbpick.modelling.forward import predict_times
+from fbpick.modelling.inversion import Inversion
+from fbpick.modelling.statics import statics_table
+from fbpick.picking.repick import repick_rows
+from fbpick.pipeline.fitting import fit_partitions, take_fit
+from fbpick.pipeline.job import Job
+from fbpick.pipeline.partitions import Part
+from fbpick.pipeline.picking import shots_execution
+from fbpick.qc.checks import is_first_breaks
+from fbpick.qc.expectation import worth_repicking
+from fbpick.qc.residuals import reject_misfit_shots, reject_misfits
+from fbpick.qc.timing import correct_by_model
+from fbpick.qc.units import check_units, require_seismic_velocities
+
+
+def set_up(job: Job) -> None:
+    """Read and check what the inversion is given, before any long work."""
+    job.inversion = Inversion.of(job.config)
+    if job.command != "invert" and job.inversion.method.needs_reflections:
+        method = job.inversion.method.name
+        raise InputError(f"fbpick picks first breaks, and the method {method} needs reflections")
+
+
+def choose_phases(job: Job) -> None:
+    """Reject the picks that the method cannot use, and settle what their phases mean."""
+
+    def prepared(part: Part) -> Part:
+        job.inversion, refracted = job.inversion.prepare(part.picks, job.name)
+        # The checks of first breaks look at the units themselves.
+        job.findings += [] if is_first_breaks(part.picks) else check_units(refracted)
+        return part
+
+    job.start(map(prepared, job.parts))
+
+
+def repick_by_model(job: Job) -> None:
+    """Correct, reject and pick again by the times of a smooth first model."""
+    require_seismic_velocities(job.parts[len(job.parts) // 2].picks, job.name)
+    if not job.config.pick.repick:
+        return
+    model = fit_partitions(job, job.inversion.first_pass(), "Inverting").model
+    check, neural, execution = job.config.check, job.picker.neural, shots_execution(job)
+
+    def work(part: Part) -> Part:
+        if not is_kept(picks := part.picks).any():
+            return part
+        predicted = predict_times(model, picks)
+        picks = correct_by_model(picks, predicted) if check.triggers else picks
+        picks = reject_misfit_shots(picks, predicted) if check.set_aside else picks
+        on_traces = predicted + np.asarray(picks.get(TRIGGER, 0.0))
+        picks = reject_misfits(picks, on_traces)
+        if neural is not None:
+            again = worth_repicking(picks)
+            picks = repick_rows(part.stacked, picks, on_traces, again, neural, execution)
+        return replace(part, picks=picks)
+
+    with naming_input(job.name):
+        job.update(work, "Picking again", True)
+
+
+def invert(job: Job) -> None:
+    """Fit the model."""
+    again = job.command == "run" and job.config.pick.repick
+    take_fit(job, fit_partitions(job, job.inversion, "Inverting again" if again else "Inverting"))
+
+
+def set_aside_misfits(job: Job) -> None:
+    """Invert again without any shot that a model of any smooth ground cannot fit."""
+    uses = job.inversion.uses
+
+    def work(part: Part) -> Part:
+        if part.times is None or not (used := uses(part.picks)).any():
+            return part
+        predicted = np.full(len(used), np.nan)
+        predicted[used] = part.times.predicted
+        return replace(part, picks=reject_misfit_shots(part.picks, predicted))
+
+    if job.config.check.set_aside and job.inversion.method.smooth_grid:
+        before = job.map(lambda part: uses(part.picks).sum())
+        job.update(lambda part: work(part) if is_first_breaks(part.picks) else part)
+        if job.map(lambda part: uses(part.picks).sum()) != before:
+            take_fit(job, fit_partitions(job, job.inversion, "Inverting again"))
+
+
+def judge(job: Job) -> None:
+    """Compute the residuals, and from them the depths, the verdict and the summary."""
+    inversion = job.inversion
+    shots = job.sample[SOURCE].drop_duplicates() if len(job.parts) > 1 else None
+
+    def with_residuals(part: Part) -> Part:
+        assert part.times is not None
+        used = part.picks[inversion.uses(part.picks)]
+        return replace(part, residuals=result.residual_table(used, inversion, part.times))
+
+    def judged(part: Part) -> tuple[tuple[int, int], result.Judgement]:
+        assert part.times is not None
+        return shot_span(part.picks), result.judge(
+            part.picks, part.residuals, inversion, part.times
+        )
+
+    job.update(with_residuals)
+    judgement = result.Judgement.of_all(job.map(judged))
+    job.sample = pd.concat(
+        job.map(lambda p: p.residuals if shots is None else p.residuals.merge(shots, on=SOURCE)),
+        ignore_index=True,
+    )
+    frame = replace(job.fit.model.frame, crs=grid_of(job.sample) or job.fit.model.frame.crs)
+    job.fit = replace(job.fit, model=replace(job.fit.model, frame=frame))
+    job.model, job.stations = job.fit.model, judgement.stations
+    summary = result.summarise_fit(
+        job.sample, judgement, job.name, inversion, job.fit, job.findings
+    )
+    job.summary = summary | job.summary | {"partitions": len(job.parts)}
+
+
+def compute_statics(job: Job) -> None:
+    """Compute each station's static, to the datum of the configuration."""
+    with naming_input(job.name):
+        job.statics, datum = statics_table(job.model, *job.stations, job.config.datum.for_statics())
+    job.summary["statics"] = asdict(datum)

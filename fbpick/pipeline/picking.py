@@ -1,0 +1,156 @@
+"""The stages that pick first breaks."""
+
+from __future__ import annotations
+
+import logging
+import os
+from dataclasses import replace
+
+import numpy as np
+
+from fbpick.config.pick import Pick
+from fbpick.core.errors import InputError
+from fbpick.core.table import MANUAL, TRIGGER
+from fbpick.io.geometry.numbered import RECEIVER_STATION
+from fbpick.io.records.cutting import SHOT_TIME
+from fbpick.picking.conventions import Convention, follow_convention
+from fbpick.picking.examples import learn_convention
+from fbpick.picking.inputs import SHEAR, ZERO_PHASE
+from fbpick.picking.repick import repick_rows
+from fbpick.picking.shot import CLASSICAL, network_picker
+from fbpick.picking.survey import SurveyPicker, identify_traces, pick_survey
+from fbpick.pipeline.job import Job
+from fbpick.pipeline.partitions import Part
+from fbpick.processing.blows import Stacks, find_stacks
+from fbpick.qc.clocks import check_clocks
+from fbpick.qc.expectation import expected_times, worth_repicking
+from fbpick.qc.gaps import fill_gaps
+from fbpick.qc.repeats import mark_stacks, share_picks
+from fbpick.qc.scatter import calibrate_scatter
+from fbpick.results.edits import joined, with_edits
+from fbpick.runtime.checkpoints import digest_of
+from fbpick.runtime.execution import Execution
+
+log = logging.getLogger(__name__)
+
+
+def picker_for(options: Pick, runs_here: bool = True) -> SurveyPicker:
+    """Return the picker that the options ask for. This is where torch is first imported."""
+    from torch.nn import Module
+
+    from fbpick.nn.devices import resolve_device
+    from fbpick.nn.inference import neural_picker, weights_digest
+    from fbpick.nn.weights import load_weights
+
+    if options.device is not None and runs_here:
+        resolve_device(options.device)
+    if options.picker in CLASSICAL:
+        return SurveyPicker(CLASSICAL[options.picker], None, options.picker)
+    model = options.model
+    network = load_weights(model) if isinstance(model, str | os.PathLike | None) else model
+    if not isinstance(network, Module):
+        raise TypeError(f"model must be a path or a torch.nn.Module, not {type(model).__name__}")
+    cues = (SHEAR,) * (options.wave == "s") + (ZERO_PHASE,) * (options.source == "vibroseis")
+    neural = neural_picker(network, options.device, cues)
+    if unknown := set(cues) - set(neural.card.cues):
+        raise InputError(
+            f"{options.model_name}: these weights were not trained to pick a {min(unknown)} "
+            "arrival. Leave out --source and --wave, or use the shipped weights"
+        )
+    return SurveyPicker(network_picker(neural), neural, " ".join([weights_digest(network), *cues]))
+
+
+def load_picker(job: Job) -> None:
+    """Load the picker, which is told what the records' filters make of the arrival."""
+    options = job.config.pick.for_records(job.survey.reading)
+    job.picker = picker_for(options, job.execution.cluster is None)
+
+
+def shots_execution(job: Job) -> Execution:
+    """Return where a partition's shots are picked, with checkpoints that are this picking's own."""
+    options = job.config.pick
+    return job.within_part(job.key, job.picker.key, options.denoise, options.stack_blows)
+
+
+def pick(job: Job) -> None:
+    """Learn where on the waveform to pick, stack repeated blows, and pick each gather's onsets."""
+    options, job.convention = job.config.pick, Convention(job.config.pick.mark)
+    if options.examples is not None:
+        job.picker, job.convention = learn_convention(job.survey, job.picker, options.examples)
+    if job.convention.is_late and "invert" in job.config.used:
+        log.warning(
+            "These picks lie after the onset, and the inversion will mistake that lag for slower "
+            "ground near the surface. Add --delays shots, or leave out --mark and --examples."
+        )
+    picker, screen, execution = job.picker, job.screen, shots_execution(job)
+    stacks_blows = options.stack_blows and job.config.deblend.firing_times is None
+
+    def work(part: Part) -> Part:
+        part = replace(part, stacks=find_stacks(part.survey) if stacks_blows else Stacks())
+        picks = pick_survey(part.stacked, picker.pick_line, execution)
+        picks = mark_stacks(picks if screen is None else screen(picks), part.stacks)
+        return replace(part, picks=identify_traces(part.survey, picks))
+
+    job.update(work, "Picking", True, digest_of(job.key, picker.key, stacks_blows))
+    stacks = job.map(lambda part: part.stacks.describe(part.survey.headers))
+    job.summary["stacks"] = stacked = [stack for part in stacks for stack in part]
+    if stacked:
+        opposite = sum(len(stack["subtracted"]) for stack in stacked)
+        log.info(
+            "Stacked %d repeated blows into %d gathers%s. Give --no-stack-blows to pick each "
+            "blow separately.",
+            sum(len(stack["shots"]) for stack in stacked),
+            len(stacked),
+            f", subtracting {opposite} of opposite polarity" if opposite else "",
+        )
+
+
+def put_in_edits(job: Job) -> None:
+    """Put in a person's picks, marked so that no check changes them. Check the nodes' clocks."""
+    edits = joined(job.taken, job.edits).assign(**{TRIGGER: np.nan})
+    edits.loc[edits["status"] == "rejected", "reason"] = MANUAL
+
+    def work(part: Part) -> Part:
+        picks, headers = with_edits(part.picks, edits), part.survey.headers
+        if SHOT_TIME not in headers or part.survey.reading.shot_times is None:
+            return replace(part, picks=picks)
+        findings = check_clocks(picks, headers[RECEIVER_STATION], headers[SHOT_TIME])
+        return replace(part, picks=picks, findings=findings)
+
+    job.update(work)
+
+
+def repick_by_neighbours(job: Job) -> None:
+    """Have a network pick its outliers and its weak traces again, near the other picks."""
+    neural, execution = job.picker.neural, shots_execution(job)
+    if neural is None or not job.config.pick.repick:
+        return
+
+    def work(part: Part) -> Part:
+        if not (again := worth_repicking(part.picks)).any():
+            return part
+        expected = expected_times(part.picks, again)
+        picks = repick_rows(part.stacked, part.picks, expected, again, neural, execution)
+        return replace(part, picks=picks)
+
+    job.update(work, "Picking again", True)
+
+
+def finish(job: Job) -> None:
+    """Move the onsets to the convention, calibrate their scatter, and give each blow its picks."""
+    convention, picker, fills = job.convention, job.picker, job.config.pick.fill
+
+    def work(part: Part) -> Part:
+        picks = follow_convention(part.stacked, part.picks, convention, ZERO_PHASE in picker.cues)
+        # A classical picker's sigma is its own measure, which the scatter may not raise.
+        picks = calibrate_scatter(picks, raise_sigma=picker.neural is not None)
+        picks = fill_gaps(picks) if fills else picks
+        return replace(part, picks=share_picks(picks, part.stacks, part.survey.headers))
+
+    job.update(work)
+
+
+def restore_edits(job: Job) -> None:
+    """Put back a person's errors, triggers and reasons, which later stages may have changed."""
+    if len(edits := joined(job.taken, job.edits)):
+        job.update(lambda part: replace(part, picks=with_edits(part.picks, edits)))

@@ -1,0 +1,2 @@
+from .autograd import solve as solve
+from .autograd import traveltimes as traveltimes
