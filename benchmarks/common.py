@@ -1,11 +1,9 @@
 """What the benchmarks share: the data, the scorers, timing and tables."""
 
-import io
 import json
 import os
 import subprocess
 import sys
-import tarfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -56,33 +54,21 @@ def best_time(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
-def checkout(commit: str) -> Path:
-    """A folder that holds the project as it was at a commit."""
-    # Another commit's code would take minutes to compile.
-    folder = sized((OUT / commit).resolve(), ROOT)
-    if not folder.exists():
-        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
-    return folder
-
-
 # A child's peak memory starts at its parent's, so commands are started from this small process.
 _LAUNCHER = """
 import os, subprocess, sys
 child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)
 _, status, usage = os.wait4(child.pid, 0)
 print(usage.ru_maxrss / 2**20)
-sys.exit(bool(status))
+sys.exit(os.waitstatus_to_exitcode(status) not in (0, 3))
 """
 
 
-def _run_apart(words: list[str], code: Path) -> float:
+def _run_apart(words: list[str]) -> float:
     program = [sys.executable, "-P", "-m", "fbpick", "-q", *words]
     launcher = subprocess.run(
         [sys.executable, "-I", "-S", "-c", _LAUNCHER, *program],
         stdout=subprocess.PIPE,
-        env=os.environ | {"PYTHONPATH": str(code)},
     )
     if launcher.returncode:
         sys.exit(f"fbpick {' '.join(words)} failed")
@@ -95,16 +81,16 @@ def _run_here(words: list[str]) -> float:
     try:
         main(["-q", *words])
     except SystemExit as stop:
-        if stop.code:
+        if stop.code not in (0, 3):
             raise
     return float("nan")
 
 
-def command(*arguments: object, code: Path = ROOT) -> dict[str, float]:
+def command(*arguments: object) -> dict[str, float]:
     """Run a whole fbpick command, and return its wall time, its peak memory and any summary."""
     words = [str(argument) for argument in arguments]
     start = time.perf_counter()
-    peak = _run_here(words) if QUICK else _run_apart(words, code)
+    peak = _run_here(words) if QUICK else _run_apart(words)
     found = {"seconds": time.perf_counter() - start, "memory_gb": peak}
     summary = Path(words[words.index("-o") + 1]) / "summary.json"
     if summary.exists():

@@ -18,9 +18,7 @@ import pandas as pd
 from common import (
     DATA,
     OUT,
-    ROOT,
     best_time,
-    checkout,
     command,
     require_data,
     score,
@@ -141,22 +139,6 @@ def valley_with_boreholes():
     show("Depth error in the deeper half of the valley", rows)
 
 
-def time_beside_release(repeats=5):
-    picks, seconds = DATA / "known-models/line-11/picks.sgt", {"25b8010": [], "now": []}
-    for _ in range(sized(repeats, 1) + 1):
-        for name, code in (("25b8010", checkout("25b8010")), ("now", ROOT)):
-            seconds[name].append(
-                command(
-                    "invert", picks, "-o", OUT / "timed", *sized([], ["--method", "gli"]), code=code
-                )["seconds"]
-            )
-    # The first run of each may have to compile.
-    row = {name: np.median(values[1:]) for name, values in seconds.items()}
-    show(
-        "Seconds for the default command", {"line-11": row | {"ratio": row["now"] / row["25b8010"]}}
-    )
-
-
 def left_out_shots(name):
     """RMS errors with every fifth shot left out: from the third, and then over all five folds."""
     picks = fbpick.read_picks(DATA / "picks" / name)
@@ -195,7 +177,7 @@ if __name__ == "__main__":
     require_data()
     OUT.mkdir(parents=True, exist_ok=True)
     lines = sorted(path.name for path in (DATA / "known-models").iterdir())[: sized(None, 1)]
-    parts = {"time": time_beside_release, **{line: partial(known_line, line) for line in lines}}
+    parts = {line: partial(known_line, line) for line in lines}
     parts |= {"boreholes": valley_with_boreholes, "real": real_lines}
     for wanted in [word for word in sys.argv[1:] if word != "--alone"] or parts:
         parts[wanted]()

@@ -1,4 +1,4 @@
-"""The picker beside the first release: its scores, errors, conventions, adaptation and speed.
+"""The picker: its scores, errors, conventions, adaptation and speed.
 
 Give the names of parts to run them alone. The default is all but `folds`, which trains the folds of
 datasets/make_weights.py if they are missing. That takes about five hours.
@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from common import DATA, OUT, ROOT, checkout, command, has_data, show, sized
-from make_weights import CARDS, FIRST_RELEASE, first_weights, weights
+from common import DATA, OUT, command, has_data, show, sized
+from make_weights import CARDS, weights
 from mispicks import rejection_rates
 
 import fbpick
@@ -50,15 +50,7 @@ def scored(picks, labels):
 
 
 def scores():
-    rows, path = {}, OUT / "released.csv"
-    for name in UNSEEN + SEEN:
-        command("pick", SURVEYS / name, "-o", path, code=checkout(FIRST_RELEASE))
-        released = scored(pd.read_csv(path), labels_of(name))
-        rows[name] = scored(picked(name), labels_of(name)) | {
-            "released_2ms": released["within_2ms"],
-            "released_bias": released["bias_ms"],
-            "trained_on": name in SEEN,
-        }
+    rows = {n: scored(picked(n), labels_of(n)) | {"trained_on": n in SEEN} for n in UNSEEN + SEEN}
     show("With no options, except --wave s for shear records", rows)
 
 
@@ -73,7 +65,6 @@ def noise():
     for name in UNSEEN[:2]:
         survey, rng = fbpick.Survey(SURVEYS / name), np.random.default_rng(0)
         times = survey.headers.merge(labels_of(name), how="left")["time_s"].to_numpy()
-        medians = {}
         for level in sized((0, 0.03, 0.1, 0.3), [0.1]):
             shots = []
             for number, shot in enumerate(survey):
@@ -81,13 +72,8 @@ def noise():
                 size = np.nanstd(np.where((lag > 0) & (lag < 0.015), shot.traces, np.nan), axis=1)
                 added = level * size[:, None] * rng.standard_normal(shot.traces.shape)
                 shots.append(replace(shot, traces=shot.traces + added))
-            for label, model in (
-                ("shipped", None),
-                ("released", sized(first_weights, lambda: None)()),
-            ):
-                errors = fbpick.pick(shots, model=model)["time_s"] - times
-                medians.setdefault(f"{name}, {label}", {})[level] = 1e3 * errors.median()
-        rows |= medians
+            errors = fbpick.pick(shots)["time_s"] - times
+            rows.setdefault(name, {})[level] = 1e3 * errors.median()
     show("The bias in ms, as noise is added", rows)
 
 
@@ -164,7 +150,7 @@ def rejection():
 
 
 def speed():
-    """The copies are not stacked as repeated blows, so both versions pick every trace."""
+    """The classical picker is the peer, since it does little but read and check."""
     source, folder = SURVEYS / "soda-lakes", OUT / "ten-copies"
     (folder / "records").mkdir(parents=True, exist_ok=True)
     geometry = pd.read_csv(source / "geometry.csv")[: sized(None, 24 * 4)]
@@ -172,19 +158,18 @@ def speed():
     pd.concat(copies).to_csv(folder / "geometry.csv", index=False)
     for name in pd.concat(copies)["file"].unique():
         shutil.copy(source / "records" / name[2:], folder / "records" / name)
-    versions = {
-        "released": (checkout(FIRST_RELEASE), []),
-        "now, with --no-stack-blows": (ROOT, ["--no-stack-blows"]),
-        "now, stacking the copies": (ROOT, []),
+    variants = {
+        "aic": ["--no-stack-blows", "--picker", "aic"],
+        "unet": ["--no-stack-blows"],
+        "unet, stacking the copies": [],
     }
     rows = {}
-    for name, (code, options) in versions.items():
+    for name, options in variants.items():
         # The first command compiles.
-        command("pick", SURVEYS / sized("ashton", "pelehue"), "-o", OUT / "few.csv", code=code)
-        (OUT / "many.csv").unlink(missing_ok=True)
-        rows[name] = row = command("pick", folder, "-o", OUT / "many.csv", *options, code=code)
+        command("pick", SURVEYS / sized("ashton", "pelehue"), "-o", OUT / "few.csv", *options)
+        rows[name] = row = command("pick", folder, "-o", OUT / "many.csv", *options)
         row["traces_a_second"] = 10 * len(geometry) / row["seconds"]
-        row["speed"] = rows["released"]["seconds"] / row["seconds"]
+        row["time / aic"] = row["seconds"] / rows["aic"]["seconds"]
     show("The whole pick command, on ten copies of soda-lakes", rows)
 
 

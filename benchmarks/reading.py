@@ -1,19 +1,16 @@
-"""Reading SEG-Y, beside the first release and segyio.
+"""Reading SEG-Y, beside segyio.
 
 python benchmarks/reading.py
 """
 
-import json
-import os
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import segyio
-from common import OUT, ROOT, best_time, checkout, show, sized
+from common import OUT, best_time, show, sized
 
-RELEASE = "25b8010"
+from fbpick import Survey
+
 # Shots, channels, samples and the sample format.
 FILES = {
     "Many short traces, IEEE": (400, 500, 250, 5),
@@ -35,20 +32,6 @@ def write(path: Path, n_shots: int, n_channels: int, n_samples: int, code: int) 
             file.trace[trace] = samples[channel].astype(file.dtype)
 
 
-def time_fbpick(path: str) -> dict[str, float]:
-    from fbpick import Survey
-
-    return {
-        "headers": best_time(lambda: Survey(path), 5),
-        "whole": best_time(lambda: [gather.traces.shape for gather in Survey(path)], 5),
-    }
-
-
-def timed_with(code: Path, path: Path) -> dict[str, float]:
-    environment = os.environ | {"PYTHONPATH": str(code)}
-    return json.loads(subprocess.check_output([sys.executable, __file__, path], env=environment))
-
-
 def read_with_segyio(path: Path, n_channels: int) -> None:
     with segyio.open(path, ignore_geometry=True) as file:
         for byte in (9, 13, 41, 45, 73, 77, 81, 85):
@@ -62,17 +45,12 @@ def main() -> None:
     rows, path = {}, OUT / "reading.sgy"
     for name, shape in list(FILES.items())[: sized(None, 1)]:
         write(path, sized(shape[0], 2), *shape[1:])
-        now, released = timed_with(ROOT, path), timed_with(checkout(RELEASE), path)
+        seconds = best_time(lambda: [gather.traces.shape for gather in Survey(path)], 5)
         peer = best_time(lambda n=shape[1]: read_with_segyio(path, n))
-        rows[name] = {
-            "seconds": now["whole"],
-            f"headers / {RELEASE}": now["headers"] / released["headers"],
-            f"whole / {RELEASE}": now["whole"] / released["whole"],
-            "whole / segyio": now["whole"] / peer,
-        }
+        rows[name] = {"seconds": seconds, "fbpick / segyio": seconds / peer}
     path.unlink()
     show("The time to read a file's headers, and all of its gathers", rows)
 
 
 if __name__ == "__main__":
-    print(json.dumps(time_fbpick(sys.argv[1]))) if sys.argv[1:] else main()
+    main()

@@ -1,42 +1,38 @@
-"""The wait for a small line's inversion and report, beside commit 25b8010, and on a first run."""
+"""The wait for a small line's inversion and report, beside importing its libraries."""
 
-import compileall
 import os
 import shutil
+import subprocess
+import sys
+from functools import partial
 from unittest.mock import patch
 
 import numpy as np
-from common import DATA, OUT, QUICK, ROOT, checkout, command, require_data, show, sized
+from common import DATA, OUT, QUICK, best_time, command, require_data, show, sized
+
+LIBRARIES = "import h5netcdf, matplotlib.figure, numba, pandas, scipy.sparse.linalg, scipy.spatial"
 
 
-def seconds(name, code, first_run):
-    cache = (OUT / f"compiled-{name}").resolve()
+def seconds(first_run):
+    """The two take turns, so that a change in the machine's speed touches both."""
+    cache = (OUT / "compiled").resolve()
     if first_run:
         shutil.rmtree(cache, ignore_errors=True)
     words = "invert", DATA / "picks/pygimli/koenigsee.sgt", "-o", OUT / "startup"
     with patch.dict(os.environ, sized({"NUMBA_CACHE_DIR": str(cache)}, {})):
-        return command(*words, "--method", "grid", code=code)["seconds"]
+        ours = command(*words, "--method", "grid")["seconds"]
+    return ours, best_time(partial(subprocess.check_call, [sys.executable, "-c", LIBRARIES]), 1)
 
 
-def medians(codes, first_run, repeats):
-    """The two take turns, so that a change in the machine's speed touches both."""
-    runs = [[seconds(*code, first_run) for code in codes.items()] for _ in range(sized(repeats, 1))]
-    return np.median(runs, axis=0)
+def row(first_run, repeats):
+    ours, imports = np.median([seconds(first_run) for _ in range(sized(repeats, 1))], axis=0)
+    return {"seconds": ours, "imports alone": imports, "ratio": ours / imports}
 
 
 if __name__ == "__main__":
     require_data()
-    codes = {"25b8010": checkout("25b8010"), "now": ROOT}
-    # An install compiles the Python source, and so does this.
-    for code in () if QUICK else codes.values():
-        for package in ("fbpick", "tomography"):
-            compileall.compile_dir(code / package, quiet=1)
-    first, later = medians(codes, True, 3), medians(codes, False, 9)
-    rows = {"later runs": later, "extra on the first run": first - later}
+    rows = {"first run": row(True, 3), "later runs": row(False, 9)}
     if not QUICK:
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-        rows["later runs, on one core"] = medians(codes, False, 5)
-    show(
-        "Seconds for invert koenigsee.sgt --method grid",
-        {k: {"25b8010": old, "now": new, "speed": old / new} for k, (old, new) in rows.items()},
-    )
+        rows["later runs, on one core"] = row(False, 5)
+    show("invert koenigsee.sgt --method grid", rows)

@@ -14,6 +14,7 @@ from latex2mathml.converter import convert
 ROOT = Path(__file__).resolve().parents[2]
 # Pages that live elsewhere in the repository, and their names in the site.
 COPIED = {
+    "CHANGELOG.md": "generated/changelog",
     "CONTRIBUTING.md": "generated/contributing",
     "fbpick/nn/MODEL_CARD.md": "generated/model-card",
 }

@@ -8,10 +8,9 @@ from importlib import import_module
 from pathlib import Path
 
 from markdown_pages import write_page
-from typer.main import get_command
 
-from fbpick.cli.commands import PANELS
-from fbpick.cli.main import build_app
+from fbpick.cli.commands import COMMANDS, PANELS
+from fbpick.cli.flags import options_of_command
 
 PACKAGES = [
     "fbpick",
@@ -72,33 +71,35 @@ def escaped(text):
     return re.sub(r"(?<![\w-])--[a-z][a-z-]+", r"`\g<0>`", text)
 
 
-def option_row(parameter):
-    is_option = parameter.param_type_name == "option"
-    names = [*parameter.opts, *parameter.secondary_opts] if is_option else [parameter.name.upper()]
-    text = escaped(parameter.help or "")
-    if is_option and parameter.required:
-        text += " It is required."
-    elif parameter.default is not None and not isinstance(parameter.default, bool):
-        text += f" The default is `{parameter.default}`."
-    elif parameter.default is True:
+def option_row(option, is_flag):
+    names = [option.flag if is_flag else option.name.upper(), *["-o"] * (option.flag == "--output")]
+    text = escaped(option.help)
+    if option.default is True:
+        names.append(option.flag.replace("--", "--no-"))
         text += " This is done by default."
-    return f"| {', '.join(f'`{name}`' for name in names)} | {text} |"
+    elif option.default is inspect.Parameter.empty:
+        text += " It is required." * is_flag
+    elif option.default is not False and option.default not in (None, ()):
+        text += f" The default is `{option.default}`."
+    return f"| {', '.join(f'`{name}`' for name in names[: 1 + is_flag])} | {text} |"
 
 
-def command_page(name, command):
-    arguments = [p for p in command.params if p.param_type_name == "argument"]
-    usage = " ".join(p.name.upper() if p.required else f"[{p.name.upper()}]" for p in arguments)
+def command_page(name):
+    arguments, flags = options_of_command(name)
+    usage = " ".join(
+        o.name.upper() if o.default is inspect.Parameter.empty else f"[{o.name.upper()}]"
+        for o in arguments
+    )
     groups = {"Arguments": arguments, "Options": []}
-    for parameter in command.params:
-        if parameter not in arguments:
-            groups.setdefault(parameter.rich_help_panel or "Options", []).append(parameter)
-    lines = [f"# fbpick {name}", "", escaped(command.help), ""]
+    for option in flags:
+        groups.setdefault(option.group, []).append(option)
+    lines = [f"# fbpick {name}", "", escaped(COMMANDS[name].summary), ""]
     lines += ["```text", f"fbpick {name} {usage} [OPTIONS]", "```", ""]
     lines += [f"In Python, this is {{py:func}}`fbpick.{name.replace('-', '_')}`."]
     for title, parameters in groups.items():
         if parameters:
             lines += ["", f"## {title}", "", "| Name | Meaning |", "| --- | --- |"]
-            lines += map(option_row, parameters)
+            lines += [option_row(option, title != "Arguments") for option in parameters]
     return "\n".join(lines) + "\n"
 
 
@@ -130,8 +131,8 @@ def listing(title, names, heading):
 
 
 def write_pages(app):
-    for name, command in get_command(build_app()).commands.items():
-        write_page(f"generated/commands/{name}.md", command_page(name, command))
+    for name in COMMANDS:
+        write_page(f"generated/commands/{name}.md", command_page(name))
     for package in PACKAGES:
         names = [f"{package}.{name}" for name in public_names(package) if name != "__version__"]
         described = listing(package, names, f".. automodule:: {package}")
@@ -150,10 +151,9 @@ def add_contents(app, name, source):
         pages = []
         for title, commands in PANELS.items():
             source[0] += f"\n## {title}\n\n| Command | What it does |\n| --- | --- |\n"
-            for command in commands:
-                word = command.__name__.replace("_", "-")
+            for word, command in commands.items():
                 pages.append(f"generated/commands/{word}")
-                source[0] += f"| [`{word}`]({pages[-1]}.md) | {escaped(command.__doc__)} |\n"
+                source[0] += f"| [`{word}`]({pages[-1]}.md) | {escaped(command.summary)} |\n"
         source[0] += "\n```{toctree}\n:hidden:\n\n" + "\n".join(pages) + "\n```\n"
     elif name == "api":
         pages = [f"generated/api/{page}" for page in (*PACKAGES, "results")]

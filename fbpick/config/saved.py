@@ -80,9 +80,9 @@ def from_plain(stored: dict[str, Any], path: Path) -> dict[str, dict[str, Any]]:
         for name, value in given.items():
             if name not in options:
                 raise InputError(f"{path}: the section {section} has no option {name}")
-            if value == _IN_PYTHON:
+            if value == _IN_PYTHON and section != "inputs":
                 log.warning("%s: the option %s was not a file, so it is left out", path, name)
-            elif value is not None:
+            if value not in (None, _IN_PYTHON):
                 values[section][name] = _value(options[name], value, path)
     return values
 

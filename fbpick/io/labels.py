@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from fbpick.core.errors import InputError
-from fbpick.core.table import RECEIVER, SOURCE, TRACE, endpoints, is_kept, standardise
+from fbpick.core.table import RECEIVER, SOURCE, TRACE, endpoints, is_elsewhere, is_kept, standardise
 from fbpick.core.types import Picks
 from fbpick.io.picks import load_picks
 from fbpick.io.records.hardpicks import read_hardpicks_labels
@@ -111,6 +111,14 @@ def _from_table(survey: Survey, table: pd.DataFrame, name: str) -> np.ndarray:
     table = table[is_kept(table)]
     if table["file"].isin(survey.records).any():
         table = table[table["file"].isin(survey.records)]
+        ours = table[TRACE].merge(survey.headers, how="left")
+        if is_elsewhere(table, ours).mean() > 0.5:
+            log.warning(
+                "%s: its rows name files of %s, but their positions are not those of the traces. "
+                "Are they of another line?",
+                name,
+                survey.path,
+            )
         times = table.groupby(TRACE)["time_s"].mean()
         labels = times.reindex(pd.MultiIndex.from_frame(survey.headers[TRACE])).to_numpy()
         unmatched = len(times) - np.isfinite(labels).sum()

@@ -11,6 +11,7 @@ import hashlib
 import json
 import logging
 import os
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -30,6 +31,7 @@ HIDDEN, BACKUPS = ".fbpick", "fbpick-backups"
 # The owner of the files that together are one result, and that of files which are always kept.
 RESULT, NOBODY = "result", ""
 _LEDGER, _PLAN = "written.json", "plan.json"
+_SCRATCH = re.compile(r"(^|/)\.fbpick/[^/]+\.(work/|json$)")
 _CHANGE = ContextVar["Change | None"]("change", default=None)
 
 
@@ -226,7 +228,7 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
     """
     path, change = Path(path), _CHANGE.get()
     with _reporting(path):
-        if change is None or HIDDEN in path.parts:
+        if change is None or _SCRATCH.search(path.as_posix()):
             path.parent.mkdir(parents=True, exist_ok=True)
             scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
             try:

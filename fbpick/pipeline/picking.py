@@ -27,7 +27,7 @@ from fbpick.qc.expectation import expected_times, worth_repicking
 from fbpick.qc.gaps import fill_gaps
 from fbpick.qc.repeats import mark_stacks, share_picks
 from fbpick.qc.scatter import calibrate_scatter
-from fbpick.results.edits import joined, with_edits
+from fbpick.results.edits import joined, locate, with_edits
 from fbpick.runtime.checkpoints import digest_of
 from fbpick.runtime.execution import Execution
 
@@ -152,5 +152,14 @@ def finish(job: Job) -> None:
 
 def restore_edits(job: Job) -> None:
     """Put back a person's errors, triggers and reasons, which later stages may have changed."""
-    if len(edits := joined(job.taken, job.edits)):
-        job.update(lambda part: replace(part, picks=with_edits(part.picks, edits)))
+    if not len(edits := joined(job.taken, job.edits)):
+        return
+    used = np.hstack(job.map(lambda part: locate(edits, part.picks)["number"]))
+    log.info("Keeping the edits of %d trace(s)", len(used))
+    if len(unused := edits[len(job.taken) :].drop(used, errors="ignore")):
+        log.warning(
+            "%s: %d edit(s), such as one in %s, are not used, since these records have no such "
+            "trace at that position. They are kept beside the table",
+            *(job.table, len(unused), unused["file"].iloc[0]),
+        )
+    job.update(lambda part: replace(part, picks=with_edits(part.picks, edits)))

@@ -47,16 +47,17 @@ def gather_tables(job: Job) -> None:
 
 def _describe_settings(job: Job) -> None:
     plain = plain_values(_to_save(job), job.folder.path if job.folder else None)
-    inputs, reading, picking = (plain.get(name, {}) for name in ("inputs", "read", "pick"))
+    inputs, reading, picking = ({**plain.get(name, {})} for name in ("inputs", "read", "pick"))
     job.summary |= {"warnings": job.warnings, "checks": plain["check"]}
     job.summary["settings"] |= {
         n: getattr(job.config.pick_file, n) for n in ("time_zero", "time_unit")
     }
     if picking:
+        picking["model"] = picking["model"] and job.config.pick.model_name
         job.summary["picking"] = picking | plain["check"] | plain.get("deblend", {}) | reading
     job.summary["inputs"] = inputs | {
         "reading": reading,
-        "model": picking.get("model"),
+        "model": plain.get("pick", {}).get("model"),
         "start": plain["invert"]["start"],
         "settings": plain["settings"] | plain["invert"],
     }

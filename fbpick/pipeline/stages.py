@@ -71,13 +71,13 @@ def process(
     folder = None if path is None or command == "pick" else ResultFolder(path)
     with changing(RESULT if folder else command), ExitStack() as stack:
         if path is None:
-            scratch, resumable = Path(stack.enter_context(TemporaryDirectory()), HIDDEN), None
+            scratch = Path(stack.enter_context(TemporaryDirectory()), HIDDEN, "picks.work")
         else:
-            scratch = resumable = _claim(folder, path, stages)
-        scratch.mkdir(exist_ok=True)
+            scratch = _claim(folder, path, stages)
+        scratch.mkdir(parents=True, exist_ok=True)
         job = Job(command, config, folder, path, scratch)
         job.records, job.warnings = records, stack.enter_context(collect_warnings())
-        job.execution = stack.enter_context(executing(config.compute.scheduler, resumable))
+        job.execution = stack.enter_context(executing(config.compute.scheduler, path and scratch))
         for stage in stages:
             try:
                 stage(job)

@@ -77,8 +77,11 @@ class ResultFolder:
 
     def saved(self) -> dict[str, dict[str, Any]]:
         """Return the result's settings. One from before ``config.toml`` has them in its summary."""
-        if not (summary := self.summary()) or "n_kept" in summary:
-            return read_config(self.path / CONFIG) if (self.path / CONFIG).is_file() else {}
+        summary, file = self.summary(), self.path / CONFIG
+        if file.is_file() and ("n_kept" in summary or CONFIG in ledger(self.path)):
+            return read_config(file)
+        if not summary:
+            return {}
         inputs, settings = summary.get("inputs", {}), summary["settings"]
         flat = summary.get("picking", {}) | summary.get("checks", {}) | inputs
         flat |= inputs.get("settings", {}) | summary["statics"] | {"examples": None}

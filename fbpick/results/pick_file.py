@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import shutil
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -23,7 +22,6 @@ from fbpick.io.writing import (
 from fbpick.results.edits import NUMBERS, find_edits, joined, locate, with_edits
 from fbpick.results.folder import PICKS, ResultFolder
 
-log = logging.getLogger(__name__)
 # The owner of the two files beside a table, which outlive any one result.
 _EDITS = "edits"
 
@@ -81,14 +79,6 @@ def save_picks(
         return
     used = pd.concat(located)
     unused = edits[len(taken) :].drop(used.pop("number"), errors="ignore")
-    if len(used):
-        log.info("Kept the edits of %d trace(s) in %s", len(used), path)
-    if len(unused):
-        log.warning(
-            "%s: %d edit(s), such as one in %s, are not used, since these records have no such "
-            "trace at that position. They are kept in %s",
-            *(path, len(unused), unused["file"].iloc[0], edits_beside(path).name),
-        )
     keep_beside(path, joined(unused, used))
 
 
