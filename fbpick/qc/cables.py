@@ -24,6 +24,8 @@ _AGREES, _LEFT = 0.7, 1.5
 _TAKEOUTS, _ODD_LENGTH = 12, 2.5
 # How many shots must show a mistake that not all of them have.
 _SHOTS_IN_RUN = {"reversed": 1, "folded": 4, "shifted": 4, "swapped": 4}
+# Refining tries these moves of a mistake's first and last station, each in both directions.
+_END_MOVES = ((1, 0), (0, 1), (1, 1), (1, -1), (2, 0), (0, 2), (2, 2))
 
 
 @dataclass(frozen=True)
@@ -93,11 +95,8 @@ class _Search:
         self.picked = np.flatnonzero(self.present.any(axis=0))
         # On a lone line, shifting all the receivers is the same as displacing all the shots.
         lines = [t.stations for t in model.spread.tiles if not t.by_channel]
-        self.in_patch = (
-            not model.spread.tiles[tile].by_channel
-            and not is_straight(np.vstack(lines))
-            and len(lines) > 2
-        )
+        is_patch = len(lines) > 2 and not is_straight(np.vstack(lines))
+        self.in_patch = is_patch and not model.spread.tiles[tile].by_channel
         self.stated = model.costs(tile, self.columns, self.columns, self.shots, False)[0]
 
     def candidates(self) -> Iterator[ChannelMistake]:
@@ -138,32 +137,24 @@ class _Search:
         total = np.append(0.0, np.cumsum(gains))
         stop = max(int((total - np.minimum.accumulate(total)).argmax()), 1)
         start = int(total[:stop].argmin())
-        return replace(
-            mistake,
-            shots=(start, stop),
-            gain=self._temper(total[stop] - total[start], stop - start),
-        )
+        gain = _temper(total[stop] - total[start], stop - start)
+        return replace(mistake, shots=(start, stop), gain=gain)
 
     def refine(self, mistake: ChannelMistake) -> ChannelMistake:
         """Move a mistake's ends and its shift for as long as that raises its gain."""
         best = self._score(mistake)
         tried: set[tuple[int, int, int]] = set()
+        moves = [(a, b, 0) for a, b in _END_MOVES]
+        moves += [(0, 0, 1), (0, 0, 2)] * (mistake.kind == "shifted")
         while True:
-            moves = [
-                (a, b, 0) for a, b in ((1, 0), (0, 1), (1, 1), (1, -1), (2, 0), (0, 2), (2, 2))
-            ]
-            moves += [(0, 0, 1), (0, 0, 2)] * (mistake.kind == "shifted")
             keys = {
                 (best.first + sign * a, best.last + sign * b, best.shift + sign * c)
                 for a, b, c in moves
                 for sign in (-1, 1)
             }
             if mistake.kind == "folded":
-                keys = {
-                    key
-                    for key in keys
-                    if key[best.shift < 0] == (best.first, best.last)[best.shift < 0]
-                }
+                end = int(best.shift < 0)
+                keys = {key for key in keys if key[end] == (best.first, best.last)[end]}
             trials = [
                 self._score(replace(best, first=a, last=b, shift=c))
                 for a, b, c in sorted(keys - tried)
@@ -212,8 +203,8 @@ class _Search:
         if part > whole + 4 + 0.1 * abs(whole):
             # A run can begin and end in many places, so it may well fit by chance.
             choices += np.log(len(heard))
-            return replace(mistake, gain=self._temper(part, len(run)) - choices, raw_gain=part)
-        tempered = self._temper(whole, len(heard)) - choices
+            return replace(mistake, gain=_temper(part, len(run)) - choices, raw_gain=part)
+        tempered = _temper(whole, len(heard)) - choices
         return replace(mistake, shots=None, gain=tempered, raw_gain=whole)
 
     def _choices(self, mistake: ChannelMistake) -> float:
@@ -247,10 +238,8 @@ class _Search:
             return len(agree) > 0.6 * self.count
         # A skipped cycle makes a step too, but does not change its sign with the side of the shot.
         nearest = self.model.expected[self.tile][0][agree].argmin(axis=1) - PAD
-        return any(
-            nearest.min() < edge <= nearest.max()
-            for edge in {mistake.first, mistake.last + 1} - {0, self.size}
-        )
+        edges = {mistake.first, mistake.last + 1} - {0, self.size}
+        return any(nearest.min() < edge <= nearest.max() for edge in edges)
 
     def _stated(
         self, window: np.ndarray, shots: np.ndarray, fit_delays: bool
@@ -261,33 +250,26 @@ class _Search:
         """The stations round a mistake, their traces in order along the cable, and their places."""
         before, after = np.searchsorted(self.picked, [mistake.first, mistake.last + 1])
         beside = self.picked[max(before - _MARGIN, 0) : after + _MARGIN]
-        window = self.columns[
-            beside.min(initial=mistake.first) : beside.max(initial=mistake.last) + 1
-        ]
+        first, last = beside.min(initial=mistake.first), beside.max(initial=mistake.last)
+        window = self.columns[first : last + 1]
         moved = window.copy()
         moved[mistake.columns - window[0]] = mistake.places
-        return (
-            (window, moved, window)
-            if mistake.kind in ("reversed", "swapped")
-            else (window, window, moved)
-        )
+        if mistake.kind in ("reversed", "swapped"):
+            return window, moved, window
+        return window, window, moved
 
     def _is_possible(self, mistake: ChannelMistake) -> bool:
         shortest = {"swapped": 2, "folded": _SHORTEST_FOLD}.get(mistake.kind, _SHORTEST_CABLE + 1)
-        if (
-            mistake.first < 0
-            or mistake.last >= self.size
-            or mistake.last - mistake.first + 1 < shortest
-        ):
+        length = mistake.last - mistake.first + 1
+        if mistake.first < 0 or mistake.last >= self.size or length < shortest:
             return False
         if mistake.kind == "shifted":
-            whole = mistake.last - mistake.first + 1 == self.size
-            return 0 < abs(mistake.shift) <= PAD and (self.in_patch or not whole)
+            return 0 < abs(mistake.shift) <= PAD and (self.in_patch or length < self.size)
         return bool(mistake.places.min() >= -PAD and mistake.places.max() < self.size + PAD)
 
-    @staticmethod
-    def _temper(gain: float, n_shots: int) -> float:
-        return float(gain / np.sqrt(max(n_shots / _INDEPENDENT_SHOTS, 1)))
+
+def _temper(gain: float, n_shots: int) -> float:
+    return float(gain / np.sqrt(max(n_shots / _INDEPENDENT_SHOTS, 1)))
 
 
 def _rank(mistake: ChannelMistake) -> float:

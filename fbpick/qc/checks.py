@@ -111,16 +111,14 @@ def _check(picks: pd.DataFrame, set_aside: bool) -> Checked:
     findings += [replace(finding, mended=True) for finding in geometry.findings]
 
     left = (is_kept(picks) & (reasons == "")).sum()
-    if (reasons != "").any() and not (
-        set_aside and left >= max(_MIN_PICKS, _MIN_SHARE * is_kept(picks).sum())
-    ):
+    enough = left >= max(_MIN_PICKS, _MIN_SHARE * is_kept(picks).sum())
+    if (reasons != "").any() and not (set_aside and enough):
         findings = [replace(f, serious=True) for f in findings]
     else:
         for reason in set(reasons) - {""}:
             # The mistake is why an earlier check found these picks odd, so it is the better reason.
-            picks.loc[(reasons == reason) & picks["reason"].isin([OUTLIER, MISFIT]), "reason"] = (
-                reason
-            )
+            found_odd = (reasons == reason) & picks["reason"].isin([OUTLIER, MISFIT])
+            picks.loc[found_odd, "reason"] = reason
             reject(picks, reasons == reason, reason)
     if not any(finding.kind == "units" and finding.serious for finding in findings):
         findings += check_units(working[reasons == ""])

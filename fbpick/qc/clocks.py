@@ -36,12 +36,10 @@ def check_clocks(picks: pd.DataFrame, nodes: pd.Series, shot_times: pd.Series) -
         )
         return [Finding("timing", message, action, serious=True)]
     # The network follows a trace's neighbours, so its waveform's own time is the better witness.
-    table = picks.assign(
-        time=picks[MATCHED].fillna(picks["time_s"]).where(seen), offset=offsets(picks)
-    ).dropna(subset="offset")
-    times, distances = (
-        table.pivot(index="shot", columns="channel", values=n) for n in ("time", "offset")
-    )
+    witness = picks[MATCHED].fillna(picks["time_s"]).where(seen)
+    table = picks.assign(time=witness, offset=offsets(picks)).dropna(subset="offset")
+    times = table.pivot(index="shot", columns="channel", values="time")
+    distances = table.pivot(index="shot", columns="channel", values="offset")
     if len(times) < _MIN_SHOTS or times.shape[1] < 2 * _NEIGHBOURS:
         return []
     places = table.groupby("channel")[RECEIVER].first().to_numpy()
@@ -53,32 +51,29 @@ def check_clocks(picks: pd.DataFrame, nodes: pd.Series, shot_times: pd.Series) -
         early, late = (np.nanmedian(delays[part], axis=0) for part in _thirds(clock))
         usual = np.nanmedian(delays, axis=0)
     heard, recorded = np.isfinite(times.to_numpy()), np.isfinite(distances.to_numpy())
-    least = max(_MIN_ERROR, _MIN_DEVIATIONS * robust_std(usual[np.isfinite(usual)]))
+    least = max(_MIN_ERROR, _MIN_DEVIATIONS * robust_std(usual))
     drift = np.nan_to_num(late - early)
     enough = np.isfinite(delays).sum(axis=0)
-    drifting = (np.abs(drift) > max(least, _MIN_DEVIATIONS * robust_std(drift))) & (
-        enough >= 2 * _MIN_SHOTS
-    )
+    least_drift = max(least, _MIN_DEVIATIONS * robust_std(drift))
+    drifting = (np.abs(drift) > least_drift) & (enough >= 2 * _MIN_SHOTS)
     shifted = (np.abs(usual) > least) & (enough >= _MIN_SHOTS) & ~drifting
     expected = (recorded & (heard[:, beside].mean(axis=2) > 0.7)).sum(axis=0)
     deaf = (expected >= _MIN_SHOTS) & (heard.sum(axis=0) < 0.25 * expected) & ~shifted & ~drifting
 
-    def finding(marked: np.ndarray, fault: str, errors: np.ndarray | None = None) -> list[Finding]:
-        sizes = [""] * len(marked) if errors is None else [f" ({1e3 * e:+.1f} ms)" for e in errors]
-        listed = [f"{names.iloc[k]}{sizes[k]}" for k in np.flatnonzero(marked)]
-        message = f"The first breaks of node {format_list(listed)} {fault}."
-        action = "Check the clock and the position, or leave the node out with --channels."
-        return [
-            Finding("timing", message, action, channels=distinct(times.columns[marked]))
-        ] * bool(listed)
-
-    return [
-        *finding(drifting, "drift from those of its neighbours in the course of the survey", drift),
-        *finding(
-            shifted, "differ from those of its neighbours by the same time in most shots", usual
-        ),
-        *finding(deaf, "are missing where its neighbours have them"),
+    faults = [
+        (drifting, drift, "drift from those of its neighbours in the course of the survey"),
+        (shifted, usual, "differ from those of its neighbours by the same time in most shots"),
+        (deaf, None, "are missing where its neighbours have them"),
     ]
+    action = "Check the clock and the position, or leave the node out with --channels."
+    findings = []
+    for marked, errors, fault in faults:
+        sizes = [""] * len(marked) if errors is None else [f" ({1e3 * e:+.1f} ms)" for e in errors]
+        if listed := [f"{names.iloc[k]}{sizes[k]}" for k in np.flatnonzero(marked)]:
+            message = f"The first breaks of node {format_list(listed)} {fault}."
+            channels = distinct(times.columns[marked])
+            findings.append(Finding("timing", message, action, channels=channels))
+    return findings
 
 
 def _delays(times: np.ndarray, distances: np.ndarray, beside: np.ndarray) -> np.ndarray:

@@ -36,9 +36,8 @@ def reject_outliers(picks: pd.DataFrame, method: str = "dbscan") -> pd.DataFrame
     if distance.max() <= _RADIUS:
         return picks
     labels = cluster_labels(points, counts, method) + 1
-    mean_distance = np.bincount(labels, counts * distance) / np.maximum(
-        np.bincount(labels, counts), 1
-    )
+    sizes = np.maximum(np.bincount(labels, counts), 1)
+    mean_distance = np.bincount(labels, counts * distance) / sizes
     # Label 0 is for points in no cluster. One near the origin is only alone in its poor waveform.
     outlying = np.where(labels == 0, distance > _RADIUS, mean_distance[labels] > _GOOD_DISTANCE)
     good[good] = outlying[cell]
@@ -53,8 +52,7 @@ def cluster_labels(points: np.ndarray, counts: np.ndarray, method: str) -> np.nd
     if method == "dbscan":
         dense = max(round(_DENSE_SHARE * counts.sum()), 4)
         return cluster.DBSCAN(_RADIUS, min_samples=dense).fit_predict(points, sample_weight=counts)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", exceptions.ConvergenceWarning)
+    with warnings.catch_warnings(action="ignore", category=exceptions.ConvergenceWarning):
         if method == "kmeans":
             kmeans = cluster.KMeans(min(_KMEANS_CLUSTERS, len(points)), n_init=3, random_state=0)
             return kmeans.fit_predict(points, sample_weight=counts)

@@ -41,10 +41,8 @@ def reject_crosstalk(
         source, receiver = np.divmod(np.arange(len(rows)), len(gathers[0]))
         delays = table["delay_s"].to_numpy()[fired][source] / gathers[0].dt
         blending = Blending(receiver, delays, (len(times),) * 2)
-        others, lag = (
-            blending.pseudo_deblend(blending.blend(traces)) - traces,
-            times - time[rows, None],
-        )
+        others = blending.pseudo_deblend(blending.blend(traces)) - traces
+        lag = times - time[rows, None]
         crosstalk = np.abs(others * ((times > 0) & (lag < period / 2))).max(axis=1)
         arrival = np.abs(traces * ((lag > 0) & (lag < period))).max(axis=1)
         return rows, arrival < _MARGIN * np.sqrt(leak) * crosstalk

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from fbpick.core.table import RECEIVER, SCATTER, TRIGGER, endpoints, is_kept, is_manual, traveltimes
+from fbpick.core.table import RECEIVER, SCATTER, TRIGGER, endpoints, is_kept, is_manual
+from fbpick.qc.features import group_medians
 from fbpick.qc.gaps import trend
-from fbpick.qc.moveout import survey_moveout
+from fbpick.qc.moveout import kept_residuals, survey_moveout
 from fbpick.qc.reasons import MISFIT, OUTLIER
 from fbpick.qc.reciprocity import reciprocal_times
 from tomography.utils.arrays import group_indices
@@ -37,13 +38,10 @@ def expected_times(picks: pd.DataFrame, wanted: np.ndarray) -> np.ndarray:
     the reciprocal trace has a strong pick, that counts as much.
     """
     strong = picks.assign(status=picks["status"].where(~is_weak(picks), "rejected"))
-    kept = is_kept(strong)
     by_station = picks.groupby(RECEIVER, dropna=False).ngroup().to_numpy()
-    reduced = pd.Series(np.where(kept, traveltimes(picks) - survey_moveout(strong), np.nan))
+    reduced = kept_residuals(strong, survey_moveout(strong))
     reduced -= reduced.groupby(picks["shot"].to_numpy()).transform("median")
-    grouped = reduced.groupby(by_station)
-    delays = grouped.transform("median").where(grouped.transform("count") >= _SHOTS_FOR_DELAY)
-    delays = delays.fillna(0.0).to_numpy()
+    delays = group_medians(reduced.to_numpy(), by_station, _SHOTS_FOR_DELAY)
     expected = trend(strong.assign(time_s=strong["time_s"] - delays)) + delays
     reciprocal = _reciprocal_picks(strong, wanted, by_station) + picks[TRIGGER].to_numpy()
     return np.where(np.isnan(reciprocal), expected, (expected + reciprocal) / 2)

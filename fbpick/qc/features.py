@@ -21,7 +21,7 @@ from scipy.ndimage import maximum_filter1d, median_filter
 
 from fbpick.core.table import RECEIVER, SIMILARITY, is_kept, offsets, pick_errors, traveltimes
 from fbpick.qc.gaps import shot_lines
-from fbpick.qc.moveout import survey_moveout
+from fbpick.qc.moveout import kept_residuals, survey_moveout
 from tomography.utils.arrays import robust_std
 
 # A run is at most this many picks long, and its steps are at least this many deviations.
@@ -41,7 +41,7 @@ _QUALITY_CAP = 1.5
 def pick_features(picks: pd.DataFrame) -> np.ndarray:
     """Return the coordinates ``[row, 4]``. They are 0 for picks that are rejected already."""
     good, moveout = is_kept(picks), survey_moveout(picks)
-    reduced = np.where(good, traveltimes(picks) - moveout, np.nan)
+    reduced = kept_residuals(picks, moveout).to_numpy()
     typical = np.median(np.abs(traveltimes(picks)[good])) + 1e-12
     station = picks.groupby(RECEIVER, dropna=False).ngroup().to_numpy()
     lines = [line for line in shot_lines(picks) if good[line].sum() >= _MIN_PICKS]
@@ -56,24 +56,18 @@ def pick_features(picks: pd.DataFrame) -> np.ndarray:
         features[rows, 0] = _run_heights(steps[rows[1:]], allowed)
     if moveout.any():
         for groups, least in 2 * [(picks["shot"].to_numpy(), 1), (station, _SHOTS_FOR_DELAY)]:
-            reduced = reduced - _group_medians(reduced, groups, least)
-        band = pd.qcut(
-            pd.Series(offsets(picks)).rank(),
-            1 + min(good.sum() // 60, 7),
-            labels=False,
-            duplicates="drop",
-        )
-        scatter = 1.4826 * _group_medians(np.abs(reduced), band.to_numpy(), 1)
+            reduced = reduced - group_medians(reduced, groups, least)
+        ranks, n_bands = pd.Series(offsets(picks)).rank(), 1 + min(good.sum() // 60, 7)
+        band = pd.qcut(ranks, n_bands, labels=False, duplicates="drop")
+        scatter = 1.4826 * group_medians(np.abs(reduced), band.to_numpy(), 1)
         features[:, 1] = reduced / (_SURVEY_WIDENING * np.maximum(scatter, _SURVEY_FLOOR * typical))
     if SIMILARITY in picks:
-        for column, values in (
-            (2, np.log(1.02 - picks[SIMILARITY])),
-            (3, np.log(pd.Series(pick_errors(picks)[0], picks.index) + 1e-12)),
-        ):
+        unlike = np.log(1.02 - picks[SIMILARITY])
+        unsure = np.log(pd.Series(pick_errors(picks)[0], picks.index) + 1e-12)
+        for column, values in ((2, unlike), (3, unsure)):
             excess = (values - values[good].median()).to_numpy(float)
-            features[:, column] = (excess / max(robust_std(excess[good]), 0.3) - 1).clip(
-                0, _QUALITY_CAP
-            )
+            deviations = excess / max(robust_std(excess[good]), 0.3)
+            features[:, column] = (deviations - 1).clip(0, _QUALITY_CAP)
     return np.nan_to_num(features) * good[:, None]
 
 
@@ -90,9 +84,8 @@ def _slack(picks: pd.DataFrame, lines: list[np.ndarray], moveout: np.ndarray) ->
         else:
             filled = pd.Series(times[line]).interpolate(limit_direction="both")
             smooth = median_filter(filled, 3, mode="mirror")
-            slack[line] = (
-                0.6 * np.ptp(smooth) * np.tanh((np.arange(len(line)) - smooth.argmin()) / 3)
-            )
+            from_apex = np.arange(len(line)) - smooth.argmin()
+            slack[line] = 0.6 * np.ptp(smooth) * np.tanh(from_apex / 3)
     # Those are bounds, which lie at about four deviations.
     return slack / 4
 
@@ -108,7 +101,7 @@ def _steps(
         steps[rows[1:]] = change - apart * median_filter(change / apart, 9, mode="mirror")
         if station is not None:
             pair[rows[1:]] = station[rows[:-1]] * (station.max() + 1) + station[rows[1:]]
-    return steps if station is None else steps - _group_medians(steps, pair, _SHOTS_FOR_DELAY)
+    return steps if station is None else steps - group_medians(steps, pair, _SHOTS_FOR_DELAY)
 
 
 def _run_heights(steps: np.ndarray, allowed: np.ndarray) -> np.ndarray:
@@ -143,12 +136,8 @@ def _cost(deviations: np.ndarray) -> np.ndarray:
     return 2.5 * np.log1p(deviations**2 / 4)
 
 
-def _group_medians(values: np.ndarray, groups: np.ndarray, least: int) -> np.ndarray:
+def group_medians(values: np.ndarray, groups: np.ndarray, least: int) -> np.ndarray:
     """The median of each value's group; 0 where that has fewer than ``least`` values."""
     grouped = pd.Series(values).groupby(groups)
-    return (
-        grouped.transform("median")
-        .where(grouped.transform("count") >= least)
-        .fillna(0.0)
-        .to_numpy()
-    )
+    enough = grouped.transform("count") >= least
+    return grouped.transform("median").where(enough).fillna(0.0).to_numpy()

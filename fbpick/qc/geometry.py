@@ -16,10 +16,10 @@ from fbpick.core.table import (
     MATCHED,
     POSITIONS,
     SCATTER,
-    TRIGGER,
     channels_in_shot,
     endpoints,
     offsets,
+    traveltimes,
 )
 from fbpick.qc.cables import ChannelMistake, best_channel_mistake
 from fbpick.qc.links import LinkModel
@@ -72,14 +72,12 @@ def check_geometry(picks: pd.DataFrame) -> GeometryCheck:
 
 
 def _check_shots(picks: pd.DataFrame) -> GeometryCheck:
-    check = GeometryCheck(
-        np.full(len(picks), "", object), picks[POSITIONS].to_numpy(float, copy=True)
-    )
+    positions = picks[POSITIONS].to_numpy(float, copy=True)
+    check = GeometryCheck(np.full(len(picks), "", object), positions)
     # Some pick files list each shot point as a receiver of that shot alone.
-    at_shot = pd.Series(offsets(picks) == 0).groupby(
-        unique_rows(np.nan_to_num(check.positions[:, 3:]))[1]
-    )
-    rows = np.flatnonzero(np.isfinite(check.positions).all(axis=1) & ~at_shot.transform("all"))
+    station = unique_rows(np.nan_to_num(positions[:, 3:]))[1]
+    only_at_shot = pd.Series(offsets(picks) == 0).groupby(station).transform("all")
+    rows = np.flatnonzero(np.isfinite(positions).all(axis=1) & ~only_at_shot)
     table = picks.iloc[rows]
     evidence = _evidence(table)
     if np.isfinite(evidence[0]).sum() < _MIN_PICKS:
@@ -99,12 +97,9 @@ def _check_shots(picks: pd.DataFrame) -> GeometryCheck:
         for mistake in _pair_swaps(step, spread):
             if isinstance(mistake, ChannelMistake):
                 mistake = _through_unclear_shots(mistake, stated, table)
-                traces, positions = _traces_of(mistake, stated)
-                receivers[traces], reasons[traces], moved[traces] = (
-                    positions,
-                    CHANNEL_IN_DOUBT,
-                    True,
-                )
+                traces, places = _traces_of(mistake, stated)
+                receivers[traces], moved[traces] = places, True
+                reasons[traces] = CHANNEL_IN_DOUBT
                 if mistake.kind == "swapped":
                     # Their picks may have followed their neighbours, and so fit neither place.
                     for times in evidence:
@@ -130,17 +125,16 @@ def _check_shots(picks: pd.DataFrame) -> GeometryCheck:
 
 def is_surface_spread(spread: Spread) -> bool:
     """Whether the receivers lie in lines on the ground, and not down a hole."""
-    extent = np.ptp(spread.receivers[spread.shot == np.bincount(spread.shot).argmax()], axis=0)
+    extent = np.ptp(spread.busiest, axis=0)
     return bool(extent[2] < 1.5 * np.hypot(*extent[:2]) and spread.tiles)
 
 
 def _evidence(table: pd.DataFrame) -> list[np.ndarray]:
     """The picks; and where the picker kept them, the times that each waveform gives by itself."""
-    trigger = table[TRIGGER].fillna(0.0).to_numpy(float) if TRIGGER in table else 0.0
-    picked = np.where(is_evidence(table), table["time_s"], np.nan) - trigger
+    picked = np.where(is_evidence(table), traveltimes(table), np.nan)
     if MATCHED not in table or table[MATCHED].isna().all():
         return [picked]
-    matched = table[MATCHED].where(table["status"] != "manual").to_numpy(float) - trigger
+    matched = traveltimes(table.assign(time_s=table[MATCHED].where(table["status"] != "manual")))
     return [picked, np.where(np.isnan(matched), picked, matched)]
 
 
@@ -249,10 +243,8 @@ def _rescale_receivers(stated: Spread, mistake: ShotMistake) -> tuple[np.ndarray
 
 
 def _channel_finding(mistake: ChannelMistake, table: pd.DataFrame, traces: np.ndarray) -> Finding:
-    shots, channels = (
-        distinct(table["shot"].iloc[traces]),
-        distinct(channels_in_shot(table)[traces]),
-    )
+    shots = distinct(table["shot"].iloc[traces])
+    channels = distinct(channels_in_shot(table)[traces])
     where = "every shot" if len(shots) == table["shot"].nunique() else name_numbers("shot", shots)
     stations = f"{abs(mistake.shift)} station{'s' * (abs(mistake.shift) > 1)}"
     what = {
@@ -284,13 +276,8 @@ def _shot_finding(mistake: ShotMistake, table: pd.DataFrame, stated: Spread) -> 
             f"Most shots have their earliest arrival {move[0]:+.3g} m along x{across} from their "
             "stated position, as when shots and receivers are numbered from different stations."
         )
-        return Finding(
-            "geometry",
-            message,
-            _CHECK_NOTES,
-            shots,
-            serious=bool(np.linalg.norm(move) > 2.2 * stated.spacing),
-        )
+        serious = bool(np.linalg.norm(move) > 2.2 * stated.spacing)
+        return Finding("geometry", message, _CHECK_NOTES, shots, serious=serious)
     if mistake.kind == "swapped":
         message = f"The positions of {name_numbers('shot', shots)} are swapped."
     else:

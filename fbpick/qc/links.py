@@ -63,6 +63,7 @@ class LinkModel:
         self.sigma = max(robust_std(np.concatenate(scatter)) / 1.3, floor)
         far_step = float(np.quantile(np.concatenate(slopes), 0.4))
         self.delay_sigma = max(robust_std(np.concatenate(delays)) / 1.1, self.sigma, 0.4 * far_step)
+        self.total_sigma = float(np.hypot(self.sigma, self.delay_sigma))
 
     def expect(self, sources: np.ndarray, stations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the usual time ``[source, station]``, and its usual step over one station."""
@@ -86,33 +87,24 @@ class LinkModel:
         arrays = self.observed[tile], *self.expected[tile], columns, places + PAD, shots
         if fit_delays:
             return _link_costs(*arrays, self.sigma, self.delay_sigma)
-        return _link_costs(*arrays, float(np.hypot(self.sigma, self.delay_sigma)), 0.0)
+        return _link_costs(*arrays, self.total_sigma, 0.0)
 
     def usual_costs(self, tile: int, places: np.ndarray, shots: np.ndarray) -> np.ndarray:
         """Return what the links ``[shot, place]`` cost on average where the geometry is right."""
-        (expected, slope), sigma = (
-            self.expected[tile],
-            float(np.hypot(self.sigma, self.delay_sigma)),
-        )
-        exact = _link_costs(
-            expected, expected, slope, places + PAD, places + PAD, shots, sigma, 0.0
-        )
-        return exact[0] + _USUAL_MISFIT
+        expected, slope = self.expected[tile]
+        exact = expected, expected, slope, places + PAD, places + PAD, shots
+        return _link_costs(*exact, self.total_sigma, 0.0)[0] + _USUAL_MISFIT
 
     def shot_costs(
         self, tile: int, shot: int, sources: np.ndarray, delays: np.ndarray | None
     ) -> np.ndarray:
         """Return the cost of a tile's links for one of its shots, at each of some positions."""
-        stations, columns = (
-            self.spread.tiles[tile].stations,
-            np.arange(self.observed[tile].shape[1]),
-        )
+        stations = self.spread.tiles[tile].stations
+        columns, trials = np.arange(self.observed[tile].shape[1]), np.arange(len(sources))
         observed = self.observed[tile][shot] - (0 if delays is None else np.cumsum(delays))
         sigma = float(np.hypot(self.sigma, self.delay_sigma * (1 if delays is None else 0.5)))
         arrays = np.tile(observed, (len(sources), 1)), *self.expect(sources, stations)
-        return _link_costs(*arrays, columns, columns + PAD, np.arange(len(sources)), sigma, 0.0)[
-            0
-        ].sum(axis=1)
+        return _link_costs(*arrays, columns, columns + PAD, trials, sigma, 0.0)[0].sum(axis=1)
 
 
 def _changes(values: np.ndarray) -> np.ndarray:

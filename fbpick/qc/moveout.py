@@ -41,6 +41,11 @@ class MoveoutCurve:
         return np.interp(offsets, self.offsets, self.times) + self.far_slowness * beyond
 
 
+def kept_residuals(picks: pd.DataFrame, times: np.ndarray) -> pd.Series:
+    """Each kept pick's traveltime less these times; NaN for the other rows."""
+    return pd.Series(np.where(is_kept(picks), traveltimes(picks) - times, np.nan), picks.index)
+
+
 def survey_moveout(picks: pd.DataFrame, thickness_scale: float = 1.0) -> np.ndarray:
     """The median time at each row's offset; zero if the positions are unknown.
 

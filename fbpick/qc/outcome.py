@@ -17,10 +17,10 @@ from fbpick.core.table import (
 )
 from fbpick.qc.reasons import SHOT_MISFIT, is_evidence
 from fbpick.qc.units import velocity_limits
+from fbpick.qc.verdict import REVIEW
 from tomography.models.grid import GridModel
 from tomography.utils.arrays import unique_rows
 
-_REVIEW = "Look at the picks with fbpick review, and check the positions."
 # The RMS misfit, as a share of the usual time, at which a fit is poor and at which it is useless.
 _POOR_FIT, _USELESS_FIT = 0.1, 0.2
 _LOW_CHI2, _HIGH_CHI2, _VERY_HIGH_CHI2 = 0.05, 4.0, 25.0
@@ -36,10 +36,8 @@ def check_model(model: GridModel, picks: pd.DataFrame) -> list[Finding]:
         return []
     velocity, rays, findings = model.velocity[covered], model.coverage[covered], []
     slowest, fastest = velocity_limits(picks)
-    for wrong, worst in (
-        (velocity > fastest, velocity.argmax()),
-        (velocity < slowest, velocity.argmin()),
-    ):
+    extremes = (velocity > fastest, velocity.argmax()), (velocity < slowest, velocity.argmin())
+    for wrong, worst in extremes:
         if wrong.any():
             x, _, z = model.positions[covered][worst]
             share = rays[wrong].sum() / rays.sum()
@@ -71,32 +69,20 @@ def check_fit(residuals: pd.DataFrame, chi2: float | None, with_delays: bool) ->
             f"The model explains the picks poorly: the misfit is {share} of the "
             f"median traveltime{errors}."
         )
-        serious = rms > _USELESS_FIT * typical or (
-            (chi2 or 0) > _VERY_HIGH_CHI2 and rms > 0.05 * typical
-        )
-        findings.append(
-            Finding(
-                "fit",
-                message,
-                _REVIEW
-                + " If both are right, the picks' stated errors are too small." * bool(errors),
-                serious=bool(serious),
-            )
-        )
+        hint = " If both are right, the picks' stated errors are too small." if errors else ""
+        far_beyond_errors = (chi2 or 0) > _VERY_HIGH_CHI2 and rms > 0.05 * typical
+        serious = rms > _USELESS_FIT * typical or far_beyond_errors
+        findings.append(Finding("fit", message, REVIEW + hint, serious=bool(serious)))
     # On very clean records the picks are better than the picker dares to say, which does no harm.
     elif chi2 is not None and chi2 < _LOW_CHI2 and MATCHED not in residuals:
         message = (
             f"χ² is {chi2:.2g} where 1 is expected, so the stated errors are about "
             f"{max(chi2, 1e-6) ** -0.5:.0f} times the picks' scatter."
         )
-        findings.append(
-            Finding(
-                "fit",
-                message,
-                "Check the errors and their unit. The smoothing was chosen without relying on "
-                "them.",
-            )
+        action = (
+            "Check the errors and their unit. The smoothing was chosen without relying on them."
         )
+        findings.append(Finding("fit", message, action))
 
     by_shot = residual.groupby(residuals["shot"])
     shared = by_shot.transform("mean").where(by_shot.transform("size") >= 10, 0.0)
@@ -106,14 +92,8 @@ def check_fit(residuals: pd.DataFrame, chi2: float | None, with_delays: bool) ->
             f"{np.mean(shared**2) / rms**2:.0%} of the misfit comes from whole shots being early "
             f"or late, most of all {name_numbers('shot', shots)}."
         )
-        findings.append(
-            Finding(
-                "timing",
-                message,
-                "Try --delays shots, which solves for a time delay at each shot.",
-                shots,
-            )
-        )
+        action = "Try --delays shots, which solves for a time delay at each shot."
+        findings.append(Finding("timing", message, action, shots))
     by_station = (residual - shared).groupby(unique_rows(endpoints(residuals)[1])[1])
     shared = by_station.transform("mean").where(by_station.transform("size") >= 8, 0.0)
     if _is_pattern(shared, rms, typical) and not with_delays:
@@ -123,14 +103,8 @@ def check_fit(residuals: pd.DataFrame, chi2: float | None, with_delays: bool) ->
             f"{np.mean(shared**2) / rms**2:.0%} of the misfit comes from receivers being early or "
             f"late in every shot, most of all {name_numbers('channel', channels)}."
         )
-        findings.append(
-            Finding(
-                "fit",
-                message,
-                "Check their elevations and their polarity, or try --delays receivers.",
-                channels=channels,
-            )
-        )
+        action = "Check their elevations and their polarity, or try --delays receivers."
+        findings.append(Finding("fit", message, action, channels=channels))
     return findings
 
 
@@ -152,32 +126,24 @@ def check_support(picks: pd.DataFrame) -> list[Finding]:
             f"The picks of {name_numbers('shot', shots)} do not fit the model that explains the "
             "other shots, and were set aside."
         )
-        findings.append(Finding("picks", message, _REVIEW, shots))
+        findings.append(Finding("picks", message, REVIEW, shots))
     candidates = (is_evidence(picks) | (picks["reason"] == "noise only")).sum()
     share = kept.sum() / max(candidates, 1)
     if kept.sum() < _FEW_PICKS or share < 0.6:
         some = f"{kept.sum()} of {candidates}" if kept.sum() < candidates else kept.sum()
         message = f"The model rests on only {some} picks."
         action = "Correct whatever caused picks to be rejected, or add picks with fbpick review."
-        findings.append(
-            Finding(
-                "picks", message, action, serious=bool(kept.sum() < _TOO_FEW_PICKS or share < 0.35)
-            )
-        )
+        serious = bool(kept.sum() < _TOO_FEW_PICKS or share < 0.35)
+        findings.append(Finding("picks", message, action, serious=serious))
     receivers = endpoints(picks[kept])[1]
     extent = np.ptp(receivers, axis=0)
     if len(picks[kept].drop_duplicates(SOURCE)) == 1 and extent[2] < extent[:2].max():
         message = (
             "The model rests on one shot point, which cannot tell a dip from a change of velocity."
         )
-        findings.append(
-            Finding(
-                "picks",
-                message,
-                "Add a reverse shot from the other end of the spread.",
-                serious=len(picks.drop_duplicates(SOURCE)) > 1 and share < 0.6,
-            )
-        )
+        action = "Add a reverse shot from the other end of the spread."
+        serious = len(picks.drop_duplicates(SOURCE)) > 1 and share < 0.6
+        findings.append(Finding("picks", message, action, serious=serious))
     return findings
 
 

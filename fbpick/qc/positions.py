@@ -23,10 +23,8 @@ def check_shot_scales(picks: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, list
 
     Returns the reason to set each row aside, its positions ``[row, 6]`` rescaled, and any finding.
     """
-    reasons, positions = (
-        np.full(len(picks), "", object),
-        picks[POSITIONS].to_numpy(float, copy=True),
-    )
+    reasons = np.full(len(picks), "", object)
+    positions = picks[POSITIONS].to_numpy(float, copy=True)
     usable = is_evidence(picks) & (offsets(picks) > 0) & (traveltimes(picks) > 0)
     speeds = pd.Series(np.log10(offsets(picks)[usable] / traveltimes(picks)[usable]))
     by_shot = speeds.groupby(picks["shot"].to_numpy()[usable]).median()
@@ -34,14 +32,8 @@ def check_shot_scales(picks: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, list
         return reasons, positions, []
     # Bad picks change offset over time too, so the receivers must be out of scale as well.
     receivers, rows = endpoints(picks)[1], picks.groupby("shot").indices
-    steps = pd.Series(
-        {
-            s: np.nanmedian(np.linalg.norm(np.diff(receivers[rows[s], :2], axis=0), axis=1))
-            if len(rows[s]) > 1
-            else np.nan
-            for s in by_shot.index
-        }
-    )
+    gaps = [np.linalg.norm(np.diff(receivers[rows[s], :2], axis=0), axis=1) for s in by_shot.index]
+    steps = pd.Series([np.nanmedian(gap) if len(gap) else np.nan for gap in gaps], by_shot.index)
     step = np.log10(steps.where(steps > 0))
     powers, excess = (step - step.median()).round(), by_shot - by_shot.median()
     wrong = powers[(powers != 0) & (excess * np.sign(powers) > np.log10(_SCALE_RATIO))]
@@ -54,15 +46,8 @@ def check_shot_scales(picks: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, list
         f"The positions of {name_numbers('shot', wrong.index)} are {10 ** wrong.iloc[0]:g} times "
         "those of the other shots, as when a header's coordinate scalar is wrong."
     )
-    return (
-        reasons,
-        positions,
-        [
-            Finding(
-                "units", message, "Correct the scalar, or give --geometry.", distinct(wrong.index)
-            )
-        ],
-    )
+    action = "Correct the scalar, or give --geometry."
+    return reasons, positions, [Finding("units", message, action, distinct(wrong.index))]
 
 
 def check_elevations(picks: pd.DataFrame, positions: np.ndarray) -> list[Finding]:
@@ -70,80 +55,62 @@ def check_elevations(picks: pd.DataFrame, positions: np.ndarray) -> list[Finding
     placed = np.flatnonzero(np.isfinite(positions).all(axis=1))
     if len(placed) == 0:
         return []
-    stations, (sources, source) = (
-        unique_rows(positions[placed, 3:])[0],
-        unique_rows(positions[placed, :3]),
-    )
+    stations = unique_rows(positions[placed, 3:])[0]
+    sources, source = unique_rows(positions[placed, :3])
     level = unique_rows(stations[:, :2])[0]
     if len(level) < max(0.8 * len(stations), 6):
         return []
-    spacing, tree, shots = (
-        median_spacing(level),
-        KDTree(stations[:, :2]),
-        picks["shot"].to_numpy()[placed],
-    )
+    spacing, tree = median_spacing(level), KDTree(stations[:, :2])
+    shots = picks["shot"].to_numpy()[placed]
     apart, beside = tree.query(stations[:, :2], 2)
     slopes = np.abs(stations[beside[:, 1], 2] - stations[:, 2]) / np.maximum(apart[:, 1], 1e-9)
     if np.median(slopes) > 2:
         # Receivers down a well are as steep, but their shots lie far off or on one level.
-        if (
-            np.ptp(sources[:, :2], axis=0).max() > 3 * np.ptp(level, axis=0).max()
-            or np.ptp(sources[:, 2]) == 0
-        ):
+        far_off = np.ptp(sources[:, :2], axis=0).max() > 3 * np.ptp(level, axis=0).max()
+        if far_off or np.ptp(sources[:, 2]) == 0:
             return []
         message = (
             f"The ground typically rises or falls {np.median(slopes):.0f} m for each metre along "
             "the line, so the elevations cannot be in the same unit as the distances."
         )
-        return [
-            Finding(
-                "units",
-                message,
-                "Check the elevations' unit or scalar, and give --geometry.",
-                serious=True,
-            )
-        ]
+        action = "Check the elevations' unit or scalar, and give --geometry."
+        return [Finding("units", message, action, serious=True)]
 
     distance, nearest = tree.query(sources[:, :2], min(6, len(stations)))
     ground = np.average(stations[nearest[:, :2], 2], axis=1, weights=1 / (distance[:, :2] + 1e-9))
     least, findings = max(_MIN_ERROR, _MIN_ERROR_IN_STATIONS * spacing), []
     # Ground beyond the spread may rise or fall, but hardly at more than 45 degrees.
-    blank = (sources[:, 2] == 0) & (
-        np.abs(ground) > 2 * least + np.maximum(distance[:, 0] - spacing, 0)
-    )
-    if blank.any() and not _look_buried(
-        picks.iloc[placed][blank[source]], ground[source][blank[source]]
-    ):
-        positions[placed[blank[source]], 2] = ground[source][blank[source]].round(3)
+    beyond = np.maximum(distance[:, 0] - spacing, 0)
+    blank = (sources[:, 2] == 0) & (np.abs(ground) > 2 * least + beyond)
+    rows = blank[source]
+    if blank.any() and not _look_buried(picks.iloc[placed][rows], ground[source][rows]):
+        positions[placed[rows], 2] = ground[source][rows].round(3)
         message = (
-            f"The elevation of {name_numbers('shot', shots[blank[source]])} is 0, but the ground "
+            f"The elevation of {name_numbers('shot', shots[rows])} is 0, but the ground "
             f"there is at about {np.median(ground[blank]):.1f} m. It was taken from the nearest "
             "receivers instead."
         )
         action = "If those shots were not on the ground, give their elevations with --geometry."
-        findings.append(Finding("geometry", message, action, distinct(shots[blank[source]])))
+        findings.append(Finding("geometry", message, action, distinct(shots[rows])))
 
     # A shot that has just the last receiver's elevation, though the ground slopes on towards it.
     reach = np.linalg.norm(stations[nearest, :2] - sources[:, None, :2], axis=2)
-    rise = (stations[nearest[:, 0], 2] - stations[nearest[:, -1], 2]) / np.maximum(
-        reach[:, -1] - reach[:, 0], spacing
-    )
+    last_z, inner_z = stations[nearest[:, 0], 2], stations[nearest[:, -1], 2]
+    rise = (last_z - inner_z) / np.maximum(reach[:, -1] - reach[:, 0], spacing)
     error = rise * distance[:, 0]
-    copied = np.abs(sources[:, 2] - stations[nearest[:, 0], 2]) < np.minimum(
-        0.011 + np.abs(rise) * spacing, 0.1 * np.abs(error)
-    )
+    tolerance = np.minimum(0.011 + np.abs(rise) * spacing, 0.1 * np.abs(error))
+    copied = np.abs(sources[:, 2] - last_z) < tolerance
     flat = copied & ~blank & (distance[:, 0] > 3 * spacing) & (np.abs(error) > 2 * least)
     if flat.any():
         wrong = distinct(shots[flat[source]])
-        estimates = ", ".join(f"{z:.1f}" for z in (stations[nearest[:, 0], 2] + error)[flat][:6])
+        estimates = ", ".join(f"{z:.1f}" for z in (last_z + error)[flat][:6])
         message = (
             f"The topography ends before {name_numbers('shot', wrong)}, so the last known "
             "elevation was used there. If the slope continues, the ground there is at "
             f"{estimates} m, and the statics of those shots are wrong."
         )
-        findings.append(
-            Finding("geometry", message, "Add the shot points to the topography.", wrong)
-        )
+        action = "Add the shot points to the topography."
+        findings.append(Finding("geometry", message, action, wrong))
     return findings
 
 
@@ -153,10 +120,8 @@ def check_water(picks: pd.DataFrame) -> list[Finding]:
     level = unique_rows(receivers[:, :2])[0]
     if len(level) < max(0.8 * len(receivers), 6):
         return []
-    spacing, (distance, nearest) = (
-        median_spacing(level),
-        KDTree(receivers[:, :2]).query(sources[:, :2], 3),
-    )
+    spacing = median_spacing(level)
+    distance, nearest = KDTree(receivers[:, :2]).query(sources[:, :2], 3)
     among = distance[:, 0] <= spacing
     height = sources[among, 2] - receivers[nearest[among], 2].max(axis=1)
     if among.sum() < 2 or np.quantile(height, 0.4) < max(_MIN_ERROR, 0.2 * spacing):

@@ -26,11 +26,9 @@ def reciprocal_differences(picks: pd.DataFrame) -> pd.DataFrame:
     stations, station = unique_rows(receivers)
     if len(stations) < 3 or not np.isfinite([sources, receivers]).all():
         return pd.DataFrame({"first": [], "second": [], "difference_s": []})
-    numbers, first_row, shot = np.unique(
-        picks["shot"][good], return_index=True, return_inverse=True
-    )
+    numbers, starts, shot = np.unique(picks["shot"][good], return_index=True, return_inverse=True)
     spacing = median_spacing(stations)
-    distance, nearest = KDTree(stations).query(sources[first_row], 2)
+    distance, nearest = KDTree(stations).query(sources[starts], 2)
     closeness = np.maximum(1 - distance / (0.95 * spacing), 0)
     shot_index = np.repeat(np.arange(len(numbers)), 2)
     proximity = sparse.csr_array(
@@ -62,9 +60,8 @@ def reciprocal_times(picks: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
         return times
     max_distance = 0.75 * median_spacing(stations)
     to_source = np.linalg.norm(receivers - sources[rows[0]], axis=1)
-    nearby = np.flatnonzero(
-        (to_source <= max_distance) & is_kept(picks) & np.isfinite(sources[:, 0])
-    )
+    usable = is_kept(picks) & np.isfinite(sources[:, 0])
+    nearby = np.flatnonzero(usable & (to_source <= max_distance))
     if len(nearby):
         # The moveout corrects for the small distance between each shot and its nearest receiver.
         both = picks.iloc[np.append(rows, nearby)]

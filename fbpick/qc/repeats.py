@@ -85,13 +85,12 @@ def first_blow_rows(picks: pd.DataFrame) -> np.ndarray:
     first_blow, seen = np.arange(len(picks)), dict[bytes, list[np.ndarray]]()
     for rows in picks.groupby("shot").indices.values():
         earlier = seen.setdefault(positions[rows].tobytes(), [])
-        same = next(
-            (other for other in earlier if _have_one_moveout(times[rows], times[other])), None
-        )
-        if same is None:
-            earlier.append(rows)
+        for other in earlier:
+            if _have_one_moveout(times[rows], times[other]):
+                first_blow[rows] = other
+                break
         else:
-            first_blow[rows] = same
+            earlier.append(rows)
     return first_blow
 
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from fbpick.core.table import is_kept, reject, traveltimes
+from fbpick.core.table import is_kept, reject
 from fbpick.picking.repick import residual_statistics
+from fbpick.qc.moveout import kept_residuals
 from fbpick.qc.reasons import MISFIT, SHOT_MISFIT
 from tomography.utils.arrays import robust_std
 
@@ -16,18 +17,14 @@ def reject_misfits(picks: pd.DataFrame, predicted: np.ndarray) -> pd.DataFrame:
     picks = picks.copy()
     residuals, shot_shift, scatter = residual_statistics(picks, predicted)
     limit = np.clip(3 * np.nan_to_num(picks["sigma_s"].to_numpy()), 6 * scatter, 10 * scatter)
-    reject(
-        picks,
-        is_kept(picks) & (np.abs(residuals - shot_shift) > limit) & (np.abs(residuals) > limit),
-        MISFIT,
-    )
+    far = (np.abs(residuals - shot_shift) > limit) & (np.abs(residuals) > limit)
+    reject(picks, is_kept(picks) & far, MISFIT)
     return picks
 
 
 def reject_misfit_shots(picks: pd.DataFrame, predicted: np.ndarray) -> pd.DataFrame:
     """Return a copy without the shots of which most picks are far from a robust model's times."""
-    picks, kept = picks.copy(), is_kept(picks)
-    residuals = pd.Series(np.where(kept, traveltimes(picks) - predicted, np.nan), picks.index)
+    picks, kept, residuals = picks.copy(), is_kept(picks), kept_residuals(picks, predicted)
     limit = max(5 * robust_std(residuals.to_numpy()), 0.15 * np.nanmedian(np.abs(predicted[kept])))
     # A shift of the whole shot is for the trigger's check, or for the inversion's delays.
     centred = residuals - residuals.groupby(picks["shot"]).transform("median")

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from fbpick.core.table import RECEIVER, SCATTER, is_kept, offsets, traveltimes
+from fbpick.core.table import RECEIVER, SCATTER, is_kept, offsets
 from fbpick.qc.gaps import shot_lines
-from fbpick.qc.moveout import survey_moveout
+from fbpick.qc.moveout import kept_residuals, survey_moveout
 from fbpick.qc.reciprocity import reciprocal_differences
 from tomography.utils.arrays import robust_std
 
@@ -26,8 +26,8 @@ def measure_scatter(picks: pd.DataFrame) -> dict[str, tuple[float, int]]:
     pairs, found = reciprocal_differences(picks), {}
     if len(pairs) >= 6:
         found["reciprocal"] = robust_std(pairs["difference_s"].to_numpy()) / np.sqrt(2), len(pairs)
-    kept, bends = is_kept(picks), np.full(len(picks), np.nan)
-    reduced = np.where(kept, traveltimes(picks) - survey_moveout(picks), np.nan)
+    bends = np.full(len(picks), np.nan)
+    reduced = kept_residuals(picks, survey_moveout(picks)).to_numpy()
     for line in shot_lines(picks):
         bends[line[1:-1]] = np.diff(reduced[line], 2) / np.sqrt(6)
     # Near the shot the times really bend, and so they do at a receiver that is late in every shot.
@@ -58,7 +58,6 @@ def calibrate_scatter(picks: pd.DataFrame, raise_sigma: bool = True) -> pd.DataF
     scatter = _UNSEEN * factor * picks[SCATTER]
     if not raise_sigma:
         return picks.assign(**{SCATTER: np.minimum(scatter, picks["sigma_s"]).round(9)})
-    sigma = np.fmax(
-        picks["sigma_s"], np.sqrt(picks["sigma_s"] ** 2 - picks[SCATTER] ** 2 + scatter**2)
-    )
+    widened = np.sqrt(picks["sigma_s"] ** 2 - picks[SCATTER] ** 2 + scatter**2)
+    sigma = np.fmax(picks["sigma_s"], widened)
     return picks.assign(sigma_s=sigma.round(9), **{SCATTER: scatter.round(9)})

@@ -90,16 +90,12 @@ class ShotSearch:
         if self.on_line:
             moves = np.outer(np.round(moves @ self.axis / half) * half, self.axis)
         move = moves[np.linalg.norm(moves - np.median(moves, axis=0), axis=1).argmin()]
-        mistakes = (
-            [self._judge("displaced", self.sources + move, inside)]
-            if np.linalg.norm(move) > 1.4 * half
-            else []
-        )
+        mistakes = []
+        if np.linalg.norm(move) > 1.4 * half:
+            mistakes.append(self._judge("displaced", self.sources + move, inside))
 
         first, second = np.triu_indices(min(len(inside), 200), 1)
-        true, given = (
-            np.linalg.norm((p[first] - p[second])[:, :2], axis=1) for p in (seen, stated)
-        )
+        true, given = (_map_distances(p[first], p[second]) for p in (seen, stated))
         apart = given > 6 * half
         scale = float(np.median(true[apart] / given[apart])) if apart.any() else 1.0
         if scale > 0.05 and abs(np.log(scale)) > 0.08:
@@ -117,16 +113,12 @@ class ShotSearch:
         pivot: np.ndarray | None = None,
     ) -> ShotMistake:
         shots = np.arange(len(self.sources))
-        positions = np.array(
-            [self._on_ground(shot, positions[[shot]])[0] for shot in shots.tolist()]
-        )
-        gains = {
-            s: -np.diff(self._costs(s, np.array([self.sources[s], positions[s]])))[0]
-            for s in self.best
-        }
-        agreeing = np.mean([gains[s] > -0.5 for s in inside]) >= 0.7 and sum(
-            gains[s] > 1 for s in inside
-        ) >= (3 if 0 < abs(np.log(scale)) < 0.25 else 2)
+        positions = np.array([self._on_ground(s, positions[[s]])[0] for s in shots.tolist()])
+        costs = {s: self._costs(s, np.array([self.sources[s], positions[s]])) for s in self.best}
+        gains = {s: stated - moved for s, (stated, moved) in costs.items()}
+        pinning = np.array([gains[s] for s in inside])
+        least = 3 if 0 < abs(np.log(scale)) < 0.25 else 2
+        agreeing = (pinning > -0.5).mean() >= 0.7 and (pinning > 1).sum() >= least
         if not self.on_line:
             agreeing &= np.mean([self._fits_times(s, positions[s]) for s in inside]) > 0.3
         return ShotMistake(kind, shots, positions, sum(gains.values()) * agreeing, scale, pivot)
@@ -141,9 +133,8 @@ class ShotSearch:
         else:
             moves = np.pad(np.stack(np.meshgrid(steps, steps), -1).reshape(-1, 2), ((0, 0), (0, 1)))
         centres = earliest[: 1 + 2 * (np.ptp(earliest, axis=0).max() > 3 * spacing)]
-        others = np.atleast_1d(
-            self.source_tree.query(earliest[0, :2], min(6, len(self.sources)))[1]
-        )
+        n_others = min(6, len(self.sources))
+        others = np.atleast_1d(self.source_tree.query(earliest[0, :2], n_others)[1])
         near = self._on_ground(shot, (centres[:, None] + moves).reshape(-1, 3))
         positions = np.vstack([self.sources[[shot, *others]], near])
         costs = self._costs(shot, positions)
@@ -152,47 +143,36 @@ class ShotSearch:
         return positions[costs.argmin()], float(costs[0] - costs.min())
 
     def _costs(self, shot: int, positions: np.ndarray) -> np.ndarray:
-        return np.sum(
-            [
-                self.model.shot_costs(t, row, positions, self.delays[t])
-                for t, row in self.heard[shot]
-            ],
-            axis=0,
-        )
+        heard = self.heard[shot]
+        costs = [self.model.shot_costs(t, row, positions, self.delays[t]) for t, row in heard]
+        return np.sum(costs, axis=0)
 
     def _on_ground(self, shot: int, positions: np.ndarray) -> np.ndarray:
         """The positions, as far under the nearest stations as the shot is stated to be."""
         distance, nearest = self.tree.query(np.vstack([self.sources[shot], positions])[:, :2], 2)
         ground = np.average(self.stations[nearest, 2], axis=1, weights=1 / (distance + 1e-9))
         beside = distance[0, 0] < self.spread.spacing
-        return np.column_stack(
-            [positions[:, :2], ground[1:] + beside * (self.sources[shot, 2] - ground[0])]
-        )
+        height = beside * (self.sources[shot, 2] - ground[0])
+        return np.column_stack([positions[:, :2], ground[1:] + height])
 
     def _changes_nearest(self, shot: int, position: np.ndarray) -> bool:
         """Moving away along the line only delays a shot's times, which a late trigger does too."""
         receivers, spacing = self.spread.receivers[self.traces[shot], :2], self.spread.spacing
-        old, new = (
-            np.linalg.norm(receivers - p[:2], axis=1) for p in (self.sources[shot], position)
-        )
+        old, new = (_map_distances(receivers, p) for p in (self.sources[shot], position))
         least = _MIN_MOVE * spacing
         if not self.on_line and _is_outside(receivers, self.sources[shot], position):
             least = 3 * max(new.min(), spacing)
-        far = np.linalg.norm((position - self.sources[shot])[:2]) > least
-        return bool(
-            far
-            and max(
-                old[new < new.min() + 0.1 * spacing].max() - old.min(),
-                new[old < old.min() + 0.1 * spacing].max() - new.min(),
-            )
-            > 0.4 * spacing
-        )
+        if not np.linalg.norm((position - self.sources[shot])[:2]) > least:
+            return False
+        new_was_farther = old[new < new.min() + 0.1 * spacing].max() - old.min()
+        old_is_farther = new[old < old.min() + 0.1 * spacing].max() - new.min()
+        return bool(max(new_was_farther, old_is_farther) > 0.4 * spacing)
 
     def _is_earlier(self, shot: int, position: np.ndarray) -> bool:
         """Whether the picks round a position are earlier than those round the stated one."""
         rows, means = self.traces[shot], []
         for place in (self.sources[shot], position):
-            distance = np.linalg.norm((self.spread.receivers[rows] - place)[:, :2], axis=1)
+            distance = _map_distances(self.spread.receivers[rows], place)
             near = distance < np.partition(distance, 2)[2] + 0.25 * self.spread.spacing
             means.append(self.model.times[rows[near]].mean())
         return bool(means[1] <= means[0])
@@ -200,10 +180,9 @@ class ShotSearch:
     def _fits_times(self, shot: int, position: np.ndarray) -> bool:
         """Picks on ground roll are as steep as a near shot's, but are much too late to be."""
         rows = self.traces[shot]
-        times, places = self.model.times[rows], (self.sources[shot], position)
-        offsets = np.array(
-            [np.linalg.norm(self.spread.receivers[rows] - p, axis=1) for p in places]
-        )
+        times, receivers = self.model.times[rows], self.spread.receivers[rows]
+        places = self.sources[shot], position
+        offsets = np.array([np.linalg.norm(receivers - p, axis=1) for p in places])
         residuals = times - self.model.curve(offsets)
         old, new = np.median(np.abs(residuals), axis=1)
         if new >= max(old, 0.3 * np.median(np.abs(times))):
@@ -216,14 +195,18 @@ class ShotSearch:
 
     def _is_at_receivers(self, shot: int) -> bool:
         """Whether a shot's best position is within a station or so of one of its receivers."""
-        towards = (self.spread.receivers[self.traces[shot]] - self.best[shot][0])[:, :2]
-        return bool(np.linalg.norm(towards, axis=1).min() < 1.6 * self.spread.spacing)
+        distance = _map_distances(self.spread.receivers[self.traces[shot]], self.best[shot][0])
+        return bool(distance.min() < 1.6 * self.spread.spacing)
 
     def _is_inside(self, shot: int, position: np.ndarray) -> bool:
         """Whether there are picks on both sides of a position, so that they pin it down."""
         towards = (self.spread.receivers[self.traces[shot]] - position)[:, :2]
         towards = towards[np.argsort(np.linalg.norm(towards, axis=1))[:8]]
         return bool((towards @ towards[-1] < -0.1 * self.spread.spacing**2).any())
+
+
+def _map_distances(points: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(points[:, :2] - others[..., :2], axis=1)
 
 
 def _is_outside(receivers: np.ndarray, *positions: np.ndarray) -> bool:

@@ -60,11 +60,15 @@ class Spread:
     sources: np.ndarray
     receivers: np.ndarray
 
+    @property
+    def busiest(self) -> np.ndarray:
+        """The receivers of the shot that has most."""
+        return self.receivers[self.shot == np.bincount(self.shot).argmax()]
+
     @cached_property
     def spacing(self) -> float:
         """The usual distance between the receivers of a shot."""
-        busiest = self.receivers[self.shot == np.bincount(self.shot).argmax()]
-        stations = unique_rows(busiest)[0]
+        stations = unique_rows(self.busiest)[0]
         return median_spacing(stations) if len(stations) > 1 else 1.0
 
     @cached_property
@@ -139,9 +143,7 @@ def _join_lines(lines: list[np.ndarray], stations: np.ndarray) -> list[np.ndarra
 def _carries_on(points: np.ndarray, joint: int) -> bool:
     if not 3 <= joint <= len(points) - 3:
         return False
-    before, gap, after = (
-        points[joint + b] - points[joint + a] for a, b in ((-3, -1), (-1, 0), (0, 2))
-    )
+    before, gap, after = np.diff(points[[joint - 3, joint - 1, joint, joint + 2]], axis=0)
     length = np.linalg.norm(gap)
     straight = all(gap @ side > 0.9 * length * np.linalg.norm(side) for side in (before, after))
     return bool(straight and length < PAD / 2 * np.linalg.norm(before))
@@ -156,9 +158,8 @@ def _fill_gaps(positions: np.ndarray, line: np.ndarray) -> tuple[np.ndarray, np.
     places = np.append(0, np.cumsum(counts.clip(1, PAD))).astype(int)
     filled = np.full(places[-1] + 1, -1)
     filled[places] = line
-    return np.column_stack(
-        [np.interp(range(len(filled)), places, axis) for axis in positions.T]
-    ), filled
+    axes = [np.interp(range(len(filled)), places, axis) for axis in positions.T]
+    return np.column_stack(axes), filled
 
 
 def _parts(line: np.ndarray) -> Iterator[np.ndarray]:

@@ -17,9 +17,10 @@ from fbpick.core.table import (
     reject,
     traveltimes,
 )
-from fbpick.qc.moveout import survey_moveout
+from fbpick.qc.moveout import kept_residuals, survey_moveout
 from fbpick.qc.reasons import MISTRIGGERED, POSITION_IN_DOUBT
 from fbpick.qc.reciprocity import neighbour_delays, reciprocal_delays
+from fbpick.qc.verdict import REVIEW
 from tomography.utils.arrays import median_spacing, robust_std, unique_rows
 
 # A common delay is reported if it is this share of the usual time.
@@ -38,9 +39,7 @@ def correct_triggers(picks: pd.DataFrame) -> pd.DataFrame:
     """
     picks = picks.assign(**{TRIGGER: picks[TRIGGER].fillna(0.0) if TRIGGER in picks else 0.0})
     delays, inconsistent = reciprocal_delays(picks)
-    residuals = pd.Series(traveltimes(picks) - survey_moveout(picks), picks.index).where(
-        is_kept(picks)
-    )
+    residuals = kept_residuals(picks, survey_moveout(picks))
     # A few late picks at the other shots' stations would give the same differences as a late shot.
     shifted = (residuals * np.sign(picks["shot"].map(delays)) > 0).where(residuals.notna())
     delays = delays[shifted.groupby(picks["shot"]).mean().reindex(delays.index).astype(float) > 0.7]
@@ -61,8 +60,7 @@ def correct_by_model(picks: pd.DataFrame, modelled: np.ndarray) -> pd.DataFrame:
     That catches shots off the ends of a spread, which have no reciprocal times. A shot is corrected
     only if its residuals scatter much less than they are shifted.
     """
-    good = is_kept(picks)
-    residuals = pd.Series(np.where(good, traveltimes(picks) - modelled, np.nan), picks.index)
+    good, residuals = is_kept(picks), kept_residuals(picks, modelled)
     by_shot = residuals.groupby(picks["shot"])
     low, median, high = (by_shot.quantile(share) for share in (0.2, 0.5, 0.8))
     limit = max(2.5 * robust_std(residuals.to_numpy()), 0.05 * np.median(np.abs(modelled[good])))
@@ -94,10 +92,8 @@ def common_delay(picks: pd.DataFrame) -> float:
         rows = near[rows]
         ring = np.floor((distance[rows] - distance[rows].min()) / spacing + 0.4)
         if distance[rows].min() < max(1.3 * spacing, 1.1 * nearest) and {0, 1, 2} <= set(ring):
-            x, t = (
-                np.array([values[rows][ring == k].mean() for k in range(3)])
-                for values in (distance, times)
-            )
+            rings = [rows[ring == k] for k in range(3)]
+            x, t = (np.array([values[r].mean() for r in rings]) for values in (distance, times))
             slopes = np.diff(t) / np.diff(x)
             intercepts.append(t[0] - slopes.mean() * x[0])
             gaps.append(x[0])
@@ -119,32 +115,24 @@ def timing_findings(picks: pd.DataFrame) -> list[Finding]:
     """Say which triggers a table corrects, and of any common delay that it leaves."""
     picks, findings = picks[~is_repeat(picks)], []
     kept = picks[is_kept(picks)]
-    delays = (
-        (kept[TRIGGER].fillna(0.0) if TRIGGER in kept else 0 * kept["time_s"])
-        .groupby(kept["shot"])
-        .median()
-    )
-    corrected = (
-        float(delays.round(7).mode().iloc[0]) if len(delays) > 1 and (delays != 0).all() else 0.0
-    )
+    triggers = kept[TRIGGER].fillna(0.0) if TRIGGER in kept else 0 * kept["time_s"]
+    delays = triggers.groupby(kept["shot"]).median()
+    all_shifted = len(delays) > 1 and (delays != 0).all()
+    corrected = float(delays.round(7).mode().iloc[0]) if all_shifted else 0.0
     if common := corrected or common_delay(picks):
         outcome = "That was corrected." if corrected else "That was not corrected."
-        layer = (
-            " A very slow layer, thinner than the receivers can resolve, would look the same."
-            * (common > 0)
-        )
+        layer = " A very slow layer, thinner than the receivers can resolve, would look the same."
         message = (
             f"Every shot is about {1e3 * abs(common):.2g} ms {'late' if common > 0 else 'early'}: "
-            f"the direct wave does not start at time zero. {outcome}{layer}"
+            f"the direct wave does not start at time zero. {outcome}{layer if common > 0 else ''}"
         )
         action = (
             "Check the trigger and the recording delay, which --first-sample or --time-zero "
             "sets. Compare a run with --no-triggers --delays shots."
         )
         findings.append(Finding("timing", message, action, distinct(delays.index)))
-    single = (delays - corrected)[
-        (delays - corrected).abs() > 1e-7 * (np.abs(kept["time_s"]).max() > 1e-4) + 1e-12
-    ]
+    rounding = 1e-7 * (np.abs(kept["time_s"]).max() > 1e-4) + 1e-12
+    single = (delays - corrected)[(delays - corrected).abs() > rounding]
     if len(single):
         shifts = format_list([f"{shot} ({1e3 * delay:+.1f} ms)" for shot, delay in single.items()])
         message = f"Trigger errors were found and corrected at shot {shifts}."
@@ -158,12 +146,5 @@ def timing_findings(picks: pd.DataFrame) -> list[Finding]:
             f"No single time shift reconciles {name_numbers('shot', shots)} with the reciprocal "
             "times, so those picks were set aside."
         )
-        findings.append(
-            Finding(
-                "picks",
-                message,
-                "Look at the picks with fbpick review, and check the positions.",
-                shots,
-            )
-        )
+        findings.append(Finding("picks", message, REVIEW, shots))
     return findings

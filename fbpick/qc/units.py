@@ -29,13 +29,11 @@ def require_seismic_velocities(picks: pd.DataFrame, name: str) -> None:
 
 def velocity_limits(picks: pd.DataFrame) -> tuple[float, float]:
     """Return the least and the greatest velocity, in m/s, that these picks' waves can have."""
-    distance, times = offsets(picks)[is_kept(picks)], traveltimes(picks)[is_kept(picks)]
-    if (
-        times.max(initial=0) < 1e-4
-        and 2e7 < distance.max(initial=0) / (times.max(initial=0) + 1e-30) < 3.1e8
-    ):
+    kept = is_kept(picks)
+    farthest, latest = offsets(picks)[kept].max(initial=0), traveltimes(picks)[kept].max(initial=0)
+    if latest < 1e-4 and 2e7 < farthest / (latest + 1e-30) < 3.1e8:
         return 2e7, 3.1e8
-    return SLOWEST, FASTEST_MANTLE if distance.max(initial=0) > _CRUSTAL_OFFSET else FASTEST_ROCK
+    return SLOWEST, FASTEST_MANTLE if farthest > _CRUSTAL_OFFSET else FASTEST_ROCK
 
 
 def check_units(picks: pd.DataFrame) -> list[Finding]:
@@ -44,15 +42,11 @@ def check_units(picks: pd.DataFrame) -> list[Finding]:
     if len(picks) < 6:
         return []
     distance, times, (slowest, fastest) = offsets(picks), traveltimes(picks), velocity_limits(picks)
-    middle, far = (np.quantile(distance, share) for share in (0.4, 0.6))
+    middle, far, outer, farthest = np.quantile(distance, [0.4, 0.6, 0.8, 1])
     velocity = float(np.median((distance / times)[distance >= far]))
-    outer = [
-        (distance >= a) & (distance <= b)
-        for a, b in ((middle, far), np.quantile(distance, [0.8, 1]))
-    ]
-    run, delay = (
-        np.median(values[outer[1]]) - np.median(values[outer[0]]) for values in (distance, times)
-    )
+    midway = (distance >= middle) & (distance <= far)
+    outmost = (distance >= outer) & (distance <= farthest)
+    run, delay = (np.median(v[outmost]) - np.median(v[midway]) for v in (distance, times))
     refractor = run / delay if delay > 0.1 * np.median(times) else velocity
     if 1.5 * slowest < velocity < fastest and refractor < 1.2 * fastest:
         return []

@@ -9,6 +9,7 @@ from typing import Any
 from fbpick.core.findings import Finding, summarise
 
 log = logging.getLogger(__name__)
+REVIEW = "Look at the picks with fbpick review, and check the positions."
 
 
 def announce(findings: Sequence[Finding], name: str, in_summary: bool = True) -> dict[str, Any]:
