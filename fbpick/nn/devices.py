@@ -12,13 +12,8 @@ from fbpick.core.errors import InputError
 
 def resolve_device(name: str | torch.device) -> torch.device:
     """Return the device of this name, or raise if this machine does not have it."""
-    counts = {
-        "cuda": torch.cuda.device_count()
-        if str(name) != "cpu" and torch.cuda.is_available()
-        else 0,
-        "mps": int(torch.backends.mps.is_available()),
-        "cpu": 1,
-    }
+    n_cuda = torch.cuda.device_count() if str(name) != "cpu" and torch.cuda.is_available() else 0
+    counts = {"cuda": n_cuda, "mps": int(torch.backends.mps.is_available()), "cpu": 1}
     if name == "auto":
         return torch.device(next(kind for kind, count in counts.items() if count))
     if not re.fullmatch(r"(cpu|cuda|mps)(:(0|[1-9]\d?))?", str(name)):

@@ -43,9 +43,8 @@ def probabilities(
     logits, signal = run_network(network, torch.from_numpy(inputs).to(first_weight(network)))
     if logits.dtype != torch.float64:
         logits = logits.float()
-    breaks = (logits - _OUTSIDE_PENALTY * torch.from_numpy(~recorded).to(logits.device)).softmax(
-        dim=-1
-    )
+    outside = torch.from_numpy(~recorded).to(logits.device)
+    breaks = (logits - _OUTSIDE_PENALTY * outside).softmax(dim=-1)
     if signal is None:
         return breaks, torch.ones_like(breaks[..., 0])
     return breaks, signal.to(breaks).sigmoid()

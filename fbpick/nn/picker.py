@@ -90,14 +90,8 @@ class Picker(nn.Module):
 def median_times(network: nn.Module, views: list[View]) -> Tensor:
     """Return the median of the views' mean distribution, as `Posterior` finds it with arrays."""
     axis, breaks = views[-1].panel, probabilities(network, *batch_of(views))[0]
-    total = 1e-12 + torch.stack(
-        [
-            _resample_probability(
-                probability.flip(0) if view.mirrored else probability, view.panel, axis
-            )
-            for view, probability in zip(views, breaks, strict=True)
-        ]
-    ).sum(dim=0)
+    resampled = [_resample_probability(*seen, axis) for seen in zip(breaks, views, strict=True)]
+    total = 1e-12 + torch.stack(resampled).sum(dim=0)
     density = total / total.sum(dim=1, keepdim=True)
     cumulative = density.cumsum(dim=1)
     sample = (cumulative < 0.5).sum(dim=1, keepdim=True).clamp(max=density.shape[1] - 1)
@@ -105,16 +99,13 @@ def median_times(network: nn.Module, views: list[View]) -> Tensor:
     return density.new_tensor(axis.start) + axis.dt * (sample + 0.5 - overshoot)[:, 0]
 
 
-def _resample_probability(probability: Tensor, panel: Panel, axis: Panel) -> Tensor:
-    count = probability.shape[1]
+def _resample_probability(probability: Tensor, view: View, axis: Panel) -> Tensor:
+    if view.mirrored:
+        probability = probability.flip(0)
+    panel, count = view.panel, probability.shape[1]
     sample, fraction = cell_edges(axis.start - panel.start, axis.dt, count, panel.dt, count)
-    index, fraction_after = (
-        torch.from_numpy(sample).to(probability.device),
-        probability.new_tensor(fraction),
-    )
-    cumulative = probability.cumsum(dim=1).gather(1, index) - fraction_after * probability.gather(
-        1, index
-    )
+    index, rest = torch.from_numpy(sample).to(probability.device), probability.new_tensor(fraction)
+    cumulative = probability.cumsum(dim=1).gather(1, index) - rest * probability.gather(1, index)
     return cumulative.diff(dim=1).clamp(min=0)
 
 

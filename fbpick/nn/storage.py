@@ -46,10 +46,8 @@ class StoredWeights:
 
     def load_into(self, network: nn.Module) -> None:
         """Give a network these weights and their card, and put it in evaluation mode."""
-        network_shapes, stored_shapes = (
-            {name: value.shape for name, value in tensors.items()}
-            for tensors in (network.state_dict(), self.tensors)
-        )
+        network_shapes = {name: value.shape for name, value in network.state_dict().items()}
+        stored_shapes = {name: value.shape for name, value in self.tensors.items()}
         # Torch would load those that fit before it raised, and so spoil the network.
         for name in sorted(network_shapes.keys() | stored_shapes.keys()):
             if network_shapes.get(name) != stored_shapes.get(name):
@@ -76,11 +74,8 @@ def read_weights(path: PathLike) -> StoredWeights:
             ):
                 raise ValueError("no U-Net has these widths")
             name = str(header.pop("network", "UNet"))
-            lists = {
-                "trained_on": tuple(header["trained_on"]),
-                "cues": tuple(header.get("cues", ())),
-            }
-            card = ModelCard(**header | lists)
+            trained_on, cues = tuple(header.pop("trained_on")), tuple(header.pop("cues", ()))
+            card = ModelCard(trained_on=trained_on, cues=cues, **header)
             return StoredWeights(path, safetensors.torch.load_file(path), card, name, widths)
     except (safetensors.SafetensorError, AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: not a weights file written by fbpick train") from error

@@ -26,10 +26,7 @@ SHIPPED = Path(__file__).with_name("unet.safetensors")
 
 
 def _layer(
-    n_in: int,
-    n_out: int,
-    kernel: tuple[int, int] = (3, 3),
-    stride: tuple[int, int] = (1, 1),
+    n_in: int, n_out: int, kernel: tuple[int, int] = (3, 3), stride: tuple[int, int] = (1, 1)
 ) -> nn.Sequential:
     padding = ((kernel[0] - stride[0]) // 2, (kernel[1] - stride[1]) // 2)
     convolution = nn.Conv2d(n_in, n_out, kernel, stride, padding, bias=False)
@@ -170,9 +167,8 @@ class UNet(nn.Module):
             of those and the signal logits.
         """
         n_panels, _, n_traces, n_samples = inputs.shape
-        x = functional.pad(
-            inputs, (0, -n_samples % SAMPLE_MULTIPLE, 0, -n_traces % _TRACE_MULTIPLE)
-        )
+        padding = (0, -n_samples % SAMPLE_MULTIPLE, 0, -n_traces % _TRACE_MULTIPLE)
+        x = functional.pad(inputs, padding)
         skips = [self.stem(x.contiguous(memory_format=torch.channels_last))]
         for down in self.down:
             skips.append(down(skips[-1]))

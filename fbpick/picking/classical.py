@@ -45,18 +45,15 @@ def s2n_peaks(traces: np.ndarray, stops: np.ndarray) -> np.ndarray:
     positions = np.zeros(len(traces))
     for i, (trace, stop) in enumerate(zip(np.abs(traces), stops, strict=True)):
         amplitude = trace[: stop + 1]
-        peaks = 1 + np.flatnonzero(
-            (amplitude[1:-1] > amplitude[:-2]) & (amplitude[1:-1] >= amplitude[2:])
-        )
+        inner = amplitude[1:-1]
+        peaks = 1 + np.flatnonzero((inner > amplitude[:-2]) & (inner >= amplitude[2:]))
         if len(peaks) == 0:
             continue
         # A few peaks at the typical quiet level stand in for the noise before the record began.
-        noise_floor = max(float(np.percentile(amplitude[peaks], 25)), 1e-2 * float(amplitude.max()))
-        noise_floor = min(noise_floor, 0.1 * float(amplitude.max()))
-        noise = (np.cumsum(amplitude[peaks]) - amplitude[peaks] + 3 * noise_floor) / (
-            np.arange(len(peaks)) + 3
-        )
-        k = peaks[np.argmax(amplitude[peaks] / noise)]
+        heights, loudest = amplitude[peaks], float(amplitude.max())
+        noise_floor = min(max(float(np.percentile(heights, 25)), 1e-2 * loudest), 0.1 * loudest)
+        noise = (np.cumsum(heights) - heights + 3 * noise_floor) / (np.arange(len(peaks)) + 3)
+        k = peaks[np.argmax(heights / noise)]
         left, top, right = amplitude[k - 1 : k + 2]
         positions[i] = k + 0.5 * (left - right) / (left - 2 * top + right)
     return positions

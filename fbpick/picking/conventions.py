@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -116,19 +115,13 @@ def follow_convention(
         return picks
     # Manual picks are not onsets, and would mislead their neighbours.
     times, moves = np.where(is_manual(picks), np.nan, picks["time_s"]), np.zeros(len(picks))
-    for shot in _readable_shots(survey, picks):
-        rows = survey.rows(shot)
-        moves[rows] = (
-            convention.times(Arrivals.of(survey[shot], times[rows], zero_phase)) - times[rows]
-        )
-    moves = np.nan_to_num(moves)
-    return picks.assign(**{name: (picks[name] + moves).round(9) for name in ("time_s", MATCHED)})
-
-
-def _readable_shots(survey: Survey, picks: pd.DataFrame) -> Iterator[int]:
     unreadable = (picks["reason"] == UNREADABLE).to_numpy()
     with progress("Moving picks to the chosen phase", len(survey)) as step:
         for shot in range(len(survey)):
-            if not unreadable[survey.rows(shot)].any():
-                yield shot
+            rows = survey.rows(shot)
+            if not unreadable[rows].any():
+                arrivals = Arrivals.of(survey[shot], times[rows], zero_phase)
+                moves[rows] = convention.times(arrivals) - times[rows]
             step("shots")
+    moves = np.nan_to_num(moves)
+    return picks.assign(**{name: (picks[name] + moves).round(9) for name in ("time_s", MATCHED)})

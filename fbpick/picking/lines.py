@@ -70,9 +70,8 @@ def _follow_lines(points: np.ndarray) -> list[list[int]]:
                 steps = points[neighbours[current]] - points[current]
                 cosine = steps @ heading / np.linalg.norm(heading) / (distances[current] + 1e-12)
                 cosine[distances[current] == 0] = 1.0
-                cost = np.where(
-                    cosine > _MIN_TURN_COSINE, cost * (1 + 30 * (1.001 - cosine)), np.inf
-                )
+                ahead = cosine > _MIN_TURN_COSINE
+                cost = np.where(ahead, cost * (1 + 30 * (1.001 - cosine)), np.inf)
             if not np.isfinite(cost.min()):
                 return
             chain.append(int(neighbours[current][cost.argmin()]))

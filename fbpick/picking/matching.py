@@ -58,9 +58,7 @@ def _windows(line: Gather, times: np.ndarray, dt: float, max_lag: int = _MAX_LAG
     """Normalised windows ``[trace, lag, sample]`` round the given times."""
     length = _BEFORE + _AFTER
     panel = cut_panel(line, times - dt * (_BEFORE + max_lag), dt, length + 2 * max_lag)
-    first = panel.traces[np.arange(len(line)), panel.recorded.argmax(axis=1)]
-    traces = np.where(panel.recorded, panel.traces, first[:, None])
-    windows = sliding_window_view(traces, length, axis=1)
+    windows = sliding_window_view(panel.filled(), length, axis=1)
     windows = windows - windows[..., :_BEFORE].mean(axis=-1, keepdims=True)
     # Later cycles are louder, and would otherwise hide whether anything came before them.
     peak = np.abs(windows).max(axis=-1, keepdims=True) + 1e-30

@@ -112,9 +112,8 @@ class NeuralPicker:
         confident = np.quantile(overview.width()[alive], 0.9) < _CONFIDENT_WIDTH * period
         if earlier is not None or not confident:
             dt = 1.4 * period / self.card.samples_per_period
-            refined = self._posterior(
-                _flatten_arrivals(line, moveout(times, period), dt, self.window)
-            )
+            panel = _flatten_arrivals(line, moveout(times, period), dt, self.window)
+            refined = self._posterior(panel)
             times = _interpolate_dead(refined.quantile(0.5), alive)
             period = self._period(line, times, alive, refined, period)
         return times, period
@@ -131,12 +130,10 @@ class NeuralPicker:
     def final_views(self, line: Gather, trend: np.ndarray, period: float) -> list[View]:
         """Return the windows that a pick is averaged over. The last has the card's sampling."""
         dt = period / self.card.samples_per_period
-        views = (
-            _VIEWS[-1:] if self.card.short_windows and len(line) >= _TRACES_FOR_ONE_VIEW else _VIEWS
-        )
+        one_view = self.card.short_windows and len(line) >= _TRACES_FOR_ONE_VIEW
         return [
             View(_flatten_arrivals(line, trend, dt / scale, self.window), *flips)
-            for scale, *flips in views
+            for scale, *flips in (_VIEWS[-1:] if one_view else _VIEWS)
         ]
 
     def posterior_near(self, line: Gather, trend: np.ndarray, period: float) -> Posterior:
@@ -183,19 +180,17 @@ class NeuralPicker:
         span = max(min(1.15 * latest + 4 * period, line.times[-1] + period) - begin, period)
         dt = max(period / _COARSE_SAMPLES_PER_PERIOD, span / _LONGEST_COARSE_WINDOW)
         n_samples = max(SAMPLE_MULTIPLE * int(np.ceil(span / dt / SAMPLE_MULTIPLE)), WINDOW)
-        return cut_panel(
-            line, np.full(len(line), begin), max(span / n_samples, 0.6 * dt), n_samples
-        )
+        dt = max(span / n_samples, 0.6 * dt)
+        return cut_panel(line, np.full(len(line), begin), dt, n_samples)
 
     def _posterior(self, panel: Panel) -> Posterior:
         return self._posteriors([View(panel)])[0]
 
     def _posteriors(self, views: list[View]) -> list[Posterior]:
+        breaks, signals = self.predict(*batch_of(views, self.cues))
         return [
             Posterior(probability[view.order], view.panel.start, view.panel.dt, signal[view.order])
-            for view, probability, signal in zip(
-                views, *self.predict(*batch_of(views, self.cues)), strict=True
-            )
+            for view, probability, signal in zip(views, breaks, signals, strict=True)
         ]
 
 

@@ -40,10 +40,10 @@ class Panel:
         """Time of every sample after the shot."""
         return self.start[:, None] + self.dt * np.arange(self.traces.shape[1])
 
-    def mirrored(self) -> Panel:
-        """The same traces in the opposite order."""
-        offsets = None if self.offsets is None else self.offsets[::-1]
-        return Panel(self.traces[::-1], self.recorded[::-1], self.start[::-1], self.dt, offsets)
+    def filled(self) -> np.ndarray:
+        """The traces, with each one's first recorded value outside the record instead of zero."""
+        first = self.traces[np.arange(len(self.traces)), self.recorded.argmax(axis=1)]
+        return np.where(self.recorded, self.traces, first[:, None])
 
 
 def cut_panel(gather: Gather, start: np.ndarray, dt: float, n_samples: int) -> Panel:

@@ -32,9 +32,7 @@ def arrival_phases(
     trace's noise as a share of that lobe.
     """
     dt = period / _PER_PERIOD
-    panel = cut_panel(line, times - _BEFORE * dt, dt, _BEFORE + _AFTER)
-    first = panel.traces[np.arange(len(line)), panel.recorded.argmax(axis=1)]
-    windows = np.where(panel.recorded, panel.traces, first[:, None]).astype(float)
+    windows = cut_panel(line, times - _BEFORE * dt, dt, _BEFORE + _AFTER).filled().astype(float)
     windows -= windows[:, _BEFORE - 14 : _BEFORE - 2].mean(axis=1, keepdims=True)
     windows = gaussian_filter1d(windows, 0.8, axis=1)
     windows /= np.sqrt(np.mean(windows[:, _BEFORE : _BEFORE + 18] ** 2, axis=1))[:, None] + 1e-30
@@ -80,13 +78,11 @@ def _measure(windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
                 low, high = _rise(trace, first_top, 0.2), _rise(trace, first_top, 0.6)
                 phases[i, 0] = low - (high - low) / 2
             bend = 2 * trace[top] - trace[top - 1] - trace[top + 1]
-            phases[i, 2 * lobe + 1] = top + (
-                min(max((trace[top + 1] - trace[top - 1]) / (2 * bend), -1), 1) if bend > 0 else 0
-            )
+            to_top = (trace[top + 1] - trace[top - 1]) / (2 * bend) if bend > 0 else 0.0
+            phases[i, 2 * lobe + 1] = top + min(max(to_top, -1), 1)
             fall = trace[k - 1] - trace[k]
-            phases[i, 2 * lobe + 2] = (
-                k - 1 + (min(max(trace[k - 1] / fall, 0), 1) if fall > 0 else 1)
-            )
+            to_zero = trace[k - 1] / fall if fall > 0 else 1.0
+            phases[i, 2 * lobe + 2] = k - 1 + min(max(to_zero, 0), 1)
     return phases, signs
 
 

@@ -52,9 +52,8 @@ class Posterior:
 
     def on_axis(self, start: np.ndarray, dt: float, n_samples: int) -> np.ndarray:
         """The probability in each sample of another time axis."""
-        sample, rest = cell_edges(
-            start - self.start, dt, n_samples, self.dt, self.probability.shape[1]
-        )
+        n_old = self.probability.shape[1]
+        sample, rest = cell_edges(start - self.start, dt, n_samples, self.dt, n_old)
         inside = np.take_along_axis(self.probability, sample, axis=1)
         mask = np.take_along_axis(self.mask, sample, axis=1) - rest * inside
         return np.maximum(np.diff(mask, axis=1), 0)

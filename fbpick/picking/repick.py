@@ -22,6 +22,7 @@ from tomography.utils.arrays import robust_std
 _NEIGHBOURS = 4
 
 NO_ARRIVAL = "no arrival near the expected time"
+_REPICKED = "picked again near its expected time"
 # A pick is rejected unless the network itself puts this much probability near the prior.
 _MIN_EVIDENCE = 0.15
 
@@ -36,14 +37,11 @@ def guided_picker(picker: NeuralPicker, expected: np.ndarray, uncertainty: float
         # The prior has a flat top, so that it chooses among peaks without dragging the pick.
         joint = unguided.probability * np.exp(-((lag / 2.5) ** 4))
         evidence = joint.sum(axis=1)
-        posterior = replace(
-            unguided, probability=(joint + 1e-20) / (joint + 1e-20).sum(axis=1)[:, None]
-        )
-        picks = ShotPicks(len(line))
-        picks.time, picks.period[:] = posterior.quantile(0.5), period
+        joint += 1e-20
+        posterior = replace(unguided, probability=joint / joint.sum(axis=1)[:, None])
+        picks = ShotPicks.of(picker, posterior, period)
         doubt = 1 / np.sqrt(np.maximum(evidence, _MIN_EVIDENCE))
-        picks.sigma = doubt * picker.sigma(posterior, period)
-        picks.scatter = doubt * picker.scatter(posterior, period)
+        picks.sigma, picks.scatter = doubt * picks.sigma, doubt * picks.scatter
         picks.reason[(evidence < _MIN_EVIDENCE) | (unguided.signal < 0.5)] = NO_ARRIVAL
         return picks
 
@@ -65,9 +63,8 @@ def repick_rows(
     residuals, shot_shift, uncertainty = residual_statistics(picks, modelled)
     residuals[again] = np.nan
     shots = [shot for shot in range(len(survey)) if again[survey.rows(shot)].any()]
-    expected = modelled + _local_misfit(
-        picks, residuals, shot_shift, [survey.rows(shot) for shot in shots]
-    )
+    shot_rows = [survey.rows(shot) for shot in shots]
+    expected = modelled + _local_misfit(picks, residuals, shot_shift, shot_rows)
     results = pick_shots(
         survey,
         shots,
@@ -80,10 +77,7 @@ def repick_rows(
         picks.loc[rows[accepted], "time_s"] = shot_picks.time[accepted].round(9)
         picks.loc[rows[accepted], "sigma_s"] = shot_picks.sigma[accepted].round(9)
         picks.loc[rows[accepted], SCATTER] = shot_picks.scatter[accepted].round(9)
-        picks.loc[rows[accepted], ["status", "reason"]] = [
-            "repicked",
-            "picked again near its expected time",
-        ]
+        picks.loc[rows[accepted], ["status", "reason"]] = ["repicked", _REPICKED]
     return picks
 
 
@@ -93,10 +87,8 @@ def residual_statistics(
     """Each pick's residual, its shot's median residual, and the residuals' robust scatter."""
     residuals, good = picks["time_s"].to_numpy() - modelled, is_kept(picks)
     scatter = max(robust_std(residuals[good]), 0.01 * float(np.median(np.abs(modelled[good]))))
-    shot_shift = (
-        pd.Series(np.where(good, residuals, np.nan)).groupby(picks["shot"]).transform("median")
-    )
-    return residuals, shot_shift.fillna(0.0).to_numpy(), scatter
+    by_shot = pd.Series(np.where(good, residuals, np.nan)).groupby(picks["shot"])
+    return residuals, by_shot.transform("median").fillna(0.0).to_numpy(), scatter
 
 
 def _local_misfit(
@@ -107,10 +99,6 @@ def _local_misfit(
     for rows in shots:
         for line in split_lines(len(rows), receivers[rows]):
             values = pd.Series(np.where(good[rows[line]], residuals[rows[line]], np.nan))
-            running_median = values.rolling(
-                2 * _NEIGHBOURS + 1, min_periods=2, center=True
-            ).median()
-            local[rows[line]] = np.where(
-                running_median.isna(), shot_shift[rows[line]], running_median
-            )
+            median = values.rolling(2 * _NEIGHBOURS + 1, min_periods=2, center=True).median()
+            local[rows[line]] = np.where(median.isna(), shot_shift[rows[line]], median)
     return local

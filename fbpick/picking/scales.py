@@ -40,9 +40,8 @@ def _remove_trigger_spike(traces: np.ndarray, shot_sample: int) -> np.ndarray:
     peaks = np.abs(traces - baseline).argmax(axis=1)
     if np.mean(np.abs(peaks - shot_sample) <= _SPIKE_SAMPLES // 3) > 0.6:
         # Zeros would end in a false onset, so the spike is replaced by the noise that follows it.
-        spike = np.arange(
-            max(shot_sample - _SPIKE_SAMPLES, 0), min(shot_sample + _SPIKE_SAMPLES, traces.shape[1])
-        )
+        stop = min(shot_sample + _SPIKE_SAMPLES, traces.shape[1])
+        spike = np.arange(max(shot_sample - _SPIKE_SAMPLES, 0), stop)
         traces[:, spike] = traces[:, np.minimum(2 * spike[-1] + 1 - spike, traces.shape[1] - 1)]
     return traces
 

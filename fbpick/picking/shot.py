@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -15,6 +14,7 @@ from fbpick.picking.decoys import has_burst
 from fbpick.picking.lines import receiver_lines
 from fbpick.picking.matching import match_traces
 from fbpick.picking.neural import NeuralPicker, canonical_orientation
+from fbpick.picking.posterior import Posterior
 from fbpick.picking.scales import dominant_period, normalise_gather, rough_onsets
 
 _TILE_TRACES = 192
@@ -25,26 +25,24 @@ CUT_OFF = "the trace begins too late"
 NUMBERS = ("time", "sigma", "scatter", "period", "matched", "similarity")
 
 
-@dataclass(eq=False)
 class ShotPicks:
     """For each trace: the pick, its standard deviation, the period, and any reason to reject it.
 
     For ``matched`` and ``similarity``, see `fbpick.picking.matching.match_traces`.
     """
 
-    n_traces: int
-    time: np.ndarray = field(init=False)
-    sigma: np.ndarray = field(init=False)
-    scatter: np.ndarray = field(init=False)
-    period: np.ndarray = field(init=False)
-    matched: np.ndarray = field(init=False)
-    similarity: np.ndarray = field(init=False)
-    reason: np.ndarray = field(init=False)
+    def __init__(self, n_traces: int, reason: str = "") -> None:
+        unknown = (np.full(n_traces, np.nan) for _ in NUMBERS)
+        self.time, self.sigma, self.scatter, self.period, self.matched, self.similarity = unknown
+        self.reason = np.full(n_traces, reason, object)
 
-    def __post_init__(self) -> None:
-        for name in NUMBERS:
-            setattr(self, name, np.full(self.n_traces, np.nan))
-        self.reason = np.full(self.n_traces, "", object)
+    @classmethod
+    def of(cls, picker: NeuralPicker, posterior: Posterior, period: float) -> ShotPicks:
+        """The median of each trace's distribution, with the picker's errors."""
+        picks = cls(len(posterior.start))
+        picks.time, picks.sigma = posterior.quantile(0.5), picker.sigma(posterior, period)
+        picks.scatter, picks.period[:] = picker.scatter(posterior, period), period
+        return picks
 
 
 # Takes a normalised line, its live traces and their rows in the gather.
@@ -53,11 +51,10 @@ LinePicker = Callable[[Gather, np.ndarray, np.ndarray], ShotPicks]
 
 def pick_shot(gather: Gather, picker: LinePicker) -> ShotPicks:
     """Pick each receiver line of a gather."""
-    picks = ShotPicks(len(gather))
     gather, dead = normalise_gather(gather)
     if gather.traces.shape[1] < MIN_SAMPLES:
-        picks.reason[:] = "trace too short"
-        return picks
+        return ShotPicks(len(gather), "trace too short")
+    picks = ShotPicks(len(gather))
     for line, rows, core in live_lines(gather, dead):
         line_picks = picker(line, ~dead[rows], rows)
         for name in (*NUMBERS, "reason"):
@@ -113,9 +110,7 @@ def network_picker(picker: NeuralPicker) -> LinePicker:
     def pick_line(line: Gather, alive: np.ndarray, rows: np.ndarray) -> ShotPicks:
         trend, period = picker.locate(line, alive)
         posterior = picker.posterior_near(line, trend, period)
-        picks = ShotPicks(len(line))
-        picks.time, picks.sigma = posterior.quantile(0.5), picker.sigma(posterior, period)
-        picks.scatter, picks.period[:] = picker.scatter(posterior, period), period
+        picks = ShotPicks.of(picker, posterior, period)
         # Noise lines up by chance on a few traces, so mostly noisy lines get a higher threshold.
         typical = np.median(posterior.signal[alive])
         threshold = 0.5 if typical >= 0.5 else 0.8

@@ -75,9 +75,8 @@ def pick_shots(
 ) -> Iterator[tuple[np.ndarray, ShotPicks]]:
     """Each shot's rows and picks, in no fixed order. ``picker`` makes the picker for the rows."""
     checkpoints, remaining = execution.checkpoints, []
-    work = partial(
-        _read_and_pick, survey.readers, picker, survey.reading.strict or len(survey) == 1
-    )
+    strict = survey.reading.strict or len(survey) == 1
+    work = partial(_read_and_pick, survey.readers, picker, strict)
     with progress(title, len(shots)) as step:
         for shot in shots:
             stored = None if checkpoints is None else checkpoints.load(str(shot))
@@ -89,12 +88,10 @@ def pick_shots(
             yield survey.rows(shot), picks
             step("shots")
         headers = map(survey.shot, remaining)
-        cluster = execution.cluster
-        results = (
-            map_shots(work, headers, len(remaining))
-            if cluster is None
-            else cluster.map(work, headers)
-        )
+        if execution.cluster is None:
+            results = map_shots(work, headers, len(remaining))
+        else:
+            results = execution.cluster.map(work, headers)
         for shot, (picks, read_error) in zip(remaining, results, strict=True):
             if read_error:
                 log.warning("Skipped %s", read_error)
@@ -117,9 +114,7 @@ def _read_and_pick(
     except InputError as error:
         if strict:
             raise
-        unread = ShotPicks(len(headers))
-        unread.reason[:] = UNREADABLE
-        return unread, str(error)
+        return ShotPicks(len(headers), UNREADABLE), str(error)
     picks = pick_shot(gather, picker(headers.index.to_numpy()))
     reject_cut_off(picks, gather, headers["first_sample_s"].to_numpy())
     return picks, ""
@@ -130,9 +125,8 @@ def pick_survey(survey: Survey, picker: LinePicker, execution: Execution = LOCAL
     found, pick_line = ShotPicks(len(survey.headers)), with_matching(picker)
     excluded = survey.headers["auxiliary"].to_numpy()
     found.reason[excluded] = survey.headers[EXCLUDED][excluded].to_numpy(object)
-    for rows, shot_picks in pick_shots(
-        survey, range(len(survey)), lambda _: pick_line, "Picking", execution
-    ):
+    shots = range(len(survey))
+    for rows, shot_picks in pick_shots(survey, shots, lambda _: pick_line, "Picking", execution):
         for name in (*NUMBERS, "reason"):
             getattr(found, name)[rows] = getattr(shot_picks, name)
     picks = survey.headers.assign(
