@@ -12,6 +12,7 @@ from fbpick.core.findings import Finding
 from fbpick.core.types import PathLike
 from fbpick.io.models.boreholes import with_usual_errors
 from fbpick.io.text import refuse_rows
+from fbpick.modelling.logs import slowness_rows
 from tomography.geometry.acquisition import Acquisition
 from tomography.geometry.data import TraveltimeData
 from tomography.geometry.frame import Frame
@@ -42,20 +43,14 @@ def with_boreholes(data: TraveltimeData, boreholes: pd.DataFrame, path: PathLike
     """The data with these ties, beside any known velocities that it has."""
     acquisition = data.acquisition
     if acquisition.frame.ndim == 3 or acquisition.frame.angle:
-        refuse_rows(
-            path,
-            boreholes["y"].isna(),
-            "this survey has map coordinates, so the borehole needs y as well as x",
-        )
+        problem = "this survey has map coordinates, so the borehole needs y as well as x"
+        refuse_rows(path, boreholes["y"].isna(), problem)
     ties, local = _placed(boreholes, acquisition.frame, acquisition.ground)
     refuse_rows(path, _is_far(ties, local, acquisition), "it is far from the survey; check x and y")
     of_velocity = ties["velocity"].notna()
-    refuse_rows(
-        path, ties["depth"] < np.where(of_velocity, -0.5, 1e-3), "it is not below the ground"
-    )
-    velocities = np.column_stack(
-        [local, 1 / ties["velocity"], ties["sigma"] / ties["velocity"] ** 2]
-    )
+    too_high = ties["depth"] < np.where(of_velocity, -0.5, 1e-3)
+    refuse_rows(path, too_high, "it is not below the ground")
+    velocities = slowness_rows(local, ties)
     known = np.vstack([velocities[of_velocity], *([] if data.known is None else [data.known])])
     depths = np.column_stack([local[:, :-1], ties[["depth", "sigma", "interface"]]])[~of_velocity]
     return replace(
@@ -94,9 +89,7 @@ def _values_at(ties: pd.DataFrame, local: np.ndarray, model: GridModel) -> np.nd
     for row in np.flatnonzero(ties["velocity"].isna()):
         found[:, row], number = np.nan, ties["interface"].iloc[row]
         if isinstance(model, LayeredModel) and number <= len(model.bases):
-            fields = np.array(
-                [model.bases[number - 1].ravel(), model.base_deviation[number - 1].ravel()]
-            )
+            fields = np.array([f[number - 1].ravel() for f in (model.bases, model.base_deviation)])
             found[:, row] = (weights @ fields.T)[row]
     return found
 

@@ -36,10 +36,8 @@ def _summarise_rock(model: LayeredModel, hint: str, tied: bool) -> dict[str, Any
     shown = surveyed(model)
     columns = [values[shown] for values in interfaces_of(model)[-1]]
     depth, std, velocity = (float(np.median(values)) for values in columns)
-    name, is_held = (
-        "Rock" if velocity >= _SLOWEST_ROCK else "The deepest interface",
-        std < depth / 1e3,
-    )
+    name = "Rock" if velocity >= _SLOWEST_ROCK else "The deepest interface"
+    is_held = std < depth / 1e3
     sure = "as was given" if is_held else f"give or take {_metres(std)} m"
     sentences = [
         f"{name} is at {_metres(depth)} m, {sure}, and the velocity below is "
@@ -71,9 +69,8 @@ def _describe_contour(model: GridModel, velocity: float) -> str:
         return f"The ground does not reach {velocity:g} m/s within the depth that the rays sample."
     depth, least, most = np.median(np.nan_to_num(depths[:, reached], nan=np.inf), axis=1)
     deepest = f"{_metres(most)} m" if np.isfinite(most) else "a depth that the rays do not reach"
-    part = f" The rays reach it under {reached.mean():.0%} of the survey." * bool(
-        reached.mean() < 0.7
-    )
+    share = reached.mean()
+    part = f" The rays reach it under {share:.0%} of the survey." if share < 0.7 else ""
     return (
         f"The ground reaches {velocity:g} m/s at {_metres(depth)} m, probably between "
         f"{_metres(least)} m and {deepest}.{_variation(depths[0, reached])}{part}"

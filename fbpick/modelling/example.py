@@ -43,16 +43,8 @@ def first_arrivals() -> np.ndarray:
 
     fields = time_fields(slowness, _CELL, cells(SHOT_X), np.full(len(SHOT_X), 1 / 450))
     rows, columns = cells(RECEIVER_X).T
-    columns = columns.round().astype(int)
-    return np.array(
-        [
-            [
-                np.interp(row, np.arange(len(z)), field[:, column])
-                for row, column in zip(rows, columns, strict=True)
-            ]
-            for field in fields
-        ]
-    )
+    places, levels = list(zip(rows, columns.round().astype(int), strict=True)), np.arange(len(z))
+    return np.array([[np.interp(r, levels, field[:, c]) for r, c in places] for field in fields])
 
 
 def shot_gathers(seed: int = 0) -> list[Gather]:

@@ -19,7 +19,6 @@ def predict_times(
     has_positions = table[POSITIONS].notna().all(axis=1).to_numpy() & ~is_misplaced(table)
     if has_positions.any():
         row_phases = (phases or Phases.first(len(table))).take(has_positions)
-        times[has_positions] = model.phase_times(
-            model.placed(*endpoints(table[has_positions])), row_phases
-        )
+        acquisition = model.placed(*endpoints(table[has_positions]))
+        times[has_positions] = model.phase_times(acquisition, row_phases)
     return times.round(12)

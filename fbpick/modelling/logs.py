@@ -36,8 +36,10 @@ def known_slowness(
         )
     wellheads = dict(zip(las, np.reshape(wells or (), (-1, 3)).tolist(), strict=True))
     table = pd.concat([read_velocity_log(path, wellheads.get(path, ())) for path in logs])
-    points, velocity = (
-        acquisition.frame.to_local(table[["x", "y", "z"]].to_numpy()),
-        table["velocity"],
-    )
+    return slowness_rows(acquisition.frame.to_local(table[["x", "y", "z"]].to_numpy()), table)
+
+
+def slowness_rows(points: np.ndarray, table: pd.DataFrame) -> np.ndarray:
+    """The points, each with the slowness and its error from a ``velocity`` and its ``sigma``."""
+    velocity = table["velocity"]
     return np.column_stack([points, 1 / velocity, table["sigma"] / velocity**2])

@@ -9,14 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fbpick.core.errors import InputError
-from fbpick.core.table import (
-    LATER_PHASE,
-    endpoints,
-    is_kept,
-    offsets,
-    phase_labels,
-    reject,
-)
+from fbpick.core.table import LATER_PHASE, endpoints, is_kept, offsets, phase_labels, reject
 from fbpick.core.types import PathLike
 from fbpick.io.models.rayinvr import reflectors_beside, with_reflectors
 from fbpick.io.picks.phases import PhaseMap, read_phases, read_shot_elevations
@@ -48,9 +41,9 @@ def load_phases(
         reflectors = next((path for path in candidates if path.is_file()), None)
         if reflectors is None:
             log.warning("%s: give --reflectors, or its floating reflections are left out", phases)
-            return {
-                k: tuple(r for r in v if r.kind != "floating") for k, v in phase_map.items()
-            }, model
+            for code, rays in phase_map.items():
+                phase_map[code] = tuple(ray for ray in rays if ray.kind != "floating")
+            return phase_map, model
         log.info("Floating reflectors come from %s", reflectors)
     return phase_map, model if reflectors is None else with_reflectors(model, reflectors)
 
@@ -74,15 +67,8 @@ def guess_reflection_phase(table: pd.DataFrame, name: str) -> PhaseMap:
         return {}
     if len(unknown) == 2:
         offset_bin = pd.qcut(offsets(table), 20, labels=False, duplicates="drop")
-        time_difference = (
-            table["time_s"]
-            .groupby([labels, offset_bin])
-            .median()
-            .unstack()
-            .diff()
-            .iloc[-1]
-            .median()
-        )
+        medians = table["time_s"].groupby([labels, offset_bin]).median().unstack()
+        time_difference = medians.diff().iloc[-1].median()
         if not abs(time_difference) > 0:
             return {}
         unknown = unknown[:: 1 if time_difference > 0 else -1]

@@ -21,19 +21,15 @@ def anomalies_figure(table: pd.DataFrame) -> Figure:
     acquisition = Acquisition.of(*endpoints(table))
     background = Background.of(acquisition, table["time_s"].to_numpy())
     mesh = even_mesh(acquisition, acquisition.stations[:, 1].mean() - background.elevation, None)
-    paths, (source, receiver) = (
-        background.paths(acquisition, mesh),
-        (acquisition.sources[:, 0], acquisition.receivers[:, 0]),
-    )
+    paths = background.paths(acquisition, mesh)
+    source, receiver = acquisition.sources[:, 0], acquisition.receivers[:, 0]
+    offset_bin = (20 * acquisition.offsets / acquisition.offsets.max()).round()
     power = 10 * np.log10(table["power"])
-    power -= power.groupby(
-        (20 * acquisition.offsets / acquisition.offsets.max()).round()
-    ).transform("median")
+    power -= power.groupby(offset_bin).transform("median")
     figure = new_figure(7.5, 13)
     panels = {"Lag (ms)": 1e3 * table["lag_s"], "Power over its offset's median (dB)": power}
-    for (above, below), (title, values) in zip(
-        figure.subplots(2, 2, sharex=True).T, panels.items(), strict=True
-    ):
+    columns = figure.subplots(2, 2, sharex=True).T
+    for (above, below), (title, values) in zip(columns, panels.items(), strict=True):
         image = slant_image(paths, values.to_numpy()).reshape(mesh.shape)
         clips = np.quantile(np.abs(values), 0.995) + 1e-30, np.abs(image).max() + 1e-30
         dots = above.scatter(

@@ -34,9 +34,8 @@ def slopes_figure(
             gather = np.flatnonzero(np.abs(trace_x[fixed] - position) < 0.25 * midpoints.step)
             gather = gather[np.argsort(trace_x[1 - fixed][gather])]
             samples = agc(midpoints.read(gather, statics)).T
-            axes.pcolormesh(
-                trace_x[1 - fixed][gather], midpoints.times, samples, cmap="gray", clim=(-3, 3)
-            )
+            x = trace_x[1 - fixed][gather]
+            axes.pcolormesh(x, midpoints.times, samples, cmap="gray", clim=(-3, 3))
             shown = np.abs(event_x[fixed] - position) < 0.25 * midpoints.step
             along = apertures[fixed] * np.array([[-1.0], [1.0]])
             time, slope = table.loc[shown, ["time_s", SLOPES[1 - fixed]]].to_numpy().T

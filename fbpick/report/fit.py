@@ -49,16 +49,11 @@ def times_figure(residuals: pd.DataFrame, frame: Frame) -> Figure:
         groups = [order[shot[order] == number] for number in shown]
         colours = colormaps["tab10"](np.arange(len(groups)) % 10)
         curves = [np.column_stack([local[rows, 0], predicted[rows]]) for rows in groups]
-        axes.add_collection(
-            LineCollection(curves, colors=colours, linewidths=0.8, label="modelled")
-        )
-        rows, point_colours = (
-            np.concatenate(groups),
-            np.repeat(colours, [len(g) for g in groups], axis=0),
-        )
-        axes.scatter(
-            local[rows, 0], observed[rows], s=7, c=point_colours, linewidths=0, label="picked"
-        )
+        modelled = LineCollection(curves, colors=colours, linewidths=0.8, label="modelled")
+        axes.add_collection(modelled)
+        rows = np.concatenate(groups)
+        by_row = np.repeat(colours, [len(group) for group in groups], axis=0)
+        axes.scatter(local[rows, 0], observed[rows], s=7, c=by_row, linewidths=0, label="picked")
         axes.set_xlabel(along_label(frame))
     axes.set_ylabel("Time (ms)")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
@@ -74,10 +69,8 @@ def residuals_figure(residuals: pd.DataFrame, frame: Frame) -> Figure:
     shot, receiver = (unique_rows(frame.to_local(points))[1] for points in endpoints(residuals))
     shape = min(shot.max() + 1, 400), min(receiver.max() + 1, 800)
     span = [[0.5, shot.max() + 1.5], [0.5, receiver.max() + 1.5]]
-    total, count = (
-        np.histogram2d(shot + 1, receiver + 1, shape, span, weights=w)[0]
-        for w in (residual_ms, None)
-    )
+    total = np.histogram2d(shot + 1, receiver + 1, shape, span, weights=residual_ms)[0]
+    count = np.histogram2d(shot + 1, receiver + 1, shape, span)[0]
     image = matrix.imshow(
         np.ma.masked_array(total / np.maximum(count, 1), count == 0),
         colormaps["RdBu_r"].with_extremes(bad="0.8"),
@@ -88,13 +81,11 @@ def residuals_figure(residuals: pd.DataFrame, frame: Frame) -> Figure:
         vmin=-limit,
         vmax=limit,
     )
-    matrix.set(
-        xlabel="Receiver, in order along the survey", ylabel="Shot, in order along the survey"
-    )
+    matrix.set_xlabel("Receiver, in order along the survey")
+    matrix.set_ylabel("Shot, in order along the survey")
     figure.colorbar(image, label="Picked minus modelled (ms)", pad=0.015)
-    histogram.hist(
-        residual_ms.clip(-1.5 * limit, 1.5 * limit), 41, histtype="stepfilled", color="0.45"
-    )
+    clipped = residual_ms.clip(-1.5 * limit, 1.5 * limit)
+    histogram.hist(clipped, 41, histtype="stepfilled", color="0.45")
     histogram.set(xlabel="Picked minus modelled (ms)", ylabel="Picks")
     return figure
 
@@ -130,16 +121,14 @@ def statics_figure(statics: pd.DataFrame, frame: Frame) -> Figure:
     local = frame.to_local(receivers[["x", "y", "z"]].to_numpy())
     total, sigma = (1e3 * receivers[name].to_numpy() for name in ("static_s", "sigma_s"))
     if frame.ndim == 3:
-        figure.colorbar(
-            axes.scatter(local[:, 0], local[:, 1], s=18, c=total), label="Receiver static (ms)"
-        )
+        dots = axes.scatter(local[:, 0], local[:, 1], s=18, c=total)
+        figure.colorbar(dots, label="Receiver static (ms)")
         axes.set(xlabel="Local x (m)", ylabel="Local y (m)", aspect=1)
         return figure
     order = np.argsort(local[:, 0])
     x, total, sigma = local[order, 0], total[order], sigma[order]
-    axes.fill_between(
-        x, total - 2 * sigma, total + 2 * sigma, color="0.85", label="two standard deviations"
-    )
+    low, high = total - 2 * sigma, total + 2 * sigma
+    axes.fill_between(x, low, high, color="0.85", label="two standard deviations")
     axes.plot(x, total, "k", label="total")
     for part in ("weathering", "elevation"):
         axes.plot(x, 1e3 * receivers[f"{part}_static_s"].to_numpy()[order], linewidth=1, label=part)

@@ -38,9 +38,8 @@ def draw_gather(axes: Axes, gather: Gather, times: np.ndarray) -> None:
     period = dominant_period(gather, times)
     begin = max(gather.first_sample, min(-0.3 * period, times.min() - period))
     end = max(min(1.1 * times.max() + 2 * period, gather.times[-1]), begin + 4 * gather.dt)
-    panel = cut_panel(
-        gather, np.full(len(gather), begin), (end - begin) / _SAMPLES_DRAWN, _SAMPLES_DRAWN
-    )
+    dt = (end - begin) / _SAMPLES_DRAWN
+    panel = cut_panel(gather, np.full(len(gather), begin), dt, _SAMPLES_DRAWN)
 
     lag = (panel.times - times[:, None]) / period
     before = lag < 0
@@ -119,16 +118,9 @@ def shot_figure(gather: Gather, picks: pd.DataFrame) -> Figure:
     if PREDICTED in picks:
         axes.plot(trace, 1e3 * picks[PREDICTED], color="tab:blue", linewidth=0.9, label="modelled")
     for status, (marker, colour) in _MARKS.items():
-        has_status = (picks["status"] == status).to_numpy() & np.isfinite(time)
-        if has_status.any():
-            axes.plot(
-                trace[has_status],
-                time[has_status],
-                marker,
-                color=colour,
-                markersize=size,
-                label=status,
-            )
+        rows = (picks["status"] == status).to_numpy() & np.isfinite(time)
+        if rows.any():
+            axes.plot(trace[rows], time[rows], marker, color=colour, markersize=size, label=status)
     title = f"Shot {picks['shot'].iloc[0]}: {picks['file'].iloc[0]}"
     axes.set_title(title, fontsize=10, parse_math=False)
     if axes.get_legend_handles_labels()[0]:

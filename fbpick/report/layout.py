@@ -30,10 +30,8 @@ def draw_layout(table: pd.DataFrame, title: str, grid_name: str = "") -> Figure:
     sources, receivers = (unique_rows(points)[0] for points in endpoints(table))
     frame = Frame.around(sources, receivers)
     figure = Figure((11, 7), layout="constrained")
-    rows: Any = (
-        [["ground"], ["spreads"]] if frame.is_plain else [["map", "ground"], ["map", "spreads"]]
-    )
-    axes = figure.subplot_mosaic(rows)
+    beside = [] if frame.is_plain else ["map"]
+    axes = figure.subplot_mosaic([[*beside, "ground"], [*beside, "spreads"]])
     figure.suptitle(title, parse_math=False)
     if "map" in axes:
         _draw_map(axes["map"], sources, receivers, grid_name)

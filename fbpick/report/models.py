@@ -22,15 +22,13 @@ def velocity_figure(
 ) -> Figure:
     """The velocity. On a line it has the range of each contour, and the boreholes."""
     quantity = quantities.velocity(model)
-    figure = plotting.draw(
-        Figure(), model, replace(quantity, contours=contours or quantity.contours), stations
-    )
+    quantity = replace(quantity, contours=contours or quantity.contours)
+    figure = plotting.draw(Figure(), model, quantity, stations)
     if model.frame.ndim == 2:
         x, ground = model.mesh.nodes[0].T
         for velocity in contours:
-            figure.axes[0].plot(
-                x, (ground - contour_depths(model, velocity)[1:]).T, "k:", linewidth=0.8
-            )
+            bounds = ground - contour_depths(model, velocity)[1:]
+            figure.axes[0].plot(x, bounds.T, "k:", linewidth=0.8)
         draw_boreholes(figure.axes[0], model, ties)
     return figure
 
@@ -70,9 +68,8 @@ def checkerboard_figure(model: GridModel, found: Checkerboard) -> Figure:
     """The input checkerboard above the recovered one."""
     figure, size = Figure(), 100 * abs(found.pattern).max()
     parts = {"Put in (%)": found.pattern, "Recovered (%)": found.recovered}
-    for panel, (label, values) in zip(
-        figure.subfigures(2, squeeze=False).flat, parts.items(), strict=True
-    ):
+    panels = figure.subfigures(2, squeeze=False).flat
+    for panel, (label, values) in zip(panels, parts.items(), strict=True):
         quantity = quantities.Quantity(100 * values, label, "RdBu", Normalize(-size, size))
         width, height = plotting.fill(panel, model, quantity)
     figure.set_size_inches(width, 2 * height)

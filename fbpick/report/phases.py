@@ -28,9 +28,8 @@ def mesh_figure(model: StrataModel) -> Figure:
     for layer, layer_mesh in enumerate(strata.layer_meshes):
         colour = colormaps["Dark2"](layer % 8)
         inside = axes.fill_between(strata.x, *strata.z[layer : layer + 2], color="none")
-        for line in axes.triplot(
-            *layer_mesh.points.T, layer_mesh.triangles, color=colour, linewidth=0.3
-        ):
+        x, z = layer_mesh.points.T
+        for line in axes.triplot(x, z, layer_mesh.triangles, color=colour, linewidth=0.3):
             line.set_clip_path(inside.get_paths()[0], axes.transData)
     _draw_interfaces(axes, model)
     return figure
@@ -41,11 +40,9 @@ def rays_figure(fit: Fit) -> Figure:
     figure = new_figure(3.8)
     axes = figure.add_subplot()
     for number, (name, rays) in enumerate(fit.rays.items()):
-        lines = [ray[:, [0, -1]] for ray in rays]
-        axes.add_collection(
-            LineCollection(lines, colors=_colour(number), linewidths=0.4, alpha=0.7)
-        )
-        axes.plot([], [], color=_colour(number), label=name)
+        lines, colour = [ray[:, [0, -1]] for ray in rays], _colour(number)
+        axes.add_collection(LineCollection(lines, colors=colour, linewidths=0.4, alpha=0.7))
+        axes.plot([], [], color=colour, label=name)
     axes.autoscale()
     _draw_interfaces(axes, fit.model)
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=8, frameon=False, borderpad=0)
@@ -72,10 +69,8 @@ def reduced_figure(residuals: pd.DataFrame, fit: Fit) -> Figure:
     sources, receivers = (frame.to_local(points) for points in endpoints(residuals))
     shot, distance = unique_rows(sources)[1], offsets(residuals)
     x = receivers[:, 0] if frame.ndim == 2 else distance
-    observed, predicted = (
-        1e3 * (times - distance / velocity)
-        for times in (traveltimes(residuals), residuals[PREDICTED].to_numpy())
-    )
+    observed = 1e3 * (traveltimes(residuals) - distance / velocity)
+    predicted = 1e3 * (residuals[PREDICTED].to_numpy() - distance / velocity)
     shown = np.unique(np.linspace(0, shot.max(), _MAX_SHOTS).round())
     n_rows = -(-len(shown) // 2)
     figure = new_figure(0.9 + 2.1 * n_rows)
@@ -84,13 +79,9 @@ def reduced_figure(residuals: pd.DataFrame, fit: Fit) -> Figure:
         for number, name in enumerate(fit.rays):
             picks = np.flatnonzero((shot == shown_shot) & (labels == name))
             picks = picks[:: 1 + len(picks) // 400]
-            errors = 1e3 * fit.sigma[picks]
-            axes.vlines(
-                x[picks], observed[picks] - errors, observed[picks] + errors, _colour(number), lw=1
-            )
-            axes.plot(
-                x[picks], observed[picks], ".", color=_colour(number), markersize=3, label=name
-            )
+            times, errors, colour = observed[picks], 1e3 * fit.sigma[picks], _colour(number)
+            axes.vlines(x[picks], times - errors, times + errors, colour, lw=1)
+            axes.plot(x[picks], times, ".", color=colour, markersize=3, label=name)
             axes.plot(x[picks], predicted[picks], "k.", markersize=1.2, zorder=3)
     for axes in panels[-1]:
         axes.set_xlabel(along_label(frame) if frame.ndim == 2 else "Offset (m)")
@@ -121,8 +112,7 @@ def _draw_interfaces(axes: Axes, model: GridModel) -> None:
     else:
         bands = []
     for z, sigma in bands:
-        axes.fill_between(
-            model.mesh.level[0], z - 2 * sigma, z + 2 * sigma, color="0.5", alpha=0.2, lw=0
-        )
+        low, high = z - 2 * sigma, z + 2 * sigma
+        axes.fill_between(model.mesh.level[0], low, high, color="0.5", alpha=0.2, lw=0)
     axes.set(xlabel=along_label(model.frame), ylabel="Elevation (m)")
     in_km_if_long(axes.xaxis, axes.yaxis)

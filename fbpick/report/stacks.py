@@ -19,9 +19,8 @@ def semblance_figure(panels: list[SemblancePanel]) -> Figure:
     figure = new_figure(5)
     row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for axes, panel in zip(row, panels, strict=True):
-        mesh = axes.pcolormesh(
-            panel.velocities, 1e3 * panel.times, panel.semblance.T, vmin=0, vmax=0.8
-        )
+        times = 1e3 * panel.times
+        mesh = axes.pcolormesh(panel.velocities, times, panel.semblance.T, vmin=0, vmax=0.8)
         axes.plot(panel.picks["velocity"], 1e3 * panel.picks["time_s"], "r.-", linewidth=0.7)
         axes.set(xlabel="Velocity (m/s)", title=f"x = {panel.position[0]:.0f} m")
     row[0].set(ylabel="Zero-offset time (ms)", ylim=1e3 * panels[0].times[[-1, 0]])
