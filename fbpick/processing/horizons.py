@@ -38,6 +38,8 @@ _MAX_STEP = 0.25
 # The smallest errors, in periods, of an event's time and of its lag at the patch's edge.
 _TIME_ERROR, _LAG_ERROR = 0.1, 0.02
 COLUMNS = ["trace", "time_s", "sigma_s", *SLOPES[:4], "semblance", "reason"]
+# A patch's lags, its plane's errors, its correlation, and any fault.
+_Fit = tuple[np.ndarray, np.ndarray, float, str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,10 +81,8 @@ class HorizonTracker:
         pilots, delay = self._pilots(traces, cuts)
         places = np.column_stack([middle, line.offsets])[traces] / self.aperture
         patches = _Patches(cuts, pilots, places, self.period / line.dt)
-        rows = []
-        for near, lags, errors, correlation, reason in patches.follow():
-            patch = traces[near], places[near], expected[traces[near]] + delay
-            rows.append(self._event(*patch, lags, errors, correlation, reason))
+        times = expected[traces] + delay
+        rows = [self._event(traces[k], places[k], times[k], fit) for k, fit in patches.follow()]
         return pd.DataFrame(rows, columns=COLUMNS)
 
     def _cut(self, traces: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -107,29 +107,21 @@ class HorizonTracker:
         # A pilot that is as long as the spread keeps one phase all along the horizon.
         stack = uniform_filter1d(stack, int(2 * line.offsets[traces].max() / line.bin_size) + 1, 0)
         stack *= np.clip(2 * (1.25 - np.abs(lag - delay) / self.period), 0, 1)
-        return (stack / (np.linalg.norm(stack, axis=1, keepdims=True) + 1e-30))[
-            line.cmp[traces]
-        ], delay
+        stack /= np.linalg.norm(stack, axis=1, keepdims=True) + 1e-30
+        return stack[line.cmp[traces]], delay
 
     def _event(
-        self,
-        traces: np.ndarray,
-        places: np.ndarray,
-        times: np.ndarray,
-        lags: np.ndarray,
-        errors: np.ndarray,
-        correlation: float,
-        reason: str,
+        self, traces: np.ndarray, places: np.ndarray, times: np.ndarray, fit: _Fit
     ) -> tuple[Any, ...]:
         """The row for a patch's middle trace, from the times of all its traces."""
         line = self.midpoints
+        lags, errors, correlation, reason = fit
         nearest = np.linalg.norm(places - places.mean(axis=0), axis=1).argmin()
         u, v = (places - places[nearest]).T
         design = np.column_stack([np.ones(len(u)), u, v, v * v])
         time, by_midpoint, by_offset, _ = np.linalg.lstsq(design, times + line.dt * lags)[0]
-        ends = line.local(
-            np.array([line.sources[traces[nearest]], line.receivers[traces[nearest]]])
-        )
+        trace = traces[nearest]
+        ends = line.local(np.array([line.sources[trace], line.receivers[trace]]))
         outwards = np.sign(ends[1, 0] - ends[0, 0]) * by_offset
         slopes = np.array([by_midpoint / 2 - outwards, by_midpoint / 2 + outwards]) / self.aperture
         errors = line.dt * errors
@@ -139,7 +131,7 @@ class HorizonTracker:
             reason = "too little moveout"
         sigmas = [slope_error / self.aperture] * 2
         sigma = np.hypot(errors[0], _TIME_ERROR * self.period)
-        return traces[nearest], time, sigma, *slopes, *sigmas, correlation**2, reason
+        return trace, time, sigma, *slopes, *sigmas, correlation**2, reason
 
 
 class _Patches:
@@ -154,7 +146,7 @@ class _Patches:
         self.correlations = fft.irfft(spectra, length)[:, np.arange(-self.most, self.most + 1)]
         self.tree = KDTree(places)
 
-    def follow(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray, float, str]]:
+    def follow(self) -> list[tuple[np.ndarray, _Fit]]:
         """Each patch's traces, their lags, its plane's errors, its correlation, and any fault."""
         found, (low, high) = [], (self.places.min(axis=0), self.places.max(axis=0))
         for middle in np.arange(low[0] + 0.5, high[0], 0.5):
@@ -168,7 +160,7 @@ class _Patches:
                 fitted, errors, correlation, significance = self._fit(near, design, plane, known)
                 good = correlation > _MIN_CORRELATION and significance > _MIN_SIGNIFICANCE
                 reason = "" if good else "unlike the stack"
-                found.append((near, design @ fitted, errors, correlation, reason))
+                found.append((near, (design @ fitted, errors, correlation, reason)))
                 if good:
                     plane, known = np.array([fitted[0] + 0.5 * fitted[2], 0, 0]), True
         return found
@@ -192,9 +184,8 @@ class _Patches:
             before, peak, after = self._at(near, design @ plane + step * np.arange(-1, 2)[:, None])
             curvature = max(np.mean(2 * peak - before - after), 1e-9) / step**2
             pulls = (after - before) / (2 * step * curvature)
-            plane = np.clip(
-                plane + normal @ (design.T @ pulls), guess - 1.5 * reach, guess + 1.5 * reach
-            )
+            plane = plane + normal @ (design.T @ pulls)
+            plane = np.clip(plane, guess - 1.5 * reach, guess + 1.5 * reach)
         # Neighbouring traces share much of their noise, which doubles the error.
         errors = 2 * pulls.std() * np.sqrt(np.diag(normal))
         pilot = self.pilots[near].mean(axis=0)

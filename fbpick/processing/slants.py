@@ -39,11 +39,12 @@ def _semblance(traces: Any, x: Any, lags: Any, time: float, slope: float, period
 
 
 @compiled
-def best_slope(traces: Any, x: Any, lags: Any, time: float, period: float, steepest: float) -> Any:
+def best_slope(gather: Any, lags: Any, time: float, period: float, steepest: float) -> Any:
     """The slope, its error, its semblance, and the semblance of the next best slope.
 
     The scan's peak is refined by a line through each trace's lag behind the stack.
     """
+    traces, x = gather
     if len(x) < _MIN_TRACES:
         return 0.0, 0.0, 0.0, 0.0
     step = period / (8 * np.abs(x).max())
@@ -92,29 +93,21 @@ def events(
     """
     rows, no_lags, half_window = [], np.zeros(len(shot[1])), int(0.7 * period)
     for peak in range(half_window, len(guide) - half_window):
-        if (
-            guide[peak] <= guide[peak - 1]
-            or guide[peak] < guide[peak - half_window : peak + half_window].max()
-        ):
+        around = guide[peak - half_window : peak + half_window]
+        if guide[peak] <= guide[peak - 1] or guide[peak] < around.max():
             continue
-        pg, pg_error, pg_semblance, pg_second = best_slope(
-            shot[0], shot[1], no_lags, peak, period, steepest
-        )
+        pg, pg_error, pg_semblance, pg_second = best_slope(shot, no_lags, peak, period, steepest)
         if pg_semblance < least:
             continue
         lags = pg * astray
-        ps, ps_error, ps_semblance, ps_second = best_slope(
-            station[0], station[1], lags, peak, period, steepest
-        )
+        ps, ps_error, ps_semblance, ps_second = best_slope(station, lags, peak, period, steepest)
         if ps_semblance < least:
             continue
         trials = peak + period * np.linspace(-0.25, 0.25, 17)
         envelopes = [
             _envelope(shot, no_lags, t, pg) + _envelope(station, lags, t, ps) for t in trials
         ]
-        time, ambiguity = (
-            trials[np.array(envelopes).argmax()],
-            max(pg_second / pg_semblance, ps_second / ps_semblance),
-        )
+        time = trials[np.array(envelopes).argmax()]
+        ambiguity = max(pg_second / pg_semblance, ps_second / ps_semblance)
         rows.append((time, ps, pg, ps_error, pg_error, min(pg_semblance, ps_semblance), ambiguity))
     return rows

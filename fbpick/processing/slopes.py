@@ -28,9 +28,21 @@ _MAX_SINE_SQUARED = 0.65
 _TIME_ERROR, _LAG_ERROR = 0.1, 0.01
 
 
-@dataclass(frozen=True)
-class SlopeSearch:
-    """How events are sought.
+def direct_velocity(midpoints: Midpoints, period: float) -> float:
+    """A rough velocity near the ground: that of the first strong energy on near traces."""
+    offsets = midpoints.offsets
+    near = np.flatnonzero((offsets > 0) & (offsets <= np.quantile(offsets[offsets > 0], 0.3)))
+    near = near[offsets[near] >= np.median(offsets[near])]
+    near = near[:: 1 + len(near) // 300]
+    amplitude = np.abs(midpoints.read(near)) * (midpoints.times > 0)
+    strong = amplitude >= 0.5 * amplitude.max(axis=1, keepdims=True)
+    onsets = midpoints.times[strong.argmax(axis=1)]
+    return float(np.median(offsets[near] / np.maximum(onsets, 0.1 * period)))
+
+
+@dataclass(eq=False)
+class SlopePicker:
+    """Picks events on a line's shot and receiver gathers, caching a sliding window of shots.
 
     Attributes
     ----------
@@ -44,48 +56,30 @@ class SlopeSearch:
         The least semblance that an event needs in each gather.
     """
 
+    midpoints: Midpoints
+    statics: np.ndarray | None
     period: float
     aperture: float
     velocity: float
     semblance: float
 
-
-def direct_velocity(midpoints: Midpoints, period: float) -> float:
-    """A rough velocity near the ground: that of the first strong energy on near traces."""
-    offsets = midpoints.offsets
-    near = np.flatnonzero((offsets > 0) & (offsets <= np.quantile(offsets[offsets > 0], 0.3)))
-    near = near[offsets[near] >= np.median(offsets[near])]
-    near = near[:: 1 + len(near) // 300]
-    amplitude = np.abs(midpoints.read(near)) * (midpoints.times > 0)
-    onsets = midpoints.times[
-        (amplitude >= 0.5 * amplitude.max(axis=1, keepdims=True)).argmax(axis=1)
-    ]
-    return float(np.median(offsets[near] / np.maximum(onsets, 0.1 * period)))
-
-
-class SlopePicker:
-    """Picks events on a line's shot and receiver gathers, caching a sliding window of shots."""
-
-    def __init__(
-        self, midpoints: Midpoints, search: SlopeSearch, statics: np.ndarray | None = None
-    ) -> None:
-        self.statics = statics
-        self.midpoints, self.search, frame = midpoints, search, midpoints.frame
+    def __post_init__(self) -> None:
+        midpoints, frame = self.midpoints, self.midpoints.frame
         if frame.ndim != 2:
             raise InputError(f"{midpoints.survey.path}: slopes are picked along a line, not in 3-D")
         self.receivers = frame.to_local(midpoints.receivers)
-        self.shots, shot_index = unique_rows(frame.to_local(midpoints.sources))
+        self.shots, self.shot_index = unique_rows(frame.to_local(midpoints.sources))
         if len(self.shots) < 3:
             raise InputError(f"{midpoints.survey.path}: receiver gathers need at least three shots")
-        self.traces = group_indices(shot_index, self.receivers[:, 0])
+        self.traces = group_indices(self.shot_index, self.receivers[:, 0])
         # The aperture is widened if need be, so that a slant stack holds five or seven traces.
-        self.shot_aperture = max(search.aperture, 2.1 * median_spacing(self.shots))
-        self.receiver_aperture = max(search.aperture, 3.1 * midpoints.step)
+        self.shot_aperture = max(self.aperture, 2.1 * median_spacing(self.shots))
+        self.receiver_aperture = max(self.aperture, 3.1 * midpoints.step)
         span = np.searchsorted(self.shots[:, 0], self.shots[:, 0] + 2 * self.shot_aperture)
         self.gather = lru_cache(int((span - np.arange(len(span))).max()) + 2)(self._analytic_gather)
         self.length = fft.next_fast_len(len(midpoints.times) + 16)
         span_s = self.length * midpoints.dt
-        self.count = fft.next_fast_len(int(_SAMPLES_PER_PERIOD * span_s / search.period))
+        self.count = fft.next_fast_len(int(_SAMPLES_PER_PERIOD * span_s / self.period))
         self.dt = span_s / self.count
 
     def events(self, most_traces: int, progress: Callable[[str], None]) -> pd.DataFrame:
@@ -106,18 +100,15 @@ class SlopePicker:
 
     def _analytic_gather(self, shot: int) -> np.ndarray:
         spectra = fft.rfft(agc(self.midpoints.read(self.traces[shot], self.statics)), self.length)
-        f = fft.rfftfreq(self.length, self.midpoints.dt) * self.search.period
+        f = fft.rfftfreq(self.length, self.midpoints.dt) * self.period
         spectra *= np.clip(4 * f - 0.5, 0, 1) * np.clip(3 - f, 0, 1)
-        return fft.ifft(spectra, self.count)[
-            :, : self.count * len(self.midpoints.times) // self.length
-        ]
+        recorded = self.count * len(self.midpoints.times) // self.length
+        return fft.ifft(spectra, self.count)[:, :recorded]
 
     def _pick_trace(self, gathers: dict[int, np.ndarray], shot: int, channel: int) -> list[Any]:
         stations = self.receivers[self.traces[shot]]
-        neighbours, x = (
-            _symmetric_window(stations[:, 0], channel, self.receiver_aperture),
-            stations[channel, 0],
-        )
+        neighbours = _symmetric_window(stations[:, 0], channel, self.receiver_aperture)
+        x = stations[channel, 0]
         matches = []
         for other in gathers:
             distance = self.receivers[self.traces[other], 0] - x
@@ -131,17 +122,15 @@ class SlopePicker:
             len(span) < 5 or abs(span[:, 0].mean()) > 0.1 * np.ptp(span[:, 0]) for span in spans
         ):
             return []
+        receiver_gather = np.array([gathers[other][row] for other, row, _ in matches])
         events = slants.events(
             (gathers[shot][neighbours], spans[1][:, 0].copy()),
-            (
-                np.array([gathers[other][row] for other, row, _ in matches]),
-                shot_offsets[:, 0].copy(),
-            ),
+            (receiver_gather, shot_offsets[:, 0].copy()),
             np.array([match[2] for match in matches]),
             np.abs(gathers[shot][channel]),
-            self.search.period / self.dt,
-            1 / (self.search.velocity * self.dt),
-            self.search.semblance,
+            self.period / self.dt,
+            1 / (self.velocity * self.dt),
+            self.semblance,
         )
         dips = [
             np.polyfit(span[:, 0], span[:, 1], 1)[0] if span[:, 1].any() else 0.0 for span in spans
@@ -151,17 +140,12 @@ class SlopePicker:
     def _reject_events(self, table: pd.DataFrame) -> pd.DataFrame:
         table[["time_s", *SLOPES[:4]]] *= self.dt
         table["time_s"] += self.midpoints.times[0]
-        table["trace"], period = table["trace"].astype(int), self.search.period
-        for name, reach in zip(
-            SLOPES[2:4], (self.shot_aperture, self.receiver_aperture), strict=True
-        ):
-            table[name] = np.hypot(table[name], _LAG_ERROR * period / reach)
+        table["trace"], period = table["trace"].astype(int), self.period
+        reaches = np.array([self.shot_aperture, self.receiver_aperture])
+        table[SLOPES[2:4]] = np.hypot(table[SLOPES[2:4]], _LAG_ERROR * period / reaches)
         table["sigma_s"] = _TIME_ERROR * period / table["semblance"]
         trace, time = table["trace"].to_numpy(), table["time_s"]
-        offset = (
-            self.receivers[trace, 0]
-            - self.midpoints.frame.to_local(self.midpoints.sources[trace])[:, 0]
-        )
+        offset = self.receivers[trace, 0] - self.shots[self.shot_index[trace], 0]
         moveout = offset * (table[SLOPES[1]] - table[SLOPES[0]]) / 2
         moveout_error = np.abs(offset) * np.hypot(table[SLOPES[2]], table[SLOPES[3]]) / 2
         tests = {

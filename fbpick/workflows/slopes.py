@@ -21,7 +21,7 @@ from fbpick.io.text import write_table
 from fbpick.io.writing import claim
 from fbpick.processing.horizons import HorizonTracker
 from fbpick.processing.midpoints import Midpoints
-from fbpick.processing.slopes import SlopePicker, SlopeSearch, direct_velocity
+from fbpick.processing.slopes import SlopePicker, direct_velocity
 from fbpick.processing.spectra import survey_period
 from fbpick.processing.statics import TraceStatics
 from fbpick.runtime.progress import progress
@@ -95,17 +95,13 @@ def slopes(
     period = survey_period(midpoints, frequency)
     if horizons is not None and moveout is not None:
         aperture = aperture or max(2 * moveout.table["velocity"].min() * period, 4 * midpoints.step)
-        picked = _follow(
-            HorizonTracker(midpoints, moveout, given.total, period, aperture), horizons
-        )
-        apertures, advice = (
-            (aperture, aperture),
-            "Check the horizons against the stack, and the statics",
-        )
+        tracker = HorizonTracker(midpoints, moveout, given.total, period, aperture)
+        picked, apertures = _follow(tracker, horizons), (aperture, aperture)
+        advice = "Check the horizons against the stack, and the statics"
     else:
         velocity = min_velocity or direct_velocity(midpoints, period)
-        search = SlopeSearch(period, aperture or velocity * period, velocity, semblance)
-        picker = SlopePicker(midpoints, search, given.shifts)
+        aperture = aperture or velocity * period
+        picker = SlopePicker(midpoints, given.shifts, period, aperture, velocity, semblance)
         log.info("Seeking events of %.0f Hz, faster than %.0f m/s", 1 / period, velocity)
         with progress("Picking slopes", None) as step:
             picked = picker.events(events, step)
