@@ -41,7 +41,7 @@ def blend_survey(shots: Midpoints, table: pd.DataFrame, shot: np.ndarray, output
     """Write the records of a firing table as SEG-Y. ``shot`` holds the shot of each row."""
     gathers, survey = group_indices(shots.shots), shots.survey.path
     source_index = np.repeat(np.arange(len(table)), [len(gathers[index]) for index in shot])
-    traces, delays = np.concatenate([gathers[index] for index in shot]), table["delay_s"].to_numpy()
+    traces = np.concatenate([gathers[index] for index in shot])
     record = table["record"].to_numpy()[source_index]
     keys, target = unique_rows(np.column_stack([record, shots.receivers[traces]]))
     if len(keys) * len(table) > 1.05 * len(traces) * record.max():
@@ -50,19 +50,16 @@ def blend_survey(shots: Midpoints, table: pd.DataFrame, shot: np.ndarray, output
         )
     first = source_index[np.unique(target, return_index=True)[1]]
     first_source = table.groupby("record")[SOURCE].transform("first").to_numpy()[first]
-    count = len(shots.times)
-    times = shots.times[0] + shots.dt * np.arange(count + np.ceil(delays.max() / shots.dt))
+    count, delays = len(shots.times), table["delay_s"].to_numpy() / shots.dt
+    times = shots.times[0] + shots.dt * np.arange(count + np.ceil(delays.max()))
 
     def blend_record(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         written, record_index = np.unique(target[rows], return_inverse=True)
-        blending = Blending(
-            record_index, delays[source_index[rows]] / shots.dt, (count, len(times))
-        )
+        blending = Blending(record_index, delays[source_index[rows]], (count, len(times)))
         return written, blending.blend(shots.read(traces[rows]))
 
     layout = keys[:, 0].astype(int), np.hstack([first_source, keys[:, 1:]]), times
     with new_shots(output, "BLENDED SHOTS FROM FBPICK", *layout) as put:
-        for blended in map_with_progress(
-            blend_record, group_indices(record - 1), "Blending", "records"
-        ):
+        records = group_indices(record - 1)
+        for blended in map_with_progress(blend_record, records, "Blending", "records"):
             put(*blended)

@@ -58,9 +58,8 @@ class Blending:
 
     def shares(self, power: np.ndarray) -> np.ndarray:
         """Each source's share of the power that is expected in its record, at each time."""
-        return (
-            power / (np.bincount(self.places.ravel(), power.ravel())[self.places] + 1e-300)
-        ).astype("f4")
+        total = np.bincount(self.places.ravel(), power.ravel())[self.places]
+        return (power / (total + 1e-300)).astype("f4")
 
     @cached_property
     def places(self) -> np.ndarray:
@@ -76,9 +75,8 @@ class Blending:
     @cached_property
     def _phases(self) -> tuple[int, np.ndarray]:
         length = fft.next_fast_len(max(self.lengths) + int(self.delays.max()) + 32, real=True)
-        return length, np.exp(-2j * np.pi * np.outer(self.delays, fft.rfftfreq(length))).astype(
-            "c8"
-        )
+        phases = np.exp(-2j * np.pi * np.outer(self.delays, fft.rfftfreq(length)))
+        return length, phases.astype("c8")
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,31 +112,19 @@ class Envelope:
             pseudo_deblended = blending.pseudo_deblend(records)
             power = local_power(pseudo_deblended, waves.samples / 2)[:, ::samples].astype(float)
             coarse = Blending(blending.record, blending.delays / samples, (power.shape[1],) * 2)
-            recorded = (
-                np.arange(0, pseudo_deblended.shape[1], samples) + blending.delays[:, None]
-                < records.shape[1] - 1
-            )
-            powers.append(
-                np.where(recorded & (power > 0), power / (np.median(power) + 1e-300), np.nan)
-            )
+            in_record = np.arange(0, pseudo_deblended.shape[1], samples) + blending.delays[:, None]
+            recorded = (in_record < records.shape[1] - 1) & (power > 0)
+            powers.append(np.where(recorded, power / (np.median(power) + 1e-300), np.nan))
             record_indices.append(first + coarse.places)
             first = record_indices[-1].max() + 1
-        power, record_index, x = (
-            np.vstack(powers),
-            np.vstack(record_indices),
-            np.abs(np.hstack([receiver[2] for receiver in heard])),
-        )
-        edges = np.unique(
-            np.quantile(x, np.linspace(0, 1, min(_OFFSET_BINS, len(x) // 20 + 2))[1:])
-        )
+        power, x = np.vstack(powers), np.abs(np.hstack([receiver[2] for receiver in heard]))
+        n_edges = min(_OFFSET_BINS, len(x) // 20 + 2)
+        edges = np.unique(np.quantile(x, np.linspace(0, 1, n_edges)[1:]))
         offset_bin = np.unique(np.searchsorted(edges, x), return_inverse=True)[1]
         known, shape = np.isfinite(power), (offset_bin.max() + 1, power.shape[1])
         cell = (shape[1] * offset_bin[:, None] + np.arange(shape[1]))[known]
-        power, record_index, bin_centres = (
-            power[known],
-            record_index[known],
-            np.bincount(offset_bin, x) / np.bincount(offset_bin),
-        )
+        power, record_index = power[known], np.vstack(record_indices)[known]
+        bin_centres = np.bincount(offset_bin, x) / np.bincount(offset_bin)
         # The first guess is that power falls with offset, and rises as the strongest wave arrives.
         periods = times[::samples] / waves.period + 1
         arrival = bin_centres[:, None] / (waves.velocity * waves.period)
@@ -156,9 +142,8 @@ class Envelope:
     def at(self, x: np.ndarray, length: int) -> np.ndarray:
         """The power ``[trace, sample]`` at some offsets."""
         position = np.interp(np.abs(x), self.offsets, np.arange(len(self.offsets)))
-        rows = (
-            self.power[np.floor(position).astype(int)] + self.power[np.ceil(position).astype(int)]
-        ) / 2
+        below, above = np.floor(position).astype(int), np.ceil(position).astype(int)
+        rows = (self.power[below] + self.power[above]) / 2
         steps = self.samples * np.arange(rows.shape[1])
         return np.array([np.interp(np.arange(length), steps, row) for row in rows])
 
@@ -190,11 +175,10 @@ class GatherSorting:
     ) -> np.ndarray:
         """The coherent part of the traces. Those in no gather keep their ``last`` model."""
         model = last.copy()
+        thresholds = min(1.6 * threshold, 0.8), threshold
         for rows in self.gathers:
             gather = suppress_bursts(found[rows], 3 * self.waves.samples) if calm else found[rows]
-            model[rows] = self.waves.coherent(
-                gather, self.x[rows], (min(1.6 * threshold, 0.8), threshold)
-            )
+            model[rows] = self.waves.coherent(gather, self.x[rows], thresholds)
         return model
 
 
@@ -221,14 +205,12 @@ def separate_sources(
         schedule = explained * iteration / max(rounds - 1, 1)
         threshold, exponent = (a * (b / a) ** schedule for a, b in (_THRESHOLDS, _EXPONENTS))
         sorting = sortings[iteration % len(sortings)]
-        estimate = model + (1 + _OVERRELAXATION * explained) * residual * blending.shares(
-            usual**exponent
-        )
+        shares = blending.shares(usual**exponent)
+        estimate = model + (1 + _OVERRELAXATION * explained) * residual * shares
         trial = sorting.modelled(estimate, model, threshold, iteration < 2)
         trial_residual = blending.pseudo_deblend(records - blending.blend(trial))
-        trial_explained = max(
-            1 - float(np.median(np.square(trial_residual).sum(axis=1) / total_power)), 0.0
-        )
+        unexplained = np.square(trial_residual).sum(axis=1) / total_power
+        trial_explained = max(1 - float(np.median(unexplained)), 0.0)
         if sorting is not sortings[0] and trial_explained < explained - _MAX_EXPLAINED_DROP:
             sortings = sortings[:1]
         else:

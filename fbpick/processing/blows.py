@@ -150,13 +150,11 @@ def _group_blows(blows: dict[int, np.ndarray]) -> list[list[Blow]]:
 
     power = sum((np.abs(spectrum) ** 2).sum(axis=0) for spectrum in spectra.values())
     quarter_period = (fft.irfft(power, size) <= 0).argmax() if spectra else 0
+    least = np.where(np.abs(lags) <= quarter_period, _CORRELATION_IN_STEP, _CORRELATION_AT_ANY_LAG)
 
     def match(reference: int, shot: int) -> tuple[float, Blow]:
         cross = (spectra[shot] * spectra[reference].conj()).sum(axis=0)
         correlation = fft.irfft(cross, size)[lags] / max((alive[shot] & alive[reference]).sum(), 1)
-        least = np.where(
-            np.abs(lags) <= quarter_period, _CORRELATION_IN_STEP, _CORRELATION_AT_ANY_LAG
-        )
         peak = np.abs(correlation).argmax()
         score = abs(correlation[peak]) * (abs(correlation[peak]) >= least[peak])
         return score, Blow(shot, int(lags[peak]), 1 if correlation[peak] > 0 else -1)

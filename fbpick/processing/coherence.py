@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from fbpick.processing.radon import Radon
-from tomography.geometry.frame import Frame
 
 _WINDOW_TRACES = 12
 _MAX_SLOPES = 81
@@ -40,12 +39,6 @@ def suppress_bursts(traces: np.ndarray, samples: float) -> np.ndarray:
     median_level = median_of_neighbours(level)
     excess = np.clip(level / (_BURST_RATIO * median_level + 1e-30) - 1, 0, 1)
     return traces * (1 - excess + excess * median_level / (level + 1e-30))
-
-
-def signed_offsets(frame: Frame, sources: np.ndarray, receivers: np.ndarray) -> np.ndarray:
-    """Horizontal distances; on a line, negative where the source comes before the receiver."""
-    separation = frame.to_local(sources) - frame.to_local(receivers)
-    return separation[:, 0] if frame.ndim == 2 else np.linalg.norm(separation[:, :2], axis=1)
 
 
 @dataclass(frozen=True)
@@ -85,7 +78,7 @@ class CoherenceFilter:
 
 
 def strongest_velocity(
-    gathers: Sequence[tuple[np.ndarray, np.ndarray]], times: np.ndarray, period: float
+    gathers: Iterable[tuple[np.ndarray, np.ndarray]], times: np.ndarray, period: float
 ) -> float:
     """The linear moveout velocity with the most energy, in gathers given with their offsets."""
     velocities, dt = np.geomspace(60, 7000, 100), times[1] - times[0]

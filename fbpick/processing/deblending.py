@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,8 +12,8 @@ from fbpick.io.geometry.firing import read_firing
 from fbpick.io.records.segy_writing import new_shots
 from fbpick.io.text import refuse_rows
 from fbpick.processing.blending import Blending, Envelope, GatherSorting, separate_sources
-from fbpick.processing.coherence import CoherenceFilter, signed_offsets, strongest_velocity
-from fbpick.processing.midpoints import Midpoints
+from fbpick.processing.coherence import CoherenceFilter, strongest_velocity
+from fbpick.processing.midpoints import Midpoints, signed_offsets
 from fbpick.processing.spectra import survey_period
 from fbpick.runtime.progress import map_with_progress
 from tomography.geometry.frame import Frame
@@ -55,10 +54,9 @@ def deblend_survey(
         log.warning(
             "%s: this table has no row for %d of the records, so they are left out", name, unnamed
         )
-    source_index = np.repeat(
-        np.arange(len(table)), [len(gathers[record - 1]) for record in table["record"]]
-    )
-    traces = np.concatenate([gathers[record - 1] for record in table["record"]])
+    heard = [gathers[record - 1] for record in table["record"]]
+    source_index = np.repeat(np.arange(len(table)), [len(rows) for rows in heard])
+    traces = np.concatenate(heard)
     ends = table[SOURCE].to_numpy()[source_index], records.receivers[traces]
     frame, count = Frame.around(*ends), len(records.times)
     x, (stations, station) = signed_offsets(frame, *ends), unique_rows(frame.to_local(ends[1]))
@@ -66,26 +64,20 @@ def deblend_survey(
 
     def read_receivers(rows: np.ndarray) -> tuple[np.ndarray, Blending]:
         distinct, record_index = np.unique(traces[rows], return_inverse=True)
-        return records.read(distinct), Blending(
-            record_index, delays[source_index[rows]], (count, count)
-        )
+        blending = Blending(record_index, delays[source_index[rows]], (count, count))
+        return records.read(distinct), blending
 
     period = survey_period(records, frequency)
-    subset = [
-        (*read_receivers(rows), x[rows])
-        for rows in receivers[:: 1 + len(x) * count // _ESTIMATION_SAMPLES]
-    ]
-    pseudo_deblended = [
+    stride = 1 + len(x) * count // _ESTIMATION_SAMPLES
+    subset = [(*read_receivers(rows), x[rows]) for rows in receivers[::stride]]
+    pseudo_deblended = (
         (blending.pseudo_deblend(samples), offsets) for samples, blending, offsets in subset
-    ]
-    coherence = CoherenceFilter(
-        records.dt,
-        period,
-        min_velocity or strongest_velocity(pseudo_deblended, records.times, period),
     )
+    velocity = min_velocity or strongest_velocity(pseudo_deblended, records.times, period)
+    coherence = CoherenceFilter(records.dt, period, velocity)
     if iterations and np.median([len(rows) for rows in receivers]) < 12:
         log.warning("%s: each receiver records too few sources to separate them well", survey)
-    log.info("Deblending waves of %.0f Hz and %.0f m/s", 1 / period, coherence.velocity)
+    log.info("Deblending waves of %.0f Hz and %.0f m/s", 1 / period, velocity)
 
     envelope = Envelope.of(subset, records.times, coherence)
     del subset, pseudo_deblended
@@ -98,30 +90,23 @@ def deblend_survey(
         sortings = [GatherSorting.by(station[rows], x[rows], coherence)]
         if frame.ndim == 2:
             along = stations[station[rows], 0] - stations[0, 0]
-            offset_filter = replace(coherence, velocity=3 * coherence.velocity)
-            sortings.append(
-                GatherSorting.by(np.floor(x[rows] / records.step + 0.499), along, offset_filter)
-            )
+            offset_bins = np.floor(x[rows] / records.step + 0.499)
+            offset_filter = CoherenceFilter(records.dt, period, 3 * velocity)
+            sortings.append(GatherSorting.by(offset_bins, along, offset_filter))
         expected_power = envelope.at(x[rows], count)
         return rows, *separate_sources(samples, blending, sortings, expected_power, iterations)
 
     # On a line, neighbouring receivers share a block, so that it has common-offset gathers too.
     n_blocks = len(receivers) // _RECEIVERS_PER_BLOCK + 1 if frame.ndim == 2 else len(receivers)
-    blocks = [
-        np.hstack([receivers[k] for k in block])
-        for block in np.array_split(range(len(receivers)), n_blocks)
-    ]
+    members = np.array_split(range(len(receivers)), n_blocks)
+    blocks = [np.hstack([receivers[k] for k in block]) for block in members]
 
     n_kept = max(np.searchsorted(records.times, (duration or np.inf) + 1e-9), 2)
-    leaks, times = [], records.times[:n_kept]
-    with new_shots(
-        output, "DEBLENDED SHOTS FROM FBPICK", source_index + 1, np.hstack(ends), times
-    ) as put:
-        for rows, samples, block_leak in map_with_progress(
-            deblend_block, blocks, "Deblending", "blocks"
-        ):
+    leaks, layout = [], (source_index + 1, np.hstack(ends), records.times[:n_kept])
+    with new_shots(output, "DEBLENDED SHOTS FROM FBPICK", *layout) as put:
+        for rows, samples, leak in map_with_progress(deblend_block, blocks, "Deblending", "blocks"):
             put(rows, samples[:, :n_kept])
-            leaks.append(block_leak)
+            leaks.append(leak)
     leak = float(np.median(leaks))
     if iterations and leak > _MAX_LEAK:
         log.warning(

@@ -7,13 +7,8 @@ import logging
 import numpy as np
 
 from fbpick.io.survey import Survey
-from fbpick.processing.coherence import (
-    CoherenceFilter,
-    denoise_gather,
-    signed_offsets,
-    strongest_velocity,
-)
-from fbpick.processing.midpoints import Midpoints
+from fbpick.processing.coherence import CoherenceFilter, denoise_gather, strongest_velocity
+from fbpick.processing.midpoints import Midpoints, signed_offsets
 from fbpick.processing.spectra import survey_period
 from fbpick.runtime.progress import map_with_progress
 from fbpick.runtime.scratch import Scratch
@@ -38,20 +33,16 @@ def denoise_survey(survey: Survey, guard: bool = True) -> Survey:
         )
         return survey
     period, subset = survey_period(traces, None), gathers[:: 1 + len(gathers) // 16]
-    velocity = strongest_velocity(
-        [(traces.read(rows), x[rows]) for rows in subset], traces.times, period
-    )
-    coherence, scratch = (
-        CoherenceFilter(traces.dt, period, velocity),
-        Scratch(len(survey.headers), len(traces.times)),
-    )
+    heard = ((traces.read(rows), x[rows]) for rows in subset)
+    velocity = strongest_velocity(heard, traces.times, period)
+    coherence = CoherenceFilter(traces.dt, period, velocity)
+    scratch = Scratch(len(survey.headers), len(traces.times))
 
     def denoise_receiver(rows: np.ndarray) -> None:
         samples = traces.read(rows)
         if len(rows) >= _MIN_SHOTS:
-            stop = np.searchsorted(
-                traces.times, np.abs(x[rows]).max() / velocity + _WINDOW_PERIODS * period
-            )
+            end = np.abs(x[rows]).max() / velocity + _WINDOW_PERIODS * period
+            stop = np.searchsorted(traces.times, end)
             samples[:, :stop] = denoise_gather(samples[:, :stop], x[rows], coherence, guard)
         scratch.put(traces.rows[rows], samples)
 

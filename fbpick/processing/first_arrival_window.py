@@ -116,10 +116,8 @@ class FirstArrivalWindows:
         # The arrivals' size is taken from the traces that are quiet ahead of them.
         quiet = (loudness > 0) / (noise / (loudness + 1e-300) + 0.01) ** 2
         self.size = np.exp(0.5 * neighbours.mean(np.log(loudness + 1e-300), quiet))
-        self.windows, self.noise = (
-            (windows / self.size).astype("f4"),
-            (noise / self.size**2).astype("f4"),
-        )
+        self.windows = (windows / self.size).astype("f4")
+        self.noise = (noise / self.size**2).astype("f4")
         self.flat = shift_traces(self.windows, -lags)
         excess = np.maximum(local_power(self.flat, period) - 4, 0)
         self.weights = self.live / (_MISMATCH + self.noise + excess)
@@ -169,9 +167,8 @@ class FirstArrivalWindows:
         """Each group's lag in samples, from the sum of its traces' correlations."""
         most, lags = max(int(0.4 * self.period), 1), []
         for rows in group_indices(index):
-            joined = [
-                np.pad(v[rows], [(0, 0), (0, most + 2)]).reshape(1, -1) for v in (traces, pilots)
-            ]
-            lag, height = best_lags(joined[0], joined[1], most)
+            padded = (np.pad(v[rows], [(0, 0), (0, most + 2)]) for v in (traces, pilots))
+            joined, pilot = (v.reshape(1, -1) for v in padded)
+            lag, height = best_lags(joined, pilot, most)
             lags.append(lag[0] * (height[0] > 0))
         return np.array(lags)

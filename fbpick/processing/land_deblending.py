@@ -16,14 +16,9 @@ from fbpick.io.filters import band_pass
 from fbpick.io.records.segy_writing import new_shots
 from fbpick.io.survey import Survey
 from fbpick.processing import first_arrival_window as window
-from fbpick.processing.coherence import (
-    CoherenceFilter,
-    local_power,
-    signed_offsets,
-    suppress_bursts,
-)
+from fbpick.processing.coherence import CoherenceFilter, local_power, suppress_bursts
 from fbpick.processing.deblending import deblend_survey
-from fbpick.processing.midpoints import Midpoints
+from fbpick.processing.midpoints import Midpoints, signed_offsets
 from fbpick.processing.moveout import Moveout
 from fbpick.processing.shifting import shift_traces
 from fbpick.processing.spectra import dominant_period, survey_period
@@ -94,9 +89,8 @@ def _best_low_cut(traces: np.ndarray, lag: np.ndarray, dt: float) -> float:
     )
     noise, signal = noise / noise[0], signal / signal[0]
     gain = np.where(signal > _POWER_KEPT, signal / (noise + 1e-9), 0)
-    return float(
-        fft.rfftfreq(traces.shape[1], dt)[gain.argmax()] * (gain.max() > _MIN_LOW_CUT_GAIN)
-    )
+    corner = fft.rfftfreq(traces.shape[1], dt)[gain.argmax()]
+    return float(corner) if gain.max() > _MIN_LOW_CUT_GAIN else 0.0
 
 
 class _LandShots:
@@ -120,12 +114,9 @@ class _LandShots:
         for _ in range(2):
             curve = window.first_arrival_curve(traces, offsets, shots.times, period)
             lag = (shots.times - np.interp(offsets, *curve)[:, None]) / period
-            arrivals = traces * np.clip(np.minimum(lag + 0.5, 2.5 - lag), 0, 1)
-            period = (
-                period
-                if frequency
-                else float(np.fmin(dominant_period(arrivals, shots.dt), 2 * period))
-            )
+            if not frequency:
+                arrivals = traces * np.clip(np.minimum(lag + 0.5, 2.5 - lag), 0, 1)
+                period = float(np.fmin(dominant_period(arrivals, shots.dt), 2 * period))
         if not curve[1][-2] > curve[1][1]:
             raise InputError(f"{shots.survey.path}: no first arrivals show through the cross-talk")
         self.period, self.samples = period, period / shots.dt
@@ -165,12 +156,10 @@ class _LandShots:
 
     def _delays_of_relief(self) -> np.ndarray:
         """The statics to a smooth surface, as delays at the first arrivals' own velocity."""
-        ends, length = (self.shots.sources, self.shots.receivers), self.velocity * self.period
-        stations, index = unique_rows(np.vstack(ends))
+        length = _SURFACE_WAVELENGTHS * (self.velocity * self.period)
+        stations, index = unique_rows(np.vstack([self.shots.sources, self.shots.receivers]))
         places, ones = stations[:, :2], np.ones(len(stations))
-        smooth = smooth_statics(
-            places, places, stations[:, 2:], ones, _SURFACE_WAVELENGTHS * length
-        )
+        smooth = smooth_statics(places, places, stations[:, 2:], ones, length)
         return (stations[:, 2] - smooth[:, 0])[index].reshape(2, -1).sum(axis=0) / self.velocity
 
     def _low_cut(self, traces: np.ndarray) -> np.ndarray:
@@ -205,9 +194,8 @@ class _LandShots:
     def _later_arrivals(self, rows: np.ndarray) -> np.ndarray:
         """A receiver gather without its bursts, and with any moveout, its Radon model."""
         shots, moveout, statics = self.shots, self.steps.moveout, self.statics[rows] / self.shots.dt
-        traces = suppress_bursts(
-            self._low_cut(self.balanced.read(rows)), _BURST_PERIODS * self.samples
-        )
+        balanced = self._low_cut(self.balanced.read(rows))
+        traces = suppress_bursts(balanced, _BURST_PERIODS * self.samples)
         if moveout is None:
             return traces
         flat = moveout.apply(shots, rows, shift_traces(traces, statics))

@@ -16,6 +16,12 @@ from tomography.geometry.frame import Frame
 from tomography.utils.arrays import median_spacing, unique_rows
 
 
+def signed_offsets(frame: Frame, sources: np.ndarray, receivers: np.ndarray) -> np.ndarray:
+    """Horizontal distances; on a line, negative where the source comes before the receiver."""
+    separation = frame.to_local(sources) - frame.to_local(receivers)
+    return separation[:, 0] if frame.ndim == 2 else np.linalg.norm(separation[:, :2], axis=1)
+
+
 class Midpoints:
     """A survey's seismic traces, binned by midpoint along its line or over its area.
 

@@ -164,9 +164,8 @@ class Radon:
         True
         """
         residual = self._validate(gather, 1).copy()
-        return _gauss_seidel(
-            residual, self.shifts, max(window // 2, 1), np.array(thresholds, float)
-        ), residual
+        half_window, sweeps = max(window // 2, 1), np.array(thresholds, float)
+        return _gauss_seidel(residual, self.shifts, half_window, sweeps), residual
 
     def _validate(self, values: ArrayLike, axis: int) -> np.ndarray:
         values = np.ascontiguousarray(values, np.float32)
@@ -189,10 +188,8 @@ def _gauss_seidel(
     residual: np.ndarray, shifts: np.ndarray, half_window: int, thresholds: np.ndarray
 ) -> np.ndarray:
     count, length = residual.shape
-    panel, stacks = (
-        np.zeros((len(shifts), length), np.float32),
-        _shift_and_sum(residual, -shifts.T.copy()),
-    )
+    panel = np.zeros((len(shifts), length), np.float32)
+    stacks = _shift_and_sum(residual, -shifts.T.copy())
     stack, power, shifted = np.empty((3, length), np.float32)
     sums = np.zeros((2, length + 1))
     for sweep, threshold in enumerate(thresholds):

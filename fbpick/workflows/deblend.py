@@ -83,9 +83,8 @@ def deblend(
         if iterations != ITERATIONS or min_velocity is not None:
             log.warning("--iterations and --min-velocity have no effect with --land")
         moveout = None if velocities is None else read_moveout(velocities, STRETCH)
-        return deblend_land(
-            records, firing_times, output, LandSteps(low_cut, moveout, statics), frequency, duration
-        )
+        steps = LandSteps(low_cut, moveout, statics)
+        return deblend_land(records, firing_times, output, steps, frequency, duration)
     if low_cut is not None or velocities is not None or read_statics(statics):
         raise InputError("low_cut, velocities and statics can be used only with --land")
     return deblend_survey(
