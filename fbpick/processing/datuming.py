@@ -47,11 +47,8 @@ class Extrapolation:
         distance, angle = np.hypot(dx, dz), np.arctan2(np.abs(dx), np.abs(dz))
         width, rise = np.gradient(origin, axis=0).T if len(origin) > 1 else ([spacing], [0.0])
         obliquity = np.maximum(width - rise * dx / dz, 0) / np.maximum(width, 1e-9)
-        weights = (
-            np.minimum(width, 2 * spacing)
-            * np.cos(angle)
-            * np.sqrt(obliquity / (velocity * distance))
-        )
+        spreading = np.sqrt(obliquity / (velocity * distance))
+        weights = np.minimum(width, 2 * spacing) * np.cos(angle) * spreading
         weights *= np.interp(angle, _TAPER_ANGLES, [1, 0]) * np.isfinite(times)
         return cls(np.nan_to_num(times), weights, velocity / (spacing * np.sin(angle) + 1e-9))
 
@@ -63,9 +60,8 @@ class Extrapolation:
         sign = np.sign(self.times.sum()) * (-1 if adjoint else 1)
         cycles, limits = (-1 if adjoint else 1) * step * self.times, self.limits / step
         arrays = (array.T.copy() if adjoint else array for array in (cycles, self.weights, limits))
-        return _kirchhoff_sum(spectra, *arrays) * np.sqrt(
-            1j * sign * step * np.arange(spectra.shape[1])
-        ).astype("c8")
+        half_derivative = np.sqrt(1j * sign * step * np.arange(spectra.shape[1])).astype("c8")
+        return _kirchhoff_sum(spectra, *arrays) * half_derivative
 
 
 @compiled
@@ -89,11 +85,8 @@ def _kirchhoff_sum(
                 phases[k + 8] = phases[k] * block_rotation
             target, source = out[to], spectra[origin]
             for k in range(last):
-                target[k] += (
-                    min(np.float32(2.5) - taper_slope * np.float32(k), np.float32(1))
-                    * phases[k]
-                    * source[k]
-                )
+                taper = min(np.float32(2.5) - taper_slope * np.float32(k), np.float32(1))
+                target[k] += taper * phases[k] * source[k]
     return out
 
 
@@ -140,19 +133,15 @@ class Datuming:
         z = lattice.corner[-1] - cell * np.arange(len(slowness))[:, None]
         below = np.clip((self.base - z) / cell + 0.5, 0, 1)
         solid = np.isfinite(slowness)
-        slowness[solid] = (below / self.velocity + (1 - below) * np.where(solid, slowness, 0))[
-            solid
-        ]
+        mixed = below / self.velocity + (1 - below) * np.where(solid, slowness, 0)
+        slowness[solid] = mixed[solid]
         nodes, weights = lattice.corners(lattice.cells(self.level))
         traveltimes = np.empty((len(self.stations), len(self.level)), np.float32)
         for first in range(0, len(traveltimes), _STATIONS_PER_BATCH):
             rows = slice(first, first + _STATIONS_PER_BATCH)
-            fields = table(
-                slowness, cell, cell * lattice.cells(self.stations[rows]), "eikonal"
-            ).times
-            traveltimes[rows] = np.nansum(
-                fields.reshape(len(fields), -1)[:, nodes] * weights, axis=-1
-            )
+            positions = cell * lattice.cells(self.stations[rows])
+            fields = table(slowness, cell, positions, "eikonal").times.reshape(len(positions), -1)
+            traveltimes[rows] = np.nansum(fields[:, nodes] * weights, axis=-1)
         return traveltimes
 
     @cached_property
@@ -166,29 +155,22 @@ class Datuming:
         """The downward and the upward extrapolation, for stations in order along the line."""
         at_surface, level = self.stations[which], self.level
         reach = np.tan(_TAPER_ANGLES[1]) * (at_surface[:, 1].max() - level[0, 1])
-        near = slice(
-            *np.searchsorted(level[:, 0], [at_surface[0, 0] - reach, at_surface[-1, 0] + reach])
-        )
+        ends = at_surface[0, 0] - reach, at_surface[-1, 0] + reach
+        near = slice(*np.searchsorted(level[:, 0], ends))
         at_datum, level = at_surface * [1, 0] + [0, self.datum], level[near]
-        upward_times = np.linalg.norm(at_datum[:, None] - level, axis=-1) / self.velocity
+        down = -self.times_to_level[which, near].T
+        up = np.linalg.norm(at_datum[:, None] - level, axis=-1) / self.velocity
         return (
-            Extrapolation.between(
-                level, at_surface, -self.times_to_level[which, near].T, self.velocity, spacing
-            ),
-            Extrapolation.between(
-                at_datum, level, upward_times, self.velocity, level[1, 0] - level[0, 0]
-            ),
+            Extrapolation.between(level, at_surface, down, self.velocity, spacing),
+            Extrapolation.between(at_datum, level, up, self.velocity, level[1, 0] - level[0, 0]),
         )
 
     def to_datum(self, traces: np.ndarray, which: np.ndarray, spacing: float) -> np.ndarray:
         """The traces of some stations, which must be in order, as they would be on the datum."""
         dt, count = self.times[1] - self.times[0], len(self.times)
-        vertical_time = (
-            max(self.datum, self.stations[:, 1].max()) - self.level[0, 1]
-        ) / self.velocity
-        length = fft.next_fast_len(
-            count + int((2 * vertical_time + np.abs(self.statics).max()) / dt), True
-        )
+        height = max(self.datum, self.stations[:, 1].max()) - self.level[0, 1]
+        longest_shift = 2 * height / self.velocity + np.abs(self.statics).max()
+        length = fft.next_fast_len(count + int(longest_shift / dt), True)
         step = 1 / (length * dt)
         spectra = fft.rfft(traces, length)[:, : int(3.5 / self.period / step)].astype("c8")
         for leg in self.legs(which, spacing):

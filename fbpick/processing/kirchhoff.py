@@ -114,13 +114,11 @@ class Kirchhoff:
         nodes, weights = self.lattice.corners(self.lattice.cells(ends[1]))
         z, column = np.divmod(nodes, self.shape[0])
         for rows in self._batch_slices(len(arrivals)):
-            samples = self.tables[0][
-                self._load_tables(ends[:, rows])[0, :, None], column[rows], z[rows]
-            ]
+            slots = self._load_tables(ends[:, rows])[0, :, None]
+            samples = self.tables[0][slots, column[rows], z[rows]]
             arrivals[rows] = np.sum(samples * weights[rows], axis=1, where=weights[rows] > 0)
-        return np.where(
-            arrivals < 1e7, arrivals * self.dt / _OVERSAMPLING + self.times[0] / 2, np.nan
-        )
+        seconds = arrivals * self.dt / _OVERSAMPLING + self.times[0] / 2
+        return np.where(arrivals < 1e7, seconds, np.nan)
 
     def _batch_slices(self, count: int) -> Iterator[slice]:
         size = min(_TRACES_PER_BATCH, len(self.tables[0]) // 2)
@@ -190,11 +188,7 @@ def _limit_dip(
 
 @compiled
 def _kirchhoff_sum(
-    bands: np.ndarray,
-    image: np.ndarray,
-    columns: np.ndarray,
-    layout: Any,
-    migrating: bool,
+    bands: np.ndarray, image: np.ndarray, columns: np.ndarray, layout: Any, migrating: bool
 ) -> None:
     (samples, weights, band), slots, bins, taper, last, (directions, steepest) = layout
     length, one = np.uint32(bands.shape[2]), np.uint32(1)

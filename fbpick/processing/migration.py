@@ -72,15 +72,7 @@ class MigrationOptions:
     max_dip: float | None = None
 
     def __post_init__(self) -> None:
-        positive = (
-            "cell",
-            "depth",
-            "aperture",
-            "max_offset",
-            "max_angle",
-            "offset_bins",
-            "max_dip",
-        )
+        positive = "cell", "depth", "aperture", "max_offset", "max_angle", "offset_bins", "max_dip"
         require_positive(**{name: getattr(self, name) for name in positive})
 
 
@@ -107,34 +99,20 @@ def migrate_survey(
         well = model.frame.to_local(midpoints.receivers)[:, :-1].mean(axis=0)
         low, high = np.minimum(low, well - 0.1 * depth), np.maximum(high, well + 0.1 * depth)
     if cell is None:
-        smallest_cell = (np.prod(high - low) * depth / _MAX_NODES[len(low) + 1]) ** (
-            1 / (len(low) + 1)
-        )
-        cell = float(
-            f"{max(min(np.median(model.velocity) * period / 8, depth / 50), smallest_cell):.2g}"
-        )
-    edges = np.linspace(
-        0, min(options.max_offset or np.inf, midpoints.offsets.max()), options.offset_bins + 1
-    )
-    aperture = Aperture(
-        options.aperture or depth,
-        options.max_angle,
-        options.antialias * midpoints.step,
-        min(options.max_dip or (_DIP_UNDER_WELL if midpoints.in_well else 90.0), 90.0),
-        midpoints.in_well,
-    )
+        ndim = len(low) + 1
+        smallest = (np.prod(high - low) * depth / _MAX_NODES[ndim]) ** (1 / ndim)
+        wanted = min(np.median(model.velocity) * period / 8, depth / 50)
+        cell = float(f"{max(wanted, smallest):.2g}")
+    longest = min(options.max_offset or np.inf, midpoints.offsets.max())
+    edges = np.linspace(0, longest, options.offset_bins + 1)
+    times = midpoints.times
+    reach, spacing = options.aperture or depth, options.antialias * midpoints.step
+    dip = min(options.max_dip or (_DIP_UNDER_WELL if midpoints.in_well else 90.0), 90.0)
+    aperture = Aperture(reach, options.max_angle, spacing, dip, midpoints.in_well)
     with naming_input(survey):
         lattice, slowness = regular_grid(model, cell, low, high, depth)
         job = Migration(
-            model,
-            lattice,
-            slowness,
-            options.tables,
-            midpoints.times,
-            period,
-            aperture,
-            edges,
-            options.gain,
+            model, lattice, slowness, options.tables, times, period, aperture, edges, options.gain
         )
         gathers = _sum_shots(job, midpoints.survey, execution)
     if not gathers.any():

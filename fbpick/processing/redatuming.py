@@ -30,14 +30,12 @@ def datum_survey(job: Datuming, line: Midpoints, side: str, output: PathLike) ->
     """Write the datumed line as SEG-Y, and return the values and the methods that were used."""
     survey, stations = line.survey.path, job.stations
     station_indices = unique_rows(np.vstack([line.sources, line.receivers]))[1].reshape(2, -1)
+    gather_indices = np.unique(station_indices[1], return_inverse=True)[1], line.shots
     moving_ends = [end for end, name in enumerate(("receivers", "sources")) if side != name]
     positions = np.hstack([line.sources, line.receivers])
     positions[:, [2 + 3 * end for end in moving_ends]] = job.datum
-    used: dict[str, Any] = {
-        "datum": job.datum,
-        "base": job.base,
-        "replacement_velocity": job.velocity,
-    }
+    used = {"datum": job.datum, "base": job.base, "replacement_velocity": job.velocity}
+    methods = {}
     read: Callable[[np.ndarray], np.ndarray] = line.read
     with (
         naming_input(survey),
@@ -45,12 +43,9 @@ def datum_survey(job: Datuming, line: Midpoints, side: str, output: PathLike) ->
     ):
         for end in moving_ends[::-1]:
             name, station = ("sources", "receivers")[end], station_indices[end]
-            gather_index = (
-                line.shots if end else np.unique(station_indices[1], return_inverse=True)[1]
-            )
-            gathers = group_indices(gather_index, stations[station, 0])
+            gathers = group_indices(gather_indices[end], stations[station, 0])
             spacing = _station_spacing(job, station[max(gathers, key=len)])
-            used[name] = "wave equation" if spacing else "vertical shifts"
+            methods[name] = "wave equation" if spacing else "vertical shifts"
             if not spacing:
                 log.warning(
                     "%s: the %s are too few or too far apart, so they are only shifted in time, "
@@ -58,21 +53,13 @@ def datum_survey(job: Datuming, line: Midpoints, side: str, output: PathLike) ->
                     survey,
                     name,
                 )
-            moved = map_with_progress(
-                partial(_datum_gather, job, read, station, spacing),
-                gathers,
-                f"Moving {name}",
-                "gathers",
-            )
-            if end == moving_ends[0]:
-                for rows, samples in moved:
-                    put(rows, samples)
-            else:
+            move, store = partial(_datum_gather, job, read, station, spacing), put
+            if end != moving_ends[0]:
                 scratch = Scratch(len(station), len(line.times))
-                for rows, samples in moved:
-                    scratch.put(rows, samples)
-                read = scratch.get
-    return used
+                store, read = scratch.put, scratch.get
+            for rows, samples in map_with_progress(move, gathers, f"Moving {name}", "gathers"):
+                store(rows, samples)
+    return used | methods
 
 
 def plan_datuming(
@@ -117,6 +104,5 @@ def _datum_gather(
 ) -> tuple[np.ndarray, np.ndarray]:
     if spacing and len(rows) >= _MIN_STATIONS:
         return rows, job.to_datum(read(rows), station[rows], spacing)
-    return rows, shift_traces(
-        read(rows), job.statics[station[rows]] / (job.times[1] - job.times[0])
-    )
+    dt = job.times[1] - job.times[0]
+    return rows, shift_traces(read(rows), job.statics[station[rows]] / dt)

@@ -78,17 +78,10 @@ def _output_paths(output: Path) -> tuple[Path, Path, Path]:
 def _save(image: Image, model: GridModel, stack: Path, gathers: Path, picture: Path) -> None:
     from fbpick.report.images import image_figure
 
-    count, axes = len(image.z), (image.z, image.columns)
-    write_section(
-        stack,
-        "DEPTH IMAGE FROM FBPICK",
-        image.stack.reshape(-1, count),
-        *axes,
-        grid=model.frame.crs,
-    )
+    count, axes, grid = len(image.z), (image.z, image.columns), model.frame.crs
+    stacked = image.stack.reshape(-1, count)
+    write_section(stack, "DEPTH IMAGE FROM FBPICK", stacked, *axes, grid=grid)
     by_column = image.gathers.reshape(len(image.offsets), -1, count).swapaxes(0, 1)
     traces = (trace for gather in by_column for trace in gather)
-    write_section(
-        gathers, "OFFSET IMAGE GATHERS FROM FBPICK", traces, *axes, image.offsets, model.frame.crs
-    )
+    write_section(gathers, "OFFSET IMAGE GATHERS FROM FBPICK", traces, *axes, image.offsets, grid)
     write_figure(image_figure(image, model.frame), picture)
