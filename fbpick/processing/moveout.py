@@ -36,9 +36,8 @@ def nmo_correct(
             if time <= (1 + stretch) * zero_offset and 1 <= k < len(times) - 2:
                 a, b, c, d = traces[trace, k - 1 : k + 3]
                 curve = 2 * a - 5 * b + 4 * c - d + u * (3 * (b - c) + d - a)
-                taper = min(
-                    ((1 + stretch) * zero_offset - time) / (0.2 * stretch * time + 1e-12), 1
-                )
+                margin = (1 + stretch) * zero_offset - time
+                taper = min(margin / (0.2 * stretch * time + 1e-12), 1)
                 out[trace, sample] = taper * (b + 0.5 * u * (c - a + u * curve))
     return out
 
@@ -71,10 +70,8 @@ class Moveout:
 
     def restore(self, midpoints: Midpoints, traces: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """Put the moveout back into corrected ``samples``. What was muted stays so."""
-        times = midpoints.times
-        arrivals = np.hypot(
-            times, midpoints.offsets[traces, None] / self.at(midpoints, traces, times)
-        )
+        times, offsets = midpoints.times, midpoints.offsets[traces, None]
+        arrivals = np.hypot(times, offsets / self.at(midpoints, traces, times))
         arrivals = np.maximum.accumulate(np.where(times < 0, times, arrivals), axis=1)
         pairs = zip(arrivals, samples, strict=True)
         return np.array([np.interp(times, *pair, left=0, right=0) for pair in pairs], np.float32)
@@ -82,17 +79,14 @@ class Moveout:
     def at(self, midpoints: Midpoints, traces: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The velocity ``[trace, time]``."""
         points = self.table[["x", "y"]].assign(z=0.0).to_numpy(float)
-        groups = self.table.sort_values("time_s").groupby(
-            pd.Series(midpoints.local(points)[:, 0], self.table.index)
-        )
+        places = pd.Series(midpoints.local(points)[:, 0], self.table.index)
+        groups = self.table.sort_values("time_s").groupby(places)
         curves = np.array([np.interp(times, g["time_s"], g["velocity"]) for _, g in groups])
-        position = np.interp(
-            midpoints.along[midpoints.cmp[traces]], list(groups.groups), range(len(curves))
-        )
+        along = midpoints.along[midpoints.cmp[traces]]
+        position = np.interp(along, list(groups.groups), range(len(curves)))
         low, fraction = position.astype(int), position[:, None] % 1
-        return (1 - fraction) * curves[low] + fraction * curves[
-            np.minimum(low + 1, len(curves) - 1)
-        ]
+        high = np.minimum(low + 1, len(curves) - 1)
+        return (1 - fraction) * curves[low] + fraction * curves[high]
 
 
 def stack_midpoints(

@@ -34,15 +34,15 @@ def residual_times(
             "shift (--max-shift) must be between one sample and half the window. Both are in "
             "seconds"
         )
-    corrected, batches = Scratch(len(midpoints.cmp), in_window.sum()), list(midpoints.batches())
+    count, most = in_window.sum(), int(max_shift / dt)
+    bins_per_spread = int(midpoints.offsets.max() / midpoints.bin_size) + 1
+    corrected, batches = Scratch(len(midpoints.cmp), count), list(midpoints.batches())
     lags, correlation, power = np.zeros((3, len(midpoints.cmp)))
     with progress("Correlating", (_PASSES + 1) * len(batches)) as step:
         for traces in batches:
             samples = moveout.apply(midpoints, traces, midpoints.read(traces))[:, in_window]
             power[traces] = np.mean(np.square(samples, dtype=float), axis=1)
-            corrected.put(
-                traces, samples / (np.sqrt(in_window.sum() * power[traces, None]) + 1e-30)
-            )
+            corrected.put(traces, samples / (np.sqrt(count * power[traces, None]) + 1e-30))
             step("")
         if not power.any():
             raise InputError(
@@ -50,20 +50,15 @@ def residual_times(
                 "check --window and --stretch"
             )
         for _ in range(_PASSES):
-            stack = np.zeros((len(midpoints.centres), in_window.sum()), np.float32)
+            stack = np.zeros((len(midpoints.centres), count), np.float32)
             for traces in batches:
-                np.add.at(
-                    stack, midpoints.cmp[traces], shift_traces(corrected.get(traces), -lags[traces])
-                )
-            pilots = uniform_filter1d(
-                stack, int(midpoints.offsets.max() / midpoints.bin_size) + 1, 0
-            )
+                aligned = shift_traces(corrected.get(traces), -lags[traces])
+                np.add.at(stack, midpoints.cmp[traces], aligned)
+            pilots = uniform_filter1d(stack, bins_per_spread, 0)
             pilots /= np.linalg.norm(pilots, axis=1, keepdims=True) + 1e-30
             for traces in batches:
-                trace_pilots = pilots[midpoints.cmp[traces]]
-                lags[traces], correlation[traces] = best_lags(
-                    corrected.get(traces), trace_pilots, int(max_shift / dt)
-                )
+                own = pilots[midpoints.cmp[traces]]
+                lags[traces], correlation[traces] = best_lags(corrected.get(traces), own, most)
                 step("")
     event_time = midpoints.times[in_window][np.abs(hilbert(pilots.mean(axis=0))).argmax()]
     velocity = moveout.at(midpoints, np.arange(len(lags)), np.array([event_time]))[:, 0]

@@ -17,6 +17,7 @@ from scipy.spatial import KDTree
 
 from fbpick.config.reflections import Search
 from fbpick.core.errors import InputError
+from fbpick.io.statics import KINDS
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.moveout import Moveout, agc
 from fbpick.processing.shifting import add_delayed
@@ -45,10 +46,7 @@ class ResidualStatics:
 
 
 def residual_statics(
-    midpoints: Midpoints,
-    moveout: Moveout | None,
-    search: Search,
-    statics: np.ndarray | None = None,
+    midpoints: Midpoints, moveout: Moveout | None, search: Search, statics: np.ndarray | None = None
 ) -> ResidualStatics:
     """Find the statics that remain after ``statics``. Corrected traces go to a scratch file."""
     max_shift, window = search.max_shift, search.window or (0.0, np.inf)
@@ -62,10 +60,9 @@ def residual_statics(
     groups = [unique_rows(points) for points in (midpoints.sources, midpoints.receivers)]
     shifts = [np.zeros(len(stations)) for stations, _ in groups]
     with tempfile.TemporaryFile() as scratch:
-        corrected = np.asarray(
-            np.memmap(scratch, np.float32, "w+", shape=(len(midpoints.cmp), in_window.sum()))
-        )
-        stack = np.zeros((len(midpoints.centres), in_window.sum()), np.float32)
+        count = in_window.sum()
+        corrected = np.asarray(np.memmap(scratch, "f4", "w+", shape=(len(midpoints.cmp), count)))
+        stack = np.zeros((len(midpoints.centres), count), np.float32)
         for traces in midpoints.batches():
             samples = midpoints.read(traces, statics)
             samples = samples if moveout is None else moveout.apply(midpoints, traces, samples)
@@ -90,15 +87,11 @@ def residual_statics(
                 step(f"stack power times {powers[-1] / powers[0]:.3f}")
 
     tables = []
-    for kind, (stations, station_index), shift in zip(
-        ("source", "receiver"), groups, shifts, strict=True
-    ):
+    for kind, (stations, station_index), shift in zip(KINDS, groups, shifts, strict=True):
         # A shift that every station shares moves the whole section, and the stack cannot see it.
-        shift[:] = midpoints.dt * (shift - np.median(shift))
+        seconds = (midpoints.dt * (shift - np.median(shift))).round(9)
         table = pd.DataFrame(stations, columns=["x", "y", "z"])
-        tables.append(
-            table.assign(kind=kind, static_s=shift.round(9), fold=np.bincount(station_index))
-        )
+        tables.append(table.assign(kind=kind, static_s=seconds, fold=np.bincount(station_index)))
     return ResidualStatics(pd.concat(tables, ignore_index=True), power_before, _stack_power(stack))
 
 

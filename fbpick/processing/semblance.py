@@ -95,22 +95,15 @@ def _pick_velocities(
     before, score, after = (values[best[peaks] + k, peaks] for k in (-1, 0, 1))
     position = best[peaks] + 0.5 * (after - before) / (2 * score - before - after + 1e-12)
     velocity = np.interp(position, np.arange(len(velocities)), velocities)
+
+    def strongest(chains: list[list[int]]) -> list[int]:
+        return max(chains, key=lambda chain: (score[chain] ** 2).sum(), default=[])
+
     chains: list[list[int]] = []
     for k, peak in enumerate(peaks):
         time_ratio = times[peak] / times[peaks[:k]]
-        predecessors = np.flatnonzero(
-            (velocity[k] > 0.97 * velocity[:k]) & (velocity[k] < time_ratio * velocity[:k])
-        )
-        chains.append(
-            [
-                *max(
-                    (chains[j] for j in predecessors),
-                    key=lambda c: (score[c] ** 2).sum(),
-                    default=[],
-                ),
-                k,
-            ]
-        )
-    chain = max(chains, key=lambda c: (score[c] ** 2).sum(), default=[])
+        may_follow = (velocity[k] > 0.97 * velocity[:k]) & (velocity[k] < time_ratio * velocity[:k])
+        chains.append([*strongest([chains[j] for j in np.flatnonzero(may_follow)]), k])
+    chain = strongest(chains)
     columns = times[peaks[chain]].round(6), velocity[chain].round(1), score[chain].round(3)
     return pd.DataFrame(dict(zip(("time_s", "velocity", "semblance"), columns, strict=True)))

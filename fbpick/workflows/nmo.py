@@ -23,12 +23,7 @@ from fbpick.workflows.shared import command
 
 
 @command(options_of(Prestack, "velocities", "statics", "header_statics", "stretch"), Read)
-def nmo(
-    records: PathLike,
-    velocities: Velocities,
-    output: PathLike,
-    **options: Any,
-) -> None:
+def nmo(records: PathLike, velocities: Velocities, output: PathLike, **options: Any) -> None:
     """Copy the seismic traces of a SEG-Y or SU file, with normal moveout removed.
 
     Any statics are applied first, and recorded in the copy's headers.
@@ -51,15 +46,10 @@ def nmo(
     claim(output)
     file = segy_file(require_file(records), "can be corrected for moveout")
     chosen = select(Prestack, options)
-    midpoints, moveout = (
-        Midpoints(Survey(records, **vars(select(Read, options)))),
-        read_moveout(velocities, chosen.stretch),
-    )
-    given, kept = (
-        TraceStatics.of(midpoints, chosen.statics, chosen.header_statics),
-        file.select(midpoints.rows),
-    )
-    shifts = given.shifts
+    midpoints = Midpoints(Survey(records, **vars(select(Read, options))))
+    moveout = read_moveout(velocities, chosen.stretch)
+    given = TraceStatics.of(midpoints, chosen.statics, chosen.header_statics)
+    kept, shifts = file.select(midpoints.rows), given.shifts
 
     def correct(traces: np.ndarray, stored: np.ndarray) -> np.ndarray:
         # The copy keeps the headers' gains, so its samples must stay at their stored size.

@@ -26,11 +26,7 @@ _SORTED_BY_MIDPOINT = {(3229, "i2"): 2}
 
 @command(Read, shared=options_of(Prestack))
 def sort(
-    records: PathLike,
-    output: PathLike,
-    *,
-    bin_size: Metres | None = None,
-    **options: Any,
+    records: PathLike, output: PathLike, *, bin_size: Metres | None = None, **options: Any
 ) -> None:
     """Copy the seismic traces of a SEG-Y or SU file in order of midpoint, and then of offset.
 
