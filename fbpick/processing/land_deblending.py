@@ -15,6 +15,7 @@ from fbpick.core.types import Firing, PathLike, StaticsTables
 from fbpick.io.filters import band_pass
 from fbpick.io.records.segy_writing import new_shots
 from fbpick.io.survey import Survey
+from fbpick.io.writing import HIDDEN
 from fbpick.processing import first_arrival_window as window
 from fbpick.processing.coherence import CoherenceFilter, local_power, suppress_bursts
 from fbpick.processing.deblending import deblend_survey
@@ -65,7 +66,8 @@ def deblend_land(
     with TemporaryDirectory() as scratch:
         versions: list[Midpoints] = []
         for balance in (False, True):
-            path = Path(scratch) / f"{len(versions)}.sgy"
+            # Only a file in a hidden folder can be read before the command has finished.
+            path = Path(scratch) / HIDDEN / f"{len(versions)}.sgy"
             deblend_survey(records, firing_times, path, 0, frequency, None, balance, duration)
             versions.append(Midpoints(Survey(path)))
         versions[0].survey.path = records.survey.path
