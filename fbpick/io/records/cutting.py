@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import groupby
+from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -93,10 +93,8 @@ def _channels(path: Path, segments: list[Segment]) -> list[list[Segment]]:
     ordered = sorted(segments, key=lambda segment: (*key(segment), segment.start))
     channels = [list(group) for _, group in groupby(ordered, key)]
     for channel in channels:
-        if len(serials := {segment.serial for segment in channel}) > 1 and any(
-            a.end > b.start and a.serial != b.serial
-            for a, b in zip(channel, channel[1:], strict=False)
-        ):
+        if any(a.serial != b.serial and a.end > b.start for a, b in pairwise(channel)):
+            serials = {segment.serial for segment in channel}
             raise InputError(
                 f"{path}: the nodes {format_list(sorted(serials))} are all at station "
                 f"{channel[0].node} at the same time"
@@ -127,15 +125,10 @@ def _gather_cut_traces(
 
     shots: list[list[Segment]] = []
     for segment in sorted(segments, key=lambda s: (natural_order(s.event), zero(s))):
-        last_shot = shots[-1][0] if shots else None
-        if (
-            last_shot
-            and segment.event == last_shot.event
-            and zero(segment) - zero(last_shot) < 1e9 * dt
-        ):
-            shots[-1].append(segment)
-        else:
-            shots.append([segment])
+        lead = shots[-1][0] if shots else None
+        if not (lead and segment.event == lead.event and zero(segment) - zero(lead) < 1e9 * dt):
+            shots.append([])
+        shots[-1].append(segment)
     if len(shots) > 1 and len(channels) > 1 and max(map(len, shots)) == 1:
         raise InputError(
             f"{path}: no two of its traces have the same time zero, so they cannot be gathered "
@@ -224,9 +217,8 @@ def _read_windows(
     for out, row in zip(samples, rows, strict=True):
         for piece in pieces[row]:
             index = ((low - piece.start) / 1e9 + dt * np.arange(n_samples)) / piece.dt
-            inside = (index > (-1.5 if piece is pieces[row][0] else -0.5)) & (
-                index < piece.n_samples + 1
-            )
+            earliest = -1.5 if piece is pieces[row][0] else -0.5
+            inside = (index > earliest) & (index < piece.n_samples + 1)
             if not inside.any():
                 continue
             index = np.clip(index[inside], 0, piece.n_samples - 1)
@@ -257,16 +249,15 @@ def _gap_findings(channels: list[list[Segment]], excluded: np.ndarray) -> list[F
                 f"{_name_nodes(channels, rows)} {what} {name_numbers('shot', shots + 1)}. "
                 f"Those {len(rows)} trace(s) are left out."
             )
-            findings.append(
-                Finding("picks", message, action, distinct(shots + 1), distinct(rows + 1))
-            )
+            numbers = distinct(shots + 1), distinct(rows + 1)
+            findings.append(Finding("picks", message, action, *numbers))
     return findings
 
 
 def _clock_findings(channels: list[list[Segment]]) -> list[Finding]:
     faults = defaultdict(list)
     for row, channel in enumerate(channels):
-        steps = [(b.start - a.end) / 1e9 for a, b in zip(channel, channel[1:], strict=False)]
+        steps = [(b.start - a.end) / 1e9 for a, b in pairwise(channel)]
         # Files often repeat the sample at which they meet.
         steps = [s for s in steps if abs(s) < _MAX_CLOCK_STEP and abs(s + channel[0].dt) > 1e-6]
         step = max(steps, key=abs, default=0.0)
@@ -277,15 +268,11 @@ def _clock_findings(channels: list[list[Segment]]) -> list[Finding]:
         "The picks of those nodes may be wrong by the size of the clock error. Correct the times "
         "with the manufacturer's software."
     )
-    return [
-        Finding(
-            "timing",
-            f"{_name_nodes(channels, rows)} a clock that {fault}.",
-            action,
-            channels=distinct(np.add(rows, 1)),
-        )
-        for fault, rows in list(faults.items())[:10]
-    ]
+    findings = []
+    for fault, rows in list(faults.items())[:10]:
+        message = f"{_name_nodes(channels, rows)} a clock that {fault}."
+        findings.append(Finding("timing", message, action, channels=distinct(np.add(rows, 1))))
+    return findings
 
 
 def _name_nodes(channels: list[list[Segment]], rows: Sequence[int] | np.ndarray) -> str:

@@ -155,22 +155,15 @@ def _open_folder(
         raise errors[0]
     if not count and unsupported:
         raise unsupported[0]
+    names = format_list(other_files)
     if not count:
-        held = (
-            f"it holds only {format_list(other_files)}"
-            if other_files
-            else "it holds nothing to read"
-        )
+        held = f"it holds only {names}" if other_files else "it holds nothing to read"
         raise InputError(f"{folder}: there are no {FORMATS} records in this folder; {held}")
     for problem in errors:
         log.warning("Skipped %s", problem)
         findings.append(damaged_records(f"Skipped {problem}"))
     if other_files:
-        log.warning(
-            "%s: these files are not seismic records, and were skipped: %s",
-            folder,
-            format_list(other_files),
-        )
+        log.warning("%s: these files are not seismic records, and were skipped: %s", folder, names)
 
 
 def _open_segd(path: Path, start: int, reading: Read) -> Content:

@@ -22,24 +22,15 @@ def is_hdf5(head: bytes) -> bool:
 def open_hardpicks(path: Path) -> Record:
     """Read the headers of a hardpicks survey."""
     column = partial(_column, path)
-    xy_scale, z_scale = (
-        np.maximum(np.abs(column(name)), 1) for name in ("COORD_SCALE", "HT_SCALE")
-    )
+    scales = dict.fromkeys("XY", np.maximum(np.abs(column("COORD_SCALE")), 1))
+    scales["HT"] = np.maximum(np.abs(column("HT_SCALE")), 1)
     sources, receivers = (
-        np.column_stack(
-            [
-                column(f"{end}_X") / xy_scale,
-                column(f"{end}_Y") / xy_scale,
-                column(f"{end}_HT") / z_scale,
-            ]
-        )
+        np.column_stack([column(f"{end}_{axis}") / scale for axis, scale in scales.items()])
         for end in ("SOURCE", "REC")
     )
-    keys = np.column_stack([column("SHOTID"), column("SHOT_PEG")])
-    shots = unique_rows(keys)[1]
-    headers = header_table(
-        shots, sources, receivers, np.zeros(len(shots)), column("SAMP_RATE") / 1e6
-    )
+    shots = unique_rows(np.column_stack([column("SHOTID"), column("SHOT_PEG")]))[1]
+    intervals = column("SAMP_RATE") / 1e6
+    headers = header_table(shots, sources, receivers, np.zeros(len(shots)), intervals)
     headers["line"] = column("REC_PEG") // (10000 if "halfmile" in path.name.lower() else 1000)
     n_samples = _read_samples(path, np.array([0])).shape[1]
     return Record(path, "hardpicks", n_samples, headers, partial(_read_samples, path))

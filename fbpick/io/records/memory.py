@@ -77,16 +77,11 @@ def gathers_of_array(
         log.warning("The array has %d traces of %d samples; is it transposed?", n_traces, n_samples)
     shots = _points("sources", sources, [(n_shots,)])
     spreads = _points("receivers", receivers, [(n_traces,), (n_shots, n_traces)])
-    return [
-        Gather(
-            shot,
-            dt,
-            0.0,
-            None if shots is None else shots[number],
-            None if spreads is None else spreads[number] if spreads.ndim == 3 else spreads,
-        )
-        for number, shot in enumerate(samples)
-    ]
+    gathers = []
+    for number, shot in enumerate(samples):
+        spread = spreads if spreads is None or spreads.ndim == 2 else spreads[number]
+        gathers.append(Gather(shot, dt, 0.0, None if shots is None else shots[number], spread))
+    return gathers
 
 
 def _points(name: str, given: ArrayLike | None, shapes: list[tuple[int, ...]]) -> np.ndarray | None:
@@ -117,19 +112,18 @@ def open_stream(stream: Stream, reading: Read) -> tuple[list[Record], list[Segme
             segment_of(Path(f"trace-{n}"), IN_MEMORY, trace.stats, partial(_slice, trace.data))
             for n, trace in enumerate(traces, 1)
         ]
-    samples = np.zeros((len(traces), max(len(trace.data) for trace in traces)), np.float32)
+    n_samples = max(len(trace.data) for trace in traces)
+    samples = np.zeros((len(traces), n_samples), np.float32)
     for row, trace in zip(samples, traces, strict=True):
         row[: len(trace.data)] = trace.data
     # The stream may have been resampled since its headers were read.
     reading = replace(reading, dt=reading.dt or min(float(traces[0].stats.delta), 0.1))
     if kinds[0] == "seg2":
         strings = [{key: str(value) for key, value in t.stats.seg2.items()} for t in traces]
-        record = seg2_record(
-            path, strings[0], strings, samples.shape[1], samples.__getitem__, reading
-        )
+        record = seg2_record(path, strings[0], strings, n_samples, samples.__getitem__, reading)
     else:
         headers = _segy_headers(stream, [trace.stats[kinds[0]] for trace in traces], kinds[0])
-        record = segy_record(path, headers, samples.shape[1], samples.__getitem__, reading)
+        record = segy_record(path, headers, n_samples, samples.__getitem__, reading)
     if len({trace.stats.delta for trace in traces}) > 1:
         record.headers["dt_s"] = [trace.stats.delta for trace in traces]
     return [replace(record, format=IN_MEMORY)], []

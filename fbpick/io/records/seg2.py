@@ -117,12 +117,8 @@ def _parse_strings(block: bytes, order: str, terminator: bytes) -> dict[str, str
 # Most strings are the same on every trace, so this saves both time and memory.
 @lru_cache(maxsize=1024)
 def _key_and_value(string: bytes, terminator: bytes) -> tuple[str, str] | None:
-    words = (
-        string.split(b"\0")[0]
-        .removesuffix(terminator.rstrip(b"\0"))
-        .decode("latin-1")
-        .split(None, 1)
-    )
+    text = string.split(b"\0")[0].removesuffix(terminator.rstrip(b"\0")).decode("latin-1")
+    words = text.split(None, 1)
     return (words[0].upper(), words[1].strip()) if len(words) == 2 else None
 
 

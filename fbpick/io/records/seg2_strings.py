@@ -120,11 +120,9 @@ def seg2_record(
         notes.append("its TRACE_TYPE is RADAR_DATA, but the picker is made only for seismic traces")
     if set(strings.texts("AMPLITUDE_RECOVERY")) - {"", "NONE"}:
         notes.append("a time-varying gain has been applied to its traces (AMPLITUDE_RECOVERY)")
-    why = (
-        f"the unit of its positions is not known (UNITS is {units}); give --units"
-        if np.isnan(scale)
-        else ""
-    )
+    why = ""
+    if np.isnan(scale):
+        why = f"the unit of its positions is not known (UNITS is {units}); give --units"
     unit = DEGREES if reading.units == DEGREES else "ft" if scale == FOOT else "m"
     return Record(path, "SEG-2", n_samples, table, read, why, notes, position_notes, unit)
 

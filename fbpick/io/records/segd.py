@@ -22,12 +22,12 @@ from fbpick.io.records.segd_layout import (
     number,
 )
 from fbpick.io.records.segd_samples import decode
+from fbpick.io.records.segment import NOWHERE
 from fbpick.io.records.segy_file import bytes_at
 
 # By sensor type: a hydrophone, then geophones, then accelerometers.
 _COMPONENTS = ["", "pressure", *["vertical", "inline", "crossline", "horizontal"] * 2]
 _ZEROED, _TEST_RECORD, _REVERSED = (1, 2), 2, 5
-_NOWHERE = (np.nan, np.nan, np.nan)
 
 
 def open_segd(path: Path, records: list[SegdRecord], cut_short: bool, reading: Read) -> Record:
@@ -41,9 +41,8 @@ def open_segd(path: Path, records: list[SegdRecord], cut_short: bool, reading: R
                     head = bytes_at(stream, channels.start(trace), channels.head_bytes)
                     # Auxiliary traces have no channel in a crew's relation file.
                     channel += channels.kind == 1
-                    rows.append(
-                        common | _trace_facts(record, channels, head) | {"channel": channel}
-                    )
+                    own = _trace_facts(record, channels, head)
+                    rows.append(common | own | {"channel": channel})
                     start = channels.start(trace) + channels.head_bytes
                     places.append((start, channels.data_bytes, channels.n_samples, record.code))
     damage = f"{path.name} is cut short or damaged; only {len(rows)} of its traces are whole"
@@ -93,7 +92,7 @@ def _shot_facts(record: SegdRecord, notes: list[str]) -> dict[str, Any]:
     general, file_number = record.general, decimal(record.general, 1, 2)
     facts: dict[str, Any] = {
         "field_record": number(general, 33, 35) if file_number is None else file_number,
-        "source": _NOWHERE,
+        "source": NOWHERE,
     }
     blocks = [general[start : start + BLOCK] for start in range(2 * BLOCK, len(general), BLOCK)]
     if record.revision == 3:
@@ -124,7 +123,7 @@ def _trace_facts(record: SegdRecord, channels: ChannelSet, head: bytes) -> dict[
         "auxiliary": channels.kind != 1,
         "delay": delay if abs(delay - channels.delay) < 2e-3 else channels.delay,
         "dt": channels.dt,
-        "receiver": _NOWHERE,
+        "receiver": NOWHERE,
         GAIN: 0.0 if head[11] in _ZEROED else polarity * channels.gain,
         COMPONENT: "",
     }
@@ -142,7 +141,7 @@ def _is_sercel(record: SegdRecord) -> bool:
 
 def _position(block: bytes, start: int) -> tuple[float, float, float]:
     x, y, z = struct.unpack_from(">2df", block, start)
-    return (x, y, z if abs(z) < 1e5 else 0.0) if abs(x) < 1e9 and abs(y) < 1e9 else _NOWHERE
+    return (x, y, z if abs(z) < 1e5 else 0.0) if abs(x) < 1e9 and abs(y) < 1e9 else NOWHERE
 
 
 def _read_samples(path: Path, places: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -103,10 +103,8 @@ def first_record(head: bytes) -> int | None:
 
 def is_multiplexed(head: bytes) -> bool:
     """Whether a file starts as SEG-D does, but with the code of a multiplexed format."""
-    demultiplexed = first_record(head[:2] + b"\x80" + head[3:]) == 0
-    return (
-        demultiplexed and decimal(head, 3, 4) in MULTIPLEXED and all(head[k] for k in (22, 27, 28))
-    )
+    as_segd = first_record(head[:2] + b"\x80" + head[3:]) == 0
+    return as_segd and decimal(head, 3, 4) in MULTIPLEXED and all(head[k] for k in (22, 27, 28))
 
 
 def read_layout(path: Path, start: int) -> tuple[list[SegdRecord], bool]:
@@ -120,9 +118,8 @@ def read_layout(path: Path, start: int) -> tuple[list[SegdRecord], bool]:
             except _DamagedError as error:
                 if records:
                     break
-                raise InputError(
-                    f"{path}: the SEG-D file is cut short or damaged: {error}"
-                ) from None
+                message = f"{path}: the SEG-D file is cut short or damaged: {error}"
+                raise InputError(message) from None
             records.append(record)
             start = size if record.cut_short else record.end
         stream.seek(min(start, size))
@@ -180,11 +177,8 @@ def _read_record(stream: BinaryIO, start: int, size: int) -> SegdRecord:
 
 
 def _earlier_set(block: bytes, base: float) -> ChannelSet:
-    delay, end, dt = (
-        2e-3 * number(block, 3, 4),
-        2e-3 * number(block, 5, 6),
-        base / 2 ** (block[11] >> 4),
-    )
+    delay, end = 2e-3 * number(block, 3, 4), 2e-3 * number(block, 5, 6)
+    dt = base / 2 ** (block[11] >> 4)
     exponent = ((block[7] & 0x7F) * 256 + block[6]) / (-1024 if block[7] & 0x80 else 1024)
     n_samples = round((end - delay) / dt) if dt else 0
     return ChannelSet(block[10] >> 4, delay, dt, 2**exponent, decimal(block, 9, 10) or 0, n_samples)
@@ -193,9 +187,8 @@ def _earlier_set(block: bytes, base: float) -> ChannelSet:
 def _third_set(block: bytes) -> ChannelSet:
     delay, _, n_samples, gain = struct.unpack_from(">2iIf", block, 4)
     kind, gain = int(block[3] == 0x10), gain if 1e-30 < abs(gain) < 1e30 else 1.0
-    return ChannelSet(
-        kind, delay / 1e6, number(block, 24, 26) / 1e6, gain, number(block, 21, 23), n_samples
-    )
+    dt, n_traces = number(block, 24, 26) / 1e6, number(block, 21, 23)
+    return ChannelSet(kind, delay / 1e6, dt, gain, n_traces, n_samples)
 
 
 def _locate(
@@ -206,18 +199,12 @@ def _locate(
         return replace(stated, n_traces=0)
     head = bytes_at(stream, start, TRACE_HEAD + BLOCK)
     n_extensions = head[9] if revision else 0
-    own = (
-        number(head[TRACE_HEAD:], *((25, 28) if revision == 3 else (8, 10))) if n_extensions else 0
-    )
+    count_bytes = (25, 28) if revision == 3 else (8, 10)
+    own = number(head[TRACE_HEAD:], *count_bytes) if n_extensions else 0
+    placed = replace(stated, first=start, head_bytes=TRACE_HEAD + BLOCK * n_extensions)
     # Makers differ on whether a trace has a sample at its end time.
     for n_samples in [own] if own else [stated.n_samples, stated.n_samples + 1]:
-        found = replace(
-            stated,
-            n_samples=n_samples,
-            first=start,
-            head_bytes=TRACE_HEAD + BLOCK * n_extensions,
-            data_bytes=trace_bytes(code, n_samples),
-        )
+        found = replace(placed, n_samples=n_samples, data_bytes=trace_bytes(code, n_samples))
         whole = min(stated.n_traces, (size - start) // (found.start(1) - start))
         if n_samples > 0 and (not whole or _follows(stream, found, head, whole, size, own > 0)):
             return replace(found, n_traces=whole)

@@ -24,7 +24,7 @@ from fbpick.io.records.segd_layout import (
     number,
 )
 from fbpick.io.records.segd_samples import decode
-from fbpick.io.records.segment import NOWHERE, ORIENTATIONS, Segment
+from fbpick.io.records.segment import NOWHERE, ORIENTATIONS, Segment, paste
 from fbpick.io.records.segy_file import bytes_at
 
 _GPS_EPOCH = 315_964_800 * 10**9
@@ -154,9 +154,5 @@ def _read_samples(
         for trace in range(low, high + 1):
             start = channels.start(first_trace + trace) + channels.head_bytes
             raw = np.frombuffer(bytes_at(stream, start, channels.data_bytes), np.uint8)
-            place = trace * step - first
-            values = decode(raw[None], code)[
-                0, max(-place, 0) : min(count - place, channels.n_samples)
-            ]
-            samples[max(place, 0) : max(place, 0) + len(values)] = values
+            paste(samples, decode(raw[None], code)[0, : channels.n_samples], trace * step - first)
     return samples

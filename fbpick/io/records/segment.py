@@ -64,6 +64,12 @@ class Segment:
         return self.start + round(1e9 * self.dt * self.n_samples)
 
 
+def paste(samples: np.ndarray, values: np.ndarray, place: int) -> None:
+    """Copy in those ``values`` that fit. They begin at ``place``, which may be negative."""
+    values = values[max(-place, 0) : max(len(samples) - place, 0)]
+    samples[max(place, 0) : max(place, 0) + len(values)] = values
+
+
 def natural_order(name: str) -> list[str | int]:
     """A key that sorts names as a person would: 2 before 10."""
     parts = re.split(r"([0-9]{1,99})", name.lower())

@@ -215,11 +215,8 @@ def _sample_intervals(headers: SegyHeaders, notes: list[str]) -> np.ndarray:
     if "d1" in headers.words and not intervals.any() and 1e-6 < headers.words["d1"][0] <= 0.1:
         return np.full(len(intervals), float(str(headers.words["d1"][0])))
     # A value above 32767 is negative in revision 1, so it is used only if there is no other.
-    intervals = np.where(
-        (intervals == 0) | ((intervals >= 2**15) & (0 < file_interval < 2**15)),
-        file_interval,
-        intervals,
-    )
+    unusable = (intervals == 0) | ((intervals >= 2**15) & (0 < file_interval < 2**15))
+    intervals = np.where(unusable, file_interval, intervals)
     if 0 < file_interval < 2**15 and file_interval not in intervals:
         notes.append(
             f"the file header gives a sample interval of {file_interval} µs and the trace headers "

@@ -98,10 +98,9 @@ def _as_segy(
     )
     if not HEAD_BYTES <= first < size:
         first = _first_trace(stream, head, size, order)
+    no_trace = f"{path}: the SEG-Y file holds no complete trace; it is cut short or damaged"
     if size < first + TRACE_HEAD:
-        raise InputError(
-            f"{path}: the SEG-Y file holds no complete trace; it is cut short or damaged"
-        )
+        raise InputError(no_trace)
     trailers = range(_MAX_TRAILERS) if n_trailers == -1 else dict.fromkeys([max(n_trailers, 0), 0])
     ends = [end for n in trailers if (end := size - n * _TEXT_BYTES) > first]
     extensions = _extensions(head, order) if second_revision else 0
@@ -144,9 +143,7 @@ def _as_segy(
     if whole and (scanned.spare or not len(scanned.starts)):
         return fixed_length(*whole[0])
     if len(scanned.starts) < 1 + bool(scanned.spare):
-        raise InputError(
-            f"{path}: the SEG-Y file holds no complete trace; it is cut short or damaged"
-        )
+        raise InputError(no_trace)
     return scanned
 
 

@@ -18,10 +18,9 @@ _STACKED, _TEST_DATA, _NOT_CORRELATED = 4, 2, 1
 def damage_of(file: SegyFile) -> str:
     """What is missing from a file that is cut short; or else an empty string."""
     count = len(file.starts)
-    is_short = file.spare or count < _stated_count(file)
-    return (
-        f"{file.path.name} is cut short; only {count} of its traces are whole" if is_short else ""
-    )
+    if file.spare or count < _stated_count(file):
+        return f"{file.path.name} is cut short; only {count} of its traces are whole"
+    return ""
 
 
 def _stated_count(file: SegyFile) -> int:
@@ -88,11 +87,8 @@ def notes_on_traces(
             "its traces have been muted (bytes 111-114), which may have removed first breaks"
         )
     swept = binary(3237, "i2") > 0 or (words["sweep_length"] > 0).any()
-    if (
-        swept
-        and not reading.correlates
-        and _NOT_CORRELATED in (binary(3249, "i2"), words["correlated"].max())
-    ):
+    uncorrelated = swept and _NOT_CORRELATED in (binary(3249, "i2"), words["correlated"].max())
+    if uncorrelated and not reading.correlates:
         notes.append("its vibroseis traces are marked as not correlated; give --sweep or --pilot")
     if binary(3229, "i2") == _STACKED:
         notes.append("its sorting code says that it is a stack, and not shot records")

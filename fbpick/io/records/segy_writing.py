@@ -81,12 +81,8 @@ def new_segy(
     spec = segyio.spec()
     spec.format, spec.tracecount, spec.samples = 5, n_traces, np.arange(n_samples)
     with atomic_write(path) as scratch, segyio.create(str(scratch), spec) as file:
-        file.text[0] = segyio.tools.create_text_header(
-            {
-                number: line.encode("ascii", "replace").decode()[:76]
-                for number, line in enumerate(text, 1)
-            }
-        )
+        lines = [line.encode("ascii", "replace").decode()[:76] for line in text]
+        file.text[0] = segyio.tools.create_text_header(dict(enumerate(lines, 1)))
         file.bin.update(hdt=interval, dto=interval, rev=1, trflag=1, mfeet=1, ntrpr=0, nart=0)
         yield file
 
@@ -101,10 +97,8 @@ def new_shots(
     """
     axis, scale = TimeAxis(path, times), coordinate_scalar(positions)
     channels = pd.Series(shots).groupby(shots).cumcount().to_numpy() + 1
-    common = axis.fields | {
-        TraceField.SourceGroupScalar: -scale,
-        TraceField.ElevationScalar: -scale,
-    }
+    scalars = {TraceField.SourceGroupScalar: -scale, TraceField.ElevationScalar: -scale}
+    common = axis.fields | scalars
     with new_segy(path, len(shots), axis.count, axis.interval, [title]) as file:
 
         def put(traces: np.ndarray, samples: np.ndarray) -> None:

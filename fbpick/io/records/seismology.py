@@ -15,7 +15,7 @@ import numpy as np
 
 from fbpick.config.read import DEGREES
 from fbpick.core.errors import InputError, require_extra
-from fbpick.io.records.segment import NOWHERE, ORIENTATIONS, Segment
+from fbpick.io.records.segment import NOWHERE, ORIENTATIONS, Segment, paste
 from fbpick.io.records.segy_file import bytes_at
 
 MINISEED, SAC = "miniSEED", "SAC"
@@ -27,12 +27,8 @@ _FLAGS_BYTE, _TIME_IN_DOUBT = 38, 0x80
 
 def seismology_format(head: bytes) -> str | None:
     """``miniSEED`` or ``SAC`` for a file that starts with these bytes, or None."""
-    if (
-        _MINISEED_START.match(head)
-        and len(head) > 48
-        and max(head[24:27]) <= 60
-        and 7 in head[20:22]
-    ):
+    dated = len(head) > 48 and max(head[24:27]) <= 60 and 7 in head[20:22]
+    if dated and _MINISEED_START.match(head):
         return MINISEED
     return SAC if _sac_order(head) else None
 
@@ -52,24 +48,13 @@ def read_segments(path: Path, name: str, head: bytes) -> list[Segment]:
     alone = len({trace.id for trace in traces}) == 1
     ordered = alone and len(traces) == 1
     doubt = "is marked as questionable" if head[_FLAGS_BYTE] & _TIME_IN_DOUBT else ""
-    return [
-        segment_of(
-            path,
-            name,
-            trace.stats,
-            partial(
-                _read_miniseed,
-                path,
-                None if alone else trace.id,
-                trace.stats.starttime.ns,
-                trace.stats.delta,
-                ordered,
-            ),
-            doubt,
-        )
-        for trace in traces
-        if trace.stats.npts and trace.stats.sampling_rate > 0
-    ]
+    segments = []
+    for trace in traces:
+        stats, channel = trace.stats, None if alone else trace.id
+        if stats.npts and stats.sampling_rate > 0:
+            read = partial(_read_miniseed, path, channel, stats.starttime.ns, stats.delta, ordered)
+            segments.append(segment_of(path, name, stats, read, doubt))
+    return segments
 
 
 def segment_of(
@@ -93,10 +78,8 @@ def segment_of(
         position, unit = _sac_position(sac, "st"), DEGREES
         source = _sac_position(sac, "ev") if "evla" in sac and "evlo" in sac else NOWHERE
     elif "latitude" in place and "longitude" in place:
-        position, unit = (
-            (place["longitude"], place["latitude"], place.get("elevation", 0.0)),
-            DEGREES,
-        )
+        position = place["longitude"], place["latitude"], place.get("elevation", 0.0)
+        unit = DEGREES
     elif "x" in place:
         position = (place["x"], place.get("y", 0.0), place.get("elevation", place.get("z", 0.0)))
     component = ORIENTATIONS.get(stats.channel[-1:].upper(), "")
@@ -141,10 +124,8 @@ def _sac_position(sac: Any, prefix: str) -> tuple[float, float, float]:
 
 def _sac_order(head: bytes) -> str:
     for order in "<>" if len(head) >= _SAC_HEAD else "":
-        (delta,), (version, _, _, count) = (
-            struct.unpack_from(order + "f", head),
-            struct.unpack_from(order + "4i", head, 304),
-        )
+        (delta,) = struct.unpack_from(order + "f", head)
+        version, _, _, count = struct.unpack_from(order + "4i", head, 304)
         unset = struct.pack(order + "f", -12345.0) in head[:280]
         if version in (6, 7) and count > 0 and delta > 0 and unset:
             return order
@@ -186,7 +167,5 @@ def _read_miniseed(
         low, high = (UTCDateTime(ns=start + round(1e9 * dt * k)) for k in (first, first + count))
         options = {"starttime": low, "endtime": high, "sourcename": channel}
         for trace in _read(path, MINISEED, use_bisection=ordered, **options):
-            place = round((trace.stats.starttime - low) / dt)
-            values = trace.data[max(-place, 0) : max(count - place, 0)]
-            samples[max(place, 0) : max(place, 0) + len(values)] = values
+            paste(samples, trace.data, round((trace.stats.starttime - low) / dt))
     return samples
