@@ -29,18 +29,14 @@ def read_boreholes(path: PathLike) -> pd.DataFrame:
     sigma = table["velocity_std"].where(of_velocity, table["depth_std"])
     for name in _ERRORS:
         sigma = sigma.fillna(table[name])
+    unplaced = table["x"].isna() | (table["depth"].isna() & table["z"].isna())
+    no_such_interface = (table["interface"] < 1) | (table["interface"] % 1 > 0)
     for bad, cause in (
-        (
-            table["x"].isna() | (table["depth"].isna() & table["z"].isna()),
-            "each row needs x, and a depth or an elevation z",
-        ),
+        (unplaced, "each row needs x, and a depth or an elevation z"),
         (table["depth"] < 0, "depth is measured down from the ground, so it cannot be negative"),
         (table["velocity"] < 20, "velocity must be in m/s"),
         (of_velocity & table["interface"].notna(), "give an interface or a velocity, not both"),
-        (
-            (table["interface"] < 1) | (table["interface"] % 1 > 0),
-            "interface must be a whole number, and interfaces count from 1",
-        ),
+        (no_such_interface, "interface must be a whole number, and interfaces count from 1"),
         (sigma <= 0, "the error (standard deviation) must be positive"),
     ):
         refuse_rows(path, bad, cause)
@@ -51,6 +47,5 @@ def read_boreholes(path: PathLike) -> pd.DataFrame:
 def with_usual_errors(ties: pd.DataFrame) -> pd.DataFrame:
     """Fill in the errors that were not given. Every row must have its depth."""
     of_depth = np.maximum(_DEPTH_ERROR * ties["depth"], 0.05)
-    return ties.assign(
-        sigma=ties["sigma"].fillna(_VELOCITY_ERROR * ties["velocity"]).fillna(of_depth)
-    )
+    usual = (_VELOCITY_ERROR * ties["velocity"]).fillna(of_depth)
+    return ties.assign(sigma=ties["sigma"].fillna(usual))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fbpick.core.errors import InputError
+from fbpick.core.errors import require_extra
 from fbpick.core.types import PathLike
 from fbpick.core.units import METRES_IN
 from fbpick.io.files import write_text
@@ -62,9 +62,8 @@ def _round_levels(values: np.ndarray) -> list[float]:
 def _contours(x: Any, y: Any, values: np.ndarray, level: float) -> list[Any]:
     from contourpy import contour_generator
 
-    return list(
-        contour_generator(x, y, np.ma.masked_invalid(values), line_type="Separate").lines(level)
-    )
+    generator = contour_generator(x, y, np.ma.masked_invalid(values), line_type="Separate")
+    return list(generator.lines(level))
 
 
 def _section_lines(model: GridModel, contours: Sequence[float], metres: float) -> Iterator[Line]:
@@ -91,14 +90,11 @@ def _map_lines(model: GridModel, contours: Sequence[float], metres: float) -> It
     surfaces: list[tuple[str, np.ndarray, dict[str, Any]]] = [
         (f"INTERFACE_{number}", depth, {"kind": "interface", "interface": number})
         for number, (depth, _, _) in enumerate(interfaces_of(model), 1)
-    ] + [
-        (
-            f"VELOCITY_{v:g}",
-            contour_depths(model, v * metres)[0],
-            {"kind": "contour", "velocity": v},
-        )
-        for v in contours
     ]
+    for velocity in contours:
+        depth = contour_depths(model, velocity * metres)[0]
+        facts = {"kind": "contour", "velocity": velocity}
+        surfaces.append((f"VELOCITY_{velocity:g}", depth, facts))
     for layer, depth, facts in surfaces:
         depth = np.where(surveyed(model), depth, np.nan) / metres
         for level in _round_levels(depth) if np.isfinite(depth).any() else []:
@@ -108,25 +104,18 @@ def _map_lines(model: GridModel, contours: Sequence[float], metres: float) -> It
 
 
 def _write_dxf(lines: list[Line], path: PathLike, as_section: bool, units: str) -> None:
-    try:
-        import ezdxf
-    except ImportError:
-        raise InputError(
-            f"{path}: writing DXF needs the package ezdxf. Install it with: pip install "
-            "'fbpick[cad]'"
-        ) from None
+    require_extra("ezdxf", "cad", f"{path}: writing DXF")
+    import ezdxf
+
     drawing = ezdxf.new(units=ezdxf.units.M if units == "m" else ezdxf.units.FT)
     for line in lines:
         if line.layer not in drawing.layers:
             drawing.layers.add(line.layer, color=1 + len(drawing.layers) % 6)
+        space, attributes = drawing.modelspace(), {"layer": line.layer}
         if as_section:
-            drawing.modelspace().add_lwpolyline(
-                line.points[:, ::2].tolist(), dxfattribs={"layer": line.layer}
-            )
+            space.add_lwpolyline(line.points[:, ::2].tolist(), dxfattribs=attributes)
         else:
-            drawing.modelspace().add_polyline3d(
-                line.points.tolist(), dxfattribs={"layer": line.layer}
-            )
+            space.add_polyline3d(line.points.tolist(), dxfattribs=attributes)
     with atomic_write(path) as scratch:
         drawing.saveas(scratch)
 

@@ -45,9 +45,8 @@ def read_velocity_log(path: PathLike, well: Sequence[float]) -> pd.DataFrame:
 
 def is_las(lines: list[str]) -> bool:
     """Whether a file's lines begin as LAS does."""
-    return (
-        next((line.strip() for line in lines if line.strip()[:1] not in ("", "#")), "")[:1] == "~"
-    )
+    first = next((line.strip() for line in lines if line.strip()[:1] not in ("", "#")), "")
+    return first.startswith("~")
 
 
 def _read_sonic_curve(path: PathLike, lines: list[str]) -> tuple[np.ndarray, np.ndarray]:
@@ -65,18 +64,12 @@ def _read_sonic_curve(path: PathLike, lines: list[str]) -> tuple[np.ndarray, np.
             f"{path}: the LAS file has no sonic or velocity curve; one of {', '.join(_CURVES)} is "
             "needed"
         )
-    axis, unit = (
-        by_mnemonic.get("TVD", curves[0]),
-        sonic.unit.lower().replace("µ", "u").replace("sec", "s"),
-    )
-    slowness_unit, velocity_unit = (
-        re.fullmatch(pattern, unit) for pattern in (r"us/?(\w+)", r"(\w+)/s")
-    )
-    metres = [
-        _METRES_PER_UNIT.get(length_unit)
-        for length_unit in (axis.unit.lower(), (slowness_unit or velocity_unit or ["", ""])[1])
-    ]
-    if metres[0] is None or metres[1] is None:
+    axis = by_mnemonic.get("TVD", curves[0])
+    unit = sonic.unit.lower().replace("µ", "u").replace("sec", "s")
+    slowness_unit = re.fullmatch(r"us/?(\w+)", unit)
+    length_unit = (slowness_unit or re.fullmatch(r"(\w+)/s", unit) or ["", ""])[1]
+    depth_factor, metres = map(_METRES_PER_UNIT.get, (axis.unit.lower(), length_unit))
+    if depth_factor is None or metres is None:
         raise InputError(
             f"{path}: {axis.mnemonic} is in {axis.unit!r} and {sonic.mnemonic} in {sonic.unit!r}; "
             "the depth must be in m or ft, and the sonic curve in us/m, us/ft, m/s, km/s or ft/s"
@@ -85,7 +78,7 @@ def _read_sonic_curve(path: PathLike, lines: list[str]) -> tuple[np.ndarray, np.
         pd.to_numeric(curve.data, errors="coerce").astype(float) for curve in (axis, sonic)
     )
     with np.errstate(all="ignore"):
-        slowness = 1e-6 * values / metres[1] if slowness_unit else 1 / (values * metres[1])
+        slowness = 1e-6 * values / metres if slowness_unit else 1 / (values * metres)
     valid = np.isfinite(depth) & (slowness > 1 / 10_000) & (slowness < 1 / 50)
     if valid.sum() < max(0.5 * (values > 0).sum(), 2):
         raise InputError(
@@ -94,4 +87,4 @@ def _read_sonic_curve(path: PathLike, lines: list[str]) -> tuple[np.ndarray, np.
         )
     if "TVD" not in by_mnemonic:
         log.info("%s: it has no TVD curve, so the well is taken to be vertical", path)
-    return metres[0] * depth[valid], slowness[valid]
+    return depth_factor * depth[valid], slowness[valid]

@@ -26,6 +26,8 @@ from tomography.rays.triangles.strata import Strata
 # Version 2 adds station terms. A model without them is written as version 1, which every release
 # opens.
 FORMAT_VERSION = 2
+# A variable's dimensions, its values, its unit, and what it is.
+_Variable = tuple[tuple[str, ...], np.ndarray, str, str]
 # For each of the model's arrays: its name in the file, its unit, and what it is.
 _NODE_VARIABLES = {
     "velocity": ("velocity", "m/s", "velocity"),
@@ -63,35 +65,25 @@ def write_netcdf(model: GridModel, path: PathLike) -> None:
     mesh, frame = model.mesh, model.frame
     nodes = ("depth", "x") if frame.ndim == 2 else ("depth", "y", "x")
     columns, positions = nodes[1:], model.positions
-
-    def variable(dims: Any, values: np.ndarray, units: str, meaning: str) -> Any:
-        return dims, values, {"units": units, "long_name": meaning}
-
-    data = {
-        name: variable(nodes, getattr(model, field), units, meaning)
+    data: dict[str, _Variable] = {
+        name: (nodes, getattr(model, field), units, meaning)
         for field, (name, units, meaning) in _NODE_VARIABLES.items()
     }
     data |= {
-        "velocity_std": variable(
-            nodes, model.velocity * model.deviation, "m/s", "standard deviation"
-        ),
-        "depth_of_investigation": variable(
-            columns, model.investigated, "m", "depth that rays reach"
-        ),
-        "ground": variable(columns, positions[0, ..., 2], "m", "elevation of the ground"),
-        "ground_points": variable(("point", "axis"), mesh.ground.points, "m", "local x, (y,) z"),
-        "track": variable(("bend", "along_across"), frame.track, "m", "course of a crooked line"),
+        "velocity_std": (nodes, model.velocity * model.deviation, "m/s", "standard deviation"),
+        "depth_of_investigation": (columns, model.investigated, "m", "depth that rays reach"),
+        "ground": (columns, positions[0, ..., 2], "m", "elevation of the ground"),
+        "ground_points": (("point", "axis"), mesh.ground.points, "m", "local x, (y,) z"),
+        "track": (("bend", "along_across"), frame.track, "m", "course of a crooked line"),
     }
-    coordinates = {
-        name: variable(
-            (name,), axis, "m", "depth below ground" if name == "depth" else f"local {name}"
-        )
+    coordinates: dict[str, _Variable] = {
+        name: ((name,), axis, "m", "depth below ground" if name == "depth" else f"local {name}")
         for name, axis in zip(nodes, mesh.axes, strict=True)
     }
     coordinates |= {
-        "z": variable(nodes, positions[..., 2], "m", "elevation"),
-        "map_x": variable(columns, positions[0, ..., 0], "m", "x in the input's coordinates"),
-        "map_y": variable(columns, positions[0, ..., 1], "m", "y in the input's coordinates"),
+        "z": (nodes, positions[..., 2], "m", "elevation"),
+        "map_x": (columns, positions[0, ..., 0], "m", "x in the input's coordinates"),
+        "map_y": (columns, positions[0, ..., 1], "m", "y in the input's coordinates"),
     }
     attributes = {
         "format_version": 1,
@@ -107,34 +99,35 @@ def write_netcdf(model: GridModel, path: PathLike) -> None:
     if isinstance(model, ReflectorModel):
         attributes["kind"] = "reflector"
         for field, (name, units, meaning) in _REFLECTOR_VARIABLES.items():
-            data[name] = variable(columns, getattr(model, field), units, meaning)
+            data[name] = (columns, getattr(model, field), units, meaning)
     if isinstance(model, SeriesModel):
         attributes["kind"] = "series"
         for field, (dims, units, meaning) in _SERIES_VARIABLES.items():
-            data[f"series_{field}"] = variable(dims, getattr(model, field), units, meaning)
+            data[f"series_{field}"] = (dims, getattr(model, field), units, meaning)
     if isinstance(model, LayeredModel):
         attributes |= {"kind": "layers", "head_waves": model.head_waves}
         for field, (name, axis, units, meaning) in _LAYER_VARIABLES.items():
-            data[name] = variable((axis, *columns), getattr(model, field), units, meaning)
+            data[name] = ((axis, *columns), getattr(model, field), units, meaning)
         if model.station_terms is not None:
             attributes["format_version"] = FORMAT_VERSION
             meaning = "local x, (y,) and the top layer's added thickness"
-            data["station_terms"] = variable(("station", "axis"), model.station_terms, "m", meaning)
+            data["station_terms"] = (("station", "axis"), model.station_terms, "m", meaning)
     if isinstance(model, StrataModel):
         attributes["kind"] = "strata"
-        data |= {name: variable(*field) for name, field in _strata_arrays(model.strata).items()}
+        data |= _strata_arrays(model.strata)
     import h5netcdf
 
     with atomic_write(path) as scratch, h5netcdf.File(scratch, "w") as file:
         file.attrs.update(attributes)
-        for name, (dims, values, meaning) in (coordinates | data).items():
+        for name, (dims, values, units, meaning) in (coordinates | data).items():
             for dim, count in zip(dims, values.shape, strict=True):
                 if dim not in file.dimensions:
                     file.dimensions[dim] = count
             compression = {"compression": "gzip", "shuffle": True} if values.size > 10_000 else {}
-            file.create_variable(name, dims, data=values, **compression).attrs.update(meaning)
+            variable = file.create_variable(name, dims, data=values, **compression)
+            variable.attrs.update(units=units, long_name=meaning)
             if dims == nodes and name in data:
-                file[name].attrs["coordinates"] = "z map_x map_y"
+                variable.attrs["coordinates"] = "z map_x map_y"
 
 
 def read_netcdf(path: PathLike) -> GridModel:
@@ -158,9 +151,7 @@ def read_netcdf(path: PathLike) -> GridModel:
 def _read_model(stored: Any) -> GridModel:
     horizontal_axes = tuple(stored[name][...] for name in "xy" if name in stored.dimensions)
     x, y = map(float, stored.attrs["origin"])
-    arrays: dict[str, Any] = {
-        field: stored[name][...] for field, (name, *_) in _NODE_VARIABLES.items()
-    }
+    arrays = {field: stored[name][...] for field, (name, *_) in _NODE_VARIABLES.items()}
     model_class = _MODEL_CLASSES[stored.attrs["kind"]]
     if issubclass(model_class, LayeredModel):
         arrays |= {field: stored[name][...] for field, (name, *_) in _LAYER_VARIABLES.items()}
@@ -173,14 +164,9 @@ def _read_model(stored: Any) -> GridModel:
         arrays |= {field: stored[name][...] for field, (name, *_) in _REFLECTOR_VARIABLES.items()}
     if model_class is SeriesModel:
         arrays |= {field: stored[f"series_{field}"][...] for field in _SERIES_VARIABLES}
+    angle, crs = float(stored.attrs["angle"]), str(stored.attrs.get("crs", ""))
     return model_class(
-        frame=Frame(
-            len(horizontal_axes) + 1,
-            (x, y),
-            float(stored.attrs["angle"]),
-            stored["track"][...],
-            str(stored.attrs.get("crs", "")),
-        ),
+        frame=Frame(len(horizontal_axes) + 1, (x, y), angle, stored["track"][...], crs),
         mesh=Mesh(Topography(stored["ground_points"][...]), stored["depth"][...], horizontal_axes),
         investigated=stored["depth_of_investigation"][...],
         spacing=float(stored.attrs["solver_spacing"]),
@@ -189,12 +175,10 @@ def _read_model(stored: Any) -> GridModel:
     )
 
 
-def _strata_arrays(strata: Strata) -> dict[str, tuple[Any, np.ndarray, str, str]]:
-    layer_meshes, curves = strata.layer_meshes, strata.curves
-    sizes = np.array(
-        [[len(layer_mesh.points), len(layer_mesh.triangles)] for layer_mesh in layer_meshes]
-    )
-    triangles = np.vstack([layer_mesh.triangles for layer_mesh in layer_meshes]).astype(np.int32)
+def _strata_arrays(strata: Strata) -> dict[str, _Variable]:
+    meshes, curves = strata.layer_meshes, strata.curves
+    sizes = np.array([[len(mesh.points), len(mesh.triangles)] for mesh in meshes])
+    triangles = np.vstack([mesh.triangles for mesh in meshes]).astype(np.int32)
     return {
         "knots": (("knot", "axis"), np.vstack(curves), "m", "interfaces, then floating reflectors"),
         "curve_knots": (("curve",), np.array([len(c) for c in curves]), "1", "knots of each curve"),
@@ -202,12 +186,7 @@ def _strata_arrays(strata: Strata) -> dict[str, tuple[Any, np.ndarray, str, str]
         "node_slowness": (("node",), strata.slowness, "s/m", "its square is linear in a triangle"),
         "triangles": (("triangle", "corner"), triangles, "1", "nodes, from 0 within each layer"),
         "layer_sizes": (("layer", "nodes_triangles"), sizes, "1", "how many each layer has"),
-        "stretch": (
-            ("layer",),
-            np.array([s.stretch for s in layer_meshes]),
-            "1",
-            "of z, for Delaunay",
-        ),
+        "stretch": (("layer",), np.array([m.stretch for m in meshes]), "1", "of z, for Delaunay"),
         "held": (("part",), strata.held.astype(np.int8), "1", "fixed layers, then fixed curves"),
     }
 
@@ -220,14 +199,9 @@ def _read_strata(stored: Any) -> Strata:
 
     curves = split("knots", stored["curve_knots"][...])
     parts = split("nodes", sizes[:, 0]), split("triangles", sizes[:, 1]), stored["stretch"][...]
-    layer_meshes = tuple(
-        LayerMesh(p, t.astype(np.int64), float(s)) for p, t, s in zip(*parts, strict=True)
-    )
-    if not all(0 <= s.triangles.min() <= s.triangles.max() < len(s.points) for s in layer_meshes):
+    meshes = [LayerMesh(p, t.astype(np.int64), float(s)) for p, t, s in zip(*parts, strict=True)]
+    if not all(0 <= m.triangles.min() <= m.triangles.max() < len(m.points) for m in meshes):
         raise ValueError("a triangle has no such node")
-    z, floating = (
-        np.array(curves[: len(layer_meshes) + 1])[..., 1],
-        tuple(curves[len(layer_meshes) + 1 :]),
-    )
+    z, floating = np.array(curves[: len(meshes) + 1])[..., 1], tuple(curves[len(meshes) + 1 :])
     slowness, held = stored["node_slowness"][...], stored["held"][...].astype(bool)
-    return Strata(curves[0][:, 0].copy(), z, floating, layer_meshes, slowness, held)
+    return Strata(curves[0][:, 0].copy(), z, floating, tuple(meshes), slowness, held)

@@ -106,14 +106,11 @@ def write_layers(model: GridModel, path: PathLike) -> None:
             points = np.column_stack([np.tile(spec.x, len(levels)), levels.ravel()])
             velocities = spec.velocity(layer, points).reshape(levels.shape)
             edges = np.polyfit(np.linspace(0, 1, 9), velocities, 1).T @ [[0, 1], [1, 1]]
-            max_error = max(
-                max_error,
-                float(np.abs(np.linspace(edges[:, 0], edges[:, 1], 9) / velocities - 1).max()),
-            )
+            linear = np.linspace(edges[:, 0], edges[:, 1], 9)
+            max_error = max(max_error, float(np.abs(linear / velocities - 1).max()))
+            varies = not spec.held[layer]
             for edge in edges.T.clip(0.5 * velocities.min()):
-                text += _format_node_line(
-                    layer + 1, spec.x, edge, edge.mean(), not spec.held[layer]
-                )
+                text += _format_node_line(layer + 1, spec.x, edge, edge.mean(), varies)
     write_text(path, "\n".join(text) + "\n")
     if max_error > 0.02:
         log.warning(
@@ -126,12 +123,8 @@ def write_layers(model: GridModel, path: PathLike) -> None:
         text = []
         for number, (x, z) in enumerate((curve.T for curve in spec.reflectors), 1):
             kept = _simplify_polyline(x, z, _TOLERANCE * np.ptp(spec.z), 10)
-            text += [
-                f"{len(kept):2d}",
-                _format_row(f"{number:2d}", x[kept]),
-                _format_row("  ", -z[kept]),
-            ]
-            text.append("   " + f"{1:7d}" * len(kept))
+            text += [f"{len(kept):2d}", _format_row(f"{number:2d}", x[kept])]
+            text += [_format_row("  ", -z[kept]), "   " + f"{1:7d}" * len(kept)]
         write_text(reflectors_beside(Path(path)), "\n".join(text) + "\n")
 
 
@@ -167,11 +160,8 @@ def _read_node_line(
             continued, *values = [0.0, *values] if blank else values
             nodes += zip(x, values, strict=True)
             flagged |= any(int(flag) for flag in flags.split())
-            if (
-                stated_layer != layer
-                or not x
-                or not (np.diff([node_x for node_x, _ in nodes]) > 0).all()
-            ):
+            increasing = (np.diff([node_x for node_x, _ in nodes]) > 0).all()
+            if stated_layer != layer or not x or not increasing:
                 raise ValueError
         except ValueError:
             raise InputError(
@@ -233,10 +223,8 @@ def _format_node_line(
     kept, text = _simplify_polyline(x, values, _TOLERANCE * scale), []
     for start in range(0, len(kept), 10):
         nodes, continued = kept[start : start + 10], start + 10 < len(kept)
-        text += [
-            _format_row(f"{layer:2d}", x[nodes]),
-            _format_row(f"{continued:2d}", values[nodes]),
-        ]
+        text.append(_format_row(f"{layer:2d}", x[nodes]))
+        text.append(_format_row(f"{continued:2d}", values[nodes]))
         text += ["   " + f"{free and not last:7d}" * len(nodes)] * (continued or not last)
     return text
 

@@ -76,39 +76,31 @@ def _model_of_points(table: pd.DataFrame, name: PathLike) -> GridModel:
     places, column = unique_rows(local[:, :-1].round(_DECIMALS))
     in_columns = len(places) <= len(local) / 2
     spread = np.ptp(local, axis=0)
-    step = (
-        median_spacing(places) if in_columns else (spread.prod() / len(local)) ** (1 / frame.ndim)
-    )
-    if not in_columns:
+    if in_columns:
+        step = median_spacing(places)
+    else:
+        step = (spread.prod() / len(local)) ** (1 / frame.ndim)
         column = unique_rows(np.floor(local[:, :-1] / (2 * step)))[1]
     ground = Topography(local[pd.Series(local[:, -1]).groupby(column).idxmax()])
     depth = ground.depth_of(local).clip(0)
-    if (
-        np.corrcoef(depth, table["velocity"])[0, 1] < -0.5
-        and local[:, -1].min() >= 0
-        and ground.points[:, -1].std() == 0
-    ):
+    slower_below = np.corrcoef(depth, table["velocity"])[0, 1] < -0.5
+    if slower_below and local[:, -1].min() >= 0 and ground.points[:, -1].std() == 0:
         raise InputError(f"{name}: z must be elevation, positive up, and here it looks like depth")
 
     counts = np.clip((spread[:-1] / step).round().astype(int), 1, _MAX_COLUMNS[frame.ndim]) + 1
     axes = tuple(map(np.linspace, local.min(axis=0), local.max(axis=0), counts))
-    rows = (
-        pd.Series(depth)
-        .groupby(pd.Series(depth).groupby(column).rank("first"))
-        .agg(["mean", "std"])
-    )
+    row = pd.Series(depth).groupby(column).rank("first")
+    rows = pd.Series(depth).groupby(row).agg(["mean", "std"])
     regular = in_columns and len(rows) <= _MAX_ROWS and (rows["std"] < 10.0**-_DECIMALS).all()
     depths = np.unique(rows["mean"]) if regular else np.linspace(0, depth.max(), _MAX_ROWS // 3)
     mesh = Mesh(ground, depths - depths[0], axes)
 
-    given = (
-        table.reindex(columns=["velocity", "velocity_std", "coverage"]).fillna(0).to_numpy(float)
-    )
-    values = np.column_stack([1 / given[:, 0], given[:, 1] / given[:, 0], given[:, 2]])
+    given = table.reindex(columns=["velocity", "velocity_std", "coverage"]).fillna(0)
+    velocity, velocity_std, ray_length = given.to_numpy(float).T
+    values = np.column_stack([1 / velocity, velocity_std / velocity, ray_length])
     known = np.column_stack([local[:, :-1], depth])
-    nodes = np.column_stack(
-        [mesh.nodes[..., :-1].reshape(mesh.size, -1), mesh.by_row(mesh.depths).ravel()]
-    )
+    horizontal = mesh.nodes[..., :-1].reshape(mesh.size, -1)
+    nodes = np.column_stack([horizontal, mesh.by_row(mesh.depths).ravel()])
     from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
 
     found = NearestNDInterpolator(known, values)(nodes)
