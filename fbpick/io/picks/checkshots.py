@@ -29,7 +29,5 @@ def read_checkshots(path: PathLike, seconds: float | None = None) -> pd.DataFram
     log.warning(
         "%s: depths are taken as metres, and the times as vertical one-way times from depth 0", path
     )
-    table = pd.DataFrame(0.0, range(len(depth)), POSITIONS)
-    return standardise(
-        table.assign(file=name_of(path), receiver_z=-depth, time_s=time * (seconds or 1))
-    )
+    table = pd.DataFrame(0.0, range(len(depth)), POSITIONS).assign(file=name_of(path))
+    return standardise(table.assign(receiver_z=-depth, time_s=time * (seconds or 1)))

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import logging
+import math
 import re
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 from fbpick.core.errors import InputError
@@ -32,14 +32,11 @@ def read_gremix(path: PathLike, seconds: float | None = None) -> pd.DataFrame:
     for number, line in enumerate(lines, 1):
         if line.lstrip().startswith("SHOT:"):
             match = _GREMIX_SHOT.match(line)
-            shot, source = (
-                shot + 1,
-                _numbers(path, number, list(match.groups() if match else []), 3),
-            )
+            shot, source = shot + 1, _numbers(path, number, match.groups() if match else [], 3)
         elif source is not None and line.strip() and "POSITION" not in line:
             x, time, z = _numbers(path, number, line.split(), 3)
             rows.append((shot, source[0], 0, source[1] - source[2], x, 0, z, time, source[2]))
-    table = _table(path, rows, seconds)
+    table = table_of_listing(path, rows, seconds)
     if "GREMIX" in lines[0] and re.match(r"(?i)\s*(ft?|feet)\s", lines[0][10:]):
         log.warning("%s: positions are in feet, and were converted to metres", path)
         table[[name for name in (*POSITIONS, SOURCE_DEPTH) if name in table]] *= FOOT
@@ -68,22 +65,26 @@ def read_shot_trace(path: PathLike, seconds: float | None = None) -> pd.DataFram
         log.warning(
             "%s: the last value of a SHOT row, a depth or an uphole time, is not used", path
         )
-    return _table(path, rows, seconds)
+    return table_of_listing(path, rows, seconds)
 
 
-def _numbers(path: PathLike, line: int, words: list[str], count: int) -> list[float]:
+def parse_row(words: Sequence[str], count: int, complaint: str) -> list[float]:
+    """Exactly ``count`` finite numbers, which may have decimal commas; or else an error."""
     try:
         values = [float(word.replace(",", ".")) for word in words]
     except ValueError:
         values = []
-    if len(values) != count or not np.isfinite(values).all():
-        raise InputError(f"{path}, line {line}: expected {count} numbers on this line")
+    if len(values) != count or not all(map(math.isfinite, values)):
+        raise InputError(complaint)
     return values
 
 
-def _table(
-    path: PathLike, rows: Sequence[tuple[float, ...]], seconds: float | None
-) -> pd.DataFrame:
+def _numbers(path: PathLike, line: int, words: Sequence[str], count: int) -> list[float]:
+    return parse_row(words, count, f"{path}, line {line}: expected {count} numbers on this line")
+
+
+def table_of_listing(path: PathLike, rows: Sequence[tuple], seconds: float | None) -> pd.DataFrame:
+    """The picks of rows of a shot, its two ends, a time (by default in ms) and the shot's depth."""
     if not rows:
         raise InputError(f"{path}: it holds no picks")
     table = pd.DataFrame(rows, columns=_COLUMNS, dtype=float).assign(file=name_of(path))

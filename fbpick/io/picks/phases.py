@@ -6,7 +6,7 @@ import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import takewhile
+from itertools import compress, takewhile
 
 import numpy as np
 
@@ -39,11 +39,9 @@ def read_phases(path: PathLike) -> PhaseMap:
 def read_shot_elevations(path: PathLike) -> dict[float, float]:
     """By x, the elevation of each shot to which an ``r.in`` gives a ``zshot``, in metres."""
     lists = _read_namelists(path) or {}
-    x = lists.get("xshot", {})
+    x, depths = lists.get("xshot", {}), lists.get("zshot", {})
     with _naming_lists(path):
-        return {
-            1e3 * float(x.get(k, 0)): -1e3 * float(z) for k, z in lists.get("zshot", {}).items()
-        }
+        return {1e3 * float(x.get(k, 0)): -1e3 * float(z) for k, z in depths.items()}
 
 
 @contextmanager
@@ -70,10 +68,8 @@ def _read_namelists(path: PathLike) -> Namelists | None:
                 count, _, value = word.rpartition("*")
                 if not re.fullmatch("[0-9]{0,5}", count):
                     raise InputError(f"{path}: its namelists cannot be read ({word!r} in {name})")
-                entries |= dict.fromkeys(
-                    range(place, place + int(count or 1)) if value else (), value
-                )
-                place += int(count or 1)
+                first, place = place, place + int(count or 1)
+                entries |= dict.fromkeys(range(first, place) if value else (), value)
     return lists
 
 
@@ -91,9 +87,8 @@ def _from_namelists(path: PathLike, lists: Namelists) -> PhaseMap:
         return np.array([int(lists.get(name, {}).get(k, fill)) for k in range(count)], int)
 
     listed = lists.get("xshot", {})
-    shots = [
-        1e3 * float(listed.get(k, 0)) for k in range(min(max(listed, default=0) + 1, _MAX_SHOTS))
-    ]
+    n_shots = min(max(listed, default=0) + 1, _MAX_SHOTS)
+    shots = [1e3 * float(listed.get(k, 0)) for k in range(n_shots)]
     if "ishot" in lists and not numbers("ishot", len(shots)).all():
         log.warning("%s: ishot switches some shots off, but all the picks are used", path)
     sides = [(x, side) for x in shots for side in (-1, 1)]
@@ -103,28 +98,19 @@ def _from_namelists(path: PathLike, lists: Namelists) -> PhaseMap:
     for group, (code, phase) in enumerate(zip(codes, numbers("ivray", len(codes)), strict=True)):
         floating = int(numbers("frbnd", len(codes))[group])
         ray = RayFamily("floating", floating) if floating else RayFamily.named(f"{code:.1f}")
-        unsupported = [
-            text for name, text in _UNSUPPORTED.items() if numbers(name, len(codes))[group]
-        ]
+        kinds = [text for name, text in _UNSUPPORTED.items() if numbers(name, len(codes))[group]]
         if phase <= 0:
             continue
         phase_map.setdefault(str(phase), ())
-        if ray is None or unsupported:
-            description = (
-                unsupported[0] if unsupported else "a fan of rays at given take-off angles"
-            )
-            log.warning(
-                "%s: ray %.1f of phase %d is %s; it is not traced", path, code, phase, description
-            )
+        if ray is None or kinds:
+            what = kinds[0] if kinds else "a fan of rays at given take-off angles"
+            log.warning("%s: ray %.1f of phase %d is %s; it is not traced", path, code, phase, what)
             continue
         if not floating and numbers("iraysl", 1)[0] and not enabled[:, group].all():
             ignored.append(f"{code:.1f}")
         # Only irayt says which of a phase's floating reflectors a shot sees.
         if floating and numbers("iraysl", 1)[0]:
-            shot_sides = tuple(
-                side for side, on in zip(sides, enabled[:, group], strict=True) if on
-            )
-            ray = RayFamily(ray.kind, ray.number, shot_sides)
+            ray = RayFamily(ray.kind, ray.number, tuple(compress(sides, enabled[:, group])))
         phase_map[str(phase)] += (ray,)
     if ignored:
         log.warning(

@@ -32,9 +32,8 @@ def looks_like_rayinvr(lines: list[str]) -> bool:
 def read_rayinvr(path: PathLike, seconds: float | None = None) -> pd.DataFrame:
     """Every pick, with its code in the ``phase`` column. Elevations are 0: the file has none."""
     lines = [_with_spaces(line) for line in read_lines(path)]
-    table = pd.DataFrame(
-        numeric_rows(path, lines, 0, (4,)), columns=["x", "time_s", "sigma_s", "phase"]
-    )
+    rows = numeric_rows(path, lines, 0, (4,))
+    table = pd.DataFrame(rows, columns=["x", "time_s", "sigma_s", "phase"])
     if (table["phase"] % 1 != 0).any() or (table["sigma_s"] < 0).any():
         raise InputError(f"{path}: phases must be whole numbers, and errors cannot be negative")
     if not (table["phase"] < 0).any():

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from fbpick.core.errors import InputError
-from fbpick.core.table import endpoints, is_kept, reject, standardise, traveltimes
+from fbpick.core.table import endpoints, is_kept, traveltimes
 from fbpick.core.types import PathLike
-from fbpick.io.files import name_of, write_text
+from fbpick.io.files import write_text
+from fbpick.io.picks.listings import parse_row, table_of_listing
 from fbpick.io.text import read_lines
 
 log = logging.getLogger(__name__)
@@ -28,26 +29,16 @@ def read_vs(path: PathLike, seconds: float | None = None) -> pd.DataFrame:
 
     def read_triple(expected: str) -> list[float]:
         number, words = next(lines, (None, []))
-        try:
-            values = [float(word.replace(",", ".")) for word in words]
-        except ValueError:
-            values = []
-        if len(values) != 3 or not np.isfinite(values).all():
-            where = f"line {number}" if number else "at its end"
-            raise InputError(f"{path}, {where}: expected {expected}")
-        return values
+        where = f"line {number}" if number else "at its end"
+        return parse_row(words, 3, f"{path}, {where}: expected {expected}")
 
     read_triple("the format's first line")
     rows = []
     for shot in range(1, int(read_triple("the number of shots")[1]) + 1):
         source, count, _ = read_triple(f"the position and pick count of shot {shot}")
         picks = (read_triple("a distance, a time and a layer") for _ in range(int(count)))
-        rows += [(shot, source, x, (seconds or 1e-3) * time) for x, time, _ in picks]
-    if not rows:
-        raise InputError(f"{path}: it holds no picks")
-    table = pd.DataFrame(rows, columns=["shot", "source_x", "receiver_x", "time_s"])
-    table = standardise(table.assign(file=name_of(path), source_z=0.0, receiver_z=0.0))
-    reject(table, (table["time_s"] <= 0).to_numpy(), "no pick")
+        rows += [(shot, source, 0, 0, x, 0, 0, time, 0) for x, time, _ in picks]
+    table = table_of_listing(path, rows, seconds)
     table.attrs["level"] = True
     return table
 
@@ -68,7 +59,5 @@ def write_vs(table: pd.DataFrame, path: PathLike) -> None:
     lines = ["1996 0 3.000000", f"0 {len(shots)} {np.median(steps) if len(steps) else 1:.6f}"]
     for (_, source), rows in shots:
         lines.append(f"{source:.6f} {len(rows)} 0.000000")
-        lines += [
-            f"{x:.6f} {ms:.6f} 1 " for x, ms in zip(rows["receiver_x"], rows["ms"], strict=True)
-        ]
+        lines += [f"{x:.6f} {ms:.6f} 1 " for x, ms in rows[["receiver_x", "ms"]].to_numpy()]
     write_text(path, "\n".join([*lines, "0 0 ", " 0 ", " 0 0 ", ""]))

@@ -81,9 +81,8 @@ def read_sgt(
         refuse_rows(path, invalid, f"{name} must be a sensor number from 1 to {len(sensors)}")
     shot, geophone = (data[name].to_numpy(int) for name in "sg")
     table = pd.DataFrame(np.hstack([sensors[shot - 1], sensors[geophone - 1]]), columns=POSITIONS)
-    table = table.assign(
-        file=name_of(path), shot=shot, channel=geophone, time_s=data["t"].to_numpy()
-    )
+    table = table.assign(file=name_of(path), shot=shot, channel=geophone)
+    table["time_s"] = data["t"].to_numpy()
     if "err" in data:
         table["sigma_s"] = data["err"].where(data["err"] > 0).to_numpy()
     table = standardise(table)
