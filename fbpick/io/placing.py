@@ -86,9 +86,8 @@ class Placing:
             headers[POSITIONS] = np.nan
         if self.shots is not None and reading.shot_times is not None:
             apply_shot_places(headers, reading.shot_times, self.shots, placement)
-        observer_log = None if self.geometry is None else self._apply_geometry(self.geometry)
-        if observer_log is not None and self.geometry is not None:
-            return self._apply_log(self.geometry, observer_log)
+        if self.geometry is not None and (table := self._apply_geometry(self.geometry)) is not None:
+            return self._apply_log(self.geometry, table)
         stations = self._read_stations()
         if SHOT_TIME in headers and stations is not None and reading.spacing is None:
             return self._place_nodes(stations)
@@ -144,8 +143,7 @@ class Placing:
         index, step = receiver_indices(headers, self.path, reading), 1.0
         if stations is not None and SOURCE_STATION in table and "number" not in stations.table:
             stations = stations if self._spacing is not None else _counted_from_one(stations)
-        by_list = stations is not None and "number" in stations.table
-        if by_list and stations is not None and SOURCE_STATION in table:
+        if stations is not None and SOURCE_STATION in table and "number" in stations.table:
             listed = stations.of_role(RECEIVER_ROLE)["number"]
             if "first_station" not in table and listed.nunique() == index.max() + 1:
                 table = table.assign(first_station=listed.min())
@@ -236,9 +234,8 @@ class Placing:
                 f"{self.geometry}: the station {label} is not a number, so give its position with "
                 "--stations"
             )
-        per_station = (
-            spacing / channels.groupby(headers["shot"]).diff().abs().replace(0, np.nan).median()
-        )
+        steps = channels.groupby(headers["shot"]).diff().abs()
+        per_station = spacing / steps.replace(0, np.nan).median()
         start = self.reading.first_receiver * self._metres
         for names, numbers in ((SOURCE, shots), (RECEIVER, channels)):
             along = start + per_station * (numbers - channels.min())

@@ -41,15 +41,12 @@ def choose_traces(headers: pd.DataFrame, name: PathLike, reading: Read) -> None:
     if (wanted := reading.component_name) not in (None, "all"):
         present = components_of(headers)
         if wanted not in present:
-            named = ", ".join(filter(None, present))
+            hint = "The headers name no components"
+            if named := ", ".join(filter(None, present)):
+                hint = f"The components in the headers are: {named}"
             raise InputError(
-                f"{name}: no trace is marked as {wanted}. "
-                + (
-                    f"The components in the headers are: {named}"
-                    if named
-                    else "The headers name no components"
-                )
-                + ". To select traces by number, give --channels"
+                f"{name}: no trace is marked as {wanted}. {hint}. To select traces by number, give "
+                "--channels"
             )
         exclude(headers, headers[COMPONENT] != wanted, OTHER_COMPONENT)
 

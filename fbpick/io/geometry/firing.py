@@ -21,9 +21,8 @@ def read_firing(source: Firing) -> tuple[pd.DataFrame, str]:
     require_whole(name, table, "record")
     refuse_rows(name, table["record"] < 1, "record numbers must count from 1")
     refuse_rows(name, table["delay_s"] < 0, "delay_s cannot be negative")
-    refuse_rows(
-        name, table.duplicated(COLUMNS[:4]), "this source is listed twice for the same record"
-    )
+    twice = table.duplicated(COLUMNS[:4])
+    refuse_rows(name, twice, "this source is listed twice for the same record")
     return table.astype({"record": int}), name
 
 

@@ -44,14 +44,9 @@ def with_positions(
             )
         steps = (table["number"] - table["number"].min()) / station_step(stations)
         table = table.assign(distance=abs(spacing) * steps)
-    profile = (
-        table.drop(columns=["x", "y"], errors="ignore")
-        .groupby("distance", as_index=False)["z"]
-        .mean()
-    )
-    x = np.interp(
-        table["distance"], profile["distance"], ground_points(stations, profile, placement)[:, 0]
-    )
+    profile = table.groupby("distance", as_index=False)["z"].mean()
+    ground = ground_points(stations, profile, placement)
+    x = np.interp(table["distance"], profile["distance"], ground[:, 0])
     return StationList(stations.path, table.assign(x=x, y=0.0), stations.taped)
 
 
@@ -103,16 +98,14 @@ def place_sources(table: pd.DataFrame, stations: StationList) -> None:
     labels, lines = rows[SOURCE_STATION], rows.get("source_line", rows.get("line"))
     points, beyond = _locate(stations, labels, lines, SOURCE_ROLE)
     listed = stations.of_role(RECEIVER_ROLE)[["x", "y", "z"]].to_numpy()
-    warn_of_shots_beyond(
-        stations.path, np.unique(beyond), np.median(np.diff(path_length(listed))), listed
-    )
+    spacing = np.median(np.diff(path_length(listed)))
+    warn_of_shots_beyond(stations.path, np.unique(beyond), spacing, listed)
     skids = rows.reindex(columns=SKIDS).fillna(0.0).to_numpy()
     if skids.any():
         numbers = station_numbers(labels)
-        behind, ahead = (
-            _locate(stations, numbers + d, lines, RECEIVER_ROLE)[0] for d in (-0.5, 0.5)
-        )
-        forward = (ahead - behind) / np.linalg.norm((ahead - behind)[:, :2], axis=1, keepdims=True)
+        behind = _locate(stations, numbers - 0.5, lines, RECEIVER_ROLE)[0]
+        step = _locate(stations, numbers + 0.5, lines, RECEIVER_ROLE)[0] - behind
+        forward = step / np.linalg.norm(step[:, :2], axis=1, keepdims=True)
         right = forward[:, [1, 0, 2]] * [1, -1, 0]
         points = (points + skids[:, :1] * forward + skids[:, 1:] * right).round(6)
     placed = rows.assign(**dict(zip(SOURCE, points.T, strict=True)))
@@ -122,10 +115,8 @@ def place_sources(table: pd.DataFrame, stations: StationList) -> None:
 
 def place_sources_by_distance(table: pd.DataFrame, stations: StationList) -> None:
     """Place sources that are given in metres from a list's start, in place."""
-    rows = stations.of_role(RECEIVER_ROLE)
-    rows = rows.sort_values(
-        [name for name in ("distance", "number") if name in rows], kind="stable"
-    )
+    order = [name for name in ("distance", "number") if name in stations.table]
+    rows = stations.of_role(RECEIVER_ROLE).sort_values(order, kind="stable")
     points = rows[["x", "y", "z"]].to_numpy()
     distance, first = np.unique(rows.get("distance", path_length(points[:, :2])), return_index=True)
     table[SOURCE] = interpolate(distance, points[first], table["source_x"].to_numpy())
@@ -138,9 +129,8 @@ def _name(label: object) -> str:
 
 def _keys(labels: pd.Series, lines: pd.Series | None) -> pd.Series:
     """Labels without the differences of case and of leading zeros that do not matter."""
-    keys = (
-        labels.map(_name).str.upper().str.replace(r"(?<![0-9.])0+(?=[0-9])|\.0*$", "", regex=True)
-    )
+    idle_zeros = r"(?<![0-9.])0+(?=[0-9])|\.0*$"
+    keys = labels.map(_name).str.upper().str.replace(idle_zeros, "", regex=True)
     return keys if lines is None else keys + " of line " + lines.astype(float).map(_name)
 
 

@@ -72,16 +72,13 @@ def read_log(path: PathLike, unit: str) -> pd.DataFrame:
     if "first_station" in table:
         table = table.drop(columns="first_x", errors="ignore")
     if "first_channel" in table and not {"first_station", "first_x"} & set(table):
-        table = table.rename(
-            columns={"first_channel": "first_station", "last_channel": "last_station"}
-        )
-    if unread := [
-        n for n in table if n not in _NAMES and re.search("offset|delay|skid|gap|shift", n)
-    ]:
+        names = {"first_channel": "first_station", "last_channel": "last_station"}
+        table = table.rename(columns=names)
+    unread = [n for n in table if n not in _NAMES and re.search("offset|delay|skid|gap|shift", n)]
+    if unread:
         log.warning("%s: the column %s is not recognised, and is ignored", path, unread[0])
-    if unit == "ft" and (
-        bare := [name for name in _LENGTHS if name in table and name not in factors]
-    ):
+    bare = [name for name in _LENGTHS if name in table and name not in factors]
+    if unit == "ft" and bare:
         log.warning(
             "%s: no unit is given for the column(s) %s, so feet are assumed, as for the survey's "
             "positions",
@@ -122,11 +119,10 @@ def apply_log(
     numbers. Traces that the log does not list are excluded.
     """
     count, places = len(headers), index.to_numpy()
-    new = {name: np.full(count, np.nan) for name in (RECEIVER_STATION, "receiver_x")}
+    stations, distances = np.full((2, count), np.nan)
     row_of, seismic = np.full(count, -1), index.notna().to_numpy()
-    crew_channels = (
-        headers["field_channel"].where(headers["field_channel"] > 0, index + 1).to_numpy()
-    )
+    stated = headers["field_channel"]
+    crew_channels = stated.where(stated > 0, index + 1).to_numpy()
     for number, (line, row, traces) in enumerate(_rows_with_traces(path, table, headers)):
         traces = traces[seismic[traces]]
         along = places[traces]
@@ -139,14 +135,14 @@ def apply_log(
         row_of[traces] = number
         if "first_station" in row and len(traces):
             own_step = _station_step(path, line, row, along.max(), step)
-            new[RECEIVER_STATION][traces] = row["first_station"] + own_step * along
+            stations[traces] = row["first_station"] + own_step * along
         elif "first_x" in row:
             if (interval := row.get("spacing", spacing)) is None:
                 raise InputError(
                     f"{path}: the receiver spacing is not known; add a column named spacing, or "
                     "give --spacing"
                 )
-            new["receiver_x"][traces] = row["first_x"] + interval * along
+            distances[traces] = row["first_x"] + interval * along
     if (row_of < 0).all():
         raise InputError(
             f"{path}: it names none of the records. Its file column should hold their file names "
@@ -170,9 +166,9 @@ def apply_log(
     if SOURCE_STATION not in rows:
         headers[SOURCE] = np.outer(rows["source_x"], [1, 0, 0])
     if "first_station" in rows:
-        headers[RECEIVER_STATION] = new[RECEIVER_STATION].round(6)
+        headers[RECEIVER_STATION] = stations.round(6)
     elif "first_x" in rows:
-        headers[RECEIVER] = np.outer(new["receiver_x"], [1, 0, 0]).round(9)
+        headers[RECEIVER] = np.outer(distances, [1, 0, 0]).round(9)
 
 
 def _station_step(path: PathLike, line: int, row: dict, last_place: float, usual: float) -> float:

@@ -53,6 +53,16 @@ class Placement:
         xy, self.grid = project(name, degrees, self.grid or None)
         return xy
 
+    def with_map_positions(self, name: PathLike, table: pd.DataFrame) -> pd.DataFrame:
+        """Points with x and y from any longitude and latitude, unless they are on a named grid."""
+        if "longitude" in table and "latitude" in table and not ("y" in table and self.crs):
+            x, y = self.project(name, table[["longitude", "latitude"]].to_numpy()).T
+            return table.assign(x=x, y=y)
+        if "x" in table and "y" in table:
+            cure = "name the columns longitude and latitude"
+            refuse_degrees(name, table[["x", "y"]].to_numpy(), cure)
+        return table
+
     def project_ends(self, name: PathLike, table: pd.DataFrame) -> None:
         """Project a table's sources and receivers, in place. A point at 0, 0 was never set."""
         columns = [*SOURCE[:2], *RECEIVER[:2]]

@@ -16,7 +16,7 @@ from fbpick.core.types import PathLike
 from fbpick.core.units import METRES_IN
 from fbpick.io.clocks import gps_to_utc
 from fbpick.io.geometry.numbered import SOURCE_STATION
-from fbpick.io.geometry.placement import POINT_NAMES, Placement, refuse_degrees
+from fbpick.io.geometry.placement import POINT_NAMES, Placement
 from fbpick.io.text import read_table, refuse_rows
 
 log = logging.getLogger(__name__)
@@ -68,12 +68,8 @@ def read_shot_times(path: PathLike, placement: Placement) -> pd.DataFrame:
             "second."
         )
         placement.findings.append(Finding("timing", message, action))
-    named = (
-        "name" in table
-        and table["name"].is_unique
-        and table["name"].str.fullmatch(r"[\w.-]+").all()
-    )
-    labels = table["name"] if named else range(1, len(table) + 1)
+    named = "name" in table and table["name"].str.fullmatch(r"[\w.-]+").all()
+    labels = table["name"] if named and table["name"].is_unique else range(1, len(table) + 1)
     return table.assign(name=[f"shot-{label}" for label in labels])
 
 
@@ -81,13 +77,7 @@ def apply_shot_places(
     headers: pd.DataFrame, path: PathLike, shots: pd.DataFrame, placement: Placement
 ) -> None:
     """Give the traces their shots' stations or positions, in place. An unknown z is NaN."""
-    if "longitude" in shots and "latitude" in shots and not ("y" in shots and placement.crs):
-        xy = placement.project(path, shots[["longitude", "latitude"]].to_numpy())
-        shots = shots.assign(x=xy[:, 0], y=xy[:, 1])
-    elif "y" in shots and "x" in shots:
-        refuse_degrees(
-            path, shots[["x", "y"]].to_numpy(), "name the columns longitude and latitude"
-        )
+    shots = placement.with_map_positions(path, shots)
     rows = shots.set_index("name").reindex(headers["file"]).set_axis(headers.index)
     if SOURCE_DEPTH in rows:
         headers[SOURCE_DEPTH] = rows[SOURCE_DEPTH].fillna(0.0)

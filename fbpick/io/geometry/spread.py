@@ -52,17 +52,13 @@ def _skipped_channels(headers: pd.DataFrame) -> pd.Series:
     """How many of the crew's channel numbers are missing before each trace of its shot."""
     numbers, shots = headers["field_channel"], headers["shot"]
     steps = numbers.groupby(shots).diff()
-    if (
-        not (numbers > 0).all()
-        or (steps <= 0).any()
-        or not (steps == 1).sum() > 0.5 * steps.count()
-    ):
+    mostly_consecutive = (steps == 1).sum() > 0.5 * steps.count()
+    if not (numbers > 0).all() or (steps <= 0).any() or not mostly_consecutive:
         return pd.Series(0, headers.index)
     firsts, lasts = numbers.groupby(shots).transform("min"), numbers.groupby(shots).transform("max")
     # Where the numbers run on from shot to shot, each shot starts afresh.
-    origin = (
-        firsts.min() if firsts.max() < lasts.min() and firsts.mode()[0] == firsts.min() else firsts
-    )
+    restarted = firsts.max() < lasts.min() and firsts.mode()[0] == firsts.min()
+    origin = firsts.min() if restarted else firsts
     return (numbers - origin - headers.groupby("shot").cumcount()).astype(int)
 
 
@@ -70,21 +66,17 @@ def apply_spread(headers: pd.DataFrame, survey: PathLike, reading: Read) -> None
     """Put receivers at an even spacing, and shots where they are said to be, on level ground."""
     both = reading.spacing is not None and reading.shots is not None
     metres = FOOT if both and reading.units == "ft" else 1.0
-    if reading.units == "ft":
+    if reading.units == "ft" and both:
+        log.warning("%s: --spacing and --shots are taken as feet, because of --units ft", survey)
+    elif reading.units == "ft":
         log.warning(
-            "%s: --spacing and --shots are taken as %s",
+            "%s: --spacing and --shots are taken as metres, since only one of them is given. To "
+            "give feet, write the unit, as in --spacing 10ft",
             survey,
-            "feet, because of --units ft"
-            if both
-            else (
-                "metres, since only one of them is given. To give feet, write the unit, as in "
-                "--spacing 10ft"
-            ),
         )
     if reading.spacing is not None:
-        along = reading.first_receiver + reading.spacing * receiver_indices(
-            headers, survey, reading
-        )
+        index = receiver_indices(headers, survey, reading)
+        along = reading.first_receiver + reading.spacing * index
         headers[RECEIVER] = np.outer(metres * along, [1, 0, 0]).round(9)
     if reading.shots is not None:
         if len(reading.shot_list) != headers["shot"].max():

@@ -80,10 +80,8 @@ def read_sps(path: PathLike, units: str | None = None) -> pd.DataFrame:
     sources, receivers, relations = (
         _read_records(files[kind], texts[kind], kind, original, line_numbers) for kind in "SRX"
     )
-    sources, receivers = (
-        _in_metres(files[kind], points, metres)
-        for kind, points in (("S", sources), ("R", receivers))
-    )
+    sources = _in_metres(files["S"], sources, metres)
+    receivers = _in_metres(files["R"], receivers, metres)
     n_channels = (relations["last"] - relations["first"]) // relations["step"] + 1
     refuse_rows(
         files["X"],
@@ -100,30 +98,22 @@ def read_sps(path: PathLike, units: str | None = None) -> pd.DataFrame:
     channel_index = traces.groupby(level=0).cumcount()
     fraction = channel_index / np.maximum(n_channels.loc[traces.index] - 1, 1)
     station = (traces["from"] + fraction * (traces["to"] - traces["from"])).round(2)
-    keys = {
-        "S": [traces[n] for n in _KEY],
-        "R": [traces["spread"], station, traces["spread_index"]],
-    }
     table = pd.DataFrame({"line": traces["spread"]})
-    for kind, points, names in (("S", sources, SOURCE), ("R", receivers, RECEIVER)):
-        matched = points.set_index(_KEY).reindex(pd.MultiIndex.from_arrays(keys[kind]))
+    for kind, points, names, keys in (
+        ("S", sources, SOURCE, [traces[name] for name in _KEY]),
+        ("R", receivers, RECEIVER, [traces["spread"], station, traces["spread_index"]]),
+    ):
+        matched = points.set_index(_KEY).reindex(pd.MultiIndex.from_arrays(keys))
         table[names] = matched[["x", "y", "z"]].to_numpy()
         if kind == "S":
             table[SOURCE_DEPTH] = matched["depth"].to_numpy()
             table[UPHOLE] = 1e-3 * (matched["uphole"] * (matched["depth"] > 0)).to_numpy()
-        refuse_rows(
-            files["X"],
-            table[names[0]].isna(),
-            f"this relation refers to a point that is not in {files[kind].name}",
-        )
-    index = pd.MultiIndex.from_arrays(
-        [traces["field_record"], traces["first"] + traces["step"] * channel_index]
-    )
-    refuse_rows(
-        files["X"],
-        pd.Series(index.duplicated(), traces.index),
-        "a channel of this field record is listed twice",
-    )
+        cause = f"this relation refers to a point that is not in {files[kind].name}"
+        refuse_rows(files["X"], table[names[0]].isna(), cause)
+    channels = traces["first"] + traces["step"] * channel_index
+    index = pd.MultiIndex.from_arrays([traces["field_record"], channels])
+    twice = pd.Series(index.duplicated(), traces.index)
+    refuse_rows(files["X"], twice, "a channel of this field record is listed twice")
     return table.set_index(index)
 
 
@@ -216,11 +206,8 @@ def _grid_unit(path: Path, headers: dict[str, str]) -> float:
 
 def _in_metres(path: Path, points: pd.DataFrame, metres: float) -> pd.DataFrame:
     points = points.drop_duplicates([*_KEY, "x", "y", "z", "depth"]).copy()
-    refuse_rows(
-        path,
-        points.duplicated(_KEY),
-        "this point is listed twice, with different positions or depths",
-    )
+    twice = points.duplicated(_KEY)
+    refuse_rows(path, twice, "this point is listed twice, with different positions or depths")
     if points["static"].any():
         log.warning("%s: its field statics are not applied, since fbpick computes its own", path)
     if (points["water"] > 0).any():

@@ -12,7 +12,8 @@ import pandas as pd
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
 from fbpick.core.units import FOOT, feet_named_in
-from fbpick.io.geometry.placement import POINT_NAMES, Placement, refuse_degrees
+from fbpick.io.columns import MissingColumnsError
+from fbpick.io.geometry.placement import POINT_NAMES, Placement
 from fbpick.io.grids import named_grid
 from fbpick.io.text import read_lines, read_numbers, read_table, refuse_rows
 
@@ -74,21 +75,15 @@ def read_stations(path: PathLike, placement: Placement, extent: float = np.nan) 
             f"{path}: the station list has only one of the two map coordinates; give both x and y, "
             "or both longitude and latitude"
         )
-    if "longitude" in table and not ("y" in table and placement.crs):
-        table[["x", "y"]] = placement.project(path, table[["longitude", "latitude"]].to_numpy())
-    elif "y" in table:
-        refuse_degrees(
-            path, table[["x", "y"]].to_numpy(), "name the columns longitude and latitude"
-        )
+    table = placement.with_map_positions(path, table)
     if "z" not in table:
         log.warning("%s: the station list has no elevations, so the ground is taken as level", path)
         table["z"] = 0.0
     taped = "tape" in table and not ("distance" in table and placement.taped is False)
     if taped:
-        along = table["distance"] if "distance" in table else table.get("x")
-        table = table.assign(
-            distance=table["tape"], **({} if along is None else {"x": table.get("x", along)})
-        )
+        if "distance" in table and "x" not in table:
+            table["x"] = table["distance"]
+        table["distance"] = table["tape"]
     elif "distance" not in table and "x" in table and not np.ptp(table.get("y", 0.0)):
         table["distance"] = table["x"]
     if "x" in table and "y" not in table:
@@ -102,9 +97,8 @@ def read_stations(path: PathLike, placement: Placement, extent: float = np.nan) 
 def station_numbers(labels: pd.Series) -> pd.Series:
     """The numbers in labels such as ``101``, ``101,5`` or ``G12``; NaN where there is none."""
     codes, distinct = pd.factorize(labels)
-    found = (
-        re.fullmatch(r"(?:[A-Za-z]+[ _-]?)?(-?[0-9]+(?:[.,][0-9]*)?)", str(t)) for t in distinct
-    )
+    pattern = r"(?:[A-Za-z]+[ _-]?)?(-?[0-9]+(?:[.,][0-9]*)?)"
+    found = (re.fullmatch(pattern, str(label)) for label in distinct)
     numbers = [float(match[1].replace(",", ".")) if match else np.nan for match in found]
     return pd.Series(np.array([*numbers, np.nan])[codes], labels.index)
 
@@ -129,7 +123,8 @@ def _read_columns(path: PathLike) -> tuple[pd.DataFrame, dict[str, float]]:
         rows = read_numbers(path)
     except InputError as error:
         names_a_row = str(error).startswith(f"{path}, line ")
-        raise (error if names_a_row and "lacks the column" in str(problem) else problem) from None
+        headerless = isinstance(problem, MissingColumnsError)
+        raise (error if names_a_row and headerless else problem) from None
     # A row with a mistyped number must not pass for a title above the others.
     mistyped = re.search(r"line (\d+): .* not a number", str(problem))
     if mistyped and int(mistyped[1]) < rows.index[0]:
@@ -140,10 +135,9 @@ def _read_columns(path: PathLike) -> tuple[pd.DataFrame, dict[str, float]]:
         return rows, {}
     if re.search(r"(?<![a-z])(m|met(er|re)s?)(?![a-z])", title.lower()):
         raise InputError(f"{path}: its header mentions both feet and metres; {_COLUMN_HINT}_ft")
-    lengths = [name for name in rows if name in _LENGTHS]
-    return rows.assign(**{name: rows[name] * foot for name in lengths}), dict.fromkeys(
-        lengths, foot
-    )
+    factors = {name: foot for name in rows if name in _LENGTHS}
+    rows[list(factors)] *= foot
+    return rows, factors
 
 
 def _name_bare_columns(path: PathLike, rows: pd.DataFrame) -> list[str]:
@@ -216,9 +210,8 @@ def _convert_bare_lengths(
 
 def _with_labels(table: pd.DataFrame) -> pd.DataFrame:
     """Add each station's number, and its role from its type or from the letters of its name."""
-    marks = (
-        table.get("role", table.get("station", pd.Series("", table.index))).astype(str).str.upper()
-    )
+    labels = table.get("role", table.get("station", pd.Series("", table.index)))
+    marks = labels.astype(str).str.upper()
     is_source = marks.str.match(r"(S|SP|VP|SHOT|SOURCE|SRC)(?![A-Z])")
     is_receiver = marks.str.match(r"(R|G|RP|REC|RECEIVER|GEO|GEOPHONE)(?![A-Z])")
     roles = np.select([is_source & ~is_source.all(), is_receiver], [SOURCE_ROLE, RECEIVER_ROLE], "")

@@ -74,10 +74,8 @@ def ground_points(stations: StationList, rows: pd.DataFrame, placement: Placemen
     if "x" in rows:
         return rows[["x", "y", "z"]].to_numpy()
     distance, z = rows["distance"].to_numpy(), rows["z"].to_numpy()
-    taped = placement.taped or stations.taped
-    return np.column_stack(
-        [_horizontal(stations.path, distance, z) if taped else distance, 0 * z, z]
-    )
+    x = _horizontal(stations.path, distance, z) if placement.taped or stations.taped else distance
+    return np.column_stack([x, 0 * z, z])
 
 
 def interpolate(knots: np.ndarray, points: np.ndarray, at: np.ndarray) -> np.ndarray:
@@ -134,9 +132,8 @@ def _horizontal(name: PathLike, tape: np.ndarray, z: np.ndarray) -> np.ndarray:
 def _doubt_of_taping(path: PathLike, rows: pd.DataFrame, receivers: np.ndarray) -> list[Finding]:
     """On a slope, receivers at one round interval were probably laid out with a tape."""
     spacing = _spacing(receivers)
-    is_round = any(
-        abs(n - round(n)) < 1e-3 for n in (min(spacing, 1e6) / s for s in (0.05, FOOT / 2))
-    )
+    multiples = (min(spacing, 1e6) / unit for unit in (0.05, FOOT / 2))
+    is_round = any(abs(n - round(n)) < 1e-3 for n in multiples)
     if not is_round or np.isclose(np.diff(receivers), spacing).sum() < 0.8 * (len(receivers) - 1):
         return []
     ground = np.column_stack([receivers, np.interp(receivers, rows["distance"], rows["z"])])
@@ -172,24 +169,17 @@ def _with_distances(
     inside = numbered and numbers[0] <= receivers[0] and receivers[-1] <= numbers[-1]
     whole = not (receivers % 1).any()
     counted = inside and whole and spacing in (1, _spacing(numbers))
+    how = "the positions in the input are taken to be station numbers of this list"
     if "distance" in rows:
-        if not (
-            counted and not _is_same(per_station, 1) and np.ptp(receivers) > 0.7 * np.ptp(numbers)
-        ):
-            return _sorted_by_distance(path, rows)
-        distance, how = (
-            numbers,
-            "the positions in the input are taken to be station numbers of this list",
-        )
         rows = _sorted_by_distance(path, rows)
+        spans_list = counted and np.ptp(receivers) > 0.7 * np.ptp(numbers)
+        if not spans_list or _is_same(per_station, 1):
+            return rows
         rows[["x", "y", "z"]], distance = ground_points(stations, rows, placement), rows["number"]
     elif numbered and _spacing(numbers) != 1 and (length is None or _is_same(per_station, 1)):
         distance, how = numbers, "its station numbers are taken as metres along the line"
     elif counted and not (_is_same(per_station, spacing) and spacing != 1):
-        distance, how = (
-            numbers,
-            "the positions in the input are taken to be station numbers of this list",
-        )
+        distance = numbers
     elif len(rows) in (len(receivers), len(both := np.union1d(sources, receivers))):
         distance = receivers if len(rows) == len(receivers) else both
         how = (

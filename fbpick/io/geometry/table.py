@@ -50,19 +50,14 @@ def read_geometry(path: PathLike, placement: Placement) -> pd.DataFrame:
     require_whole(path, table, "channel")
     refuse_rows(path, table["channel"] < 1, "channel numbers must count from 1")
     table[USE] = table.get(USE, 1) != 0
-    table["file"] = table["file"].map(
-        {name: portable_name(name) for name in table["file"].unique()}
-    )
-    angles = {
-        f"{e}_{a}": f"{e}_{b}"
-        for e in ("source", "receiver")
-        for a, b in (("longitude", "x"), ("latitude", "y"))
-    }
-    in_degrees = set(angles) <= set(table) and not {"source_x", "receiver_x"} & set(table)
+    portable = {name: portable_name(name) for name in table["file"].unique()}
+    table["file"] = table["file"].map(portable)
+    angles = {"source_longitude": "source_x", "source_latitude": "source_y"}
+    angles |= {"receiver_longitude": "receiver_x", "receiver_latitude": "receiver_y"}
+    x_columns = {"source_x", "receiver_x"}
+    in_degrees = set(angles) <= set(table) and not x_columns & set(table)
     table = table.rename(columns=angles) if in_degrees else table
-    if ("source_y" in table) != ("receiver_y" in table) or not {"source_x", "receiver_x"} <= set(
-        table
-    ):
+    if ("source_y" in table) != ("receiver_y" in table) or not x_columns <= set(table):
         raise InputError(
             f"{path}: the sources and the receivers must have the same coordinates: x alone, x and "
             "y, or longitude and latitude"
@@ -77,11 +72,8 @@ def read_geometry(path: PathLike, placement: Placement) -> pd.DataFrame:
         placement.grid = str(table[CRS].iloc[0])
     table = table[[name for name in (*TRACE, *POSITIONS, USE, *_OPTIONAL) if name in table]]
     table = table.drop_duplicates()
-    refuse_rows(
-        path,
-        table.duplicated(TRACE),
-        "this file and channel are listed twice, with different values",
-    )
+    twice = table.duplicated(TRACE)
+    refuse_rows(path, twice, "this file and channel are listed twice, with different values")
     cure = "name the columns source_longitude, source_latitude and so on"
     refuse_degrees(path, np.vstack(endpoints(table)), cure)
     if "first_sample_s" in table:
@@ -107,10 +99,8 @@ def apply_table(
             f"{path}: the table has no row for {file}, channel {channel} ({missing.sum()} traces "
             "have no row). Add the rows, or leave those traces out with --channels"
         )
-    if whole_survey and len(geometry) > listed.sum():
-        log.warning(
-            "%s: %d row(s) match no trace, and are ignored", path, len(geometry) - listed.sum()
-        )
+    if whole_survey and (unused := len(geometry) - listed.sum()) > 0:
+        log.warning("%s: %d row(s) match no trace, and are ignored", path, unused)
     rows = geometry.reindex(traces).set_axis(headers.index)
     headers.loc[rows.pop(USE).eq(False) & (headers["excluded"] == ""), "excluded"] = NOT_CHOSEN
     if SOURCE_DEPTH in headers:
