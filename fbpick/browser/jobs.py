@@ -17,7 +17,7 @@ from fbpick.browser.project import Project
 from fbpick.config.config import Config
 from fbpick.core.errors import InputError
 from fbpick.core.table import MANUAL, is_manual
-from fbpick.io.writing import changing, unprotected
+from fbpick.io.writing import changing, outside_change
 from fbpick.picking.examples import MIN_EXAMPLES
 from fbpick.pipeline.configuring import SECTIONS
 from fbpick.pipeline.stages import process
@@ -89,7 +89,7 @@ def fine_tune(project: Project, steps: int | None = None) -> str:
     settings = replace(FINE_TUNING, steps=steps or FINE_TUNING.steps, validation_share=0.0)
     with changing("tune") as change:
         work, start = change.claim(weights).work, project.config.pick.model or "shipped"
-        with unprotected():
+        with outside_change():
             labelled = [LabelledSurvey.whole(survey, labels)]
             tuned = train_on(labelled, mkdtemp(dir=work), cast(Path, start), settings)
         save_weights(load_weights(tuned), weights)

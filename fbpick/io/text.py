@@ -33,6 +33,14 @@ _TOTAL = re.compile("(grand )?totals?|sum|average|mean", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-][0-9.]+(e[+-]?[0-9]+)?")
 
 
+class NotANumberError(InputError):
+    """The row at some ``line`` of a file does not hold the numbers that it should."""
+
+    def __init__(self, message: str, line: int = 0) -> None:
+        super().__init__(message)
+        self.line = line
+
+
 def read_lines(path: PathLike, most_bytes: int = -1) -> list[str]:
     """The lines of a text file, or of a workbook's first sheet."""
     return _read_sheets(path, most_bytes)[0]
@@ -139,9 +147,10 @@ def read_numbers(path: PathLike) -> pd.DataFrame:
         if not values or not (rows or np.isfinite(values).all()):
             continue
         if not np.isfinite(values).all() or len(values) != len(next(iter(rows.values()), values)):
-            raise InputError(
+            raise NotANumberError(
                 f"{path}, line {number}: {line!r} should be a row of numbers, with as many as the "
-                "rows above it"
+                "rows above it",
+                number,
             )
         rows[number] = values
     if not rows:
@@ -258,7 +267,8 @@ def _parse_numbers(path: Path, cells: pd.Series, decimal_comma: bool) -> pd.Seri
     values = pd.to_numeric(cells, errors="coerce").astype(float)
     bad = ~np.isfinite(values) & ~cells.str.lower().isin(_BLANKS)
     if bad.any():
-        refuse_rows(path, bad, f"{cells.name} is {cells[bad].iloc[0]!r}, which is not a number")
+        line, cause = bad.idxmax(), f"{cells.name} is {cells[bad].iloc[0]!r}, which is not a number"
+        raise NotANumberError(f"{path}, line {line}: {cause}", line)
     return values
 
 

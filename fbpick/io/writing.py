@@ -49,6 +49,11 @@ def ledger(folder: Path) -> dict[str, list[str]]:
     return _read(folder / HIDDEN / _LEDGER)
 
 
+def is_as_written(path: Path) -> bool:
+    """Whether a file has the bytes that fbpick last gave it."""
+    return digest_of_file(path) in ledger(path.parent).get(path.name, ())
+
+
 def folder_lock(folder: Path) -> BaseFileLock:
     """Return the lock that is held while a folder's files are replaced. It may be taken twice."""
     return FileLock(folder.resolve() / HIDDEN / "lock", is_singleton=True)
@@ -211,8 +216,8 @@ def protect(path: Path) -> None:
 
 
 @contextmanager
-def unprotected() -> Iterator[None]:
-    """Read files that are not inputs, such as one that the command is there to bring up to date."""
+def outside_change() -> Iterator[None]:
+    """Read files that are not the command's inputs, or write ones that are not its outputs."""
     token = _CHANGE.set(None)
     try:
         yield

@@ -34,7 +34,7 @@ from fbpick.io.survey import (
     with_one_component,
 )
 from fbpick.io.text import read_table
-from fbpick.io.writing import staged, unprotected
+from fbpick.io.writing import outside_change, staged
 from fbpick.modelling.statics import stations_of
 from fbpick.pipeline.job import Job
 from fbpick.pipeline.partitions import Part
@@ -204,7 +204,7 @@ def read_result(job: Job) -> None:
     assert job.folder is not None
     path, job.name = job.folder.path, str(job.folder.path)
     job.model, job.summary = read_model(path), job.folder.summary(required=True)
-    with unprotected():
+    with outside_change():
         if not (path / "statics.csv").is_file():
             job.stations = stations_of(read_pick_file(path / "residuals.csv"))
             return

@@ -53,6 +53,7 @@ def _describe_settings(job: Job) -> None:
         n: getattr(job.config.pick_file, n) for n in ("time_zero", "time_unit")
     }
     if picking:
+        picking["source"] = job.config.pick.for_records(job.config.read).source
         picking["model"] = picking["model"] and job.config.pick.model_name
         job.summary["picking"] = picking | plain["check"] | plain.get("deblend", {}) | reading
     job.summary["inputs"] = inputs | {

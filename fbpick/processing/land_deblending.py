@@ -15,7 +15,7 @@ from fbpick.core.types import Firing, PathLike, StaticsTables
 from fbpick.io.filters import band_pass
 from fbpick.io.records.segy_writing import new_shots
 from fbpick.io.survey import Survey
-from fbpick.io.writing import HIDDEN
+from fbpick.io.writing import outside_change
 from fbpick.processing import first_arrival_window as window
 from fbpick.processing.coherence import CoherenceFilter, local_power, suppress_bursts
 from fbpick.processing.deblending import deblend_survey
@@ -66,9 +66,9 @@ def deblend_land(
     with TemporaryDirectory() as scratch:
         versions: list[Midpoints] = []
         for balance in (False, True):
-            # Only a file in a hidden folder can be read before the command has finished.
-            path = Path(scratch) / HIDDEN / f"{len(versions)}.sgy"
-            deblend_survey(records, firing_times, path, 0, frequency, None, balance, duration)
+            path = Path(scratch) / f"{len(versions)}.sgy"
+            with outside_change():
+                deblend_survey(records, firing_times, path, 0, frequency, None, balance, duration)
             versions.append(Midpoints(Survey(path)))
         versions[0].survey.path = records.survey.path
         return _LandShots(versions[0], versions[1], steps, frequency).write(output)

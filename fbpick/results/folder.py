@@ -20,9 +20,8 @@ from fbpick.io.writing import (
     changing,
     claim,
     current_change,
-    digest_of_file,
     ledger,
-    unprotected,
+    outside_change,
 )
 
 PICKS, CONFIG, SUMMARY, REPORT = "picks.csv", "config.toml", "summary.json", "report.html"
@@ -31,7 +30,7 @@ DEBLENDED, MENDED_GEOMETRY, MENDED_PICKS = "deblended.sgy", "geometry-mended", "
 FILES = SUMMARY, CONFIG, REPORT, "statics.csv", "model.nc", "model.csv", "residuals.csv"
 
 
-@unprotected()
+@outside_change()
 def read_config(path: PathLike) -> dict[str, dict[str, Any]]:
     """Return the values in a ``config.toml``, or those of a folder's result."""
     if Path(path).is_dir():
@@ -55,7 +54,7 @@ class ResultFolder:
         is_file = isinstance(picks, str | os.PathLike)
         return is_file and Path(str(picks)).resolve() == (self.path / PICKS).resolve()
 
-    @unprotected()
+    @outside_change()
     def summary(self, required: bool = False) -> dict[str, Any]:
         """Return what ``summary.json`` holds. Unless it is required, that may be nothing."""
         try:
@@ -112,8 +111,8 @@ class ResultFolder:
         keep = {*keep, *change.claim(self.path / SUMMARY).files}
         for name in {*known, *self.unlisted_files()} - keep:
             path = self.path / Path(name).name
-            owner, digest = known.get(name, (RESULT, None))
+            owner = known.get(name, [RESULT])[0]
             if owner != RESULT or not path.is_file() or change.is_input(path):
                 continue
-            if name == PICKS or digest in (None, digest_of_file(path)):
+            if name == PICKS or name not in known or is_as_written(path):
                 change.remove(path, back_up=name == PICKS)

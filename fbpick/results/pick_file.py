@@ -16,8 +16,8 @@ from fbpick.io.writing import (
     changing,
     digest_of_file,
     ledger,
+    outside_change,
     staged,
-    unprotected,
 )
 from fbpick.results.edits import NUMBERS, find_edits, joined, locate, with_edits
 from fbpick.results.folder import PICKS, ResultFolder
@@ -45,7 +45,7 @@ def as_written(path: Path) -> Path | None:
     return residuals if is_old else None
 
 
-@unprotected()
+@outside_change()
 def read_edits(path: Path | None) -> pd.DataFrame:
     """Return all the edits of a pick table: those that are stored, and those made in it since."""
     if path is None or not is_lossless(path):

@@ -13,8 +13,8 @@ from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
 from fbpick.io.geometry.table import geometry_table
 from fbpick.io.survey import Records, open_survey
-from fbpick.io.text import write_table
-from fbpick.io.writing import claim, unprotected
+from fbpick.io.text import csv_text, write_table
+from fbpick.io.writing import claim, is_as_written, outside_change
 from fbpick.qc.verdict import announce
 from fbpick.workflows.shared import command
 
@@ -33,7 +33,7 @@ def geometry(survey: Records, output: PathLike | None = None, **options: Any) ->
         A file of shot records, or a folder of such files. In Python, it may be anything that `pick`
         takes.
     output : path, optional
-        The ``.csv`` file to write. If you have edited it, your version is kept as a backup.
+        The ``.csv`` file to write. One that you have edited is never replaced.
 
     Returns
     -------
@@ -51,12 +51,22 @@ def geometry(survey: Records, output: PathLike | None = None, **options: Any) ->
         raise InputError(f"{output}: the geometry is written as .csv")
     claim(output)
     # The table in a survey's folder may be both read and written again.
-    with unprotected():
+    with outside_change():
         records = open_survey(survey, Read(**options))
     announce(records.findings, str(records.path), in_summary=False)
     table = geometry_table(records.headers, records.crs)
     if table["receiver_x"].isna().all():
         log.warning("%s: no positions are known, so they are left blank to fill in", records.path)
     if output is not None:
+        # A backup is not enough here, since later commands would use the table without the edits.
+        path = Path(output)
+        if (
+            path.exists()
+            and not is_as_written(path)
+            and path.read_bytes() != csv_text(table, True).encode()
+        ):
+            raise InputError(
+                f"{output}: this file may hold edits; choose another name, or remove it"
+            )
         write_table(table, output)
     return table

@@ -15,7 +15,7 @@ from fbpick.core.units import FOOT, feet_named_in
 from fbpick.io.columns import MissingColumnsError
 from fbpick.io.geometry.placement import POINT_NAMES, Placement
 from fbpick.io.grids import named_grid
-from fbpick.io.text import read_lines, read_numbers, read_table, refuse_rows
+from fbpick.io.text import NotANumberError, read_lines, read_numbers, read_table, refuse_rows
 
 log = logging.getLogger(__name__)
 
@@ -121,13 +121,12 @@ def _read_columns(path: PathLike) -> tuple[pd.DataFrame, dict[str, float]]:
     # The header may be in another language, or absent, or split differently from the rows.
     try:
         rows = read_numbers(path)
-    except InputError as error:
-        names_a_row = str(error).startswith(f"{path}, line ")
-        headerless = isinstance(problem, MissingColumnsError)
-        raise (error if names_a_row and headerless else problem) from None
+    except NotANumberError as error:
+        raise (error if isinstance(problem, MissingColumnsError) else problem) from None
+    except InputError:
+        raise problem from None
     # A row with a mistyped number must not pass for a title above the others.
-    mistyped = re.search(r"line (\d+): .* not a number", str(problem))
-    if mistyped and int(mistyped[1]) < rows.index[0]:
+    if isinstance(problem, NotANumberError) and problem.line < rows.index[0]:
         raise problem
     rows = rows.set_axis(_name_bare_columns(path, rows), axis=1)
     title = " ".join(read_lines(path)[: rows.index[0] - 1])

@@ -24,7 +24,7 @@ from fbpick.io.records.segy import open_segy
 from fbpick.io.records.segy_file import SegyFile
 from fbpick.io.records.segy_layout import identify
 from fbpick.io.records.unsupported import known_but_unread
-from fbpick.io.writing import unprotected
+from fbpick.io.writing import outside_change
 
 log = logging.getLogger(__name__)
 
@@ -94,7 +94,7 @@ def open_record(path: Path, reading: Read) -> Content | None:
 def recognise(path: Path, reading: Read) -> Content | SegyFile | None:
     """As `open_record`, except that the trace headers of SEG-Y and SU are not yet read."""
     # A file in a survey's folder is an input only if it turns out to be a record.
-    with unprotected(), require_file(path).open("rb") as stream:
+    with outside_change(), require_file(path).open("rb") as stream:
         head = stream.read(1024)
     if seg2.is_seg2(path):
         return seg2.open_seg2(path, reading)

@@ -123,7 +123,7 @@ def test_bad_firing_tables_are_named(line, tmp_path, cli, change, cause):
 
 def test_the_input_is_never_overwritten(line):
     for survey in (line[0], line[0].parent):
-        with pytest.raises(fbpick.InputError, match="the input"):
+        with pytest.raises(fbpick.InputError, match="an input"):
             fbpick.blend(survey, line[0])
 
 

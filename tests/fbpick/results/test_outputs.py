@@ -72,6 +72,9 @@ def test_nothing_is_destroyed(inputs, cli, line, name):
     for number, content in enumerate(contents, 1):
         target.write_bytes(content)
         code, _, messages = cli(*words)
+        if words[0] == "geometry":
+            assert code == 2 and "may hold edits" in messages and target.read_bytes() == content
+            continue
         backup = Path("new/fbpick-backups", f"{target.stem}-{number}{target.suffix}")
         assert code in (0, 3) and str(backup) in messages, messages
         assert backup.read_bytes() == content != target.read_bytes()
