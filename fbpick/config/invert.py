@@ -127,7 +127,7 @@ class Datum:
 
     def for_statics(self) -> corrections.Datum:
         """Return the same datum as `tomography` takes it."""
-        return corrections.Datum(*vars(self).values())
+        return corrections.Datum(*(v if v is None else float(v) for v in vars(self).values()))
 
 
 def inversion_options(

@@ -65,7 +65,7 @@ def standardise(table: pd.DataFrame) -> pd.DataFrame:
     table = table.reset_index(drop=True)
     defaults = {"file": "", "status": "picked", "reason": ""}
     for name, text in defaults.items():
-        table[name] = table[name].fillna(text).astype(str) if name in table else text
+        table[name] = table[name].astype(object).fillna(text).astype(str) if name in table else text
     for name in (*POSITIONS, "time_s", "sigma_s"):
         table[name] = table[name].astype(float) if name in table else np.nan
     for end in ("source", "receiver"):

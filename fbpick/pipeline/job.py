@@ -14,7 +14,7 @@ import pandas as pd
 
 from fbpick.config.config import Config
 from fbpick.core.findings import Finding
-from fbpick.core.messages import collect_warnings, each_warning_once
+from fbpick.core.messages import collect_warnings
 from fbpick.core.table import shot_span
 from fbpick.io.survey import Survey
 from fbpick.modelling.inversion import Inversion
@@ -140,7 +140,7 @@ class Job:
 
         results = []
         numbers = self.execution.partitions(range(len(self.parts)), self.scratch, has_threads)
-        with progress(title, len(self.parts)) as step, each_warning_once():
+        with progress(title, len(self.parts)) as step:
             for result, warnings in numbers.map(quietly):
                 for warning in warnings if self.execution.cluster is not None else ():
                     log.warning("%s", warning)

@@ -15,7 +15,6 @@ from fbpick.config.options import changed_fields
 from fbpick.config.read import GivenPicks
 from fbpick.core.errors import InputError
 from fbpick.core.findings import Finding, damaged_records
-from fbpick.core.messages import each_warning_once
 from fbpick.core.table import PHASE, POSITIONS, SLOPES, TRACE, TRACE_ID, standardise
 from fbpick.core.types import Picks
 from fbpick.io.models import read_model
@@ -59,27 +58,18 @@ def read_records(job: Job) -> None:
         raise InputError("denoising runs on one machine, so it cannot be used with a scheduler")
     is_whole = config.pick.denoise or config.deblend.firing_times is not None
     size = 0 if is_whole else _partition_size(job)
-    with each_warning_once():
-        try:
-            if (
-                not size
-                or not isinstance(records, str | os.PathLike)
-                or config.pick.examples is not None
-            ):
-                raise NeedsAllHeaders
-            path, skipped = (
-                Path(records).absolute() if on_workers else Path(records),
-                list[Finding](),
-            )
-            parts = (
-                with_one_component(s, wave) for s in open_in_parts(path, reading, size, skipped)
-            )
-            job.start(_parts_of_records(job, parts))
-            job.survey, job.findings = job.parts[0].survey, skipped + job.findings
-        except NeedsAllHeaders:
-            survey = open_survey(records, reading, wave)
-            job.survey = survey = with_absolute_paths(survey) if on_workers else survey
-            job.start(_parts_of_records(job, cut_survey(survey, 0 if in_memory(survey) else size)))
+    skipped, is_path = list[Finding](), isinstance(records, str | os.PathLike)
+    try:
+        if not (size and is_path and config.pick.examples is None):
+            raise NeedsAllHeaders
+        path = Path(records).absolute() if on_workers else Path(records)
+        surveys = open_in_parts(path, reading, size, skipped)
+        job.start(_parts_of_records(job, (with_one_component(s, wave) for s in surveys)))
+        job.survey, job.findings = job.parts[0].survey, skipped + job.findings
+    except NeedsAllHeaders:
+        survey = open_survey(records, reading, wave)
+        job.survey = survey = with_absolute_paths(survey) if on_workers else survey
+        job.start(_parts_of_records(job, cut_survey(survey, 0 if in_memory(survey) else size)))
     job.name = str(job.survey.path)
     if isinstance(records, Survey) and not in_memory(records):
         inputs = replace(config.inputs, survey=records.path)

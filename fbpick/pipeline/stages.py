@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 from fbpick.config.config import Config
 from fbpick.core.errors import InputError
-from fbpick.core.messages import collect_warnings
+from fbpick.core.messages import collect_warnings, each_warning_once
 from fbpick.core.types import PathLike
 from fbpick.io.picks import check_pick_suffix
 from fbpick.io.survey import Survey
@@ -77,6 +77,7 @@ def process(
         scratch.mkdir(parents=True, exist_ok=True)
         job = Job(command, config, folder, path, scratch)
         job.records, job.warnings = records, stack.enter_context(collect_warnings())
+        stack.enter_context(each_warning_once())
         job.execution = stack.enter_context(executing(config.compute.scheduler, path and scratch))
         for stage in stages:
             try:

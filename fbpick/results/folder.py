@@ -20,6 +20,7 @@ from fbpick.io.writing import (
     changing,
     claim,
     current_change,
+    is_as_written,
     ledger,
     outside_change,
 )

@@ -69,10 +69,9 @@ def _bar(title: str, total: int | None) -> Iterator[Callable[[int, str], None] |
     from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
     columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
-    with Progress(*columns, "{task.fields[state]}", console=console) as bar:
+    with Progress(*columns, "{task.fields[state]}", console=console, transient=True) as bar:
         task = bar.add_task(title, total=total, state="")
         yield lambda done, state: bar.update(task, completed=done, state=state)
-        bar.update(task, total=bar.tasks[0].completed)
 
 
 def map_with_progress(

@@ -107,19 +107,20 @@ class SampleReaders:
     files: dict[str, Record]
 
     def identities(self, headers: pd.DataFrame) -> list[str]:
-        """A name for each trace of one file, from its first live samples as they are stored.
+        """A name for each trace of one file, from its samples as they are stored.
 
         It is the same wherever the trace goes and however it is read. A dead trace has none.
         """
-        record, names = self.files[headers["file"].iloc[0]], []
-        rows = headers["channel"].to_numpy() - 1 - record.first_trace
-        for trace in (record.unfiltered or record.read)(rows):
-            first = int((trace != trace[0]).argmax())
-            content = trace[first:][:_IDENTITY_SAMPLES].astype("<f4").tobytes()
-            digest = hashlib.blake2b(content + str(first).encode(), digest_size=6)
-            # The letter keeps a spreadsheet from taking the name for a number.
-            names.append(f"t{digest.hexdigest()}" if first else "")
-        return names
+        record = self.files[headers["file"].iloc[0]]
+        traces = (record.unfiltered or record.read)(
+            headers["channel"].to_numpy() - 1 - record.first_trace
+        )
+        # How long a trace is cut from a continuous record is the user's choice.
+        traces = traces[:, : None if record.sources is None else _IDENTITY_SAMPLES]
+        digests = (hashlib.sha256(trace.astype("<f4").tobytes()).hexdigest() for trace in traces)
+        # The letter keeps a spreadsheet from taking the name for a number.
+        alive = (traces != traces[:, :1]).any(axis=1) & ~np.isnan(traces).all(axis=1)
+        return [f"t{digest[:12]}" * bool(live) for digest, live in zip(digests, alive, strict=True)]
 
     def gather(self, headers: pd.DataFrame) -> Gather:
         """The traces that some rows of a survey's headers describe. They are all of one file.

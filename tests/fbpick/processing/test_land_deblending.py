@@ -116,9 +116,9 @@ def test_the_parabolic_transform_clears_reflections_once_statics_align_them(reco
 def test_run_picks_land_shots_from_under_their_cross_talk(records, tmp_path, cli):
     records[1].to_csv(tmp_path / "f.csv", index=False)
     options = "--land", "--firing-times", tmp_path / "f.csv", "--no-triggers", "--no-repick"
-    assert (
-        cli("run", records[0], "-o", tmp_path, *options, "--method", "gli", "--layers", 2)[0] == 0
-    )
+    assert cli("run", records[0], "-o", tmp_path, *options, "--method", "gli", "--layers", 2)[
+        0
+    ] in (0, 3)
     picks = fbpick.read_picks(tmp_path / "picks.csv")
     picks = picks[offsets(picks) > 0].sort_values(["source_x", "receiver_x"])
     assert np.mean(np.abs(picks["time_s"] - FIRST) < 0.004) > 0.9

@@ -12,15 +12,15 @@ from fbpick.report import page
 @pytest.fixture(scope="session")
 def quick():
     """Options with which a small line runs in a fraction of a second."""
-    return {"picker": "aic", "method": "gli", "layers": 2, "repick": False}
+    return {"picker": "aic", "method": "gli", "layers": 2, "repick": False, "reject": "none"}
 
 
 @pytest.fixture(scope="session")
 def write_line():
     """Writes a line as the files 1.sgy, 2.sgy and so on."""
 
-    def write(folder, spacing=2.0, depth=5.0):
-        table = made_up.in_layers(made_up.line(16, spacing, 5)[:60], [500, 2000], [depth])
+    def write(folder, spacing=2.0, velocity=500):
+        table = made_up.in_layers(made_up.line(16, spacing, 5)[:60], [velocity, 2000], [5.0])
         for number, gather in enumerate(made_up.gathers(table, n_samples=300), 1):
             write_shots([gather], folder / f"{number}.sgy")
         return folder

@@ -48,12 +48,12 @@ def test_every_kind_of_edit_outlives_several_runs(edit, quick):
 
 @pytest.mark.parametrize("name", ["picks.csv", "picks.parquet"])
 def test_pick_keeps_them_too(name):
-    picks = fbpick.pick("line", name, picker="aic").assign(notes="")
+    picks = fbpick.pick("line", name, picker="aic", reject="none").assign(notes="")
     for (row, column), value in CELLS.items():
         picks.loc[row, column] = value or np.nan
     picks.to_parquet(name) if "parquet" in name else picks.to_csv(name, index=False)
     for _ in range(2):
-        require_edits(fbpick.pick("line", name, picker="s2n"))
+        require_edits(fbpick.pick("line", name, picker="s2n", reject="none"))
 
 
 def test_a_larger_sigma_lets_go_of_a_pick(edit):
@@ -102,7 +102,7 @@ def test_an_edit_follows_its_trace_to_another_name_place_and_time_zero(edit, qui
 
 def test_an_edit_never_lands_on_another_line(edit, quick, write_line, caplog):
     edit(CELLS)
-    other = fbpick.run(write_line(Path("other"), depth=3.0), "out", **quick)
+    other = fbpick.run(write_line(Path("other"), velocity=400), "out", **quick)
     assert set(other.picks["status"]) == {"picked"} and "6 edit(s)" in caplog.text
     require_edits(fbpick.run("line", "out", **quick).picks)
 
@@ -164,7 +164,7 @@ def test_the_command_for_a_mended_geometry_has_every_option_and_every_edit(edit,
     write_shots(
         mistakes.rewired(shots, np.arange(24, 48), np.arange(47, 23, -1)).gathers, Path("a b.sgy")
     )
-    options = {"picker": "aic", "method": "gli", "notch": [50], "datum": -5, "mark": "peak"}
+    options = {"picker": "aic", "method": "gli", "notch": [50], "datum": -5.0, "mark": "peak"}
     first = fbpick.run("a b.sgy", "out", repick=False, layers=2, units="m", **options).summary
     edit({(30, "time_s"): 0.04, (30, "status"): "manual"})
     assert cli(*shlex.split(first["findings"][0]["action"].partition(": fbpick ")[2]))[0] == 0

@@ -14,14 +14,17 @@ QUICK = "--method gli --layers 2"
 WRITERS = [
     (f"run line.sgy --picker aic --no-repick --start v.in {QUICK} -o @", "model.csv"),
     (f"invert picks.csv --start v.in {QUICK} -o @", "model.csv"),
-    (f"feedback dense.sgy --stacking-velocities stacking.csv --rounds 0 {QUICK} -o @", "stack.sgy"),
+    (
+        f"feedback line.sgy --picks picks.csv --stacking-velocities stacking.csv {QUICK} -o @",
+        "stack.sgy",
+    ),
     ("migrate line.sgy out/model.nc --depth 20 -o @", "image.sgy"),
     (
         "train line.sgy --labels picks.csv --from start.safetensors --steps 1 -o @",
         "model.safetensors",
     ),
     ("pick line.sgy --picker aic --examples my-picks.csv -o @/a.sgt", "a.sgt"),
-    ("forward v.in other-picks.sgt -o @/a.sgt", "a.sgt"),
+    ("forward out/model.nc other-picks.sgt -o @/a.sgt", "a.sgt"),
     ("convert picks.csv @/a.csv", "a.csv"),
     ("convert out/model.nc @/a.sgy", "a.sgy"),
     ("statics out --records line.sgy -o @/a.sgy", "a.sgy"),
@@ -65,7 +68,8 @@ def test_nothing_is_destroyed(inputs, cli, line, name):
     for source in filter(Path.is_file, map(Path, words)):
         target.hardlink_to(source)
         code, _, messages = cli(*words)
-        assert target.samefile(source) and code == 2 and "is an input" in messages, source
+        assert target.samefile(source) and code == 2, source
+        assert ("may hold edits" if words[0] == "geometry" else "is an input") in messages
         target.unlink()
 
     contents = Path("records/101.dat").read_bytes(), b"made by hand\n"
@@ -87,7 +91,7 @@ def test_a_script_may_write_the_same_output_again_but_another_command_keeps_it(i
     for source in ("picks.csv", "tx.in", "other-picks.sgt"):
         assert cli("convert", source, "new/a.csv")[::2] == (0, "")
     before = Path("new/a.csv").read_bytes()
-    fbpick.forward("v.in", "picks.csv", "new/a.csv")
+    fbpick.forward("out", "picks.csv", "new/a.csv")
     assert [path.read_bytes() for path in Path("new/fbpick-backups").iterdir()] == [before]
 
 
