@@ -14,7 +14,8 @@ from fbpick.cli.flags import with_flags
 from fbpick.core.errors import InputError
 from fbpick.report import REPORT_MODULE
 from fbpick.runtime import LOAD_TABLES
-from fbpick.runtime.forking import start_helper
+from fbpick.runtime.first_run import compile_ahead
+from fbpick.runtime.forking import in_background, start_helper
 from fbpick.version import __version__
 
 _HELP = """From raw shot records to first breaks, a velocity model and statics.
@@ -43,6 +44,20 @@ def build_app(chosen: str = "") -> App:
     return app
 
 
+def _start_program(words: list[str]) -> App:
+    """Build the program in a process that is ours alone, and put its spare cores to work."""
+    # The libraries' objects live to the end, so the garbage collector need not scan them.
+    gc.disable()
+    app = build_app(*words[:1])
+    gc.freeze()
+    gc.set_threshold(200_000)
+    gc.enable()
+    if words[:1] in (["invert"], ["run"]) and "--help" not in words:
+        start_helper(REPORT_MODULE)
+        in_background(compile_ahead)
+    return app
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits 2 with a message, and an unreliable result exits 3."""
     for stream in (sys.stdout, sys.stderr):
@@ -58,12 +73,7 @@ def main(arguments: list[str] | None = None) -> None:
         logger.setLevel(logging.WARNING if quiet else logging.INFO)
     token = LOAD_TABLES.set(False)
     try:
-        app = build_app(*words[:1])
-        if arguments is None:
-            # The libraries' objects live to the end, so the garbage collector need not scan them.
-            gc.freeze()
-            if words[:1] in (["invert"], ["run"]) and "--help" not in words:
-                start_helper(REPORT_MODULE)
+        app = build_app(*words[:1]) if arguments is not None else _start_program(words)
         app(words, print_error=False, exit_on_error=False)
     except (CycloptsError, InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)

@@ -46,6 +46,7 @@ from fbpick.results import pick_file
 from fbpick.results.edits import joined, with_edits
 from fbpick.results.folder import DEBLENDED, PICKS, ResultFolder
 from fbpick.runtime.checkpoints import digest_of
+from fbpick.runtime.progress import progress
 
 log = logging.getLogger(__name__)
 
@@ -78,13 +79,15 @@ def read_records(job: Job) -> None:
 
 def _parts_of_records(job: Job, surveys: Iterable[Survey]) -> Iterator[Part]:
     job.key, job.findings = "", []
-    for survey in surveys:
-        if "invert" in job.config.used or not (job.table is None or is_lossless(job.table)):
-            survey.require_positions()
-        if job.execution.checkpoints is not None:
-            job.key = digest_of(job.key, *fingerprint(survey), survey.reading)
-        job.findings = list(dict.fromkeys(job.findings + survey.findings))
-        yield Part(records=survey)
+    with progress("Reading headers", None) as step:
+        for survey in surveys:
+            if "invert" in job.config.used or not (job.table is None or is_lossless(job.table)):
+                survey.require_positions()
+            if job.execution.checkpoints is not None:
+                job.key = digest_of(job.key, *fingerprint(survey), survey.reading)
+            job.findings = list(dict.fromkeys(job.findings + survey.findings))
+            yield Part(records=survey)
+            step("partitions")
 
 
 def _partition_size(job: Job) -> int:

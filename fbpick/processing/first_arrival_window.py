@@ -15,10 +15,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # It loads scipy.stats, which is slow, only when that is used.
 from scipy import sparse
 from scipy.ndimage import gaussian_filter1d, median_filter
 from scipy.spatial import KDTree
-from scipy.stats import siegelslopes
 
 from fbpick.processing.coherence import CoherenceFilter, local_power
 from fbpick.processing.pilots import best_lags
@@ -59,7 +59,7 @@ def first_arrival_curve(
         ratio[times < 0] = 0
         onsets.append(times[np.argmax(ratio >= min(np.sqrt(ratio.max()), 10, ratio.max()))])
     # Outliers are sought about the trend, since a running median would bend the curve's ends.
-    trend = siegelslopes(onsets, x).slope * x
+    trend = scipy.stats.siegelslopes(onsets, x).slope * x
     curve = np.maximum.accumulate(trend + median_filter(onsets - trend, 5, mode="mirror"))
     curve = gaussian_filter1d(np.pad(curve, 4, "reflect", reflect_type="odd"), 1.0)[4:-4]
     far = -min(6, len(x))

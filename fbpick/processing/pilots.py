@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+import scipy  # It loads scipy.signal, which is slow, only when that is used.
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import hilbert
 
 from fbpick.core.errors import InputError
 from fbpick.processing.midpoints import Midpoints
@@ -60,7 +60,9 @@ def residual_times(
                 own = pilots[midpoints.cmp[traces]]
                 lags[traces], correlation[traces] = best_lags(corrected.get(traces), own, most)
                 step("")
-    event_time = midpoints.times[in_window][np.abs(hilbert(pilots.mean(axis=0))).argmax()]
+    event_time = midpoints.times[in_window][
+        np.abs(scipy.signal.hilbert(pilots.mean(axis=0))).argmax()
+    ]
     velocity = moveout.at(midpoints, np.arange(len(lags)), np.array([event_time]))[:, 0]
     times = np.hypot(event_time + dt * lags, midpoints.offsets / velocity)
     period = dominant_period(pilots, dt)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import scipy  # It loads scipy.signal, which is slow, only when that is used.
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import find_peaks
 
 from fbpick.core.errors import InputError
 from fbpick.processing.midpoints import Midpoints
@@ -90,7 +90,9 @@ def _pick_velocities(
 ) -> pd.DataFrame:
     """The strongest chain of peaks whose velocity never falls far, since multiples are slow."""
     best, height = values.argmax(axis=0), values.max(axis=0)
-    peaks = find_peaks(height, max(0.3 * height.max(), 0.05), distance=max(1.5 * period, 1))[0]
+    peaks = scipy.signal.find_peaks(
+        height, max(0.3 * height.max(), 0.05), distance=max(1.5 * period, 1)
+    )[0]
     peaks = peaks[(best[peaks] > 0) & (best[peaks] < len(velocities) - 1)]
     before, score, after = (values[best[peaks] + k, peaks] for k in (-1, 0, 1))
     position = best[peaks] + 0.5 * (after - before) / (2 * score - before - after + 1e-12)
