@@ -71,7 +71,7 @@ def with_flags(name: str) -> Callable[..., int]:
         if as_json:
             print(json.dumps(outcome).replace(": NaN", ": null"))
         else:
-            COMMANDS[name].show(outcome, given)
+            COMMANDS[name].print_outcome(outcome, given)
         return _UNRELIABLE * (getattr(outcome, "summary", {}).get("verdict") == "unreliable")
 
     call.__signature__ = signature  # type: ignore[attr-defined]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import unicodedata
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -31,6 +32,14 @@ def require_file(path: PathLike) -> Path:
         raise InputError(f"{path}: the file is empty")
     protect(path)
     return path
+
+
+def require_suffix(path: PathLike | None, suffixes: Collection[str], what: str) -> str:
+    """The extension of a file that is to be written, which must be one of these; "" for no file."""
+    suffix = Path(path or "").suffix.lower()
+    if path is not None and suffix not in suffixes:
+        raise InputError(f"{path}: {what} can be written as {', '.join(suffixes)} only")
+    return suffix
 
 
 def portable_name(name: str) -> str:

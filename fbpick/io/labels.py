@@ -23,10 +23,7 @@ log = logging.getLogger(__name__)
 
 
 def read_labels(
-    survey: Survey,
-    picks: Picks | None = None,
-    byte: int | str | None = None,
-    unit_s: float = 1e-3,
+    survey: Survey, picks: Picks | None = None, byte: int | str | None = None, unit_s: float = 1e-3
 ) -> np.ndarray:
     """The label of each row of ``survey.headers`` in seconds; NaN where there is none.
 

@@ -91,10 +91,7 @@ class Survey:
     """
 
     def __init__(
-        self,
-        path: PathLike | Stream | np.ndarray,
-        geometry: PathLike | None = None,
-        **options: Any,
+        self, path: PathLike | Stream | np.ndarray, geometry: PathLike | None = None, **options: Any
     ) -> None:
         reading, skipped = Read(geometry=geometry, **options), list[Finding]()
         if isinstance(path, np.ndarray):

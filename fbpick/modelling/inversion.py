@@ -45,10 +45,7 @@ from tomography.geometry.phases import Phases
 from tomography.inversion.fit import Fit
 from tomography.inversion.settings import Settings
 from tomography.methods.base import Method
-from tomography.methods.registry import (
-    FIRST_PASS_METHOD,
-    METHODS,
-)
+from tomography.methods.registry import FIRST_PASS_METHOD, METHODS
 from tomography.models.grid import GridModel
 from tomography.models.layer_list import LayerList
 

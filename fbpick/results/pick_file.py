@@ -11,14 +11,7 @@ import pandas as pd
 from fbpick.core.errors import InputError
 from fbpick.io.picks import is_lossless, read_picks, write_in_parts
 from fbpick.io.text import read_table, write_table
-from fbpick.io.writing import (
-    atomic_write,
-    changing,
-    digest_of_file,
-    ledger,
-    outside_change,
-    staged,
-)
+from fbpick.io.writing import atomic_write, changing, digest_of_file, ledger, outside_change, staged
 from fbpick.results.edits import NUMBERS, find_edits, joined, locate, with_edits
 from fbpick.results.folder import PICKS, ResultFolder
 

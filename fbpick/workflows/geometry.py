@@ -11,6 +11,7 @@ import pandas as pd
 from fbpick.config.read import Read
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
+from fbpick.io.files import require_suffix
 from fbpick.io.geometry.table import geometry_table
 from fbpick.io.survey import Records, open_survey
 from fbpick.io.text import csv_text, write_table
@@ -47,8 +48,7 @@ def geometry(survey: Records, output: PathLike | None = None, **options: Any) ->
     >>> len(table), float(table["receiver_x"].max())
     (161, 92.0)
     """
-    if output is not None and Path(output).suffix.lower() != ".csv":
-        raise InputError(f"{output}: the geometry is written as .csv")
+    require_suffix(output, [".csv"], "the geometry")
     claim(output)
     # The table in a survey's folder may be both read and written again.
     with outside_change():

@@ -11,10 +11,7 @@ import pandas as pd
 
 from fbpick.config.config import Config
 from fbpick.config.options import select
-from fbpick.config.read import (
-    PickFile,
-    Read,
-)
+from fbpick.config.read import PickFile, Read
 from fbpick.core.errors import InputError
 from fbpick.core.findings import Finding
 from fbpick.core.messages import collect_warnings, format_list
@@ -31,7 +28,7 @@ from fbpick.core.table import (
 )
 from fbpick.core.types import PathLike
 from fbpick.io.columns import MissingColumnsError
-from fbpick.io.files import PICTURES, name_of, write_figure
+from fbpick.io.files import PICTURES, name_of, require_suffix, write_figure
 from fbpick.io.geometry.table import HOW_TO_SUPPLY
 from fbpick.io.grids import describe
 from fbpick.io.models import is_model, read_model
@@ -75,8 +72,7 @@ def info(path: PathLike, *, plot: PathLike | None = None, **options: Any) -> dic
     (7, 0.00025, [])
     """
     path, reading = Path(path), select(Read, options)
-    if plot is not None and Path(plot).suffix.lower() not in PICTURES:
-        raise InputError(f"{plot}: pictures are written as {', '.join(PICTURES)}")
+    require_suffix(plot, PICTURES, "pictures")
     claim(plot)
     with collect_warnings() as warnings:
         table = None
@@ -174,7 +170,7 @@ def _describe_layout(table: pd.DataFrame) -> dict[str, Any]:
 
 
 def _describe_picks(path: Path, options: dict[str, Any]) -> tuple[pd.DataFrame, dict[str, Any]]:
-    options |= {"picks": path, "partition_size": 0, "set_aside": False}
+    options |= {"picks": path, "partition_size": 0}
     try:
         job = process("info", Config.of(["inputs", "pick_file", "check", "compute"], options))
     except MissingColumnsError as error:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from fbpick.core.errors import InputError, naming_input
 from fbpick.core.types import PathLike
 from fbpick.core.units import METRES_IN
-from fbpick.io.files import PICTURES, write_figure
+from fbpick.io.files import PICTURES, require_suffix, write_figure
 from fbpick.io.models import load_model
 from fbpick.io.models.lines import SUFFIXES, write_lines
 from fbpick.io.writing import claim
@@ -93,9 +93,7 @@ def plot(
     >>> figure.axes[0].get_ylabel()
     'Elevation (ft)'
     """
-    suffix = "" if output is None else Path(output).suffix.lower()
-    if output is not None and suffix not in (*PICTURES, *SUFFIXES):
-        raise InputError(f"{output}: plots are written as {', '.join((*PICTURES, *SUFFIXES))}")
+    suffix = require_suffix(output, (*PICTURES, *SUFFIXES), "plots")
     if suffix in SUFFIXES and (x_range or y_range or exaggeration):
         raise InputError(
             f"{output}: lines are written whole and to scale, so they take no range or exaggeration"

@@ -13,7 +13,7 @@ from fbpick.config.reflections import Prestack
 from fbpick.core.errors import InputError, naming_input
 from fbpick.core.table import POSITIONS, reject, standardise
 from fbpick.core.types import PathLike, Velocities
-from fbpick.io.files import write_figure
+from fbpick.io.files import require_suffix, write_figure
 from fbpick.io.text import write_table
 from fbpick.io.writing import claim
 from fbpick.processing import pilots
@@ -58,8 +58,7 @@ def residual_times(
     """
     if len(window) != 2:
         raise InputError("the window needs two times in seconds, as in 2.1,2.5")
-    if output is not None and Path(output).suffix.lower() != ".csv":
-        raise InputError(f"{output}: residual times are written as .csv")
+    require_suffix(output, [".csv"], "residual times")
     claim(output)
     midpoints, _, moveout = open_prestack(survey, options | {"velocities": velocities})
     assert moveout is not None

@@ -15,7 +15,7 @@ from fbpick.config.reflections import Prestack
 from fbpick.core.errors import InputError, require_positive
 from fbpick.core.table import POSITIONS, SLOPES, standardise
 from fbpick.core.types import PathLike, Picks
-from fbpick.io.files import write_figure
+from fbpick.io.files import require_suffix, write_figure
 from fbpick.io.horizons import read_horizons
 from fbpick.io.text import write_table
 from fbpick.io.writing import claim
@@ -86,8 +86,7 @@ def slopes(
     require_positive(events=events, aperture=aperture, min_velocity=min_velocity)
     if not (0 < semblance < 1 and 0 <= wavelet_delay < 1):
         raise InputError("the semblance, and the wavelet's delay in seconds, must be from 0 to 1")
-    if output is not None and Path(output).suffix.lower() != ".csv":
-        raise InputError(f"{output}: slopes are written as .csv")
+    require_suffix(output, [".csv"], "slopes")
     if (horizons is None) != (options.get("velocities") is None):
         raise InputError("horizons and stacking velocities go together, so give both or neither")
     claim(output)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from fbpick.core.errors import InputError
 from fbpick.core.types import ModelSource, PathLike
-from fbpick.io.files import require_file
+from fbpick.io.files import require_file, require_suffix
 from fbpick.io.grids import write_prj
 from fbpick.io.models.lines import write_lines
 from fbpick.io.models.netcdf import read_netcdf, write_netcdf
@@ -93,11 +93,7 @@ def _is_layers(path: PathLike) -> bool:
 
 def write_model(model: GridModel, path: PathLike) -> None:
     """Write a model. Only NetCDF holds it whole; the other formats are for other programs."""
-    suffix = Path(path).suffix.lower()
-    if suffix not in _WRITERS:
-        raise InputError(
-            f"{path}: models can be written as {', '.join(_WRITERS)}; use one of these extensions"
-        )
+    suffix = require_suffix(path, _WRITERS, "models")
     _WRITERS[suffix](model, path)
     if suffix in (".csv", ".xyz"):
         write_prj(model.frame.crs, path)

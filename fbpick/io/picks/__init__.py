@@ -33,7 +33,7 @@ from fbpick.core.table import (
 )
 from fbpick.core.types import PathLike, Picks
 from fbpick.io.columns import MissingColumnsError
-from fbpick.io.files import portable_name
+from fbpick.io.files import portable_name, require_suffix
 from fbpick.io.picks import bare, checkshots, geoeas, listings
 from fbpick.io.picks.parquet import (
     is_parquet,
@@ -49,11 +49,7 @@ from fbpick.io.text import read_lines, read_table, refuse_rows, require_whole, w
 
 log = logging.getLogger(__name__)
 
-_WRITERS = {
-    ".sgt": write_sgt,
-    ".vs": write_vs,
-    ".in": write_rayinvr,
-}
+_WRITERS = {".sgt": write_sgt, ".vs": write_vs, ".in": write_rayinvr}
 # These keep every row and column, and take a table a partition at a time.
 _LOSSLESS = {".csv": write_tables, ".parquet": write_parquet}
 PICK_SUFFIXES = (*_LOSSLESS, *_WRITERS)
@@ -232,12 +228,7 @@ def is_lossless(path: PathLike) -> bool:
 
 def check_pick_suffix(path: PathLike) -> None:
     """Raise unless picks can be written under this name."""
-    if Path(path).suffix.lower() not in PICK_SUFFIXES:
-        raise InputError(
-            f"{path}: picks can be written as {', '.join(PICK_SUFFIXES)}; use one of these "
-            "extensions"
-        )
-    if Path(path).suffix.lower() == ".parquet":
+    if require_suffix(path, PICK_SUFFIXES, "picks") == ".parquet":
         require_pyarrow(path)
 
 

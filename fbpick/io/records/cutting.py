@@ -103,11 +103,7 @@ def _channels(path: Path, segments: list[Segment]) -> list[list[Segment]]:
 
 
 def _gather_cut_traces(
-    path: Path,
-    segments: list[Segment],
-    channels: list[list[Segment]],
-    dt: float,
-    reading: Read,
+    path: Path, segments: list[Segment], channels: list[list[Segment]], dt: float, reading: Read
 ) -> list[Record]:
     of_nodes = segments[0].format.startswith(("Fairfield", "SmartSolo"))
     if of_nodes or any(s.dt * s.n_samples > _MAX_CUT_LENGTH for s in segments):
