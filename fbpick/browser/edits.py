@@ -1,7 +1,5 @@
 """The pick table under review. Every change is on the disk before it is acknowledged."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Callable
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The page's long work, one job at a time in a thread: inverting or picking again."""
 
-from __future__ import annotations
-
 import logging
 import threading
 from collections.abc import Callable

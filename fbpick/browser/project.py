@@ -1,7 +1,5 @@
 """A result folder with its records: what the page shows of each gather."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

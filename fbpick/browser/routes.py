@@ -1,7 +1,5 @@
 """What the page may ask for. These routes serve the page alone, and are not a public interface."""
 
-from __future__ import annotations
-
 import re
 from typing import Any
 

@@ -1,7 +1,5 @@
 """`fbpick review`: serving the page, on this machine alone."""
 
-from __future__ import annotations
-
 import logging
 import socket
 import webbrowser

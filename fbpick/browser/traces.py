@@ -1,7 +1,5 @@
 """The traces of a shot or a receiver, made ready for the page to draw."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from scipy.signal import butter, sosfiltfilt

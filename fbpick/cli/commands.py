@@ -1,7 +1,5 @@
 """The commands. Each calls the function of its name, whose options are its flags."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """Giving cyclopts a command's flags, from the options of its Python function."""
 
-from __future__ import annotations
-
 import inspect
 import json
 import os

@@ -1,7 +1,5 @@
 """The ``fbpick`` program."""
 
-from __future__ import annotations
-
 import gc
 import io
 import logging

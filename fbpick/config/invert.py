@@ -1,7 +1,5 @@
 """The options of an inversion: the files that go with its picks, and every method's settings."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace

@@ -1,7 +1,5 @@
 """From a dataclass with a numpydoc docstring to keywords, flags and help."""
 
-from __future__ import annotations
-
 import inspect
 import os
 import re

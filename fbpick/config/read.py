@@ -1,7 +1,5 @@
 """What a user can say about records that their headers do not, or get wrong."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass

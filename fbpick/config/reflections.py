@@ -1,7 +1,5 @@
 """The options that the commands for reflections share."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from fbpick.core.errors import InputError, require_positive

@@ -1,7 +1,5 @@
 """A configuration as text: ``config.toml``, or the flags of a command."""
 
-from __future__ import annotations
-
 import logging
 import os
 import tomllib

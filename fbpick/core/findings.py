@@ -1,7 +1,5 @@
 """Findings: what is wrong with a survey or a result, where, and what to do about it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal

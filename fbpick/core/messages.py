@@ -1,7 +1,5 @@
 """Warnings are logged as they arise, and also kept for the summary and the report."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """The pick table: a pandas frame with a row for every trace."""
 
-from __future__ import annotations
-
 import logging
 import re
 from collections import Counter

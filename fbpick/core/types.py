@@ -1,7 +1,5 @@
 """Types of the public functions' arguments."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Protocol, TypeAlias

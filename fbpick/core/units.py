@@ -1,7 +1,5 @@
 """Units of length, and the units that the names of columns carry."""
 
-from __future__ import annotations
-
 import re
 
 FOOT, US_SURVEY_FOOT = 0.3048, 1200 / 3937

@@ -1,7 +1,5 @@
 """Absolute times, which are kept as nanoseconds of UTC since 1970."""
 
-from __future__ import annotations
-
 import numpy as np
 
 # GPS time does not stop for leap seconds. From each of these days it was so many ahead of UTC.

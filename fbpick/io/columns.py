@@ -1,7 +1,5 @@
 """Finding the header of a table, and what its columns are called here."""
 
-from __future__ import annotations
-
 import csv
 import re
 from collections.abc import Collection, Mapping

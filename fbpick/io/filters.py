@@ -1,7 +1,5 @@
 """Filters that act on traces as they are read: correlation with a sweep, notches, a band-pass."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 

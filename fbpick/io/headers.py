@@ -1,7 +1,5 @@
 """Joining the headers of a survey's records into one table."""
 
-from __future__ import annotations
-
 import logging
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Tables of horizons that were picked on a stack."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """Matching picks from elsewhere to a survey's traces, for training, scoring and review."""
 
-from __future__ import annotations
-
 import logging
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Cutting a large survey, or its picks, into partitions of whole shot points."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path

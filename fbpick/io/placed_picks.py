@@ -1,7 +1,5 @@
 """Pick files with their stations placed: in metres, on a map grid, and on the ground."""
 
-from __future__ import annotations
-
 import logging
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """Giving a survey's traces their positions, from its headers and from the crew's notes."""
 
-from __future__ import annotations
-
 import logging
 from dataclasses import dataclass
 from pathlib import Path

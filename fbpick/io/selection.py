@@ -1,7 +1,5 @@
 """Choosing the traces to use, by their channels and their components."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

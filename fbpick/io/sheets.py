@@ -1,7 +1,5 @@
 """Excel workbooks, as lines of tab-separated text."""
 
-from __future__ import annotations
-
 import re
 import warnings
 import zipfile

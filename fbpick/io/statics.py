@@ -1,7 +1,5 @@
 """Tables of statics, as `statics` and `residual-statics` write them."""
 
-from __future__ import annotations
-
 import os
 
 import numpy as np

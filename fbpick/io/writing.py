@@ -5,8 +5,6 @@ finished. That folder also has a ledger of what fbpick wrote, and for which comm
 not as the ledger says is somebody's own, so it is kept as a backup before it is replaced.
 """
 
-from __future__ import annotations
-
 import hashlib
 import json
 import logging

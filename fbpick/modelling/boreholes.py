@@ -1,7 +1,5 @@
 """Placing boreholes among the picks, and comparing them with a model."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

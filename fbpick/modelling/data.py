@@ -1,7 +1,5 @@
 """From the pick table to the traveltime data that `tomography` takes."""
 
-from __future__ import annotations
-
 import logging
 from dataclasses import replace
 

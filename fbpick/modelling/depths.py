@@ -1,7 +1,5 @@
 """Saying in words how deep the rock is, and how sure that is."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any

@@ -4,8 +4,6 @@ First arrivals are timed by the eikonal solver. The traces are wavelets placed a
 the times of later waves, with noise; they are not solutions of the wave equation.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from fbpick.core.gather import Gather

@@ -1,7 +1,5 @@
 """Law's feedback loop: residual statics from reflections correct the model and the picks."""
 
-from __future__ import annotations
-
 import logging
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """A model's times for the rows of a pick table."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """Placing known velocities among the picks."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Sequence
 

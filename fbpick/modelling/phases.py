@@ -1,7 +1,5 @@
 """Which picks a method can use, and which rays they stand for."""
 
-from __future__ import annotations
-
 import logging
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """A model's statics for the stations of a pick table, or the traces of a survey."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

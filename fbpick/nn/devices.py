@@ -1,7 +1,5 @@
 """Choosing the device that a network runs on."""
 
-from __future__ import annotations
-
 import os
 import re
 

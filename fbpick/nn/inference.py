@@ -1,7 +1,5 @@
 """Running any picking network: what it must return, and a copy of it that only predicts."""
 
-from __future__ import annotations
-
 import copy
 import hashlib
 import inspect

@@ -1,7 +1,5 @@
 """Picking as a differentiable function of a network's weights."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 

@@ -4,8 +4,6 @@ Version 1 holds a `UNet`, and its widths. Version 2 holds any other network, and
 class. That name only goes into messages: nothing is ever imported by it.
 """
 
-from __future__ import annotations
-
 import json
 from dataclasses import asdict, dataclass
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The U-Net that segments a panel into before and after the first break (Law 7.2.4)."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self

@@ -1,7 +1,5 @@
 """Saving and loading any picking network, without running code from the file."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import torch

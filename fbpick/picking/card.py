@@ -1,7 +1,5 @@
 """The settings that travel with a network's weights."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """The trace-by-trace pickers of Law 7.1: AIC and S2N."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from tomography.utils.compiling import compiled

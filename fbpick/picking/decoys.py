@@ -1,7 +1,5 @@
 """What can draw the first, coarse look at a line away from its first breaks."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

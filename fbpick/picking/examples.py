@@ -1,7 +1,5 @@
 """Learning a user's convention from a few of their picks."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """The network's input channels."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fbpick.picking.panel import Panel

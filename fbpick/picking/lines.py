@@ -1,7 +1,5 @@
 """Splitting a shot into receiver lines, so that a panel's traces are neighbours on the ground."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 import numpy as np

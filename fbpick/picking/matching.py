@@ -5,8 +5,6 @@ place. The checks of the geometry need the opposite. So each trace is matched, b
 the first arrivals of its neighbours and, failing that, with those elsewhere on its line.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 

@@ -1,7 +1,5 @@
 """Picking a receiver line with a network, at the record's own scale."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """The panel: a window of a receiver line, resampled and moveout-corrected for the network."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

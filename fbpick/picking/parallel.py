@@ -1,7 +1,5 @@
 """Picking several shots at once."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator
 
 from tomography.utils.threads import Item, Result, thread_imap

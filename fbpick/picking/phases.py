@@ -5,8 +5,6 @@ baseline. It depends on the lobe's own height and width, so it does not move wit
 first detectable energy does. A noisy trace is measured on a stack with its neighbours.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 

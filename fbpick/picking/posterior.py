@@ -1,7 +1,5 @@
 """The probability of the first break along each trace, and what is read from it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

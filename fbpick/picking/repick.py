@@ -1,7 +1,5 @@
 """Picking again, with a model's times as a prior (Law 4.5)."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

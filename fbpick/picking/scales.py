@@ -1,7 +1,5 @@
 """Finding a record's own time scales: where its arrivals lie, and their period."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

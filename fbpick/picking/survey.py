@@ -1,7 +1,5 @@
 """Running a picker over a survey's shots, here or on a cluster."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress

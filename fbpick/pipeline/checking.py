@@ -1,7 +1,5 @@
 """The stages that check picks without a model, and offer the positions that would mend them."""
 
-from __future__ import annotations
-
 import logging
 import shlex
 from dataclasses import replace

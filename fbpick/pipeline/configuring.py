@@ -1,7 +1,5 @@
 """Which sections of the configuration each command takes, and where their values come from."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The stages that let the reflections correct the picks and the model (Law 4.5)."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

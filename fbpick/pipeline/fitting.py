@@ -5,8 +5,6 @@ sample of whole shots. The outline gives the frame, the ground and the mesh, and
 start and the smoothing. The model is then fitted to every pick, where the partitions are.
 """
 
-from __future__ import annotations
-
 import logging
 from dataclasses import replace
 

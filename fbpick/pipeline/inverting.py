@@ -1,7 +1,5 @@
 """The stages that make a model, judge it, and compute its statics."""
 
-from __future__ import annotations
-
 from dataclasses import asdict, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What the stages work on, and how a stage is shared among a survey's partitions."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Callable, Iterable
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """A survey as runs of whole shots. A small one is a single partition, which stays in memory."""
 
-from __future__ import annotations
-
 import pickle
 import shutil
 import weakref

@@ -1,7 +1,5 @@
 """The stages that pick first breaks."""
 
-from __future__ import annotations
-
 import logging
 import os
 from dataclasses import replace

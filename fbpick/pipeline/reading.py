@@ -1,7 +1,5 @@
 """The stages that open the records, the picks, the edits or an earlier result."""
 
-from __future__ import annotations
-
 import logging
 import os
 from collections.abc import Iterable, Iterator

@@ -1,7 +1,5 @@
 """The stages that hand over the result: to the caller, and to its folder."""
 
-from __future__ import annotations
-
 import logging
 from dataclasses import replace
 

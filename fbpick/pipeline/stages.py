@@ -1,7 +1,5 @@
 """The stages in their one order, the selections that the commands make, and running them."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Callable, Collection
 from contextlib import ExitStack

@@ -1,7 +1,5 @@
 """Adding a survey's shots into blended records, a few traces at a time."""
 
-from __future__ import annotations
-
 import logging
 
 import numpy as np

@@ -5,8 +5,6 @@ aligned and added, or subtracted if they are opposite blows of a shear source. T
 clock of the blow with the median trigger, which is called its leader.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from typing import Any

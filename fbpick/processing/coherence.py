@@ -1,7 +1,5 @@
 """Coherence filtering and noise burst suppression in receiver gathers (Law 5.3 and 7.1)."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Separating a survey of blended records into shots, a few receivers at a time."""
 
-from __future__ import annotations
-
 import logging
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Cleaning the first arrivals in receiver gathers, before they are picked (Law 7.1)."""
 
-from __future__ import annotations
-
 import logging
 
 import numpy as np

@@ -10,8 +10,6 @@ shorter offset, which keeps to one phase where the moveout is not the hyperbola'
 then put back, and the plane's two slopes become the source's and the receiver's.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

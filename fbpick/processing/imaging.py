@@ -1,7 +1,5 @@
 """A survey's depth image, a shot at a time."""
 
-from __future__ import annotations
-
 import logging
 from dataclasses import dataclass
 from functools import cached_property

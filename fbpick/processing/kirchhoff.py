@@ -7,8 +7,6 @@ undoes the phase shift of the summation. Each trace is kept at several bandwidth
 point reads the widest one that is not aliased on the receiver side.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """Law's steps for blended land shots (5.4): the first arrivals, and then the reflections."""
 
-from __future__ import annotations
-
 import logging
 from dataclasses import dataclass
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Common-midpoint gathers, read a few at a time from records in any order."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Migrating a whole survey: the image's grid, and the sum over shots, here or on a cluster."""
 
-from __future__ import annotations
-
 import logging
 from dataclasses import dataclass
 from functools import partial

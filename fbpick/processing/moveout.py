@@ -1,7 +1,5 @@
 """Normal moveout, and the stack."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Residual times of a reflection, from correlation with a pilot trace after moveout (Bevc)."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 import scipy  # It loads scipy.signal, which is slow, only when that is used.

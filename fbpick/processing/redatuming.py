@@ -1,7 +1,5 @@
 """Moving the stations of a whole line to a datum, one end of its traces at a time."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Callable
 from functools import partial

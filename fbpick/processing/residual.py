@@ -5,8 +5,6 @@ have been taken out. The lag of the summed correlation is the shift that adds th
 Where the fold is low, neighbouring bins join the pilot trace, which is macro-binning (Law 4.5).
 """
 
-from __future__ import annotations
-
 import tempfile
 from dataclasses import dataclass
 

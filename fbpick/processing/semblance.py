@@ -1,7 +1,5 @@
 """Stacking velocities from semblance."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

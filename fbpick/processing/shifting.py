@@ -1,7 +1,5 @@
 """Moving traces in time by fractions of a sample."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import fft
 

@@ -4,8 +4,6 @@ Traces are analytic, so semblance and time do not depend on the wavelet's phase.
 samples, and slopes in samples per metre.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Picking locally coherent events along a line, and dropping those that cannot be trusted."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial

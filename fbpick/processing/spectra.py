@@ -1,7 +1,5 @@
 """The frequency content of traces."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import fft
 

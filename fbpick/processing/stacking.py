@@ -1,7 +1,5 @@
 """Writing a common-midpoint stack as SEG-Y."""
 
-from __future__ import annotations
-
 import numpy as np
 from segyio import TraceField
 

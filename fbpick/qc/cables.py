@@ -1,7 +1,5 @@
 """Searching for the mistake in the channels that best explains a survey's links."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations

@@ -1,7 +1,5 @@
 """The checks that need no model. One set serves `info`, `pick`, `run` and `invert`."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 
 import numpy as np

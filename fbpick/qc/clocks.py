@@ -1,7 +1,5 @@
 """Finding nodes whose clocks are wrong, from their picks."""
 
-from __future__ import annotations
-
 import warnings
 from itertools import combinations
 

@@ -4,8 +4,6 @@ All the picks of a survey are clustered at once, in the space of `fbpick.qc.feat
 form a dense cloud round the origin. Picks that are not joined to that cloud are rejected.
 """
 
-from __future__ import annotations
-
 import warnings
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Rejecting picks on deblended shots, where other sources may have hidden the first break."""
 
-from __future__ import annotations
-
 import logging
 
 import numpy as np

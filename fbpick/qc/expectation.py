@@ -1,7 +1,5 @@
 """Where the rest of a survey says that each trace's first break should be."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree

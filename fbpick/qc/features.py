@@ -13,8 +13,6 @@ The last two are 0 for picks from other programs, and are capped. So they can ti
 out of the main cluster, but a noisy trace is not rejected for a pick that fits.
 """
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from scipy.ndimage import maximum_filter1d, median_filter

@@ -1,7 +1,5 @@
 """The trend of each receiver line's picks, and filling short gaps from it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -4,8 +4,6 @@ Mistakes are found one at a time. The likeliest is mended in a working copy of t
 search runs again, so that a reversed cable is not also blamed on the shots that stand on it.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 
 import numpy as np

@@ -14,8 +14,6 @@ delay is fitted for each link, and is penalised by its own prior. Costs are nega
 likelihoods, so a gain of 10 means that the picks are about e¹⁰ times as likely.
 """
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

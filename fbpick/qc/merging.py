@@ -1,7 +1,5 @@
 """Joining the findings of a survey's partitions into one list."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Judging a finished inversion: its velocities, its misfit, and how much it rests on."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

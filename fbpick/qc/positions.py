@@ -1,7 +1,5 @@
 """Positions that are wrong on their face: blank or invented elevations, and junk scalars."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree

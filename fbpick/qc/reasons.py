@@ -1,7 +1,5 @@
 """Why the checks reject picks. These words are stored in pick tables, so they never change."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

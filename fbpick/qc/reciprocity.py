@@ -4,8 +4,6 @@ A wave takes as long from A to B as from B to A. Where two shots each lie among 
 receivers, the difference of their times is therefore the difference of their trigger errors.
 """
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from scipy import sparse

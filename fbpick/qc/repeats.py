@@ -1,7 +1,5 @@
 """The rows of stacked blows in a pick table. Only a stack's leader is picked and inverted."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

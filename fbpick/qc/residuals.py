@@ -1,7 +1,5 @@
 """Rejecting picks that a first model does not explain."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

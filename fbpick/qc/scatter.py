@@ -1,7 +1,5 @@
 """Checking the picker's ``scatter_s`` against the survey itself, with no labels."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

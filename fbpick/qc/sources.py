@@ -1,7 +1,5 @@
 """Searching for the shot positions that best explain a survey's links."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """A survey's traces, laid out as tables of shots by stations for the checks of geometry."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property

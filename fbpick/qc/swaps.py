@@ -5,8 +5,6 @@ those matches fall anywhere, while a swapped channel matches its partner's place
 Each such match is a vote, and a pair is reported if it has far more votes than chance would give.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.special import pdtrc
 

@@ -1,7 +1,5 @@
 """Trigger errors: of single shots, and common to all. Corrections go in ``trigger_s``."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

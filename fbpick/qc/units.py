@@ -1,7 +1,5 @@
 """Checking that offsets and times give velocities that some ground has."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """Putting findings before the user."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Sequence
 from typing import Any

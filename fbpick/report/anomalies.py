@@ -1,7 +1,5 @@
 """Pictures of a reflection's residual times and power, and of where they come from."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure

@@ -1,7 +1,5 @@
 """A section or a map, drawn to order."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any

@@ -1,7 +1,5 @@
 """Pictures of locally coherent events, on the gathers and in the ground."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from matplotlib.collections import LineCollection

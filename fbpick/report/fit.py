@@ -1,7 +1,5 @@
 """Pictures of how a model fits its picks."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps

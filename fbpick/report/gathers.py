@@ -1,7 +1,5 @@
 """Pictures of shot gathers."""
 
-from __future__ import annotations
-
 from typing import Any, cast
 
 import numpy as np

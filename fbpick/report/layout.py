@@ -1,7 +1,5 @@
 """A picture of where the shots and the receivers are."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Pictures of a model with what is known of it, of its depths, and of resolution tests."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

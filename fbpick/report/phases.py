@@ -1,7 +1,5 @@
 """Pictures of inversions with several phases: triangles, rays, the reflector and reduced times."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps

@@ -4,8 +4,6 @@ An edit is a row that says which trace it is of, and has a value in each column 
 The rest are blank. One with a ``status`` is a whole pick or a rejection, which no check may change.
 """
 
-from __future__ import annotations
-
 import logging
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A folder that holds one result."""
 
-from __future__ import annotations
-
 import json
 import os
 from collections.abc import Collection

@@ -1,7 +1,5 @@
 """A pick table on disk, with its edits beside it and a hidden copy of it as it was written."""
 
-from __future__ import annotations
-
 import shutil
 from collections.abc import Iterable, Iterator
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Sharing work among the workers of a dask.distributed scheduler."""
 
-from __future__ import annotations
-
 import logging
 import os
 import pickle

@@ -4,8 +4,6 @@ Forking is safe only in a program that knows its own threads, so only the comman
 it starts any, and only on Linux. Everything here gives the same result without forking.
 """
 
-from __future__ import annotations
-
 import multiprocessing
 import os
 import pickle

@@ -1,7 +1,5 @@
 """Progress bars for long work. They are drawn only on a terminal or in a notebook."""
 
-from __future__ import annotations
-
 import logging
 import time
 from collections.abc import Callable, Iterator, Sequence

@@ -1,7 +1,5 @@
 """Temporary storage on disk for traces between two passes."""
 
-from __future__ import annotations
-
 import tempfile
 import threading
 import weakref

@@ -1,7 +1,5 @@
 """`fbpick blend`: making blended records from ordinary shots."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

@@ -1,7 +1,5 @@
 """`fbpick checkerboard`: which features a survey could resolve."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

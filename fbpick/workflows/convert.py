@@ -1,7 +1,5 @@
 """`fbpick convert`: picks or models, from one format to another."""
 
-from __future__ import annotations
-
 import logging
 from pathlib import Path
 from typing import Any

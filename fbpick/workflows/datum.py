@@ -1,7 +1,5 @@
 """`fbpick datum`: wave-equation datuming, and replacing the near surface."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from fbpick.config.read import Read

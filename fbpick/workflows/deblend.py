@@ -1,7 +1,5 @@
 """`fbpick deblend`: separating sources that were fired together."""
 
-from __future__ import annotations
-
 import logging
 from typing import Any
 

@@ -1,7 +1,5 @@
 """`fbpick example`: the tutorial's survey, as a crew would hand it in."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

@@ -1,7 +1,5 @@
 """`fbpick feedback`: let the reflections correct the picks and the model (Law 4.5)."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from fbpick.config.invert import inversion_options

@@ -1,7 +1,5 @@
 """`fbpick forward`: a model's times for given pairs."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 from fbpick.config.invert import Invert

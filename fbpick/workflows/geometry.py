@@ -1,7 +1,5 @@
 """`fbpick geometry`: the positions that were understood, as a table to edit."""
 
-from __future__ import annotations
-
 import logging
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """`fbpick info`: what a file or a survey holds, and what looks wrong with it."""
 
-from __future__ import annotations
-
 import logging
 from pathlib import Path
 from typing import Any

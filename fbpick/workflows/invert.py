@@ -1,7 +1,5 @@
 """`fbpick invert`: from picks to a model."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

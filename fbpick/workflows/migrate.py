@@ -1,7 +1,5 @@
 """`fbpick migrate`: from records and a model to a depth image."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

@@ -1,7 +1,5 @@
 """`fbpick nmo`: removing normal moveout."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

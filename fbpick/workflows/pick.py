@@ -1,7 +1,5 @@
 """`fbpick pick`: from records to a checked pick table."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import pandas as pd

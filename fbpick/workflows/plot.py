@@ -1,7 +1,5 @@
 """`fbpick plot`: what goes to the client."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any

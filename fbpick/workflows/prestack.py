@@ -1,7 +1,5 @@
 """Opening records for the commands that stack or compare reflections."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from fbpick.config.options import select

@@ -1,7 +1,5 @@
 """`fbpick residual-statics`: the station shifts that sharpen the stack."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import pandas as pd

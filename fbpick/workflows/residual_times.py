@@ -1,7 +1,5 @@
 """`fbpick residual-times`: the times of one reflection, which `invert` can explain."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

@@ -1,7 +1,5 @@
 """`fbpick run`: from records to picks, a model, statics and a report."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from fbpick.config.config import Compute, Inputs

@@ -1,7 +1,5 @@
 """What the commands share: how one is declared, and the help of some options."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from typing import cast
 

@@ -1,7 +1,5 @@
 """`fbpick slopes`: locally coherent reflections, for stereotomography."""
 
-from __future__ import annotations
-
 import logging
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """`fbpick sort`: traces in order of midpoint."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

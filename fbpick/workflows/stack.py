@@ -1,7 +1,5 @@
 """`fbpick stack`: the common-midpoint stack."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from fbpick.config.read import Read

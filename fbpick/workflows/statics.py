@@ -1,7 +1,5 @@
 """`fbpick statics`: corrections for every station of a survey."""
 
-from __future__ import annotations
-
 import logging
 from pathlib import Path
 from typing import Any

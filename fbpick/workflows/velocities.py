@@ -1,7 +1,5 @@
 """`fbpick velocities`: stacking velocities from semblance."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

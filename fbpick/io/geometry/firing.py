@@ -1,7 +1,5 @@
 """Tables of firing times: which sources each blended record holds, and when they fired."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

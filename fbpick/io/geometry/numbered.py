@@ -1,7 +1,5 @@
 """Placing sources and receivers on a list of stations by their numbers or their names."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """An observer's log: for each file, the station of its shot and that of its first channel."""
 
-from __future__ import annotations
-
 import logging
 import re
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """What is learnt while a survey's stations are placed: its map grid, and what looks wrong."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Tables of when and where each shot was fired, for the continuous records of nodes."""
 
-from __future__ import annotations
-
 import logging
 import re
 from datetime import UTC, datetime, timedelta

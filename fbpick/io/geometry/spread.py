@@ -1,7 +1,5 @@
 """A regular spread, given by its receiver spacing and its shot positions."""
 
-from __future__ import annotations
-
 import logging
 
 import numpy as np

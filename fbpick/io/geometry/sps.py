@@ -1,7 +1,5 @@
 """SPS, in revisions 0 and 2.1: source, receiver and relation files, in fixed columns."""
 
-from __future__ import annotations
-
 import logging
 import re
 from pathlib import Path

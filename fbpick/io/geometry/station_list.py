@@ -1,7 +1,5 @@
 """Reading lists of stations, GPS points and topography, as crews keep them."""
 
-from __future__ import annotations
-
 import logging
 import re
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Placing sources and receivers on a list of stations by their distance along the line."""
 
-from __future__ import annotations
-
 import logging
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Geometry tables, which have a row for every trace."""
 
-from __future__ import annotations
-
 import logging
 
 import numpy as np

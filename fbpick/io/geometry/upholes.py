@@ -1,7 +1,5 @@
 """The depth and the uphole time of each buried shot."""
 
-from __future__ import annotations
-
 import logging
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Models on disk, in the format that the file's extension names."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable
 from pathlib import Path

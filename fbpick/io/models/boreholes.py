@@ -1,7 +1,5 @@
 """Depths and velocities that are known from boreholes."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """Tables of the depth to each interface, and to given velocities."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

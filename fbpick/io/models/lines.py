@@ -1,7 +1,5 @@
 """Interfaces and contours as lines, in DXF for CAD and in GeoJSON for GIS."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

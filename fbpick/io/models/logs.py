@@ -1,7 +1,5 @@
 """Velocities that are known before an inversion: sonic logs in LAS, or a table of points."""
 
-from __future__ import annotations
-
 import io
 import logging
 import re

@@ -1,7 +1,5 @@
 """``model.nc``: the model whole, in NetCDF."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

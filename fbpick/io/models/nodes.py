@@ -1,7 +1,5 @@
 """Models as tables with a row for each node: CSV and XYZ."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """Resampling a model to even steps of elevation, for the formats that need them."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from tomography.models.grid import GridModel

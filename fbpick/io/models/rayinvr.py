@@ -4,8 +4,6 @@ Both are in km and km/s, with depth positive down. A line of nodes takes three r
 and flags for what may vary. A 1 before the values says that three more rows follow.
 """
 
-from __future__ import annotations
-
 import logging
 import re
 from collections.abc import Iterator

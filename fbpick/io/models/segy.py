@@ -1,7 +1,5 @@
 """Models as SEG-Y depth sections."""
 
-from __future__ import annotations
-
 from fbpick.core.types import PathLike
 from fbpick.io.models.rasters import resample_to_elevations
 from fbpick.io.records.sections import write_section

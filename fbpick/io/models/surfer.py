@@ -1,7 +1,5 @@
 """Sections as Surfer grids."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fbpick.core.errors import InputError

@@ -1,7 +1,5 @@
 """Models that people type or export: velocities at points, or a list of layers."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from scipy.spatial import QhullError

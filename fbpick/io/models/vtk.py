@@ -1,7 +1,5 @@
 """Models as VTK grids."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fbpick.core.types import PathLike

@@ -1,7 +1,5 @@
 """Pick tables on disk: our CSV, and the way to every other format."""
 
-from __future__ import annotations
-
 import logging
 import re
 from collections.abc import Iterable, Iterator

@@ -1,7 +1,5 @@
 """Picks in bare columns of numbers, with no header. They are only read."""
 
-from __future__ import annotations
-
 import logging
 import re
 from pathlib import Path

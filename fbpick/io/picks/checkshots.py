@@ -1,7 +1,5 @@
 """Check-shot listings, which are only read."""
 
-from __future__ import annotations
-
 import logging
 import re
 

@@ -1,7 +1,5 @@
 """Pick errors for the programs that need one for every pick."""
 
-from __future__ import annotations
-
 import logging
 
 import numpy as np

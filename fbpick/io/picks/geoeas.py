@@ -1,7 +1,5 @@
 """Crosshole traveltimes in the Geo-EAS layout, which are only read."""
 
-from __future__ import annotations
-
 import logging
 
 import numpy as np

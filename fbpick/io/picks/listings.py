@@ -1,7 +1,5 @@
 """Listings that give a shot and then its picks: Gremix, and SHOT and TRACE. They are only read."""
 
-from __future__ import annotations
-
 import logging
 import math
 import re

@@ -1,7 +1,5 @@
 """Pick tables in Parquet, through pyarrow."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain

@@ -1,7 +1,5 @@
 """What the codes in a ``phase`` column mean: from RAYINVR's ``r.in``, or from a table."""
 
-from __future__ import annotations
-
 import logging
 import re
 from collections.abc import Iterator

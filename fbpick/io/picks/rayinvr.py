@@ -3,8 +3,6 @@
 A row with phase 0 gives the shot's x and the side that the next picks lie on. Phase -1 ends it.
 """
 
-from __future__ import annotations
-
 import logging
 import re
 

@@ -1,7 +1,5 @@
 """SeisImager's ``.vs`` picks: distances along a line in metres, and times in milliseconds."""
 
-from __future__ import annotations
-
 import logging
 
 import numpy as np

@@ -1,7 +1,5 @@
 """pyGIMLi's unified data format for traveltimes (``.sgt``): a list of sensors, then the picks."""
 
-from __future__ import annotations
-
 import logging
 import re
 from collections.abc import Iterator

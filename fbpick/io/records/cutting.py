@@ -1,7 +1,5 @@
 """Gathering the segments of many nodes into a record for each shot."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Finding the records of a survey, and telling their formats by content."""
 
-from __future__ import annotations
-
 import logging
 from collections import Counter
 from collections.abc import Callable, Iterator

@@ -1,7 +1,5 @@
 """The HDF5 layout of the hardpicks benchmark (hard-rock mining surveys)."""
 
-from __future__ import annotations
-
 from functools import partial
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Traces that are already in memory, as records: gathers, arrays and ObsPy's streams."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Iterator
 from dataclasses import replace

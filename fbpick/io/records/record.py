@@ -1,7 +1,5 @@
 """What every record reader returns: the headers now, and the samples when asked."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace

@@ -1,7 +1,5 @@
 """SEG-Y whose samples go down in elevation: velocity models and depth images."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """SEG-2, the format of engineering seismographs: its blocks and its samples."""
 
-from __future__ import annotations
-
 import gzip
 import os
 import struct

@@ -1,7 +1,5 @@
 """What the header strings of a SEG-2 file mean."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence

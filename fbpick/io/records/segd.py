@@ -1,7 +1,5 @@
 """What the headers of SEG-D shot records mean."""
 
-from __future__ import annotations
-
 import struct
 from functools import partial
 from pathlib import Path

@@ -3,8 +3,6 @@
 Bytes are counted from 1 within their 32-byte block, as the standard counts them.
 """
 
-from __future__ import annotations
-
 import io
 import re
 import struct

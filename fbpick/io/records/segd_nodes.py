@@ -1,7 +1,5 @@
 """The continuous SEG-D of Fairfield's (rg16) and SmartSolo's nodes."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterator
 from functools import partial

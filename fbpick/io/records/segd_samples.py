@@ -1,7 +1,5 @@
 """The demultiplexed sample formats of SEG-D."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fbpick.io.records import segy_samples

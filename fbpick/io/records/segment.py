@@ -1,7 +1,5 @@
 """A run of one channel's samples with no break in it, which is what every node's reader returns."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """What the headers of SEG-Y and Seismic Unix files mean."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path

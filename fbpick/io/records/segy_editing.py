@@ -1,7 +1,5 @@
 """Copies of SEG-Y and SU files with some header fields, or the samples, changed."""
 
-from __future__ import annotations
-
 import os
 import shutil
 from collections.abc import Callable, Mapping

@@ -1,7 +1,5 @@
 """The fields of SEG-Y trace headers: where they are, and how their scalars work."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 

@@ -5,8 +5,6 @@ uncounted, and it misreads unnormalised IBM floats. Field data has all four, so 
 and decoded here. Tests compare the result with segyio's wherever that is right.
 """
 
-from __future__ import annotations
-
 import io
 import struct
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Warnings of SEG-Y fields that could change the result, and that fbpick does not apply."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 

@@ -1,7 +1,5 @@
 """The sample formats of SEG-Y. SEG-D shares some of them."""
 
-from __future__ import annotations
-
 import numpy as np
 
 IBM, FIXED_POINT, IEEE = 1, 4, 5

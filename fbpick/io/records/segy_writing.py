@@ -1,7 +1,5 @@
 """Making new SEG-Y files."""
 
-from __future__ import annotations
-
 import logging
 import textwrap
 from collections.abc import Callable, Iterator

@@ -1,7 +1,5 @@
 """miniSEED and SAC, through ObsPy."""
 
-from __future__ import annotations
-
 import re
 import struct
 import warnings

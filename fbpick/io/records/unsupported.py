@@ -1,7 +1,5 @@
 """Formats that are known and not read, so that a refusal can name them."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from fbpick.io.records.segd_layout import is_multiplexed
