@@ -79,7 +79,7 @@ def from_plain(stored: dict[str, Any], path: Path) -> dict[str, dict[str, Any]]:
             if name not in options:
                 raise InputError(f"{path}: the section {section} has no option {name}")
             if value == _IN_PYTHON and section != "inputs":
-                log.warning("%s: the option %s was not a file, so it is left out", path, name)
+                log.warning(f"{path}: the option {name} was not a file, so it is left out")
             if value not in (None, _IN_PYTHON):
                 values[section][name] = _value(options[name], value, path)
     return values

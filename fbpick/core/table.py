@@ -245,8 +245,7 @@ def keep_first_arrivals(
         reject(table, table.index.isin(used.index[used["label"] != earliest]), LATER_PHASE)
         if any(None in families for families in rays.values()):
             log.warning(
-                "%s: the earliest pick of each source-receiver pair is taken as its first break, "
-                "even if that pick is a reflection. Give --phases to say which phases are "
-                "reflections",
-                name,
+                f"{name}: the earliest pick of each source-receiver pair is taken as its first "
+                "break, even if that pick is a reflection. Give --phases to say which phases are "
+                "reflections"
             )

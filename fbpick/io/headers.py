@@ -63,26 +63,21 @@ def warn_of_corrections(headers: pd.DataFrame, name: PathLike, reading: Read) ->
         del headers[APPLIED]
     elif APPLIED in headers:
         log.warning(
-            "%s: statics of up to %.1f ms have been applied to its traces. They are undone for "
-            "picking, but a first break that they shifted off the trace cannot be recovered. To "
-            "set the time of the first sample yourself, give --first-sample",
-            name,
-            1e3 * headers[APPLIED].abs().max(),
+            f"{name}: statics of up to {1000.0 * headers[APPLIED].abs().max():.1f} ms have been "
+            "applied to its traces. They are undone for picking, but a first break that they "
+            "shifted off the trace cannot be recovered. To set the time of the first sample "
+            "yourself, give --first-sample"
         )
     if GAIN in headers:
         gains = headers[GAIN][used & (headers[GAIN] != 0)]
         if (gains < 0).any():
             log.warning(
-                "%s: %d trace(s) have reversed polarity according to their headers, and were "
-                "flipped",
-                name,
-                (gains < 0).sum(),
+                f"{name}: {(gains < 0).sum()} trace(s) have reversed polarity according to their "
+                "headers, and were flipped"
             )
         within_shots = gains.abs().groupby(headers["shot"]).agg(["min", "max"])
         if (ratio := (within_shots["max"] / within_shots["min"]).max()) > 1.1:
             log.warning(
-                "%s: the gains within a shot differ by a factor of up to %.3g. Stacks and images "
-                "are corrected for this, and the picks are not affected",
-                name,
-                ratio,
+                f"{name}: the gains within a shot differ by a factor of up to {ratio:.3g}. Stacks "
+                "and images are corrected for this, and the picks are not affected"
             )

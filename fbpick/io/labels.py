@@ -71,9 +71,7 @@ def name_traces(survey: Survey, picks: pd.DataFrame, name: str) -> pd.DataFrame:
             "and receiver position"
         )
     if lost := len(picks) - len(np.unique(nearest[matched])):
-        log.warning(
-            "%s: %d pick(s) match no trace of %s, and are left out", name, lost, survey.path
-        )
+        log.warning(f"{name}: {lost} pick(s) match no trace of {survey.path}, and are left out")
     table = picks.iloc[nearest].reset_index(drop=True).where(pd.Series(matched), axis=0)
     table[[*TRACE, "shot"]] = survey.headers[[*TRACE, "shot"]]
     for end in (SOURCE, RECEIVER):
@@ -109,10 +107,8 @@ def _from_table(survey: Survey, table: pd.DataFrame, name: str) -> np.ndarray:
         ours = table[TRACE].merge(survey.headers, how="left")
         if is_elsewhere(table, ours).mean() > 0.5:
             log.warning(
-                "%s: its rows name files of %s, but their positions are not those of the traces. "
-                "Are they of another line?",
-                name,
-                survey.path,
+                f"{name}: its rows name files of {survey.path}, but their positions are not those "
+                "of the traces. Are they of another line?"
             )
         times = table.groupby(TRACE)["time_s"].mean()
         labels = times.reindex(pd.MultiIndex.from_frame(survey.headers[TRACE])).to_numpy()
@@ -124,5 +120,5 @@ def _from_table(survey: Survey, table: pd.DataFrame, name: str) -> np.ndarray:
     else:
         return np.full(len(survey.headers), np.nan)
     if unmatched > 0:
-        log.warning("%s: %d label(s) match no trace of %s", name, unmatched, survey.path)
+        log.warning(f"{name}: {unmatched} label(s) match no trace of {survey.path}")
     return labels

@@ -34,8 +34,8 @@ def load_placed_picks(picks: Picks, options: PickFile) -> tuple[pd.DataFrame, st
         )
     if looks_like_degrees(table[POSITIONS[3:]].to_numpy()[:: 1 + len(table) // 1000]):
         log.warning(
-            "%s: the coordinates look like longitude and latitude; if they are, give --units deg",
-            name,
+            f"{name}: the coordinates look like longitude and latitude; if they are, give --units "
+            "deg"
         )
     if options.stations is not None or options.taped:
         placed = table[POSITIONS[::3]].notna().all(axis=1)
@@ -49,9 +49,8 @@ def load_placed_picks(picks: Picks, options: PickFile) -> tuple[pd.DataFrame, st
         table[POSITIONS] = rows[POSITIONS]
     elif table.attrs.get("level"):
         log.warning(
-            "%s: it gives no elevations, so the ground is taken as level; give --stations to add "
-            "them",
-            name,
+            f"{name}: it gives no elevations, so the ground is taken as level; give --stations to "
+            "add them"
         )
     placement.check_grid(name, table)
     table.attrs.clear()

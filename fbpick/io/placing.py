@@ -92,7 +92,7 @@ class Placing:
         self._apply_spread()
         if self._has_only_station_numbers(stations):
             log.warning(
-                "%s: the traces are positioned by the station numbers in their headers", self.path
+                f"{self.path}: the traces are positioned by the station numbers in their headers"
             )
             return self._place_by_number(stations)
         self._give_shots_an_elevation()
@@ -119,9 +119,8 @@ class Placing:
                 return observer_log
             if reading.units == "ft":
                 log.warning(
-                    "%s: --units ft does not apply to a geometry table. Each column is in metres "
-                    "unless its name gives a unit, as in source_x_ft",
-                    path,
+                    f"{path}: --units ft does not apply to a geometry table. Each column is in "
+                    "metres unless its name gives a unit, as in source_x_ft"
                 )
             apply_table(headers, path, table, whole_survey=self.path.is_dir())
             if (headers[EXCLUDED] == "").all() and headers["source_x"].notna().all():
@@ -299,8 +298,8 @@ class Placing:
                 rows["source_y"] += aside
             elif aside.any():
                 log.warning(
-                    "%s: shots that are offset to the side of the line were moved onto it",
-                    stations.path,
+                    f"{stations.path}: shots that are offset to the side of the line were moved "
+                    "onto it"
                 )
         headers[POSITIONS] = rows[POSITIONS]
 
@@ -312,7 +311,7 @@ def _extent(table: pd.DataFrame) -> float:
 
 
 def _counted_from_one(stations: StationList) -> StationList:
-    log.warning("%s: it has no station numbers, so its rows are numbered from 1", stations.path)
+    log.warning(f"{stations.path}: it has no station numbers, so its rows are numbered from 1")
     numbers = np.arange(1.0, len(stations.table) + 1)
     table = stations.table.assign(number=numbers, station=numbers)
     return StationList(stations.path, table, stations.taped)
@@ -328,9 +327,7 @@ def _channel_step(path: PathLike, stations: StationList, first: float, last_inde
         return step
     step = step if first + step * last_index <= stations.table["number"].max() + step else 1.0
     log.warning(
-        "%s: neighbouring channels are taken to be %g station number(s) apart. To remove the "
-        "doubt, add a column named last_station",
-        path,
-        step,
+        f"{path}: neighbouring channels are taken to be {step:g} station number(s) apart. To "
+        "remove the doubt, add a column named last_station"
     )
     return step

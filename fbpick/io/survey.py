@@ -188,7 +188,7 @@ class Survey:
 
     def _warn(self, notes: Iterable[str]) -> None:
         for note in dict.fromkeys(notes):
-            log.warning("%s: %s", self.path, note)
+            log.warning(f"{self.path}: {note}")
 
     def _place(self, placement: Placement, shots: pd.DataFrame | None) -> None:
         """Override the headers with the geometry that the read options give."""
@@ -216,7 +216,7 @@ class Survey:
             try:
                 apply_upholes(headers, upholes)
             except InputError as error:
-                log.warning("%s. This file of upholes is not used", error)
+                log.warning(f"{error}. This file of upholes is not used")
         unplaced = headers[POSITIONS].isna().any(axis=1)
         if GAIN in headers and not unplaced.all():
             exclude(headers, unplaced & (headers[GAIN] == 0), DEAD)

@@ -106,11 +106,8 @@ def read_table(
     converted = [n for n, factor in header.factors.items() if _LENGTH.search(n) and factor != 1]
     if bare and converted and metres_by_default:
         log.warning(
-            "%s: the column %s was converted to metres, but the column %s has no unit in its name "
-            "and is taken as metres",
-            path,
-            converted[0],
-            bare[0],
+            f"{path}: the column {converted[0]} was converted to metres, but the column {bare[0]} "
+            "has no unit in its name and is taken as metres"
         )
     table.attrs["factors"] = header.factors
     return table

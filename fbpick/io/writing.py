@@ -317,7 +317,7 @@ def _back_up(path: Path) -> None:
         (path.parent / BACKUPS).mkdir(exist_ok=True)
         names = (path.parent / BACKUPS / f"{path.stem}-{n}{path.suffix}" for n in count(1))
         backup = shutil.copy2(path, next(name for name in names if not name.exists()))
-        log.warning("%s may hold work of yours, so the old file is kept as %s", path, backup)
+        log.warning(f"{path} may hold work of yours, so the old file is kept as {backup}")
 
 
 def _read(path: Path) -> Any:

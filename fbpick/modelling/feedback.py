@@ -89,9 +89,7 @@ class FeedbackLoop:
             fit = inversion.fit(picks, self.name, "Inverting again")
             latest = self._evaluate_round(picks, fit)
             gain = latest.residual.power_before / rounds[-1].residual.power_before
-            log.info(
-                "Round %d: the stack's power changes by %+.1f%%", len(rounds), 100 * (gain - 1)
-            )
+            log.info(f"Round {len(rounds)}: the stack's power changes by {100 * (gain - 1):+.1f}%")
             if gain > 1:
                 rounds.append(latest)
             if gain < _MIN_GAIN:

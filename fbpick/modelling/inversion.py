@@ -151,9 +151,8 @@ class Inversion:
             method = self.method
             if method.needs_boreholes and not data.acquisition.in_boreholes:
                 log.warning(
-                    "%s: the method %s suits boreholes, and will fit a surface spread badly",
-                    name,
-                    method.name,
+                    f"{name}: the method {method.name} suits boreholes, and will fit a surface "
+                    "spread badly"
                 )
             start = (
                 self.start.under(data.acquisition)
@@ -166,7 +165,7 @@ class Inversion:
                 try:
                     start.require_near(data.acquisition.frame.to_map(data.acquisition.stations))
                 except DataError as error:
-                    log.warning("%s: the start model's edge is extended, since %s", name, error)
+                    log.warning(f"{name}: the start model's edge is extended, since {error}")
             known = data.known, data.known_depths, data.water_velocity, self.options.water_level
             velocity = None if start is None else start.velocity
             execution = execution.of(
@@ -176,9 +175,8 @@ class Inversion:
             if execution.cluster is not None and data.partitions is None:
                 if not method.solves_time_fields:
                     log.warning(
-                        "The method %s cannot share its work among the scheduler's workers, so "
-                        "it runs on this machine",
-                        method.name,
+                        f"The method {method.name} cannot share its work among the scheduler's "
+                        "workers, so it runs on this machine"
                     )
                 acquisition = replace(data.acquisition, mapper=execution.cluster.map)
                 data = replace(data, acquisition=acquisition)

@@ -38,11 +38,11 @@ def load_phases(
         candidates = [reflectors_beside(Path(phases)), Path(phases).with_name("f.in")]
         reflectors = next((path for path in candidates if path.is_file()), None)
         if reflectors is None:
-            log.warning("%s: give --reflectors, or its floating reflections are left out", phases)
+            log.warning(f"{phases}: give --reflectors, or its floating reflections are left out")
             for code, rays in phase_map.items():
                 phase_map[code] = tuple(ray for ray in rays if ray.kind != "floating")
             return phase_map, model
-        log.info("Floating reflectors come from %s", reflectors)
+        log.info(f"Floating reflectors come from {reflectors}")
     return phase_map, model if reflectors is None else with_reflectors(model, reflectors)
 
 
@@ -52,7 +52,7 @@ def use_all_phases(table: pd.DataFrame, phase_map: PhaseMap, name: str) -> None:
     labels = phase_labels(table)
     for label in set(labels[is_kept(table)]):
         if phase_map and not phase_map.get(label, RayFamily.named(label)):
-            log.warning("%s: phase %s has no rays that can be traced; it is left out", name, label)
+            log.warning(f"{name}: phase {label} has no rays that can be traced; it is left out")
             reject(table, labels == label, "a phase with no rays")
 
 
@@ -71,7 +71,7 @@ def guess_reflection_phase(table: pd.DataFrame, name: str) -> PhaseMap:
             return {}
         unknown = unknown[:: 1 if time_difference > 0 else -1]
     log.warning(
-        "%s: phase %s is taken as the reflection; give --phases if that is wrong", name, unknown[-1]
+        f"{name}: phase {unknown[-1]} is taken as the reflection; give --phases if that is wrong"
     )
     return dict.fromkeys(unknown, (RayFamily("first"),)) | {unknown[-1]: (RayFamily("reflection"),)}
 
@@ -86,14 +86,14 @@ def drape_stations(
     shots = {} if phases is None else read_shot_elevations(phases)
     if table[["source_z", "receiver_z"]].any(axis=None):
         if shots:
-            log.warning("%s: zshot is not used, since %s has elevations of its own", phases, name)
+            log.warning(f"{phases}: zshot is not used, since {name} has elevations of its own")
         return
     if isinstance(model, StrataModel):
         for end, points in zip(("source", "receiver"), endpoints(table), strict=True):
             ground = model.mesh.ground(model.frame.to_local(points)[:, :-1])
             table[f"{end}_z"] = ground.round(6) + 0.0
         if np.any(table["receiver_z"]):
-            log.info("%s has no elevations, so its stations stand on the model's top", name)
+            log.info(f"{name} has no elevations, so its stations stand on the model's top")
     for x, z in shots.items():
         table.loc[(table["source_x"] - x).abs() <= _SAME_SHOT, "source_z"] = z
 

@@ -225,7 +225,7 @@ def summarise_fit(
         ties = compare_boreholes(inversion.boreholes, fit.model, fit.untied)
         findings += check_boreholes(ties)
     for warning in fit.warnings:
-        log.warning("%s: %s", name, warning)
+        log.warning(f"{name}: {warning}")
     options = inversion.options
     limits = {name: getattr(options, name) for name in ("water_level", "min_offset", "max_offset")}
     return {

@@ -92,7 +92,7 @@ def pick_shots(
             results = execution.cluster.map(work, headers)
         for shot, (picks, read_error) in zip(remaining, results, strict=True):
             if read_error:
-                log.warning("Skipped %s", read_error)
+                log.warning(f"Skipped {read_error}")
             elif checkpoints is not None:
                 numbers = {name: getattr(picks, name) for name in NUMBERS}
                 checkpoints.save(str(shot), numbers | {"reason": picks.reason.astype(str)})

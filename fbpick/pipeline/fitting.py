@@ -56,7 +56,7 @@ def fit_partitions(job: Job, inversion: Inversion, title: str) -> Fit:
         job.sample = sample = pd.concat(rows, ignore_index=True)
         data = inversion.data_of(sample, survey.part(*endpoints(sample), sum(counts)))
     if why := _why_all_at_once(inversion, data.acquisition):
-        log.info("All %d picks are read into memory, since %s.", sum(counts), why)
+        log.info(f"All {sum(counts)} picks are read into memory, since {why}.")
         whole = pd.concat(parts.picks(), ignore_index=True)
         return inversion.fit(whole, job.name, title, job.execution)
     sigma, numbers = np.median(data.sigma), job.execution.partitions(range(len(parts)), job.scratch)

@@ -153,7 +153,7 @@ def restore_edits(job: Job) -> None:
     if not len(edits := joined(job.taken, job.edits)):
         return
     used = np.hstack(job.map(lambda part: locate(edits, part.picks)["number"]))
-    log.info("Keeping the edits of %d trace(s)", len(used))
+    log.info(f"Keeping the edits of {len(used)} trace(s)")
     if len(unused := edits[len(job.taken) :].drop(used, errors="ignore")):
         log.warning(
             "%s: %d edit(s), such as one in %s, are not used, since these records have no such "

@@ -91,7 +91,7 @@ def _parts_of_records(job: Job, surveys: Iterable[Survey]) -> Iterator[Part]:
 def _partition_size(job: Job) -> int:
     cluster, size = job.execution.cluster, job.config.compute.partition_size
     if size and cluster is not None and not cluster.sees(job.scratch):
-        log.warning("The survey is held whole, since the workers cannot write in %s", job.scratch)
+        log.warning(f"The survey is held whole, since the workers cannot write in {job.scratch}")
         return 0
     return size
 
@@ -124,7 +124,7 @@ def read_edits(job: Job) -> None:
     job.edits, other = edits_of_output(job), job.config.pick.edits
     if other is not None and Path(other).resolve() != (job.table and job.table.resolve()):
         if not Path(other).is_file():
-            log.warning("%s: there is no such file, so no edits are taken from it", other)
+            log.warning(f"{other}: there is no such file, so no edits are taken from it")
         job.taken = _edits_for(job, Path(other))
 
 

@@ -107,9 +107,8 @@ def save_table(job: Job) -> None:
     with folder_lock(job.table.parent):
         if not (edits := edits_of_output(job)).equals(job.edits):
             log.warning(
-                "%s was edited during this run. The edits are kept, but nothing was computed from "
-                "them; run again to use them",
-                job.table,
+                f"{job.table} was edited during this run. The edits are kept, but nothing was "
+                "computed from them; run again to use them"
             )
         pick_file.save_picks(job.parts.picks(), job.table, edits, job.taken)
         current_change().commit()

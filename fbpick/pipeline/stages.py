@@ -97,5 +97,5 @@ def _claim(folder: ResultFolder | None, path: Path, stages: Collection[Stage]) -
     work = current_change().claim(path if folder is None else path / SUMMARY).work
     scratch = work / f"scratch-{work.stat().st_ino}"
     if scratch.is_dir() and any(scratch.iterdir()):
-        log.info("Resuming from %s", work)
+        log.info(f"Resuming from {work}")
     return scratch

@@ -44,7 +44,7 @@ def blend_survey(shots: Midpoints, table: pd.DataFrame, shot: np.ndarray, output
     keys, target = unique_rows(np.column_stack([record, shots.receivers[traces]]))
     if len(keys) * len(table) > 1.05 * len(traces) * record.max():
         log.warning(
-            "%s: shots of one record have different spreads, so some cross-talk is missing", survey
+            f"{survey}: shots of one record have different spreads, so some cross-talk is missing"
         )
     first = source_index[np.unique(target, return_index=True)[1]]
     first_source = table.groupby("record")[SOURCE].transform("first").to_numpy()[first]

@@ -50,7 +50,7 @@ def deblend_survey(
     )
     if unnamed := len(gathers) - table["record"].nunique():
         log.warning(
-            "%s: this table has no row for %d of the records, so they are left out", name, unnamed
+            f"{name}: this table has no row for {unnamed} of the records, so they are left out"
         )
     heard = [gathers[record - 1] for record in table["record"]]
     source_index = np.repeat(np.arange(len(table)), [len(rows) for rows in heard])
@@ -74,8 +74,8 @@ def deblend_survey(
     velocity = min_velocity or strongest_velocity(pseudo_deblended, records.times, period)
     coherence = CoherenceFilter(records.dt, period, velocity)
     if iterations and np.median([len(rows) for rows in receivers]) < 12:
-        log.warning("%s: each receiver records too few sources to separate them well", survey)
-    log.info("Deblending waves of %.0f Hz and %.0f m/s", 1 / period, velocity)
+        log.warning(f"{survey}: each receiver records too few sources to separate them well")
+    log.info(f"Deblending waves of {1 / period:.0f} Hz and {velocity:.0f} m/s")
 
     envelope = Envelope.of(subset, records.times, coherence)
     del subset, pseudo_deblended
@@ -108,9 +108,7 @@ def deblend_survey(
     leak = float(np.median(leaks))
     if iterations and leak > _MAX_LEAK:
         log.warning(
-            "%s: %.0f%% of the power is not coherent from source to source, so weak first breaks "
-            "are lost. fbpick run --firing-times rejects their picks",
-            survey,
-            100 * leak,
+            f"{survey}: {100 * leak:.0f}% of the power is not coherent from source to source, so "
+            "weak first breaks are lost. fbpick run --firing-times rejects their picks"
         )
     return leak

@@ -25,9 +25,8 @@ def denoise_survey(survey: Survey, guard: bool = True) -> Survey:
     gathers = group_indices(unique_rows(traces.receivers)[1], x)
     if np.median([len(rows) for rows in gathers]) < _MIN_SHOTS:
         log.warning(
-            "%s: not denoised, since each receiver must record at least %d shots",
-            survey.path,
-            _MIN_SHOTS,
+            f"{survey.path}: not denoised, since each receiver must record at least {_MIN_SHOTS} "
+            "shots"
         )
         return survey
     period, subset = survey_period(traces, None), gathers[:: 1 + len(gathers) // 16]

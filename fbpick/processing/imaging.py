@@ -135,5 +135,5 @@ def stations_in(model: GridModel, midpoints: Midpoints) -> np.ndarray:
         stations = model.placed(points, points).sources
     lowered = (points[:, 2] - stations[:, -1]).max()
     if lowered > 0.5 * midpoints.step:
-        log.warning("Stations up to %.1f m above the model's ground are lowered onto it", lowered)
+        log.warning(f"Stations up to {lowered:.1f} m above the model's ground are lowered onto it")
     return stations

@@ -87,9 +87,8 @@ def migrate_survey(
     low, high = stations[:, :-1].min(axis=0), stations[:, :-1].max(axis=0)
     if depth and depth > 1.01 * model.mesh.depths[-1]:
         log.warning(
-            "The model ends %.0f m below the ground, so its deepest velocities are extended "
-            "downwards",
-            model.mesh.depths[-1],
+            f"The model ends {model.mesh.depths[-1]:.0f} m below the ground, so its deepest "
+            "velocities are extended downwards"
         )
     depth = max(depth or model.mesh.depths[-1], model.mesh.ground.depth_of(stations).max())
     if midpoints.in_well:

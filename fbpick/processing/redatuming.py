@@ -46,10 +46,8 @@ def datum_survey(job: Datuming, line: Midpoints, side: str, output: PathLike) ->
             methods[name] = "wave equation" if spacing else "vertical shifts"
             if not spacing:
                 log.warning(
-                    "%s: the %s are too few or too far apart, so they are only shifted in time, "
-                    "and not moved by the wave equation",
-                    survey,
-                    name,
+                    f"{survey}: the {name} are too few or too far apart, so they are only shifted "
+                    "in time, and not moved by the wave equation"
                 )
             move, store = partial(_datum_gather, job, read, station, spacing), put
             if end != moving_ends[0]:

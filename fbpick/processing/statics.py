@@ -93,7 +93,7 @@ def _rows_of_stations(
             f"{name}: {lack}. Is the table from another survey, or in another coordinate system?"
         )
     if missing.any():
-        log.warning("%s: %s, so each takes the static of the nearest one", name, lack)
+        log.warning(f"{name}: {lack}, so each takes the static of the nearest one")
     return own.iloc[nearest[index]]
 
 
@@ -110,7 +110,7 @@ def _pending_statics(midpoints: Midpoints) -> np.ndarray:
         parts.append(unit * (words["99"] + words["101"] - words["103"]))
     pending = np.concatenate(parts)[midpoints.rows]
     if not pending.any():
-        log.warning("%s: its headers hold no statics that are still to be applied", survey.path)
+        log.warning(f"{survey.path}: its headers hold no statics that are still to be applied")
     return pending
 
 
@@ -151,7 +151,7 @@ def write_statics(
     words, rounding = static_fields(file, statics, apply, add)
     if not apply:
         if rounding > max(2 * headers["dt_s"].min(), 1e-4):
-            log.warning("%s: the header fields round the statics to whole milliseconds", output)
+            log.warning(f"{output}: the header fields round the statics to whole milliseconds")
         return write_edited_copy(file, output, words)
     samples = statics.total / headers["dt_s"].to_numpy()
     return write_edited_copy(

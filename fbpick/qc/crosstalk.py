@@ -51,5 +51,5 @@ def reject_crosstalk(
     picks, n_kept = picks.copy(), is_kept(picks).sum()
     reject(picks, masked, CROSSTALK)
     if (n_rejected := n_kept - is_kept(picks).sum()) > 0.25 * n_kept:
-        log.warning("%s: cross-talk hides %d of %d first breaks", shots.path, n_rejected, n_kept)
+        log.warning(f"{shots.path}: cross-talk hides {n_rejected} of {n_kept} first breaks")
     return picks

@@ -38,7 +38,7 @@ class Cluster:
     def __enter__(self) -> Self:
         if not self.client.nthreads():
             log.warning(
-                "%s: the dask scheduler has no workers yet; waiting for one to join", self.address
+                f"{self.address}: the dask scheduler has no workers yet; waiting for one to join"
             )
         return self
 

@@ -89,15 +89,12 @@ def convert(
     field = field_at(file.path, byte)
     if field[1] != "f4" and SECONDS_IN[time_unit] > 2 * survey.headers["dt_s"].min():
         log.warning(
-            "%s: the picks are rounded to whole %s; give --time-unit us to keep their precision",
-            output,
-            time_unit,
+            f"{output}: the picks are rounded to whole {time_unit}; give --time-unit us to keep "
+            "their precision"
         )
     for name in (name for name, (start, _) in FIELDS.items() if start == field[0]):
         log.warning(
-            "%s: in the SEG-Y standard, byte %d holds the %s, which the picks overwrite",
-            output,
-            field[0],
-            name.replace("_", " "),
+            f"{output}: in the SEG-Y standard, byte {field[0]} holds the {name.replace('_', ' ')}, "
+            "which the picks overwrite"
         )
     return write_edited_copy(file, output, {field: values})

@@ -54,7 +54,7 @@ def geometry(survey: Records, output: PathLike | None = None, **options: Any) ->
     announce(records.findings, str(records.path), in_summary=False)
     table = geometry_table(records.headers, records.crs)
     if table["receiver_x"].isna().all():
-        log.warning("%s: no positions are known, so they are left blank to fill in", records.path)
+        log.warning(f"{records.path}: no positions are known, so they are left blank to fill in")
     if output is not None:
         # A backup is not enough here, since later commands would use the table without the edits.
         path = Path(output)

@@ -114,9 +114,7 @@ def _describe_survey(survey: Survey) -> dict[str, Any]:
         facts[name] = round(float(headers[name].mode().iloc[0]), 15) + 0.0
         if headers[name].nunique() > 1:
             values = [f"{value:g}" for value in np.unique(headers[name])]
-            log.warning(
-                "%s: %s varies among the traces: %s", survey.path, name, format_list(values)
-            )
+            log.warning(f"{survey.path}: {name} varies among the traces: {format_list(values)}")
     findings = []
     try:
         survey.require_positions()
@@ -137,13 +135,13 @@ def _check_traces(survey: Survey) -> list[Finding]:
     most = np.clip(_MAX_TRACES_CHECKED * len(survey) // len(headers), 3, _MAX_SHOTS_CHECKED)
     some = np.unique(np.linspace(0, point.max(), most).astype(int))
     if len(some) <= point.max():
-        log.info("Checking %d of %d shot points; fbpick run checks all.", most, point.max() + 1)
+        log.info(f"Checking {most} of {point.max() + 1} shot points; fbpick run checks all.")
         survey = with_headers(survey, headers[point.isin(some)])
     job = process("info", Config.of(["inputs", "compute"], {"survey": survey, "partition_size": 0}))
     mostly_dead = (job.picks["reason"] == DEAD).groupby(channels_in_shot(job.picks)).mean() > 0.5
     if mostly_dead.any():
         channels = format_list([str(number) for number in mostly_dead.index[mostly_dead]])
-        log.warning("%s: dead in most shots: channel %s", survey.path, channels)
+        log.warning(f"{survey.path}: dead in most shots: channel {channels}")
     try:
         require_seismic_velocities(job.picks, str(survey.path))
     except InputError as error:

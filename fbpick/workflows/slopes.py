@@ -99,7 +99,7 @@ def slopes(
         velocity = min_velocity or direct_velocity(midpoints, period)
         aperture = aperture or velocity * period
         picker = SlopePicker(midpoints, given.shifts, period, aperture, velocity, semblance)
-        log.info("Seeking events of %.0f Hz, faster than %.0f m/s", 1 / period, velocity)
+        log.info(f"Seeking events of {1 / period:.0f} Hz, faster than {velocity:.0f} m/s")
         with progress("Picking slopes", None) as step:
             picked = picker.events(events, step)
         apertures = picker.receiver_aperture, picker.shot_aperture
@@ -133,7 +133,7 @@ def _follow(tracker: HorizonTracker, horizons: Picks) -> pd.DataFrame:
         for horizon, points in table.groupby("horizon", sort=False):
             found.append(tracker.events(points).assign(horizon=horizon))
             if not (found[-1]["reason"] == "").any():
-                log.warning("%s: horizon %s was not found in the gathers", name, horizon)
+                log.warning(f"{name}: horizon {horizon} was not found in the gathers")
             step("horizons")
     return pd.concat([events for events in found if len(events)] or found, ignore_index=True)
 

@@ -73,7 +73,7 @@ def statics(
     claim(output)
     job = process("statics", Config.of(["datum"], options, result.saved()), folder)
     if job.summary.get("verdict") == "unreliable":
-        log.warning("%s: the model is unreliable, and so are its statics; see its report", folder)
+        log.warning(f"{folder}: the model is unreliable, and so are its statics; see its report")
     if records is not None and output is not None:
         file = segy_file(require_file(records), "have header fields for statics")
         survey = Survey(records, **_reading(job.config, Path(records), options))

@@ -74,14 +74,12 @@ def read_log(path: PathLike, unit: str) -> pd.DataFrame:
         table = table.rename(columns=names)
     unread = [n for n in table if n not in _NAMES and re.search("offset|delay|skid|gap|shift", n)]
     if unread:
-        log.warning("%s: the column %s is not recognised, and is ignored", path, unread[0])
+        log.warning(f"{path}: the column {unread[0]} is not recognised, and is ignored")
     bare = [name for name in _LENGTHS if name in table and name not in factors]
     if unit == "ft" and bare:
         log.warning(
-            "%s: no unit is given for the column(s) %s, so feet are assumed, as for the survey's "
-            "positions",
-            path,
-            ", ".join(bare),
+            f"{path}: no unit is given for the column(s) {', '.join(bare)}, so feet are assumed, "
+            "as for the survey's positions"
         )
         table[bare] *= FOOT
     shot = table[SOURCE_STATION].replace("", None) if SOURCE_STATION in table else table["source_x"]
@@ -150,10 +148,8 @@ def apply_log(
     if unlisted.any():
         files = format_list(list(headers["file"][unlisted].unique()))
         log.warning(
-            "%s: the log has no row, or only a void one, for %d trace(s) in %s; they are left out",
-            path,
-            unlisted.sum(),
-            files,
+            f"{path}: the log has no row, or only a void one, for {unlisted.sum()} trace(s) in "
+            f"{files}; they are left out"
         )
         headers.loc[unlisted, "excluded"] = NOT_IN_LOG
     rows = table.reset_index(drop=True).reindex(row_of).set_axis(headers.index)
@@ -208,6 +204,4 @@ def _rows_with_traces(
         unmatched += [] if found else [row["file"]]
         yield line, row, found[0] if found else np.zeros(0, int)
     if 0 < len(unmatched) < len(table):
-        log.warning(
-            "%s: the log lists file(s) that match no record: %s", path, format_list(unmatched)
-        )
+        log.warning(f"{path}: the log lists file(s) that match no record: {format_list(unmatched)}")

@@ -51,7 +51,7 @@ def read_shot_times(path: PathLike, placement: Placement) -> pd.DataFrame:
         texts = texts.mask(clock_only, table["date"].str.removesuffix("T00:00:00") + " " + texts)
     times = [_nanoseconds(path, line, text) for line, text in texts.items()]
     if "time" not in table:
-        log.warning("%s: the shot times are taken as GPS time, and were converted to UTC", path)
+        log.warning(f"{path}: the shot times are taken as GPS time, and were converted to UTC")
     table["time"] = times if "time" in table else [gps_to_utc(time) for time in times]
     refuse_rows(path, table.duplicated("time"), "this time is already listed for another shot")
     for name in set(POINT_NAMES) & set(table):

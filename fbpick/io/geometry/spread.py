@@ -32,16 +32,14 @@ def receiver_indices(headers: pd.DataFrame, name: PathLike, reading: Read) -> pd
     index += _skipped_channels(headers)[seismic.index]
     if (index != seismic.groupby("shot").cumcount()).any():
         log.warning(
-            "%s: some channel numbers are missing, so gaps are left for them in the spread", name
+            f"{name}: some channel numbers are missing, so gaps are left for them in the spread"
         )
     chosen = reading.channel_list
     step = 1 if chosen is None or len(chosen) < 3 else int(np.gcd.reduce(np.diff(chosen)))
     if step > 1:
         log.warning(
-            "%s: --channels selects one channel in every %d, and those are placed at consecutive "
-            "stations",
-            name,
-            step,
+            f"{name}: --channels selects one channel in every {step}, and those are placed at "
+            "consecutive stations"
         )
     return (index // step).reindex(headers.index)
 
@@ -65,12 +63,11 @@ def apply_spread(headers: pd.DataFrame, survey: PathLike, reading: Read) -> None
     both = reading.spacing is not None and reading.shots is not None
     metres = FOOT if both and reading.units == "ft" else 1.0
     if reading.units == "ft" and both:
-        log.warning("%s: --spacing and --shots are taken as feet, because of --units ft", survey)
+        log.warning(f"{survey}: --spacing and --shots are taken as feet, because of --units ft")
     elif reading.units == "ft":
         log.warning(
-            "%s: --spacing and --shots are taken as metres, since only one of them is given. To "
-            "give feet, write the unit, as in --spacing 10ft",
-            survey,
+            f"{survey}: --spacing and --shots are taken as metres, since only one of them is "
+            "given. To give feet, write the unit, as in --spacing 10ft"
         )
     if reading.spacing is not None:
         index = receiver_indices(headers, survey, reading)

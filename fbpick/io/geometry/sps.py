@@ -194,10 +194,8 @@ def _grid_unit(path: Path, headers: dict[str, str]) -> float:
     metres = stated or named or 1.0
     if metres != 1:
         log.warning(
-            "%s: positions, elevations and depths are in units of %.8g m, and were converted to "
-            "metres",
-            path,
-            metres,
+            f"{path}: positions, elevations and depths are in units of {metres:.8g} m, and were "
+            "converted to metres"
         )
     return metres
 
@@ -207,10 +205,10 @@ def _in_metres(path: Path, points: pd.DataFrame, metres: float) -> pd.DataFrame:
     twice = points.duplicated(_KEY)
     refuse_rows(path, twice, "this point is listed twice, with different positions or depths")
     if points["static"].any():
-        log.warning("%s: its field statics are not applied, since fbpick computes its own", path)
+        log.warning(f"{path}: its field statics are not applied, since fbpick computes its own")
     if (points["water"] > 0).any():
         log.warning(
-            "%s: its water depths are not used; give --water-level to include a water layer", path
+            f"{path}: its water depths are not used; give --water-level to include a water layer"
         )
     points[["x", "y", "z", "depth"]] *= metres
     return points.assign(z=points["z"] - points["depth"])

@@ -75,7 +75,7 @@ def read_stations(path: PathLike, placement: Placement, extent: float = np.nan) 
         )
     table = placement.with_map_positions(path, table)
     if "z" not in table:
-        log.warning("%s: the station list has no elevations, so the ground is taken as level", path)
+        log.warning(f"{path}: the station list has no elevations, so the ground is taken as level")
         table["z"] = 0.0
     taped = "tape" in table and not ("distance" in table and placement.taped is False)
     if taped:
@@ -157,10 +157,10 @@ def _name_bare_columns(path: PathLike, rows: pd.DataFrame) -> list[str]:
     if values.shape[1] == 3:
         slope_steps, steps = np.diff(path_length(values[:, :2])), np.diff(values[:, 2])
         if np.abs(slope_steps - steps).sum() < 0.05 * steps.sum():
-            log.warning("%s: its columns are taken as x, elevation and taped distance", path)
+            log.warning(f"{path}: its columns are taken as x, elevation and taped distance")
             return ["x", "z", "tape"]
         if np.abs(values[:, :2]).min() > 1e4:
-            log.warning("%s: its columns are taken as easting, northing and elevation", path)
+            log.warning(f"{path}: its columns are taken as easting, northing and elevation")
             return ["x", "y", "z"]
     raise InputError(
         f"{path}: it is not clear what its {values.shape[1]} columns hold; {_COLUMN_HINT}"

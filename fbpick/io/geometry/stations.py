@@ -97,12 +97,9 @@ def warn_of_shots_beyond(
     far = beyond[beyond > 1.5 * spacing]
     if len(far) and np.ptp(points[:, 2]) > 0:
         log.warning(
-            "%s: %d shot position(s) lie up to %.3g m beyond its ends, and are given the elevation "
-            "of the nearer end. Their statics are wrong unless the ground is level; add these "
-            "positions to the station list",
-            path,
-            len(far),
-            far.max(),
+            f"{path}: {len(far)} shot position(s) lie up to {far.max():.3g} m beyond its ends, and "
+            "are given the elevation of the nearer end. Their statics are wrong unless the ground "
+            "is level; add these positions to the station list"
         )
 
 
@@ -208,10 +205,8 @@ def _with_distances(
             )
             placement.findings.append(Finding("geometry", message, action))
     log.warning(
-        "%s: %s. To remove the doubt, add a column named distance, or give an observer's log with "
-        "--geometry",
-        path,
-        how,
+        f"{path}: {how}. To remove the doubt, add a column named distance, or give an observer's "
+        "log with --geometry"
     )
     return _sorted_by_distance(path, rows.assign(distance=distance))
 

@@ -98,7 +98,7 @@ def apply_table(
             "have no row). Add the rows, or leave those traces out with --channels"
         )
     if whole_survey and (unused := len(geometry) - listed.sum()) > 0:
-        log.warning("%s: %d row(s) match no trace, and are ignored", path, unused)
+        log.warning(f"{path}: {unused} row(s) match no trace, and are ignored")
     rows = geometry.reindex(traces).set_axis(headers.index)
     headers.loc[rows.pop(USE).eq(False) & (headers["excluded"] == ""), "excluded"] = NOT_CHOSEN
     if SOURCE_DEPTH in headers:

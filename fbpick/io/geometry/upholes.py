@@ -44,8 +44,7 @@ def apply_upholes(headers: pd.DataFrame, path: PathLike) -> None:
         below = receivers[buried][nearest, 2] - sources[buried, 2]
         if np.median(below / rows[_DEPTH][buried]) < 0.5:
             log.warning(
-                "%s: the source elevations appear to be at ground level, so they were lowered by "
-                "the shot depths in this table",
-                path,
+                f"{path}: the source elevations appear to be at ground level, so they were lowered "
+                "by the shot depths in this table"
             )
             headers.loc[buried, "source_z"] -= rows[_DEPTH][buried]

@@ -84,5 +84,5 @@ def _read_sonic_curve(path: PathLike, lines: list[str]) -> tuple[np.ndarray, np.
             "give a velocity between 50 and 10,000 m/s; check its unit"
         )
     if "TVD" not in by_mnemonic:
-        log.info("%s: it has no TVD curve, so the well is taken to be vertical", path)
+        log.info(f"{path}: it has no TVD curve, so the well is taken to be vertical")
     return depth_factor * depth[valid], slowness[valid]

@@ -112,10 +112,9 @@ def write_layers(model: GridModel, path: PathLike) -> None:
     write_text(path, "\n".join(text) + "\n")
     if max_error > 0.02:
         log.warning(
-            "%s: v.in allows only a linear vertical gradient within each layer, so the written "
-            "velocities differ from the model's by up to %.0f%%. model.nc holds the exact model",
-            path,
-            100 * max_error,
+            f"{path}: v.in allows only a linear vertical gradient within each layer, so the "
+            f"written velocities differ from the model's by up to {100 * max_error:.0f}%. model.nc "
+            "holds the exact model"
         )
     if spec.reflectors:
         text = []
@@ -175,17 +174,13 @@ def _warn_of_differences(path: PathLike, line: int, rows: list[str], flags: str)
     """Say where RAYINVR would read some rows differently."""
     if "-1" in flags.split():
         log.warning(
-            "%s, line %d: a flag of -1 fixes a gradient or a thickness in RAYINVR, but fbpick lets "
-            "these nodes vary freely",
-            path,
-            line + 2,
+            f"{path}, line {line + 2}: a flag of -1 fixes a gradient or a thickness in RAYINVR, "
+            "but fbpick lets these nodes vary freely"
         )
     if any("." not in word and word.strip("0") for row in rows for word in row.split()[1:]):
         log.warning(
-            "%s, line %d: a number has no decimal point. It is taken as written, whereas RAYINVR "
-            "would divide it by 100",
-            path,
-            line,
+            f"{path}, line {line}: a number has no decimal point. It is taken as written, whereas "
+            "RAYINVR would divide it by 100"
         )
 
 

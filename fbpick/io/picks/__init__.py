@@ -121,7 +121,7 @@ def read_picks(
     """
     table = _read_any(path, time_unit, times_needed, columns)
     if table.attrs.get("level"):
-        log.warning("%s: it gives no elevations, so the ground is taken as level", path)
+        log.warning(f"{path}: it gives no elevations, so the ground is taken as level")
     table.attrs.clear()
     return table
 

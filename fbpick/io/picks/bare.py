@@ -58,9 +58,8 @@ def read_bare(path: PathLike, seconds: float | None, columns: str | None) -> pd.
         )
     if columns is None and count != 8:
         log.warning(
-            "%s: its columns are taken as %s; if that is wrong, name them with --columns",
-            path,
-            layout or _THREE,
+            f"{path}: its columns are taken as {layout or _THREE}; if that is wrong, name them "
+            "with --columns"
         )
     scale = seconds or units["time"] or _guess_time_unit(path, *apparent)
     table["time_s"] *= scale
@@ -115,11 +114,8 @@ def _guess_time_unit(path: PathLike, distances: np.ndarray, times: np.ndarray) -
     for name in ("s", "ms"):
         if _VELOCITIES[0] < velocity / SECONDS_IN[name] < _VELOCITIES[1]:
             log.warning(
-                "%s: its times are taken to be in %s, which gives about %.0f m/s; if that is "
-                "wrong, give --time-unit",
-                path,
-                name,
-                velocity / SECONDS_IN[name],
+                f"{path}: its times are taken to be in {name}, which gives about "
+                f"{velocity / SECONDS_IN[name]:.0f} m/s; if that is wrong, give --time-unit"
             )
             return SECONDS_IN[name]
     raise InputError(f"{path}: the unit of its times is not clear; give --time-unit")

@@ -25,7 +25,7 @@ def read_checkshots(path: PathLike, seconds: float | None = None) -> pd.DataFram
     first = next(n for n, line in enumerate(lines, 1) if looks_like_checkshots([line]))
     _, depth, time = np.concatenate(numeric_rows(path, lines, first, (3, 6))).reshape(-1, 3).T
     log.warning(
-        "%s: depths are taken as metres, and the times as vertical one-way times from depth 0", path
+        f"{path}: depths are taken as metres, and the times as vertical one-way times from depth 0"
     )
     table = pd.DataFrame(0.0, range(len(depth)), POSITIONS).assign(file=name_of(path))
     return standardise(table.assign(receiver_z=-depth, time_s=time * (seconds or 1)))

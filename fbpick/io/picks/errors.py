@@ -18,9 +18,7 @@ def with_every_error(table: pd.DataFrame, path: PathLike, program: str) -> np.nd
         return sigma
     usual = np.median(sigma[given]) if given.any() else 0.03 * np.median(traveltimes(table))
     log.warning(
-        "%s: %s needs an error for each pick, so the picks that have none are given %.3g s",
-        path,
-        program,
-        usual,
+        f"{path}: {program} needs an error for each pick, so the picks that have none are given "
+        f"{usual:.3g} s"
     )
     return np.where(given, sigma, usual)

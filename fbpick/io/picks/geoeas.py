@@ -25,8 +25,8 @@ def read_eas(path: PathLike, seconds: float | None = None) -> pd.DataFrame:
     rows = numeric_rows(path, lines, 2 + count, (count,))
     if seconds is None:
         log.warning(
-            "%s: the times are taken to be in ns, as for radar; if that is wrong, give --time-unit",
-            path,
+            f"{path}: the times are taken to be in ns, as for radar; if that is wrong, give "
+            "--time-unit"
         )
     values = np.insert(rows, [1, 3], 0.0, axis=1) if count == 6 else np.array(rows)
     table = pd.DataFrame(values[:, :6] * [1, 1, -1, 1, 1, -1] + 0.0, columns=POSITIONS)

@@ -36,7 +36,7 @@ def read_gremix(path: PathLike, seconds: float | None = None) -> pd.DataFrame:
             rows.append((shot, source[0], 0, source[1] - source[2], x, 0, z, time, source[2]))
     table = table_of_listing(path, rows, seconds)
     if "GREMIX" in lines[0] and re.match(r"(?i)\s*(ft?|feet)\s", lines[0][10:]):
-        log.warning("%s: positions are in feet, and were converted to metres", path)
+        log.warning(f"{path}: positions are in feet, and were converted to metres")
         table[[name for name in (*POSITIONS, SOURCE_DEPTH) if name in table]] *= FOOT
         table.attrs["unit"] = "ft"
     return table
@@ -60,9 +60,7 @@ def read_shot_trace(path: PathLike, seconds: float | None = None) -> pd.DataFram
             values = _numbers(path, number, words if keyword.upper() == "TRACE" else [], 5)
             rows.append((shot, *source[1:4], *values[1:], 0.0))
     if unread:
-        log.warning(
-            "%s: the last value of a SHOT row, a depth or an uphole time, is not used", path
-        )
+        log.warning(f"{path}: the last value of a SHOT row, a depth or an uphole time, is not used")
     return table_of_listing(path, rows, seconds)
 
 

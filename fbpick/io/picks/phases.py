@@ -88,7 +88,7 @@ def _from_namelists(path: PathLike, lists: Namelists) -> PhaseMap:
     n_shots = min(max(listed, default=0) + 1, _MAX_SHOTS)
     shots = [1e3 * float(listed.get(k, 0)) for k in range(n_shots)]
     if "ishot" in lists and not numbers("ishot", len(shots)).all():
-        log.warning("%s: ishot switches some shots off, but all the picks are used", path)
+        log.warning(f"{path}: ishot switches some shots off, but all the picks are used")
     sides = [(x, side) for x in shots for side in (-1, 1)]
     enabled = numbers("irayt", len(sides) * len(codes), 1).reshape(len(sides), len(codes))
     phase_map: PhaseMap = {}
@@ -102,7 +102,7 @@ def _from_namelists(path: PathLike, lists: Namelists) -> PhaseMap:
         phase_map.setdefault(str(phase), ())
         if ray is None or kinds:
             what = kinds[0] if kinds else "a fan of rays at given take-off angles"
-            log.warning("%s: ray %.1f of phase %d is %s; it is not traced", path, code, phase, what)
+            log.warning(f"{path}: ray {code:.1f} of phase {phase} is {what}; it is not traced")
             continue
         if not floating and numbers("iraysl", 1)[0] and not enabled[:, group].all():
             ignored.append(f"{code:.1f}")
@@ -112,8 +112,7 @@ def _from_namelists(path: PathLike, lists: Namelists) -> PhaseMap:
         phase_map[str(phase)] += (ray,)
     if ignored:
         log.warning(
-            "%s: irayt switches the rays %s off for some shots, but they are traced for all",
-            path,
-            ", ".join(dict.fromkeys(ignored)),
+            f"{path}: irayt switches the rays {', '.join(dict.fromkeys(ignored))} off for some "
+            "shots, but they are traced for all"
         )
     return phase_map

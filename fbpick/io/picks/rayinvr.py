@@ -35,7 +35,7 @@ def read_rayinvr(path: PathLike, seconds: float | None = None) -> pd.DataFrame:
     if (table["phase"] % 1 != 0).any() or (table["sigma_s"] < 0).any():
         raise InputError(f"{path}: phases must be whole numbers, and errors cannot be negative")
     if not (table["phase"] < 0).any():
-        log.warning("%s: there is no closing row with phase -1, so it may be cut short", path)
+        log.warning(f"{path}: there is no closing row with phase -1, so it may be cut short")
     table["source_x"] = (1e3 * table["x"].where(table["phase"] == 0).ffill()).round(6)
     table = table[(table["phase"] > 0) & ~(table["phase"] < 0).cummax()].astype({"phase": int})
     table[["time_s", "sigma_s"]] *= seconds or 1.0
@@ -68,16 +68,16 @@ def write_rayinvr(table: pd.DataFrame, path: PathLike) -> None:
     shot, x, times = local[0, :, 0] / 1e3, (local[1, :, 0] + shift) / 1e3, traveltimes(table)
     sigma = with_every_error(table, path, "RAYINVR")
     if np.ptp(local[..., 1]) > 0:
-        log.warning("%s: elevations are not written; RAYINVR takes them from v.in and zshot", path)
+        log.warning(f"{path}: elevations are not written; RAYINVR takes them from v.in and zshot")
     if (np.diff(np.unique(shot)) <= 1e-3).any():
         log.warning(
-            "%s: some shots are within 1 m of each other, and RAYINVR cannot tell those apart", path
+            f"{path}: some shots are within 1 m of each other, and RAYINVR cannot tell those apart"
         )
     labels = phase_labels(table)
     codes = {label: int(label) for label in set(labels) if label.isdigit() and int(label)}
     for label in sorted(set(labels) - set(codes)):
         codes[label] = max(codes.values(), default=0) + 1
-        log.info("%s: phase %d is %s", path, codes[label], label or "the first arrival")
+        log.info(f"{path}: phase {codes[label]} is {label or 'the first arrival'}")
     side, phase = np.where(x < shot, -1, 1), np.array([codes[label] for label in labels])
     lines, last = [], None
     for row in np.lexsort((x, phase, side, shot)):

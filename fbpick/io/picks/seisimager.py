@@ -51,7 +51,7 @@ def write_vs(table: pd.DataFrame, path: PathLike) -> None:
             "receivers on a straight line along x"
         )
     if np.ptp(np.nan_to_num(points[:, 2])) > 0:
-        log.warning("%s: elevations are not written in this format", path)
+        log.warning(f"{path}: elevations are not written in this format")
     shots = table.assign(ms=1e3 * traveltimes(table)).groupby(["shot", "source_x"], sort=False)
     steps = np.diff(np.unique(table["receiver_x"]))
     lines = ["1996 0 3.000000", f"0 {len(shots)} {np.median(steps) if len(steps) else 1:.6f}"]

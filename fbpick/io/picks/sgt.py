@@ -67,9 +67,8 @@ def read_sgt(
         )
     if trailing and trailing[1] != ["0"]:
         log.warning(
-            "%s: the topography after its picks is not used; the ground surface is taken from the "
-            "sensor positions",
-            path,
+            f"{path}: the topography after its picks is not used; the ground surface is taken from "
+            "the sensor positions"
         )
     data = _in_seconds(path, data, time_unit)
     if not set(data) >= _PICK_NAMES:
@@ -168,12 +167,12 @@ def _in_seconds(path: Path, data: pd.DataFrame, time_unit: str | None) -> pd.Dat
     if "t" in data:
         data["t"] *= SECONDS_IN[time_unit or units["t"] or "s"]
     if units.get("err") == "%" and "t" in data:
-        log.warning("%s: its errors are taken as percentages of the times", path)
+        log.warning(f"{path}: its errors are taken as percentages of the times")
         data["err"] *= data["t"] / 100
     elif "err" in data:
         if not (time_unit or units["err"]) and units.get("t") not in ("", "s"):
             log.warning(
-                "%s: the column err has no unit, so it is read as seconds, as in pyGIMLi", path
+                f"{path}: the column err has no unit, so it is read as seconds, as in pyGIMLi"
             )
         data["err"] *= SECONDS_IN[time_unit or units["err"] or "s"]
     return data
@@ -206,16 +205,14 @@ def _sensor_positions(path: Path, listed: pd.DataFrame, settled: bool) -> np.nda
         # pyGIMLi saves a section as x, elevation, 0. Flat ground on a map has the same columns.
         if _is_section(x, y):
             log.warning(
-                "%s: z is 0 throughout and the sensors form a section, so y is taken as elevation. "
-                "To read x and y as map coordinates, give --columns x,y,z",
-                path,
+                f"{path}: z is 0 throughout and the sensors form a section, so y is taken as "
+                "elevation. To read x and y as map coordinates, give --columns x,y,z"
             )
             y, z = z, y
         else:
             log.warning(
-                "%s: z is 0 throughout, so x and y are taken as map coordinates on level ground. "
-                "To read y as elevation, give --columns x,z,y",
-                path,
+                f"{path}: z is 0 throughout, so x and y are taken as map coordinates on level "
+                "ground. To read y as elevation, give --columns x,z,y"
             )
     return np.column_stack([x, y, z])
 

@@ -158,10 +158,10 @@ def _open_folder(
         held = f"it holds only {names}" if other_files else "it holds nothing to read"
         raise InputError(f"{folder}: there are no {FORMATS} records in this folder; {held}")
     for problem in errors:
-        log.warning("Skipped %s", problem)
+        log.warning(f"Skipped {problem}")
         findings.append(damaged_records(f"Skipped {problem}"))
     if other_files:
-        log.warning("%s: these files are not seismic records, and were skipped: %s", folder, names)
+        log.warning(f"{folder}: these files are not seismic records, and were skipped: {names}")
 
 
 def _open_segd(path: Path, start: int, reading: Read) -> Content:

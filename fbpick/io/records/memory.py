@@ -72,7 +72,7 @@ def gathers_of_array(
     samples = samples.reshape(-1, *samples.shape[-2:])
     n_shots, n_traces, n_samples = samples.shape
     if n_traces > n_samples:
-        log.warning("The array has %d traces of %d samples; is it transposed?", n_traces, n_samples)
+        log.warning(f"The array has {n_traces} traces of {n_samples} samples; is it transposed?")
     shots = _points("sources", sources, [(n_shots,)])
     spreads = _points("receivers", receivers, [(n_traces,), (n_shots, n_traces)])
     gathers = []

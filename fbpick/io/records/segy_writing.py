@@ -46,11 +46,8 @@ class TimeAxis:
         self.count = int(1e6 * np.ptp(times) / self.interval) + 1 if self._resampled else len(times)
         if self._resampled:
             log.warning(
-                "%s: the sample interval in SEG-Y is a whole number of microseconds, so the traces "
-                "are resampled from %.5g to %d µs",
-                path,
-                interval,
-                self.interval,
+                f"{path}: the sample interval in SEG-Y is a whole number of microseconds, so the "
+                f"traces are resampled from {interval:.5g} to {self.interval} µs"
             )
         self.fields = {
             TraceField.DelayRecordingTime: round(scalar * delay),
