@@ -52,10 +52,8 @@ class Edits:
             edited["time_s"] = np.where(has_time, times.round(9), edited["time_s"])
             edited["sigma_s"] = np.where(has_time, round(median_sigma, 9), edited["sigma_s"])
             edited[SCATTER] = np.where(has_time, np.nan, edited[SCATTER])
-            edited["status"], edited["reason"] = (
-                np.where(has_time, MANUAL, "rejected"),
-                np.where(has_time, "", MANUAL),
-            )
+            edited["status"] = np.where(has_time, MANUAL, "rejected")
+            edited["reason"] = np.where(has_time, "", MANUAL)
             self._apply_edit(edited)
 
     def take_from(self, picks: pd.DataFrame, wanted: np.ndarray) -> int:
@@ -63,16 +61,10 @@ class Edits:
         with self.lock:
             self.refresh()
             table = self.table
-            matches = pd.MultiIndex.from_frame(picks[TRACE]).get_indexer(
-                pd.MultiIndex.from_frame(table[TRACE])
-            )
-            rows = (matches >= 0) & wanted & ~is_manual(table)
+            new = table[TRACE].merge(picks, "left", TRACE)
+            rows = new["status"].notna().to_numpy() & wanted & ~is_manual(table)
             if rows.any():
-                self._apply_edit(
-                    picks.reindex(columns=_EDITED_COLUMNS, fill_value=0.0)
-                    .iloc[matches[rows]]
-                    .set_axis(table.index[rows])
-                )
+                self._apply_edit(new.reindex(columns=_EDITED_COLUMNS, fill_value=0.0)[rows])
             return int(table["shot"][rows].nunique())
 
     def step(self, back: bool) -> int | None:

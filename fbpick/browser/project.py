@@ -1,5 +1,6 @@
 """A result folder with its records: what the page shows of each gather."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 from fbpick.browser.edits import Edits
 from fbpick.browser.traces import display_gather
 from fbpick.config.config import Config
+from fbpick.config.read import PLACING
 from fbpick.core.errors import InputError, naming_input
 from fbpick.core.findings import summarise
 from fbpick.core.gather import Gather
@@ -91,10 +93,13 @@ class Project:
     def settings(self) -> dict[str, dict[str, Any]]:
         """The folder's configuration as it stands now, with the records that are under review."""
         saved, given = self.result.saved(), self._given
-        if "survey" in given or saved.get("deblend", {}).get("firing_times"):
-            # The saved options may name lost files, or be those of records that were blended.
-            given = {"survey": self.folder / DEBLENDED} | given
-            saved = {name: saved[name] for name in saved.keys() - {"read", "deblend"}}
+        if saved.pop("deblend", {}).get("firing_times"):
+            # The saved options for reading are those of the records that were blended.
+            given, saved["read"] = {"survey": self.folder / DEBLENDED} | given, {}
+        reading = saved.get("read", {})
+        lost = [name for name, v in reading.items() if isinstance(v, Path) and not v.exists()]
+        if "survey" in given and (lost or given.keys() & PLACING):
+            saved["read"] = {k: v for k, v in reading.items() if k not in {*PLACING, *lost}}
         if not self.result.holds(saved.get("inputs", {}).get("picks")):
             saved.pop("pick_file", None)
         return Config.of(["inputs", "read"], given, saved).values()
@@ -119,19 +124,11 @@ class Project:
         shots = by_shot.mean().loc[list(self.shots)]
         rms = np.sqrt(shots["square"])
         score = shots["lost"] + 0.1 * (rms / (robust_std(residuals) + 1e-12)).fillna(0)
-        columns = {
-            "lost": shots["lost"],
-            "rms_ms": 1e3 * rms,
-            "edits": by_shot["manual"].sum(),
-            "score": score,
-        }
-        ranked = (
-            pd.DataFrame(columns).sort_values("score", ascending=False, kind="stable").reset_index()
+        ranked = shots[["lost"]].assign(
+            rms_ms=1e3 * rms, edits=by_shot["manual"].sum(), score=score
         )
-        return [
-            dict(zip(ranked, row, strict=True))
-            for row in zip(*map(to_json_list, ranked.values.T), strict=True)
-        ]
+        ranked = ranked.sort_values("score", ascending=False, kind="stable").reset_index()
+        return json.loads(ranked.to_json(orient="records"))
 
     def findings(self) -> dict[str, Any]:
         """The verdict and the findings, each with the ``gathers`` that show it."""
@@ -182,15 +179,13 @@ class Project:
             name: to_json_list(rows[name])
             for name in ("channel", "time_s", "sigma_s", "status", "reason")
         }
-        x, y, _ = rows[RECEIVER].iloc[0]
+        (x, y, _), file = rows[RECEIVER].iloc[0], rows["file"].iloc[0]
         place = f"x = {x:.1f}{f', y = {y:.1f}' if y else ''} m" if np.isfinite(x) else "no position"
         return columns | {
             "gather": f"{kind}/{number}",
-            "title": (
-                f"{kind[:-1].title()} {number} · {rows['file'].iloc[0] if kind == SHOTS else place}"
-            ),
+            "title": f"{kind[:-1].title()} {number} · {file if kind == SHOTS else place}",
             "shot": number if kind == SHOTS else None,
-            "file": rows["file"].iloc[0],
+            "file": file,
             "shots": to_json_list(rows["shot"]),
             "receivers": to_json_list(self.receiver[index]),
             "channel_in_shot": to_json_list(self.channel_in_shot[index]),

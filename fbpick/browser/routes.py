@@ -34,10 +34,8 @@ def application(project: Project) -> Flask:
         # Another site can point its own name at this address, or have the browser send a request.
         host = request.headers.get("Host", "")
         foreign = request.headers.get("Origin", f"http://{host}") != f"http://{host}"
-        foreign |= request.path != "/" and request.headers.get("Sec-Fetch-Site", "none") not in (
-            "none",
-            "same-origin",
-        )
+        site = request.headers.get("Sec-Fetch-Site", "none")
+        foreign |= request.path != "/" and site not in ("none", "same-origin")
         if foreign or not _LOCAL_HOST.fullmatch(host):
             abort(403)
         if request.method == "POST" and not request.is_json:

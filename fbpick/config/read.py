@@ -25,6 +25,9 @@ COMPONENTS = {
 }
 # The options that change the samples.
 FILTERS = "band_pass", "zero_phase", "notch", "sweep", "pilot"
+# The options that give the positions. A geometry table holds all that they say.
+PLACING = {"geometry", "stations", "spacing", "first_receiver", "shots", "upholes"}
+PLACING |= {"units", "taped", "crs"}
 _MAX_CHANNEL = 1_000_000
 
 

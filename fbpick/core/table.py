@@ -53,6 +53,12 @@ SLOPES = [
     for quantity in ("slope", "slope_sigma", "dip")
     for end in ("source", "receiver")
 ]
+NUMERIC = ["shot", "channel", *POSITIONS, "time_s", "sigma_s", "time_ms", "sigma_ms", FIRST_SAMPLE]
+NUMERIC += [TRIGGER, UPHOLE, SOURCE_DEPTH, MATCHED, SIMILARITY, STACK, SCATTER, *SLOPES]
+NUMERIC += [PREDICTED, "residual_s", "delay_s", "predicted_sigma_s"]
+NUMERIC += ["semblance", "lag_s", "correlation", "power"]
+# Any other column is a person's own.
+KNOWN_COLUMNS = {*COLUMNS, *NUMERIC, CRS, PHASE, TRACE_ID}
 LATER_PHASE = "a later phase"
 # Tables round their positions, by up to this many metres.
 _SAME_PLACE = 0.1

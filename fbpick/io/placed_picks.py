@@ -54,8 +54,5 @@ def load_placed_picks(picks: Picks, options: PickFile) -> tuple[pd.DataFrame, st
         )
     placement.check_grid(name, table)
     table.attrs.clear()
-    return (
-        table.assign(**{CRS: placement.grid}) if placement.grid else table,
-        name,
-        placement.findings,
-    )
+    table = table.assign(**{CRS: placement.grid}) if placement.grid else table
+    return table, name, placement.findings

@@ -31,7 +31,7 @@ from fbpick.io.geometry.upholes import apply_upholes
 from fbpick.io.headers import join_headers, warn_of_corrections, why_no_positions
 from fbpick.io.placing import Placing, number_shots
 from fbpick.io.records.cutting import cut_shots
-from fbpick.io.records.discovery import open_record, open_records
+from fbpick.io.records.discovery import contents_of, open_record, sort_contents
 from fbpick.io.records.memory import (
     IN_MEMORY,
     Stream,
@@ -99,7 +99,8 @@ class Survey:
         elif isinstance(path, Stream):
             self._set_up(Path("<stream>"), reading, *open_stream(path, reading))
         else:
-            self._set_up(Path(path), reading, *open_records(Path(path), reading, skipped))
+            found = contents_of(Path(path), partial(open_record, reading=reading), reading, skipped)
+            self._set_up(Path(path), reading, *sort_contents(Path(path), list(found)))
         self.findings[:0] = skipped
 
     @classmethod
@@ -143,10 +144,9 @@ class Survey:
         >>> float(survey[1].offsets[0])
         48.0
         """
-        reading, survey = Read(dt=dt, first_sample=first_sample), cls.__new__(cls)
-        gathers = gathers_of_array(traces, dt, sources, receivers)
-        survey._set_up(Path("<array>"), reading, _records_of(gathers))
-        return survey
+        reading = Read(dt=dt, first_sample=first_sample)
+        records = _records_of(gathers_of_array(traces, dt, sources, receivers))
+        return survey_of(Path("<array>"), reading, records)
 
     def _set_up(
         self,
@@ -221,9 +221,8 @@ class Survey:
         if GAIN in headers and not unplaced.all():
             exclude(headers, unplaced & (headers[GAIN] == 0), DEAD)
         if (unplaced := unplaced & (headers[EXCLUDED] == "")).any():
-            headers.loc[headers["file"].isin(headers["file"][unplaced].unique()), POSITIONS] = (
-                np.nan
-            )
+            files = headers["file"][unplaced].unique()
+            headers.loc[headers["file"].isin(files), POSITIONS] = np.nan
         if reading.stations is not None or reading.taped:
             self.require_positions()
         placement.check_grid(self.path, headers)
@@ -444,12 +443,10 @@ def _as_survey(records: Records, reading: Read) -> Survey:
     return survey_of(Path("<gathers>"), reading, _records_of(gathers))
 
 
-def survey_of(
-    path: Path, reading: Read, records: list[Record], segments: list[Segment] | None = None
-) -> Survey:
+def survey_of(path: Path, reading: Read, records: list[Record]) -> Survey:
     """Return the survey of records that have been opened already."""
     survey = Survey.__new__(Survey)
-    survey._set_up(path, reading, records, segments)
+    survey._set_up(path, reading, records)
     return survey
 
 
@@ -511,9 +508,7 @@ def with_absolute_paths(survey: Survey) -> Survey:
     moved.records = dict(survey.records)
     for name, record in survey.records.items():
         # The segments of nodes have absolute paths already.
-        again = (
-            open_record(record.path.absolute(), survey.reading) if record.sources is None else None
-        )
+        again = record.sources is None and open_record(record.path.absolute(), survey.reading)
         if isinstance(again, Record):
             moved.records[name] = with_filters(again, survey.reading)
     return moved

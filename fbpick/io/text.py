@@ -97,9 +97,8 @@ def read_table(
             refuse_rows(
                 path, pd.Series(np.isin(codes, totals), table.index), "remove this row of totals"
             )
-        table[name] = np.array([_ESCAPED_FORMULA.sub(r"\1", t.strip()) for t in texts], object)[
-            codes
-        ]
+        texts = [_ESCAPED_FORMULA.sub(r"\1", text.strip()) for text in texts]
+        table[name] = np.array(texts, object)[codes]
     for name, factor in header.factors.items():
         table[name] = (table[name] * factor).round(9)
     bare = [n for n in names if n in numeric and _LENGTH.search(n) and n not in header.factors]
@@ -219,11 +218,8 @@ def _parse_rows_fast(
         return None
     regular = len(table) == rows and isinstance(table.index, pd.RangeIndex)
     numbers = table[list(numeric)].to_numpy()
-    return (
-        table
-        if regular and not np.isinf(numbers).any() and not np.isnan(numbers).all(axis=1).any()
-        else None
-    )
+    is_odd = np.isinf(numbers).any() or np.isnan(numbers).all(axis=1).any()
+    return table if regular and not is_odd else None
 
 
 def _parse_rows_as_text(

@@ -75,18 +75,15 @@ class Inversion:
         inputs, method = config.invert, METHODS[config.invert.method]
         boreholes = None if inputs.boreholes is None else read_boreholes(inputs.boreholes)
         of_velocity = [] if boreholes is None else boreholes["velocity"].notna()
+        has_logs = inputs.logs or any(of_velocity)
         for what, given, ability in (
-            (
-                "logs and known velocities can be used only",
-                inputs.logs or any(of_velocity),
-                "takes_logs",
-            ),
-            ("the depths of interfaces can be used only", not all(of_velocity), "takes_depths"),
-            ("water_level can be used only", inputs.water_level is not None, "takes_water"),
+            ("logs and known velocities", has_logs, "takes_logs"),
+            ("the depths of interfaces", not all(of_velocity), "takes_depths"),
+            ("water_level", inputs.water_level is not None, "takes_water"),
         ):
             if given and not getattr(method, ability):
                 able = (name for name, other in METHODS.items() if getattr(other, ability))
-                raise InputError(f"{what} with the method {' or '.join(able)}")
+                raise InputError(f"{what} can be used only with the method {' or '.join(able)}")
         start = None if inputs.start is None else load_start(inputs.start)
         phase_map, placed = load_phases(start, inputs.phases, inputs.reflectors)
         return cls(method, config.settings, inputs, placed, phase_map, boreholes)
@@ -154,11 +151,8 @@ class Inversion:
                     f"{name}: the method {method.name} suits boreholes, and will fit a surface "
                     "spread badly"
                 )
-            start = (
-                self.start.under(data.acquisition)
-                if isinstance(self.start, LayerList)
-                else self.start
-            )
+            start = self.start
+            start = start.under(data.acquisition) if isinstance(start, LayerList) else start
             if method.uses_start_frame and start is not None:
                 data = replace(data, acquisition=start.placed(*endpoints(used)))
             elif start is not None:
@@ -188,24 +182,19 @@ class Inversion:
 
     def data_of(self, used: pd.DataFrame, acquisition: Acquisition | None = None) -> TraveltimeData:
         """The times of some rows. First arrivals may be given their ``acquisition``."""
+        options, dimensions = self.options, self.settings.dimensions
         if self.method.later_phases:
-            data = traveltime_data(
-                used.drop(columns=UPHOLE, errors="ignore"), self.settings.dimensions
-            )
+            data = traveltime_data(used.drop(columns=UPHOLE, errors="ignore"), dimensions)
             data = replace(data, phases=Phases.of(phase_labels(used), self.phase_map))
         else:
-            data = traveltime_data(
-                used, self.settings.dimensions, self.options.water_level, acquisition
-            )
-        if self.options.water_level is not None:
-            data = with_water(data, used, self.options.water_level, self.options.water_velocity)
+            data = traveltime_data(used, dimensions, options.water_level, acquisition)
+        if options.water_level is not None:
+            data = with_water(data, used, options.water_level, options.water_velocity)
         if SLOPES[0] in used:
             slopes = used.reindex(columns=SLOPES).fillna(dict.fromkeys(SLOPES[4:], 0.0))
             data = replace(data, slopes=slopes.to_numpy(float))
         if self.logs:
-            data = replace(
-                data, known=known_slowness(self.logs, self.options.wells, data.acquisition)
-            )
+            data = replace(data, known=known_slowness(self.logs, options.wells, data.acquisition))
         if self.boreholes is not None:
             data = with_boreholes(data, self.boreholes, self.options.boreholes or "")
         return data

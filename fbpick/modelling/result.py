@@ -189,11 +189,10 @@ def judge(
         | _summarise_misfit(_sum_squares(residual[rows], normalised[rows]))
         for label in (np.unique(labels) if inversion.method.later_phases else ())
     }
-    counts, squares = (
-        count_picks(table) | {"n_picks": len(residuals)},
-        _sum_squares(residual, normalised),
+    counts = count_picks(table) | {"n_picks": len(residuals)}
+    return Judgement(
+        findings, counts, _sum_squares(residual, normalised), stations_of(table), phases
     )
-    return Judgement(findings, counts, squares, stations_of(table), phases)
 
 
 def _has_errors(residuals: pd.DataFrame) -> bool:

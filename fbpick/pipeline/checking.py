@@ -11,7 +11,7 @@ import pandas as pd
 
 from fbpick.config.config import Config
 from fbpick.config.options import changed_fields
-from fbpick.config.read import Read
+from fbpick.config.read import PLACING, Read
 from fbpick.config.saved import to_flags
 from fbpick.core.table import POSITIONS, TRIGGER, is_kept
 from fbpick.io.geometry.table import geometry_table
@@ -25,8 +25,6 @@ from fbpick.qc.checks import check_corrections, check_picks, is_first_breaks
 from fbpick.results.folder import DEBLENDED, MENDED_GEOMETRY, MENDED_PICKS
 
 log = logging.getLogger(__name__)
-# A geometry table holds all that these options say.
-_PLACING = {"stations", "spacing", "first_receiver", "shots", "units", "taped", "crs", "upholes"}
 
 
 def check_geometry(job: Job) -> None:
@@ -73,9 +71,7 @@ def _offer(job: Job, stated: Partitions, table: Path) -> list[str]:
     if not of_picks:
         blended = config.deblend.firing_times is not None
         reading = changed_fields(Read() if blended else config.read)
-        values["read"] = {k: v for k, v in reading.items() if k not in _PLACING} | {
-            "geometry": path
-        }
+        values["read"] = {k: reading[k] for k in reading if k not in PLACING} | {"geometry": path}
         values["pick"]["edits"] = table if is_lossless(table) else config.pick.edits
         path = table.with_name(DEBLENDED) if blended else job.survey.path
     flags = [*to_flags(Config.of((), {}, values))]

@@ -67,11 +67,10 @@ def feed_back(job: Job) -> None:
         title: np.vstack(list(stack_midpoints(midpoints, loop.moveout, round_.statics, True)))
         for title, round_ in rounds.items()
     }
-    section = Section.of(
-        "The stack, before and after the feedback",
+    caption = (
         "Both stacks have only the model's statics applied. The residual statics that remain in "
-        "each are shown below.",
-        stacks.stacks_figure(midpoints, sections),
-        stacks.residual_statics_figure(midpoints, {"Before": tables[0], "After": tables[-1]}),
+        "each are shown below."
     )
-    job.sections.append(section)
+    left = stacks.residual_statics_figure(midpoints, {"Before": tables[0], "After": tables[-1]})
+    figures = [stacks.stacks_figure(midpoints, sections), left]
+    job.sections.append(Section("The stack, before and after the feedback", caption, figures))

@@ -47,10 +47,8 @@ def fit_partitions(job: Job, inversion: Inversion, title: str) -> Fit:
             "--max-offset"
         )
     with naming_input(job.name):
-        survey, shots = (
-            inversion.data_of(outline).acquisition,
-            unique_rows(endpoints(outline)[0])[0],
-        )
+        survey = inversion.data_of(outline).acquisition
+        shots = unique_rows(endpoints(outline)[0])[0]
         chosen = pd.DataFrame(shots[shots_for_weight_search(len(shots), sum(counts))], None, SOURCE)
         rows = job.map(lambda part: part.picks[uses(part.picks)].merge(chosen, on=SOURCE))
         job.sample = sample = pd.concat(rows, ignore_index=True)

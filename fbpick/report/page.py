@@ -1,7 +1,5 @@
 """``report.html``: one file that opens offline."""
 
-from __future__ import annotations
-
 import base64
 import io
 import re
@@ -36,20 +34,11 @@ from tomography.utils.arrays import unique_rows
 
 @dataclass(frozen=True)
 class Section:
-    """A heading, a few words on how to read the pictures, and the functions that draw them."""
+    """A heading, a few words on how to read the pictures, and each picture or what draws it."""
 
     title: str
     caption: str
-    figures: Sequence[Callable[[], Figure]]
-
-    @classmethod
-    def of(cls, title: str, caption: str, *figures: Figure) -> Section:
-        """The section that shows figures which are drawn already."""
-        return cls(title, caption, [partial(_same, figure) for figure in figures])
-
-
-def _same(figure: Figure) -> Figure:
-    return figure
+    figures: Sequence[Figure | Callable[[], Figure]]
 
 
 def warm_up() -> None:
@@ -125,7 +114,7 @@ def fit_sections(
     maps = depth_maps(model, contours, summary["boreholes"]) if frame.ndim == 3 else []
     return [
         Section("Velocity", caption, [velocity]),
-        *([Section.of("Depths", "", *maps)] if maps else []),
+        *([Section("Depths", "", maps)] if maps else []),
         Section(
             "What to believe",
             "The first picture is the standard deviation of the velocity. It is large where the "
@@ -152,12 +141,14 @@ def _event_sections(fit: Fit, residuals: pd.DataFrame) -> list[Section]:
     from fbpick.report import events
 
     first_arrivals = residuals[residuals[SLOPES[0]].isna()]
-    section = Section.of(
+    section = Section(
         "Scatter points",
         "Bars lie along each event's dip, and gather on reflectors where the velocity is right. A "
         "positive misfit asks for a lower velocity above the point.",
-        events.scatter_figure(fit.model, residuals),
-        events.event_misfit_figure(fit.model, residuals),
+        [
+            draw(fit.model, residuals)
+            for draw in (events.scatter_figure, events.event_misfit_figure)
+        ],
     )
     return [section, *(_time_sections(fit, first_arrivals) if len(first_arrivals) else [])]
 
@@ -182,18 +173,14 @@ def _phase_sections(fit: Fit, residuals: pd.DataFrame) -> list[Section]:
         figures.append(phases.mesh_figure(model))
     if isinstance(model, ReflectorModel) and model.frame.ndim == 3:
         figures.append(phases.reflector_figure(model))
+    rays = (
+        "A sample of the rays of each phase is drawn. Floating reflectors are bold, and grey bands "
+        "span two standard deviations of a depth."
+    )
+    times = "Each panel is one shot. Picks are coloured by phase, and modelled times are black."
     return [
-        Section.of(
-            "Rays and interfaces",
-            "A sample of the rays of each phase is drawn. Floating reflectors are bold, and grey "
-            "bands span two standard deviations of a depth.",
-            *figures,
-        ),
-        Section.of(
-            "Picked and modelled times",
-            "Each panel is one shot. Picks are coloured by phase, and modelled times are black.",
-            phases.reduced_figure(residuals, fit),
-        ),
+        Section("Rays and interfaces", rays, figures),
+        Section("Picked and modelled times", times, [phases.reduced_figure(residuals, fit)]),
     ]
 
 
@@ -204,5 +191,5 @@ def png(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
-def _base64_png(draw: Callable[[], Figure]) -> str:
-    return base64.b64encode(png(draw())).decode("ascii")
+def _base64_png(figure: Figure | Callable[[], Figure]) -> str:
+    return base64.b64encode(png(figure() if callable(figure) else figure)).decode("ascii")

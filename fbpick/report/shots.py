@@ -1,17 +1,11 @@
 """Choosing the shots that a report shows."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from fbpick.core.gather import Gather
 from fbpick.core.table import PREDICTED, TRIGGER, UNREADABLE
-
-if TYPE_CHECKING:
-    from fbpick.io.survey import Survey
+from fbpick.io.survey import Survey
 
 MAX_GATHERS = 24
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from fbpick.core.table import (
     FIRST_SAMPLE,
+    KNOWN_COLUMNS,
     MANUAL,
     POSITIONS,
     SCATTER,
@@ -21,7 +22,6 @@ from fbpick.core.table import (
     is_kept,
     is_manual,
 )
-from fbpick.io.picks import KNOWN_COLUMNS
 
 log = logging.getLogger(__name__)
 _WHICH = [*TRACE, TRACE_ID, *POSITIONS, FIRST_SAMPLE]

@@ -78,16 +78,11 @@ def checkerboard(
 
     picks = read_picks(folder / "residuals.csv")
     with naming_input(folder), progress("Inverting the checkerboard", None) as step:
-        settings = select(
-            GridSettings, stored | {"smoothing": stored.get("grid_smoothing", stored["smoothing"])}
-        )
-        times, noise = (
-            traveltime_data(picks, model.frame.ndim, stored.get("water_level")),
-            summary["rms_ms"] / 1e3,
-        )
-        recovery = checkerboard_test(
-            model, times, settings, (width, height), amplitude, noise, step
-        )
+        smoothing = stored.get("grid_smoothing", stored["smoothing"])
+        settings = select(GridSettings, stored | {"smoothing": smoothing})
+        times = traveltime_data(picks, model.frame.ndim, stored.get("water_level"))
+        square, noise = (width, height), summary["rms_ms"] / 1e3
+        recovery = checkerboard_test(model, times, settings, square, amplitude, noise, step)
 
     table = node_table(model).loc[:, :"z"]
     table = table.assign(**{k: v.ravel().round(4) for k, v in vars(recovery).items()})

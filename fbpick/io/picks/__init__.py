@@ -8,27 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from fbpick.core.errors import InputError
-from fbpick.core.table import (
-    COLUMNS,
-    CRS,
-    FIRST_SAMPLE,
-    MATCHED,
-    PHASE,
-    POSITIONS,
-    PREDICTED,
-    SCATTER,
-    SECONDS_IN,
-    SIMILARITY,
-    SLOPES,
-    SOURCE_DEPTH,
-    STACK,
-    STATUSES,
-    TRACE_ID,
-    TRIGGER,
-    UPHOLE,
-    keep_first_arrivals,
-    standardise,
-)
+from fbpick.core.table import NUMERIC, PHASE, SECONDS_IN, STATUSES, keep_first_arrivals, standardise
 from fbpick.core.types import PathLike, Picks
 from fbpick.io.columns import MissingColumnsError
 from fbpick.io.files import portable_name, require_suffix
@@ -71,12 +51,6 @@ _NOT_PICKS = {
     ),
     r"(?i)\A\W*deviation survey": "a well's deviation survey, which fbpick does not read",
 }
-_NUMERIC = ["shot", "channel", *POSITIONS, "time_s", "sigma_s", "time_ms", "sigma_ms", FIRST_SAMPLE]
-_NUMERIC += [TRIGGER, UPHOLE, SOURCE_DEPTH, MATCHED, SIMILARITY, STACK, SCATTER, *SLOPES]
-_NUMERIC += [PREDICTED, "residual_s", "delay_s", "predicted_sigma_s"]
-_NUMERIC += ["semblance", "lag_s", "correlation", "power"]
-# Any other column is a person's own.
-KNOWN_COLUMNS = {*COLUMNS, *_NUMERIC, CRS, PHASE, TRACE_ID}
 
 
 def read_picks(
@@ -119,23 +93,16 @@ def read_picks(
     >>> len(fbpick.read_picks("picks.csv"))
     161
     """
-    table = _read_any(path, time_unit, times_needed, columns)
+    table = load_picks(path, time_unit, times_needed, columns)[0]
     if table.attrs.get("level"):
         log.warning(f"{path}: it gives no elevations, so the ground is taken as level")
     table.attrs.clear()
     return table
 
 
-def _read_any(
-    path: PathLike, time_unit: str | None, times_needed: bool, columns: str | None
-) -> pd.DataFrame:
-    """The table. Its ``attrs`` say if it has no elevations (``level``), or has a ``unit``."""
-    return _with_portable_names(_read_by_content(path, time_unit, times_needed, columns))
-
-
 def read_in_batches(path: PathLike, time_unit: str | None, size: int) -> Iterator[pd.DataFrame]:
     """Yield a Parquet pick table ``size`` rows at a time. It must number its shots and channels."""
-    for table in read_parquet_batches(path, ["time_s", "time_ms"], _NUMERIC, size):
+    for table in read_parquet_batches(path, ["time_s", "time_ms"], NUMERIC, size):
         yield _with_portable_names(_validate_table(path, table, seconds_in(time_unit)))
 
 
@@ -151,7 +118,7 @@ def _read_by_content(
     seconds = seconds_in(time_unit)
     if is_parquet(path):
         needed = ["time_s", "time_ms"] if times_needed else ["receiver_x"]
-        return _validate_table(path, read_parquet(path, needed, _NUMERIC), seconds)
+        return _validate_table(path, read_parquet(path, needed, NUMERIC), seconds)
     head = read_lines(path, 2**16)[:100]
     for pattern, what in _NOT_PICKS.items():
         if re.search(pattern, "\n".join(head)):
@@ -166,7 +133,7 @@ def _read_by_content(
     in_ms = any(re.search(r"time[ _(\[]+ms", line.lower()) for line in head[:30])
     needed = ["time_ms" if in_ms else "time_s"] if times_needed else ["source_x", "receiver_x"]
     try:
-        table = read_table(path, needed, _NUMERIC)
+        table = read_table(path, needed, NUMERIC)
     except MissingColumnsError as error:
         raise MissingColumnsError(
             f"{error}. If the file has no header row, name its columns with --columns"
@@ -236,9 +203,13 @@ def load_picks(
     times_needed: bool = True,
     columns: str | None = None,
 ) -> tuple[pd.DataFrame, str]:
-    """A complete copy of the table, and what to call it in messages."""
+    """A complete copy of the table, and what to call it in messages.
+
+    Its ``attrs`` say if its file has no elevations (``level``), or has a ``unit``.
+    """
     if isinstance(picks, pd.DataFrame):
         table = standardise(picks)
         table[["time_s", "sigma_s"]] *= seconds_in(time_unit) or 1.0
         return table, "the pick table"
-    return _read_any(picks, time_unit, times_needed, columns), str(picks)
+    table = _read_by_content(picks, time_unit, times_needed, columns)
+    return _with_portable_names(table), str(picks)

@@ -4,7 +4,6 @@ import logging
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TypeAlias, TypeVar
 
@@ -38,14 +37,6 @@ _TABLE_SUFFIXES = {".csv", ".xlsx"}
 
 class UnsupportedError(InputError):
     """A file is of a format that is known, and not read."""
-
-
-def open_records(
-    path: Path, reading: Read, findings: list[Finding]
-) -> tuple[list[Record], list[Segment]]:
-    """What a file or a folder holds, in the order in which a person would sort the names."""
-    contents = contents_of(path, partial(open_record, reading=reading), reading, findings)
-    return sort_contents(path, list(contents))
 
 
 def contents_of(

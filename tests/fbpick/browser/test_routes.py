@@ -93,6 +93,14 @@ def test_missing_records_are_asked_for(folder, cli):
     assert len(Project(folder, moved, {}).shots) == 7
 
 
+def test_moved_records_are_read_as_they_were_for_the_result(folder):
+    config = folder / "config.toml"
+    config.write_text(config.read_text().replace("# first_sample =", "first_sample = -0.002"))
+    moved = (folder.parent / "line.sgy").rename(folder / "line.sgy")
+    assert Project(folder, moved, {}).survey[0].first_sample == -0.002
+    assert Project(folder, moved, {"first_sample": 0.001}).survey[0].first_sample == 0.001
+
+
 def test_a_receiver_gather_holds_that_receiver_s_trace_of_every_shot(client, folder):
     picks = client.get("/receivers/3/picks").json
     assert picks["shots"] == list(range(1, 8)) and picks["title"] == "Receiver 3 · x = 4.0 m"
