@@ -20,7 +20,9 @@ _IN_PYTHON = "<given in Python>"
 _HEAD = "# The settings of this result, for --config. Paths are relative to this file's folder.\n"
 
 
-def plain_values(config: Config, folder: Path | None) -> dict[str, dict[str, Any]]:
+def plain_values(
+    config: Config, folder: Path | None, no_file: str | None = None
+) -> dict[str, dict[str, Any]]:
     """Return the values in types that TOML and JSON hold, with paths as seen from ``folder``."""
 
     def plain(option: Option, value: Any) -> Any:
@@ -29,7 +31,7 @@ def plain_values(config: Config, folder: Path | None) -> dict[str, dict[str, Any
             return str(value) if is_text else np.asarray(value).tolist()
         if option.is_repeated and isinstance(value, list | tuple):
             return [plain(option, item) for item in value]
-        return _seen_from(folder, value) if isinstance(value, str | os.PathLike) else _IN_PYTHON
+        return _seen_from(folder, value) if isinstance(value, str | os.PathLike) else no_file
 
     # A scheduler belongs to one run, and not to its result.
     return {
@@ -54,7 +56,7 @@ def _seen_from(folder: Path | None, path: str | os.PathLike[str]) -> str:
 def to_toml(config: Config, folder: Path) -> str:
     """Return the text of ``config.toml``. TOML has no blank, so an unset option is a comment."""
     lines = [_HEAD]
-    for section, values in plain_values(config, folder).items():
+    for section, values in plain_values(config, folder, _IN_PYTHON).items():
         lines.append(f"\n[{section}]\n")
         lines += [f"# {k} =\n" if v is None else tomli_w.dumps({k: v}) for k, v in values.items()]
     return "".join(lines)
@@ -109,7 +111,7 @@ def to_flags(config: Config) -> Iterator[str]:
         changed = changed_fields(getattr(config, section))
         for option in OPTIONS[section]:
             value = plain[section].get(option.name)
-            if option.name not in changed or value in (None, _IN_PYTHON):
+            if option.name not in changed or value is None:
                 continue
             if isinstance(value, bool):
                 yield option.flag if value else option.flag.replace("--", "--no-")

@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -77,15 +78,18 @@ def read_records(job: Job) -> None:
 
 def _parts_of_records(job: Job, surveys: Iterable[Survey]) -> Iterator[Part]:
     job.key, job.findings = "", []
-    with progress("Reading headers", None) as step:
-        for survey in surveys:
+    with ExitStack() as stack:
+        for number, survey in enumerate(surveys):
             if "invert" in job.config.used or not (job.table is None or is_lossless(job.table)):
                 survey.require_positions()
             if job.execution.checkpoints is not None:
                 job.key = digest_of(job.key, *fingerprint(survey), survey.reading)
             job.findings = list(dict.fromkeys(job.findings + survey.findings))
+            if number == 1:
+                step = stack.enter_context(progress("Reading headers", None))
+            if number:
+                step("partitions")
             yield Part(records=survey)
-            step("partitions")
 
 
 def _partition_size(job: Job) -> int:

@@ -52,7 +52,7 @@ def _describe_settings(job: Job) -> None:
     }
     if picking:
         picking["source"] = job.config.pick.for_records(job.config.read).source
-        picking["model"] = picking["model"] and job.config.pick.model_name
+        picking["model"] = None if job.config.pick.model is None else job.config.pick.model_name
         job.summary["picking"] = picking | plain["check"] | plain.get("deblend", {}) | reading
     job.summary["inputs"] = inputs | {
         "reading": reading,

@@ -193,6 +193,7 @@ def test_the_geometry_is_written_to_be_edited_and_drawn(records, tmp_path, cli):
     survey = Survey(records, tmp_path / "g.csv")
     np.testing.assert_allclose(survey[5].receivers, TRUE[-11:, 3:], atol=1e-3, rtol=0)
     assert survey.crs == "EPSG:32631"
+    pd.read_csv(tmp_path / "g.csv").assign(source_z=1.0).to_csv(tmp_path / "g.csv", index=False)
     code, _, messages = cli("geometry", records, "-o", tmp_path / "g.csv")
     assert code == 2 and "may hold edits" in messages
     assert cli("info", records, *notes, "--plot", tmp_path / "layout.png")[0] == 0
