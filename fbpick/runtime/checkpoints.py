@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import time
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -31,9 +32,14 @@ def digest_of(*inputs: object) -> str:
 
 @dataclass(frozen=True)
 class CheckpointStore:
-    """Named arrays by key."""
+    """Named arrays by key.
+
+    Only the ``earlier`` files, which another run left, are loaded. Whether this run has saved any
+    depends on its speed, which must not change its result.
+    """
 
     folder: Path
+    earlier: Collection[Path]
     scope: str = ""
     began: float = field(default_factory=time.monotonic)
     waiting: dict[Path, dict[str, Any]] = field(default_factory=dict)
@@ -43,12 +49,10 @@ class CheckpointStore:
         return replace(self, scope=digest_of(self.scope, *inputs))
 
     def load(self, key: str) -> dict[str, np.ndarray] | None:
-        """What was saved whole under a key, if anything."""
-        with (
-            suppress(OSError, EOFError, ValueError, BadZipFile),
-            np.load(self._path(key)) as arrays,
-        ):
-            return dict(arrays)
+        """What an earlier run saved whole under a key, if anything."""
+        if (path := self._path(key)) in self.earlier:
+            with suppress(OSError, EOFError, ValueError, BadZipFile), np.load(path) as arrays:
+                return dict(arrays)
         return None
 
     def save(self, key: str, values: dict[str, Any]) -> None:

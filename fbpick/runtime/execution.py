@@ -41,4 +41,4 @@ LOCAL = Execution()
 def executing(scheduler: str | None, folder: Path | None) -> Iterator[Execution]:
     """Connect to any scheduler, and keep checkpoints in any folder."""
     with nullcontext() if scheduler is None else Cluster(scheduler) as cluster:
-        yield Execution(cluster, CheckpointStore(folder) if folder else None)
+        yield Execution(cluster, folder and CheckpointStore(folder, set(folder.iterdir())))

@@ -90,8 +90,10 @@ def test_a_killed_pick_resumes(survey, tmp_path, monkeypatch):
     assert not list(tmp_path.glob(".fbpick/*.work"))
 
     # Checkpoints of another picker, or that are cut short, are not used.
-    store = checkpoints.CheckpointStore(tmp_path, began=-np.inf)
+    store = checkpoints.CheckpointStore(tmp_path, (), began=-np.inf)
     store.of("unet").save("1", {"time": [0.1]})
+    assert store.of("unet").load("1") is None  # Nor are those of the run itself.
+    store = checkpoints.CheckpointStore(tmp_path, set(tmp_path.iterdir()))
     assert store.of("unet").load("1") == {"time": [0.1]} and store.of("aic").load("1") is None
     next(tmp_path.glob("*.npz")).write_bytes(next(iter(kept.values()))[:99])
     assert store.of("unet").load("1") is None

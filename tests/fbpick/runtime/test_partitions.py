@@ -280,7 +280,7 @@ def test_workers_are_killed_while_picking_and_inverting(
     def kill(title, done, total, state):
         # The last steps of an inversion are those over all the partitions.
         steps = len(streamed[0]._fit.history)
-        if (title, done) in (("Picking", 1), ("Inverting again", steps)):
+        if (title, done) in (("Picking", 1), ("Inverting again", 2 * steps - 2)):
             victims.append(cluster.workers[len(victims) % 2].pid)
             os.kill(victims[-1], signal.SIGKILL)
 
