@@ -20,7 +20,7 @@ from fbpick.io.writing import atomic_write
 
 log = logging.getLogger(__name__)
 
-# Left to choose among all encodings, a detector takes short Western text for Baltic or Chinese.
+# The first of these that fits is used. A table has too few words for its language to be guessed.
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none")
 _LENGTH = re.compile(r"(^|_)(x|y|z|depth|thickness|base)$")
@@ -52,7 +52,8 @@ def _read_sheets(path: PathLike, most_bytes: int = -1) -> list[list[str]]:
 
 def decode(raw: bytes) -> str:
     """The text of some bytes, in Unicode or in a Western code page."""
-    return str(from_bytes(raw, cp_isolation=_ENCODINGS, threshold=np.inf).best() or "\0")
+    valid = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=np.inf, preemptive_behaviour=False)
+    return str(min(valid, key=lambda text: _ENCODINGS.index(text.encoding), default="\0"))
 
 
 def _lines_of(path: PathLike, raw: bytes) -> list[str]:

@@ -152,3 +152,13 @@ def test_picks_go_into_header_words_and_back(tmp_path):
     with pytest.raises(InputError, match="never changed"):
         fbpick.convert(tmp_path / "a.csv", records, records=records, **place)
     assert records.read_bytes() == before
+
+
+@pytest.mark.parametrize("note", ["é", "€5", "µs", "“wet”", "日本"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+def test_a_lone_note_keeps_its_letters(tmp_path, note, encoding):
+    note = note.encode(encoding, "replace").decode(encoding)
+    minus = "-" if encoding == "cp1252" else "\u2212"
+    text = f"source_x,receiver_x,time_s,notes\n{minus}20,0,0.01,{note}\n" + "0,4,0.02,\n" * 30
+    (tmp_path / "picks.csv").write_bytes(text.encode(encoding))
+    assert read_picks(tmp_path / "picks.csv").loc[0, ["source_x", "notes"]].tolist() == [-20, note]
