@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -14,6 +15,7 @@ from shots import write_shots
 
 import fbpick
 from fbpick.cli.main import main
+from fbpick.report import page
 
 matplotlib.use("agg")
 # Many tests compare picks exactly, so they must not depend on the CPU.
@@ -27,6 +29,19 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """The libraries' objects live to the end, and scanning them for garbage is slow."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+
+
+@pytest.fixture(autouse=True)
+def unrendered_reports(request, monkeypatch):
+    """A report's figures are built in every test, but rendered only in those marked ``renders``."""
+    if not request.node.get_closest_marker("renders"):
+        monkeypatch.setattr(page, "png", lambda _: b"")
 
 
 @pytest.fixture(scope="session")

@@ -68,7 +68,10 @@ def test_every_parameter_is_named_typed_and_explained(name):
     assert all(p.kind is not p.VAR_KEYWORD and p.annotation is not p.empty for p in parameters)
     explained = [option.name for option in parse_help(value.__doc__) if option.kind and option.help]
     assert explained == [p.name for p in parameters]
-    if not inspect.isclass(value) and inspect.signature(value).return_annotation != "None":
+    if not inspect.isclass(value) and inspect.signature(value).return_annotation not in (
+        None,
+        "None",
+    ):
         assert re.search(r"Returns\n *-------", value.__doc__)
 
 

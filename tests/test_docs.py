@@ -51,6 +51,7 @@ def run_line(line, cli):
     return ""
 
 
+@pytest.mark.renders
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if RUNNABLE.search(p.read_text())], ids=lambda p: p.name
 )

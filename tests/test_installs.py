@@ -74,6 +74,7 @@ def test_it_runs_where_no_cache_can_be_written(site):
     assert value == 2 and "Set NUMBA_CACHE_DIR" in logged
 
 
+@pytest.mark.renders
 def test_the_program_draws_the_same_report_with_its_helper_processes(tmp_path):
     PICKS.to_csv(tmp_path / "picks.csv", index=False)
     words = ["invert", "picks.csv", "--method", "gli", "--layers", "2", "-o", "apart"]

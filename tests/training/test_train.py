@@ -31,7 +31,7 @@ def survey(tmp_path):
 
 def test_fine_tuning_learns_a_convention(survey, tmp_path, cli):
     assert fbpick.evaluate(survey)[0]["within_1ms"] < 0.1
-    options = "--from", "shipped", "--steps", 90, "--config", tmp_path / "small.toml"
+    options = "--from", "shipped", "--steps", 60, "--config", tmp_path / "small.toml"
     assert cli("train", survey, "-o", tmp_path / "w", *options)[0] == 0
     assert json.loads((tmp_path / "w/validation.json").read_text())["within_1ms"] > 0.9
     code, printed, messages = cli(
@@ -79,7 +79,7 @@ def test_a_bad_config_is_named(survey, tmp_path, text, message):
 
 
 def test_two_processes_train_together(survey, tmp_path, cli):
-    options = "--from", "shipped", "--steps", 30
+    options = "--from", "shipped", "--steps", 40, "--config", tmp_path / "small.toml"
     assert cli("train", survey, "-o", tmp_path / "two", "--devices", 2, *options)[0] == 0
     assert cli("train", survey, "-o", tmp_path / "one", *options)[0] == 0
     paths = [tmp_path / name / "model.safetensors" for name in ("one", "two")]

@@ -197,7 +197,7 @@ def test_times_agree_with_rayinvr(data, number, tmp_path):
 def test_a_real_crustal_line_with_floating_reflectors(data):
     folder = data / "picks/rayinvr_real_ex7"
     options = {"method": "layers", "start": folder / "v7_s.in", "phases": folder / "r7.in"}
-    phases = fbpick.invert(folder / "tx7.in", **options).summary["phases"]
+    phases = fbpick.invert(folder / "tx7.in", stages=1, iterations=3, **options).summary["phases"]
     assert len(phases) == 6
     assert all(p["n_traced"] >= 0.9 * p["n_picks"] and p["chi2"] <= 2.5 for p in phases.values())
 

@@ -64,14 +64,15 @@ def errors(records, times=FIRST, size=1.0, **options):
     return np.sqrt(((found - truth) ** 2 * near).sum(axis=1) / (truth**2 * near).sum(axis=1))
 
 
-def test_each_step_helps_to_clear_the_first_arrivals(records, monkeypatch):
-    def error(*taken_out):
+def test_each_step_helps_to_clear_the_first_arrivals(records, monkeypatch, caplog):
+    def error(*taken_out, **options):
         with monkeypatch.context() as patch:
             if taken_out:
                 patch.setattr(*taken_out)
-            return errors(records, land=True).mean()
+            return errors(records, land=True, **options).mean()
 
-    whole, windows = error(), first_arrival_window.FirstArrivalWindows
+    whole, windows = error(iterations=3), first_arrival_window.FirstArrivalWindows
+    assert "no effect with --land" in caplog.text
     assert whole < 0.3 * errors(records, iterations=0).mean()
     assert error(land_deblending._LandShots, "_delays_of_relief", lambda _: 0.0) > 1.2 * whole
     assert error(windows, "align", lambda *_: None) > 1.2 * whole
@@ -116,15 +117,9 @@ def test_the_parabolic_transform_clears_reflections_once_statics_align_them(reco
 def test_run_picks_land_shots_from_under_their_cross_talk(records, tmp_path, cli):
     records[1].to_csv(tmp_path / "f.csv", index=False)
     options = "--land", "--firing-times", tmp_path / "f.csv", "--no-triggers", "--no-repick"
-    assert cli("run", records[0], "-o", tmp_path, *options, "--method", "gli", "--layers", 2)[
-        0
-    ] in (0, 3)
+    options += "--method", "gli", "--layers", 2
+    assert cli("run", records[0], "-o", tmp_path, *options)[0] in (0, 3)
     picks = fbpick.read_picks(tmp_path / "picks.csv")
     picks = picks[offsets(picks) > 0].sort_values(["source_x", "receiver_x"])
     assert np.mean(np.abs(picks["time_s"] - FIRST) < 0.004) > 0.9
     assert "needs firing_times too" in cli("run", records[0], "-o", tmp_path, "--land")[2]
-
-
-def test_options_of_the_iterations_are_not_ignored_silently(records, caplog):
-    errors(records, land=True, iterations=3)
-    assert "no effect with --land" in caplog.text

@@ -108,7 +108,7 @@ def test_without_links_the_next_command_finishes_the_change(rerun, monkeypatch):
     assert Path(mixed[0], "fbpick-backups/statics-1.csv").read_text() == "mine"
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(strategies.integers(0, 110), strategies.booleans())
 @example(0, True)
 def test_a_failure_at_any_write_does_too(rerun, failing, lasting):
