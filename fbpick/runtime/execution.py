@@ -40,5 +40,6 @@ LOCAL = Execution()
 @contextmanager
 def executing(scheduler: str | None, folder: Path | None) -> Iterator[Execution]:
     """Connect to any scheduler, and keep checkpoints in any folder."""
+    store = None if folder is None else CheckpointStore(folder, set(folder.iterdir()))
     with nullcontext() if scheduler is None else Cluster(scheduler) as cluster:
-        yield Execution(cluster, folder and CheckpointStore(folder, set(folder.iterdir())))
+        yield Execution(cluster, store)
