@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+TESTS := not slow
 
-.PHONY: setup demo test browser docs pictures wheel lowest lint format peers benchmarks-quick
+.PHONY: setup demo test test-all browser docs pictures wheel lowest lint format peers benchmarks-quick
 
 setup: .venv/installed
 
@@ -19,7 +20,10 @@ demo: setup
 # Most tests keep one core busy, so two run at a time. Torch's threads would then fight for the cores.
 test: setup
 	@$(MAKE) --no-print-directory browser || echo "No Chromium, so the page's tests will skip"
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "$(TESTS)"
+
+test-all:
+	@$(MAKE) --no-print-directory test TESTS=
 
 # Chromium for the review page's tests: the system's, or else Playwright's own.
 browser: setup

@@ -27,6 +27,7 @@ def test_the_picker_changes_and_its_picks_do_not_drift(line, tmp_path, cli):
     assert abs(after.median() - before.median()) < 1.5e-4
 
 
+@pytest.mark.slow
 def test_an_earth_pulls_the_picks_and_the_guard_holds_them(line, tmp_path, monkeypatch):
     class Late(adaptation.GridTraveltimes):
         def forward(self, *arguments):

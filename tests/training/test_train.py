@@ -78,6 +78,7 @@ def test_a_bad_config_is_named(survey, tmp_path, text, message):
         fbpick.train(survey, tmp_path / "w", config=tmp_path / "c.toml")
 
 
+@pytest.mark.slow
 def test_two_processes_train_together(survey, tmp_path, cli):
     options = "--from", "shipped", "--steps", 40, "--config", tmp_path / "small.toml"
     assert cli("train", survey, "-o", tmp_path / "two", "--devices", 2, *options)[0] == 0

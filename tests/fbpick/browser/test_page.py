@@ -114,6 +114,7 @@ def test_snapping_and_display(page, serve, folder):
     expect(page.locator("body")).not_to_have_attribute("data-shot", "3")
 
 
+@pytest.mark.slow
 def test_the_buttons_invert_and_fine_tune(page, serve, folder):
     opened(page, serve(folder, "short")[0])
     page.click("#tune")

@@ -57,7 +57,7 @@ def start(tmp_path):
     [{}, {"strip": True}, {"solver": "biconjugate", "iterations": 9, "covariance": "spherical"}],
 )
 def test_layers_are_recovered(two_phases, start, options):
-    result = fbpick.invert(two_phases, method="layers", start=start, stages=2, **options)
+    result = fbpick.invert(two_phases, method="layers", start=start, stages=2, cell=5, **options)
     top, under = result.summary["layers"]
     assert top["base_m"] == pytest.approx(6, abs=0.3) and top["velocity"] == pytest.approx(
         600, 0.03
@@ -67,12 +67,11 @@ def test_layers_are_recovered(two_phases, start, options):
 
 
 def test_what_is_held_stays(two_phases, start):
-    model = fbpick.invert(
-        two_phases, method="layers", start=start, stages=1, hold="interfaces"
-    ).model
+    options = {"method": "layers", "start": start, "stages": 1, "iterations": 3, "cell": 5}
+    model = fbpick.invert(two_phases, hold="interfaces", **options).model
     np.testing.assert_allclose(model.bases[0], 9)
     start.write_text(START.replace(" 0    .700\n         1", " 0    .700\n         0"))
-    model = fbpick.invert(two_phases, method="layers", start=start, stages=1).model
+    model = fbpick.invert(two_phases, **options).model
     np.testing.assert_allclose(model.layer_velocity[0], 700)
     assert abs(model.bases[0, 150] - 9) > 0.5
 

@@ -64,6 +64,7 @@ def errors(records, times=FIRST, size=1.0, **options):
     return np.sqrt(((found - truth) ** 2 * near).sum(axis=1) / (truth**2 * near).sum(axis=1))
 
 
+@pytest.mark.slow
 def test_each_step_helps_to_clear_the_first_arrivals(records, monkeypatch, caplog):
     def error(*taken_out, **options):
         with monkeypatch.context() as patch:
@@ -79,6 +80,7 @@ def test_each_step_helps_to_clear_the_first_arrivals(records, monkeypatch, caplo
     assert error(CoherenceFilter, "coherent", lambda _, traces, *more: 0 * traces) > 1.015 * whole
 
 
+@pytest.mark.slow
 def test_a_low_cut_is_chosen_only_against_low_cross_talk(records, tmp_path, caplog):
     caplog.set_level("INFO", "fbpick")
     errors(records, land=True, duration=TIMES[-1])
@@ -99,6 +101,7 @@ def test_a_low_cut_is_chosen_only_against_low_cross_talk(records, tmp_path, capl
     assert chosen < 0.3 * left_ahead(low_cut=0)
 
 
+@pytest.mark.slow
 def test_the_parabolic_transform_clears_reflections_once_statics_align_them(records):
     velocities = pd.DataFrame({"time_s": [0.0], "velocity": [SPEED]})
     stations = pd.DataFrame({"x": STATIONS[:, 0], "static_s": -WEATHERING - STATIONS[:, 2] / SPEED})

@@ -29,6 +29,7 @@ def tasks_done(cluster):
     return cluster.scheduler.n_tasks
 
 
+@pytest.mark.slow
 def test_a_run_survives_a_killed_worker(survey, local, cluster, listen, monkeypatch):
     victim, before = cluster.workers[0].pid, tasks_done(cluster)
 
@@ -74,6 +75,7 @@ fbpick.pick(*sys.argv[1:])
 """
 
 
+@pytest.mark.slow
 def test_a_killed_pick_resumes(survey, tmp_path, monkeypatch):
     from fbpick.picking import survey as picking
 

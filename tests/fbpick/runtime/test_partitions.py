@@ -272,6 +272,7 @@ def test_the_command_line_prints_counts_without_loading_the_table(
     assert code == 0 and f"{kept} of {len(TABLE)} kept" in printed and shown == [0]
 
 
+@pytest.mark.slow
 def test_workers_are_killed_while_picking_and_inverting(
     survey, streamed, cluster, listen, tmp_path
 ):
@@ -293,6 +294,7 @@ def test_workers_are_killed_while_picking_and_inverting(
     assert json.loads((tmp_path / "summary.json").read_text())["partitions"] == 3
 
 
+@pytest.mark.slow
 def test_rows_stay_on_the_workers_and_are_made_again_if_lost(cluster, monkeypatch, small_sample):
     import cloudpickle
 

@@ -129,6 +129,7 @@ def test_light_commands_do_not_import_torch(tmp_path, arguments):
     assert "cyclopts" in done.stderr and not re.search(r"\| +torch$", done.stderr, re.MULTILINE)
 
 
+@pytest.mark.slow
 def test_the_demo_line(tmp_path):
     demo_line.make(tmp_path)
     fbpick.run(tmp_path, tmp_path / "out")

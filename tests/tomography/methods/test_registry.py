@@ -39,6 +39,7 @@ METHOD = Method(name="hurried", purpose="a test", settings=HurriedSettings, func
 """
 
 
+@pytest.mark.slow
 def test_a_new_method_is_a_folder_and_one_line(tmp_path):
     methods = shutil.copytree(ROOT / "tomography", tmp_path / "tomography") / "methods"
     (methods / "hurried").mkdir()
