@@ -1,40 +1,30 @@
-"""Train the shipped weights or a fold: python datasets/make_weights.py [NAME...].
+"""Train the shipped weights: python datasets/make_weights.py.
 
-Run it from the project's root. Everything goes under out/. Finished steps are not repeated, and an
-interrupted one resumes. NAME is shipped, which is the default, or base, or a fold of surveys.toml.
-
-The shipped weights start from those of the first release, which are read from git. Those have seen
-every training survey, so a fold starts from a base of synthetic shots instead.
+Run it from the project's root. Everything goes under out/, and an interrupted run resumes. The
+weights start from those of the first release, which are read from git.
 """
 
 import logging
-import os
 import subprocess
-import sys
-import tomllib
 from dataclasses import replace
 from pathlib import Path
-
-import make_bank
-from convert_geostack import convert
 
 import fbpick
 from fbpick.io.labels import read_labels
 from fbpick.picking.inputs import SHEAR, ZERO_PHASE
+from training import datasets
 from training.onsets import at_visible_onsets
 from training.surveys import LabelledSurvey
 
 HERE = Path(__file__).parent
-SURVEYS = Path(os.environ.get("FBPICK_DATA", HERE / "../../shared/data")) / "surveys"
-CARDS = tomllib.loads((HERE / "surveys.toml").read_text())
 FIRST_RELEASE = "25b8010"
 
 
 def labelled(name: str) -> LabelledSurvey:
     """A training survey. Labels of a P wave's onset are moved to the visible one."""
-    path = convert(SURVEYS / name, Path("out") / name) if name == "geostack" else SURVEYS / name
-    survey = fbpick.Survey(path)
-    if CARDS[name].get("wave") == "s":
+    dataset = datasets.load(name)
+    survey = dataset.survey
+    if dataset.card.wave == "s":
         return LabelledSurvey.whole(survey, read_labels(survey), (SHEAR,))
     return LabelledSurvey.whole(survey, at_visible_onsets(survey, read_labels(survey)))
 
@@ -49,28 +39,12 @@ def first_weights() -> Path:
     return path
 
 
-def weights(name: str) -> Path:
-    """The weights of that name, trained first if they are not there."""
-    folder = Path("out/weights") / name
-    if (folder / "model.safetensors").exists():
-        return folder / "model.safetensors"
-    if name == "base":
-        make_bank.main("out/bank")
-        return fbpick.train([], folder, config=HERE / "recipes/base.toml")
-    surveys = [
-        labelled(survey)
-        for survey, card in CARDS.items()
-        if card["use"] == "train" and card.get("fold") != name
-    ]
-    start = first_weights() if name == "shipped" else weights("base")
-    path = fbpick.train(surveys, folder, start=start, config=HERE / "recipes/shipped.toml")
-    network = fbpick.nn.load_weights(path)
-    network.model_card = replace(network.model_card, cues=(SHEAR, ZERO_PHASE), short_windows=True)
-    fbpick.nn.save_weights(network, path)
-    return path
-
-
 if __name__ == "__main__":
     logging.basicConfig(level=logging.INFO, format="%(message)s")
-    for wanted in sys.argv[1:] or ["shipped"]:
-        print(weights(wanted))
+    surveys = [labelled(name) for name in datasets.names() if datasets.card(name).use == "train"]
+    recipe = HERE / "recipes/shipped.toml"
+    path = fbpick.train(surveys, "out/weights/shipped", start=first_weights(), config=recipe)
+    network = fbpick.nn.load_weights(path)
+    network.model_card = replace(network.model_card, cues=(SHEAR, ZERO_PHASE))
+    fbpick.nn.save_weights(network, path)
+    print(path)

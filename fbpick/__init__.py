@@ -6,4 +6,7 @@ of ``__init__.pyi``, and each is imported when it is first used.
 
 import lazy_loader
 
+from fbpick.shadowing import require_own_package
+
+require_own_package("tomography")
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

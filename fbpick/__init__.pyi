@@ -3,10 +3,12 @@ from .browser.server import review as review
 from .core.errors import InputError as InputError
 from .core.gather import Gather as Gather
 from .from_training import evaluate as evaluate
+from .from_training import experiment as experiment
 from .from_training import train as train
 from .io.models import read_model as read_model
 from .io.picks import read_picks as read_picks
 from .io.survey import Survey as Survey
+from .nn.distributions import probabilities as probabilities
 from .processing.radon import Radon as Radon
 from .report.gathers import plot_gather as plot_gather
 from .version import __version__ as __version__

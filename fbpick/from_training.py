@@ -1,6 +1,11 @@
-"""`fbpick train` and `fbpick evaluate`, which belong to the package `training`."""
+"""The commands that belong to the package `training`."""
 
-from training.evaluate import evaluate
-from training.train import train
+from fbpick.shadowing import require_own_package
 
-__all__ = ["evaluate", "train"]
+require_own_package("training")
+
+from training.evaluate import evaluate  # noqa: E402
+from training.experiments.run import experiment  # noqa: E402
+from training.train import train  # noqa: E402
+
+__all__ = ["evaluate", "experiment", "train"]

@@ -13,6 +13,7 @@ network puts near a time, so it can choose between cycles, and need not drag a p
 from __future__ import annotations
 
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -30,9 +31,11 @@ from fbpick.io.survey import Survey
 from fbpick.modelling.inversion import Inversion
 from fbpick.nn import load_weights, save_weights
 from fbpick.nn.inference import probabilities
+from fbpick.picking.card import add_survey, card_of
 from fbpick.picking.neural import NeuralPicker, View, batch_of
 from fbpick.picking.scales import normalise_gather
 from fbpick.picking.shot import live_lines
+from fbpick.picking.survey import shot_fingerprints
 from fbpick.pipeline.stages import process
 from fbpick.qc.reciprocity import reciprocal_times
 from fbpick.runtime.progress import progress
@@ -58,14 +61,22 @@ class _Line:
     period: float
     picks: pd.DataFrame
     reciprocal: np.ndarray
+    cues: tuple[str, ...]
 
 
-def adapt(survey: Survey, output: PathLike, start: PathLike | None, steps: int, seed: int) -> Path:
-    """Adapt the starting weights to a survey, and return the new weights file."""
+def adapt(
+    survey: Survey,
+    output: PathLike,
+    start: PathLike | None,
+    steps: int,
+    seed: int,
+    arrival: Mapping[str, str],
+) -> Path:
+    """Adapt the starting weights to a survey's ``wave`` and ``source``, and return their file."""
     survey.require_positions()
-    folder, network = Path(output), load_weights(None if start == "shipped" else start)
+    folder, network = Path(output), load_weights(start)
     options = {"survey": survey, "model": network, "stack_blows": False, "partition_size": 0}
-    picking = Config.of(["inputs", "pick", "compute"], options)
+    picking = Config.of(["inputs", "pick", "compute"], {**options, **arrival, "mark": "onset"})
     job = process("pick", picking)
     if serious := [finding for finding in job.findings if finding.serious]:
         raise InputError(f"{survey.path}: {serious[0].message} Correct that before training on it")
@@ -93,6 +104,9 @@ def adapt(survey: Survey, output: PathLike, start: PathLike | None, steps: int, 
             optimiser.step()
             schedule.step()
             step(f"loss {loss.item():.2f}")
+    shots = shot_fingerprints(survey, range(len(survey)))
+    card = add_survey(card_of(network), survey.path.resolve().name, set(shots) - {""})
+    network.model_card = card  # type: ignore[assignment]
     save_weights(network, folder / "model.safetensors")
     adapted = process("pick", picking).picks
     moves = 1e3 * (adapted["time_s"] - picks["time_s"])[used]
@@ -119,7 +133,7 @@ def _windows(survey: Survey, picks: pd.DataFrame, picker: NeuralPicker) -> list[
             if is_used(table).any():
                 trend, period = picker.locate(line, ~dead[rows])
                 view = View(picker.final_views(line, trend, period)[-1].panel)
-                lines.append(_Line(view, period, table, reciprocal[rows]))
+                lines.append(_Line(view, period, table, reciprocal[rows], picker.cues))
     return lines
 
 
@@ -134,7 +148,7 @@ def _loss(
     used, panel = is_used(line.picks), line.view.panel
     flipped = replace(line.view, negated=bool(rng.integers(2)))
     views = [flipped, replace(_with_noise(line, rng), negated=bool(rng.integers(2)))]
-    clean, noisy = probabilities(network, *batch_of(views))[0][:, used]
+    clean, noisy = probabilities(network, *batch_of(views, line.cues))[0][:, used]
     times, picks = clean.new_tensor(panel.times[used]), line.picks[used]
     first, trigger = (clean.new_tensor(picks[name].to_numpy()) for name in ("time_s", TRIGGER))
 

@@ -9,6 +9,7 @@ from typing import Any
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
 from fbpick.io.text import read_lines
+from training.building import Named, refuse_unknown
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,8 @@ class TrainConfig:
 
     Attributes
     ----------
+    network, loss, optimiser, transforms
+        As `training.building` takes them. An empty name stands for the default.
     steps : int
         Optimiser steps in all.
     batch_traces : int
@@ -39,6 +42,12 @@ class TrainConfig:
         How many times to validate and save a checkpoint.
     freeze_statistics : bool
         Keep the batch normalisation statistics of the starting weights.
+    use_best : bool
+        End with the checkpoint of the least validation loss, and not with the last.
+    separate_convention : bool
+        Learn the onsets that the labels imply, and keep the labels' lag on the model card.
+    trust_labels : bool
+        Train even on labels that do not look like first breaks.
     sigma_scale : float
         Sets the calibration of ``sigma_s``. At 0 it comes from the validation shots,
         or from the starting weights if those shots hold too few labels.
@@ -47,11 +56,15 @@ class TrainConfig:
     workers : int
         Processes that make batches. At 0 the training process does.
     accelerator : str
-        As in Lightning: ``auto`` uses a GPU if there is one.
+        The first device to train on. ``auto`` uses a GPU if there is one.
     devices : int
         How many GPUs, or CPU processes, train together. Each draws its own batches.
     """
 
+    network: Named = ""
+    loss: Named = ""
+    optimiser: Named = ""
+    transforms: list[Named] = field(default_factory=lambda: ["default"])
     steps: int = 5000
     batch_traces: int = 384
     learning_rate: float = 3e-3
@@ -63,6 +76,9 @@ class TrainConfig:
     validate_on: list[str] = field(default_factory=list)
     epochs: int = 10
     freeze_statistics: bool = False
+    use_best: bool = False
+    separate_convention: bool = True
+    trust_labels: bool = False
     sigma_scale: float = 0.0
     sigma_floor: float = 0.05
     workers: int = 0
@@ -71,33 +87,34 @@ class TrainConfig:
     seed: int = 0
 
 
-# Synthetic labels mark the onset, which would fight a user who picks peaks or troughs.
+# The synthetic shots rehearse what the weights know, so that one survey does not displace it.
 FINE_TUNING = TrainConfig(
-    steps=400, learning_rate=6e-4, synthetic_share=0.0, epochs=2, freeze_statistics=True
+    steps=400, learning_rate=6e-4, synthetic_share=0.5, epochs=2, freeze_statistics=True
 )
 _POSITIVE = ("steps", "batch_traces", "learning_rate", "epochs", "devices")
 
 
-def load_config(
-    path: PathLike | None, defaults: TrainConfig, overrides: dict[str, Any]
-) -> TrainConfig:
-    """The defaults, changed by a TOML file and then by the overrides that are not None."""
+def read_toml(path: PathLike) -> dict[str, Any]:
+    """The values in a TOML file."""
     try:
-        values = tomllib.loads("\n".join(read_lines(path))) if path else {}
+        return tomllib.loads("\n".join(read_lines(path)))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML ({error})") from error
-    values |= {name: value for name, value in overrides.items() if value is not None}
-    where = path or "training settings"
-    names = [setting.name for setting in fields(TrainConfig)]
+
+
+def with_settings(defaults: TrainConfig, values: dict[str, Any], where: object) -> TrainConfig:
+    """The defaults with some values changed, each of which is checked."""
+    refuse_unknown(values, [setting.name for setting in fields(TrainConfig)], "setting", where)
     for name, value in values.items():
-        if name not in names:
-            raise InputError(
-                f"{where}: unknown setting {name!r}; the settings are {', '.join(names)}"
-            )
-        kind = type(getattr(defaults, name))
-        if type(value) is not kind and (kind, type(value)) != (float, int):
+        kind = type(getattr(TrainConfig(), name))
+        is_named = name in ("network", "loss", "optimiser") and isinstance(value, dict)
+        if type(value) is not kind and (kind, type(value)) != (float, int) and not is_named:
             raise InputError(f"{where}: {name} must be of type {kind.__name__}, not {value!r}")
-        too_large = name.endswith("_share") and value > 1
-        if kind in (int, float) and (value < 0 or too_large or (name in _POSITIVE and value == 0)):
-            raise InputError(f"{where}: {name} = {value} is out of range")
+        numbers = (
+            [*value.values()] if name == "survey_weights" else [value] * (kind in (int, float))
+        )
+        for number in numbers:
+            least, most = name in _POSITIVE and 1e-300, 1 if name.endswith("_share") else 1e300
+            if type(number) not in (int, float) or not least <= number <= most:
+                raise InputError(f"{where}: {name} = {value} is out of range")
     return replace(defaults, **values)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
+from itertools import product
 from typing import Any
 
 import lightning
@@ -12,16 +13,14 @@ from torch.utils.data import DataLoader, DistributedSampler
 
 from fbpick.config.options import parse_help, public
 from fbpick.core.errors import InputError, require_positive
-from fbpick.core.gather import Gather
 from fbpick.core.types import PathLike, Picks
 from training.config import TrainConfig
 from training.dataset import PanelBatches, PanelDataset
-from training.surveys import LabelledSurvey, LabelOptions, Surveys, open_labelled
-from training.synthetic.fast import fast_shot
-from training.synthetic.field import with_noise
+from training.sources import Surveys
+from training.surveys import LabelledSurvey, open_labelled
 from training.transforms.base import AnyTransform
 
-_MAX_VALIDATION_SHOTS, _SYNTHETIC_SHOTS, _VALIDATION_BATCHES = 40, 12, 8
+_VALIDATION_BATCHES = 6
 
 
 @public(shared=parse_help(PanelDataset.__doc__))
@@ -82,7 +81,7 @@ class SurveyDataModule(lightning.LightningDataModule):
         require_positive(batch_size=batch_size, batch_traces=batch_traces)
         if not (0 <= validation_share <= 1 and steps_per_epoch >= 1):
             raise InputError("validation_share must be from 0 to 1, and steps_per_epoch at least 1")
-        labelled = open_labelled(surveys, LabelOptions(labels=labels))
+        labelled = open_labelled(surveys, {"labels": labels})
         train_surveys, self.held_out = _split(
             labelled, open_labelled(validate_on), validation_share, seed
         )
@@ -126,17 +125,6 @@ class SurveyDataModule(lightning.LightningDataModule):
         return DataLoader(panels, self.batch_size, num_workers=self.workers)
 
 
-def validation_shots(data: SurveyDataModule) -> Iterator[tuple[Gather, np.ndarray]]:
-    """Yield some held-out gathers and their labels, or else synthetic ones."""
-    for labelled in data.held_out:
-        for shot in labelled.shots[:: -(-len(labelled.shots) // _MAX_VALIDATION_SHOTS)]:
-            yield labelled.survey[shot], labelled.labels[labelled.survey.rows(shot)]
-    rng = np.random.default_rng([data.seed, 0, 1])
-    for _ in range(0 if data.held_out else _SYNTHETIC_SHOTS):
-        line = with_noise(rng, fast_shot(rng, 48), 0.05)
-        yield line.gather, line.times
-
-
 class _BatchNumbers(DistributedSampler[int]):
     """Each epoch's range of batch numbers, divided among the devices.
 
@@ -167,9 +155,12 @@ def _split(
     surveys: list[LabelledSurvey], held_out: list[LabelledSurvey], share: float, seed: int
 ) -> tuple[list[LabelledSurvey], list[LabelledSurvey]]:
     if held_out:
-        training_paths = {labelled.survey.path.resolve() for labelled in surveys}
-        for path in training_paths & {labelled.survey.path.resolve() for labelled in held_out}:
-            raise InputError(f"{path}: a survey cannot be used for both training and validation")
+        for ours, other in product(surveys, held_out):
+            if ours.fingerprints & other.fingerprints:
+                raise InputError(
+                    f"{other.name}: it has shots of {ours.name}, and a shot cannot be used for "
+                    "both training and validation"
+                )
         return surveys, held_out
     rng = np.random.default_rng(seed)
     pairs = [survey.split(share, rng) for survey in surveys]

@@ -17,7 +17,8 @@ from fbpick.picking.neural import SHORT_WINDOW, WINDOW
 from training.config import TrainConfig
 from training.lines import Source
 from training.panels import draw_sample, encode
-from training.surveys import LabelOptions, Surveys, open_labelled
+from training.sources import Surveys
+from training.surveys import LabelledSurvey, open_labelled
 from training.synthetic.bank import Bank
 from training.synthetic.fast import fast_shot
 from training.transforms import Compose, Sample, default_transforms
@@ -33,6 +34,7 @@ SHAPES = (
     (32, 320, False, 0.10),
     (24, 576, False, 0.06),
 )
+_PANELS_IN_A_BATCH = 16
 _FLAT_SHARE = sum(share for _, _, flat, share in SHAPES if flat)
 
 
@@ -54,8 +56,8 @@ class PanelDataset(Dataset[dict[str, Tensor]]):
     Parameters
     ----------
     surveys : path, Survey or a sequence of them
-        Labelled surveys, each with ``labels.csv`` in its folder. With none, all panels are
-        synthetic.
+        Labelled surveys, each with ``labels.csv`` in its folder, or from `training.datasets.load`.
+        With none, all panels are synthetic. The targets are the labels as they are given.
     transforms : sequence, optional
         The augmentations, in order; see `training.transforms`. By default, those that the shipped
         weights were trained with. An empty list leaves the traces as they are.
@@ -104,16 +106,18 @@ class PanelDataset(Dataset[dict[str, Tensor]]):
         require_positive(n_traces=n_traces, length=length)
         if not (0 <= synthetic_share <= 1 and 0 <= bank_share <= 1):
             raise InputError("synthetic_share and bank_share must be from 0 to 1")
-        self.surveys = open_labelled(surveys, LabelOptions(labels=labels))
+        self.surveys = open_labelled(surveys, {"labels": labels})
         self.transform = Compose(default_transforms() if transforms is None else list(transforms))
         self.n_traces, self.length, self.seed, self.epoch = n_traces, length, seed, 0
 
         synthetic = synthetic_share if self.surveys else 1.0
         from_bank = synthetic * bank_share if bank else 0.0
-        sources: list[tuple[Source, float]] = [(fast_shot, synthetic - from_bank)]
+        sources: list[tuple[Source | LabelledSurvey, float]] = [(fast_shot, synthetic - from_bank)]
         if bank and from_bank:
             sources.append((Bank(Path(bank)), from_bank))
-        factors = survey_weights or {}
+        factors, self.synthetic_share = survey_weights or {}, synthetic
+        for name in factors.keys() - {survey.name for survey in self.surveys}:
+            raise InputError(f"survey_weights names {name}, which is not a survey to train on")
         weights = [factors.get(s.name, 1.0) * s.n_labels ** (1 / 3) for s in self.surveys]
         shares = [(1 - synthetic) * weight / sum(weights) for weight in weights]
         sources += zip(self.surveys, shares, strict=True)
@@ -169,12 +173,16 @@ class PanelDataset(Dataset[dict[str, Tensor]]):
     def _sample_and_rng(self, index: int) -> tuple[Sample, Generator]:
         rng = np.random.default_rng([self.seed, self.epoch, range(self.length)[index], 1])
         source, flat = rng.choice(len(self._sources), p=self._shares), rng.random() < _FLAT_SHARE
-        return self._draw(rng, source, self.n_traces, WINDOW, flat), rng
+        batch = (self.epoch * self.length + index % self.length) // _PANELS_IN_A_BATCH
+        return self._draw(rng, batch, source, self.n_traces, WINDOW, flat), rng
 
     def _draw(
-        self, rng: Generator, source: int, n_traces: int, n_samples: int, flat: bool
+        self, rng: Generator, batch: int, source: int, n_traces: int, n_samples: int, flat: bool
     ) -> Sample:
-        line = self._sources[source](rng, n_traces, 11.0 if flat else n_samples / 9)
+        if isinstance(draw := self._sources[source], LabelledSurvey):
+            line = draw.draw(rng, n_traces, batch * self._shares[source], self.seed)
+        else:
+            line = draw(rng, n_traces, 11.0 if flat else n_samples / 9)
         return draw_sample(rng, line, n_samples, flat)
 
 
@@ -196,7 +204,7 @@ class PanelBatches(Dataset[dict[str, Tensor]]):
             count = max(round(self.traces * WINDOW / (n_traces * n_samples)), 2)
         items = [
             encode(
-                panels.transform(panels._draw(rng, source, n_traces, n_samples, flat), rng),
+                panels.transform(panels._draw(rng, number, source, n_traces, n_samples, flat), rng),
                 n_traces,
             )
             for source in rng.choice(len(panels._sources), count, p=panels._shares)

@@ -2,25 +2,47 @@
 
 from __future__ import annotations
 
+import json
 import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import lightning
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from fbpick.nn.inference import run_network
 from fbpick.nn.unet import UNet
-from fbpick.picking.card import add_surveys, card_of
+from fbpick.nn.variants import ARCHITECTURES, own_widths
+from fbpick.picking.card import ModelCard, add_survey, card_as_json, card_from, card_of
+from fbpick.picking.inputs import SHEAR, ZERO_PHASE
 from training.config import FINE_TUNING, TrainConfig
+from training.dataset import PanelDataset
 from training.loss import picking_loss
+
+_ADAMW = partial(torch.optim.AdamW, betas=(0.9, 0.98), weight_decay=0.02)
+
+
+def card_after(card: ModelCard, panels: PanelDataset) -> ModelCard:
+    """Return the card of weights that have learned from these panels too."""
+    cues = {*card.cues, *(cue for survey in panels.surveys for cue in survey.cues)}
+    if panels.synthetic_share and not card.trained_on:
+        cues |= {SHEAR, ZERO_PHASE}
+    for survey in panels.surveys:
+        card = add_survey(card, survey.name, survey.fingerprints)
+    lag = np.median([survey.lag for survey in panels.surveys] or card.lag)
+    return replace(card, cues=tuple(sorted(cues)), lag=float(lag))
 
 
 class PickerModule(lightning.LightningModule):
-    """Trains a picking network in place, with AdamW, a warm-up and a cosine decay.
+    """Trains a picking network in place, with a warm-up and a cosine decay of the learning rate.
 
-    It logs ``train/loss`` and ``validation/loss``, and adds the surveys that it learns from to the
-    network's ``model_card``.
+    It logs its losses and its learning rate, and adds the surveys that it learns from to the
+    network's ``model_card``. Checkpoints hold that card, and ``load_from_checkpoint`` builds any of
+    fbpick's own networks again. Give it ``network=`` for one of yours.
 
     Parameters
     ----------
@@ -36,6 +58,10 @@ class PickerModule(lightning.LightningModule):
     steps : int, optional
         The length of the learning-rate schedule, in optimiser steps. By default, as many steps as
         the trainer will take.
+    loss : callable
+        A function with the arguments of `picking_loss`.
+    optimiser : callable, optional
+        Makes the optimiser from the parameters and the keyword ``lr``. By default it is AdamW.
 
     Examples
     --------
@@ -53,17 +79,19 @@ class PickerModule(lightning.LightningModule):
         learning_rate: float | None = None,
         freeze_statistics: bool | None = None,
         steps: int | None = None,
+        loss: Callable[..., Tensor] = picking_loss,
+        optimiser: Callable[..., torch.optim.Optimizer] | None = None,
     ) -> None:
         super().__init__()
-        self.network = UNet() if network is None else network
-        if type(self.network) is UNet:
+        self.network, self.is_default = UNet() if network is None else network, network is None
+        if isinstance(self.network, UNet):
             self.network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
         defaults = FINE_TUNING if card_of(self.network).trained_on else TrainConfig()
         self.learning_rate = defaults.learning_rate if learning_rate is None else learning_rate
         self.freeze_statistics = (
             defaults.freeze_statistics if freeze_statistics is None else freeze_statistics
         )
-        self.steps = steps
+        self.steps, self.loss, self.optimiser = steps, loss, optimiser or _ADAMW
 
     def forward(self, inputs: Tensor) -> Tensor:
         """Run the network.
@@ -86,13 +114,11 @@ class PickerModule(lightning.LightningModule):
         Returns
         -------
         dict
-            AdamW and its learning-rate schedule, in the form that Lightning takes.
+            The optimiser and its learning-rate schedule, in the form that Lightning takes.
         """
         steps = self.steps or self.trainer.estimated_stepping_batches
         steps = steps if steps > 0 else math.inf
-        optimiser = torch.optim.AdamW(
-            self.parameters(), self.learning_rate, betas=(0.9, 0.98), weight_decay=0.02
-        )
+        optimiser = self.optimiser(self.parameters(), lr=self.learning_rate)
 
         def factor(step: int) -> float:
             warm = min((step + 1) / min(0.1 * steps, 200), 1.0)
@@ -104,9 +130,22 @@ class PickerModule(lightning.LightningModule):
     def on_train_start(self) -> None:
         """Record the surveys on the model card, so that `fbpick.evaluate` can warn about them."""
         dataset = getattr(self.trainer.train_dataloader, "dataset", None)
-        surveys = getattr(getattr(dataset, "panels", dataset), "surveys", [])
-        card = add_surveys(card_of(self.network), [survey.name for survey in surveys])
-        self.network.model_card = card  # type: ignore[assignment]
+        if isinstance(panels := getattr(dataset, "panels", dataset), PanelDataset):
+            self.network.model_card = card_after(card_of(self.network), panels)  # type: ignore[assignment]
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """Add the model card, and what is needed to build the network again."""
+        checkpoint["model_card"] = card_as_json(card_of(self.network))
+        checkpoint["network"] = [type(self.network).__name__, own_widths(self.network)]
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """Restore those, before Lightning restores the weights."""
+        ours = [type(self.network).__name__, own_widths(self.network)]
+        name, widths = stored = checkpoint.get("network", ours)
+        if stored != ours and widths and self.is_default:
+            self.network = ARCHITECTURES[name](widths)
+        if "model_card" in checkpoint:
+            self.network.model_card = card_from(json.loads(checkpoint["model_card"]))  # type: ignore[assignment]
 
     def on_train_epoch_start(self) -> None:
         """Put the network in training mode, unless its statistics are frozen."""
@@ -125,6 +164,7 @@ class PickerModule(lightning.LightningModule):
         torch.Tensor
             The loss.
         """
+        self.log("train/learning_rate", self.trainer.optimizers[0].param_groups[0]["lr"])
         return self._loss(batch, "train/loss")
 
     def validation_step(self, batch: dict[str, Tensor], _: int) -> Tensor:
@@ -144,6 +184,6 @@ class PickerModule(lightning.LightningModule):
 
     def _loss(self, batch: dict[str, Tensor], name: str) -> Tensor:
         logits, signal = run_network(self.network, batch["inputs"])
-        loss = picking_loss(logits, batch, signal)
-        self.log(name, loss, batch_size=len(logits), prog_bar=True)
+        loss = self.loss(logits, batch, signal)
+        self.log(name, loss, batch_size=len(logits), prog_bar=True, sync_dist=name != "train/loss")
         return loss

@@ -1,134 +1,166 @@
-"""Labelled surveys as a source of training lines, read a shot at a time."""
+"""Labelled surveys as a source of training lines, read a run of traces at a time."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from typing import TypeAlias
+from functools import lru_cache
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.random import Generator
 
-from fbpick.config.read import Read
+from fbpick.config.config import Compute
 from fbpick.core.errors import InputError
-from fbpick.core.types import PathLike, Picks
-from fbpick.io.labels import read_labels
-from fbpick.io.survey import Survey, open_survey
-from fbpick.picking.lines import receiver_lines
+from fbpick.core.gather import Gather
+from fbpick.io.labels import on_used_traces
+from fbpick.io.large_labels import labelled_parts
+from fbpick.io.partitioning import NeedsAllHeaders
+from fbpick.io.survey import Survey
 from fbpick.picking.scales import dominant_period, normalise_gather
+from fbpick.runtime.progress import progress
+from training.line_store import LineStore
 from training.lines import LabelledLine, crop
+from training.sources import Surveys, SurveySource, listed, source_of
 
-_CACHED_SHOTS = 64
 _PERIODS_KEPT = 60
+# A survey of more runs than are cached is drawn through a shuffle buffer, which holds this many,
+# and takes this many new ones for each batch that the survey would fill.
+_CACHED_RUNS, _BUFFER, _NEW_RUNS = 160, 48, 3
+_SCORED_RUNS = 40
 
 
 @dataclass(eq=False)
 class LabelledSurvey:
-    """Some shots of a survey, with a label or NaN for every trace of it."""
+    """Some shots of a labelled survey.
 
-    survey: Survey
-    labels: np.ndarray
-    shots: list[int]
+    Attributes
+    ----------
+    runs : numpy.ndarray
+        Which of the store's runs are those shots'.
+    lag : float
+        How many periods the labels lie after the onset. Lines are drawn with their onsets.
+    """
+
+    name: str
+    store: LineStore
+    runs: np.ndarray
     cues: tuple[str, ...] = ()
-    _cache: dict[int, list[LabelledLine]] = field(default_factory=dict)
+    lag: float = 0.0
+    _cache: dict[int, LabelledLine] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def whole(
         cls, survey: Survey, labels: np.ndarray, cues: tuple[str, ...] = ()
     ) -> LabelledSurvey:
-        """Every shot that has a label."""
-        shots = [i for i in range(len(survey)) if np.isfinite(labels[survey.rows(i)]).any()]
-        return cls(survey, labels, shots, cues)
+        """Every shot that has a label, given a label or NaN for each row of the headers."""
+        store = LineStore([(survey, labels)])
+        return cls(survey.path.resolve().name, store, np.arange(len(store.runs)), cues)
+
+    @classmethod
+    def open(cls, source: SurveySource) -> LabelledSurvey:
+        """Every shot that has a label. A large survey is opened a part at a time if it can be."""
+        return source.following_labels(cls._open)
+
+    @classmethod
+    def _open(cls, source: SurveySource) -> LabelledSurvey:
+        try:
+            store = LineStore(_parts(source))
+        except NeedsAllHeaders:
+            store = LineStore([source.open()])
+        if store.runs.empty:
+            raise InputError(f"{source.name}: none of its traces has a label")
+        return cls(source.name, store, np.arange(len(store.runs)), source.cues)
 
     @property
-    def name(self) -> str:
-        """The name of the survey's folder or file."""
-        return self.survey.path.resolve().name
+    def shots(self) -> list[int]:
+        """The numbers of the shots, in the order of their fingerprints."""
+        return self.store.runs["shot"][self.runs].unique().tolist()
+
+    @property
+    def fingerprints(self) -> set[str]:
+        """What identifies those shots under any name."""
+        return set(self.store.runs["fingerprint"][self.runs]) - {""}
 
     @property
     def n_labels(self) -> int:
-        """How many traces of these shots are labelled."""
-        return sum(int(np.isfinite(self.labels[self.survey.rows(i)]).sum()) for i in self.shots)
+        """How many of their traces are labelled."""
+        return int(self.store.runs["labels"][self.runs].sum())
+
+    @property
+    def digest(self) -> str:
+        """A hash of all that training takes from the survey, and of none of its names."""
+        content = self.store.runs.loc[self.runs, ["fingerprint", "digest"]].to_numpy().tolist()
+        return sha256(repr((content, self.store.filters, self.cues)).encode()).hexdigest()[:32]
 
     def split(self, share: float, rng: Generator) -> tuple[LabelledSurvey, LabelledSurvey]:
         """Whole shots to train on, and ``share`` of them, rounded down, to validate on."""
         count = min(int(share * len(self.shots)), len(self.shots) - 1)
-        order = rng.permutation(self.shots).tolist()
-        train, held_out = sorted(order[count:]), sorted(order[:count])
-        return replace(self, shots=train, _cache={}), replace(self, shots=held_out, _cache={})
+        held = np.isin(self.store.runs["shot"][self.runs], rng.permutation(self.shots)[:count])
+        return replace(self, runs=self.runs[~held]), replace(self, runs=self.runs[held])
 
-    def lines(self, shot: int) -> list[LabelledLine]:
-        """The receiver lines of a shot that have labels."""
-        if shot not in self._cache:
-            if len(self._cache) >= _CACHED_SHOTS:
+    def some_runs(self) -> Iterator[tuple[str, Gather, np.ndarray]]:
+        """Yield enough runs to score a picker on: what to call each, its traces and its labels."""
+        for number in self.runs[:: -(-len(self.runs) // _SCORED_RUNS)]:
+            run = self.store.runs.iloc[number]
+            yield f"shot {run['shot']} ({run['file']})", *self.store.read(number)
+
+    def draw(self, rng: Generator, n_traces: int, batches: float, seed: int) -> LabelledLine:
+        """Some neighbouring traces, for when the survey has filled this many batches."""
+        runs = self.runs
+        if len(runs) > _CACHED_RUNS:
+            buffer = int(_NEW_RUNS * batches) + np.arange(_BUFFER)
+            runs = runs[_shuffled(len(runs), seed)[buffer % len(runs)]]
+        number = int(rng.choice(runs))
+        if number not in self._cache:
+            if len(self._cache) >= _CACHED_RUNS:
                 del self._cache[next(iter(self._cache))]
-            gather, _ = normalise_gather(self.survey[shot])
-            labels = self.labels[self.survey.rows(shot)]
-            lines = []
-            for rows in receiver_lines(gather):
-                if np.isfinite(labels[rows]).any():
-                    line = gather.take(rows)
-                    period = dominant_period(line, labels[rows])
-                    end = np.nanmax(labels[rows]) + _PERIODS_KEPT * period
-                    line = replace(line, traces=line.traces[:, line.times < max(end, period)])
-                    lines.append(LabelledLine(line, labels[rows], period, False, self.cues))
-            self._cache[shot] = lines
-        return self._cache[shot]
+            self._cache[number] = self._line(number)
+        return crop(rng, self._cache[number], n_traces)
 
-    def __call__(self, rng: Generator, n_traces: int, periods_after: float) -> LabelledLine:
-        lines = self.lines(int(rng.choice(self.shots)))
-        return crop(rng, lines[rng.integers(len(lines))], n_traces)
+    def _line(self, number: int) -> LabelledLine:
+        gather, labels = self.store.read(number)
+        gather = normalise_gather(gather)[0]
+        period = dominant_period(gather, labels)
+        if self.lag:
+            # Picking measures the period from the onsets.
+            period = dominant_period(gather, labels - self.lag * period)
+        end = max(np.nanmax(labels) + _PERIODS_KEPT * period, period)
+        gather = replace(gather, traces=gather.traces[:, : (gather.times < end).sum()].copy())
+        return LabelledLine(gather, labels - self.lag * period, period, False, self.cues)
 
 
-Surveys: TypeAlias = PathLike | Survey | Sequence[PathLike | Survey | LabelledSurvey]
+@lru_cache(maxsize=16)
+def _shuffled(count: int, seed: int) -> np.ndarray:
+    return np.random.default_rng(seed).permutation(count)
 
 
-@dataclass(frozen=True)
-class LabelOptions:
-    """Where a survey's labels are, if not in its folder.
-
-    Parameters
-    ----------
-    labels : path or pandas.DataFrame, optional
-        A pick file, in place of the survey's ``labels.csv``. In Python, it may be a pick table.
-    label_byte : int, optional
-        The first byte of the SEG-Y trace header field that holds the labels, if they are in the
-        headers.
-    label_unit_s : float
-        The time unit of the labels in the SEG-Y headers, in seconds. For milliseconds it is 0.001.
-    """
-
-    TITLE = "Labels"
-
-    labels: Picks | None = None
-    label_byte: int | None = None
-    label_unit_s: float = 1e-3
+def _parts(source: SurveySource) -> Iterator[tuple[Survey, np.ndarray]]:
+    if source.split or not isinstance(source.records, str | os.PathLike):
+        raise NeedsAllHeaders
+    path, wave = Path(source.records), source.arrival["wave"]
+    parts = labelled_parts(path, source.reading, wave, *source.labels, Compute.partition_size)
+    with ExitStack() as stack:
+        for number, (survey, labels) in enumerate(parts):
+            yield survey, on_used_traces(survey, labels)
+            if number == 1:
+                step = stack.enter_context(progress(f"Reading the headers of {source.name}", None))
+            if number:
+                step("partitions")
 
 
 def open_labelled(
-    surveys: Surveys,
-    options: LabelOptions | None = None,
-    reading: Read | None = None,
-    wave: str = "p",
+    surveys: Surveys, options: Mapping[str, Any] | None = None
 ) -> list[LabelledSurvey]:
-    """Open one survey or several, with their labels; see `read_labels`."""
-    options, reading = options or LabelOptions(), reading or Read()
-    sources = [surveys] if isinstance(surveys, str | os.PathLike | Survey) else surveys
-    for file in (options.labels, reading.geometry):
-        if len(sources) != 1 and file is not None:
-            name = "the pick table" if isinstance(file, pd.DataFrame) else file
-            raise InputError(
-                f"{name}: this can be used with one survey only. With several, keep labels.csv "
-                "and geometry.csv in each survey's folder"
-            )
-
-    def labelled(source: PathLike | Survey) -> LabelledSurvey:
-        survey = open_survey(source, reading, wave)
-        labels = read_labels(survey, options.labels, options.label_byte, options.label_unit_s)
-        return LabelledSurvey.whole(survey, labels)
-
+    """Open one survey or several, with the options of a `SurveySource`."""
+    given = listed(surveys)
     return [
-        source if isinstance(source, LabelledSurvey) else labelled(source) for source in sources
+        survey
+        if isinstance(survey, LabelledSurvey)
+        else LabelledSurvey.open(source_of(survey, options or {}, len(given)))
+        for survey in given
     ]

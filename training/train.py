@@ -5,19 +5,21 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from fbpick.config.options import select
+from fbpick.config.options import options_of
+from fbpick.config.pick import Pick
 from fbpick.config.read import Read
 from fbpick.core.errors import InputError, require_positive
 from fbpick.core.types import PathLike
-from fbpick.io.files import require_file
 from fbpick.io.survey import Survey, open_survey
 from fbpick.io.writing import claim
 from fbpick.workflows.shared import command
-from training.config import FINE_TUNING, TrainConfig, load_config
-from training.surveys import LabelOptions, Surveys, open_labelled
+from training.building import importing_beside
+from training.config import FINE_TUNING, TrainConfig, read_toml, with_settings
+from training.sources import LabelOptions, Surveys, SurveySource
+from training.surveys import open_labelled
 
 
-@command(LabelOptions, Read)
+@command(options_of(Pick, "source", "wave"), LabelOptions, Read)
 def train(
     surveys: Surveys,
     output: PathLike,
@@ -29,12 +31,14 @@ def train(
     seed: int | None = None,
     device: str | None = None,
     devices: int | None = None,
+    trust_labels: bool = False,
     **options: Any,
 ) -> Path:
-    """Train or fine-tune the U-Net.
+    """Train or fine-tune a picking network.
 
-    An interrupted run resumes from its last checkpoint when it is called again in the same way. To
-    train another network, or with other augmentation, use `training.PickerModule`.
+    It first checks that the labels can be first breaks, and it ends with the scores before and
+    after. An interrupted run resumes from its last checkpoint when it is called again with the same
+    data, starting weights and settings, whatever their files are now called.
 
     Parameters
     ----------
@@ -46,7 +50,8 @@ def train(
         A file of weights to fine-tune, or ``shipped`` for those that come with fbpick. By default,
         a new network is trained.
     config : path, optional
-        A TOML file of training settings. Any steps, seed or devices given here override it.
+        A TOML file of training settings, which may name another network, loss, optimiser or
+        transforms. Any steps, seed or devices given here override it.
     unlabelled : path or Survey, optional
         A survey without labels, to which the starting weights (by default the shipped ones) are
         adapted. The network is trained to make picks that agree with one velocity model, obey
@@ -58,10 +63,12 @@ def train(
         The random seed for the initial weights, the validation split and the batches. By default,
         0.
     device : str, optional
-        The kind of device to train on: ``cpu``, ``cuda`` or ``mps``. By default, a GPU is used if
-        there is one.
+        The device to train on: ``cpu``, ``cuda``, ``mps``, or a numbered one such as ``cuda:1``. By
+        default, a GPU is used if there is one.
     devices : int, optional
-        How many GPUs, or CPU processes, train together. By default, 1.
+        How many GPUs, or CPU processes, train together, from that one on. By default, 1.
+    trust_labels : bool
+        Train even if many labels lie far from the first arrivals that the shipped picker finds.
 
     Returns
     -------
@@ -73,17 +80,15 @@ def train(
     >>> weights = fbpick.train("line-7/", "tuned", start="shipped", steps=2)
     >>> picks = fbpick.pick("line-8/", model=weights)
     """
-    # These import torch, which the command's help should not wait for.
-    from fbpick.nn.devices import resolve_device
-    from training.fitting import train_on
+    # This imports torch, which the command's help should not wait for.
+    from training.fitting import Training
 
-    labels, reading = select(LabelOptions, options), select(Read, options)
-    start = "shipped" if str(start) == "shipped" else start and require_file(start)
     claim(Path(output) / "model.safetensors")
     if unlabelled is not None:
         from training.adaptation import STEPS, adapt
 
-        if surveys or config or labels.labels is not None or devices or device not in (None, "cpu"):
+        has_labels = options.get("labels") is not None
+        if surveys or config or has_labels or devices or device not in (None, "cpu"):
             raise InputError(
                 "--unlabelled adapts to one survey on the CPU, so it takes no labelled surveys, "
                 "labels, config or devices. Train on those first, and give the result with --from"
@@ -92,10 +97,20 @@ def train(
             raise InputError(f"{output}: this folder holds a training run; choose another")
         steps = STEPS if steps is None else steps
         require_positive(steps=steps)
-        return adapt(open_survey(unlabelled, reading), output, start, steps, seed or 0)
-    overrides = {"steps": steps, "seed": seed, "devices": devices}
-    accelerator = None if device is None else resolve_device(device).type
+        given = SurveySource(unlabelled, options)
+        survey = open_survey(unlabelled, given.reading, given.arrival["wave"])
+        return adapt(survey, output, start, steps, seed or 0, given.arrival)
+    flags = {"steps": steps, "seed": seed, "devices": devices, "accelerator": device}
+    flags |= {"trust_labels": trust_labels or None}
+    values = read_toml(config) if config else {}
+    values |= {name: value for name, value in flags.items() if value is not None}
     defaults = TrainConfig() if start is None else FINE_TUNING
-    settings = load_config(config, defaults, overrides | {"accelerator": accelerator})
-    labelled = open_labelled(surveys, labels, reading)
-    return train_on(labelled, output, start, settings)
+    settings = with_settings(defaults, values, config or "training settings")
+    with importing_beside(config):
+        training = Training(settings, start, config or "training settings")
+        held_out = open_labelled(settings.validate_on, _for_every_survey(options))
+        return training.run(open_labelled(surveys, options), held_out, Path(output))
+
+
+def _for_every_survey(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name not in ("labels", "geometry")}

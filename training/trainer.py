@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import logging
+import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import lightning
+import numpy as np
 import torch
 from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.plugins.environments import LightningEnvironment
 
+from fbpick.core.errors import InputError
+from fbpick.nn.devices import resolve_device
 from fbpick.runtime.progress import progress
 from training.config import TrainConfig
 from training.datamodule import SurveyDataModule
@@ -22,15 +27,53 @@ from training.module import PickerModule
 from training.validation import PickingScores
 
 
+def choose_devices(config: TrainConfig) -> tuple[str, int | list[int]]:
+    """Return Lightning's ``accelerator`` and ``devices``, or raise if the machine lacks them."""
+    name, count = config.accelerator, config.devices
+    if name == "gpu":
+        name = "mps" if torch.backends.mps.is_available() else "cuda"
+    first = resolve_device(name)
+    numbers = [*range(first.index or 0, (first.index or 0) + count)]
+    most, why = {
+        "cuda": (torch.cuda.device_count() - numbers[0], f"CUDA device(s) from {first} on"),
+        "mps": (1, "GPU, as all Apple silicon does. Give --device cpu for several processes"),
+        "cpu": (max(os.cpu_count() or 1, 2), "CPU cores"),
+    }[first.type]
+    if count > most:
+        raise InputError(f"--devices is {count}, but this machine has {most} {why}")
+    return first.type, numbers if first.type == "cuda" else count
+
+
 def _precision(accelerator: str) -> Any:
     """bfloat16 where the hardware has it. Emulated, it is ten times slower than float32."""
-    if accelerator != "cpu" and torch.cuda.is_available():
+    if accelerator == "cuda":
         native = torch.cuda.is_bf16_supported(including_emulation=False)
-    elif accelerator != "cpu" and torch.backends.mps.is_available():
-        native = False
     else:
-        native = getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)()
+        native = accelerator == "cpu" and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
     return "bf16-mixed" if native else "32-true"
+
+
+class _Seeding(lightning.Callback):
+    """Seeds each step, so that a resumed run repeats a network's own randomness too."""
+
+    def __init__(self, seed: int) -> None:
+        self.seed = seed
+
+    def on_train_batch_start(self, trainer: lightning.Trainer, *_: Any) -> None:  # type: ignore[override]
+        place = np.random.SeedSequence([self.seed, trainer.global_step, trainer.global_rank])
+        torch.manual_seed(int(place.generate_state(1)[0]))
+
+
+@contextmanager
+def _torch_as_it_was() -> Iterator[None]:
+    """Training changes torch's random numbers and its choice of algorithms, which are global."""
+    deterministic, benchmark = torch.get_deterministic_debug_mode(), torch.backends.cudnn.benchmark
+    try:
+        with torch.random.fork_rng(devices=[]):
+            yield
+    finally:
+        torch.set_deterministic_debug_mode(deterministic)
+        torch.backends.cudnn.benchmark = benchmark
 
 
 class _Progress(lightning.Callback):
@@ -87,26 +130,35 @@ def fit(
     checkpoint: Path | None,
 ) -> None:
     """Train the module in place, from any checkpoint."""
-    progress_callback = _Progress(config.steps)
-    checkpointer = ModelCheckpoint(
-        folder / "checkpoints", "last", save_on_train_epoch_end=True, enable_version_counter=False
-    )
-    with _quiet_lightning(), progress_callback.bar:
+    progress_callback, (accelerator, devices) = _Progress(config.steps), choose_devices(config)
+    saving: dict[str, Any] = {"save_on_train_epoch_end": True, "enable_version_counter": False}
+    logger = TensorBoardLogger(folder, "tensorboard", "", default_hp_metric=False)
+    settings = asdict(config) | {"network": config.network or type(module.network).__name__}
+    with _quiet_lightning(), _torch_as_it_was(), progress_callback.bar:
         trainer = lightning.Trainer(
-            accelerator=config.accelerator,
-            devices=config.devices,
+            accelerator=accelerator,
+            devices=devices,
             # Lightning's plain DDP would run the caller's whole script again in each process.
             strategy="ddp_spawn" if config.devices > 1 else "auto",
             # Inside a job of SLURM or another scheduler, Lightning would look for its other tasks.
             plugins=[LightningEnvironment()],
-            precision=_precision(config.accelerator),
+            precision=_precision(accelerator),
+            # An operation with no deterministic form, in a user's network, gives a warning.
+            deterministic="warn" if accelerator == "cuda" else None,
+            benchmark=False,
             max_epochs=min(config.epochs, config.steps),
-            limit_val_batches=0,
+            num_sanity_val_steps=0,
             reload_dataloaders_every_n_epochs=1,
             gradient_clip_val=2.0,
-            logger=TensorBoardLogger(folder, "tensorboard", "", default_hp_metric=False),
+            logger=logger,
             log_every_n_steps=min(20, config.steps),
-            callbacks=[checkpointer, progress_callback, PickingScores(data)],
+            callbacks=[
+                ModelCheckpoint(folder / "checkpoints", "best", "validation/loss", **saving),
+                ModelCheckpoint(folder / "checkpoints", "last", **saving),
+                _Seeding(config.seed),
+                progress_callback,
+                PickingScores(data.held_out, settings),
+            ],
             enable_progress_bar=False,
             enable_model_summary=False,
         )

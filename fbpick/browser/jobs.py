@@ -16,10 +16,12 @@ from fbpick.config.config import Config
 from fbpick.core.errors import InputError
 from fbpick.core.table import MANUAL, is_manual
 from fbpick.io.writing import changing, outside_change
+from fbpick.picking.card import cues_for
 from fbpick.picking.examples import MIN_EXAMPLES
 from fbpick.pipeline.configuring import SECTIONS
 from fbpick.pipeline.stages import process
 from fbpick.runtime.progress import LISTENER
+from fbpick.shadowing import require_own_package
 
 log = logging.getLogger(__name__)
 _MIN_LABELS = 12
@@ -70,9 +72,10 @@ def invert_again(project: Project) -> str:
 
 def fine_tune(project: Project, steps: int | None = None) -> str:
     """Teach the picker the manual picks, and pick again every shot that has no edit."""
+    require_own_package("training")
     from fbpick.nn import load_weights, save_weights
     from training.config import FINE_TUNING
-    from training.fitting import train_on
+    from training.fitting import Training
     from training.surveys import LabelledSurvey
 
     table, survey = project.edits.table, project.survey
@@ -84,15 +87,17 @@ def fine_tune(project: Project, steps: int | None = None) -> str:
         )
     labels[project.trace[manual]] = table["time_s"][manual]
     weights = project.folder / "picker.safetensors"
-    settings = replace(FINE_TUNING, steps=steps or FINE_TUNING.steps, validation_share=0.0)
+    # These labels were placed on the traces themselves, so their clock cannot be wrong.
+    steps, pick = steps or FINE_TUNING.steps, project.config.pick.for_records(survey.reading)
+    settings = replace(FINE_TUNING, steps=steps, validation_share=0.0, trust_labels=True)
     with changing("tune") as change:
-        work, start = change.claim(weights).work, project.config.pick.model or "shipped"
+        work, start = change.claim(weights).work, pick.model or "shipped"
         with outside_change():
-            labelled = [LabelledSurvey.whole(survey, labels)]
-            tuned = train_on(labelled, mkdtemp(dir=work), cast(Path, start), settings)
+            labelled = [LabelledSurvey.whole(survey, labels, cues_for(pick.wave, pick.source))]
+            tuned = Training(settings, cast(Path, start)).run(labelled, [], Path(mkdtemp(dir=work)))
         save_weights(load_weights(tuned), weights)
     # The weights have learned where on the waveform the manual picks lie.
-    picks = _pick_again(project, picker="unet", model=weights, mark="onset")
+    picks = _pick_again(project, picker="unet", model=weights, mark=None, examples=None)
     table = project.edits.table
     edited = table["shot"].isin(table["shot"][is_manual(table)]).to_numpy()
     count = project.edits.take_from(picks, ~edited)

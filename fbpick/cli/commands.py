@@ -44,6 +44,7 @@ PANELS = {
     "Training the picker": {
         "train": Command("Train the picker. An interrupted run resumes.", show.weights),
         "evaluate": Command("Score a picker against picks that you trust.", show.scores),
+        "experiment": Command("Train and score the networks that a file names.", show.experiment),
     },
     "Reflections": {
         "feedback": Command("Correct the picks and the model by the reflections.", show.result),

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_origin
+from typing import Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
@@ -80,7 +80,7 @@ def with_flags(name: str) -> Callable[..., int]:
 def _parameter(option: Option, group: Group | None) -> inspect.Parameter:
     """An option as a flag in a group, or else as an argument. Its numbers arrive as text."""
     stands_alone, default = option.name == "plot", option.default
-    kind = option.annotation if get_origin(option.annotation) is Literal else str
+    kind = option.annotation if option.choices else str
     kind = bool if option.takes(bool) else list[str] if option.is_repeated or stands_alone else kind
     words = {os.PathLike: "PATH", LENGTH: "LENGTH", str: "TEXT", float: "NUMBER", int: "INTEGER"}
     word = next((word for kind, word in words.items() if option.takes(kind)), None)

@@ -14,6 +14,7 @@ from fbpick.report import REPORT_MODULE
 from fbpick.runtime import LOAD_TABLES
 from fbpick.runtime.first_run import compile_ahead
 from fbpick.runtime.forking import in_background, start_helper
+from fbpick.shadowing import ShadowedError
 from fbpick.version import __version__
 
 _HELP = """From raw shot records to first breaks, a velocity model and statics.
@@ -73,7 +74,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app = build_app(*words[:1]) if arguments is not None else _start_program(words)
         app(words, print_error=False, exit_on_error=False)
-    except (CycloptsError, InputError, OSError) as error:
+    except (CycloptsError, InputError, OSError, ShadowedError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
     finally:

@@ -21,8 +21,11 @@ _SCORE_FORMATS = {
     "coverage": "{:.3f}",
     **{f"within_{n}ms": "{:.3f}" for n in (1, 2, 5)},
     **{f"within_{n}_samples": "{:.3f}" for n in (1, 3, 5)},
-    **dict.fromkeys(("median_abs_ms", "bias_ms", "rms_ms"), "{:.2f}"),
-    "within_2_sigma": "{:.3f}",
+    **{f"hit_rate_{n}": "{:.3f}" for n in (1, 3, 5, 7, 9)},
+    "precision_2ms": "{:.3f}",
+    **dict.fromkeys(("median_abs_ms", "mae_ms", "bias_ms", "mean_bias_ms", "rms_ms"), "{:.2f}"),
+    **dict.fromkeys(("mae_samples", "mbe_samples", "rmse_samples"), "{:.2f}"),
+    **dict.fromkeys(("within_2_sigma", "calibration_error"), "{:.3f}"),
     "pixel_accuracy": "{:.4f}",
 }
 
@@ -151,7 +154,7 @@ def facts(found: dict[str, Any], given: Given) -> None:
     written(found, given)
 
 
-def scores(results: list[dict[str, Any]], _: Given) -> None:
+def scores(results: list[dict[str, Any]], given: Given) -> None:
     """For each survey, a column for all its labels and one for each band of offset."""
     for survey_scores in results:
         columns = [survey_scores, *survey_scores["by_offset"]]
@@ -162,3 +165,10 @@ def scores(results: list[dict[str, Any]], _: Given) -> None:
         print(" " * 20 + "".join(f"{title:>13}" for title in ["all", *bands]))
         for name, style in _SCORE_FORMATS.items():
             print(f"  {name:18}" + "".join(f"{style.format(c[name]):>13}" for c in columns))
+    written(results, given)
+
+
+def experiment(_: pd.DataFrame, given: Given) -> None:
+    """The table of scores, and where the rest is."""
+    print((given["output"] / "summary.md").read_text(encoding="utf-8"))
+    written(None, given)

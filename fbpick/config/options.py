@@ -61,6 +61,13 @@ class Option:
             for member in get_args(self.annotation)
         )
 
+    @property
+    def choices(self) -> tuple[Any, ...]:
+        """Its values other than None, if its type lists them all."""
+        members = [m for m in get_args(self.annotation) if m is not type(None)]
+        only = members[0] if len(members) == 1 and self.default is None else self.annotation
+        return get_args(only) if get_origin(only) is Literal else ()
+
     def parse(self, text: str) -> Any:
         """Return the value that a user means by some text."""
         if self.takes(os.PathLike):
@@ -118,8 +125,8 @@ def require_choices(options: Any) -> None:
     """Raise unless each field of a dataclass that is a ``Literal`` has one of its values."""
     kind: Any = type(options)
     for option in options_of(kind):
-        value, choices = getattr(options, option.name), get_args(option.annotation)
-        if get_origin(option.annotation) is Literal and value not in choices:
+        value, choices = getattr(options, option.name), option.choices
+        if choices and value not in (*choices, option.default):
             raise InputError(f"{option.name} must be one of {', '.join(choices)}, not {value!r}")
 
 

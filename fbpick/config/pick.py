@@ -22,8 +22,8 @@ class Pick:
         The picker to use. ``unet`` is the neural network. ``aic`` (Akaike information criterion)
         and ``s2n`` (signal-to-noise ratio) are classical pickers that work on one trace at a time.
     model : path or torch.nn.Module, optional
-        A file of network weights from ``fbpick train``. By default, the weights shipped with fbpick
-        are used. In Python, it may be any network; see `fbpick.nn`.
+        The weights from ``fbpick train``, as a file or its folder. By default, those shipped with
+        fbpick are used. In Python, it may be any network; see `fbpick.nn`.
     device : str, optional
         Where the network runs: ``cpu``, ``cuda``, ``mps``, or ``auto`` for a GPU if there is one.
         By default, weights from a file run on the CPU. In Python, a network that is given runs
@@ -41,9 +41,10 @@ class Pick:
     examples : path or pandas.DataFrame, optional
         A file with a dozen or so of your own picks, in any pick format. All traces are then picked
         at the same point of the waveform as these.
-    mark : str
+    mark : str, optional
         What to pick on the first arrival: its ``onset``, its first ``peak`` or ``trough``, or the
-        ``zero-crossing`` after its first lobe.
+        ``zero-crossing`` after its first lobe. By default it is the onset, or with weights from
+        ``fbpick train``, the place where their labels lay.
     source : str
         The kind of source: ``impulsive``, or ``vibroseis`` for zero-phase records, which are picked
         at the wavelet's central lobe.
@@ -68,7 +69,7 @@ class Pick:
     denoise: bool = False
     stack_blows: bool = True
     examples: Picks | None = None
-    mark: Literal["onset", "peak", "trough", "zero-crossing"] = "onset"
+    mark: Literal["onset", "peak", "trough", "zero-crossing"] | None = None
     source: Literal["impulsive", "vibroseis"] = "impulsive"
     wave: Literal["p", "s"] = "p"
     repick: bool = True
@@ -81,7 +82,7 @@ class Pick:
                 f"{self.model_name}: weights can be used only with the unet picker, not with "
                 f"{self.picker}"
             )
-        if self.examples is not None and self.mark != "onset":
+        if self.examples is not None and self.mark not in (None, "onset"):
             raise InputError(
                 "--examples and --mark both say where on the waveform to pick, so give only one "
                 "of them"

@@ -22,7 +22,7 @@ class Gather:
     Parameters
     ----------
     traces : numpy.ndarray
-        The samples, shaped ``[trace, sample]``.
+        The samples, shaped ``[trace, sample]``. For picking, they may be a torch tensor.
     dt : float
         The sample interval, in seconds.
     first_sample : float
@@ -102,7 +102,8 @@ class Gather:
 
 def validate_gather(gather: Gather, name: str = "the gather") -> Gather:
     """Return a user's gather with NumPy arrays of the right shapes, or raise if it has none."""
-    traces = np.asarray(gather.traces, np.float32)
+    given: Any = gather.traces
+    traces = np.asarray(given.detach().cpu() if hasattr(given, "detach") else given, np.float32)
     if traces.ndim != 2 or not traces.size:
         raise InputError(f"{name}: its traces must be shaped [trace, sample], not {traces.shape}")
     if not (0 < gather.dt < np.inf and np.isfinite(gather.first_sample)):

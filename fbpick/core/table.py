@@ -152,6 +152,18 @@ def offsets(table: pd.DataFrame) -> np.ndarray:
     return np.linalg.norm(receivers - sources, axis=1)
 
 
+def marks_no_pick(table: pd.DataFrame, distance: np.ndarray) -> np.ndarray:
+    """Which rows have the 0 or the negative time with which programs mark a trace as not picked.
+
+    A trace at no ``distance`` from the shot can break at 0. So can one of a shot that was triggered
+    late, but then the table has the trigger's error, and the time is not a round number.
+    """
+    times = table["time_s"].to_numpy(float)
+    at_shot = (distance <= _SAME_PLACE) & (times > -1e-3)
+    measured = (TRIGGER in table) & (times != times.round(3))
+    return (times <= 0) & ~at_shot & ~measured
+
+
 def looks_like_degrees(points: np.ndarray) -> bool:
     """Whether positions ``[n, 3]`` must be degrees: a tiny extent, away from the origin."""
     xy = points[np.isfinite(points[:, :2]).all(axis=1), :2]
@@ -234,9 +246,12 @@ def phase_labels(table: pd.DataFrame) -> np.ndarray:
 
 
 def keep_first_arrivals(
-    table: pd.DataFrame, name: str, phase_map: Mapping[str, tuple[RayFamily, ...]] | None = None
+    table: pd.DataFrame,
+    name: str,
+    phase_map: Mapping[str, tuple[RayFamily, ...]] | None = None,
+    trace: list[str] = POSITIONS,
 ) -> None:
-    """Reject reflections in place, and any pick that another phase precedes at the same pair."""
+    """Reject reflections in place, and any pick that another phase precedes on its ``trace``."""
     labels = phase_labels(table)
     rays = {
         n: (phase_map or {}).get(n) or (RayFamily.named(n),) for n in set(labels[is_kept(table)])
@@ -247,7 +262,7 @@ def keep_first_arrivals(
     reject(table, np.isin(labels, reflections), LATER_PHASE)
     if len(rays) - len(reflections) > 1:
         used = table[is_kept(table)].assign(label=labels[is_kept(table)]).sort_values("time_s")
-        earliest = used.groupby(POSITIONS, dropna=False)["label"].transform("first")
+        earliest = used.groupby(trace, dropna=False)["label"].transform("first")
         reject(table, table.index.isin(used.index[used["label"] != earliest]), LATER_PHASE)
         if any(None in families for families in rays.values()):
             log.warning(

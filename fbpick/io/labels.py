@@ -4,20 +4,37 @@ import logging
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from fbpick.core.errors import InputError
-from fbpick.core.table import RECEIVER, SOURCE, TRACE, endpoints, is_elsewhere, is_kept, standardise
+from fbpick.core.table import (
+    OTHER_COMPONENT,
+    RECEIVER,
+    SOURCE,
+    TRACE,
+    endpoints,
+    is_elsewhere,
+    is_kept,
+    keep_first_arrivals,
+    marks_no_pick,
+    offsets,
+    standardise,
+)
 from fbpick.core.types import Picks
+from fbpick.io.matching import match_channels, match_positions
 from fbpick.io.picks import load_picks
 from fbpick.io.records.hardpicks import read_hardpicks_labels
-from fbpick.io.records.record import Record
+from fbpick.io.records.record import COMPONENT, EXCLUDED, Record
 from fbpick.io.records.segy import segy_file
 from fbpick.io.records.segy_fields import field_at
 from fbpick.io.survey import Survey
-from tomography.utils.arrays import median_spacing, unique_rows
 
 log = logging.getLogger(__name__)
+
+
+class LabelsOnOtherTraces(InputError):
+    """No label is on a trace that is picked. They may be on another ``component``."""
+
+    component = ""
 
 
 def read_labels(
@@ -28,30 +45,79 @@ def read_labels(
     They come from ``picks``; or the SEG-Y trace header field at ``byte``, which counts in
     ``unit_s``; or ``labels.csv`` or ``labels.sgt`` in the survey; or a hardpicks file itself.
     """
-    records, name = survey.records.values(), str(survey.path)
-    if picks is None and byte is None:
-        picks = survey.beside("labels.csv") or survey.beside("labels.sgt")
-    if picks is not None:
+    if (picks := label_file(survey, picks, byte)) is not None:
         table, name = load_picks(picks)
         labels = _from_table(survey, table, name)
-    elif byte is not None:
-        labels = unit_s * np.concatenate([_from_header(record, byte) for record in records])
-    elif all(record.format == "hardpicks" for record in records):
-        labels = np.concatenate([read_hardpicks_labels(record.path) for record in records])
     else:
-        raise InputError(
-            f"{survey.path}: no labels (reference picks) were found. Put labels.csv "
-            "(file,channel,time_s) or labels.sgt in the survey's folder, or give --labels or "
-            "--label-byte"
-        )
-    if np.isnan(labels).all():
+        labels, name = labels_in_records(survey, byte, unit_s), str(survey.path)
+    if np.isnan(labels := within_traces(survey, labels, name)).all():
         raise InputError(f"{name}: no label matches a trace of {survey.path}")
-    length = survey.headers["file"].map({r.name: r.dt * r.n_samples for r in records})
-    past_end = labels > (survey.headers["first_sample_s"] + length).to_numpy()
-    if past_end.sum() > 0.1 * np.isfinite(labels).sum():
+    return labels
+
+
+def label_file(survey: Survey, picks: Picks | None, byte: int | str | None) -> Picks | None:
+    """The table that holds a survey's labels, or None if they are in its records."""
+    if picks is None and byte is None:
+        return survey.beside("labels.csv") or survey.beside("labels.sgt")
+    return picks
+
+
+def labels_in_records(survey: Survey, byte: int | str | None, unit_s: float) -> np.ndarray:
+    """The labels in a SEG-Y trace header field, or those of a hardpicks file."""
+    records = survey.records.values()
+    if byte is not None:
+        return unit_s * np.concatenate([_from_header(record, byte) for record in records])
+    if all(record.format == "hardpicks" for record in records):
+        return np.concatenate([read_hardpicks_labels(record) for record in records])
+    raise InputError(
+        f"{survey.path}: no labels (reference picks) were found. Put labels.csv "
+        "(file,channel,time_s) or labels.sgt in the survey's folder, or give --labels or "
+        "--label-byte"
+    )
+
+
+def within_traces(survey: Survey, labels: np.ndarray, name: str) -> np.ndarray:
+    """The labels that lie on their traces. One time that many share beyond them marks no pick."""
+    headers, records = survey.headers, survey.records.values()
+    length = headers["file"].map({record.name: record.dt * record.n_samples for record in records})
+    past_end = labels > (headers["first_sample_s"] + length).to_numpy()
+    is_mark = past_end.sum() > 1 and np.ptp(labels[past_end]) == 0
+    if past_end.sum() > 0.1 * np.isfinite(labels).sum() and not is_mark:
         raise InputError(
             f"{name}: {past_end.sum()} labels lie after the end of their traces; check their unit"
         )
+    if past_end.any():
+        log.warning(f"{name}: {past_end.sum()} label(s) after the end of their traces are left out")
+    return np.where(past_end, np.nan, labels)
+
+
+def on_used_traces(survey: Survey, labels: np.ndarray) -> np.ndarray:
+    """The labels of the traces that are picked. Raise if they are all on other traces."""
+    headers, used = survey.headers, np.where(survey.headers["auxiliary"], np.nan, labels)
+    if np.isnan(used).all() and np.isfinite(labels).any():
+        first = headers[np.isfinite(labels)].iloc[0]
+        error = LabelsOnOtherTraces(
+            f"{survey.path}: its labels are all on traces that are not used "
+            f"({first.get(COMPONENT) or first[EXCLUDED]}). For shear waves give --wave s, or "
+            "choose the traces with --component or --channels"
+        )
+        error.component = first[COMPONENT] if first[EXCLUDED] == OTHER_COMPONENT else ""
+        raise error
+    return used
+
+
+def first_breaks(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """The rows of a table that hold a pick of the first arrival."""
+    is_placed = np.isfinite(np.array(endpoints(table))[..., 0]).all()
+    keep_first_arrivals(table, name, trace=SOURCE + RECEIVER if is_placed else [*TRACE, "shot"])
+    return table[is_kept(table)]
+
+
+def labels_of_rows(survey: Survey, table: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
+    """Each trace's label, given the row of the headers that each row of a table means, or -1."""
+    labels, table, rows = np.full(len(survey.headers), np.nan), table[rows >= 0], rows[rows >= 0]
+    is_none = marks_no_pick(table, offsets(survey.headers)[rows])
+    labels[rows[~is_none]] = table["time_s"].to_numpy()[~is_none]
     return labels
 
 
@@ -64,7 +130,7 @@ def name_traces(survey: Survey, picks: pd.DataFrame, name: str) -> pd.DataFrame:
         return picks
     picks = picks.iloc[np.argsort(~is_kept(picks), kind="stable")]
     picks = picks.drop_duplicates(SOURCE + RECEIVER)
-    matched, nearest = _match_positions(survey, picks)
+    matched, nearest = match_positions(survey, picks)
     if not matched.any():
         raise InputError(
             f"{name}: no pick matches a trace of {survey.path}, either by file name or by source "
@@ -81,44 +147,31 @@ def name_traces(survey: Survey, picks: pd.DataFrame, name: str) -> pd.DataFrame:
     return standardise(table)
 
 
-def _match_positions(survey: Survey, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """Whether each trace has a row at its source and its receiver, and which row is nearest."""
-    survey.require_positions()
-    # Elevations are often added after picking, so only map positions have to agree.
-    label_xy, trace_xy = (
-        np.hstack([e[:, :2] for e in endpoints(t)]) for t in (table, survey.headers)
-    )
-    placed = np.isfinite(trace_xy).all(axis=1)
-    spacing = median_spacing(unique_rows(trace_xy[placed, 2:])[0])
-    distance, nearest = KDTree(label_xy).query(np.nan_to_num(trace_xy))
-    return placed & (distance < 0.2 * spacing), nearest
-
-
 def _from_header(record: Record, byte: int | str) -> np.ndarray:
     file = segy_file(record.path, "hold picks in a header field")
+    file = file.select(record.first_trace + np.arange(len(record.headers)))
     values = file.words({"pick": field_at(record.path, byte)})["pick"]
     return np.where(values > 0, values, np.nan)
 
 
 def _from_table(survey: Survey, table: pd.DataFrame, name: str) -> np.ndarray:
-    table = table[is_kept(table)]
-    if table["file"].isin(survey.records).any():
-        table = table[table["file"].isin(survey.records)]
-        ours = table[TRACE].merge(survey.headers, how="left")
-        if is_elsewhere(table, ours).mean() > 0.5:
+    numbers, table = table.attrs.get("numbers", ()), first_breaks(table, name)
+    is_ours = table["file"].isin(survey.records)
+    is_placed = len(table) and np.isfinite(np.array(endpoints(table))[..., :2]).all()
+    if is_placed and not (is_ours.any() and "channel" in numbers):
+        matched, nearest = match_positions(survey, table)
+        labels = np.where(matched, table["time_s"].to_numpy()[nearest], np.nan)
+        unmatched = len(table) - len(np.unique(nearest[matched]))
+    else:
+        table = table[is_ours if is_ours.any() else table["file"] == ""]
+        rows = match_channels(survey.headers, table, "shot" in numbers, name)
+        found = rows >= 0
+        if is_elsewhere(table[found], survey.headers.iloc[rows[found]]).sum() > found.sum() / 2:
             log.warning(
                 f"{name}: its rows name files of {survey.path}, but their positions are not those "
                 "of the traces. Are they of another line?"
             )
-        times = table.groupby(TRACE)["time_s"].mean()
-        labels = times.reindex(pd.MultiIndex.from_frame(survey.headers[TRACE])).to_numpy()
-        unmatched = len(times) - np.isfinite(labels).sum()
-    elif len(table) and np.isfinite(endpoints(table)).all():
-        matched, nearest = _match_positions(survey, table)
-        labels = np.where(matched, table["time_s"].to_numpy()[nearest], np.nan)
-        unmatched = len(table) - len(np.unique(nearest[matched]))
-    else:
-        return np.full(len(survey.headers), np.nan)
-    if unmatched > 0:
+        labels, unmatched = labels_of_rows(survey, table, rows), (~found).sum()
+    if unmatched > 0 and np.isfinite(labels).any():
         log.warning(f"{name}: {unmatched} label(s) match no trace of {survey.path}")
     return labels

@@ -10,10 +10,15 @@ import pandas as pd
 from fbpick.config.read import DEGREES, Read
 from fbpick.core.findings import Finding
 from fbpick.core.table import SOURCE
-from fbpick.io.records.discovery import Content, contents_of, recognise, sort_contents
+from fbpick.io.records.discovery import (
+    Content,
+    TraceFile,
+    contents_of,
+    open_run,
+    recognise,
+    sort_contents,
+)
 from fbpick.io.records.record import Record
-from fbpick.io.records.segy import open_segy
-from fbpick.io.records.segy_file import SegyFile
 from fbpick.io.survey import Survey, survey_of, with_headers
 
 # The checks compare a partition's shot points with one another, so it needs several.
@@ -98,25 +103,25 @@ def _contents(path: Path, reading: Read, size: int, skipped: list[Finding]) -> I
     for found in contents_of(path, partial(_open_unless_large, reading, size), reading, skipped):
         if isinstance(found, list):
             raise NeedsAllHeaders
-        yield from _runs_of_shots(found, reading, size) if isinstance(found, SegyFile) else [found]
+        yield from _runs_of_shots(found, reading, size) if isinstance(found, TraceFile) else [found]
 
 
-def _open_unless_large(reading: Read, size: int, path: Path) -> Content | SegyFile | None:
+def _open_unless_large(reading: Read, size: int, path: Path) -> Content | TraceFile | None:
     found = recognise(path, reading)
-    is_small = isinstance(found, SegyFile) and len(found.starts) < 1.5 * size
-    return open_segy(found, reading) if isinstance(found, SegyFile) and is_small else found
+    is_small = isinstance(found, TraceFile) and len(found) < 1.5 * size
+    return open_run(found, reading) if isinstance(found, TraceFile) and is_small else found
 
 
-def _runs_of_shots(file: SegyFile, reading: Read, size: int) -> Iterator[Record]:
+def _runs_of_shots(file: TraceFile, reading: Read, size: int) -> Iterator[Record]:
     """Cut a file between its shots. A shot that is in two runs shows that it is not sorted."""
-    first, count, seen = 0, len(file.starts), set[bytes]()
+    first, count, seen = 0, len(file), set[bytes]()
     while first < count:
         cut, ahead = None, size + size // 4
         while cut is None and first + ahead < count:
-            headers = open_segy(file, reading, range(first, first + ahead)).headers
+            headers = open_run(file, reading, range(first, first + ahead)).headers
             cut, ahead = _next_cut(headers, size), 2 * ahead
         last = count if cut is None or count - first - cut < cut / 2 else first + cut
-        record = open_segy(file, reading, range(first, last))
+        record = open_run(file, reading, range(first, last))
         shots = _shot_keys(record.headers)
         if shots & seen:
             raise NeedsAllHeaders

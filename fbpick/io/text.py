@@ -4,7 +4,8 @@ import csv
 import io
 import logging
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from charset_normalizer import from_bytes
 
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
-from fbpick.io.columns import Aliases, find_header
+from fbpick.io.columns import Aliases, Header, find_header
 from fbpick.io.files import require_file
 from fbpick.io.sheets import is_workbook, read_workbook
 from fbpick.io.writing import atomic_write
@@ -80,10 +81,34 @@ def read_table(
     """
     sheets = _read_sheets(path)
     header = find_header(path, sheets, required, numeric, aliases or {})
-    start, delimiter, names = header.line, header.delimiter, header.names
-    body, numeric = "\n".join(sheets[header.sheet][start + 1 :]), set(numeric) & set(names)
-    body = body.replace("\t", " ") if delimiter == " " else body
+    body = "\n".join(sheets[header.sheet][header.line + 1 :])
     del sheets
+    return _parse(path, header, body, header.line, numeric, metres_by_default)
+
+
+def read_csv_in_batches(
+    path: PathLike, required: Collection[str], numeric: Collection[str], size: int
+) -> Iterator[pd.DataFrame]:
+    """As `read_table`, ``size`` lines at a time, for ASCII or UTF-8 with a row on each line."""
+    header = find_header(path, _read_sheets(path, 2**16), required, numeric, {})
+    with Path(path).open(encoding="utf-8", errors="replace") as stream:
+        lines, start = islice(stream, header.line + 1, None), header.line
+        while body := "".join(islice(lines, size)):
+            yield _parse(path, header, body, start, numeric, False)
+            start += size
+
+
+def _parse(
+    path: PathLike,
+    header: Header,
+    body: str,
+    start: int,
+    numeric: Collection[str],
+    metres_by_default: bool,
+) -> pd.DataFrame:
+    """The table in the lines that follow the line of index ``start``."""
+    delimiter, names, numeric = header.delimiter, header.names, set(numeric) & set(header.names)
+    body = body.replace("\t", " ") if delimiter == " " else body
     table = _parse_rows_fast(body, delimiter, names, numeric)
     if table is None:
         table = _parse_rows_as_text(path, body, start, delimiter, names)

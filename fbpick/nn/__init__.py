@@ -9,10 +9,25 @@ return logits ``[batch, trace]`` for each trace holding a shot's signal. Traces 
 rejected by those, so a network without them picks every trace that is not dead.
 """
 
+from fbpick.nn.export import export_onnx
 from fbpick.nn.picker import Picker
+from fbpick.nn.pretrained import from_pretrained, list_pretrained
 from fbpick.nn.unet import UNet
+from fbpick.nn.variants import AttentionUNet, TraceUNet
 from fbpick.nn.weights import load_weights, save_weights
 from fbpick.picking.card import ModelCard
 from fbpick.picking.inputs import N_CHANNELS
 
-__all__ = ["N_CHANNELS", "ModelCard", "Picker", "UNet", "load_weights", "save_weights"]
+__all__ = [
+    "N_CHANNELS",
+    "AttentionUNet",
+    "ModelCard",
+    "Picker",
+    "TraceUNet",
+    "UNet",
+    "export_onnx",
+    "from_pretrained",
+    "list_pretrained",
+    "load_weights",
+    "save_weights",
+]

@@ -1,6 +1,5 @@
 """Choosing the device that a network runs on."""
 
-import os
 import re
 
 import torch
@@ -24,13 +23,3 @@ def resolve_device(name: str | torch.device) -> torch.device:
             cause = f"torch {torch.__version__} was built without CUDA"
         raise InputError(f"the device {name} is not available: {cause}. Give --device cpu or auto")
     return device
-
-
-def has_fast_bfloat16() -> bool:
-    """Whether the CPU has bfloat16 instructions. Without them it is far slower than float32.
-
-    ``FBPICK_BFLOAT16`` overrides the answer, with 0 or 1.
-    """
-    if "FBPICK_BFLOAT16" in os.environ:
-        return os.environ["FBPICK_BFLOAT16"] == "1"
-    return bool(getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)())

@@ -10,9 +10,9 @@ import torch
 from torch import Tensor, nn
 
 from fbpick.core.errors import InputError
-from fbpick.nn.devices import has_fast_bfloat16, resolve_device
-from fbpick.nn.unet import UNet
-from fbpick.picking.card import card_of
+from fbpick.nn.devices import resolve_device
+from fbpick.nn.variants import own_widths
+from fbpick.picking.card import card_as_json, card_of
 from fbpick.picking.neural import NeuralPicker
 
 # Subtracted from the logits outside the record, where no break can be.
@@ -24,7 +24,7 @@ def run_network(network: nn.Module, inputs: Tensor) -> tuple[Tensor, Tensor | No
     logits, signal = (
         network(inputs, with_signal=True) if _predicts_signal(network) else (network(inputs), None)
     )
-    expected = [len(inputs), *inputs.shape[2:]]
+    expected = [inputs.shape[0], *inputs.shape[2:]]
     if not isinstance(logits, Tensor) or list(logits.shape) != expected:
         actual = list(logits.shape) if isinstance(logits, Tensor) else f"a {type(logits).__name__}"
         raise InputError(
@@ -35,10 +35,10 @@ def run_network(network: nn.Module, inputs: Tensor) -> tuple[Tensor, Tensor | No
 
 
 def probabilities(
-    network: nn.Module, inputs: np.ndarray, recorded: np.ndarray
+    network: nn.Module, inputs: np.ndarray | Tensor, recorded: np.ndarray
 ) -> tuple[Tensor, Tensor]:
     """Return what a `fbpick.picking.neural.Predict` does, as tensors that carry gradients."""
-    logits, signal = run_network(network, torch.from_numpy(inputs).to(first_weight(network)))
+    logits, signal = run_network(network, torch.as_tensor(inputs).to(first_weight(network)))
     if logits.dtype != torch.float64:
         logits = logits.float()
     outside = torch.from_numpy(~recorded).to(logits.device)
@@ -62,8 +62,8 @@ class Predictor:
     def __init__(self, network: nn.Module, device: str | None = None) -> None:
         self.device = str(first_weight(network).device) if device is None else device
         self.network = copy.deepcopy(network).cpu().float().eval()
-        if type(self.network) is UNet:
-            self.network.fuse()
+        if own_widths(self.network):
+            self.network.fuse()  # type: ignore[operator]
 
     @cached_property
     def _network_on_device(self) -> nn.Module:
@@ -73,9 +73,7 @@ class Predictor:
 
     def __call__(self, inputs: np.ndarray, recorded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         network = self._network_on_device
-        # Only weights that were trained for speed are known to bear half precision.
-        halved = self.device == "cpu" and card_of(network).short_windows and has_fast_bfloat16()
-        with torch.inference_mode(), torch.autocast("cpu", torch.bfloat16, halved):
+        with torch.inference_mode():
             breaks, signal = probabilities(network, inputs, recorded)
         return breaks.cpu().numpy(), signal.cpu().numpy()
 
@@ -89,7 +87,9 @@ def neural_picker(
 
 def weights_digest(network: nn.Module) -> str:
     """Return a hash of a network's layers, weights and card."""
-    digest = hashlib.blake2b(repr((network, card_of(network))).encode(), digest_size=16)
+    digest = hashlib.blake2b(
+        f"{network!r} {card_as_json(card_of(network))}".encode(), digest_size=16
+    )
     for value in network.state_dict().values():
         if isinstance(value, Tensor):
             digest.update(value.cpu().contiguous().flatten().view(torch.uint8).numpy().tobytes())

@@ -1,7 +1,8 @@
 """The weights file: safetensors, which holds no code, with the model card in its header.
 
-Version 1 holds a `UNet`, and its widths. Version 2 holds any other network, and the name of its
-class. That name only goes into messages: nothing is ever imported by it.
+The header of version 3 names the network's class, and gives its ``widths`` if it is one of ours.
+Nothing is ever imported by that name. Version 1 held only a `UNet`, and version 2 only other
+networks. Their cards have no lag and no fingerprints.
 """
 
 import json
@@ -16,15 +17,17 @@ from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
 from fbpick.io.files import require_file
 from fbpick.io.writing import atomic_write
-from fbpick.picking.card import ModelCard
+from fbpick.picking.card import ModelCard, card_from
 
-_UNET_VERSION, _LATEST_VERSION = 1, 2
-_UNET_LEVELS, _MAX_WIDTH = 5, 4096
+SHIPPED, FILE_NAME = "shipped", "model.safetensors"
+NAMED = {SHIPPED: Path(__file__).with_name("unet.safetensors")}
+_VERSION = 3
+_LEVELS, _MAX_WIDTH = 5, 4096
 
 
 @dataclass(frozen=True, eq=False)
 class StoredWeights:
-    """The contents of a weights file. Only a `UNet` has ``widths``."""
+    """The contents of a weights file. Only our own networks have ``widths``."""
 
     path: Path
     tensors: dict[str, Tensor]
@@ -34,10 +37,7 @@ class StoredWeights:
 
     def write(self) -> None:
         """Write the file atomically."""
-        if self.widths is None:
-            header = {"format_version": _LATEST_VERSION, "network": self.network}
-        else:
-            header = {"format_version": _UNET_VERSION, "widths": self.widths}
+        header = {"format_version": _VERSION, "network": self.network, "widths": self.widths}
         metadata = {"fbpick": json.dumps(header | asdict(self.card))}
         with atomic_write(self.path) as scratch:
             scratch.write_bytes(safetensors.torch.save(self.tensors, metadata))
@@ -58,23 +58,27 @@ class StoredWeights:
         network.eval()
 
 
-def read_weights(path: PathLike) -> StoredWeights:
+def weights_file(source: PathLike | None) -> Path:
+    """Return the file that a name, a file or a folder of `fbpick.train` stands for."""
+    path = NAMED.get(str(source or SHIPPED)) or Path(source or "")
+    return require_file(path / FILE_NAME if path.is_dir() else path)
+
+
+def read_weights(source: PathLike | None) -> StoredWeights:
     """Read a weights file of any version up to the present one."""
-    path = require_file(path)
+    path = weights_file(source)
     try:
         with safetensors.safe_open(path, "pt") as file:
             header = json.loads((file.metadata() or {})["fbpick"])
-        version = header.pop("format_version")
-        if version <= _LATEST_VERSION:
-            widths = tuple(header.pop("widths")) if version == _UNET_VERSION else None
+        if header.pop("format_version") <= _VERSION:
+            name, widths = str(header.pop("network", "UNet")), header.pop("widths", None)
             if widths is not None and not (
-                len(widths) == _UNET_LEVELS and all(w in range(1, _MAX_WIDTH) for w in widths)
+                len(widths) == _LEVELS and all(width in range(1, _MAX_WIDTH) for width in widths)
             ):
                 raise ValueError("no U-Net has these widths")
-            name = str(header.pop("network", "UNet"))
-            trained_on, cues = tuple(header.pop("trained_on")), tuple(header.pop("cues", ()))
-            card = ModelCard(trained_on=trained_on, cues=cues, **header)
-            return StoredWeights(path, safetensors.torch.load_file(path), card, name, widths)
+            header.pop("short_windows", None)
+            tensors = safetensors.torch.load_file(path)
+            return StoredWeights(path, tensors, card_from(header), name, widths and tuple(widths))
     except (safetensors.SafetensorError, AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: not a weights file written by fbpick train") from error
     raise InputError(f"{path}: these weights come from a newer fbpick; upgrade to use them")

@@ -1,7 +1,7 @@
 """The U-Net that segments a panel into before and after the first break (Law 7.2.4)."""
 
+import math
 from itertools import pairwise
-from pathlib import Path
 from typing import Any, Self
 
 import torch
@@ -11,20 +11,16 @@ from torch.nn.utils.fusion import fuse_conv_bn_eval
 
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
-from fbpick.nn.storage import read_weights
+from fbpick.nn.storage import StoredWeights, read_weights
 from fbpick.picking.card import ModelCard
 from fbpick.picking.inputs import N_CHANNELS
 from fbpick.picking.neural import SAMPLE_MULTIPLE
 
-# Each level's pooling across traces and along time, after the first layer has halved time.
-_POOLING = ((1, 4), (2, 2), (2, 2), (2, 2))
-_TRACE_MULTIPLE = 8
 WIDTHS = (16, 32, 48, 64, 96)
-SHIPPED = Path(__file__).with_name("unet.safetensors")
 
 
 def _layer(
-    n_in: int, n_out: int, kernel: tuple[int, int] = (3, 3), stride: tuple[int, int] = (1, 1)
+    n_in: int, n_out: int, kernel: tuple[int, int], stride: tuple[int, int] = (1, 1)
 ) -> nn.Sequential:
     padding = ((kernel[0] - stride[0]) // 2, (kernel[1] - stride[1]) // 2)
     convolution = nn.Conv2d(n_in, n_out, kernel, stride, padding, bias=False)
@@ -32,9 +28,9 @@ def _layer(
 
 
 class _Residual(nn.Module):
-    def __init__(self, width: int, depth: int) -> None:
+    def __init__(self, width: int, depth: int, kernel: tuple[int, int]) -> None:
         super().__init__()
-        self.layers = nn.Sequential(*(_layer(width, width) for _ in range(depth)))
+        self.layers = nn.Sequential(*(_layer(width, width, kernel) for _ in range(depth)))
 
     def forward(self, x: Tensor) -> Tensor:
         return x + self.layers(x)
@@ -49,19 +45,13 @@ class _CumulativeMax(nn.Module):
         self.report = nn.Conv2d(16, width, 1)
 
     def forward(self, x: Tensor) -> Tensor:
-        found = self.detect(x)
-        # Many releases of torch have no cummax for Apple's GPUs.
-        so_far = running_maximum(found) if x.device.type == "mps" else found.cummax(dim=3).values
-        return x + self.report(so_far)
+        return x + self.report(running_maximum(self.detect(x)))
 
 
 def running_maximum(x: Tensor) -> Tensor:
-    """The cumulative maximum along the last axis, from plain maxima over spans that double."""
-    span = 1
-    while span < x.shape[-1]:
-        x = torch.cat([x[..., :span], torch.maximum(x[..., span:], x[..., :-span])], dim=-1)
-        span *= 2
-    return x
+    """The cumulative maximum along a short last axis. ONNX and Apple's GPUs have no ``cummax``."""
+    place = torch.arange(x.shape[-1], device=x.device)
+    return x[..., None, :].where(place <= place[:, None], -math.inf).amax(dim=-1)
 
 
 class UNet(nn.Module):
@@ -91,26 +81,29 @@ class UNet(nn.Module):
     torch.Size([2, 24, 192])
     """
 
+    # The convolutions' size across traces and along time, and each level's pooling after the first
+    # layer has halved time.
+    KERNEL, POOLING = (3, 3), ((1, 4), (2, 2), (2, 2), (2, 2))
+
     def __init__(self, widths: tuple[int, ...] = WIDTHS) -> None:
         super().__init__()
         if len(widths) != len(WIDTHS):
             raise ValueError(f"a UNet needs {len(WIDTHS)} widths, not {len(widths)}")
         self.widths, self.model_card = tuple(widths), ModelCard()
-        self.stem = nn.Sequential(
-            _layer(N_CHANNELS, widths[0], (1, 6), (1, 2)), _layer(widths[0], widths[0])
-        )
-        levels = list(zip(pairwise(widths), _POOLING, strict=True))
+        top, kernel = widths[0], self.KERNEL
+        self.stem = nn.Sequential(_layer(N_CHANNELS, top, (1, 6), (1, 2)), _layer(top, top, kernel))
+        levels = list(zip(pairwise(widths), self.POOLING, strict=True))
         self.down = nn.ModuleList(
-            nn.Sequential(_layer(fine, coarse, pool, pool), _Residual(coarse, 2))
+            nn.Sequential(_layer(fine, coarse, pool, pool), _Residual(coarse, 2, kernel))
             for (fine, coarse), pool in levels
         )
         self.narrow = nn.ModuleList(nn.Conv2d(coarse, fine, 1) for (fine, coarse), _ in levels)
         self.up = nn.ModuleList(
             [
-                nn.Sequential(_layer(widths[0], widths[0]), _layer(widths[0], widths[0], (1, 5))),
-                _Residual(widths[1], 2),
-                nn.Sequential(_CumulativeMax(widths[2]), _Residual(widths[2], 2)),
-                nn.Sequential(_CumulativeMax(widths[3]), _Residual(widths[3], 1)),
+                nn.Sequential(_layer(top, top, kernel), _layer(top, top, (1, 5))),
+                _Residual(widths[1], 2, kernel),
+                nn.Sequential(_CumulativeMax(widths[2]), _Residual(widths[2], 2, kernel)),
+                nn.Sequential(_CumulativeMax(widths[3]), _Residual(widths[3], 1, kernel)),
             ]
         )
         self.onset = nn.Conv2d(widths[0], 2, (1, 3), padding=(0, 1))
@@ -135,7 +128,10 @@ class UNet(nn.Module):
         >>> fbpick.nn.UNet.from_pretrained().training
         False
         """
-        stored = read_weights(SHIPPED if path is None else path)
+        return cls._from_stored(read_weights(path))
+
+    @classmethod
+    def _from_stored(cls, stored: StoredWeights) -> Self:
         if stored.widths is None:
             raise InputError(
                 f"{stored.path}: these are the weights of a {stored.network}, and the file holds "
@@ -165,8 +161,11 @@ class UNet(nn.Module):
             of those and the signal logits.
         """
         n_panels, _, n_traces, n_samples = inputs.shape
-        padding = (0, -n_samples % SAMPLE_MULTIPLE, 0, -n_traces % _TRACE_MULTIPLE)
-        x = functional.pad(inputs, padding)
+        multiples = SAMPLE_MULTIPLE, math.prod(pool[0] for pool in self.POOLING)
+        late, far = (
+            (n + m - 1) // m * m - n for n, m in zip((n_samples, n_traces), multiples, strict=True)
+        )
+        x = functional.pad(inputs, (0, late, 0, far))
         skips = [self.stem(x.contiguous(memory_format=torch.channels_last))]
         for down in self.down:
             skips.append(down(skips[-1]))
@@ -174,7 +173,7 @@ class UNet(nn.Module):
         for level in reversed(range(len(skips))):
             if level == 0:
                 signal = self.signal(torch.cat([x.mean(dim=3), x.amax(dim=3)], 1).transpose(1, 2))
-            x = functional.interpolate(self.narrow[level](x), size=skips[level].shape[2:])
+            x = functional.interpolate(self.narrow[level](x), scale_factor=self.POOLING[level])
             x = self.up[level](x + skips[level])
         logits = self.onset(x).permute(0, 2, 3, 1).reshape(n_panels, x.shape[2], -1)
         logits = logits[:, :n_traces, :n_samples]

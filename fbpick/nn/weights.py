@@ -8,7 +8,8 @@ from torch import nn
 from fbpick.core.types import PathLike
 from fbpick.io.writing import NOBODY, changing
 from fbpick.nn.storage import StoredWeights, read_weights
-from fbpick.nn.unet import SHIPPED, UNet
+from fbpick.nn.unet import UNet
+from fbpick.nn.variants import ARCHITECTURES, own_widths
 from fbpick.picking.card import card_of
 
 
@@ -20,7 +21,7 @@ def save_weights(network: nn.Module, path: PathLike) -> None:
     network : torch.nn.Module
         Any picking network.
     path : path
-        The file to write. The file of a `UNet` can also be given to ``fbpick pick --model``.
+        The file to write. That of one of fbpick's own networks also serves ``--model``.
 
     Examples
     --------
@@ -32,10 +33,10 @@ def save_weights(network: nn.Module, path: PathLike) -> None:
         name: value.cpu().clone(memory_format=torch.contiguous_format)
         for name, value in network.state_dict().items()
     }
-    widths = network.widths if type(network) is UNet else None
+    name, widths = type(network).__name__, own_widths(network)
     # Weights take long to make, so any that are replaced are kept.
     with changing(NOBODY):
-        StoredWeights(Path(path), tensors, card_of(network), type(network).__name__, widths).write()
+        StoredWeights(Path(path), tensors, card_of(network), name, widths).write()
 
 
 def load_weights(path: PathLike | None = None, network: nn.Module | None = None) -> nn.Module:
@@ -44,10 +45,10 @@ def load_weights(path: PathLike | None = None, network: nn.Module | None = None)
     Parameters
     ----------
     path : path, optional
-        A file from `save_weights` or `fbpick.train`. By default, the shipped one.
+        A file from `save_weights`, or a folder from `fbpick.train`. By default, the shipped one.
     network : torch.nn.Module, optional
         A network with the same architecture as the one that was saved. It is changed in place. By
-        default, a `UNet` is built.
+        default, the one of fbpick's own networks that the file names is built.
 
     Returns
     -------
@@ -63,7 +64,8 @@ def load_weights(path: PathLike | None = None, network: nn.Module | None = None)
     >>> fbpick.nn.save_weights(build(), "mine.safetensors")
     >>> network = fbpick.nn.load_weights("mine.safetensors", build())
     """
+    stored = read_weights(path)
     if network is None:
-        return UNet.from_pretrained(path)
-    read_weights(SHIPPED if path is None else path).load_into(network)
+        return ARCHITECTURES.get(stored.network, UNet)._from_stored(stored)
+    stored.load_into(network)
     return network

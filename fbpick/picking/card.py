@@ -1,7 +1,12 @@
 """The settings that travel with a network's weights."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+import json
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+from fbpick.core.errors import InputError
+from fbpick.picking.inputs import SHEAR, ZERO_PHASE
 
 
 @dataclass(frozen=True)
@@ -18,16 +23,20 @@ class ModelCard:
     sigma_floor : float
         The smallest ``sigma_s``, as a fraction of the dominant period. It is added in quadrature.
     trained_on : tuple of str
-        The names of the labelled surveys that the weights have learned from.
+        The names of the surveys that the weights have learned from, or were calibrated on.
     cues : tuple of str
         The special kinds of arrival that the network can be asked to pick: ``shear`` and
         ``zero-phase``.
-    short_windows : bool
-        Whether the network was trained to pick from fewer and shorter windows, which is faster.
+    lag : float
+        The convention of the labels: how many dominant periods after the onset they lie. The
+        network marks the onset, and its picks are moved by this unless another mark is asked for.
+    fingerprints : mapping
+        For each survey of ``trained_on``, a hash of each of its shots. They identify the survey
+        under any name. One that has none is known by its name alone.
 
     Examples
     --------
-    >>> "soda-lakes" in fbpick.nn.UNet.from_pretrained().model_card.trained_on
+    >>> "soda-lakes" in fbpick.nn.from_pretrained().model_card.trained_on
     True
     """
 
@@ -36,7 +45,10 @@ class ModelCard:
     sigma_floor: float = 0.02
     trained_on: tuple[str, ...] = ()
     cues: tuple[str, ...] = ()
-    short_windows: bool = False
+    lag: float = field(default=0.0, kw_only=True)
+    fingerprints: Mapping[str, tuple[str, ...]] = field(
+        default_factory=dict, kw_only=True, repr=False, hash=False
+    )
 
 
 def card_of(network: object) -> ModelCard:
@@ -45,6 +57,49 @@ def card_of(network: object) -> ModelCard:
     return card if isinstance(card, ModelCard) else ModelCard()
 
 
-def add_surveys(card: ModelCard, names: Iterable[str]) -> ModelCard:
-    """Return the card of weights that have learned from these surveys too."""
-    return replace(card, trained_on=tuple(dict.fromkeys([*card.trained_on, *names])))
+def card_as_json(card: ModelCard) -> str:
+    """Return a card as the files that carry one hold it."""
+    return json.dumps(asdict(card))
+
+
+def card_from(values: Mapping[str, Any]) -> ModelCard:
+    """Return the card whose JSON was parsed into these values."""
+    shots = {name: tuple(hashes) for name, hashes in values.get("fingerprints", {}).items()}
+    names = {name: tuple(values.get(name, ())) for name in ("trained_on", "cues")}
+    parsed: dict[str, Any] = {**values, **names, "fingerprints": shots}
+    return ModelCard(**parsed)
+
+
+def add_survey(card: ModelCard, name: str, fingerprints: Collection[str]) -> ModelCard:
+    """Return the card of weights that have used this survey too."""
+    known = tuple(sorted({*card.fingerprints.get(name, ()), *fingerprints}))
+    return replace(
+        card,
+        trained_on=tuple(dict.fromkeys([*card.trained_on, name])),
+        fingerprints={**card.fingerprints, name: known},
+    )
+
+
+def has_used(card: ModelCard, name: str, fingerprints: Collection[str]) -> bool:
+    """Whether weights have used any shot of a survey."""
+    if name in card.trained_on and name not in card.fingerprints:
+        return True
+    return any(set(known).intersection(fingerprints) for known in card.fingerprints.values())
+
+
+def cues_for(wave: str, source: str) -> tuple[str, ...]:
+    """Return what a network is told of the arrival that these options ask for."""
+    if wave not in ("p", "s") or source not in ("impulsive", "vibroseis"):
+        raise InputError(
+            f"wave must be p or s, and source impulsive or vibroseis, not {wave!r} and {source!r}"
+        )
+    return (SHEAR,) * (wave == "s") + (ZERO_PHASE,) * (source == "vibroseis")
+
+
+def require_cues(card: ModelCard, cues: tuple[str, ...], name: str) -> None:
+    """Raise unless weights were trained to pick this kind of arrival."""
+    if unknown := set(cues) - set(card.cues):
+        raise InputError(
+            f"{name}: these weights were not trained to pick a {min(unknown)} arrival. Leave out "
+            "--source and --wave, or use the shipped weights"
+        )

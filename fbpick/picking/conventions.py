@@ -71,8 +71,8 @@ class Convention:
     ----------
     mark : str
         The option of that name. If it is ``onset``, the other attributes apply.
-    lag : float
-        The place as seconds after the onset.
+    lag, periods : float
+        The place as seconds after the onset, and as dominant periods. The two add up.
     phase, phase_share : float
         The same place as a phase, as `fbpick.picking.phases` numbers them, and how much that
         counts. It follows a wavelet that widens with offset, but is noisier than the lag.
@@ -86,13 +86,19 @@ class Convention:
     phase_share: float = 0.0
     wavelet: Wavelet | None = None
     wavelet_share: float = 0.0
+    periods: float = 0.0
 
     @property
     def is_late(self) -> bool:
         """Whether it lies further after the onset than people differ on that."""
-        return self.mark != "onset" or (
-            self.wavelet is not None and self.lag > self.wavelet.period / 8
-        )
+        periods = self.periods + (self.lag / self.wavelet.period if self.wavelet else 0)
+        return self.mark != "onset" or periods > 1 / 8
+
+    def moves(self, gather: Gather, onsets: np.ndarray, zero_phase: bool) -> np.ndarray:
+        """How far a shot's picked onsets move to this convention."""
+        if self == Convention() and not zero_phase:
+            return np.zeros(len(onsets))
+        return np.nan_to_num(self.times(Arrivals.of(gather, onsets, zero_phase)) - onsets)
 
     def times(self, arrivals: Arrivals) -> np.ndarray:
         """The times of this convention."""
@@ -100,7 +106,7 @@ class Convention:
             return arrivals.at(2)
         if self.mark != "onset":
             return arrivals.at(np.where((arrivals.signs > 0) == (self.mark == "peak"), 1, 3))
-        shifted = arrivals.picked + self.lag
+        shifted = arrivals.picked + self.lag + self.periods * arrivals.periods
         times = shifted + self.phase_share * (arrivals.at(self.phase) - shifted)
         if self.wavelet is not None and self.wavelet_share:
             times += self.wavelet_share * (arrivals.matching(self.wavelet, self.lag) - shifted)
@@ -120,8 +126,6 @@ def follow_convention(
         for shot in range(len(survey)):
             rows = survey.rows(shot)
             if not unreadable[rows].any():
-                arrivals = Arrivals.of(survey[shot], times[rows], zero_phase)
-                moves[rows] = convention.times(arrivals) - times[rows]
+                moves[rows] = convention.moves(survey[shot], times[rows], zero_phase)
             step("shots")
-    moves = np.nan_to_num(moves)
     return picks.assign(**{name: (picks[name] + moves).round(9) for name in ("time_s", MATCHED)})

@@ -7,6 +7,8 @@ from tomography.utils.compiling import compiled
 
 N_CHANNELS = 8
 AMPLITUDES = slice(0, 4)
+# The gain and the divisor of each compression, and the floor of the running peak.
+COMPRESSIONS, LEAST_PEAK = ((12, 3), (200, 5)), 3e-4
 SOUND_IN_AIR = 340.0
 # What a network can be told of the arrival to pick, and the channel that carries each.
 SHEAR, ZERO_PHASE = "shear", "zero-phase"
@@ -30,8 +32,8 @@ def input_channels(panel: Panel, cues: tuple[str, ...] = ()) -> np.ndarray:
     _normalise_amplitudes(
         np.ascontiguousarray(panel.traces), np.ascontiguousarray(panel.recorded), out[0], out[3]
     )
-    out[1] = np.arcsinh(12 * out[0]) / 3
-    out[2] = np.arcsinh(200 * out[0]) / 5
+    for channel, (gain, size) in enumerate(COMPRESSIONS, 1):
+        out[channel] = np.arcsinh(gain * out[0]) / size
     samples = (panel.times / panel.dt).astype(np.float32)
     out[4] = np.where(panel.recorded, samples >= 0, -1)
     out[5] = np.arcsinh(samples / 32) / 3
@@ -61,7 +63,7 @@ def _normalise_amplitudes(
         peak = np.abs(trace).max()
         if not peak > 0:
             continue
-        running_peak = max(3e-4 * peak, np.abs(trace[:3]).max())
+        running_peak = max(LEAST_PEAK * peak, np.abs(trace[:3]).max())
         for j in range(high - low):
             running_peak = max(running_peak, abs(trace[j]))
             by_peak[i, low + j] = trace[j] / peak

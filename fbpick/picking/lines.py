@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fbpick.core.gather import Gather
+from tomography.utils.compiling import compiled
 
 _MIN_LINE_LENGTH = 6
 _NEIGHBOURS = 16
@@ -47,40 +48,63 @@ def _find_lines(point_bytes: bytes) -> list[np.ndarray]:
     if path_length <= 1.5 * np.ptp(along) or len(points) < 2 * _MIN_LINE_LENGTH:
         return [order]
 
-    chains = [np.array(chain) for chain in _follow_lines(points)]
+    distances, neighbours = KDTree(points).query(points, min(_NEIGHBOURS, len(points)))
+    starts = np.argsort(-np.linalg.norm(points, axis=1), kind="stable")
+    walk, chain_of = _follow_lines(np.ascontiguousarray(points), distances, neighbours, starts)
+    chains = np.split(walk, np.flatnonzero(np.diff(chain_of)) + 1)
     long_chains = [chain for chain in chains if len(chain) >= _MIN_LINE_LENGTH]
     leftover = order[~np.isin(order, np.concatenate(long_chains))] if long_chains else order
     return [*long_chains, leftover] if len(leftover) else long_chains
 
 
-def _follow_lines(points: np.ndarray) -> list[list[int]]:
-    """Walk from receiver to receiver, preferring straight on, so that lines may cross."""
-    distances, neighbours = KDTree(points).query(points, min(_NEIGHBOURS, len(points)))
-    unvisited = np.ones(len(points), bool)
-    chains = []
+@compiled
+def _follow_lines(
+    points: np.ndarray, distances: np.ndarray, neighbours: np.ndarray, starts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Walk from receiver to receiver, preferring straight on, so that lines may cross.
 
-    def extend(chain: list[int]) -> None:
-        while True:
-            current = chain[-1]
-            cost = np.where(unvisited[neighbours[current]], distances[current], np.inf)
-            heading = points[current] - points[chain[max(len(chain) - 4, 0)]]
-            if heading.any():
-                steps = points[neighbours[current]] - points[current]
-                cosine = steps @ heading / np.linalg.norm(heading) / (distances[current] + 1e-12)
-                cosine[distances[current] == 0] = 1.0
-                ahead = cosine > _MIN_TURN_COSINE
-                cost = np.where(ahead, cost * (1 + 30 * (1.001 - cosine)), np.inf)
-            if not np.isfinite(cost.min()):
-                return
-            chain.append(int(neighbours[current][cost.argmin()]))
-            unvisited[chain[-1]] = False
+    Returns the receivers chain by chain, and the start of each one's chain.
+    """
+    walk, chain_of = np.empty(len(points), np.int64), np.empty(len(points), np.int64)
+    unvisited, end = np.ones(len(points), np.bool_), 0
+    for start in starts:
+        first, following = end, start if unvisited[start] else -1
+        for turned in range(2):
+            while following >= 0:
+                walk[end], chain_of[end], unvisited[following], end = (
+                    following,
+                    start,
+                    False,
+                    end + 1,
+                )
+                following = _next_receiver(
+                    points, distances, neighbours, unvisited, walk[first:end]
+                )
+            if end > first and not turned:
+                walk[first:end] = walk[first:end][::-1].copy()
+                following = _next_receiver(
+                    points, distances, neighbours, unvisited, walk[first:end]
+                )
+    return walk, chain_of
 
-    for start in np.argsort(-np.linalg.norm(points, axis=1), kind="stable"):
-        if unvisited[start]:
-            unvisited[start] = False
-            chain = [int(start)]
-            extend(chain)
-            chain.reverse()
-            extend(chain)
-            chains.append(chain)
-    return chains
+
+@compiled
+def _next_receiver(
+    points: np.ndarray,
+    distances: np.ndarray,
+    neighbours: np.ndarray,
+    unvisited: np.ndarray,
+    chain: np.ndarray,
+) -> int:
+    """The receiver that best continues a chain, or -1."""
+    current, best, least = chain[-1], -1, np.inf
+    heading = points[current] - points[chain[max(len(chain) - 4, 0)]]
+    length = np.sqrt((heading * heading).sum())
+    for other, distance in zip(neighbours[current], distances[current]):  # noqa: B905
+        cosine = 1.0
+        if unvisited[other] and length > 0 and distance > 0:
+            cosine = ((points[other] - points[current]) * heading).sum() / length / distance
+        cost = distance * (1 + 30 * (1.001 - cosine))
+        if unvisited[other] and cosine > _MIN_TURN_COSINE and cost < least:
+            best, least = other, cost
+    return best

@@ -25,7 +25,7 @@ _MIN_LEAD_PERIODS, _SEARCH_SAMPLES_PER_PERIOD, _MAX_WINDOWS = 20, 14, 40
 _CONFIDENT_WIDTH = 0.12
 # The final pick averages over these views: sampling relative to the card's, mirrored, negated.
 _VIEWS = ((0.85, False, False), (1.0, True, True))
-# With short windows, lines this long are picked from less: they have many traces to go on.
+# Lines this long are picked from less: they have many traces to go on.
 _TRACES_FOR_TREND, _TRACES_FOR_ONE_VIEW = 20, 40
 # A pick's scatter is this many widths of its distribution, and at least this share of a period.
 _SCATTER_SCALE, _SCATTER_FLOOR = 0.5, 0.01
@@ -69,11 +69,6 @@ class NeuralPicker:
     card: ModelCard
     cues: tuple[str, ...] = ()
 
-    @property
-    def window(self) -> int:
-        """The number of samples in a window that follows the arrivals."""
-        return SHORT_WINDOW if self.card.short_windows else WINDOW
-
     def locate(self, line: Gather, alive: np.ndarray) -> tuple[np.ndarray, float]:
         """Return a smooth trend through a normalised line's first breaks, and their period.
 
@@ -81,7 +76,7 @@ class NeuralPicker:
         uncertain, they are flattened, resampled to their period, and located again.
         """
         line = fill_padding(line)
-        if self.card.short_windows and alive[::2].sum() >= _TRACES_FOR_TREND:
+        if alive[::2].sum() >= _TRACES_FOR_TREND:
             # A smooth trend needs only some of the traces.
             some = np.unique(np.append(np.arange(0, len(line), 2), len(line) - 1))
             times, period = self._rough_times(line.take(some), alive[some])
@@ -110,7 +105,7 @@ class NeuralPicker:
         confident = np.quantile(overview.width()[alive], 0.9) < _CONFIDENT_WIDTH * period
         if earlier is not None or not confident:
             dt = 1.4 * period / self.card.samples_per_period
-            panel = _flatten_arrivals(line, moveout(times, period), dt, self.window)
+            panel = _flatten_arrivals(line, moveout(times, period), dt)
             refined = self._posterior(panel)
             times = _interpolate_dead(refined.quantile(0.5), alive)
             period = self._period(line, times, alive, refined, period)
@@ -128,9 +123,9 @@ class NeuralPicker:
     def final_views(self, line: Gather, trend: np.ndarray, period: float) -> list[View]:
         """Return the windows that a pick is averaged over. The last has the card's sampling."""
         dt = period / self.card.samples_per_period
-        one_view = self.card.short_windows and len(line) >= _TRACES_FOR_ONE_VIEW
+        one_view = len(line) >= _TRACES_FOR_ONE_VIEW
         return [
-            View(_flatten_arrivals(line, trend, dt / scale, self.window), *flips)
+            View(_flatten_arrivals(line, trend, dt / scale), *flips)
             for scale, *flips in (_VIEWS[-1:] if one_view else _VIEWS)
         ]
 
@@ -138,7 +133,7 @@ class NeuralPicker:
         """Return the distribution in a window of a few periods either side of ``trend``."""
         views = self._posteriors(self.final_views(line, trend, period))
         start, dt = views[-1].start, views[-1].dt
-        total = np.sum([view.on_axis(start, dt, self.window) for view in views], axis=0) + 1e-12
+        total = np.sum([view.on_axis(start, dt, SHORT_WINDOW) for view in views], axis=0) + 1e-12
         signal = np.mean([view.signal for view in views], axis=0)
         return Posterior(total / total.sum(axis=1, keepdims=True), start, dt, signal)
 
@@ -205,8 +200,8 @@ def canonical_orientation(line: Gather) -> tuple[Gather, bool]:
     return (line.take(np.arange(len(line))[::-1]) if mirrored else line), mirrored
 
 
-def _flatten_arrivals(line: Gather, trend: np.ndarray, dt: float, window: int) -> Panel:
-    return cut_panel(line, trend - dt * window / 2, dt, window)
+def _flatten_arrivals(line: Gather, trend: np.ndarray, dt: float) -> Panel:
+    return cut_panel(line, trend - dt * SHORT_WINDOW / 2, dt, SHORT_WINDOW)
 
 
 def _interpolate_dead(times: np.ndarray, alive: np.ndarray) -> np.ndarray:

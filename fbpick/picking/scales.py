@@ -19,29 +19,38 @@ def normalise_gather(gather: Gather) -> tuple[Gather, np.ndarray]:
 
     Most of a long pre-trigger recording is dropped.
     """
-    traces = np.asarray(gather.traces, np.float32)
-    before_shot = int(np.clip(-gather.first_sample / gather.dt, 0, traces.shape[1] - 1))
-    skip = max(before_shot - max(200, int(0.05 / gather.dt)), 0)
-    traces = np.nan_to_num(traces[:, skip:], nan=0.0, posinf=0.0, neginf=0.0)
+    skip, order = used_samples(gather)
+    traces = np.ascontiguousarray(_finite(gather.traces[:, skip:])[:, order])
     dead = traces.max(axis=1) == traces.min(axis=1)
-    if not dead.all() and traces.shape[1] > 8 * _SPIKE_SAMPLES:
-        traces[~dead] = _remove_trigger_spike(traces[~dead], before_shot - skip)
-        dead = traces.max(axis=1) == traces.min(axis=1)
     traces = traces - traces.mean(axis=1, keepdims=True, dtype=float).astype(np.float32)
     traces /= np.where(dead, np.inf, np.abs(traces).max(axis=1)).astype(np.float32)[:, None]
     return replace(gather, traces=traces, first_sample=gather.first_sample + skip * gather.dt), dead
 
 
-def _remove_trigger_spike(traces: np.ndarray, shot_sample: int) -> np.ndarray:
-    """Remove a peak that most traces have at time zero, which is cross-talk and not a wave."""
-    baseline = np.median(traces[:, :: max(traces.shape[1] // 64, 1)], axis=1, keepdims=True)
-    peaks = np.abs(traces - baseline).argmax(axis=1)
-    if np.mean(np.abs(peaks - shot_sample) <= _SPIKE_SAMPLES // 3) > 0.6:
-        # Zeros would end in a false onset, so the spike is replaced by the noise that follows it.
-        stop = min(shot_sample + _SPIKE_SAMPLES, traces.shape[1])
-        spike = np.arange(max(shot_sample - _SPIKE_SAMPLES, 0), stop)
-        traces[:, spike] = traces[:, np.minimum(2 * spike[-1] + 1 - spike, traces.shape[1] - 1)]
-    return traces
+def used_samples(gather: Gather) -> tuple[int, np.ndarray | slice]:
+    """How many early samples `normalise_gather` drops, and which of the rest it takes for each.
+
+    A peak that most traces have at time zero is cross-talk, and not a wave. Zeros would end in a
+    false onset, so it is replaced by the noise that follows it.
+    """
+    before_shot = int(np.clip(-gather.first_sample / gather.dt, 0, gather.traces.shape[1] - 1))
+    skip = max(before_shot - max(200, int(0.05 / gather.dt)), 0)
+    traces, shot_sample = _finite(gather.traces[:, skip:]), before_shot - skip
+    count = traces.shape[1]
+    baseline = np.median(traces[:, :: max(count // 64, 1)], axis=1, keepdims=True)
+    peaks = np.abs(traces - baseline).argmax(axis=1)[traces.max(axis=1) != traces.min(axis=1)]
+    n_spiked = (np.abs(peaks - shot_sample) <= _SPIKE_SAMPLES // 3).sum()
+    if count <= 8 * _SPIKE_SAMPLES or n_spiked <= 0.6 * len(peaks):
+        return skip, slice(None)
+    order = np.arange(count)
+    spike = order[max(shot_sample - _SPIKE_SAMPLES, 0) : shot_sample + _SPIKE_SAMPLES]
+    spike[:] = np.minimum(2 * spike[-1] + 1 - spike, count - 1)
+    return skip, order
+
+
+def _finite(traces: np.ndarray) -> np.ndarray:
+    traces = np.asarray(traces, np.float32)
+    return traces if np.isfinite(traces).all() else np.nan_to_num(traces, nan=0, posinf=0, neginf=0)
 
 
 def strong_arrivals(gather: Gather) -> np.ndarray:

@@ -1,10 +1,11 @@
 """Running a picker over a survey's shots, here or on a cluster."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from hashlib import sha256
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ from fbpick.core.table import (
 )
 from fbpick.io.records.record import EXCLUDED, SampleReaders
 from fbpick.io.survey import Survey
+from fbpick.picking.conventions import Convention
 from fbpick.picking.neural import NeuralPicker
 from fbpick.picking.parallel import map_shots
 from fbpick.picking.shot import (
@@ -40,6 +42,7 @@ from fbpick.runtime.execution import LOCAL, Execution
 from fbpick.runtime.progress import progress
 
 log = logging.getLogger(__name__)
+_FINGERPRINT_TRACES = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +65,12 @@ class SurveyPicker:
     def cues(self) -> tuple[str, ...]:
         """What the network is told of the arrival to pick."""
         return () if self.neural is None else self.neural.cues
+
+    def convention(self, mark: str | None) -> Convention:
+        """That of a mark, or without one that of the labels which the weights learned from."""
+        if mark is None and self.neural is not None:
+            return Convention(periods=self.neural.card.lag)
+        return Convention(mark or "onset")
 
 
 def pick_shots(
@@ -139,6 +148,23 @@ def pick_survey(survey: Survey, picker: LinePicker, execution: Execution = LOCAL
     picks = standardise(picks).assign(**{TRIGGER: 0.0})
     picks = picks[[*COLUMNS, *upholes, TRIGGER, SCATTER, MATCHED, SIMILARITY]]
     return picks.assign(**{CRS: survey.crs}) if survey.crs else picks
+
+
+def shot_fingerprints(survey: Survey, shots: Iterable[int]) -> list[str]:
+    """A hash of each of these gathers, from a few traces of its shot as they are stored.
+
+    It does not depend on the names of files, or on how they are read.
+    """
+    headers, found = survey.headers, []
+    rows_of = headers.groupby("shot").indices
+    for index in shots:
+        rows = rows_of[headers["shot"].iloc[survey.rows(index)[0]]]
+        some = rows[np.unique(np.linspace(0, len(rows) - 1, _FINGERPRINT_TRACES).astype(int))]
+        names: list[str] = []
+        with suppress(InputError):  # Whatever needs the record reports it.
+            names = survey.readers.identities(headers.iloc[some])
+        found.append(sha256("".join(names).encode()).hexdigest()[:12] * any(names))
+    return found
 
 
 def identify_traces(survey: Survey, picks: pd.DataFrame) -> pd.DataFrame:

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from fbpick.config.pick import Pick
-from fbpick.core.errors import InputError
 from fbpick.core.table import MANUAL, TRIGGER
 from fbpick.io.geometry.numbered import RECEIVER_STATION
 from fbpick.io.records.cutting import SHOT_TIME
-from fbpick.picking.conventions import Convention, follow_convention
+from fbpick.picking.card import cues_for, require_cues
+from fbpick.picking.conventions import follow_convention
 from fbpick.picking.examples import learn_convention
-from fbpick.picking.inputs import SHEAR, ZERO_PHASE
+from fbpick.picking.inputs import ZERO_PHASE
 from fbpick.picking.repick import repick_rows
 from fbpick.picking.shot import CLASSICAL, network_picker
 from fbpick.picking.survey import SurveyPicker, identify_traces, pick_survey
@@ -48,13 +48,9 @@ def picker_for(options: Pick, runs_here: bool = True) -> SurveyPicker:
     network = load_weights(model) if isinstance(model, str | os.PathLike | None) else model
     if not isinstance(network, Module):
         raise TypeError(f"model must be a path or a torch.nn.Module, not {type(model).__name__}")
-    cues = (SHEAR,) * (options.wave == "s") + (ZERO_PHASE,) * (options.source == "vibroseis")
+    cues = cues_for(options.wave, options.source)
     neural = neural_picker(network, options.device, cues)
-    if unknown := set(cues) - set(neural.card.cues):
-        raise InputError(
-            f"{options.model_name}: these weights were not trained to pick a {min(unknown)} "
-            "arrival. Leave out --source and --wave, or use the shipped weights"
-        )
+    require_cues(neural.card, cues, options.model_name)
     return SurveyPicker(network_picker(neural), neural, " ".join([weights_digest(network), *cues]))
 
 
@@ -72,13 +68,14 @@ def shots_execution(job: Job) -> Execution:
 
 def pick(job: Job) -> None:
     """Learn where on the waveform to pick, stack repeated blows, and pick each gather's onsets."""
-    options, job.convention = job.config.pick, Convention(job.config.pick.mark)
+    options = job.config.pick
+    job.convention = job.picker.convention(options.mark)
     if options.examples is not None:
         job.picker, job.convention = learn_convention(job.survey, job.picker, options.examples)
     if job.convention.is_late and "invert" in job.config.used:
         log.warning(
             "These picks lie after the onset, and the inversion will mistake that lag for slower "
-            "ground near the surface. Add --delays shots, or leave out --mark and --examples."
+            "ground near the surface. Add --delays shots, or give --mark onset and no --examples."
         )
     picker, screen, execution = job.picker, job.screen, shots_execution(job)
     stacks_blows = options.stack_blows and job.config.deblend.firing_times is None

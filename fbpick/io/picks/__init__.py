@@ -5,10 +5,21 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from fbpick.core.errors import InputError
-from fbpick.core.table import NUMERIC, PHASE, SECONDS_IN, STATUSES, keep_first_arrivals, standardise
+from fbpick.core.table import (
+    NUMERIC,
+    PHASE,
+    SECONDS_IN,
+    STATUSES,
+    keep_first_arrivals,
+    marks_no_pick,
+    offsets,
+    reject,
+    standardise,
+)
 from fbpick.core.types import PathLike, Picks
 from fbpick.io.columns import MissingColumnsError
 from fbpick.io.files import portable_name, require_suffix
@@ -23,7 +34,14 @@ from fbpick.io.picks.parquet import (
 from fbpick.io.picks.rayinvr import looks_like_rayinvr, read_rayinvr, write_rayinvr
 from fbpick.io.picks.seisimager import looks_like_vs, read_vs, write_vs
 from fbpick.io.picks.sgt import looks_like_sgt, read_sgt, write_sgt
-from fbpick.io.text import read_lines, read_table, refuse_rows, require_whole, write_tables
+from fbpick.io.text import (
+    read_csv_in_batches,
+    read_lines,
+    read_table,
+    refuse_rows,
+    require_whole,
+    write_tables,
+)
 
 log = logging.getLogger(__name__)
 
@@ -101,8 +119,12 @@ def read_picks(
 
 
 def read_in_batches(path: PathLike, time_unit: str | None, size: int) -> Iterator[pd.DataFrame]:
-    """Yield a Parquet pick table ``size`` rows at a time. It must number its shots and channels."""
-    for table in read_parquet_batches(path, ["time_s", "time_ms"], NUMERIC, size):
+    """Yield a pick table about ``size`` rows at a time. It is Parquet, or a plain CSV file."""
+    if is_parquet(path):
+        tables = read_parquet_batches(path, ["time_s", "time_ms"], NUMERIC, size)
+    else:
+        tables = read_csv_in_batches(path, ["time_s|time_ms"], NUMERIC, size)
+    for table in tables:
         yield _with_portable_names(_validate_table(path, table, seconds_in(time_unit)))
 
 
@@ -140,7 +162,7 @@ def _read_by_content(
         ) from None
     in_feet = table.attrs.pop("factors").get("receiver_x", 1) != 1
     table = _validate_table(path, table, seconds)
-    table.attrs = {"unit": "ft"} if in_feet else {}
+    table.attrs |= {"unit": "ft"} if in_feet else {}
     return table
 
 
@@ -166,7 +188,16 @@ def _validate_table(path: PathLike, table: pd.DataFrame, seconds: float | None) 
         )
     if "sigma_s" in table:
         refuse_rows(path, table["sigma_s"] < 0, "sigma_s cannot be negative")
-    return standardise(table)
+    return _standard(table)
+
+
+def _standard(given: pd.DataFrame) -> pd.DataFrame:
+    table = standardise(given)
+    # Elevations may be missing. Without any positions, only the records can tell a mark.
+    distance = offsets(table.fillna({"source_z": 0, "receiver_z": 0}))
+    reject(table, marks_no_pick(table, np.nan_to_num(distance)), "no pick")
+    table.attrs["numbers"] = {"shot", "channel"} & set(given)
+    return table
 
 
 def write_picks(table: pd.DataFrame, path: PathLike) -> None:
@@ -205,10 +236,11 @@ def load_picks(
 ) -> tuple[pd.DataFrame, str]:
     """A complete copy of the table, and what to call it in messages.
 
-    Its ``attrs`` say if its file has no elevations (``level``), or has a ``unit``.
+    Its ``attrs`` say if its file has no elevations (``level``), has a ``unit``, or has its own
+    ``numbers`` for shots and channels.
     """
     if isinstance(picks, pd.DataFrame):
-        table = standardise(picks)
+        table = _standard(picks)
         table[["time_s", "sigma_s"]] *= seconds_in(time_unit) or 1.0
         return table, "the pick table"
     table = _read_by_content(picks, time_unit, times_needed, columns)

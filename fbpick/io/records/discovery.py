@@ -27,6 +27,8 @@ log = logging.getLogger(__name__)
 
 # A file holds shots, or the segments of nodes.
 Content: TypeAlias = Record | list[Segment]
+# These can be opened a run of traces at a time.
+TraceFile: TypeAlias = SegyFile | hardpicks.HardpicksFile
 Opened = TypeVar("Opened")
 FORMATS = "SEG-Y, SU, SEG-2, SEG-D, miniSEED, SAC or hardpicks"
 # The content decides a file's format. These names only tell a broken record from a stray file.
@@ -77,11 +79,18 @@ def sort_contents(path: Path, contents: list[Content]) -> tuple[list[Record], li
 def open_record(path: Path, reading: Read) -> Content | None:
     """What a file holds, or None if it is of no format that is known."""
     found = recognise(path, reading)
-    return open_segy(found, reading) if isinstance(found, SegyFile) else found
+    return open_run(found, reading) if isinstance(found, TraceFile) else found
 
 
-def recognise(path: Path, reading: Read) -> Content | SegyFile | None:
-    """As `open_record`, except that the trace headers of SEG-Y and SU are not yet read."""
+def open_run(file: TraceFile, reading: Read, run: range | None = None) -> Record:
+    """Read the headers of a file's traces, or of a ``run`` of them."""
+    if isinstance(file, SegyFile):
+        return open_segy(file, reading, run)
+    return hardpicks.open_hardpicks(file, run)
+
+
+def recognise(path: Path, reading: Read) -> Content | TraceFile | None:
+    """As `open_record`, except that the headers of a `TraceFile` are not yet read."""
     # A file in a survey's folder is an input only if it turns out to be a record.
     with outside_change(), require_file(path).open("rb") as stream:
         head = stream.read(1024)
@@ -90,7 +99,7 @@ def recognise(path: Path, reading: Read) -> Content | SegyFile | None:
     if (what := known_but_unread(path, head)) is not None:
         raise UnsupportedError(f"{path}: fbpick does not read this file. It is {what}")
     if hardpicks.is_hdf5(head):
-        return None if path.suffix == ".nc" else hardpicks.open_hardpicks(path)
+        return None if path.suffix == ".nc" else hardpicks.HardpicksFile(path)
     if (start := segd_layout.first_record(head)) is not None:
         return _open_segd(path, start, reading)
     if (name := seismology.seismology_format(head)) is not None:

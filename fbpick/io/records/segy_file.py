@@ -61,6 +61,9 @@ class SegyFile:
     trailer: int = 0
     repaired: bytes | None = None
 
+    def __len__(self) -> int:
+        return len(self.starts)
+
     @property
     def revision(self) -> int:
         """0, 1 or 2. SU counts as 0."""

@@ -1,0 +1,1 @@
+"""Experiments from a file: every network, fold and seed that it names, trained and scored."""

@@ -1,0 +1,136 @@
+"""An experiment's file, read and checked before anything is trained."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from fbpick.config.options import Option, options_of
+from fbpick.config.pick import Pick
+from fbpick.config.read import Read
+from fbpick.core.errors import InputError
+from fbpick.nn.storage import NAMED
+from training import datasets
+from training.building import refuse_unknown
+from training.config import FINE_TUNING, TrainConfig, read_toml, with_settings
+from training.sources import LabelOptions, SurveySource, source_of
+
+ROLES = "train", "validate", "test"
+_SURVEY_OPTIONS: dict[str, Option] = {
+    option.name: option
+    for option in (
+        *options_of(LabelOptions),
+        *options_of(Read),
+        *options_of(Pick, "wave", "source"),
+    )
+}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What an experiment trains, and what it scores.
+
+    Attributes
+    ----------
+    networks : dict
+        For each name, its settings and any starting weights.
+    folds : dict
+        For each name, the surveys of each of the `ROLES`. Folds share the surveys that they repeat.
+    raw : bool
+        The option of `fbpick.evaluate`.
+    """
+
+    networks: dict[str, tuple[TrainConfig, str | Path | None]]
+    folds: dict[str, dict[str, list[SurveySource]]]
+    seeds: list[int]
+    raw: bool
+
+
+def read_plan(file: Path, overrides: Mapping[str, Any]) -> Plan:
+    """Read an experiment's file. Its paths count from its own folder."""
+    values = read_toml(file)
+    refuse_unknown(values, ["seeds", "raw", "training", "networks", "folds"], "key", file)
+    seeds, raw = values.get("seeds", [0]), values.get("raw", False)
+    is_list = isinstance(seeds, list) and all(type(seed) is int and seed >= 0 for seed in seeds)
+    if not (is_list and seeds and len(set(seeds)) == len(seeds) and isinstance(raw, bool)):
+        raise InputError(f"{file}: seeds must list different whole numbers, and raw be a boolean")
+    shared = _table(values.get("training", {}), "training", file)
+    networks = {
+        name: _network({**shared, **table, **overrides}, file, f"{file}, network {name}")
+        for name, table in _named_tables(values.get("networks"), "networks", file).items()
+    }
+    folds = values.get("folds")
+    folds = _named_tables(datasets.folds(folds) if isinstance(folds, str) else folds, "folds", file)
+    opened: dict[str, SurveySource] = {}
+    for name, fold in folds.items():
+        refuse_unknown(fold, ROLES, "key", where := f"{file}, fold {name}")
+        if not fold.get("test") or not all(isinstance(listed, list) for listed in fold.values()):
+            raise InputError(
+                f"{where}: it needs surveys to test on, and each of its keys must be a list"
+            )
+        for entry in (entry for listed in fold.values() for entry in listed):
+            if repr(entry) not in opened:
+                opened[repr(entry)] = _survey(entry, file, where)
+    surveys = {
+        name: {role: [opened[repr(entry)] for entry in fold.get(role, [])] for role in ROLES}
+        for name, fold in folds.items()
+    }
+    for name, roles in surveys.items():
+        if len({survey.name for survey in roles["test"]}) < len(roles["test"]):
+            raise InputError(f"{file}, fold {name}: two of its test surveys have the same name")
+    trained = dict.fromkeys(survey.name for roles in surveys.values() for survey in roles["train"])
+    for config, _ in networks.values():
+        refuse_unknown(config.survey_weights, trained, "survey in survey_weights", file)
+    return Plan(networks, surveys, seeds, raw)
+
+
+def _table(value: Any, key: str, file: Path) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"{file}: {key} must be a table, as in [{key}]")
+    return value
+
+
+def _named_tables(value: Any, key: str, file: Path) -> dict[str, dict[str, Any]]:
+    """The tables under a key. Their names become those of folders."""
+    if not value or not isinstance(value, dict):
+        raise InputError(f"{file}: it needs at least one table [{key}.NAME]")
+    for name in value:
+        if not re.fullmatch(r"\w[\w-]*", name) or [*map(str.lower, value)].count(name.lower()) > 1:
+            raise InputError(
+                f"{file}: the names of {key} may hold only letters, digits, _ and -, and must "
+                f"differ in more than case; {name!r} does not"
+            )
+    return {name: _table(table, f"{key}.{name}", file) for name, table in value.items()}
+
+
+def _network(
+    values: dict[str, Any], file: Path, where: str
+) -> tuple[TrainConfig, str | Path | None]:
+    for setting, instead in (("seed", "the list seeds"), ("validate_on", "a fold's validate")):
+        if setting in values:
+            raise InputError(f"{where}: in place of {setting}, give {instead}")
+    start = values.pop("start", None)
+    config = with_settings(TrainConfig() if start is None else FINE_TUNING, values, where)
+    config = replace(config, bank=config.bank and str(file.parent / config.bank))
+    return config, start if start is None or str(start) in NAMED else file.parent / str(start)
+
+
+def _survey(entry: Any, file: Path, where: str) -> SurveySource:
+    """A dataset's name or a path, or a table that has one with the options for it."""
+    options = dict(entry) if isinstance(entry, dict) else {"survey": entry}
+    refuse_unknown(options, ["survey", "split", *_SURVEY_OPTIONS], "key", where)
+    name, split = options.pop("survey", None), options.pop("split", None)
+    if not isinstance(name, str):
+        raise InputError(f"{where}: a survey is a path or a name, or a table with one as survey")
+    for key, value in options.items():
+        if _SURVEY_OPTIONS[key].takes(os.PathLike):
+            options[key] = file.parent / str(value)
+    if (file.parent / name).exists():
+        refuse_unknown([split] if split else [], ["train", "validation", "test"], "split", where)
+        return SurveySource(file.parent / name, options, split or "")
+    refuse_unknown([name], datasets.names(), "path or dataset", where)
+    return source_of(datasets.load(name, split), options)
