@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import product
-from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
-from tomography.eikonal.fields import METHODS, field_gradients, time_fields
+from tomography.eikonal.fields import METHODS
+from tomography.eikonal.operations import TimeFields
+from tomography.utils.operations import check, to_numpy
 
 
 def solve(
-    slowness: Tensor, spacing: float, sources: Tensor | ArrayLike, *, method: str = "sweeping"
+    slowness: Tensor,
+    spacing: float | Sequence[float],
+    sources: Tensor | ArrayLike,
+    *,
+    method: str = "sweeping",
 ) -> Tensor:
     """Return the first-arrival times from each source to every node.
 
@@ -25,9 +32,10 @@ def solve(
     Parameters
     ----------
     slowness : torch.Tensor
-        A 2-D or 3-D grid in s/m. Infinity marks air, which no wave enters.
-    spacing : float
-        The distance between nodes along every axis, in metres.
+        A 2-D or 3-D grid in s/m, or a batch of them. The positions' last axis says how many axes
+        the grid has. Infinity marks air, which no wave enters.
+    spacing : float or sequence of float
+        The distance between nodes in metres: one for all the grid's axes, or one for each.
     sources : array_like
         Positions in metres from node 0 along each array axis, shaped ``[source, axis]``.
     method : str
@@ -37,12 +45,13 @@ def solve(
     Returns
     -------
     torch.Tensor
-        The times in seconds, shaped ``[source, *grid]``.
+        The times in seconds, shaped ``[*batch, source, *grid]``.
 
     Notes
     -----
     It solves ``|∇T| = s`` by second-order upwind differences of ``T`` over the distance from the
-    source. The backward pass is the adjoint of that discrete scheme.
+    source. First derivatives, forward and backward, are those of that discrete scheme, and work
+    under ``torch.func`` and ``torch.vmap``. A second derivative raises ``NotImplementedError``.
 
     Examples
     --------
@@ -50,16 +59,13 @@ def solve(
     >>> round(1000 * times[0, 3, 4].item(), 3)  # 10 m at 500 m/s
     20.0
     """
-    slowness = _check_slowness(slowness, spacing, method)
-    cells = _to_cells(sources, slowness, spacing, "source")
-    nodes, weights = _corners(cells, slowness, "source")
-    at_source = (weights * slowness[nodes].nan_to_num(posinf=0.0)).sum(dim=-1)
-    return _Eikonal.apply(slowness, cells, at_source, float(spacing), method)
+    slowness, spacings, cells = _prepared(slowness, spacing, sources, method)
+    return _for_each(lambda grid: _fields(grid, spacings, cells, method), slowness, len(spacings))
 
 
 def traveltimes(
     slowness: Tensor,
-    spacing: float,
+    spacing: float | Sequence[float],
     sources: Tensor | ArrayLike,
     receivers: Tensor | ArrayLike,
     *,
@@ -68,18 +74,20 @@ def traveltimes(
     """Return the first-arrival time from every source to every receiver.
 
     Gradients reach the slowness and both sets of positions. The time fields are solved by
-    `tomography.eikonal.solve`, from whichever end has fewer points.
+    `tomography.eikonal.solve`, from whichever end has fewer points if the receivers are shared.
 
     Parameters
     ----------
     slowness : torch.Tensor
-        A 2-D or 3-D grid in s/m. Infinity marks air, which no wave enters.
-    spacing : float
-        The distance between nodes along every axis, in metres.
+        A 2-D or 3-D grid in s/m, or a batch of them. The positions' last axis says how many axes
+        the grid has. Infinity marks air, which no wave enters.
+    spacing : float or sequence of float
+        The distance between nodes in metres: one for all the grid's axes, or one for each.
     sources : array_like
         Positions in metres from node 0 along each array axis, shaped ``[source, axis]``.
     receivers : array_like
-        Positions in metres from node 0 along each array axis, shaped ``[receiver, axis]``.
+        Positions in metres from node 0 along each array axis, shaped ``[receiver, axis]``. If
+        each source has receivers of its own, they are shaped ``[source, receiver, axis]``.
     method : str
         ``sweeping`` for fast sweeping, or ``marching`` for fast marching, which is a slower way to
         solve the same equations.
@@ -87,7 +95,7 @@ def traveltimes(
     Returns
     -------
     torch.Tensor
-        The times in seconds, shaped ``[source, receiver]``.
+        The times in seconds, shaped ``[*batch, source, receiver]``.
 
     Examples
     --------
@@ -97,98 +105,123 @@ def traveltimes(
     >>> round(slowness.grad.sum().item(), 3)  # The gradient sums to the ray's length.
     10.0
     """
-    slowness = _check_slowness(slowness, spacing, method)
-    ends = [
-        _to_cells(sources, slowness, spacing, "source"),
-        _to_cells(receivers, slowness, spacing, "receiver"),
-    ]
-    swapped = len(ends[1]) < len(ends[0])
-    starts, stops = ends[::-1] if swapped else ends
-    _corners(ends[0], slowness, "source")
-    _corners(ends[1], slowness, "receiver")
-    fields = solve(slowness, spacing, starts * spacing, method=method)
+    slowness, spacings, starts = _prepared(slowness, spacing, sources, method)
+    stops = _to_cells(receivers, slowness, spacings, "receiver", len(starts))
+    times = partial(_times, spacings=spacings, starts=starts, stops=stops, method=method)
+    return _for_each(times, slowness, len(spacings))
+
+
+def _for_each(work: Callable[[Tensor], Tensor], slowness: Tensor, ndim: int) -> Tensor:
+    if slowness.ndim == ndim:
+        return work(slowness)
+    return torch.stack([_for_each(work, member, ndim) for member in slowness])
+
+
+def _fields(slowness: Tensor, spacings: tuple[float, ...], cells: Tensor, method: str) -> Tensor:
+    nodes, weights = _corners(cells, slowness, "source")
+    at_source = (weights * slowness[nodes].nan_to_num(posinf=0.0)).sum(dim=-1)
+    return TimeFields.apply(slowness, cells, at_source, spacings, method)
+
+
+def _times(
+    slowness: Tensor, spacings: tuple[float, ...], starts: Tensor, stops: Tensor, method: str
+) -> Tensor:
+    if swapped := stops.ndim == 2 and len(stops) < len(starts):
+        _corners(stops, slowness, "receiver")
+        starts, stops = stops, starts
+    nodes, weights = _corners(stops, slowness, "source" if swapped else "receiver")
+    fields, metres = _fields(slowness, spacings, starts, method), starts.new_tensor(spacings)
+    own_field = torch.arange(len(starts), device=starts.device)[:, None, None]
+    at_nodes = torch.where(weights > 0, fields[own_field, *nodes], 0.0)
 
     # Time over distance is smooth at the source, where time itself has a cusp.
-    nodes, weights = _corners(stops, slowness, "receiver")
-    node_distance = torch.linalg.vector_norm(torch.stack(nodes, -1) - starts[:, None, None], dim=-1)
-    at_nodes = torch.where(weights > 0, fields.movedim(0, -1)[nodes].movedim(-1, 0), 0.0)
-    on_source = node_distance < 1e-3
-    node_slowness = spacing * slowness[nodes].nan_to_num(posinf=0.0)
-    mean_slowness = torch.where(on_source, node_slowness, at_nodes / node_distance.clamp(min=1e-3))
-    distance = torch.linalg.vector_norm(stops - starts[:, None], dim=-1)
+    to_nodes = metres * (torch.stack(nodes, -1) - starts[:, None, None])
+    node_distance, least = torch.linalg.vector_norm(to_nodes, dim=-1), 1e-3 * min(spacings)
+    mean_slowness = torch.where(
+        node_distance < least,
+        slowness[nodes].nan_to_num(posinf=0.0),
+        at_nodes / node_distance.clamp(min=least),
+    )
+    distance = torch.linalg.vector_norm(metres * (stops - starts[:, None]), dim=-1)
     times = distance * (weights * mean_slowness).sum(dim=-1)
     return times.T if swapped else times
 
 
-class _Eikonal(torch.autograd.Function):
-    @staticmethod
-    def forward(
-        ctx: Any, slowness: Tensor, cells: Tensor, at_source: Tensor, spacing: float, method: str
-    ) -> Tensor:
-        fields = time_fields(
-            _to_numpy(slowness), spacing, _to_numpy(cells), _to_numpy(at_source), method
+def _prepared(
+    slowness: Tensor, spacing: float | Sequence[float], sources: Tensor | ArrayLike, method: str
+) -> tuple[Tensor, tuple[float, ...], Tensor]:
+    """The slowness in the solver's type, a spacing for each axis, and the sources' cells."""
+    slowness, ndim = torch.as_tensor(slowness), (0, *np.shape(sources))[-1]
+    if (
+        ndim not in (2, 3)
+        or slowness.ndim < ndim
+        or min(slowness.shape[-ndim:]) < 2
+        or not slowness.numel()
+    ):
+        raise ValueError(
+            "slowness must be a 2-D or 3-D grid, and sources must have a coordinate for each of "
+            f"its axes; they are shaped {list(slowness.shape)} and {list(np.shape(sources))}"
         )
-        times = torch.from_numpy(fields).to(slowness.device)
-        ctx.spacing = spacing
-        ctx.save_for_backward(slowness, cells, at_source, times)
-        return times
-
-    @staticmethod
-    @once_differentiable
-    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
-        slowness, *rest = map(_to_numpy, (*ctx.saved_tensors, gradient))
-        cells, at_source, times, incoming = rest
-        gradients = field_gradients(
-            slowness, ctx.spacing, cells, at_source, times, incoming, ctx.needs_input_grad[1]
-        )
-        return (*(torch.from_numpy(part).to(gradient.device) for part in gradients), None, None)
-
-
-def _to_numpy(tensor: Tensor) -> np.ndarray:
-    return tensor.detach().cpu().contiguous().numpy()
-
-
-def _check_slowness(slowness: Tensor, spacing: float, method: str) -> Tensor:
-    slowness = torch.as_tensor(slowness)
-    if slowness.ndim not in (2, 3) or min(slowness.shape) < 2:
-        raise ValueError(f"slowness must be a 2-D or 3-D grid, not {tuple(slowness.shape)}")
-    if not 0 < spacing < np.inf:
-        raise ValueError(f"spacing must be a positive number of metres, not {spacing}")
+    given = np.array(spacing, float)
+    if given.shape not in ((), (ndim,)) or not ((given > 0) & (given < np.inf)).all():
+        raise ValueError(f"spacing must be 1 or {ndim} positive numbers of metres, not {spacing}")
     if method not in METHODS:
         raise ValueError(f"method must be {' or '.join(METHODS)}, not {method!r}")
-    if not (slowness > 0).all():
+    check(_require_positive, slowness)
+    slowness = slowness if slowness.dtype == torch.float64 else slowness.float()
+    spacings = tuple(np.broadcast_to(given, ndim).tolist())
+    return slowness, spacings, _to_cells(sources, slowness, spacings, "source")
+
+
+def _require_positive(slowness: Tensor) -> None:
+    if not slowness.min() > 0:
         raise ValueError("slowness must be positive everywhere, and not NaN")
-    return slowness if slowness.dtype == torch.float64 else slowness.float()
 
 
-def _to_cells(points: Tensor | ArrayLike, slowness: Tensor, spacing: float, label: str) -> Tensor:
+def _to_cells(
+    points: Tensor | ArrayLike,
+    slowness: Tensor,
+    spacings: tuple[float, ...],
+    label: str,
+    n_sources: int = 0,
+) -> Tensor:
     if not isinstance(points, Tensor):
         points = torch.from_numpy(np.array(points, float))
-    cells = torch.atleast_2d(points).to(slowness.device, slowness.dtype) / spacing
-    if cells.ndim != 2 or cells.shape[1] != slowness.ndim or len(cells) == 0:
-        raise ValueError(f"{label}s must be shaped [n, {slowness.ndim}], not {tuple(points.shape)}")
-    last = cells.new_tensor(slowness.shape) - 1
-    inside = ((cells > -1e-3) & (cells < last + 1e-3)).all(dim=1)
-    if not inside.all():
-        first = int((~inside).nonzero()[0])
-        raise ValueError(
-            f"{label} {first}, at {(spacing * cells[first]).tolist()} m, is outside the grid, "
-            f"which ends at {(spacing * last).tolist()} m"
-        )
+    points, ndim = torch.atleast_2d(points).to(slowness.device, slowness.dtype), len(spacings)
+    if (
+        points.shape[:-2] not in ((), (n_sources,))
+        or points.shape[-1] != ndim
+        or not points.numel()
+    ):
+        own = f" or [{n_sources}, n, {ndim}]" * bool(n_sources)
+        raise ValueError(f"{label}s must be shaped [n, {ndim}]{own}, not {list(points.shape)}")
+    metres = points.new_tensor(spacings)
+
+    def require_inside(cells: Tensor) -> None:
+        last = cells.new_tensor(slowness.shape[-ndim:]) - 1
+        if len(outside := (~((cells > -1e-3) & (cells < last + 1e-3)).all(dim=-1)).nonzero()):
+            place, end = ((to_numpy(c) * spacings).tolist() for c in (cells[*outside[0]], last))
+            raise ValueError(
+                f"{label} {int(outside[0, -1])}, at {place} m, is outside the grid, which ends at "
+                f"{end} m"
+            )
+
+    check(require_inside, cells := points / metres)
     return cells
 
 
 def _corners(cells: Tensor, slowness: Tensor, label: str) -> tuple[tuple[Tensor, ...], Tensor]:
     """The nodes round each point, and their multilinear weights with the air left out."""
     last = cells.new_tensor(slowness.shape) - 1
-    low = torch.minimum(cells.detach().floor().clamp(min=0), last - 1)
+    low = torch.minimum(cells.detach().floor().clamp(min=0), last - 1)[..., None, :]
     steps = cells.new_tensor(list(product((0, 1), repeat=slowness.ndim)))
-    fraction = (cells - low)[:, None]
-    nodes = tuple((low[:, None] + steps).long().unbind(dim=-1))
-    weights = (steps * fraction + (1 - steps) * (1 - fraction)).prod(dim=-1) * slowness[
-        nodes
-    ].isfinite()
-    totals = weights.sum(dim=1, keepdim=True)
-    if not (totals > 1e-6).all():
-        raise ValueError(f"{label} {int(totals.argmin())} is in the air")
-    return nodes, weights / totals
+    fraction, nodes = cells[..., None, :] - low, tuple((low + steps).long().unbind(dim=-1))
+    shares = (steps * fraction + (1 - steps) * (1 - fraction)).unbind(dim=-1)
+    weights = math.prod(shares, start=slowness[nodes].isfinite())
+
+    def require_ground(totals: Tensor) -> None:
+        if len(in_air := (totals <= 1e-6).nonzero()):
+            raise ValueError(f"{label} {int(in_air[0, -1])} is in the air")
+
+    check(require_ground, totals := weights.sum(dim=-1))
+    return nodes, weights / totals[..., None]

@@ -39,6 +39,8 @@ class Diagonals(NamedTuple):
         How many rows share a mark.
     all_bands : int
         The marks of all the rows.
+    squares : tuple of float
+        The spacings, as `tomography.eikonal.scheme` takes them.
     """
 
     planes: int
@@ -49,9 +51,10 @@ class Diagonals(NamedTuple):
     size: int
     band: int
     all_bands: int
+    squares: tuple[float, ...]
 
     @classmethod
-    def of(cls, shape: tuple[int, ...]) -> Diagonals:
+    def of(cls, shape: tuple[int, ...], squares: tuple[float, ...]) -> Diagonals:
         """The layout for a 2-D or 3-D grid. It wastes least if rows are no more than columns."""
         planes, rows, columns = (1, *shape)[-3:]
         band = LANES * -(-rows // (LANES * _MARKS))
@@ -62,7 +65,7 @@ class Diagonals(NamedTuple):
         strides = (plane, diagonal + 1, diagonal)[-len(shape) :]
         origin = ghost_planes * plane + GHOSTS * diagonal + LANES
         size = (planes + 2 * ghost_planes) * plane
-        return cls(planes, rows, columns, strides, origin, size, band, (1 << bands) - 1)
+        return cls(planes, rows, columns, strides, origin, size, band, (1 << bands) - 1, squares)
 
     def new_copies(self, dtype: np.dtype) -> np.ndarray:
         """Room for both copies, ``[copy, node]``."""
@@ -157,7 +160,7 @@ def unfactor(
                 node = start + diagonal * strides[-1] + row
                 d = from_plane, first_rows + row, (diagonal - row) - first_columns
                 value = load(tau, node, WIDTH)
-                time = spacing * sqrt(distances(d, strides)[0]) * value
+                time = spacing * sqrt(distances(d, strides, layout.squares)[0]) * value
                 store(tau, node, where(value < REACHED, time, np.inf))
         # A short piece of each row at a time, so that the diagonals stay in the cache.
         for first in range(0, columns, 64):

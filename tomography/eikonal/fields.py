@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from tomography.eikonal import adjoint
-from tomography.eikonal.blocks import field_strides, new_field
+from tomography.eikonal.derivatives import Linearised
 from tomography.eikonal.marching import march_sources
-from tomography.eikonal.scheme import UNREACHED
+from tomography.eikonal.scheme import EQUAL
 from tomography.eikonal.sweeping import sweep_sources
 from tomography.utils.threads import thread_count, thread_map
 
@@ -19,27 +19,10 @@ METHODS = {"sweeping": sweep_sources, "marching": march_sources}
 _TOLERANCE = {4: 8e-6, 8: 1e-13}
 _MAX_SWEEPS = 5000
 _GUIDE_LIMITS = (2e-4, 96)
-_VECTOR_BYTES = 64
-_FEW_SOURCES = 4
-
-
-@dataclass(frozen=True, eq=False)
-class _Block:
-    which: np.ndarray
-    sources: np.ndarray
-
-    @property
-    def width(self) -> tuple[int, ...]:
-        return (0,) * self.sources.shape[1]
-
-
-def lanes_for(n_sources: int, dtype: np.dtype) -> int:
-    """How many sources make a block. Idle lanes cost memory, so a few get a narrow block."""
-    return _FEW_SOURCES if n_sources <= _FEW_SOURCES else _VECTOR_BYTES // dtype.itemsize
 
 
 def group_nearby(cells: np.ndarray, size: int) -> list[np.ndarray]:
-    """Groups of ``size`` points that lie close, and so need the same sweeps."""
+    """Groups of ``size`` points that lie close."""
     pending, groups = [np.arange(len(cells))], []
     while pending:
         group = pending.pop()
@@ -55,7 +38,7 @@ def group_nearby(cells: np.ndarray, size: int) -> list[np.ndarray]:
 
 def time_fields(
     slowness: np.ndarray,
-    spacing: float,
+    spacing: float | Sequence[float],
     cells: np.ndarray,
     at_source: np.ndarray,
     method: str = "sweeping",
@@ -68,23 +51,23 @@ def time_fields(
     if slowness.shape[-2] > slowness.shape[-1]:
         # The sweeps' layout takes room in proportion to the square of the number of rows.
         axes = [*range(slowness.ndim - 2), -1, -2]
+        spacings = np.broadcast_to(spacing, slowness.ndim)[axes].tolist()
         turned = time_fields(
-            slowness.swapaxes(-1, -2), spacing, cells[:, axes], at_source, method, guide
+            slowness.swapaxes(-1, -2), spacings, cells[:, axes], at_source, method, guide
         )
         return np.ascontiguousarray(turned.swapaxes(-1, -2))
     limits = _GUIDE_LIMITS if guide else (_TOLERANCE[slowness.itemsize], _MAX_SWEEPS)
-    solve = partial(METHODS[method], slowness, spacing, *limits)
+    solve = partial(METHODS[method], slowness, *_in_largest(spacing), *limits)
     sources = _source_table(cells, at_source, slowness.dtype)
     times = np.empty((len(cells), *(1, *slowness.shape)[-3:]), slowness.dtype)
-    shares = [slice(first, None, thread_count()) for first in range(thread_count())]
-    converged = thread_map(lambda share: solve(sources[share], times[share]), shares[: len(cells)])
+    converged = _in_threads(lambda share: solve(sources[share], times[share]), len(cells))
     _warn_if_unconverged(all(converged) or guide)
     return times.reshape(len(cells), *slowness.shape)
 
 
 def field_gradients(
     slowness: np.ndarray,
-    spacing: float,
+    spacing: float | Sequence[float],
     cells: np.ndarray,
     at_source: np.ndarray,
     times: np.ndarray,
@@ -93,52 +76,62 @@ def field_gradients(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Backpropagate the times' ``gradient`` to ``slowness``, ``cells`` and ``at_source``.
 
-    The gradient for ``cells`` is complete only if ``with_positions`` is true.
+    The gradient for ``cells`` is zero unless ``with_positions`` is true.
     """
-    grid, strides = _as_planes(slowness), field_strides(slowness.shape)
-    times, gradient = (a.reshape(len(cells), *grid.shape) for a in (times, gradient))
-    lanes = lanes_for(len(cells), grid.dtype)
-    grad_sources = np.zeros((len(cells), 4), grid.dtype)
+    sources = _source_table(cells, at_source, slowness.dtype)
+    by_source, limits = np.zeros_like(sources), (_TOLERANCE[slowness.itemsize], _MAX_SWEEPS)
 
-    def solve(block: _Block) -> tuple[bool, np.ndarray]:
-        tau, pending, state = (
-            new_field(slowness.shape, lanes, value, grid.dtype) for value in (UNREACHED, 0, 0)
-        )
-        grad_slowness, grad_source = np.zeros_like(grid), np.zeros_like(block.sources)
-        geometry = block.sources, strides, block.width
-        largest = adjoint.refactor(
-            times, gradient, block.which, *geometry, spacing, tau, pending, grad_source
-        )
-        negligible = largest * _TOLERANCE[grid.itemsize]
-        converged = adjoint.propagate(tau, pending, state, grid, *geometry, negligible, _MAX_SWEEPS)
-        adjoint.collect(tau, state, grid, *geometry, grad_slowness, grad_source, with_positions)
-        grad_sources[block.which] = grad_source.T[: len(block.which)]
-        return converged, grad_slowness
+    def solve(share: slice) -> np.ndarray:
+        linear = Linearised(slowness, *_in_largest(spacing), with_positions, *limits)
+        by_slowness = np.zeros(linear.padded.size, slowness.dtype)
+        for k in range(len(cells))[share]:
+            linear.move_to(sources[k], times[k])
+            _warn_if_unconverged(linear.pull_back(gradient[k], by_slowness, by_source[k]))
+        return linear.padded.inside(by_slowness)
 
-    converged, parts = zip(
-        *thread_map(solve, _blocks(cells, at_source, lanes, grid.dtype)), strict=True
-    )
-    _warn_if_unconverged(all(converged))
-    grad_slowness = np.sum(parts, axis=0).reshape(slowness.shape)
-    return grad_slowness, grad_sources[:, 3 - slowness.ndim : 3], grad_sources[:, 3]
+    by_slowness = np.sum(_in_threads(solve, len(cells)), axis=0).reshape(slowness.shape)
+    return by_slowness, by_source[:, 3 - slowness.ndim : 3], by_source[:, 3]
 
 
-def _as_planes(slowness: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(slowness).reshape(-1, *slowness.shape[-2:])
+def field_changes(
+    slowness: np.ndarray,
+    spacing: float | Sequence[float],
+    cells: np.ndarray,
+    at_source: np.ndarray,
+    times: np.ndarray,
+    changes: Sequence[np.ndarray],
+) -> np.ndarray:
+    """To first order, what some ``changes`` of ``slowness``, ``cells`` and ``at_source`` do."""
+    sources = _source_table(cells, at_source, slowness.dtype)
+    moves = _source_table(changes[1], changes[2], slowness.dtype)
+    found, limits = np.empty_like(times, order="C"), (_TOLERANCE[slowness.itemsize], _MAX_SWEEPS)
+
+    def solve(share: slice) -> None:
+        linear = Linearised(slowness, *_in_largest(spacing), bool(changes[1].any()), *limits)
+        for k in range(len(cells))[share]:
+            linear.move_to(sources[k], times[k])
+            _warn_if_unconverged(linear.push_forward(changes[0], moves[k], found[k]))
+
+    _in_threads(solve, len(cells))
+    return found
+
+
+def _in_threads(solve: Callable[[slice], Any], n_sources: int) -> list[Any]:
+    count = min(thread_count(), n_sources)
+    return thread_map(solve, [slice(first, None, count) for first in range(count)])
+
+
+def _in_largest(spacing: float | Sequence[float]) -> tuple[float, tuple[float, ...]]:
+    """The largest spacing, and the scheme's ``squares``."""
+    spacings = np.atleast_1d(spacing).astype(float)
+    squares = (1.0, *((spacings / spacings.max()) ** 2).tolist())[-3:]
+    return float(spacings.max()), squares if np.ptp(spacings) else EQUAL
 
 
 def _source_table(cells: np.ndarray, at_source: np.ndarray, dtype: np.dtype) -> np.ndarray:
     """A row for each source: its three coordinates in cells, and the slowness there."""
     planes = np.zeros((len(cells), 3 - cells.shape[1]))
     return np.column_stack([planes, cells, at_source]).astype(dtype, order="C")
-
-
-def _blocks(cells: np.ndarray, at_source: np.ndarray, lanes: int, dtype: np.dtype) -> list[_Block]:
-    table = _source_table(cells, at_source, dtype)
-    return [
-        _Block(indices, np.ascontiguousarray(table[np.resize(indices, lanes)].T, dtype))
-        for indices in group_nearby(cells, lanes)
-    ]
 
 
 def _warn_if_unconverged(converged: bool) -> None:

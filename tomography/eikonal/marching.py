@@ -7,31 +7,29 @@ from typing import Any
 
 import numpy as np
 
-from tomography.eikonal.blocks import field_strides, from_source, new_field, row_start
-from tomography.eikonal.scheme import GHOSTS, REACHED, UNREACHED, distances, update
-from tomography.utils.compiling import compiled
+from tomography.eikonal.padded import Padded, row_start
+from tomography.eikonal.scheme import REACHED, UNREACHED, distances, update
+from tomography.utils.compiling import compiled, inlined
 from tomography.utils.simd import load, total
 
 
 def march_sources(
     slowness: np.ndarray,
     spacing: float,
+    squares: tuple[float, ...],
     tolerance: float,
     max_passes: int,
     sources: np.ndarray,
     times: np.ndarray,
 ) -> bool:
     """Fill ``times[source, plane, row, column]``, and return whether every field converged."""
-    grid, strides = (
-        np.ascontiguousarray(slowness).reshape(times.shape[1:]),
-        field_strides(slowness.shape),
-    )
-    inside, converged = (slice(GHOSTS, -GHOSTS),) * slowness.ndim, True
+    grid = np.ascontiguousarray(slowness).reshape(times.shape[1:])
+    padded, converged = Padded.of(slowness.shape, squares), True
     for source, field in zip(sources, times, strict=True):
-        tau = new_field(slowness.shape, 1, UNREACHED, slowness.dtype)
-        converged &= march(tau, grid, source.reshape(4, 1), strides, (0,), tolerance, max_passes)
-        found = tau.reshape([n + 2 * GHOSTS for n in slowness.shape])[inside]
-        distance = np.linalg.norm(np.moveaxis(np.indices(grid.shape), 0, -1) - source[:3], axis=-1)
+        tau = np.full(padded.size, UNREACHED, slowness.dtype)
+        converged &= march(tau, grid, source, padded, tolerance, max_passes)
+        apart = np.moveaxis(np.indices(grid.shape), 0, -1) - source[:3]
+        distance, found = np.sqrt((apart**2 * squares).sum(axis=-1)), padded.inside(tau)
         field[:] = np.where(found < REACHED, spacing * distance * found, np.inf)
     return converged
 
@@ -40,20 +38,20 @@ def march_sources(
 def march(
     tau: np.ndarray,
     slowness: np.ndarray,
-    sources: np.ndarray,
-    strides: Any,
-    width: Any,
+    source: np.ndarray,
+    padded: Any,
     tolerance: float,
     max_passes: int,
 ) -> bool:
-    """Accept nodes in order of time, for a block of one source. Return whether it converged.
+    """Accept nodes in order of time. Return whether it converged.
 
     Factoring lets two almost simultaneous nodes depend on each other, so an accepted node that a
     later one changes waits for another pass. The result solves the same equations as the sweeps.
     """
     planes, rows, columns = slowness.shape
-    at_source = load(sources, 3, width)
-    nearest = (sources[:3, 0] + 0.5).astype(np.int64)
+    strides, squares, width = padded.strides, padded.squares, (0,)
+    at_source = load(source, 3, width)
+    nearest = (source[:3] + 0.5).astype(np.int64)
     front = [(-1.0, nearest[0], nearest[1], nearest[2])]
     queued_time = np.full(slowness.shape, np.nan)
     queued_time[nearest[0], nearest[1], nearest[2]] = -1.0
@@ -67,13 +65,13 @@ def march(
         if queued_time[i, j, k] != time:
             continue
         queued_time[i, j, k], accepted_in[i, j, k] = np.nan, pass_number
-        d = from_source(sources, i, j, k, width)
+        d = _from_source(source, i, j, k)
         if slowness[i, j, k] < np.inf:
-            node = row_start(i, j, strides) + k
-            new = total(update(tau, node, strides, d, slowness[i, j, k], at_source, width))
-            if abs(new - tau[node, 0]) <= tolerance * new:
+            node = row_start(i, j, padded) + k
+            new = total(update(tau, node, strides, squares, d, slowness[i, j, k], at_source, width))
+            if abs(new - tau[node]) <= tolerance * new:
                 continue
-            tau[node, 0] = new
+            tau[node] = new
         for axis in range(3 - len(strides), 3):
             for step in (-2, -1, 1, 2):
                 plane, row, column = (
@@ -85,12 +83,24 @@ def march(
                     continue
                 node_slowness = slowness[plane, row, column]
                 if node_slowness < np.inf:
-                    node = row_start(plane, row, strides) + column
-                    d = from_source(sources, plane, row, column, width)
-                    trial = total(update(tau, node, strides, d, node_slowness, at_source, width))
-                    if trial < REACHED and abs(trial - tau[node, 0]) > tolerance * trial:
-                        arrival = float(trial * np.sqrt(total(distances(d, strides)[0])))
+                    node = row_start(plane, row, padded) + column
+                    d = _from_source(source, plane, row, column)
+                    trial = total(
+                        update(tau, node, strides, squares, d, node_slowness, at_source, width)
+                    )
+                    if trial < REACHED and abs(trial - tau[node]) > tolerance * trial:
+                        arrival = float(trial * np.sqrt(total(distances(d, strides, squares)[0])))
                         queued_time[plane, row, column] = arrival
                         heap = waiting if accepted_in[plane, row, column] == pass_number else front
                         heapq.heappush(heap, (arrival, plane, row, column))
     return True
+
+
+@inlined
+def _from_source(source: Any, plane: int, row: int, column: int) -> Any:
+    """A node's distance from the source along the three axes, each as a vector of one lane."""
+    return (
+        plane - load(source, 0, (0,)),
+        row - load(source, 1, (0,)),
+        column - load(source, 2, (0,)),
+    )

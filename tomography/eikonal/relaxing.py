@@ -17,8 +17,10 @@ from tomography.eikonal.scheme import (
     UNREACHED,
     causal_bound,
     distances,
+    is_near,
     may_be_acausal,
     root,
+    scaled,
     upwind,
 )
 from tomography.utils.compiling import inlined_uncounted
@@ -68,7 +70,7 @@ def list_vectors(
                 store(slots, slot + _DISTANCE, d[0])
             store(slots, slot + _DISTANCE + 1, d[1])
             store(slots, slot + _DISTANCE + 2, d[2])
-            store(slots, slot + _INVERSE, distances(d, layout.strides)[1])
+            store(slots, slot + _INVERSE, distances(d, layout.strides, layout.squares)[1])
             vectors[count, 0], vectors[count, 1] = start + row, mark
             count += np.uint64(lane_bits(load(slowness, start + row, WIDTH) < np.inf) != 0)
             row += LANES
@@ -76,9 +78,9 @@ def list_vectors(
 
 
 @inlined_uncounted
-def find_roots(tau: Any, slowness: Any, strides: Any, workspace: Any, count: int) -> None:
+def find_roots(tau: Any, slowness: Any, layout: Any, workspace: Any, count: int) -> None:
     """Solve the equation at the listed vectors, without changing the field."""
-    vectors, slots = workspace
+    (vectors, slots), strides = workspace, layout.strides
     for axis in range(3 - len(strides), 3):
         stride = strides[axis + len(strides) - 3]
         for item in range(count):
@@ -87,7 +89,9 @@ def find_roots(tau: Any, slowness: Any, strides: Any, workspace: Any, count: int
                 load(slots, slot + _DISTANCE + axis, WIDTH),
                 load(slots, slot + _INVERSE, WIDTH),
             )
-            weight, b = upwind(tau, vectors[item, 0], stride, d, inverse, WIDTH)
+            weight, b = upwind(
+                tau, vectors[item, 0], stride, d, inverse, layout.squares, axis, WIDTH
+            )
             store(slots, slot + _WEIGHT + axis, weight)
             store(slots, slot + _B + axis, b)
     for item in range(count):
@@ -102,7 +106,7 @@ def find_roots(tau: Any, slowness: Any, strides: Any, workspace: Any, count: int
 def accept_roots(
     tau: Any,
     slowness: Any,
-    strides: Any,
+    layout: Any,
     workspace: Any,
     count: int,
     at_source: float,
@@ -117,6 +121,7 @@ def accept_roots(
     later.
     """
     (vectors, slots), (plane_step, step) = workspace, direction
+    strides, squares = layout.strides, layout.squares
     leading, trailing = (_LAST_LANES, _FIRST_LANES) if step > 0 else (_FIRST_LANES, _LAST_LANES)
     moved = edge_ahead = behind = edge_behind = planes_behind = 0
     for item in range(count):
@@ -126,22 +131,35 @@ def accept_roots(
         at_risk = may_be_acausal(new, inverse, s)
         if lane_bits(at_risk) | lane_bits(inverse > 0.9 / NEAR_SQUARED):
             new = where(
-                at_risk, maximum(new, causal_bound(tau, node, strides, d, s, WIDTH)[0]), new
+                at_risk,
+                maximum(new, causal_bound(tau, node, strides, squares, d, s, WIDTH)[0]),
+                new,
             )
-            new = where(distances(d, strides)[0] < NEAR_SQUARED, 0.5 * (at_source + s), new)
+            new = where(is_near(d, strides), 0.5 * (at_source + s), new)
         new, old = where(s < np.inf, new, UNREACHED), load(tau, node, WIDTH)
         if monotone:
             new = minimum(new, old)
         store(tau, node, new)
         moving, least = lane_bits(absolute(new - old) > tolerance * new), minimum(new, old)
-        later = _is_later(tau, node, step * strides[-2], step * d[1], inverse, least)
-        later &= _is_later(tau, node, step * strides[-1], step * d[2], inverse, least)
+        later = _is_later(
+            tau, node, step * strides[-2], step * d[1], scaled(inverse, squares, 1), least
+        )
+        later &= _is_later(
+            tau, node, step * strides[-1], step * d[2], scaled(inverse, squares, 2), least
+        )
         moved |= mark * (moving != 0)
         edge_ahead |= mark * (moving & leading != 0)
         behind |= mark * (moving & ~later != 0)
         edge_behind |= mark * (moving & ~later & trailing != 0)
         if len(strides) == 3:
-            later = _is_later(tau, node, plane_step * strides[0], plane_step * d[0], inverse, least)
+            later = _is_later(
+                tau,
+                node,
+                plane_step * strides[0],
+                plane_step * d[0],
+                scaled(inverse, squares, 0),
+                least,
+            )
             planes_behind |= mark * (moving & ~later != 0)
     if step > 0:
         return moved, moved | edge_ahead << 1, behind | edge_behind >> 1, planes_behind

@@ -13,6 +13,10 @@ in the downwind direction, and ``q = d / R²``::
 Where there is no second node, ``a = 1 + q`` and ``b = τ₁ / a``. Each axis takes the side with
 the smaller ``b``, and Law 3.33 becomes ``Σ a² max(τ - b, 0)² = s² / R²``.
 
+With unequal spacings, ``R`` counts in the largest, and ``squares`` holds the square of each axis's
+share ``h`` of that. An axis's ``d`` stays in its own cells, so ``q = d h² / R²``, and its term is
+divided by ``h²``. Equal spacings have the one `EQUAL` entry, which costs nothing once compiled.
+
 The usual schemes drop to first order where the second node is later than the first. Here
 ``τ₂`` is capped instead, near the value that makes the two equally early. There is then no
 jump for sweeps to cycle on, and a head wave sees its interface midway between two nodes.
@@ -34,10 +38,30 @@ from tomography.utils.simd import any_lane, filled, load, maximum, minimum, sqrt
 GHOSTS = 2
 UNREACHED = 1e15
 REACHED = 1e12
-# Nodes within 1.2 cells of the source take the straight ray. No lattice distance is near that.
-NEAR_SQUARED = 1.44
+EQUAL = (1.0,)
+# Nodes within 1.2 cells of the source take the straight ray. No round distance is at the limit.
+NEAR_SQUARED = 1.4403
 LEAST_STEP = 0.1
-CAP_CURVATURE = 3.5
+# From 4 on, a later neighbour would make a node earlier. Equal spacings never reach this cap.
+CAP_CURVATURE, HIGHEST_CAP = 3.5, 3.8
+
+
+@inlined_uncounted
+def scaled(value: Any, squares: Any, axis: int) -> Any:
+    """A value times an axis's ``h²``."""
+    return value * squares[axis % len(squares)] if len(squares) > 1 else value
+
+
+@inlined_uncounted
+def unscaled(value: Any, squares: Any, axis: int) -> Any:
+    """A value over an axis's ``h²``."""
+    return value / squares[axis % len(squares)] if len(squares) > 1 else value
+
+
+@inlined_uncounted
+def finest(squares: Any) -> float:
+    """The least ``h²``."""
+    return min(squares[0], squares[1 % len(squares)], squares[-1]) if len(squares) > 1 else 1.0
 
 
 @inlined_uncounted
@@ -57,10 +81,11 @@ def rise_slope(d: Any) -> Any:
 
 
 @inlined_uncounted
-def side(tau: Any, node: int, stride: int, d: Any, inverse: Any, width: Any) -> Any:
+def side(tau: Any, node: int, stride: int, d: Any, inverse: Any, squares: Any, width: Any) -> Any:
     """``a`` and ``a b`` for the neighbours at ``-stride``, then ``τ₁``, ``τ₂`` and the cap."""
     first, second = load(tau, node - stride, width), load(tau, node - 2 * stride, width)
     cap = (1.0 + CAP_CURVATURE * (d * inverse) * (d * inverse)) + rise(d) * inverse
+    cap = minimum(cap, HIGHEST_CAP) if len(squares) > 1 else cap
     second_order = where(second < REACHED, filled(0.5, d), 0.0)
     a = d * inverse + (1.0 + second_order)
     product = first + second_order * (first + first - minimum(second, cap * first))
@@ -68,13 +93,16 @@ def side(tau: Any, node: int, stride: int, d: Any, inverse: Any, width: Any) -> 
 
 
 @inlined_uncounted
-def upwind(tau: Any, node: int, stride: int, d: Any, inverse: Any, width: Any) -> Any:
-    """``a²`` and ``b`` of an axis."""
-    behind = side(tau, node, stride, d, inverse, width)
-    ahead = side(tau, node, -stride, 0.0 - d, inverse, width)
+def upwind(
+    tau: Any, node: int, stride: int, d: Any, inverse: Any, squares: Any, axis: int, width: Any
+) -> Any:
+    """The weight ``a² / h²`` and ``b`` of an axis."""
+    inverse = scaled(inverse, squares, axis)
+    behind = side(tau, node, stride, d, inverse, squares, width)
+    ahead = side(tau, node, -stride, 0.0 - d, inverse, squares, width)
     chosen = is_upwind(behind, ahead)
     a = where(chosen, behind[0], ahead[0])
-    return a * a, where(chosen, behind[1], ahead[1]) / a
+    return unscaled(a * a, squares, axis), where(chosen, behind[1], ahead[1]) / a
 
 
 @inlined_uncounted
@@ -84,12 +112,18 @@ def is_upwind(one: Any, other: Any) -> Any:
 
 
 @inlined_uncounted
-def distances(d: Any, strides: Any) -> Any:
+def distances(d: Any, strides: Any, squares: Any) -> Any:
     """``R²`` and a finite ``1 / R²``, from a node's three distances along the axes."""
-    squared = d[1] * d[1] + d[2] * d[2]
+    squared = scaled(d[1], squares, 1) * d[1] + scaled(d[2], squares, 2) * d[2]
     if len(strides) == 3:
-        squared += d[0] * d[0]
-    return squared, 1.0 / maximum(squared, NEAR_SQUARED)
+        squared += scaled(d[0], squares, 0) * d[0]
+    return squared, 1.0 / maximum(squared, NEAR_SQUARED * finest(squares))
+
+
+@inlined_uncounted
+def is_near(d: Any, strides: Any) -> Any:
+    """Which nodes take the straight ray."""
+    return distances(d, strides, EQUAL)[0] < NEAR_SQUARED
 
 
 @inlined_uncounted
@@ -126,13 +160,15 @@ def root(axes: Any, target: Any, strides: Any) -> Any:
 
 
 @inlined_uncounted
-def solve_node(tau: Any, node: int, strides: Any, d: Any, slowness: Any, width: Any) -> Any:
+def solve_node(
+    tau: Any, node: int, strides: Any, squares: Any, d: Any, slowness: Any, width: Any
+) -> Any:
     """The `root` at a node."""
-    _, inverse = distances(d, strides)
-    outer = across = upwind(tau, node, strides[-2], d[1], inverse, width)
+    _, inverse = distances(d, strides, squares)
+    outer = across = upwind(tau, node, strides[-2], d[1], inverse, squares, 1, width)
     if len(strides) == 3:
-        outer = upwind(tau, node, strides[0], d[0], inverse, width)
-    along = upwind(tau, node, strides[-1], d[2], inverse, width)
+        outer = upwind(tau, node, strides[0], d[0], inverse, squares, 0, width)
+    along = upwind(tau, node, strides[-1], d[2], inverse, squares, 2, width)
     return root((outer, across, along), (slowness * slowness) * inverse, strides)
 
 
@@ -144,10 +180,12 @@ def may_be_acausal(value: Any, inverse: Any, slowness: Any) -> Any:
 
 
 @inlined_uncounted
-def plain_side(tau: Any, node: int, stride: int, d: Any, squared: Any, width: Any) -> Any:
+def plain_side(
+    tau: Any, node: int, stride: int, d: Any, squared: Any, squares: Any, axis: int, width: Any
+) -> Any:
     """``b`` in unfactored times, then the distances of the two neighbours and their weights."""
-    near = sqrt(maximum(squared + 1.0 - 2.0 * d, 1e-20))
-    far = sqrt(maximum(squared + 4.0 - 4.0 * d, 1e-20))
+    near = sqrt(maximum(squared + scaled(1.0 - 2.0 * d, squares, axis), 1e-20))
+    far = sqrt(maximum(squared + scaled(4.0 - 4.0 * d, squares, axis), 1e-20))
     first, second = load(tau, node - stride, width), load(tau, node - 2 * stride, width)
     first, second = (
         where(first < REACHED, near * first, UNREACHED),
@@ -158,31 +196,46 @@ def plain_side(tau: Any, node: int, stride: int, d: Any, squared: Any, width: An
 
 
 @inlined_uncounted
-def causal_bound(tau: Any, node: int, strides: Any, d: Any, slowness: Any, width: Any) -> Any:
+def least_step(squares: Any) -> float:
+    """`LEAST_STEP` of the finest spacing."""
+    return LEAST_STEP * finest(squares) ** 0.5
+
+
+@inlined_uncounted
+def causal_bound(
+    tau: Any, node: int, strides: Any, squares: Any, d: Any, slowness: Any, width: Any
+) -> Any:
     """The least ``τ`` allowed, and the side that sets it.
 
     The sides behind are numbered 1, 2 and 3 by their axes, and those ahead -1, -2 and -3.
     """
-    squared, inverse = distances(d, strides)
+    squared, inverse = distances(d, strides, squares)
     earliest, which = filled(UNREACHED, squared), filled(0.0, squared)
     for axis in range(3 - len(strides), 3):
         for sign in range(-1, 2, 2):
             stride = sign * strides[axis + len(strides) - 3]
-            time = plain_side(tau, node, stride, sign * d[axis], squared, width)[0]
+            time = plain_side(tau, node, stride, sign * d[axis], squared, squares, axis, width)[0]
             which = where(time < earliest, sign * (axis + 1), which)
             earliest = minimum(time, earliest)
-    return (earliest + LEAST_STEP * slowness) * sqrt(inverse), which
+    return (earliest + least_step(squares) * slowness) * sqrt(inverse), which
 
 
 @inlined_uncounted
 def update(
-    tau: Any, node: int, strides: Any, d: Any, slowness: Any, at_source: Any, width: Any
+    tau: Any,
+    node: int,
+    strides: Any,
+    squares: Any,
+    d: Any,
+    slowness: Any,
+    at_source: Any,
+    width: Any,
 ) -> Any:
     """The ``τ`` that a node's neighbours give it."""
-    squared, inverse = distances(d, strides)
-    value = solve_node(tau, node, strides, d, slowness, width)
+    _, inverse = distances(d, strides, squares)
+    value = solve_node(tau, node, strides, squares, d, slowness, width)
     at_risk = may_be_acausal(value, inverse, slowness)
     if any_lane(at_risk):
-        least = causal_bound(tau, node, strides, d, slowness, width)[0]
+        least = causal_bound(tau, node, strides, squares, d, slowness, width)[0]
         value = where(at_risk, maximum(value, least), value)
-    return where(squared < NEAR_SQUARED, 0.5 * (at_source + slowness), value)
+    return where(is_near(d, strides), 0.5 * (at_source + slowness), value)

@@ -30,13 +30,14 @@ _FREE_ROUNDS, _MONOTONE_TOLERANCE = 60, 1e-5
 def sweep_sources(
     slowness: np.ndarray,
     spacing: float,
+    squares: tuple[float, ...],
     tolerance: float,
     max_sweeps: int,
     sources: np.ndarray,
     times: np.ndarray,
 ) -> bool:
     """Fill ``times[source, plane, row, column]``, and return whether every field converged."""
-    layout, dtype = Diagonals.of(slowness.shape), slowness.dtype
+    layout, dtype = Diagonals.of(slowness.shape, squares), slowness.dtype
     medium, tau = layout.new_copies(dtype), layout.new_copies(dtype)
     medium.fill(np.inf)
     for copy in (0, 1):
@@ -122,9 +123,9 @@ def _sweep(
             bands = stale[p, q] & rows & bands_between(diagonal - high, diagonal - low, per_row)
             stale[p, q] ^= bands
             count = list_vectors(bands, slowness, plane, diagonal, source, layout, workspace)
-            find_roots(tau, slowness, strides, workspace, count)
+            find_roots(tau, slowness, layout, workspace, count)
             moved, ahead, behind, planes_behind = accept_roots(
-                tau, slowness, strides, workspace, count, source[3], direction, tolerance, monotone
+                tau, slowness, layout, workspace, count, source[3], direction, tolerance, monotone
             )
             changed[p, q] |= moved
             for distance in range(1, GHOSTS + 1):
