@@ -31,7 +31,7 @@ from tomography.eikonal.scheme import (
     rise,
     rise_slope,
     scaled,
-    side,
+    sides,
     solve_node,
     unscaled,
 )
@@ -98,8 +98,7 @@ def _axis_terms(tau: Any, node: int, d: Any, inverse: Any, padded: Any, axis: in
     """``a max(τ - b, 0) / h²``, the sign of the upwind side, and that side's terms."""
     stride = padded.strides[max(axis + len(padded.strides) - 3, 0)]
     inverse = scaled(inverse, padded.squares, axis)
-    behind = side(tau, node, stride, d[axis], inverse, padded.squares, WIDTH)
-    ahead = side(tau, node, -stride, 0.0 - d[axis], inverse, padded.squares, WIDTH)
+    behind, ahead = sides(tau, node, stride, d[axis], inverse, padded.squares, WIDTH)
     chosen = is_upwind(behind, ahead)
     a = where(chosen, behind[0], ahead[0])
     slope = maximum(a * load(tau, node, WIDTH) - where(chosen, behind[1], ahead[1]), 0.0)

@@ -30,7 +30,6 @@ from tomography.utils.simd import (
     lane_bits,
     lane_numbers,
     load,
-    lowest_bit,
     maximum,
     minimum,
     store,
@@ -60,9 +59,12 @@ def list_vectors(
     lanes, count = lane_numbers(slowness, WIDTH), np.uint64(0)
     start = layout.origin + plane * layout.strides[0] + diagonal * layout.strides[-1]
     from_plane = filled(plane, lanes) - source[0]
+    mark, end = 1, 0
     while bands:
-        row, mark = lowest_bit(bands) * layout.band, bands & -bands
-        bands, end = bands ^ mark, row + layout.band
+        # The processor can guess these branches, and start before the last diagonal is finished.
+        while not bands & mark:
+            mark, end = mark << 1, end + layout.band
+        row, bands, end = end, bands ^ mark, end + layout.band
         while row < end:
             slot, rows = np.int64(count) * _SLOTS, lanes + row
             d = from_plane, rows - source[1], (diagonal - rows) - source[2]
@@ -74,6 +76,7 @@ def list_vectors(
             vectors[count, 0], vectors[count, 1] = start + row, mark
             count += np.uint64(lane_bits(load(slowness, start + row, WIDTH) < np.inf) != 0)
             row += LANES
+        mark <<= 1
     return np.int64(count)  # type: ignore[return-value]
 
 
@@ -81,13 +84,13 @@ def list_vectors(
 def find_roots(tau: Any, slowness: Any, layout: Any, workspace: Any, count: int) -> None:
     """Solve the equation at the listed vectors, without changing the field."""
     (vectors, slots), strides = workspace, layout.strides
-    for axis in range(3 - len(strides), 3):
-        stride = strides[axis + len(strides) - 3]
-        for item in range(count):
-            slot = item * _SLOTS
-            d, inverse = (
+    for item in range(count):
+        slot = item * _SLOTS
+        inverse = load(slots, slot + _INVERSE, WIDTH)
+        for axis in range(3 - len(strides), 3):
+            stride, d = (
+                strides[axis + len(strides) - 3],
                 load(slots, slot + _DISTANCE + axis, WIDTH),
-                load(slots, slot + _INVERSE, WIDTH),
             )
             weight, b = upwind(
                 tau, vectors[item, 0], stride, d, inverse, layout.squares, axis, WIDTH

@@ -81,15 +81,27 @@ def rise_slope(d: Any) -> Any:
 
 
 @inlined_uncounted
-def side(tau: Any, node: int, stride: int, d: Any, inverse: Any, squares: Any, width: Any) -> Any:
+def sides(tau: Any, node: int, stride: int, d: Any, inverse: Any, squares: Any, width: Any) -> Any:
+    """The `_side` behind a node along an axis, and the one ahead. They share most of `rise`."""
+    q = d * inverse
+    base = 1.0 + (CAP_CURVATURE * q) * q
+    far, level = base - 1.5 * inverse, base + 0.25 * inverse
+    behind = maximum(far + q, level + 4.0 * minimum(q, 0.0))
+    ahead = maximum(far - q, level - 4.0 * maximum(q, 0.0))
+    if len(squares) > 1:
+        behind, ahead = minimum(behind, HIGHEST_CAP), minimum(ahead, HIGHEST_CAP)
+    return _side(tau, node, stride, 1.0 + q, behind, width), _side(
+        tau, node, -stride, 1.0 - q, ahead, width
+    )
+
+
+@inlined_uncounted
+def _side(tau: Any, node: int, stride: int, first_order: Any, cap: Any, width: Any) -> Any:
     """``a`` and ``a b`` for the neighbours at ``-stride``, then ``τ₁``, ``τ₂`` and the cap."""
     first, second = load(tau, node - stride, width), load(tau, node - 2 * stride, width)
-    cap = (1.0 + CAP_CURVATURE * (d * inverse) * (d * inverse)) + rise(d) * inverse
-    cap = minimum(cap, HIGHEST_CAP) if len(squares) > 1 else cap
-    second_order = where(second < REACHED, filled(0.5, d), 0.0)
-    a = d * inverse + (1.0 + second_order)
+    second_order = where(second < REACHED, filled(0.5, cap), 0.0)
     product = first + second_order * (first + first - minimum(second, cap * first))
-    return a, product, first, second, cap
+    return first_order + second_order, product, first, second, cap
 
 
 @inlined_uncounted
@@ -97,9 +109,7 @@ def upwind(
     tau: Any, node: int, stride: int, d: Any, inverse: Any, squares: Any, axis: int, width: Any
 ) -> Any:
     """The weight ``a² / h²`` and ``b`` of an axis."""
-    inverse = scaled(inverse, squares, axis)
-    behind = side(tau, node, stride, d, inverse, squares, width)
-    ahead = side(tau, node, -stride, 0.0 - d, inverse, squares, width)
+    behind, ahead = sides(tau, node, stride, d, scaled(inverse, squares, axis), squares, width)
     chosen = is_upwind(behind, ahead)
     a = where(chosen, behind[0], ahead[0])
     return unscaled(a * a, squares, axis), where(chosen, behind[1], ahead[1]) / a
@@ -107,7 +117,7 @@ def upwind(
 
 @inlined_uncounted
 def is_upwind(one: Any, other: Any) -> Any:
-    """Whether one `side` has a smaller ``b`` than the other."""
+    """Whether one `_side` has a smaller ``b`` than the other."""
     return one[1] * other[0] < other[1] * one[0]
 
 

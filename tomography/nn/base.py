@@ -17,13 +17,13 @@ class Traveltimes(torch.nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self._latest: tuple[np.ndarray, Operator] | None = None
+        self._latest: tuple[np.ndarray, torch.dtype, Operator] | None = None
 
     def forward(self, sources: Tensor | ArrayLike, receivers: Tensor | ArrayLike) -> Tensor:
         """Return the first-arrival time of each pair.
 
-        The times are computed on the CPU. Gradients reach the module's parameters, but not the
-        positions, and there is no second derivative.
+        The times are computed on the CPU. First derivatives, forward and backward, are by the
+        module's parameters, and not by the positions. A second derivative raises.
 
         Parameters
         ----------
@@ -38,11 +38,12 @@ class Traveltimes(torch.nn.Module):
         torch.Tensor
             The times in seconds, shaped ``[pair]``, with the type and the device of the parameters.
         """
-        pairs = _pairs(sources, receivers)
+        pairs, parameters = _pairs(sources, receivers), self._operator_parameters()
         # An optimiser asks about the same pairs at every step, and their set-up is costly.
-        if self._latest is None or not np.array_equal(pairs, self._latest[0]):
-            self._latest = pairs, self._operator(*pairs)
-        return modelled_times(self._latest[1], self._operator_parameters())
+        last = self._latest
+        if last is None or not np.array_equal(pairs, last[0]) or last[1] != parameters.dtype:
+            self._latest = last = pairs, parameters.dtype, self._operator(*pairs)
+        return modelled_times(last[2], parameters)
 
     def _operator(self, sources: np.ndarray, receivers: np.ndarray) -> Operator:
         raise NotImplementedError
@@ -53,7 +54,7 @@ class Traveltimes(torch.nn.Module):
 
 def as_array(values: Tensor | ArrayLike) -> np.ndarray:
     """Return a float64 copy of a tensor or of anything like an array."""
-    return np.array(values.detach().cpu().numpy() if isinstance(values, Tensor) else values, float)
+    return np.array(values.tolist() if isinstance(values, Tensor) else values, float)
 
 
 def as_parameter(values: np.ndarray) -> torch.nn.Parameter:

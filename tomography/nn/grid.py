@@ -1,16 +1,19 @@
-"""Turning rays through a grid model, as a torch module."""
+"""First arrivals through a grid model, as a torch module."""
 
 from __future__ import annotations
 
 from dataclasses import fields, replace
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from tomography.errors import DataError
 from tomography.methods.grid.operators import RayOperator
 from tomography.models.grid import GridModel
 from tomography.nn.base import Traveltimes, as_array, as_parameter
+from tomography.nn.fields import FieldOperator
+from tomography.protocols import Operator
 from tomography.rays.lattice import Lattice
 from tomography.rays.paths import Rays
 
@@ -32,9 +35,9 @@ class GridTraveltimes(Traveltimes):
 
     Notes
     -----
-    Rays are traced anew at each call, down the eikonal solver's time fields. A time is
-    ``t = Σ lᵢ / vᵢ``, where ``lᵢ`` is the ray's length at node ``i``. By Fermat's principle the
-    ray may be held still to differentiate, so ``∂t / ∂ ln vᵢ = -lᵢ / vᵢ``.
+    A time is the eikonal solver's, and its derivatives are exactly those of the solver. Each pair's
+    time has a constant factor near 1, which makes it that of ``model.traveltimes`` in the starting
+    model. That sums the slowness along a ray, which depends less on the solver's spacing.
 
     Picks alone do not fix every node, so add a roughness penalty on `log_velocity` to the loss.
 
@@ -43,7 +46,7 @@ class GridTraveltimes(Traveltimes):
     >>> grid = tomography.nn.GridTraveltimes(fbpick.read_model("out"))
     >>> times = grid([0, 0, 0], [[20, 0, 0], [60, 0, 0]])
     >>> times.sum().backward()
-    >>> bool((grid.log_velocity.grad <= 0).all())  # A faster node never delays a ray.
+    >>> bool(torch.isclose(grid.log_velocity.grad.sum(), -times.sum(), rtol=0.01))  # t ∝ 1 / v
     True
     """
 
@@ -75,14 +78,18 @@ class GridTraveltimes(Traveltimes):
         """
         return replace(self._model, velocity=as_array(self.velocity))
 
-    def _operator(self, sources: np.ndarray, receivers: np.ndarray) -> RayOperator:
+    def _operator(self, sources: np.ndarray, receivers: np.ndarray) -> Operator:
         acquisition = self._model.placed(sources, receivers)
         stations = acquisition.stations
         beyond = np.abs(self._lattice.points(self._lattice.cells(stations)) - stations).max()
         depth = self._model.mesh.ground.depth_of(stations).max() - self._model.mesh.depths[-1]
         if max(beyond, depth) > 1e-3 * self._lattice.spacing:
             raise DataError(f"a station lies {max(beyond, depth):.3g} m outside the model's mesh")
-        return RayOperator(Rays(self._lattice, acquisition), self._model.straight)
+        rays = Rays(self._lattice, acquisition)
+        if self._model.straight:
+            return RayOperator(rays, straight=True)
+        dtype = np.float64 if self.log_velocity.dtype == torch.float64 else np.float32
+        return FieldOperator(rays, 1 / self._model.velocity.ravel(), dtype)
 
     def _operator_parameters(self) -> Tensor:
         return -self.log_velocity

@@ -104,19 +104,37 @@ def test_the_grid_gives_the_models_times_for_whichever_pairs_come(inverted):
         )
 
 
-def test_the_grids_gradient_matches_finite_differences(inverted):
+def test_the_grids_derivatives_match_finite_differences_from_node_to_node(inverted):
     grid, ends = GridTraveltimes(inverted.model).double(), endpoints(inverted.picks)
-    x, _, z = torch.tensor(inverted.model.positions).unbind(-1)
-    step = 0.01 * torch.sin(x / 11) * torch.cos(z / 7)
-    after, before = (
-        functional_call(grid, {"log_velocity": grid.log_velocity + change}, ends).detach()
-        for change in (step, -step)
-    )
-    difference = (after - before) / 2
-    (grid(*ends) @ difference).backward()
-    assert (grid.log_velocity.grad * step).sum().item() == pytest.approx(
-        difference.square().sum().item(), rel=0.02
-    )
+    draws = torch.Generator().manual_seed(0)
+    at = grid.log_velocity.detach() + 0.05 * torch.randn(grid.log_velocity.shape, generator=draws)
+    step = torch.randn(at.shape, generator=draws, dtype=at.dtype)
+
+    def times(log_velocity):
+        return functional_call(grid, {"log_velocity": log_velocity}, ends)
+
+    difference = (times(at + 1e-7 * step) - times(at - 1e-7 * step)) / 2e-7
+    change = torch.func.jvp(times, (at,), (step,))[1]
+    assert (change - difference).norm() < 1e-4 * difference.norm()
+    gradient = torch.func.grad(lambda values: times(values) @ difference)(at)
+    assert (gradient * step).sum().item() == pytest.approx(difference.square().sum().item(), 1e-4)
+
+
+@pytest.mark.parametrize("kind", ["grid", "layers"])
+def test_the_modules_work_under_vmap_and_refuse_a_second_derivative(kind):
+    module = LayeredTraveltimes([400, 1800], [3], X)
+    if kind == "grid":
+        module = GridTraveltimes(fbpick.invert(made_up.in_gradient(TABLE), method="grid").model)
+    name, at = next(iter(module.state_dict().items()))
+
+    def total(values):
+        return functional_call(module, {name: values}, (torch.tensor(SOURCES), RECEIVERS)).sum()
+
+    batch = torch.stack([at, at + 0.05])
+    expected = [torch.autograd.functional.jacobian(total, values) for values in batch]
+    torch.testing.assert_close(torch.vmap(torch.func.grad(total))(batch), torch.stack(expected))
+    with pytest.raises(NotImplementedError, match="no second derivative"):
+        torch.autograd.functional.hvp(total, at, at)
 
 
 def test_adam_moves_a_grid_to_another_gradient():
