@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 TESTS := not slow
 
-.PHONY: setup demo test test-all browser docs pictures wheel lowest lint format peers benchmarks-quick
+.PHONY: setup demo test test-all test-gpu browser docs pictures wheel lowest lint format peers benchmarks-quick
 
 setup: .venv/installed
 
@@ -24,6 +24,10 @@ test: setup
 
 test-all:
 	@$(MAKE) --no-print-directory test TESTS=
+
+test-gpu: setup
+	$(BIN)/python -c "import torch; assert torch.cuda.is_available() or torch.backends.mps.is_available(), 'torch finds no GPU'"
+	$(BIN)/python -m pytest tests/test_gpu.py
 
 # Chromium for the review page's tests: the system's, or else Playwright's own.
 browser: setup

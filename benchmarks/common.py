@@ -13,6 +13,7 @@ import pandas as pd
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("FBPICK_DATA", ROOT.parent / "shared" / "data"))
 OUT = Path("out/benchmarks")
+os.environ.setdefault("FBPICK_DATA", str(DATA))
 sys.path.insert(0, str(ROOT / "datasets"))
 # Set by quick.py, which only checks that each benchmark runs.
 QUICK = "FBPICK_QUICK" in os.environ

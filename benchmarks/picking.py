@@ -1,7 +1,6 @@
 """The picker: its scores, errors, conventions, adaptation and speed.
 
-Give the names of parts to run them alone. The default is all but `folds`, which trains the folds of
-datasets/make_weights.py if they are missing. That takes about five hours.
+Give the names of parts to run them alone.
 """
 
 import logging
@@ -12,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from common import DATA, OUT, command, has_data, show, sized
-from make_weights import CARDS, weights
 from mispicks import rejection_rates
 
 import fbpick
@@ -20,12 +18,13 @@ from fbpick.config.pick import Pick
 from fbpick.picking.shot import pick_shot
 from fbpick.pipeline.picking import picker_for
 from tomography.utils.arrays import robust_std
+from training.datasets import card, names
 from training.synthetic.elastic import Earth, first_arrivals, record
 from training.synthetic.wavelets import causal
 
 SURVEYS = DATA / "surveys"
 UNSEEN = sized(["lvl-214a", "lvl-415b", "jena", "vuw-lab", "pelehue"], ["lvl-214a"])
-SEEN = [name for name, card in CARDS.items() if "fold" in card][: sized(None, 0)]
+SEEN = [n for n in names() if card(n).use == "train" and n != "geostack"][: sized(None, 0)]
 
 
 def labels_of(name, file="labels.csv"):
@@ -33,7 +32,7 @@ def labels_of(name, file="labels.csv"):
 
 
 def picked(name, **options):
-    return fbpick.pick(SURVEYS / name, wave=CARDS.get(name, {}).get("wave", "p"), **options)
+    return fbpick.pick(SURVEYS / name, wave=card(name).wave, **options)
 
 
 def scored(picks, labels):
@@ -52,11 +51,6 @@ def scored(picks, labels):
 def scores():
     rows = {n: scored(picked(n), labels_of(n)) | {"trained_on": n in SEEN} for n in UNSEEN + SEEN}
     show("With no options, except --wave s for shear records", rows)
-
-
-def folds():
-    rows = {n: scored(picked(n, model=weights(CARDS[n]["fold"])), labels_of(n)) for n in SEEN}
-    show("Surveys left out of training, with their siblings", rows)
 
 
 def noise():
@@ -99,7 +93,7 @@ def examples():
 
 def unlabelled():
     rows = {}
-    for name in UNSEEN + [name for name in SEEN if "wave" not in CARDS[name]]:
+    for name in UNSEEN + [name for name in SEEN if card(name).wave == "p"]:
         try:
             adapted = fbpick.train(
                 [], OUT / "adapted", unlabelled=SURVEYS / name, **sized({}, {"steps": 1})
@@ -177,6 +171,6 @@ if __name__ == "__main__":
     logging.disable(logging.WARNING)
     OUT.mkdir(parents=True, exist_ok=True)
     usual = (scores, noise, examples, unlabelled, land, rejection, speed) if has_data() else (land,)
-    parts = {part.__name__: part for part in (*usual, folds)}
+    parts = {part.__name__: part for part in usual}
     for wanted in sys.argv[1:] or [part.__name__ for part in usual]:
         parts[wanted]()

@@ -3,6 +3,7 @@
 import struct
 import warnings
 
+import h5py
 import made_up
 import numpy as np
 import segyio
@@ -133,3 +134,26 @@ def node_stream(table, dt=0.0005, every=3.0, errors=None, noise=0.01):
         stream += obspy.Trace((1e5 * samples).astype(np.int32), stats)
     steps = np.timedelta64(round(1e3 * every), "ms") * np.arange(table["shot"].max())
     return stream, SHOT_TIME + steps
+
+
+def hardpicks_file(path, table, gathers, pegs, label_field):
+    """A survey in the HDF5 layout of the hardpicks benchmark, 305 m above the sea."""
+    columns = {
+        "SHOTID": table["shot"],
+        "SHOT_PEG": table["shot"],
+        "REC_PEG": pegs,
+        "SAMP_RATE": round(1e6 * gathers[0].dt),
+        "COORD_SCALE": -100,
+        "HT_SCALE": 10,
+        **{f"SOURCE_{axis.upper()}": 100 * table[f"source_{axis}"] for axis in "xy"},
+        **{f"REC_{axis.upper()}": 100 * table[f"receiver_{axis}"] for axis in "xy"},
+        **dict.fromkeys(["SOURCE_HT", "REC_HT"], 3050),
+        **dict.fromkeys(["SPARE1", "SPARE2"], 0),
+        label_field: 1e3 * table["time_s"],
+    }
+    with h5py.File(path, "w") as file:
+        group = file.create_group("TRACE_DATA/DEFAULT")
+        group["data_array"] = np.vstack([gather.traces for gather in gathers])
+        for key, values in columns.items():
+            group[key] = np.broadcast_to(values, len(table))[:, None]
+    return path

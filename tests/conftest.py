@@ -18,8 +18,6 @@ from fbpick.cli.main import main
 from fbpick.report import page
 
 matplotlib.use("agg")
-# Many tests compare picks exactly, so they must not depend on the CPU.
-os.environ.setdefault("FBPICK_BFLOAT16", "0")
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -29,6 +27,11 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+EXPERIMENT = """
+training = { steps = 1, batch_traces = 48 }
+networks.unet.network = { class = "fbpick.nn.UNet", widths = [4, 4, 4, 4, 4] }
+folds.one = { train = ["line-7"], test = ["line-8"] }
+"""
 
 
 def pytest_collection_finish():
@@ -97,8 +100,9 @@ def example_files(tmp_path_factory):
     """Small stand-ins for every file that an example names."""
     folder, table = tmp_path_factory.mktemp("docs"), made_up.line(24, 4.0)
     table = made_up.in_layers(table, [600, 2400], [7.0])
-    for name in ("line-7", "line-8"):
-        write_shots(made_up.gathers(table), folder / name / "records/line.sgy")
+    for name, noise in (("line-7", 0.01), ("line-8", 0.011)):
+        write_shots(made_up.gathers(table, noise=noise), folder / name / "records/line.sgy")
+    (folder / "experiment.toml").write_text(EXPERIMENT)
     for name in ("line-7/labels.csv", "line-8/labels.csv", "my-picks.csv", "picks.csv"):
         table.to_csv(folder / name, index=False)
     fbpick.invert(table, folder / "out", method="gli")

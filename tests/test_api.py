@@ -28,6 +28,8 @@ PACKAGES = [
     tomography.rays,
     tomography.nn,
     training,
+    training.datasets,
+    training.metrics,
     training.transforms,
 ]
 NAMES = {

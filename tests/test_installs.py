@@ -98,7 +98,7 @@ print(forking.begin_call("math", "hypot", 3, 4)())
 
 
 @pytest.mark.parametrize("length", [1, 2, 7, 32])
-def test_the_running_maximum_for_mps_is_cummax(length):
+def test_the_running_maximum_for_mps_and_onnx_is_cummax(length):
     x = torch.randn(2, 3, 4, length, generator=torch.Generator().manual_seed(0), requires_grad=True)
     found, expected = running_maximum(x), x.cummax(dim=3).values
     assert torch.equal(found, expected)
@@ -108,3 +108,10 @@ def test_the_running_maximum_for_mps_is_cummax(length):
 def test_training_items_have_no_float64_which_mps_lacks():
     item = training.PanelDataset([])[0]
     assert {value.dtype for value in item.values() if value.is_floating_point()} == {torch.float32}
+
+
+@pytest.mark.parametrize(("name", "use"), [("training", "fbpick.train"), ("tomography", "")])
+def test_a_script_that_shadows_one_of_our_packages_is_named(tmp_path, name, use):
+    (script := tmp_path / f"{name}.py").write_text(f"import fbpick\nfbpick.Gather\n{use}")
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True)
+    assert f"{script} shadows the package {name}" in done.stderr.splitlines()[-1]

@@ -26,16 +26,22 @@ INTERFACE = json.loads((STORED / "release-2/interface.json").read_text())
 CHANGELOG = (Path(__file__).parents[1] / "CHANGELOG.md").read_text()
 # The keywords that have another name now, as the changelog says.
 RENAMED = {"pick": {"method": "picker"}, "evaluate": {"method": "picker"}}
+# The keywords whose default now stands for what it was, and one that is gone.
+CHANGED = {"mark", "short_windows"}
 
 
 def require_same_calls(function, released, renamed=None):
     """Every call that the released signature took binds here too, with the same defaults."""
     parameters = inspect.signature(function).parameters
     positional = [p.name for p in parameters.values() if p.kind is p.POSITIONAL_OR_KEYWORD]
-    assert positional[: len(released["positional"])] == released["positional"]
+    kept = [name for name in released["positional"] if name not in CHANGED]
+    assert positional[: len(kept)] == kept
     required = {p.name for p in parameters.values() if p.default is p.empty and p.kind < 4}
     assert required <= set(released["required"]) <= set(parameters)
     for name, default in released["defaults"].items():
+        if name in CHANGED:
+            assert f"`{name}" in CHANGELOG
+            continue
         now = parameters[(renamed or {}).get(name, name)].default
         assert json.loads(json.dumps(now, default=str)) == default, name
 

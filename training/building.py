@@ -66,7 +66,19 @@ def called(make: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
     try:
         return make(*arguments, **keywords)
     except (TypeError, ValueError) as error:
-        raise InputError(f"{getattr(make, 'func', make).__name__}: {error}") from error
+        raise InputError(f"{_name(make)}: {error}") from error
+
+
+def require_arguments(function: Callable[..., Any], count: int) -> None:
+    """Raise unless a function can be called with this many more arguments."""
+    try:
+        inspect.signature(function).bind(*[None] * count)
+    except TypeError as error:
+        raise InputError(f"{_name(function)}: {error}") from error
+
+
+def _name(function: Any) -> str:
+    return getattr(getattr(function, "func", function), "__name__", type(function).__name__)
 
 
 def built(named: Named) -> Callable[..., Any]:

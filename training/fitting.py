@@ -21,7 +21,7 @@ from fbpick.nn import UNet, load_weights, save_weights
 from fbpick.nn.inference import weights_digest
 from fbpick.nn.storage import FILE_NAME
 from fbpick.picking.card import ModelCard, add_survey, card_of
-from training.building import bound, built, built_transforms, called
+from training.building import bound, built, built_transforms, called, require_arguments
 from training.config import TrainConfig
 from training.datamodule import SurveyDataModule
 from training.label_check import with_convention
@@ -55,6 +55,7 @@ class Training:
             if not isinstance(network, nn.Module | None):
                 raise InputError(f"{config.network} does not make a torch.nn.Module")
             self.transforms = built_transforms(config.transforms)
+            require_arguments(self.loss, 3)
             self.optimiser = bound(config.optimiser) if config.optimiser else None
             if self.optimiser is not None:
                 if "lr" in self.optimiser.keywords:  # type: ignore[attr-defined]

@@ -73,7 +73,7 @@ def _measure(
     after = (after - before[:, -8:].mean(axis=1, keepdims=True)) * (
         panel.times[:, 32:] < arrivals.picked[:, None] - period / 16
     )
-    rise = np.abs(after).max(axis=1) / (before.std(axis=1) + 1e-12)
+    rise = np.abs(after).max(axis=1) / (before.std(axis=1) + 1e-12) * panel.recorded[:, 24]
     columns = {"lag_s": labels - arrivals.picked, "period": arrivals.periods, "rise": rise}
     return pd.DataFrame(columns).assign(shot=shot, delay=-gather.first_sample)
 

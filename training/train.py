@@ -80,7 +80,8 @@ def train(
     >>> weights = fbpick.train("line-7/", "tuned", start="shipped", steps=2)
     >>> picks = fbpick.pick("line-8/", model=weights)
     """
-    # This imports torch, which the command's help should not wait for.
+    # These import torch, which the command's help should not wait for.
+    from fbpick.nn.devices import resolve_device
     from training.fitting import Training
 
     claim(Path(output) / "model.safetensors")
@@ -101,6 +102,8 @@ def train(
         survey = open_survey(unlabelled, given.reading, given.arrival["wave"])
         return adapt(survey, output, start, steps, seed or 0, given.arrival)
     flags = {"steps": steps, "seed": seed, "devices": devices, "accelerator": device}
+    if device is not None:
+        resolve_device(device)
     flags |= {"trust_labels": trust_labels or None}
     values = read_toml(config) if config else {}
     values |= {name: value for name, value in flags.items() if value is not None}

@@ -20,6 +20,8 @@ PACKAGES = [
     "tomography.rays",
     "tomography.nn",
     "training",
+    "training.datasets",
+    "training.metrics",
     "training.transforms",
 ]
 # What public functions return, with the members that are promised to users.
@@ -47,6 +49,7 @@ GALLERY = [
     "own_augmentation",
     "layers_under_adam",
     "picker_through_tomography",
+    "waves_through_the_picker",
     "network_as_velocity_model",
     "new_method",
     "start_for_fwi",

@@ -8,6 +8,9 @@ from torch.utils.data import DataLoader
 
 import fbpick
 import training
+from training import surveys
+from training.dataset import PanelBatches
+from training.line_store import LineStore
 
 TABLE = made_up.in_layers(made_up.line(40), [500, 2000], [5.0])
 
@@ -85,3 +88,17 @@ def test_a_trained_network_is_tuned_gently_under_a_plain_loader(line):
     }
     assert "onset.weight" in changed and not any("running" in name for name in changed)
     assert network.model_card.trained_on[-1] == line.name
+
+
+def test_a_large_survey_is_drawn_through_a_buffer_that_reads_little_and_reaches_it_all(
+    line, monkeypatch
+):
+    monkeypatch.setattr(surveys, "_CACHED_RUNS", 5)
+    monkeypatch.setattr(surveys, "_BUFFER", 3)
+    monkeypatch.setattr(surveys, "_NEW_RUNS", 1)
+    reads, read = [], LineStore.read
+    monkeypatch.setattr(LineStore, "read", lambda self, run: reads.append(run) or read(self, run))
+    batches = PanelBatches(training.PanelDataset([line], transforms=[]), 8, None)
+    drawn = [batches[number] for number in range(10)]
+    assert len(set(reads)) == 11 and len(reads) <= 12
+    assert torch.equal(batches[2]["inputs"], drawn[2]["inputs"])

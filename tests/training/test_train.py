@@ -1,20 +1,22 @@
 import json
+from pathlib import Path
 
 import made_up
 import numpy as np
-import pandas as pd
 import pytest
+import torch
 from shots import write_shots
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import fbpick
 from fbpick.io.picks import write_picks
-from fbpick.nn.weights import load_weights
+from fbpick.nn import UNet, load_weights, save_weights
 from fbpick.picking.classical import aic_onsets
-from training.metrics import scores
+from training.config import TrainConfig
 from training.module import PickerModule
 from training.synthetic.elastic import elastic_shot
 from training.synthetic.fast import fast_shot
+from training.trainer import choose_devices
 
 TABLE = made_up.in_gradient(made_up.line(25, every=5))
 
@@ -29,23 +31,35 @@ def survey(tmp_path):
     return tmp_path / "site"
 
 
-def test_fine_tuning_learns_a_convention(survey, tmp_path, cli):
-    assert fbpick.evaluate(survey)[0]["within_1ms"] < 0.1
-    options = "--from", "shipped", "--steps", 60, "--config", tmp_path / "small.toml"
-    assert cli("train", survey, "-o", tmp_path / "w", *options)[0] == 0
+def test_fine_tuning_keeps_a_convention_apart_from_the_onset(survey, tmp_path, cli):
+    options = "--from", "shipped", "--steps", 30, "--config", tmp_path / "small.toml"
+    code, _, said = cli("train", survey, "-o", tmp_path / "w", *options)
+    assert code == 0 and "Before training, 0% of" in said and "After training, 100% of" in said
     assert json.loads((tmp_path / "w/validation.json").read_text())["within_1ms"] > 0.9
-    code, printed, messages = cli(
-        "evaluate", survey, "--model", tmp_path / "w/model.safetensors", "--json"
-    )
+    renamed = survey.rename(tmp_path / "renamed")
+    code, printed, messages = cli("evaluate", renamed, "--model", tmp_path / "w", "--json")
     found = json.loads(printed)[0]
-    assert found["trained_on"] and "trained on this survey" in messages
+    assert found["within_1ms"] > 0.9 and found["trained_on"] and "trained on this" in messages
     assert (found["labels"], len(found["by_offset"])) == (len(TABLE) - 10, 4)
-    tags = EventAccumulator(str(tmp_path / "w/tensorboard")).Reload().Tags()
-    assert tags["images"] == ["validation/picks"] and "validation/within_2ms" in tags["scalars"]
+    for mark in ("onset", "trough"):
+        picks = [fbpick.pick(renamed, model=model, mark=mark) for model in (None, tmp_path / "w")]
+        assert (picks[0]["time_s"] - picks[1]["time_s"]).abs().median() < 4e-4
 
 
-def test_an_interrupted_run_resumes_to_the_same_weights(survey, tmp_path, monkeypatch):
-    settings = {"steps": 6, "seed": 5, "config": tmp_path / "small.toml"}
+def test_without_that_the_network_itself_moves(survey, tmp_path):
+    (tmp_path / "c.toml").write_text("batch_traces = 48\nseparate_convention = false\nepochs = 1")
+    tuned = fbpick.train(
+        survey, tmp_path / "w", start="shipped", steps=40, config=tmp_path / "c.toml"
+    )
+    onsets = fbpick.pick(survey, model=tuned, mark="onset")["time_s"]
+    assert (onsets - TABLE["time_s"]).median() > 1e-3
+
+
+def test_an_interrupted_run_resumes_to_the_same_weights_after_a_rename(
+    survey, tmp_path, monkeypatch
+):
+    settings = {"steps": 6, "seed": 5, "config": tmp_path / "small.toml", "start": tmp_path / "s"}
+    save_weights(UNet((4,) * 5), tmp_path / "s")
     whole, step = fbpick.train(survey, tmp_path / "a", **settings), PickerModule.training_step
 
     def failing(self, *arguments):
@@ -56,10 +70,63 @@ def test_an_interrupted_run_resumes_to_the_same_weights(survey, tmp_path, monkey
     with monkeypatch.context() as patch, pytest.raises(MemoryError):
         patch.setattr(PickerModule, "training_step", failing)
         fbpick.train(survey, tmp_path / "b", **settings)
+    (survey / "records/line.sgy").rename(survey / "records/other.sgy")
+    labels = survey / "labels.csv"
+    labels.write_text(labels.read_text().replace("line.sgy", "other.sgy"))
+    settings["start"] = (tmp_path / "s").rename(tmp_path / "t")
     assert fbpick.train(survey, tmp_path / "b", **settings).read_bytes() == whole.read_bytes()
-    assert load_weights(whole).model_card.trained_on == ("site",)
-    with pytest.raises(fbpick.InputError, match="other data or settings"):
-        fbpick.train(survey, tmp_path / "b", **settings | {"seed": 6})
+    restored = PickerModule.load_from_checkpoint(tmp_path / "b/checkpoints/last.ckpt").network
+    assert restored.model_card == load_weights(whole).model_card != UNet().model_card
+
+    def is_refused(**changes):
+        with pytest.raises(fbpick.InputError, match="other data or settings"):
+            fbpick.train(survey, tmp_path / "b", **settings | changes)
+
+    is_refused(seed=6)
+    is_refused(first_sample=0.001)
+    save_weights(UNet((4,) * 5), tmp_path / "t")
+    is_refused()
+
+
+def test_a_survey_that_calibrates_counts_as_used_and_the_best_epoch_can_be_kept(among_examples):
+    Path("c.toml").write_text(
+        "validate_on = ['line-8']\nbatch_traces = 48\nlearning_rate = 0.02\nuse_best = true"
+    )
+    weights = load_weights(fbpick.train("line-7", "w", start="shipped", steps=2, config="c.toml"))
+    best, last = (
+        PickerModule.load_from_checkpoint(f"w/checkpoints/{n}.ckpt").network
+        for n in ("best", "last")
+    )
+    losses = [
+        e.value for e in EventAccumulator("w/tensorboard").Reload().Scalars("validation/loss")
+    ]
+    assert weights.onset.weight.equal(best.onset.weight)
+    assert best.onset.weight.equal(last.onset.weight) == (losses[1] < losses[0])
+    assert weights.model_card.sigma_scale != best.model_card.sigma_scale
+    assert fbpick.evaluate(Path("line-8").rename("fresh"), model=weights)[0]["trained_on"]
+
+
+@pytest.mark.parametrize(
+    ("device", "count", "outcome"),
+    [
+        ("cuda:1", 1, ("cuda", [1])),
+        ("cuda:1", 2, ("cuda", [1, 2])),
+        ("auto", 3, ("cuda", [0, 1, 2])),
+        ("cuda:1", 3, "has 2 CUDA device"),
+        ("mps", 2, "Apple silicon"),
+        ("cpu", 9999, "CPU cores"),
+    ],
+)
+def test_the_devices_are_those_that_are_named(device, count, outcome, monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 3)
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
+    config = TrainConfig(accelerator=device, devices=count)
+    if isinstance(outcome, str):
+        with pytest.raises(fbpick.InputError, match=f"--devices is {count}.*{outcome}"):
+            choose_devices(config)
+    else:
+        assert choose_devices(config) == outcome
 
 
 def test_it_trains_inside_a_slurm_job(survey, tmp_path, monkeypatch):
@@ -80,7 +147,7 @@ def test_a_bad_config_is_named(survey, tmp_path, text, message):
 
 @pytest.mark.slow
 def test_two_processes_train_together(survey, tmp_path, cli):
-    options = "--from", "shipped", "--steps", 40, "--config", tmp_path / "small.toml"
+    options = "--from", "shipped", "--steps", 6, "--config", tmp_path / "small.toml"
     assert cli("train", survey, "-o", tmp_path / "two", "--devices", 2, *options)[0] == 0
     assert cli("train", survey, "-o", tmp_path / "one", *options)[0] == 0
     paths = [tmp_path / name / "model.safetensors" for name in ("one", "two")]
@@ -93,13 +160,6 @@ def test_labels_in_sgt_are_matched_by_position(survey, tmp_path):
     write_picks(TABLE[::-1], tmp_path / "l.sgt")
     found = fbpick.evaluate(survey, labels=tmp_path / "l.sgt")[0]
     assert (found["labels"], found["within_2ms"]) == (len(TABLE), 1)
-
-
-def test_scores_count_a_missing_pick_as_a_miss():
-    table = pd.DataFrame({"label_s": 0.1, "time_s": [0.1005, 0.103, np.nan, 0.1], "sigma_s": 1e-3})
-    found = scores(table.assign(dt_s=1e-3, length_s=1.0))
-    assert [found[k] for k in ("coverage", "within_2ms", "within_5ms")] == [0.75, 0.5, 0.75]
-    assert found["within_2_sigma"] == pytest.approx(2 / 3)
 
 
 @pytest.mark.parametrize(

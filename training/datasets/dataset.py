@@ -157,7 +157,11 @@ def _make(about: Card, folder: Path, local: Path | None, mirror: str | None) -> 
         getattr(publishers, recipe["convert"])(work, **recipe.get("arguments", {}))
     if "arrays" in recipe:
         publishers.arrays_to_segy(work, recipe["arrays"]["dt"])
-    _require_labels(about, work)
+    try:
+        _require_labels(about, work)
+    except InputError:
+        shutil.rmtree(work)
+        raise
     work.rename(folder)
 
 

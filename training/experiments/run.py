@@ -65,8 +65,8 @@ def experiment(
 
     Examples
     --------
-    >>> fbpick.experiment("experiment.toml", "compared")["network"].tolist()
-    ['unet', 'mine']
+    >>> fbpick.experiment("experiment.toml", "compared").columns[:5].tolist()
+    ['network', 'fold', 'seed', 'survey', 'labels']
     """
     # These import torch, which the command's help should not wait for.
     from training.experiments.plan import read_plan

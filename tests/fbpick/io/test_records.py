@@ -3,18 +3,20 @@ import json
 import struct
 import warnings
 
-import h5py
 import made_up
 import numpy as np
 import pytest
 import segyio
+from field_files import hardpicks_file
 from hypothesis import given
 from hypothesis import strategies as st
 from shots import write_shots
 
 import fbpick
 from fbpick import InputError, Survey
+from fbpick.config.read import Read
 from fbpick.io.labels import read_labels
+from fbpick.io.large_labels import labelled_parts
 
 TABLE = made_up.in_gradient(made_up.line(12, every=6))
 GATHERS = made_up.gathers(TABLE, n_samples=200)
@@ -215,28 +217,21 @@ def test_damaged_bytes_give_a_result_or_our_error(tmp_path, kind, damage, cut):
     ("name", "spare", "per_line"), [("Lalor", 2, 1000), ("Halfmile", 1, 10000)]
 )
 def test_the_hardpicks_layout(tmp_path, name, spare, per_line):
-    count = len(TABLE)
-    columns = {
-        "SHOTID": TABLE["shot"],
-        "SHOT_PEG": TABLE["shot"],
-        "REC_PEG": 3 * per_line + np.arange(count),
-        "SAMP_NUM": 200,
-        "SAMP_RATE": 250,
-        "COORD_SCALE": -100,
-        "HT_SCALE": 10,
-        "SOURCE_X": 100 * TABLE["source_x"],
-        "REC_X": 100 * TABLE["receiver_x"],
-        **dict.fromkeys(["SOURCE_Y", "REC_Y", "SPARE1", "SPARE2"], 0),
-        **dict.fromkeys(["SOURCE_HT", "REC_HT"], 3050),
-        f"SPARE{spare}": np.where(np.arange(count) == 1, -1, 1e3 * TABLE["time_s"]),
-    }
-    with h5py.File(tmp_path / f"{name}.hdf5", "w") as file:
-        group = file.create_group("TRACE_DATA/DEFAULT")
-        group["data_array"] = np.vstack([gather.traces for gather in GATHERS])
-        for key, values in columns.items():
-            group[key] = np.broadcast_to(values, count)[:, None]
+    table = TABLE.assign(time_s=TABLE["time_s"].mask(TABLE.index == 1, -1e-3))
+    pegs = 3 * per_line + np.arange(len(TABLE))
+    hardpicks_file(tmp_path / f"{name}.hdf5", table, GATHERS, pegs, f"SPARE{spare}")
     survey = Survey(tmp_path / f"{name}.hdf5")
     np.testing.assert_array_equal(survey[1].traces, GATHERS[1].traces)
     np.testing.assert_allclose(survey[1].receivers, GATHERS[1].receivers + [0, 0, 305])
     np.testing.assert_allclose(read_labels(survey), TABLE["time_s"].mask(TABLE.index == 1))
     assert set(survey[0].lines) == {3}
+
+
+def test_a_large_hardpicks_file_is_opened_a_run_of_shots_at_a_time(tmp_path):
+    table = made_up.in_gradient(made_up.line(24, every=1))
+    gathers = made_up.gathers(table, n_samples=400)
+    path = hardpicks_file(tmp_path / "a.hdf5", table, gathers, table["channel"], "SPARE1")
+    parts, labels = zip(*labelled_parts(path, Read(), "p", None, None, 1, 100), strict=True)
+    np.testing.assert_allclose(np.concatenate(labels), table["time_s"])
+    np.testing.assert_array_equal(parts[-1][len(parts[-1]) - 1].traces, gathers[-1].traces)
+    assert len(parts) > 1

@@ -13,7 +13,9 @@ from torch import nn
 import fbpick
 from fbpick.nn import N_CHANNELS, Picker, UNet, load_weights, save_weights
 from fbpick.nn.inference import neural_picker, weights_digest
-from fbpick.nn.picker import median_times
+from fbpick.nn.picker import amplitudes_of, median_times
+from fbpick.picking.neural import View, batch_of
+from fbpick.picking.panel import cut_panel
 from fbpick.picking.scales import normalise_gather
 
 TABLE = made_up.in_layers(made_up.line(24, every=6), [500, 2200], [6.0])
@@ -135,21 +137,40 @@ def test_its_gradient_matches_finite_differences():
     step = 1e-7 * torch.randn(
         weight.shape, dtype=weight.dtype, generator=torch.Generator().manual_seed(0)
     )
-    before = median_times(network, views).sum()
+    before = median_times(network, views, *batch_of(views)).sum()
     before.backward()
     with torch.no_grad():
         weight += step
-        change = median_times(network, views).sum() - before
+        change = median_times(network, views, *batch_of(views)).sum() - before
     assert change.item() == pytest.approx((weight.grad * step).sum().item(), rel=1e-3)
 
 
-def test_a_saved_unet_keeps_its_format_and_its_card(tmp_path):
-    network = UNet((8, 8, 8, 8, 8))
-    network.model_card = fbpick.nn.ModelCard(sigma_scale=3.0, trained_on=("a",))
-    save_weights(network, tmp_path / "w")
-    with safetensors.safe_open(tmp_path / "w", "pt") as file:
-        assert json.loads(file.metadata()["fbpick"])["format_version"] == 1
-    assert weights_digest(UNet.from_pretrained(tmp_path / "w")) == weights_digest(network)
+@pytest.mark.parametrize("spike", [0, 90])
+def test_the_gradient_by_the_traces_is_that_of_the_picks(spike):
+    """The picks are of float32 arrays and of windows that move, so they are a little rough."""
+    gather = made_up.gathers(TABLE, first_sample=-0.07)[1].take(np.arange(23)[::-1])
+    traces, picker = 7 - 3 * torch.tensor(gather.traces), Picker()
+    traces[:, 280] += spike
+    times = picker(replace(gather, traces=traces.requires_grad_()))
+    np.testing.assert_allclose(
+        times.detach(), picker(replace(gather, traces=traces.detach())).detach(), atol=2e-7
+    )
+    (gradient,) = torch.autograd.grad(times.mean(), traces)
+    # Delaying the traces by a sample delays the picks by as much.
+    delay = -torch.gradient(traces.detach(), dim=1)[0]
+    assert (gradient * delay)[:, 295:].sum() == pytest.approx(gather.dt, rel=0.2)
+    assert gradient[:, 280].any() != bool(spike)
+
+
+def test_the_differentiable_inputs_are_the_usual_ones_and_match_finite_differences():
+    line = normalise_gather(GATHERS[1])[0].take(np.arange(4))
+    traces = torch.tensor(line.traces[:, :160]).double().requires_grad_()
+    line = replace(line, traces=line.traces[:, :160])
+    for dt in (1e-4, 7e-4):
+        views = [View(cut_panel(line, np.array([-0.003, 0.004, 0.02, 0.1]), dt, 64), True, True)]
+        found = amplitudes_of(views, traces, line).detach()
+        np.testing.assert_allclose(found, batch_of(views)[0][:, :4], atol=2e-3)
+    assert torch.autograd.gradcheck(lambda x: amplitudes_of(views, x, line), traces, fast_mode=True)
 
 
 def test_another_network_loads_only_into_its_like(path, tmp_path, cli):
@@ -181,7 +202,7 @@ def test_no_code_in_a_file_is_run(tmp_path):
 @pytest.mark.parametrize(
     ("header", "message"),
     [
-        ({"format_version": 3}, "newer"),
+        ({"format_version": 4}, "newer"),
         ({"format_version": 1, "widths": [10**9] * 5}, "not a weights"),
         ([], "not a weights"),
     ],

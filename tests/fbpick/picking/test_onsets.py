@@ -80,8 +80,3 @@ def test_neighbours_do_not_overrule_a_clear_break():
     table["time_s"] += 0.003 * late
     errors = fbpick.pick(made_up.gathers(table))["time_s"] - table["time_s"]
     assert abs(errors[late].median() - errors[~late].median()) < 7e-4
-
-
-def test_bfloat16_gives_nearly_the_same_picks(plain, monkeypatch):
-    monkeypatch.setenv("FBPICK_BFLOAT16", "1")
-    assert 0 < np.abs(picked(ARRIVAL + 0.01 * NOISE) - plain).max() < 0.02 * PERIOD

@@ -23,6 +23,8 @@ WRITERS = [
         "train line.sgy --labels picks.csv --from start.safetensors --steps 1 -o @",
         "model.safetensors",
     ),
+    ("evaluate line.sgy --picker aic --labels picks.csv -o @/a.csv", "a.csv"),
+    ("experiment experiment.toml -o @", "results.csv"),
     ("pick line.sgy --picker aic --examples my-picks.csv -o @/a.sgt", "a.sgt"),
     ("forward out/model.nc other-picks.sgt -o @/a.sgt", "a.sgt"),
     ("convert picks.csv @/a.csv", "a.csv"),
@@ -51,14 +53,14 @@ WRITERS = [
 @pytest.fixture
 def inputs(among_examples, monkeypatch):
     monkeypatch.setattr(page, "_base64_png", lambda _: "")
-    shutil.copy(fbpick.nn.unet.SHIPPED, "start.safetensors")
+    shutil.copy(fbpick.nn.storage.NAMED["shipped"], "start.safetensors")
     fbpick.blend("dense.sgy", "blended.sgy")
     Path("new").mkdir()
 
 
 def test_every_command_that_is_told_where_to_write_is_tried():
     others = set(COMMANDS) - {line.split()[0] for line, _ in WRITERS}
-    assert others == {"review", "evaluate", "checkerboard", "example"}
+    assert others == {"review", "checkerboard", "example"}
 
 
 @pytest.mark.parametrize(("line", "name"), WRITERS, ids=[line.split()[0] for line, _ in WRITERS])
