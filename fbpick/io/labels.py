@@ -149,7 +149,7 @@ def name_traces(survey: Survey, picks: pd.DataFrame, name: str) -> pd.DataFrame:
 
 def _from_header(record: Record, byte: int | str) -> np.ndarray:
     file = segy_file(record.path, "hold picks in a header field")
-    file = file.select(record.first_trace + np.arange(len(record.headers)))
+    file = file.select(slice(record.first_trace, record.first_trace + len(record.headers)))
     values = file.words({"pick": field_at(record.path, byte)})["pick"]
     return np.where(values > 0, values, np.nan)
 

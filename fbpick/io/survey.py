@@ -277,7 +277,7 @@ class Survey:
             Its ``gather`` method takes the headers of one shot and returns the `Gather`.
         """
         return SampleReaders(
-            {n: replace(r, headers=r.headers[:0]) for n, r in self.records.items()}
+            {n: replace(r, headers=r.headers[:0].copy()) for n, r in self.records.items()}
         )
 
     def rows(self, index: int) -> np.ndarray:

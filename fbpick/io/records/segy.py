@@ -69,7 +69,7 @@ class SegyHeaders:
 
 def open_segy(whole: SegyFile, reading: Read, run: range | None = None) -> Record:
     """Read the headers of a SEG-Y or SU file, or of a ``run`` of its traces."""
-    file = whole if run is None else whole.select(np.arange(run.start, run.stop))
+    file = whole if run is None else whole.select(slice(run.start, run.stop))
     moved = moved_fields(file.path, reading.header_bytes)
     words = file.fields(FIELDS | ({} if file.head else SU_FIELDS) | moved)
     _blank_overlapped(words, moved)

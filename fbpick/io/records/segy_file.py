@@ -81,7 +81,7 @@ class SegyFile:
             return self.path.open("rb", buffering=0)
         return io.BytesIO(self.repaired)
 
-    def select(self, rows: np.ndarray) -> SegyFile:
+    def select(self, rows: np.ndarray | slice) -> SegyFile:
         """The file as if it held only these traces, in this order."""
         return replace(
             self, starts=self.starts[rows], counts=self.counts[rows], blocks=self.blocks[rows]
