@@ -10,9 +10,10 @@ import inspect
 import pkgutil
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from difflib import get_close_matches
 from functools import partial
+from hashlib import sha256
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -72,7 +73,7 @@ def called(make: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
 def require_arguments(function: Callable[..., Any], count: int) -> None:
     """Raise unless a function can be called with this many more arguments."""
     try:
-        inspect.signature(function).bind(*[None] * count)
+        inspect.signature(getattr(function, "forward", function)).bind(*[None] * count)
     except TypeError as error:
         raise InputError(f"{_name(function)}: {error}") from error
 
@@ -85,6 +86,24 @@ def built(named: Named) -> Callable[..., Any]:
     """Return an instance of the class, or else the function with its arguments."""
     make: Any = bound(named)
     return called(make) if inspect.isclass(make.func) else make
+
+
+def source_digests(named: Any) -> list[str]:
+    """Return a hash of the source of each class or function of a user's that a setting names."""
+    if isinstance(named, dict):
+        values = [
+            x for value in named.values() for x in (value if type(value) is list else [value])
+        ]
+        nested = [value for value in values if isinstance(value, dict)]
+        return source_digests(named.get("class", "")) + source_digests(nested)
+    if isinstance(named, list):
+        return [digest for item in named for digest in source_digests(item)]
+    if isinstance(named, str) and named.partition(".")[0] not in ("fbpick", "training", "torch"):
+        with suppress(ImportError, OSError, TypeError, ValueError):
+            return [
+                sha256(inspect.getsource(pkgutil.resolve_name(named)).encode()).hexdigest()[:12]
+            ]
+    return []
 
 
 def built_transforms(names: Iterable[Named]) -> list[AnyTransform]:

@@ -164,6 +164,7 @@ def _split(
         return surveys, held_out
     rng = np.random.default_rng(seed)
     pairs = [survey.split(share, rng) for survey in surveys]
-    return [train for train, _ in pairs], [
-        validation for _, validation in pairs if validation.shots
-    ]
+    # Two surveys may be two labellings of the same shots.
+    learned = set().union(*(train.fingerprints for train, _ in pairs))
+    held_out = [held.without(learned) for _, held in pairs]
+    return [train for train, _ in pairs], [held for held in held_out if held.shots]

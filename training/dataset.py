@@ -119,6 +119,8 @@ class PanelDataset(Dataset[dict[str, Tensor]]):
         for name in factors.keys() - {survey.name for survey in self.surveys}:
             raise InputError(f"survey_weights names {name}, which is not a survey to train on")
         weights = [factors.get(s.name, 1.0) * s.n_labels ** (1 / 3) for s in self.surveys]
+        if self.surveys and not sum(weights) > 0:
+            raise InputError("survey_weights must leave at least one survey to train on")
         shares = [(1 - synthetic) * weight / sum(weights) for weight in weights]
         sources += zip(self.surveys, shares, strict=True)
         self._sources = [source for source, _ in sources]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import logging
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from fractions import Fraction
 from pathlib import Path
@@ -17,11 +18,19 @@ from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
 from fbpick.io.files import write_text
 from fbpick.io.writing import changing, digest_of_file
-from fbpick.nn import UNet, load_weights, save_weights
-from fbpick.nn.inference import weights_digest
+from fbpick.nn import N_CHANNELS, UNet, load_weights, save_weights
+from fbpick.nn.inference import run_network, weights_digest
 from fbpick.nn.storage import FILE_NAME
-from fbpick.picking.card import ModelCard, add_survey, card_of
-from training.building import bound, built, built_transforms, called, require_arguments
+from fbpick.picking.card import ModelCard, add_survey, card_of, has_used
+from fbpick.picking.neural import WINDOW
+from training.building import (
+    bound,
+    built,
+    built_transforms,
+    called,
+    require_arguments,
+    source_digests,
+)
 from training.config import TrainConfig
 from training.datamodule import SurveyDataModule
 from training.label_check import with_convention
@@ -64,13 +73,21 @@ class Training:
         except InputError as error:
             raise InputError(f"{where}: {error}") from error
         self.network: Any = network if start is None else load_weights(start, network)
+        with torch.no_grad():
+            run_network(self.network.eval(), torch.zeros(1, N_CHANNELS, 8, WINDOW))
+        self.network.train(not config.freeze_statistics)
 
     def run(
-        self, surveys: list[LabelledSurvey], held_out: list[LabelledSurvey], folder: Path
+        self,
+        surveys: list[LabelledSurvey],
+        held_out: list[LabelledSurvey],
+        folder: Path,
+        measure: Callable[[LabelledSurvey, bool], LabelledSurvey] = with_convention,
     ) -> Path:
         """Train as `fbpick.train` does, or go on from the folder's checkpoint."""
         config, network = self.config, self.network
-        data = self._data(*([self._checked(s) for s in group] for group in (surveys, held_out)))
+        checked = ([self._checked(s, measure) for s in group] for group in (surveys, held_out))
+        data = self._data(*checked)
         surveys, held_out = data.panels.surveys, data.held_out
         checkpoint = _checkpoint_to_resume(folder, self._record(surveys, held_out))
         # With no shots to hold out, the labels that are learned still show whether they were.
@@ -78,6 +95,8 @@ class Training:
         which = (
             "held-out labels" if held_out else "training labels" if surveys else "synthetic labels"
         )
+        if is_seen := any(has_used(card_of(network), s.name, s.fingerprints) for s in held_out):
+            which += ", which the starting weights have used,"
         _log_scores("Before", pick_some(network, scored), which)
         card = card_after(card_of(network), data.panels)
         for survey in held_out:
@@ -97,17 +116,22 @@ class Training:
             module.load_state_dict(best["state_dict"])
 
         network.model_card, errors = card, pick_some(network, held_out)
-        network.model_card = self._calibrated(card, errors if held_out else errors[:0])
+        network.model_card = self._calibrated(
+            card, errors if held_out and not is_seen else errors[:0]
+        )
         errors["sigma_s"] *= network.model_card.sigma_scale / card.sigma_scale
         save_weights(network, folder / FILE_NAME)
         write_text(folder / "validation.json", json.dumps(scores(errors), indent=2))
         _log_scores("After", errors if scored == held_out else pick_some(network, scored), which)
         return folder / FILE_NAME
 
-    def _checked(self, survey: LabelledSurvey) -> LabelledSurvey:
+    def _checked(
+        self, survey: LabelledSurvey, measure: Callable[[LabelledSurvey, bool], LabelledSurvey]
+    ) -> LabelledSurvey:
+        """Return a survey as it is learned. Raise if its labels cannot be first breaks."""
         if self.config.trust_labels and not self.config.separate_convention:
             return survey
-        measured = with_convention(survey, self.config.trust_labels)
+        measured = measure(survey, self.config.trust_labels)
         if not self.config.separate_convention:
             return survey
         lag, side = round(abs(measured.lag), 2), "before" if measured.lag < 0 else "after"
@@ -140,6 +164,9 @@ class Training:
         bank = sorted(Path(config.bank).glob("*.npz")) if config.bank else []
         record = {
             "settings": {k: v for k, v in asdict(config).items() if k not in _NOT_COMPARED},
+            "code": source_digests(
+                [config.network, config.loss, config.optimiser, config.transforms]
+            ),
             "start": weights_digest(self.network),
             "trained_on": [[s.digest, config.survey_weights.get(s.name, 1.0)] for s in surveys],
             "validated_on": [survey.digest for survey in held_out],
@@ -172,7 +199,7 @@ def _checkpoint_to_resume(folder: Path, text: str) -> Path | None:
         if not record.exists() or record.read_text(encoding="utf-8") != text:
             raise InputError(
                 f"{folder}: holds a training run with other data or settings, or from other "
-                "starting weights; choose another folder, or delete this one"
+                "starting weights or code; choose another folder, or delete this one"
             )
         log.info("Resuming from %s", checkpoint)
         return checkpoint

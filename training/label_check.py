@@ -30,7 +30,7 @@ _EARLIEST, _LATEST, _AGREEMENT = -0.25, 1.0, 0.25
 _RISE = 3.0
 # The yardstick can be wrong too, so training stops only if this share of the labels is impossible.
 _TOO_MANY = 0.3
-_TO_OVERRIDE = "If the labels are right, give --trust-labels"
+_TO_OVERRIDE = "If the labels are right, give --trust-labels, or set trust_labels"
 
 
 def with_convention(survey: LabelledSurvey, trusted: bool) -> LabelledSurvey:

@@ -28,21 +28,23 @@ def scores(errors: pd.DataFrame) -> dict[str, float]:
     Returns
     -------
     dict
-        The figures by name. The manual's page on training defines each.
+        The figures by name. The manual's page on experiments defines each.
 
     Examples
     --------
     >>> training.metrics.scores(training.trace_errors("line-7/"))["within_2ms"]
     1.0
     """
-    error = errors["time_s"] - errors["label_s"]
+    error = error_of(errors)
     size, picked = error.abs(), error.notna()
     samples, curve = in_whole_samples(errors), calibration(errors)
     figures = {
         "labels": len(errors),
         "coverage": picked.mean(),
-        **{f"within_{n}ms": (size <= n * 1e-3).mean() for n in (1, 2, 5)},
-        **{f"within_{n}_samples": (size <= n * errors["dt_s"]).mean() for n in (1, 3, 5)},
+        **{f"within_{n}ms": (size <= n / 1e3).mean() for n in (1, 2, 5)},
+        **{
+            f"within_{n}_samples": (size <= (n * errors["dt_s"]).round(9)).mean() for n in (1, 3, 5)
+        },
         **{f"hit_rate_{n}": (samples.abs() < n).mean() for n in (1, 3, 5, 7, 9)},
         "precision_2ms": (size <= 2e-3)[picked].mean(),
         "median_abs_ms": 1e3 * size.median(),
@@ -58,6 +60,11 @@ def scores(errors: pd.DataFrame) -> dict[str, float]:
         "pixel_accuracy": 1 - (size / errors["length_s"]).mean(),
     }
     return {name: float(value) for name, value in figures.items()}
+
+
+def error_of(errors: pd.DataFrame) -> pd.Series:
+    """Each pick less its label, to a nanosecond, so that rounding decides no hit."""
+    return (errors["time_s"] - errors["label_s"]).round(9)
 
 
 def in_whole_samples(errors: pd.DataFrame) -> pd.Series:
@@ -91,7 +98,7 @@ def precision_coverage(errors: pd.DataFrame, tolerance_s: float = 2e-3) -> pd.Da
     """
     picks = errors.dropna(subset=["time_s", "sigma_s"]).sort_values("sigma_s")
     sigma = picks["sigma_s"].to_numpy()
-    right = np.cumsum(((picks["time_s"] - picks["label_s"]).abs() <= tolerance_s).to_numpy())
+    right = np.cumsum((error_of(picks).abs() <= tolerance_s).to_numpy())
     limits = np.unique(np.quantile(sigma, _SHARES, method="inverted_cdf") if len(sigma) else [])
     kept = np.searchsorted(sigma, limits, "right")
     return pd.DataFrame(

@@ -103,6 +103,11 @@ class LabelledSurvey:
         held = np.isin(self.store.runs["shot"][self.runs], rng.permutation(self.shots)[:count])
         return replace(self, runs=self.runs[~held]), replace(self, runs=self.runs[held])
 
+    def without(self, fingerprints: set[str]) -> LabelledSurvey:
+        """The shots that have none of these fingerprints."""
+        is_one = self.store.runs["fingerprint"][self.runs].isin(fingerprints).to_numpy()
+        return replace(self, runs=self.runs[~is_one])
+
     def some_runs(self) -> Iterator[tuple[str, Gather, np.ndarray]]:
         """Yield enough runs to score a picker on: what to call each, its traces and its labels."""
         for number in self.runs[:: -(-len(self.runs) // _SCORED_RUNS)]:

@@ -131,6 +131,8 @@ def fit(
 ) -> None:
     """Train the module in place, from any checkpoint."""
     progress_callback, (accelerator, devices) = _Progress(config.steps), choose_devices(config)
+    # A user's network or loss may leave some parameters out.
+    spawned = "ddp_spawn" + "_find_unused_parameters_true" * bool(config.network or config.loss)
     saving: dict[str, Any] = {"save_on_train_epoch_end": True, "enable_version_counter": False}
     logger = TensorBoardLogger(folder, "tensorboard", "", default_hp_metric=False)
     settings = asdict(config) | {"network": config.network or type(module.network).__name__}
@@ -139,7 +141,7 @@ def fit(
             accelerator=accelerator,
             devices=devices,
             # Lightning's plain DDP would run the caller's whole script again in each process.
-            strategy="ddp_spawn" if config.devices > 1 else "auto",
+            strategy=spawned if config.devices > 1 else "auto",
             # Inside a job of SLURM or another scheduler, Lightning would look for its other tasks.
             plugins=[LightningEnvironment()],
             precision=_precision(accelerator),

@@ -94,7 +94,7 @@ class Pick:
 
     def for_records(self, reading: Read) -> Pick:
         """Records that are correlated as they are read are zero-phase, and are picked as such."""
-        told = reading.correlates and self.picker == "unet" and self.model is None
+        told = reading.correlates and self.picker == "unet"
         return replace(self, source="vibroseis") if told else self
 
     @property

@@ -83,15 +83,16 @@ def from_plain(stored: dict[str, Any], path: Path) -> dict[str, dict[str, Any]]:
             if value == _IN_PYTHON and section != "inputs":
                 log.warning(f"{path}: the option {name} was not a file, so it is left out")
             if value not in (None, _IN_PYTHON):
-                values[section][name] = _value(options[name], value, path)
+                values[section][name] = stored_value(options[name], value, path)
     return values
 
 
-def _value(option: Option, value: Any, path: Path) -> Any:
+def stored_value(option: Option, value: Any, path: Path) -> Any:
+    """Return an option's value from what the file at ``path`` holds for it."""
     if option.takes(bool) != isinstance(value, bool):
         raise InputError(f"{path}: {option.name} cannot be {value!r}")
     if option.is_repeated and isinstance(value, list):
-        return tuple(_value(option, item, path) for item in value)
+        return tuple(stored_value(option, item, path) for item in value)
     if option.takes(os.PathLike):
         return (path.parent / str(value)).resolve()
     try:

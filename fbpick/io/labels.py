@@ -155,15 +155,22 @@ def _from_header(record: Record, byte: int | str) -> np.ndarray:
 
 
 def _from_table(survey: Survey, table: pd.DataFrame, name: str) -> np.ndarray:
-    numbers, table = table.attrs.get("numbers", ()), first_breaks(table, name)
+    numbers, n_rows = table.attrs.get("numbers", ()), table["file"].value_counts()
+    table = first_breaks(table, name)
     is_ours = table["file"].isin(survey.records)
     is_placed = len(table) and np.isfinite(np.array(endpoints(table))[..., :2]).all()
     if is_placed and not (is_ours.any() and "channel" in numbers):
-        matched, nearest = match_positions(survey, table)
-        labels = np.where(matched, table["time_s"].to_numpy()[nearest], np.nan)
-        unmatched = len(table) - len(np.unique(nearest[matched]))
+        labels, unmatched = _by_position(survey, table, name)
     else:
         table = table[is_ours if is_ours.any() else table["file"] == ""]
+        n_traces = survey.headers["file"].value_counts()
+        if "channel" not in numbers and any(
+            n_rows[f] != n_traces.get(f) for f in set(table["file"])
+        ):
+            raise InputError(
+                f"{name}: its rows do not say which traces they are of. Give it a column channel, "
+                "or the columns source_x and receiver_x"
+            )
         rows = match_channels(survey.headers, table, "shot" in numbers, name)
         found = rows >= 0
         if is_elsewhere(table[found], survey.headers.iloc[rows[found]]).sum() > found.sum() / 2:
@@ -175,3 +182,17 @@ def _from_table(survey: Survey, table: pd.DataFrame, name: str) -> np.ndarray:
     if unmatched > 0 and np.isfinite(labels).any():
         log.warning(f"{name}: {unmatched} label(s) match no trace of {survey.path}")
     return labels
+
+
+def _by_position(survey: Survey, table: pd.DataFrame, name: str) -> tuple[np.ndarray, int]:
+    """Each trace's label, and the number of pairs that match none. Repeated blows share a label."""
+    pairs = table.groupby(SOURCE[:2] + RECEIVER[:2])["time_s"].agg(["min", "max", "mean"])
+    differ = pairs["max"] - pairs["min"] > survey.headers["dt_s"].max()
+    if differ.any():
+        log.warning(
+            f"{name}: {differ.sum()} pair(s) of a source and a receiver have two different times, "
+            "and are left out"
+        )
+    matched, nearest = match_positions(survey, pairs.reset_index().assign(source_z=0, receiver_z=0))
+    labels = np.where(matched, pairs["mean"].mask(differ).to_numpy()[nearest], np.nan)
+    return labels, len(pairs) - len(np.unique(nearest[matched]))

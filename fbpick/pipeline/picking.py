@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from fbpick.config.pick import Pick
+from fbpick.config.read import Read
 from fbpick.core.table import MANUAL, TRIGGER
 from fbpick.io.geometry.numbered import RECEIVER_STATION
 from fbpick.io.records.cutting import SHOT_TIME
-from fbpick.picking.card import cues_for, require_cues
+from fbpick.picking.card import card_of, cues_for, require_cues
 from fbpick.picking.conventions import follow_convention
 from fbpick.picking.examples import learn_convention
 from fbpick.picking.inputs import ZERO_PHASE
@@ -32,7 +33,7 @@ from fbpick.runtime.execution import Execution
 log = logging.getLogger(__name__)
 
 
-def picker_for(options: Pick, runs_here: bool = True) -> SurveyPicker:
+def picker_for(options: Pick, runs_here: bool = True, reading: Read | None = None) -> SurveyPicker:
     """Return the picker that the options ask for. This is where torch is first imported."""
     from torch.nn import Module
 
@@ -48,6 +49,8 @@ def picker_for(options: Pick, runs_here: bool = True) -> SurveyPicker:
     network = load_weights(model) if isinstance(model, str | os.PathLike | None) else model
     if not isinstance(network, Module):
         raise TypeError(f"model must be a path or a torch.nn.Module, not {type(model).__name__}")
+    if reading is not None and ZERO_PHASE in card_of(network).cues:
+        options = options.for_records(reading)
     cues = cues_for(options.wave, options.source)
     neural = neural_picker(network, options.device, cues)
     require_cues(neural.card, cues, options.model_name)
@@ -56,8 +59,7 @@ def picker_for(options: Pick, runs_here: bool = True) -> SurveyPicker:
 
 def load_picker(job: Job) -> None:
     """Load the picker, which is told what the records' filters make of the arrival."""
-    options = job.config.pick.for_records(job.survey.reading)
-    job.picker = picker_for(options, job.execution.cluster is None)
+    job.picker = picker_for(job.config.pick, job.execution.cluster is None, job.survey.reading)
 
 
 def shots_execution(job: Job) -> Execution:

@@ -64,6 +64,12 @@ def test_validation_shots_are_never_trained_on(line):
         training.SurveyDataModule([line], validate_on=[line])
 
 
+def test_nor_are_they_if_two_surveys_have_the_same_shots(line):
+    data = training.SurveyDataModule([line, line], validation_share=0.6)
+    learned = {shot for survey in data.panels.surveys for shot in survey.shots}
+    assert data.held_out and not learned & {shot for held in data.held_out for shot in held.shots}
+
+
 def test_no_batch_comes_twice_under_a_plain_trainer(line):
     seen = []
 

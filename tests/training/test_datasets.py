@@ -18,7 +18,7 @@ import fbpick
 import training
 from fbpick.core.table import POSITIONS
 from training import datasets
-from training.datasets import dataset, publishers
+from training.datasets import dataset, fetching, publishers
 from training.datasets.fetching import files_of
 
 
@@ -190,7 +190,8 @@ def test_halfmile_is_unpacked_mended_and_cleaned(server, tmp_path, monkeypatch):
     publish(server, card.recipe["url"], lzma.compress(content))
     with pytest.raises(fbpick.InputError, match="publisher's checksum"):
         datasets.load("halfmile", cache=tmp_path, mirror=server.url)
-    card = replace(card, recipe=card.recipe | {"md5": hashlib.md5(content).hexdigest()})
+    url = server.url + urlsplit(card.recipe["url"]).path
+    card = replace(card, recipe=card.recipe | {"md5": hashlib.md5(content).hexdigest(), "url": url})
     monkeypatch.setattr(dataset, "card", lambda _: card)
     found = datasets.load("halfmile", cache=tmp_path, mirror=server.url)
     assert found.survey[0].lines.tolist() == [1003] * 3 + [1015] * 3
@@ -198,3 +199,10 @@ def test_halfmile_is_unpacked_mended_and_cleaned(server, tmp_path, monkeypatch):
     with h5py.File(found.path / "records/halfmile.hdf5") as file:
         assert file["TRACE_DATA/DEFAULT/REC_PEG"][[2, 5], 0].tolist() == [10032468, 10151384]
     assert not list(found.path.rglob("*.xz"))
+
+    (local := tmp_path / "surveys/halfmile").mkdir(parents=True)
+    monkeypatch.setenv("FBPICK_DATA", str(tmp_path))
+    monkeypatch.setattr(fetching, "_GITHUB", server.url)
+    path = path.rename(local / "Halfmile3D.hdf5")
+    assert datasets.load("halfmile", cache=tmp_path / "other").labels.equals(found.labels)
+    assert path.read_bytes() == content

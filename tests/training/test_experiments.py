@@ -47,7 +47,6 @@ steps = 2
 epochs = 2
 batch_traces = 48
 trust_labels = true
-separate_convention = false
 loss = { class = "own_parts.loss", scale = 2.0 }
 optimiser = { class = "own_parts.Descent", momentum = 0.5 }
 transforms = [
@@ -98,6 +97,9 @@ def test_it_trains_what_the_file_names_and_resumes(file, cli, monkeypatch):
     both = fbpick.experiment(file, "done")
     assert len(steps) == 2 and both["mae_ms"][0] == pytest.approx(first["mae_ms"][0])
     assert both["mae_ms"][1] != both["mae_ms"][0] and not Path("done/fbpick-backups").exists()
+    (file.parent / "own_parts.py").write_text(MINE.replace("square()", "abs()"))
+    with pytest.raises(fbpick.InputError, match="seed-3: holds a training run with other"):
+        fbpick.experiment(file, "done")
 
 
 @pytest.mark.parametrize(
@@ -113,6 +115,9 @@ def test_it_trains_what_the_file_names_and_resumes(file, cli, monkeypatch):
         ("momentum", "lr", "as the setting learning_rate"),
         ("scale", "size", "unknown argument 'size'"),
         (", scale = 2.0", "", "loss: .*'scale'"),
+        ('{ class = "own_parts.loss", scale = 2.0 }', '"torch.nn.MSELoss"', "too many positional"),
+        (" }]\n", ', dt = "soon" }]\n', "--dt takes a number"),
+        (" }]\n", ' }, "line-7/records"]\n', "two test surveys are named records"),
         ("RandomApply", "RandomlyApply", "no class or function"),
         ("train =", "trian =", "unknown key 'trian'"),
         (
@@ -142,6 +147,11 @@ def test_nor_one_that_the_starting_weights_have_used(data, tmp_path):
     shutil.copytree(data / "surveys/refrapy-01", tmp_path / "fresh")
     (tmp_path / "a.toml").write_text('networks.a.start = "shipped"\nfolds.a.test = ["fresh"]')
     with pytest.raises(fbpick.InputError, match="starting weights have used the test survey fresh"):
+        fbpick.experiment(tmp_path / "a.toml", tmp_path / "done")
+    (tmp_path / "a.toml").write_text(
+        'networks.a.separate_convention = true\nfolds.a.test = ["fresh"]'
+    )
+    with pytest.raises(fbpick.InputError, match="conventions are measured with the shipped"):
         fbpick.experiment(tmp_path / "a.toml", tmp_path / "done")
 
 

@@ -23,6 +23,11 @@ def test_a_missing_pick_is_a_miss_and_is_left_out_of_the_errors():
     assert {name: found[name] for name in wanted} == pytest.approx(wanted)
 
 
+def test_an_error_of_exactly_the_tolerance_is_within_it():
+    found = scores(errors(np.arange(100) / 1e3, np.arange(2, 102) / 1e3))
+    assert found["within_2ms"] == found["within_1_samples"] == 1
+
+
 def test_hardpicks_counts_whole_samples_strictly_and_takes_no_pick_for_sample_zero():
     # The labels are in samples 3, 50, 50, 50, 50 and 1, and the picks in 3, 51, 48, 53, none and 1.
     labels = np.array([0.006, 0.1019, 0.1, 0.1, 0.1, 0.0004])

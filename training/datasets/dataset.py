@@ -130,7 +130,7 @@ def load(
     local = Path(os.environ.get("FBPICK_DATA", ""), "surveys", name).absolute()
     has_copy = "FBPICK_DATA" in os.environ and local.is_dir() and mirror is None
     with outside_change():
-        if has_copy and "arrays" not in about.recipe:
+        if has_copy and not about.recipe.keys() & {"arrays", "md5"}:
             require_checksums(about, folder := local)
             _require_labels(about, folder)
         elif not folder.is_dir():
@@ -145,13 +145,13 @@ def load(
 def _make(about: Card, folder: Path, local: Path | None, mirror: str | None) -> None:
     """The folder gets its name only when it is whole. What was fetched outlasts a failure."""
     work, recipe = folder.with_suffix(".partial"), about.recipe
-    if local is not None:
+    if recipe.get("convert") == "hardpicks":
+        hardpicks.fetch(about, work, mirror, local)
+    elif local is not None:
         shutil.copytree(local, work, dirs_exist_ok=True, copy_function=shutil.copyfile)
         require_checksums(about, work)
     elif "convert" not in recipe:
         raise InputError(f"{about.name}: this dataset cannot be fetched. {about.description}")
-    elif recipe["convert"] == "hardpicks":
-        hardpicks.fetch(about, work, mirror)
     else:
         fetch_files(about, work, mirror)
         getattr(publishers, recipe["convert"])(work, **recipe.get("arguments", {}))

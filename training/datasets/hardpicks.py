@@ -21,16 +21,25 @@ log = logging.getLogger(__name__)
 _BLOCK = 2**24
 
 
-def fetch(about: Card, folder: Path, mirror: str | None) -> None:
-    """Put a survey in ``records``, with its pegs mended and no labels on the rejected gathers."""
+def fetch(about: Card, folder: Path, mirror: str | None, local: Path | None) -> None:
+    """Put a survey in ``records``, with its pegs mended and no labels on the rejected gathers.
+
+    A ``local`` folder may have the publisher's file, packed or not. It is copied, and not changed.
+    """
     import h5py
     import yaml
 
     recipe, packed = about.recipe, folder / "published" / f"{about.name}.xz"
     fetch_files(about, folder, mirror)
-    with progress(f"Fetching {about.name}, which is several GB", None) as step:
-        download(recipe["url"], packed, "", mirror, _Bar(step))
-    _unpack(packed, path := folder / "records" / f"{about.name}.hdf5", recipe["md5"])
+    source = next(local.glob("*.hdf*"), packed) if local else packed
+    if source == packed:
+        with progress(f"Fetching {about.name}, which is several GB", None) as step:
+            download(recipe["url"], packed, "", mirror, _Bar(step))
+    is_right = _unpack(source, path := folder / "records" / f"{about.name}.hdf5") == recipe["md5"]
+    packed.unlink(missing_ok=True)
+    if not is_right:
+        path.unlink()
+        raise InputError(f"{source}: this file does not have the publisher's checksum")
     listed = yaml.safe_load(next((folder / "published").glob("*.yaml")).read_bytes())
     with h5py.File(path, "r+") as file:
         columns = file[GROUP]
@@ -43,16 +52,18 @@ def fetch(about: Card, folder: Path, mirror: str | None) -> None:
         rejected = _are_rejected(shots, pegs, pegs_per_line(path), listed[recipe["site"]].values())
         labels = columns[label_field(path)]
         labels[:] = np.where(rejected.reshape(labels.shape), 0, labels[:])
-    packed.unlink()
 
 
-def _unpack(packed: Path, path: Path, md5: str) -> None:
-    """The publisher's checksum is that of the unpacked file."""
+def _unpack(
+    packed: Path,
+    path: Path,
+) -> str:
+    """Return the MD5 of the unpacked file, which is the checksum that the publisher gives."""
     path.parent.mkdir(exist_ok=True)
     digest = hashlib.md5(usedforsecurity=False)
     try:
         with (
-            lzma.open(packed) as source,
+            lzma.open(packed) if packed.suffix == ".xz" else packed.open("rb") as source,
             path.open("wb") as target,
             progress(f"Unpacking {path.name}", None) as step,
         ):
@@ -61,11 +72,8 @@ def _unpack(packed: Path, path: Path, md5: str) -> None:
                 target.write(block)
                 step(f"blocks, {target.tell() / 1e9:.1f} GB")
     except (lzma.LZMAError, EOFError):
-        digest.update(b"damaged")
-    if digest.hexdigest() != md5:
-        packed.unlink()
-        path.unlink()
-        raise InputError(f"{packed.name}: the download does not have the publisher's checksum")
+        return ""
+    return digest.hexdigest()
 
 
 def _are_rejected(shots: np.ndarray, pegs: np.ndarray, per_line: int, listed: Any) -> np.ndarray:

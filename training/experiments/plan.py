@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -12,6 +11,7 @@ from typing import Any
 from fbpick.config.options import Option, options_of
 from fbpick.config.pick import Pick
 from fbpick.config.read import Read
+from fbpick.config.saved import stored_value
 from fbpick.core.errors import InputError
 from fbpick.nn.storage import NAMED
 from training import datasets
@@ -79,9 +79,13 @@ def read_plan(file: Path, overrides: Mapping[str, Any]) -> Plan:
         name: {role: [opened[repr(entry)] for entry in fold.get(role, [])] for role in ROLES}
         for name, fold in folds.items()
     }
+    places: dict[str, Path] = {}
     for name, roles in surveys.items():
-        if len({survey.name for survey in roles["test"]}) < len(roles["test"]):
-            raise InputError(f"{file}, fold {name}: two of its test surveys have the same name")
+        for number, test in enumerate(roles["test"]):
+            place = Path(test.records).resolve()  # type: ignore[arg-type]
+            is_twice = test.name in [other.name for other in roles["test"][:number]]
+            if is_twice or places.setdefault(test.name, place) != place:
+                raise InputError(f"{file}, fold {name}: two test surveys are named {test.name}")
     trained = dict.fromkeys(survey.name for roles in surveys.values() for survey in roles["train"])
     for config, _ in networks.values():
         refuse_unknown(config.survey_weights, trained, "survey in survey_weights", file)
@@ -114,7 +118,9 @@ def _network(
         if setting in values:
             raise InputError(f"{where}: in place of {setting}, give {instead}")
     start = values.pop("start", None)
-    config = with_settings(TrainConfig() if start is None else FINE_TUNING, values, where)
+    # A new network owes nothing to the shipped weights, by which conventions are measured.
+    defaults = TrainConfig(separate_convention=False) if start is None else FINE_TUNING
+    config = with_settings(defaults, values, where)
     config = replace(config, bank=config.bank and str(file.parent / config.bank))
     return config, start if start is None or str(start) in NAMED else file.parent / str(start)
 
@@ -126,9 +132,7 @@ def _survey(entry: Any, file: Path, where: str) -> SurveySource:
     name, split = options.pop("survey", None), options.pop("split", None)
     if not isinstance(name, str):
         raise InputError(f"{where}: a survey is a path or a name, or a table with one as survey")
-    for key, value in options.items():
-        if _SURVEY_OPTIONS[key].takes(os.PathLike):
-            options[key] = file.parent / str(value)
+    options = {key: stored_value(_SURVEY_OPTIONS[key], options[key], file) for key in options}
     if (file.parent / name).exists():
         refuse_unknown([split] if split else [], ["train", "validation", "test"], "split", where)
         return SurveySource(file.parent / name, options, split or "")

@@ -12,12 +12,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
 from fbpick.io.files import require_file, write_figure, write_text
 from fbpick.io.text import read_table, write_table
 from fbpick.io.writing import changing, claim, digest_of_file, is_as_written, outside_change
-from fbpick.picking.card import ModelCard, card_of, has_used
 from fbpick.workflows.shared import command
 from training.building import importing_beside
 from training.evaluate import errors_of
@@ -69,8 +67,10 @@ def experiment(
     ['network', 'fold', 'seed', 'survey', 'labels']
     """
     # These import torch, which the command's help should not wait for.
+    from training.experiments.checks import check_fold
     from training.experiments.plan import read_plan
     from training.fitting import Training
+    from training.label_check import with_convention
 
     file, folder = require_file(file), Path(output)
     names = [name for name in _FILES if (folder / name).resolve() != file.resolve()]
@@ -78,13 +78,13 @@ def experiment(
     flags = {"accelerator": device, "devices": devices}
     text, errors = file.read_bytes(), {}
     plan = read_plan(file, {name: value for name, value in flags.items() if value is not None})
-    opened = cache(LabelledSurvey.open)
+    opened, measured = cache(LabelledSurvey.open), cache(with_convention)
     with importing_beside(file):
         for name, (config, start) in plan.networks.items():
-            card = card_of(Training(config, start, f"{file}, network {name}").network)
+            training = Training(config, start, f"{file}, network {name}")
             for fold, sources in plan.folds.items():
                 surveys = {role: [*map(opened, listed)] for role, listed in sources.items()}
-                _refuse_leaks(surveys, card, f"{file}, network {name}, fold {fold}")
+                check_fold(training, surveys, measured, f"{file}, network {name}, fold {fold}")
         runs = list(product(plan.seeds, plan.folds, plan.networks))
         for number, (seed, fold, name) in enumerate(runs, 1):
             log.info(f"Run {number} of {len(runs)}: network {name}, fold {fold}, seed {seed}")
@@ -99,7 +99,7 @@ def experiment(
             place = folder / name / fold / f"seed-{seed}"
             # Each run is a change of its own, which a later failure does not undo.
             with outside_change(), changing("train"):
-                training.run(train, validate, place)
+                training.run(train, validate, place, measured)
             for source in sources["test"]:
                 key = name, fold, seed, source.name
                 errors[key] = _errors(training, source, opened(source), plan.raw, place)
@@ -114,18 +114,6 @@ def experiment(
     if "experiment.toml" in names:
         write_text(folder / "experiment.toml", text.decode("utf-8", "replace"))
     return results
-
-
-def _refuse_leaks(surveys: dict[str, list[LabelledSurvey]], card: ModelCard, where: str) -> None:
-    for test in surveys["test"]:
-        if has_used(card, test.name, test.fingerprints):
-            raise InputError(f"{where}: the starting weights have used the test survey {test.name}")
-    for one, other in (("train", "validate"), ("train", "test"), ("validate", "test")):
-        for first, second in product(surveys[one], surveys[other]):
-            if first.fingerprints & second.fingerprints:
-                raise InputError(
-                    f"{where}: {first.name}, to {one} on, has shots of {second.name}, to {other} on"
-                )
 
 
 def _errors(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 import pandas as pd
 
-from training.metrics import calibration, in_whole_samples, precision_coverage
+from training.metrics import calibration, error_of, in_whole_samples, precision_coverage
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,7 +69,7 @@ def _drawn(tables: list[pd.DataFrame], seed: int) -> np.ndarray:
 
 def _sums(errors: pd.DataFrame) -> pd.DataFrame:
     """For each shot, the numerator of each score and then its denominator."""
-    size = (errors["time_s"] - errors["label_s"]).abs()
+    size = error_of(errors).abs()
     hit, picked = in_whole_samples(errors).abs() < 3, size.notna()
     every = picked | True
     above = size <= 2e-3, hit, 1e3 * size, picked, size <= 2 * errors["sigma_s"]

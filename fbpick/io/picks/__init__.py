@@ -140,7 +140,7 @@ def _read_by_content(
     seconds = seconds_in(time_unit)
     if is_parquet(path):
         needed = ["time_s", "time_ms"] if times_needed else ["receiver_x"]
-        return _validate_table(path, read_parquet(path, needed, NUMERIC), seconds)
+        return _validate_table(path, read_parquet(path, needed, NUMERIC), seconds, times_needed)
     head = read_lines(path, 2**16)[:100]
     for pattern, what in _NOT_PICKS.items():
         if re.search(pattern, "\n".join(head)):
@@ -161,7 +161,7 @@ def _read_by_content(
             f"{error}. If the file has no header row, name its columns with --columns"
         ) from None
     in_feet = table.attrs.pop("factors").get("receiver_x", 1) != 1
-    table = _validate_table(path, table, seconds)
+    table = _validate_table(path, table, seconds, times_needed)
     table.attrs |= {"unit": "ft"} if in_feet else {}
     return table
 
@@ -173,7 +173,9 @@ def seconds_in(time_unit: str | None) -> float | None:
     return SECONDS_IN.get(time_unit or "")
 
 
-def _validate_table(path: PathLike, table: pd.DataFrame, seconds: float | None) -> pd.DataFrame:
+def _validate_table(
+    path: PathLike, table: pd.DataFrame, seconds: float | None, times_needed: bool = True
+) -> pd.DataFrame:
     for name in ("time", "sigma"):
         if f"{name}_s" in table:
             table[f"{name}_s"] *= seconds or 1.0
@@ -188,14 +190,14 @@ def _validate_table(path: PathLike, table: pd.DataFrame, seconds: float | None) 
         )
     if "sigma_s" in table:
         refuse_rows(path, table["sigma_s"] < 0, "sigma_s cannot be negative")
-    return _standard(table)
+    return _standard(table, times_needed)
 
 
-def _standard(given: pd.DataFrame) -> pd.DataFrame:
+def _standard(given: pd.DataFrame, times_needed: bool) -> pd.DataFrame:
     table = standardise(given)
     # Elevations may be missing. Without any positions, only the records can tell a mark.
     distance = offsets(table.fillna({"source_z": 0, "receiver_z": 0}))
-    reject(table, marks_no_pick(table, np.nan_to_num(distance)), "no pick")
+    reject(table, marks_no_pick(table, np.nan_to_num(distance)) & times_needed, "no pick")
     table.attrs["numbers"] = {"shot", "channel"} & set(given)
     return table
 
@@ -240,7 +242,7 @@ def load_picks(
     ``numbers`` for shots and channels.
     """
     if isinstance(picks, pd.DataFrame):
-        table = _standard(picks)
+        table = _standard(picks, times_needed)
         table[["time_s", "sigma_s"]] *= seconds_in(time_unit) or 1.0
         return table, "the pick table"
     table = _read_by_content(picks, time_unit, times_needed, columns)

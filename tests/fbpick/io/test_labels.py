@@ -59,11 +59,19 @@ def test_channels_may_count_through_the_file_or_within_each_shot(
     [
         (IN_SHOT[NAMES], "two different times.*Count channel"),
         (IN_SHOT.loc[FOURTH, NAMES].assign(shot=77), "not those of the records"),
+        (TRUE.loc[::5, ["file", "time_s"]], "do not say which traces"),
     ],
 )
 def test_labels_that_name_no_one_trace_are_refused(survey, tmp_path, table, message):
     with pytest.raises(fbpick.InputError, match=f"labels.csv: .*{message}"):
         labels_from(survey, table, tmp_path)
+
+
+def test_a_pair_with_two_times_is_left_out(survey, tmp_path, caplog):
+    twice = pd.concat([TRUE, TRUE[:2].assign(time_s=TRUE["time_s"][:2] + [0.02, 0])])
+    found = labels_from(survey, twice[["time_s", *PLACES]], tmp_path)
+    np.testing.assert_allclose(found, TRUE["time_s"].mask(TRUE.index == 0))
+    assert "1 pair(s) of a source and a receiver have two" in caplog.text
 
 
 def test_a_shot_number_that_could_mean_two_shots_is_refused(tmp_path):

@@ -9,7 +9,7 @@ import fbpick
 from fbpick import InputError
 from fbpick.config.pick import Pick
 from fbpick.core.gather import Gather
-from fbpick.nn.unet import SHIPPED
+from fbpick.nn.storage import NAMED
 from fbpick.nn.weights import load_weights
 from fbpick.picking.decoys import fill_padding
 from fbpick.picking.lines import split_lines
@@ -155,7 +155,7 @@ def test_crossing_lines_are_told_apart():
 
 
 def test_the_shipped_weights_are_small_and_others_are_checked(tmp_path):
-    assert SHIPPED.stat().st_size < 10e6
+    assert NAMED["shipped"].stat().st_size < 10e6
     (tmp_path / "w.pt").write_bytes(b"\x80\x04 a pickle")
     with pytest.raises(InputError, match="w.pt: not a weights file"):
         load_weights(tmp_path / "w.pt")
