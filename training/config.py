@@ -44,6 +44,9 @@ class TrainConfig:
         Keep the batch normalisation statistics of the starting weights.
     use_best : bool
         End with the checkpoint of the least validation loss, and not with the last.
+    halfway : bool
+        End halfway between the starting weights and the trained ones, if that fits the labels
+        nearly as well.
     separate_convention : bool
         Learn the onsets that the labels imply, and keep the labels' lag on the model card.
     trust_labels : bool
@@ -77,6 +80,7 @@ class TrainConfig:
     epochs: int = 10
     freeze_statistics: bool = False
     use_best: bool = False
+    halfway: bool = False
     separate_convention: bool = True
     trust_labels: bool = False
     sigma_scale: float = 0.0
@@ -89,7 +93,12 @@ class TrainConfig:
 
 # The synthetic shots rehearse what the weights know, so that one survey does not displace it.
 FINE_TUNING = TrainConfig(
-    steps=400, learning_rate=6e-4, synthetic_share=0.5, epochs=2, freeze_statistics=True
+    steps=400,
+    learning_rate=6e-4,
+    synthetic_share=0.5,
+    epochs=2,
+    freeze_statistics=True,
+    halfway=True,
 )
 _POSITIVE = ("steps", "batch_traces", "learning_rate", "epochs", "devices")
 

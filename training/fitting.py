@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import logging
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import asdict, replace
 from fractions import Fraction
 from pathlib import Path
@@ -43,6 +44,8 @@ from training.validation import pick_some
 
 log = logging.getLogger(__name__)
 _LABELS_TO_CALIBRATE = 100
+# The share of the training labels that may be given up in order to forget less.
+_AFFORDABLE = 0.05
 # The settings that do not change what is learned, and those that are known by what they name.
 _NOT_COMPARED = ("workers", "accelerator", "trust_labels", "bank", "validate_on", "survey_weights")
 
@@ -110,12 +113,16 @@ class Training:
             loss=self.loss,
             optimiser=self.optimiser,
         )
+        start = deepcopy(network.state_dict())
         fit(module, data, config, folder, checkpoint)
         if config.use_best:
             best = torch.load(folder / "checkpoints" / "best.ckpt", "cpu", weights_only=True)
             module.load_state_dict(best["state_dict"])
 
-        network.model_card, errors = card, pick_some(network, held_out)
+        network.model_card = card
+        if config.halfway and surveys:
+            _go_back_halfway(network, start, surveys)
+        errors = pick_some(network, held_out)
         network.model_card = self._calibrated(
             card, errors if held_out and not is_seen else errors[:0]
         )
@@ -182,6 +189,19 @@ class Training:
         return replace(
             card, sigma_scale=factor * card.sigma_scale, sigma_floor=factor * card.sigma_floor
         )
+
+
+def _go_back_halfway(
+    network: nn.Module, start: dict[str, Any], surveys: list[LabelledSurvey]
+) -> None:
+    """Undo half of the change. That keeps most of what was learned, and forgets far less."""
+    halfway = deepcopy(network).cpu()
+    for name, value in halfway.state_dict().items():
+        if value.is_floating_point():
+            value.lerp_(start[name].to(value), 0.5)
+    whole, half = (scores(pick_some(one, surveys))["within_2ms"] for one in (network, halfway))
+    if half >= whole - _AFFORDABLE:
+        network.load_state_dict(halfway.state_dict())
 
 
 def _log_scores(when: str, errors: pd.DataFrame, which: str) -> None:

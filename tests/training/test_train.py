@@ -36,6 +36,7 @@ def test_fine_tuning_keeps_a_convention_apart_from_the_onset(survey, tmp_path, c
     code, _, said = cli("train", survey, "-o", tmp_path / "w", *options)
     assert code == 0 and "Before training, 0% of" in said and "After training, 100% of" in said
     assert json.loads((tmp_path / "w/validation.json").read_text())["within_1ms"] > 0.9
+    assert is_halfway(tmp_path / "w")
     renamed = survey.rename(tmp_path / "renamed")
     code, printed, messages = cli("evaluate", renamed, "--model", tmp_path / "w", "--json")
     found = json.loads(printed)[0]
@@ -46,13 +47,19 @@ def test_fine_tuning_keeps_a_convention_apart_from_the_onset(survey, tmp_path, c
         assert (picks[0]["time_s"] - picks[1]["time_s"]).abs().median() < 4e-4
 
 
-def test_without_that_the_network_itself_moves(survey, tmp_path):
+def is_halfway(folder):
+    last = PickerModule.load_from_checkpoint(folder / "checkpoints/last.ckpt").network
+    start, end, trained = (n.onset.weight for n in (load_weights(), load_weights(folder), last))
+    return torch.allclose(end, (start + trained) / 2) and not torch.allclose(end, trained)
+
+
+def test_without_that_the_network_itself_moves_and_must_go_the_whole_way(survey, tmp_path):
     (tmp_path / "c.toml").write_text("batch_traces = 48\nseparate_convention = false\nepochs = 1")
     tuned = fbpick.train(
         survey, tmp_path / "w", start="shipped", steps=40, config=tmp_path / "c.toml"
     )
     onsets = fbpick.pick(survey, model=tuned, mark="onset")["time_s"]
-    assert (onsets - TABLE["time_s"]).median() > 1e-3
+    assert (onsets - TABLE["time_s"]).median() > 1e-3 and not is_halfway(tmp_path / "w")
 
 
 def test_an_interrupted_run_resumes_to_the_same_weights_after_a_rename(
@@ -90,7 +97,8 @@ def test_an_interrupted_run_resumes_to_the_same_weights_after_a_rename(
 
 def test_a_survey_that_calibrates_counts_as_used_and_the_best_epoch_can_be_kept(among_examples):
     Path("c.toml").write_text(
-        "validate_on = ['line-8']\nbatch_traces = 48\nlearning_rate = 0.02\nuse_best = true"
+        "validate_on = ['line-8']\nbatch_traces = 48\nlearning_rate = 0.02\n"
+        "use_best = true\nhalfway = false"
     )
     weights = load_weights(fbpick.train("line-7", "w", start="shipped", steps=2, config="c.toml"))
     best, last = (
