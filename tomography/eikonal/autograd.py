@@ -130,7 +130,7 @@ def _times(
         _corners(stops, slowness, "receiver")
         starts, stops = stops, starts
     nodes, weights = _corners(stops, slowness, "source" if swapped else "receiver")
-    fields, metres = _fields(slowness, spacings, starts, method), starts.new_tensor(spacings)
+    fields, metres = _fields(slowness, spacings, starts, method), _like(starts, spacings)
     own_field = torch.arange(len(starts), device=starts.device)[:, None, None]
     at_nodes = torch.where(weights > 0, fields[own_field, *nodes], 0.0)
 
@@ -195,10 +195,10 @@ def _to_cells(
     ):
         own = f" or [{n_sources}, n, {ndim}]" * bool(n_sources)
         raise ValueError(f"{label}s must be shaped [n, {ndim}]{own}, not {list(points.shape)}")
-    metres = points.new_tensor(spacings)
+    metres = _like(points, spacings)
 
     def require_inside(cells: Tensor) -> None:
-        last = cells.new_tensor(slowness.shape[-ndim:]) - 1
+        last = _like(cells, slowness.shape[-ndim:]) - 1
         if len(outside := (~((cells > -1e-3) & (cells < last + 1e-3)).all(dim=-1)).nonzero()):
             place, end = ((to_numpy(c) * spacings).tolist() for c in (cells[*outside[0]], last))
             raise ValueError(
@@ -212,9 +212,9 @@ def _to_cells(
 
 def _corners(cells: Tensor, slowness: Tensor, label: str) -> tuple[tuple[Tensor, ...], Tensor]:
     """The nodes round each point, and their multilinear weights with the air left out."""
-    last = cells.new_tensor(slowness.shape) - 1
+    last = _like(cells, slowness.shape) - 1
     low = torch.minimum(cells.detach().floor().clamp(min=0), last - 1)[..., None, :]
-    steps = cells.new_tensor(list(product((0, 1), repeat=slowness.ndim)))
+    steps = _like(cells, list(product((0, 1), repeat=slowness.ndim)))
     fraction, nodes = cells[..., None, :] - low, tuple((low + steps).long().unbind(dim=-1))
     shares = (steps * fraction + (1 - steps) * (1 - fraction)).unbind(dim=-1)
     weights = math.prod(shares, start=slowness[nodes].isfinite())
@@ -225,3 +225,8 @@ def _corners(cells: Tensor, slowness: Tensor, label: str) -> tuple[tuple[Tensor,
 
     check(require_ground, totals := weights.sum(dim=-1))
     return nodes, weights / totals[..., None]
+
+
+def _like(tensor: Tensor, values: ArrayLike) -> Tensor:
+    """In older releases of torch, ``new_tensor`` fails under ``torch.func``."""
+    return torch.tensor(values, dtype=tensor.dtype, device=tensor.device)
