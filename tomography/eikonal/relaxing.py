@@ -176,9 +176,9 @@ def _of_axes(slots: Any, slot: int) -> Any:
 
 @inlined_uncounted
 def _is_later(tau: Any, node: int, stride: int, d: Any, inverse: Any, value: Any) -> int:
-    """The lanes whose nodes are so much later than the two behind that neither depends on them.
+    """The lanes whose nodes are so much later than the one behind that nothing there uses them.
 
-    Equal times make ``τ`` fall by ``τ d / R²`` a node. The 4 covers the terms of higher order.
+    The second node behind then has its cap in their place. Equal times make ``τ`` fall by
+    ``τ d / R²`` a node, and the 4 covers the terms of higher order.
     """
-    first, second = load(tau, node - stride, WIDTH), load(tau, node - 2 * stride, WIDTH)
-    return lane_bits(minimum(value - first, first - second) > value * inverse * (4.0 - d))
+    return lane_bits(value - load(tau, node - stride, WIDTH) > value * inverse * (4.0 - d))
