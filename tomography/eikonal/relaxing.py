@@ -32,12 +32,15 @@ from tomography.utils.simd import (
     load,
     maximum,
     minimum,
+    prefetch,
     store,
     where,
 )
 
 # What the stages pass on for each vector. Distances and the terms a² and b have a slot an axis.
 _DISTANCE, _WEIGHT, _B, _INVERSE, _ROOT, _SLOTS = 0, 3, 6, 9, 10, 11
+# How many diagonals ahead memory is fetched.
+_LEAD = 12
 # The lanes whose neighbours lie in the band before, and in the band after.
 _FIRST_LANES = (1 << GHOSTS) - 1
 _LAST_LANES = _FIRST_LANES << (LANES - GHOSTS)
@@ -78,6 +81,18 @@ def list_vectors(
             row += LANES
         mark <<= 1
     return np.int64(count)  # type: ignore[return-value]
+
+
+@inlined_uncounted
+def fetch_ahead(
+    tau: Any, slowness: Any, strides: Any, workspace: Any, count: int, direction: Any
+) -> None:
+    """Start loading what a later diagonal will need. A volume is too large for the cache."""
+    for item in range(count):
+        node = workspace[0][item, 0] + _LEAD * direction[1] * strides[-1]
+        prefetch(slowness, node)
+        for plane in range(-GHOSTS, GHOSTS + 1):
+            prefetch(tau, node + plane * strides[0])
 
 
 @inlined_uncounted

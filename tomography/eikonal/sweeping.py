@@ -15,7 +15,13 @@ from typing import Any
 import numpy as np
 
 from tomography.eikonal.diagonals import Diagonals, bands_between, hand_over, unfactor
-from tomography.eikonal.relaxing import accept_roots, find_roots, list_vectors, new_workspace
+from tomography.eikonal.relaxing import (
+    accept_roots,
+    fetch_ahead,
+    find_roots,
+    list_vectors,
+    new_workspace,
+)
 from tomography.eikonal.scheme import GHOSTS, UNREACHED
 from tomography.utils.compiling import compiled_uncounted, inlined_uncounted
 
@@ -123,6 +129,8 @@ def _sweep(
             bands = stale[p, q] & rows & bands_between(diagonal - high, diagonal - low, per_row)
             stale[p, q] ^= bands
             count = list_vectors(bands, slowness, plane, diagonal, source, layout, workspace)
+            if len(strides) == 3:
+                fetch_ahead(tau, slowness, strides, workspace, count, direction)
             find_roots(tau, slowness, layout, workspace, count)
             moved, ahead, behind, planes_behind = accept_roots(
                 tau, slowness, layout, workspace, count, source[3], direction, tolerance, monotone

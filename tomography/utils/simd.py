@@ -80,6 +80,20 @@ def store(_: Any, array: Any, node: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, element: Any) -> Any:
+    """Ask for an element to be brought into the cache. It need not lie within the array."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
+        data, word = context.make_array(array)(context, builder, args[0]).data, ir.IntType(32)
+        address = builder.bitcast(builder.gep(data, [args[1]]), ir.IntType(8).as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch")
+        builder.call(call, [address, word(0), word(3), word(1)])
+
+    return types.void(array, types.intp), emit
+
+
+@intrinsic
 def lane_numbers(_: Any, array: Any, width: Any) -> Any:
     """0, 1, 2 and so on, in the type of the array's elements."""
     lanes = Lanes(array.dtype, len(width))
