@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 TESTS := not slow
+BENCHMARKS :=
 
 .PHONY: setup demo test test-all test-gpu browser docs pictures wheel lowest lint format peers benchmarks-quick
 
@@ -8,7 +9,7 @@ setup: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable '.[dev]'
 	$(BIN)/python -m compileall -q fbpick tomography training
 	touch $@
 
@@ -62,8 +63,8 @@ format: setup
 
 # The programs that benchmarks/ compares with.
 peers: setup
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[peers]'
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable '.[peers]'
 
 # Every benchmark at a small size. It checks that they run, and not their figures.
 benchmarks-quick: peers
-	$(BIN)/python benchmarks/quick.py
+	$(BIN)/python benchmarks/quick.py $(BENCHMARKS)

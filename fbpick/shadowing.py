@@ -9,11 +9,11 @@ class ShadowedError(ImportError):
 
 
 def require_own_package(name: str) -> None:
-    """Raise if importing ``name`` would not give the package that lies beside fbpick."""
+    """Raise if importing ``name`` would not give our package, which is known by its stub."""
     found = find_spec(name)
     if found is not None:
         place = found.origin or next(iter(found.submodule_search_locations or ()), "")
-        if Path(place).resolve() != (Path(__file__).parents[1] / name / "__init__.py").resolve():
+        if Path(place).stem != "__init__" or not Path(place).with_suffix(".pyi").is_file():
             raise ShadowedError(
                 f"{place} shadows the package {name}, which is part of fbpick. Rename it, since "
                 f"Python imports only the first {name} that it finds"

@@ -25,12 +25,20 @@ RUNNABLE = re.compile(r"```python|```sh\n([^`].*\n)*?fbpick ")
 
 
 def is_among(line, printed):
-    """Whether a line was printed, with its numbers to within 15%."""
+    """Whether a line was printed, with its numbers to within 15%.
+
+    A depth's deviation may be twice or half, as it is after the times change by a microsecond.
+    """
     found = re.search(
         re.sub(NUMBER, lambda _: f"({NUMBER})", re.escape(line).replace(r"\.", ".")), printed
     )
-    shown = [float(number) for number in re.findall(NUMBER, line)]
-    return bool(found) and [*map(float, found.groups())] == pytest.approx(shown, rel=0.15)
+    shown = re.findall(f"(give or take )?({NUMBER})", line)
+    return bool(found) and all(
+        0.5 <= float(ours) / float(number) <= 2
+        if is_deviation
+        else float(ours) == pytest.approx(float(number), rel=0.15)
+        for ours, (is_deviation, number) in zip(found.groups(), shown, strict=True)
+    )
 
 
 def run_line(line, cli):

@@ -9,7 +9,7 @@ from copy import deepcopy
 from dataclasses import asdict, replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 import torch
@@ -75,7 +75,7 @@ class Training:
                 called(self.optimiser, [nn.Parameter(torch.zeros(1, 1))], lr=config.learning_rate)
         except InputError as error:
             raise InputError(f"{where}: {error}") from error
-        self.network: Any = network if start is None else load_weights(start, network)
+        self.network = cast(Any, network if start is None else load_weights(start, network))
         with torch.no_grad():
             run_network(self.network.eval(), torch.zeros(1, N_CHANNELS, 8, WINDOW))
         self.network.train(not config.freeze_statistics)

@@ -179,17 +179,16 @@ def _require_positive(slowness: Tensor) -> None:
 
 
 def _to_cells(
-    points: Tensor | ArrayLike,
+    given: Tensor | ArrayLike,
     slowness: Tensor,
     spacings: tuple[float, ...],
     label: str,
     n_sources: int = 0,
 ) -> Tensor:
-    if not isinstance(points, Tensor):
-        points = torch.from_numpy(np.array(points, float))
+    points = given if isinstance(given, Tensor) else torch.from_numpy(np.array(given, float))
     points, ndim = torch.atleast_2d(points).to(slowness.device, slowness.dtype), len(spacings)
     if (
-        points.shape[:-2] not in ((), (n_sources,))
+        list(points.shape[:-2]) not in ([], [n_sources])
         or points.shape[-1] != ndim
         or not points.numel()
     ):

@@ -18,8 +18,10 @@ class TimeFields(Looped):
     def forward(  # type: ignore[override]
         slowness: Tensor, cells: Tensor, at_source: Tensor, spacing: Any, method: str
     ) -> Tensor:
-        grid, *sources = map(to_numpy, (slowness, cells, at_source))
-        return torch.from_numpy(time_fields(grid, spacing, *sources, method)).to(slowness.device)
+        grid, places, values = map(to_numpy, (slowness, cells, at_source))
+        return torch.from_numpy(time_fields(grid, spacing, places, values, method)).to(
+            slowness.device
+        )
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:

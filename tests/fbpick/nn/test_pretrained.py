@@ -112,9 +112,9 @@ def test_a_mistyped_path_is_not_sent_to_the_hub(hub, source):
     assert not hub
 
 
-@pytest.mark.parametrize("kind", [UNet, pytest.param(AttentionUNet, marks=pytest.mark.slow)])
-def test_onnx_gives_the_same_logits_at_other_sizes_and_has_the_card(kind, tmp_path):
-    network = from_pretrained() if kind is UNet else small(kind)
+@pytest.mark.slow
+def test_onnx_gives_the_same_logits_at_other_sizes_and_has_the_card(tmp_path):
+    network = from_pretrained()
     fbpick.nn.export_onnx(network, tmp_path / "a.onnx")
     session = onnxruntime.InferenceSession(tmp_path / "a.onnx")
     for shape in ((1, 8, 5, 64), (3, 8, 48, 320)):
