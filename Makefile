@@ -1,7 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
 TESTS := not slow
-BENCHMARKS :=
 
 .PHONY: setup demo test test-all test-gpu browser docs pictures wheel lowest lint format peers benchmarks-quick
 
@@ -67,4 +66,4 @@ peers: setup
 
 # Every benchmark at a small size. It checks that they run, and not their figures.
 benchmarks-quick: peers
-	$(BIN)/python benchmarks/quick.py $(BENCHMARKS)
+	$(BIN)/python benchmarks/quick.py
