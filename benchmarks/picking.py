@@ -6,15 +6,21 @@ Give the names of parts to run them alone.
 import logging
 import shutil
 import sys
+import tempfile
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
-from common import DATA, OUT, command, has_data, show, sized
+from common import DATA, OUT, PAIR, best_time, command, has_data, show, sized
+from field_noise import buried, noise_before_shots
 from mispicks import rejection_rates
 
 import fbpick
 from fbpick.config.pick import Pick
+from fbpick.nn import N_CHANNELS
+from fbpick.picking.neural import SHORT_WINDOW
+from fbpick.picking.parallel import map_shots
 from fbpick.picking.shot import pick_shot
 from fbpick.pipeline.picking import picker_for
 from tomography.utils.arrays import robust_std
@@ -25,6 +31,7 @@ from training.synthetic.wavelets import causal
 SURVEYS = DATA / "surveys"
 UNSEEN = sized(["lvl-214a", "lvl-415b", "jena", "vuw-lab", "pelehue"], ["lvl-214a"])
 SEEN = [n for n in names() if card(n).use == "train" and n != "geostack"][: sized(None, 0)]
+RATIOS = sized([np.inf, 4, 1], [4])
 
 
 def labels_of(name, file="labels.csv"):
@@ -53,22 +60,55 @@ def scores():
     show("With no options, except --wave s for shear records", rows)
 
 
+def noisy_copy(name, ratio, seed=0):
+    """A survey's gathers in the noise of chevremont, and a label or NaN for each trace."""
+    survey = fbpick.Survey(SURVEYS / name)
+    times = survey.headers.merge(labels_of(name), how="left")["time_s"].to_numpy()
+    noises = noise_before_shots(SURVEYS / "chevremont")
+    return list(buried(survey, times, noises, ratio, seed)), times
+
+
+def noisy_picks(shots, times, **options):
+    """The labelled rows of the pick table, with the size of each error in ms."""
+    picks = fbpick.pick(shots, **options)
+    picks = picks.assign(error=1e3 * (picks["time_s"] - times).abs())[np.isfinite(times)]
+    return picks.assign(kept=picks["status"] != "rejected")
+
+
+def shares(picks):
+    kept, errors = picks["kept"], picks["error"]
+    found = {"within_2ms": errors <= 2, "kept": True, "kept_over_5ms": errors > 5}
+    return {name: (kept & is_so).mean() for name, is_so in found.items()}
+
+
 def noise():
-    """Noise is added as a share of each trace's amplitude just after its label."""
-    rows = {}
-    for name in UNSEEN[:2]:
-        survey, rng = fbpick.Survey(SURVEYS / name), np.random.default_rng(0)
-        times = survey.headers.merge(labels_of(name), how="left")["time_s"].to_numpy()
-        for level in sized((0, 0.03, 0.1, 0.3), [0.1]):
-            shots = []
-            for number, shot in enumerate(survey):
-                lag = shot.times - times[survey.rows(number), None]
-                size = np.nanstd(np.where((lag > 0) & (lag < 0.015), shot.traces, np.nan), axis=1)
-                added = level * size[:, None] * rng.standard_normal(shot.traces.shape)
-                shots.append(replace(shot, traces=shot.traces + added))
-            errors = fbpick.pick(shots)["time_s"] - times
-            rows.setdefault(name, {})[level] = 1e3 * errors.median()
-    show("The bias in ms, as noise is added", rows)
+    """Each survey counts the same, however many labels it has."""
+    tables = pd.concat(
+        noisy_picks(*noisy_copy(name, ratio), picker=picker).assign(
+            ratio=ratio, picker=picker, survey=name
+        )
+        for ratio, name, picker in product(RATIOS, UNSEEN[:3], ("unet", "aic"))
+    )
+    rows = {key: shares(t) for key, t in tables.groupby(["ratio", "picker", "survey"], sort=False)}
+    show("In real noise, by the ratio of signal to noise on the far traces", rows)
+    means = pd.DataFrame(rows).T.groupby(level=[0, 1], sort=False).mean()
+    show("The means of those", means.T.to_dict())
+
+    def precision(picks):
+        """A rejected pick still has a time, so every coverage can be reached."""
+        surest = picks.sort_values(["kept", "probability", "sigma_s"], ascending=[0, 0, 1])
+        right = (surest["error"] <= 5).to_numpy()
+        return pd.Series({c: right[: int(c * len(right))].mean() for c in (0.5, 0.7, 0.9, 1.0)})
+
+    curves = tables.groupby(["ratio", "picker", "survey"], sort=False).apply(precision)
+    curves = curves.groupby(level=[0, 1], sort=False).mean()
+    show("The share within 5 ms of the surest picks, by coverage", curves.T.to_dict())
+    unet = tables[tables["picker"] == "unet"].assign(right=lambda t: t["error"] <= 5)
+    bins = unet.groupby(pd.cut(unet["probability"], [-1, 0.25, 0.5, 0.75, 0.9, 1]), observed=True)
+    found = bins.agg(
+        picks=("right", "size"), stated=("probability", "mean"), within_5ms=("right", "mean")
+    )
+    show("The stated probability, over all those surveys and ratios", found.T.to_dict())
 
 
 def examples():
@@ -92,19 +132,27 @@ def examples():
 
 
 def unlabelled():
+    """No copy of danube has labels, so it is judged by how well its reciprocal picks agree."""
+
+    def adapted(survey):
+        folder = tempfile.mkdtemp(dir=OUT)
+        return fbpick.train([], folder, unlabelled=survey, **sized({}, {"steps": 1}))
+
     rows = {}
-    for name in UNSEEN + [name for name in SEEN if card(name).wave == "p"]:
-        try:
-            adapted = fbpick.train(
-                [], OUT / "adapted", unlabelled=SURVEYS / name, **sized({}, {"steps": 1})
-            )
-        except fbpick.InputError as error:
-            print(error)
-            continue
-        before, after = (scored(picked(name, model=m), labels_of(name)) for m in (None, adapted))
-        rows[name] = {"before": before["within_2ms"], "after": after["within_2ms"]}
-        rows[name]["drift_ms"] = after["bias_ms"] - before["bias_ms"]
-    show("Within 2 ms, before and after adapting with no labels", rows)
+    for name, ratio in product(UNSEEN[1:3] or UNSEEN, RATIOS[-2:]):
+        shots, times = noisy_copy(name, ratio)
+        for when, model in (("before", None), ("after", adapted(fbpick.Survey(shots)))):
+            rows[name, ratio, when] = shares(noisy_picks(shots, times, model=model))
+    show("Adapting with no labels to noisy copies", rows)
+    rows, danube = {}, SURVEYS / sized("danube", "refrapy-01")
+    for when, model in (("before", None), ("after", adapted(danube))):
+        picks = fbpick.pick(danube, model=model)
+        kept = picks[picks["status"] != "rejected"]
+        times = (kept["time_s"] - kept["trigger_s"]).groupby([kept[k].round() for k in PAIR]).mean()
+        swapped = times.reorder_levels([2, 3, 0, 1]).rename_axis(PAIR)
+        apart = (times - swapped).dropna().abs()
+        rows[when] = {"kept": len(kept) / len(picks), "reciprocal_over_5ms": (apart > 5e-3).mean()}
+    show(f"The same to {danube.name}", rows)
 
 
 def land():
@@ -144,27 +192,30 @@ def rejection():
 
 
 def speed():
-    """The classical picker is the peer, since it does little but read and check."""
-    source, folder = SURVEYS / "soda-lakes", OUT / "ten-copies"
+    """The peers are the bare network, and the classical picker, which mostly reads and checks."""
+    source, folder = SURVEYS / "soda-lakes", OUT / "five-copies"
     (folder / "records").mkdir(parents=True, exist_ok=True)
     geometry = pd.read_csv(source / "geometry.csv")[: sized(None, 24 * 4)]
-    copies = [geometry.assign(file=f"{k}-" + geometry["file"]) for k in range(10)]
+    copies = [geometry.assign(file=f"{k}-" + geometry["file"]) for k in range(5)]
     pd.concat(copies).to_csv(folder / "geometry.csv", index=False)
     for name in pd.concat(copies)["file"].unique():
         shutil.copy(source / "records" / name[2:], folder / "records" / name)
+    predict, count = picker_for(Pick()).neural.predict, sized(200, 2)
+    panel = np.ones((1, N_CHANNELS, 96, SHORT_WINDOW), "f4"), np.ones((1, 96, SHORT_WINDOW), bool)
+    seconds = best_time(lambda: list(map_shots(lambda _: predict(*panel), range(count), count)))
+    rows = {"the bare network": {"traces_a_second": (bare := 96 * count / seconds)}}
     variants = {
         "aic": ["--no-stack-blows", "--picker", "aic"],
         "unet": ["--no-stack-blows"],
         "unet, stacking the copies": [],
     }
-    rows = {}
     for name, options in variants.items():
         # The first command compiles.
         command("pick", SURVEYS / sized("ashton", "pelehue"), "-o", OUT / "few.csv", *options)
         rows[name] = row = command("pick", folder, "-o", OUT / "many.csv", *options)
-        row["traces_a_second"] = 10 * len(geometry) / row["seconds"]
-        row["time / aic"] = row["seconds"] / rows["aic"]["seconds"]
-    show("The whole pick command, on ten copies of soda-lakes", rows)
+        row["traces_a_second"] = 5 * len(geometry) / row["seconds"]
+        row["share_of_bare"] = row["traces_a_second"] / bare
+    show("The whole pick command, on five copies of soda-lakes", rows)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from training.synthetic.elastic import elastic_shot
 MIN_TRACES = 16
 
 
-def main(folder: str, count: str = "450") -> None:
+def main(folder: str, count: str = "283") -> None:
     with progress("Modelling shots", int(count)) as step:
         for number in range(int(count)):
             path = Path(folder) / f"{number:05}.npz"

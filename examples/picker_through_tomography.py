@@ -40,7 +40,7 @@ def residuals_ms(gather):
 
 # %%
 # The model learns slowly, so that it holds the picks in place. If it were free, the picks and the
-# model could drift together. ``fbpick train --unlabelled`` has further terms to prevent that.
+# model could drift together.
 
 test_shot = survey[9]
 before = residuals_ms(test_shot).detach()

@@ -106,12 +106,12 @@ def source_digests(named: Any) -> list[str]:
     return []
 
 
-def built_transforms(names: Iterable[Named]) -> list[AnyTransform]:
+def built_transforms(names: Iterable[Named], noise: str = "") -> list[AnyTransform]:
     """Return the transforms of a list, in which ``default`` stands for all the usual ones."""
     return [
         transform
         for named in names
-        for transform in (default_transforms() if named == "default" else [built(named)])
+        for transform in (default_transforms(noise) if named == "default" else [built(named)])
     ]
 
 

@@ -28,6 +28,8 @@ class TrainConfig:
         At its peak. It warms up, and then falls along a cosine.
     synthetic_share : float
         The share of synthetic panels beside the labelled surveys.
+    noise : str
+        A file of real noise, which the ``default`` transforms add to some panels.
     bank : str
         A folder of elastic wave-equation shots, to join the fast synthetics.
     bank_share : float
@@ -49,6 +51,8 @@ class TrainConfig:
         nearly as well.
     separate_convention : bool
         Learn the onsets that the labels imply, and keep the labels' lag on the model card.
+    visible_onsets : bool
+        Move each label of a P wave to the visible onset of the lobe that it marks.
     trust_labels : bool
         Train even on labels that do not look like first breaks.
     sigma_scale : float
@@ -72,6 +76,7 @@ class TrainConfig:
     batch_traces: int = 384
     learning_rate: float = 3e-3
     synthetic_share: float = 0.6
+    noise: str = ""
     bank: str = ""
     bank_share: float = 0.2
     survey_weights: dict[str, float] = field(default_factory=dict)
@@ -82,6 +87,7 @@ class TrainConfig:
     use_best: bool = False
     halfway: bool = False
     separate_convention: bool = True
+    visible_onsets: bool = False
     trust_labels: bool = False
     sigma_scale: float = 0.0
     sigma_floor: float = 0.05

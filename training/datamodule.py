@@ -27,7 +27,8 @@ _VALIDATION_BATCHES = 6
 class SurveyDataModule(lightning.LightningDataModule):
     """Batches of panels for `PickerModule`, with whole shots held out for validation.
 
-    Batches come in each of the shapes that picking uses, and no batch comes twice. Each depends
+    Batches come in each of the shapes that picking uses. Every other one is an earlier one,
+    mirrored and negated, since making a batch costs about as much as learning from it. Each depends
     only on the seed and its number, so a resumed run sees what an unbroken one would.
 
     Parameters

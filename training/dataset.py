@@ -13,6 +13,7 @@ from torch.utils.data import Dataset
 
 from fbpick.core.errors import InputError, require_positive
 from fbpick.core.types import PathLike, Picks
+from fbpick.picking.inputs import AMPLITUDES
 from fbpick.picking.neural import SHORT_WINDOW, WINDOW
 from training.config import TrainConfig
 from training.lines import Source
@@ -26,15 +27,16 @@ from training.transforms.base import AnyTransform
 
 # The panel shapes that picking uses: traces, samples, whether flattened, and share of batches.
 SHAPES = (
-    (24, WINDOW, True, 0.14),
+    (12, SHORT_WINDOW, True, 0.03),
     (24, SHORT_WINDOW, True, 0.24),
-    (48, SHORT_WINDOW, True, 0.32),
-    (12, WINDOW, True, 0.04),
-    (24, WINDOW, False, 0.10),
-    (32, 320, False, 0.10),
-    (24, 576, False, 0.06),
+    (48, SHORT_WINDOW, True, 0.34),
+    (96, SHORT_WINDOW, True, 0.08),
+    (16, SHORT_WINDOW, False, 0.08),
+    (24, WINDOW, False, 0.09),
+    (24, 320, False, 0.09),
+    (24, 768, False, 0.05),
 )
-_PANELS_IN_A_BATCH = 16
+_PANELS_IN_A_BATCH, _ECHO = 16, 25
 _FLAT_SHARE = sum(share for _, _, flat, share in SHAPES if flat)
 
 
@@ -51,7 +53,7 @@ class PanelDataset(Dataset[dict[str, Tensor]]):
     ``width``
         The standard deviation of the peak that the loss puts there, in samples.
     ``signal``
-        1 for a trace that holds the shot's signal, 0 for noise alone, and NaN where unknown.
+        1 for a trace that shows its break in the window, 0 for any other, and NaN where unknown.
 
     Parameters
     ----------
@@ -184,7 +186,7 @@ class PanelDataset(Dataset[dict[str, Tensor]]):
         if isinstance(draw := self._sources[source], LabelledSurvey):
             line = draw.draw(rng, n_traces, batch * self._shares[source], self.seed)
         else:
-            line = draw(rng, n_traces, 11.0 if flat else n_samples / 9)
+            line = draw(rng, n_traces, 9.0 if flat else n_samples / 9)
         return draw_sample(rng, line, n_samples, flat)
 
 
@@ -192,13 +194,25 @@ class PanelBatches(Dataset[dict[str, Tensor]]):
     """An endless sequence of whole batches from a dataset's sources, each in one of the `SHAPES`.
 
     A batch has ``size`` panels; or, with ``traces``, enough panels to hold about that many
-    traces of the standard window length.
+    traces of the standard window length. Making one costs about as much as learning from it, so
+    each comes a second time, a little later, mirrored and negated.
     """
 
     def __init__(self, panels: PanelDataset, size: int, traces: int | None) -> None:
         self.panels, self.size, self.traces = panels, size, traces
+        self._recent: dict[int, dict[str, Tensor]] = {}
 
     def __getitem__(self, number: int) -> dict[str, Tensor]:
+        if number % 2 == 0 or number < _ECHO:
+            self._recent.pop(next(iter(self._recent)) if len(self._recent) > _ECHO else -1, None)
+            self._recent[number] = batch = self._make(number)
+            return {name: values.clone() for name, values in batch.items()}
+        batch = self._recent.pop(number - _ECHO, None) or self._make(number - _ECHO)
+        batch = {name: values.flip(2 if name == "inputs" else 1) for name, values in batch.items()}
+        batch["inputs"][:, AMPLITUDES] *= -1
+        return batch
+
+    def _make(self, number: int) -> dict[str, Tensor]:
         panels, rng = self.panels, np.random.default_rng([self.panels.seed, number])
         n_traces, n_samples, flat, _ = SHAPES[rng.choice(len(SHAPES), p=[s[3] for s in SHAPES])]
         count = self.size

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import asdict, replace
 from fractions import Fraction
@@ -24,6 +24,7 @@ from fbpick.nn.inference import run_network, weights_digest
 from fbpick.nn.storage import FILE_NAME
 from fbpick.picking.card import ModelCard, add_survey, card_of, has_used
 from fbpick.picking.neural import WINDOW
+from training.adaptation import model_labelled
 from training.building import (
     bound,
     built,
@@ -38,6 +39,7 @@ from training.label_check import with_convention
 from training.loss import picking_loss
 from training.metrics import scores, sigma_factor
 from training.module import PickerModule, card_after
+from training.sources import SurveySource
 from training.surveys import LabelledSurvey
 from training.trainer import choose_devices, fit
 from training.validation import pick_some
@@ -66,7 +68,7 @@ class Training:
                 self.loss = built(config.loss) if config.loss else picking_loss
             if not isinstance(network, nn.Module | None):
                 raise InputError(f"{config.network} does not make a torch.nn.Module")
-            self.transforms = built_transforms(config.transforms)
+            self.transforms = built_transforms(config.transforms, config.noise)
             require_arguments(self.loss, 3)
             self.optimiser = bound(config.optimiser) if config.optimiser else None
             if self.optimiser is not None:
@@ -86,11 +88,13 @@ class Training:
         held_out: list[LabelledSurvey],
         folder: Path,
         measure: Callable[[LabelledSurvey, bool], LabelledSurvey] = with_convention,
+        unlabelled: Sequence[SurveySource] = (),
     ) -> Path:
         """Train as `fbpick.train` does, or go on from the folder's checkpoint."""
         config, network = self.config, self.network
-        checked = ([self._checked(s, measure) for s in group] for group in (surveys, held_out))
-        data = self._data(*checked)
+        surveys, held_out = ([self._checked(s, measure) for s in g] for g in (surveys, held_out))
+        surveys += [model_labelled(source, network) for source in unlabelled]
+        data = self._data([replace(s, visible=config.visible_onsets) for s in surveys], held_out)
         surveys, held_out = data.panels.surveys, data.held_out
         checkpoint = _checkpoint_to_resume(folder, self._record(surveys, held_out))
         # With no shots to hold out, the labels that are learned still show whether they were.

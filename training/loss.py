@@ -24,7 +24,7 @@ def picking_loss(
     batch : mapping
         A batch of `PanelDataset` items.
     signal : torch.Tensor, optional
-        The logits for whether each trace holds a shot's signal, shaped ``[batch, trace]``.
+        The logits for whether each trace shows its break in the panel, shaped ``[batch, trace]``.
 
     Returns
     -------

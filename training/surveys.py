@@ -25,6 +25,7 @@ from fbpick.picking.scales import dominant_period, normalise_gather
 from fbpick.runtime.progress import progress
 from training.line_store import LineStore
 from training.lines import LabelledLine, crop
+from training.onsets import at_visible_onsets
 from training.sources import Surveys, SurveySource, listed, source_of
 
 _PERIODS_KEPT = 60
@@ -44,6 +45,8 @@ class LabelledSurvey:
         Which of the store's runs are those shots'.
     lag : float
         How many periods the labels lie after the onset. Lines are drawn with their onsets.
+    visible : bool
+        Whether those are then moved to the visible onsets.
     """
 
     name: str
@@ -51,6 +54,7 @@ class LabelledSurvey:
     runs: np.ndarray
     cues: tuple[str, ...] = ()
     lag: float = 0.0
+    visible: bool = False
     _cache: dict[int, LabelledLine] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -136,7 +140,10 @@ class LabelledSurvey:
             period = dominant_period(gather, labels - self.lag * period)
         end = max(np.nanmax(labels) + _PERIODS_KEPT * period, period)
         gather = replace(gather, traces=gather.traces[:, : (gather.times < end).sum()].copy())
-        return LabelledLine(gather, labels - self.lag * period, period, False, self.cues)
+        labels = labels - self.lag * period
+        if self.visible and not self.cues:
+            labels = at_visible_onsets(gather, labels, period)
+        return LabelledLine(gather, labels, period, False, self.cues)
 
 
 @lru_cache(maxsize=16)

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from fbpick.config.options import options_of
 from fbpick.config.pick import Pick
 from fbpick.config.read import Read
-from fbpick.core.errors import InputError, require_positive
+from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
-from fbpick.io.survey import Survey, open_survey
+from fbpick.io.survey import Survey
 from fbpick.io.writing import claim
 from fbpick.workflows.shared import command
 from training.building import importing_beside
@@ -54,8 +55,8 @@ def train(
         transforms. Any steps, seed or devices given here override it.
     unlabelled : path or Survey, optional
         A survey without labels, to which the starting weights (by default the shipped ones) are
-        adapted. The network is trained to make picks that agree with one velocity model, obey
-        reciprocity, and do not change when noise is added.
+        adapted. The network picks the whole survey, and learns to find its surest picks again
+        in single shots with noise added.
     steps : int, optional
         The number of optimiser steps. By default, 5000 for a new network, 400 for fine-tuning, and
         150 for adapting to an unlabelled survey.
@@ -82,25 +83,16 @@ def train(
     """
     # These import torch, which the command's help should not wait for.
     from fbpick.nn.devices import resolve_device
+    from fbpick.nn.storage import SHIPPED
+    from training.adaptation import STEPS
     from training.fitting import Training
 
     claim(Path(output) / "model.safetensors")
-    if unlabelled is not None:
-        from training.adaptation import STEPS, adapt
-
-        has_labels = options.get("labels") is not None
-        if surveys or config or has_labels or devices or device not in (None, "cpu"):
-            raise InputError(
-                "--unlabelled adapts to one survey on the CPU, so it takes no labelled surveys, "
-                "labels, config or devices. Train on those first, and give the result with --from"
-            )
-        if (Path(output) / "training.json").exists():
-            raise InputError(f"{output}: this folder holds a training run; choose another")
-        steps = STEPS if steps is None else steps
-        require_positive(steps=steps)
-        given = SurveySource(unlabelled, options)
-        survey = open_survey(unlabelled, given.reading, given.arrival["wave"])
-        return adapt(survey, output, start, steps, seed or 0, given.arrival)
+    if unlabelled is not None and (surveys or options.get("labels") is not None):
+        raise InputError(
+            "--unlabelled adapts to one survey, so it takes no labelled surveys or labels. Train "
+            "on those first, and give the result with --from"
+        )
     flags = {"steps": steps, "seed": seed, "devices": devices, "accelerator": device}
     if device is not None:
         resolve_device(device)
@@ -108,11 +100,17 @@ def train(
     values = read_toml(config) if config else {}
     values |= {name: value for name, value in flags.items() if value is not None}
     defaults = TrainConfig() if start is None else FINE_TUNING
+    if unlabelled is not None:
+        # The network's own picks could not validate it, or calibrate its errors.
+        start, defaults = start or SHIPPED, replace(FINE_TUNING, steps=STEPS, validation_share=0.0)
     settings = with_settings(defaults, values, config or "training settings")
     with importing_beside(config):
         training = Training(settings, start, config or "training settings")
         held_out = open_labelled(settings.validate_on, _for_every_survey(options))
-        return training.run(open_labelled(surveys, options), held_out, Path(output))
+        others = [] if unlabelled is None else [SurveySource(unlabelled, options)]
+        return training.run(
+            open_labelled(surveys, options), held_out, Path(output), unlabelled=others
+        )
 
 
 def _for_every_survey(options: dict[str, Any]) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.plugins.environments import LightningEnvironment
 
 from fbpick.core.errors import InputError
-from fbpick.nn.devices import resolve_device
+from fbpick.nn.devices import has_bfloat16, resolve_device
 from fbpick.runtime.progress import progress
 from training.config import TrainConfig
 from training.datamodule import SurveyDataModule
@@ -42,15 +42,6 @@ def choose_devices(config: TrainConfig) -> tuple[str, int | list[int]]:
     if count > most:
         raise InputError(f"--devices is {count}, but this machine has {most} {why}")
     return first.type, numbers if first.type == "cuda" else count
-
-
-def _precision(accelerator: str) -> Any:
-    """bfloat16 where the hardware has it. Emulated, it is ten times slower than float32."""
-    if accelerator == "cuda":
-        native = torch.cuda.is_bf16_supported(including_emulation=False)
-    else:
-        native = accelerator == "cpu" and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
-    return "bf16-mixed" if native else "32-true"
 
 
 class _Seeding(lightning.Callback):
@@ -144,7 +135,7 @@ def fit(
             strategy=spawned if config.devices > 1 else "auto",
             # Inside a job of SLURM or another scheduler, Lightning would look for its other tasks.
             plugins=[LightningEnvironment()],
-            precision=_precision(accelerator),
+            precision="bf16-mixed" if has_bfloat16(accelerator) else "32-true",
             # An operation with no deterministic form, in a user's network, gives a warning.
             deterministic="warn" if accelerator == "cuda" else None,
             benchmark=False,

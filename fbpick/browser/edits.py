@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fbpick.core.errors import InputError
-from fbpick.core.table import MANUAL, SCATTER, TRACE, TRIGGER, is_kept, is_manual
+from fbpick.core.table import MANUAL, PICKERS_ERRORS, TRACE, TRIGGER, is_kept, is_manual
 from fbpick.io.files import require_file, write_text
 from fbpick.io.picks import read_picks
 from fbpick.io.text import csv_text
@@ -16,7 +16,7 @@ from fbpick.io.writing import RESULT, changing, folder_lock, ledger
 from fbpick.results.edits import find_edits, with_edits
 from fbpick.results.pick_file import keep_beside, read_edits
 
-_EDITED_COLUMNS = ["time_s", "sigma_s", "status", "reason", TRIGGER, SCATTER]
+_EDITED_COLUMNS = ["time_s", "sigma_s", "status", "reason", TRIGGER, *PICKERS_ERRORS]
 _ROWS_PER_CHUNK = 2000
 
 
@@ -51,7 +51,7 @@ class Edits:
             median_sigma = self.table["sigma_s"][is_kept(self.table)].median()
             edited["time_s"] = np.where(has_time, times.round(9), edited["time_s"])
             edited["sigma_s"] = np.where(has_time, round(median_sigma, 9), edited["sigma_s"])
-            edited[SCATTER] = np.where(has_time, np.nan, edited[SCATTER])
+            edited.loc[has_time, PICKERS_ERRORS] = np.nan
             edited["status"] = np.where(has_time, MANUAL, "rejected")
             edited["reason"] = np.where(has_time, "", MANUAL)
             self._apply_edit(edited)
@@ -116,7 +116,7 @@ class Edits:
                 f"{self.path}: the file has changed, and now holds other traces; start the review "
                 "again"
             )
-        defaults = {TRIGGER: 0.0, SCATTER: np.nan}
+        defaults = {TRIGGER: 0.0} | dict.fromkeys(PICKERS_ERRORS, np.nan)
         self.table = table.assign(**{k: value for k, value in defaults.items() if k not in table})
         self._last_stamp, self._csv_chunks = stamp, dict[int, str]()
         self._undo, self._redo = list[pd.DataFrame](), list[pd.DataFrame]()

@@ -38,6 +38,12 @@ SOURCE_DEPTH = "source_depth"
 TRIGGER = "trigger_s"
 # The part of sigma_s that a pick does not share with the whole survey.
 SCATTER = "scatter_s"
+# The probability that a pick is on the right lobe, and that from which it counts as sure.
+PROBABILITY, SURE = "probability", 0.9
+# The error that a doubtful pick shares with its run, scaled so that the run counts as one pick.
+SLIP = "slip_s"
+# What only the picker can say of a pick, and is blank for a person's own.
+PICKERS_ERRORS = [SCATTER, SLIP, PROBABILITY]
 # A trace's break by its own waveform, and its correlation with its neighbours at its pick.
 MATCHED, SIMILARITY = "matched_s", "similarity"
 # For a blow that was stacked with others: the number of the shot on whose clock they were stacked.
@@ -54,7 +60,7 @@ SLOPES = [
     for end in ("source", "receiver")
 ]
 NUMERIC = ["shot", "channel", *POSITIONS, "time_s", "sigma_s", "time_ms", "sigma_ms", FIRST_SAMPLE]
-NUMERIC += [TRIGGER, UPHOLE, SOURCE_DEPTH, MATCHED, SIMILARITY, STACK, SCATTER, *SLOPES]
+NUMERIC += [TRIGGER, UPHOLE, SOURCE_DEPTH, MATCHED, SIMILARITY, STACK, *PICKERS_ERRORS, *SLOPES]
 NUMERIC += [PREDICTED, "residual_s", "delay_s", "predicted_sigma_s"]
 NUMERIC += ["semblance", "lag_s", "correlation", "power"]
 # Any other column is a person's own.
@@ -181,7 +187,7 @@ def traveltimes(table: pd.DataFrame) -> np.ndarray:
 def pick_errors(table: pd.DataFrame) -> tuple[np.ndarray, float]:
     """Each pick's own standard deviation, and that of the shift which all share.
 
-    Without ``scatter_s``, the whole of ``sigma_s`` is a pick's own.
+    A pick's own is its ``scatter_s`` with its ``slip_s``, or else the whole of its ``sigma_s``.
     """
     sigma = table["sigma_s"].to_numpy(float)
     if SCATTER not in table or not (table[SCATTER] > 0).any():
@@ -190,6 +196,7 @@ def pick_errors(table: pd.DataFrame) -> tuple[np.ndarray, float]:
     both = (table[SCATTER] > 0).to_numpy() & (sigma > 0)
     shared = float(np.median(np.sqrt(sigma[both] ** 2 - scatter[both] ** 2))) if both.any() else 0.0
     own = np.sqrt(np.maximum(sigma**2 - shared**2, np.nanmedian(scatter) ** 2))
+    scatter = np.hypot(scatter, np.nan_to_num(table.get(SLIP, 0.0)))
     return np.where(table[SCATTER] > 0, scatter, np.minimum(own, sigma)), shared
 
 

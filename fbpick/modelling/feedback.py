@@ -14,11 +14,11 @@ from fbpick.modelling.forward import predict_times
 from fbpick.modelling.inversion import Inversion
 from fbpick.modelling.statics import statics_table, stations_of, trace_statics
 from fbpick.picking.neural import NeuralPicker
-from fbpick.picking.repick import repick_rows
 from fbpick.processing.midpoints import Midpoints
 from fbpick.processing.moveout import STRETCH, Moveout, read_moveout
 from fbpick.processing.residual import ResidualStatics, residual_statics
 from fbpick.processing.semblance import velocity_analysis, velocity_table
+from fbpick.qc.doubts import pick_again
 from tomography.inversion.fit import Fit
 from tomography.models.grid import BASE_SHARE, GridModel
 from tomography.statics.corrections import Datum
@@ -81,7 +81,7 @@ class FeedbackLoop:
                 model, picks, times = self._apply_weights(rounds[-1])
             if picker is not None:
                 to_repick = (picks["reason"] == AGAINST_REFLECTIONS).to_numpy()
-                picks = repick_rows(midpoints.survey, picks, times, to_repick, picker)
+                picks = pick_again(midpoints.survey, picks, to_repick, picker, times)
             inversion = self.inversion
             if self.options.model_weight:
                 start = reference_model(rounds[-1].fit.model, model, self.length)

@@ -5,8 +5,8 @@ is a picker. The inputs have `N_CHANNELS` channels, any number of traces, and a 
 samples. The softmax of the logits along time is the probability of the break at each sample.
 
 If its ``forward`` has a parameter ``with_signal``, it is called with True, and must then also
-return logits ``[batch, trace]`` for each trace holding a shot's signal. Traces of noise alone are
-rejected by those, so a network without them picks every trace that is not dead.
+return logits ``[batch, trace]`` for each trace showing its break in the panel. Traces of noise
+alone are rejected by those, so a network without them may pick noise.
 """
 
 from fbpick.nn.export import export_onnx

@@ -23,3 +23,10 @@ def resolve_device(name: str | torch.device) -> torch.device:
             cause = f"torch {torch.__version__} was built without CUDA"
         raise InputError(f"the device {name} is not available: {cause}. Give --device cpu or auto")
     return device
+
+
+def has_bfloat16(device: str) -> bool:
+    """Whether training may use bfloat16. Emulated, it is ten times slower than float32."""
+    if device == "cuda":
+        return torch.cuda.is_bf16_supported(including_emulation=False)
+    return device == "cpu" and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()

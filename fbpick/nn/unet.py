@@ -50,6 +50,8 @@ class _CumulativeMax(nn.Module):
 
 def running_maximum(x: Tensor) -> Tensor:
     """The cumulative maximum along a short last axis. ONNX and Apple's GPUs have no ``cummax``."""
+    if x.device.type != "mps" and not torch.compiler.is_compiling():
+        return x.cummax(dim=-1).values
     place = torch.arange(x.shape[-1], device=x.device)
     return x[..., None, :].where(place <= place[:, None], -math.inf).amax(dim=-1)
 
@@ -151,8 +153,8 @@ class UNet(nn.Module):
         inputs : torch.Tensor
             Shaped ``[batch, channel, trace, sample]``, as `training.PanelDataset` makes them.
         with_signal : bool
-            Also return logits, shaped ``[batch, trace]``, for whether each trace holds a shot's
-            signal rather than noise alone.
+            Also return logits, shaped ``[batch, trace]``, for whether each trace shows its break
+            in the panel.
 
         Returns
         -------

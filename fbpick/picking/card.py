@@ -40,7 +40,7 @@ class ModelCard:
     True
     """
 
-    samples_per_period: float = 24.0
+    samples_per_period: float = 20.0
     sigma_scale: float = 1.0
     sigma_floor: float = 0.02
     trained_on: tuple[str, ...] = ()

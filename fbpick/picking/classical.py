@@ -6,17 +6,17 @@ from tomography.utils.compiling import compiled
 
 
 @compiled
-def aic_onsets(traces: np.ndarray, stops: np.ndarray) -> np.ndarray:
-    """The sample at which Akaike's criterion is least, looking only before ``stops``.
+def aic_onsets(traces: np.ndarray, stops: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """The sample at which Akaike's criterion is least, from ``starts`` to before ``stops``.
 
     Notes
     -----
     Law 7-2: ``AIC(k) = k log var(y[:k]) + (n - k - 1) log var(y[k:])``.
     """
-    onsets = np.zeros(len(traces))
+    onsets = starts.astype(np.float64)
     for i in range(len(traces)):
-        n = min(stops[i], traces.shape[1])
-        trace = traces[i, :n].astype(np.float64)
+        trace = traces[i, starts[i] : max(stops[i], starts[i] + 1)].astype(np.float64)
+        n = len(trace)
         sums, squares = np.cumsum(trace), np.cumsum(trace * trace)
         floor = 1e-10 * squares[-1] / n + 1e-300
         min_aic = np.inf
@@ -27,7 +27,7 @@ def aic_onsets(traces: np.ndarray, stops: np.ndarray) -> np.ndarray:
             after -= ((sums[-1] - sums[k - 1]) / (n - k)) ** 2
             aic = k * np.log(max(before, floor)) + (n - k - 1) * np.log(max(after, floor))
             if aic < min_aic:
-                min_aic, onsets[i] = aic, k - 0.5
+                min_aic, onsets[i] = aic, starts[i] + k - 0.5
     return onsets
 
 

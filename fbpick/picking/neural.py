@@ -8,31 +8,28 @@ from scipy.ndimage import median_filter
 
 from fbpick.core.gather import Gather
 from fbpick.picking.card import ModelCard
-from fbpick.picking.decoys import before_the_coda, fill_padding, has_burst
 from fbpick.picking.inputs import AMPLITUDES, input_channels
 from fbpick.picking.panel import Panel, cut_panel, moveout
 from fbpick.picking.posterior import Posterior
-from fbpick.picking.scales import dominant_period, rough_onsets
+from fbpick.picking.scales import dominant_period, half_energy_times, rough_onsets
 
 WINDOW, SHORT_WINDOW = 192, 128
 # Every panel's length is a multiple of this, so that a network may pool along time.
 SAMPLE_MULTIPLE = 64
-_COARSE_SAMPLES_PER_PERIOD = 11
-_LONGEST_COARSE_WINDOW = 768
-# Breaks that come more than this many periods after the shot get a search for earlier ones.
-_MIN_LEAD_PERIODS, _SEARCH_SAMPLES_PER_PERIOD, _MAX_WINDOWS = 20, 14, 40
-# If the overview's widths are mostly under this fraction of a period, the refining pass is skipped.
-_CONFIDENT_WIDTH = 0.12
+_COARSE_SAMPLES_PER_PERIOD, _LONGEST_COARSE_WINDOW = 10, 1024
+# A smooth trend needs only about this many traces, which may be up to this many apart.
+_OVERVIEW_TRACES, _GREATEST_STEP = 28, 4
+_CONVINCING = 0.6
 # The final pick averages over these views: sampling relative to the card's, mirrored, negated.
 _VIEWS = ((0.85, False, False), (1.0, True, True))
-# Lines this long are picked from less: they have many traces to go on.
-_TRACES_FOR_TREND, _TRACES_FOR_ONE_VIEW = 20, 40
+# A line this long gets only the last view, since it has many traces to go on.
+_TRACES_FOR_ONE_VIEW = 40
 # A pick's scatter is this many widths of its distribution, and at least this share of a period.
 _SCATTER_SCALE, _SCATTER_FLOOR = 0.5, 0.01
 
 
 # Takes inputs [panel, channel, trace, sample] and a mask of the samples that were recorded. Returns
-# the probability of the break at each sample, and that of each trace holding a shot's signal.
+# the probability of the break at each sample, and that of the trace's showing its break at all.
 Predict = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
@@ -72,53 +69,37 @@ class NeuralPicker:
     def locate(self, line: Gather, alive: np.ndarray) -> tuple[np.ndarray, float]:
         """Return a smooth trend through a normalised line's first breaks, and their period.
 
-        A coarse pass over everything up to the strong arrivals finds the breaks roughly. If it is
-        uncertain, they are flattened, resampled to their period, and located again.
+        A coarse pass over everything up to the strong arrivals finds the breaks roughly. If the
+        network doubts that they lie there, it is shown the whole record.
         """
-        line = fill_padding(line)
-        if alive[::2].sum() >= _TRACES_FOR_TREND:
-            # A smooth trend needs only some of the traces.
-            some = np.unique(np.append(np.arange(0, len(line), 2), len(line) - 1))
-            times, period = self._rough_times(line.take(some), alive[some])
-            times = np.interp(np.arange(len(line)), some, times)
-        else:
-            times, period = self._rough_times(line, alive)
-        return moveout(times, period), period
+        count = len(line)
+        step = int(np.clip(round(alive.sum() / _OVERVIEW_TRACES), 1, _GREATEST_STEP))
+        some = np.flatnonzero(alive)
+        some = np.unique(np.append(some[::step], some[-1]))
+        line = line.take(some)
+        onsets = rough_onsets(line, after_padding=True)
+        looks = [self._look(line, onsets, median_filter(onsets, 5, mode="mirror").max())]
+        if looks[0][0] < _CONVINCING:
+            looks.append(self._look(line, half_energy_times(line), line.times[-1]))
+        _, times, period = max(looks, key=lambda look: look[0])
+        return moveout(np.interp(np.arange(count), some, times), period), period
 
-    def _rough_times(self, line: Gather, alive: np.ndarray) -> tuple[np.ndarray, float]:
-        onsets = _interpolate_dead(rough_onsets(line), alive)
-        heard = alive & has_burst(line)
-        mostly_noise = 3 <= heard.sum() < alive.sum() / 2
-        period = dominant_period(line, np.where(heard if mostly_noise else alive, onsets, np.nan))
-        for _ in range(2):
-            overview = self._posterior(self._overview(line, onsets, period))
-            overview = before_the_coda(overview, line, period)
-            times = _interpolate_dead(overview.quantile(0.5), alive)
-            previous_period = period
-            period = self._period(line, times, alive, overview, period)
-            if abs(np.log(period / previous_period)) < np.log(1.6):
+    def _look(
+        self, line: Gather, arrivals: np.ndarray, latest: float
+    ) -> tuple[float, np.ndarray, float]:
+        """The breaks before ``latest``: the network's trust in them, their times and period."""
+        period = dominant_period(line, arrivals)
+        for _ in range(3):
+            overview = self.posteriors([View(_overview(line, latest, period))])[0]
+            times, previous = overview.quantile(0.5), period
+            trust = overview.signal * overview.share_near(times, period / 2)
+            # Traces of noise alone must not decide the period.
+            heard = np.where(trust >= 0.5 * trust.max(), times, np.nan)
+            period = dominant_period(line, heard, period)
+            if abs(np.log(period / previous)) < np.log(1.6):
                 break
-        earlier = self._find_earlier_arrival(line, times, period, alive)
-        if earlier is not None:
-            times = _interpolate_dead(earlier, alive)
-            period = dominant_period(line, np.where(alive, times, np.nan), period)
-        confident = np.quantile(overview.width()[alive], 0.9) < _CONFIDENT_WIDTH * period
-        if earlier is not None or not confident:
-            dt = 1.4 * period / self.card.samples_per_period
-            panel = _flatten_arrivals(line, moveout(times, period), dt)
-            refined = self._posterior(panel)
-            times = _interpolate_dead(refined.quantile(0.5), alive)
-            period = self._period(line, times, alive, refined, period)
-        return times, period
-
-    def _period(
-        self, line: Gather, times: np.ndarray, alive: np.ndarray, seen: Posterior, guess: float
-    ) -> float:
-        """The period of the arrivals at ``times``. Traces of noise alone must not decide it."""
-        heard = alive & (seen.signal >= 0.5)
-        if 3 <= heard.sum() < 0.7 * alive.sum():
-            return dominant_period(line, np.where(heard, times, np.nan))
-        return dominant_period(line, np.where(alive, times, np.nan), guess)
+        found = np.flatnonzero(overview.signal >= 0.5 * overview.signal.max())
+        return trust.mean(), np.interp(np.arange(len(line)), found, times[found]), period
 
     def final_views(self, line: Gather, trend: np.ndarray, period: float) -> list[View]:
         """Return the windows that a pick is averaged over. The last has the card's sampling."""
@@ -131,7 +112,7 @@ class NeuralPicker:
 
     def posterior_near(self, line: Gather, trend: np.ndarray, period: float) -> Posterior:
         """Return the distribution in a window of a few periods either side of ``trend``."""
-        views = self._posteriors(self.final_views(line, trend, period))
+        views = self.posteriors(self.final_views(line, trend, period))
         start, dt = views[-1].start, views[-1].dt
         total = np.sum([view.on_axis(start, dt, SHORT_WINDOW) for view in views], axis=0) + 1e-12
         signal = np.mean([view.signal for view in views], axis=0)
@@ -146,40 +127,8 @@ class NeuralPicker:
         scatter = np.hypot(_SCATTER_SCALE * posterior.width(), _SCATTER_FLOOR * period)
         return np.minimum(scatter, self.sigma(posterior, period))
 
-    def _find_earlier_arrival(
-        self, line: Gather, times: np.ndarray, period: float, alive: np.ndarray
-    ) -> np.ndarray | None:
-        """A weak but coherent arrival long before ``times``, which the overview is too coarse for.
-
-        At sea, a refraction can lead the water wave by a hundred periods.
-        """
-        dt, begin = period / _SEARCH_SAMPLES_PER_PERIOD, max(line.first_sample, 0.0)
-        last = np.quantile(times, 0.25) - period - dt * WINDOW
-        if last - begin < _MIN_LEAD_PERIODS * period or alive.sum() < 8:
-            return None
-        n_windows = min(int((last - begin) / (0.5 * dt * WINDOW)) + 2, _MAX_WINDOWS)
-        # The very start of a record is left out, since filters ring there on every trace.
-        for start in np.linspace(begin + 0.15 * (last - begin), last, n_windows):
-            posterior = self._posterior(cut_panel(line, np.full(len(line), start), dt, WINDOW))
-            sharp = (posterior.signal > 0.7) & (posterior.width() < 0.5 * period)
-            if sharp[alive].mean() > 0.5:
-                return posterior.quantile(0.5)
-        return None
-
-    @staticmethod
-    def _overview(line: Gather, onsets: np.ndarray, period: float) -> Panel:
-        begin = max(line.first_sample, 0.0) - period
-        latest = median_filter(onsets, 5, mode="mirror").max()
-        span = max(min(1.15 * latest + 4 * period, line.times[-1] + period) - begin, period)
-        dt = max(period / _COARSE_SAMPLES_PER_PERIOD, span / _LONGEST_COARSE_WINDOW)
-        n_samples = max(SAMPLE_MULTIPLE * int(np.ceil(span / dt / SAMPLE_MULTIPLE)), WINDOW)
-        dt = max(span / n_samples, 0.6 * dt)
-        return cut_panel(line, np.full(len(line), begin), dt, n_samples)
-
-    def _posterior(self, panel: Panel) -> Posterior:
-        return self._posteriors([View(panel)])[0]
-
-    def _posteriors(self, views: list[View]) -> list[Posterior]:
+    def posteriors(self, views: list[View]) -> list[Posterior]:
+        """Run the network on views of one shape."""
         breaks, signals = self.predict(*batch_of(views, self.cues))
         return [
             Posterior(probability[view.order], view.panel.start, view.panel.dt, signal[view.order])
@@ -204,5 +153,9 @@ def _flatten_arrivals(line: Gather, trend: np.ndarray, dt: float) -> Panel:
     return cut_panel(line, trend - dt * SHORT_WINDOW / 2, dt, SHORT_WINDOW)
 
 
-def _interpolate_dead(times: np.ndarray, alive: np.ndarray) -> np.ndarray:
-    return np.interp(np.arange(len(times)), np.flatnonzero(alive), times[alive])
+def _overview(line: Gather, latest: float, period: float) -> Panel:
+    begin = max(line.first_sample, 0.0) - period
+    span = max(min(1.15 * latest + 4 * period, line.times[-1] + period) - begin, period)
+    dt = max(period / _COARSE_SAMPLES_PER_PERIOD, span / _LONGEST_COARSE_WINDOW)
+    n_samples = max(SAMPLE_MULTIPLE * int(np.ceil(span / dt / SAMPLE_MULTIPLE)), WINDOW)
+    return cut_panel(line, np.full(len(line), begin), max(span / n_samples, 0.6 * dt), n_samples)

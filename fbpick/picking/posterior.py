@@ -1,6 +1,6 @@
 """The probability of the first break along each trace, and what is read from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ class Posterior:
     dt : float
         Sample interval.
     signal : numpy.ndarray
-        The probability that each trace holds the shot's signal, and not noise alone.
+        The probability that each trace's break is in its row at all. It is low for noise alone.
     """
 
     probability: np.ndarray
@@ -47,6 +47,15 @@ class Posterior:
     def width(self) -> np.ndarray:
         """A standard deviation, read from the central 80% so that a second peak widens it."""
         return (self.quantile(0.9) - self.quantile(0.1)) / 2.563
+
+    def reweighted(self, weights: np.ndarray) -> "Posterior":
+        """The distribution times some weights, such as a prior."""
+        product = (self.probability + 1e-9) * weights
+        return replace(self, probability=product / product.sum(axis=1, keepdims=True))
+
+    def share_near(self, times: np.ndarray, reach: float) -> np.ndarray:
+        """The probability that each break lies within ``reach`` of a time."""
+        return self.on_axis(times, 2 * reach, 1)[:, 0]
 
     def on_axis(self, start: np.ndarray, dt: float, n_samples: int) -> np.ndarray:
         """The probability in each sample of another time axis."""

@@ -60,24 +60,32 @@ def strong_arrivals(gather: Gather) -> np.ndarray:
     return first_strong + np.maximum(first_strong // 8, 8)
 
 
-def rough_onsets(gather: Gather) -> np.ndarray:
+def rough_onsets(gather: Gather, after_padding: bool = False) -> np.ndarray:
     """Times that are at the first break, or at a stronger arrival after it.
 
     AIC finds the largest rise in energy, which is often the ground roll. So it looks again at what
-    came before, for as long as that too begins with a much quieter stretch.
+    came before, for as long as that too begins with a much quieter stretch. The end of
+    any padding is the largest rise of all, but on a record with no noise it is the break itself.
     """
-    onsets = aic_onsets(gather.traces, strong_arrivals(gather))
+    starts = (gather.traces != gather.traces[:, :1]).argmax(axis=1) * after_padding
+    onsets = aic_onsets(gather.traces, strong_arrivals(gather), starts * (starts > 1))
     energy = np.cumsum((gather.traces - gather.traces[:, :8].mean(axis=1, keepdims=True)) ** 2, 1)
     rows, shot_sample = np.arange(len(gather)), max(-gather.first_sample / gather.dt, 0)
     for _ in range(2):
         stops = np.clip(onsets.astype(int), 1, energy.shape[1] - 1)
-        earlier = aic_onsets(gather.traces, stops)
+        earlier = aic_onsets(gather.traces, stops, starts * (starts > 1))
         split = earlier.astype(int)
         before = energy[rows, split] / (split + 1)
         after = (energy[rows, stops] - energy[rows, split]) / np.maximum(stops - split, 1)
         distinct = (split > shot_sample + 0.02 * stops) & (split < 0.8 * stops) & (split >= 8)
         onsets = np.where(distinct & (after > _ENERGY_RISE * before), earlier, onsets)
     return gather.first_sample + gather.dt * onsets
+
+
+def half_energy_times(gather: Gather) -> np.ndarray:
+    """When half of each trace's energy has passed. No brief spike or burst moves that far."""
+    energy = np.cumsum(np.minimum(np.abs(gather.traces), 0.3) ** 2, axis=1)
+    return gather.times[(energy >= 0.5 * energy[:, -1:]).argmax(axis=1)]
 
 
 def dominant_period(gather: Gather, onsets: np.ndarray, guess: float | None = None) -> float:

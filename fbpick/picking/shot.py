@@ -8,9 +8,8 @@ from functools import partial
 import numpy as np
 
 from fbpick.core.gather import Gather
-from fbpick.core.table import DEAD
+from fbpick.core.table import DEAD, MATCHED, PROBABILITY, SCATTER, SIMILARITY
 from fbpick.picking.classical import s2n_peaks
-from fbpick.picking.decoys import has_burst
 from fbpick.picking.lines import receiver_lines
 from fbpick.picking.matching import match_traces
 from fbpick.picking.neural import NeuralPicker, canonical_orientation
@@ -21,8 +20,9 @@ _TILE_TRACES = 192
 _TILE_MARGIN = 24
 MIN_SAMPLES = 16
 NOISE_ONLY = "noise only"
+DOUBTFUL = "probably not on the first lobe"
 CUT_OFF = "the trace begins too late"
-NUMBERS = ("time", "sigma", "scatter", "period", "matched", "similarity")
+NUMBERS = ("time", "sigma", "scatter", "period", "probability", "matched", "similarity")
 
 
 class ShotPicks:
@@ -33,8 +33,22 @@ class ShotPicks:
 
     def __init__(self, n_traces: int, reason: str = "") -> None:
         unknown = (np.full(n_traces, np.nan) for _ in NUMBERS)
-        self.time, self.sigma, self.scatter, self.period, self.matched, self.similarity = unknown
+        self.time, self.sigma, self.scatter, self.period, *others = unknown
+        self.probability, self.matched, self.similarity = others
         self.reason = np.full(n_traces, reason, object)
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """The same as columns of the pick table."""
+        return {
+            "time_s": self.time.round(9),
+            "sigma_s": self.sigma.round(9),
+            "status": np.where(self.reason == "", "picked", "rejected"),
+            "reason": self.reason,
+            SCATTER: self.scatter.round(9),
+            PROBABILITY: self.probability.round(3),
+            MATCHED: self.matched.round(6),
+            SIMILARITY: self.similarity.round(2),
+        }
 
     @classmethod
     def of(cls, picker: NeuralPicker, posterior: Posterior, period: float) -> ShotPicks:
@@ -42,6 +56,9 @@ class ShotPicks:
         picks = cls(len(posterior.start))
         picks.time, picks.sigma = posterior.quantile(0.5), picker.sigma(posterior, period)
         picks.scatter, picks.period[:] = picker.scatter(posterior, period), period
+        picks.probability = posterior.signal * posterior.share_near(picks.time, period / 4)
+        picks.reason[picks.probability < 0.5] = DOUBTFUL
+        picks.reason[posterior.signal < 0.5] = NOISE_ONLY
         return picks
 
 
@@ -109,15 +126,7 @@ def network_picker(picker: NeuralPicker) -> LinePicker:
 
     def pick_line(line: Gather, alive: np.ndarray, rows: np.ndarray) -> ShotPicks:
         trend, period = picker.locate(line, alive)
-        posterior = picker.posterior_near(line, trend, period)
-        picks = ShotPicks.of(picker, posterior, period)
-        # Noise lines up by chance on a few traces, so mostly noisy lines get a higher threshold.
-        typical = np.median(posterior.signal[alive])
-        threshold = 0.5 if typical >= 0.5 else 0.8
-        if typical < 0.9 and has_burst(line)[alive].mean() < 0.1:
-            threshold = 0.95
-        picks.reason[posterior.signal < threshold] = NOISE_ONLY
-        return picks
+        return ShotPicks.of(picker, picker.posterior_near(line, trend, period), period)
 
     return pick_line
 

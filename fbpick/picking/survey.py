@@ -1,7 +1,7 @@
 """Running a picker over a survey's shots, here or on a cluster."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -16,6 +16,7 @@ from fbpick.core.table import (
     CRS,
     FIRST_SAMPLE,
     MATCHED,
+    PROBABILITY,
     SCATTER,
     SIMILARITY,
     SOURCE_DEPTH,
@@ -31,7 +32,6 @@ from fbpick.picking.conventions import Convention
 from fbpick.picking.neural import NeuralPicker
 from fbpick.picking.parallel import map_shots
 from fbpick.picking.shot import (
-    NUMBERS,
     LinePicker,
     ShotPicks,
     pick_shot,
@@ -79,9 +79,9 @@ def pick_shots(
     picker: Callable[[np.ndarray], LinePicker],
     title: str,
     execution: Execution = LOCAL,
-) -> Iterator[tuple[np.ndarray, ShotPicks]]:
-    """Each shot's rows and picks, in no fixed order. ``picker`` makes the picker for the rows."""
-    checkpoints, remaining = execution.checkpoints, []
+) -> ShotPicks:
+    """Pick some shots, and return a pick for every row. ``picker`` makes the one for a shot's."""
+    checkpoints, remaining, found = execution.checkpoints, [], ShotPicks(len(survey.headers))
     strict = survey.reading.strict or len(survey) == 1
     work = partial(_read_and_pick, survey.readers, picker, strict)
     with progress(title, len(shots)) as step:
@@ -90,9 +90,8 @@ def pick_shots(
             if stored is None:
                 remaining.append(shot)
                 continue
-            picks = ShotPicks(len(stored["time"]))
-            vars(picks).update(stored, reason=stored["reason"].astype(object))
-            yield survey.rows(shot), picks
+            for name, values in stored.items():
+                getattr(found, name)[survey.rows(shot)] = values
             step("shots")
         headers = map(survey.shot, remaining)
         if execution.cluster is None:
@@ -103,10 +102,11 @@ def pick_shots(
             if read_error:
                 log.warning(f"Skipped {read_error}")
             elif checkpoints is not None:
-                numbers = {name: getattr(picks, name) for name in NUMBERS}
-                checkpoints.save(str(shot), numbers | {"reason": picks.reason.astype(str)})
-            yield survey.rows(shot), picks
+                checkpoints.save(str(shot), vars(picks) | {"reason": picks.reason.astype(str)})
+            for name, values in vars(picks).items():
+                getattr(found, name)[survey.rows(shot)] = values
             step("shots")
+    return found
 
 
 def _read_and_pick(
@@ -129,24 +129,13 @@ def _read_and_pick(
 
 def pick_survey(survey: Survey, picker: LinePicker, execution: Execution = LOCAL) -> pd.DataFrame:
     """The table of a picker's picks and rejections, before any quality control."""
-    found, pick_line = ShotPicks(len(survey.headers)), with_matching(picker)
-    excluded = survey.headers["auxiliary"].to_numpy()
+    pick_line, excluded = with_matching(picker), survey.headers["auxiliary"].to_numpy()
+    found = pick_shots(survey, range(len(survey)), lambda _: pick_line, "Picking", execution)
     found.reason[excluded] = survey.headers[EXCLUDED][excluded].to_numpy(object)
-    shots = range(len(survey))
-    for rows, shot_picks in pick_shots(survey, shots, lambda _: pick_line, "Picking", execution):
-        for name in (*NUMBERS, "reason"):
-            getattr(found, name)[rows] = getattr(shot_picks, name)
-    picks = survey.headers.assign(
-        time_s=found.time.round(9),
-        sigma_s=found.sigma.round(9),
-        status=np.where(found.reason == "", "picked", "rejected"),
-        reason=found.reason,
-        **{SCATTER: found.scatter.round(9)},
-        **{MATCHED: found.matched.round(6), SIMILARITY: found.similarity.round(2)},
-    )
+    picks = survey.headers.assign(**found.columns())
     upholes = [name for name in (UPHOLE, SOURCE_DEPTH) if name in picks and (picks[name] > 0).any()]
     picks = standardise(picks).assign(**{TRIGGER: 0.0})
-    picks = picks[[*COLUMNS, *upholes, TRIGGER, SCATTER, MATCHED, SIMILARITY]]
+    picks = picks[[*COLUMNS, *upholes, TRIGGER, SCATTER, PROBABILITY, MATCHED, SIMILARITY]]
     return picks.assign(**{CRS: survey.crs}) if survey.crs else picks
 
 

@@ -11,13 +11,13 @@ from fbpick.modelling import result
 from fbpick.modelling.forward import predict_times
 from fbpick.modelling.inversion import Inversion
 from fbpick.modelling.statics import statics_table
-from fbpick.picking.repick import repick_rows
 from fbpick.pipeline.fitting import fit_partitions, take_fit
 from fbpick.pipeline.job import Job
 from fbpick.pipeline.partitions import Part
 from fbpick.pipeline.picking import shots_execution
 from fbpick.qc.checks import is_first_breaks
-from fbpick.qc.expectation import worth_repicking
+from fbpick.qc.doubts import pick_again
+from fbpick.qc.reasons import MISFIT
 from fbpick.qc.residuals import reject_misfit_shots, reject_misfits
 from fbpick.qc.timing import correct_by_model
 from fbpick.qc.units import check_units, require_seismic_velocities
@@ -60,8 +60,8 @@ def repick_by_model(job: Job) -> None:
         on_traces = predicted + np.asarray(picks.get(TRIGGER, 0.0))
         picks = reject_misfits(picks, on_traces)
         if neural is not None:
-            again = worth_repicking(picks)
-            picks = repick_rows(part.stacked, picks, on_traces, again, neural, execution)
+            again = (picks["reason"] == MISFIT).to_numpy()
+            picks = pick_again(part.stacked, picks, again, neural, on_traces, execution)
         return replace(part, picks=picks)
 
     with naming_input(job.name):

@@ -15,14 +15,13 @@ from fbpick.picking.card import card_of, cues_for, require_cues
 from fbpick.picking.conventions import follow_convention
 from fbpick.picking.examples import learn_convention
 from fbpick.picking.inputs import ZERO_PHASE
-from fbpick.picking.repick import repick_rows
 from fbpick.picking.shot import CLASSICAL, network_picker
 from fbpick.picking.survey import SurveyPicker, identify_traces, pick_survey
 from fbpick.pipeline.job import Job
 from fbpick.pipeline.partitions import Part
 from fbpick.processing.blows import Stacks, find_stacks
 from fbpick.qc.clocks import check_clocks
-from fbpick.qc.expectation import expected_times, worth_repicking
+from fbpick.qc.doubts import pick_together, with_slips
 from fbpick.qc.gaps import fill_gaps
 from fbpick.qc.repeats import mark_stacks, share_picks
 from fbpick.qc.scatter import calibrate_scatter
@@ -118,17 +117,13 @@ def put_in_edits(job: Job) -> None:
 
 
 def repick_by_neighbours(job: Job) -> None:
-    """Have a network pick its outliers and its weak traces again, near the other picks."""
+    """Have a network pick its outliers and its doubtful traces again, with the whole survey."""
     neural, execution = job.picker.neural, shots_execution(job)
     if neural is None or not job.config.pick.repick:
         return
 
     def work(part: Part) -> Part:
-        if not (again := worth_repicking(part.picks)).any():
-            return part
-        expected = expected_times(part.picks, again)
-        picks = repick_rows(part.stacked, part.picks, expected, again, neural, execution)
-        return replace(part, picks=picks)
+        return replace(part, picks=pick_together(part.stacked, part.picks, neural, execution))
 
     job.update(work, "Picking again", True)
 
@@ -140,7 +135,7 @@ def finish(job: Job) -> None:
     def work(part: Part) -> Part:
         picks = follow_convention(part.stacked, part.picks, convention, ZERO_PHASE in picker.cues)
         # A classical picker's sigma is its own measure, which the scatter may not raise.
-        picks = calibrate_scatter(picks, raise_sigma=picker.neural is not None)
+        picks = with_slips(calibrate_scatter(picks, raise_sigma=picker.neural is not None))
         picks = fill_gaps(picks) if fills else picks
         return replace(part, picks=share_picks(picks, part.stacks, part.survey.headers))
 

@@ -38,7 +38,7 @@ _STAGES: list[tuple[Stage, str]] = [
     (inverting.choose_phases, "invert"),
     (checking.check_geometry, "run pick invert info info* feedback feedback*"),
     (checking.reject_outliers, "run pick info feedback"),
-    (picking.repick_by_neighbours, "pick feedback"),
+    (picking.repick_by_neighbours, "run pick feedback"),
     (checking.correct_triggers, "run pick invert info info* feedback"),
     (inverting.repick_by_model, "run"),
     (picking.finish, "run pick feedback"),

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from fbpick.core.table import RECEIVER, SCATTER, is_kept, is_manual
+from fbpick.core.table import PICKERS_ERRORS, RECEIVER, is_kept, is_manual
 from fbpick.picking.lines import split_lines
 from fbpick.qc.moveout import survey_moveout
 from tomography.utils.arrays import robust_std
@@ -42,8 +42,7 @@ def fill_gaps(picks: pd.DataFrame) -> pd.DataFrame:
         picks.loc[rows, "time_s"] = times[line[gaps]]
         neighbour_sigma = np.nan_to_num(np.interp(gaps, picked, sigma[line[picked]]))
         picks.loc[rows, "sigma_s"] = np.hypot(2 * neighbour_sigma, step * np.sqrt(width))
-        if SCATTER in picks:
-            picks.loc[rows, SCATTER] = np.nan
+        picks.loc[rows, picks.columns.intersection(PICKERS_ERRORS)] = np.nan
         picks.loc[rows, ["status", "reason"]] = ["repicked", FILLED]
     return picks
 

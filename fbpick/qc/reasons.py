@@ -15,15 +15,10 @@ SHOT_MISFIT = "the shot does not fit the model of the others"
 BAD_BLOW = "unlike the other blows at its shot point"
 STACK_REJECTED = "its stack's pick was rejected"
 
-_BY_CHECKS = [
-    OUTLIER,
-    MISFIT,
-    MISTRIGGERED,
-    POSITION_IN_DOUBT,
-    CHANNEL_IN_DOUBT,
-    SHOT_IN_DOUBT,
-    SHOT_MISFIT,
-]
+# Those that speak against a whole shot, or against a receiver in every shot.
+OF_SHOTS = [MISTRIGGERED, POSITION_IN_DOUBT, SHOT_IN_DOUBT, SHOT_MISFIT]
+OF_RECEIVERS = [CHANNEL_IN_DOUBT]
+_BY_CHECKS = [OUTLIER, MISFIT, *OF_SHOTS, *OF_RECEIVERS]
 
 
 def is_evidence(picks: pd.DataFrame) -> np.ndarray:

@@ -7,9 +7,9 @@ from fbpick.core.findings import Finding, distinct, name_numbers
 from fbpick.core.table import (
     MANUAL,
     MATCHED,
+    PICKERS_ERRORS,
     POSITIONS,
     RECEIVER,
-    SCATTER,
     SIMILARITY,
     STACK,
     TRIGGER,
@@ -52,7 +52,7 @@ def share_picks(picks: pd.DataFrame, stacks: Stacks, headers: pd.DataFrame) -> p
     lags = {blow.shot: blow.lag for group in stacks.blows.values() for blow in group}
     late = (picks["shot"].map(lags).fillna(0) * headers["dt_s"]).to_numpy() * repeat
     shared = ["source_z", "time_s", "sigma_s", "status", "reason"]
-    shared += [SCATTER, TRIGGER, MATCHED, SIMILARITY]
+    shared += [*PICKERS_ERRORS, TRIGGER, MATCHED, SIMILARITY]
     picks = picks.assign(**{name: picks[name].to_numpy()[leader] for name in shared})
     for name in ("time_s", TRIGGER, MATCHED):
         picks[name] = (picks[name] + late).round(9)

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from fbpick.core.table import is_kept, reject
-from fbpick.picking.repick import residual_statistics
 from fbpick.qc.moveout import kept_residuals
 from fbpick.qc.reasons import MISFIT, SHOT_MISFIT
 from tomography.utils.arrays import robust_std
@@ -13,10 +12,13 @@ from tomography.utils.arrays import robust_std
 def reject_misfits(picks: pd.DataFrame, predicted: np.ndarray) -> pd.DataFrame:
     """Return a copy without the picks that are far from a model's times on the traces."""
     picks = picks.copy()
-    residuals, shot_shift, scatter = residual_statistics(picks, predicted)
+    residuals, kept = picks["time_s"].to_numpy() - predicted, is_kept(picks)
+    scatter = max(robust_std(residuals[kept]), 0.01 * float(np.median(np.abs(predicted[kept]))))
+    by_shot = pd.Series(np.where(kept, residuals, np.nan)).groupby(picks["shot"])
+    shot_shift = by_shot.transform("median").fillna(0.0).to_numpy()
     limit = np.clip(3 * np.nan_to_num(picks["sigma_s"].to_numpy()), 6 * scatter, 10 * scatter)
     far = (np.abs(residuals - shot_shift) > limit) & (np.abs(residuals) > limit)
-    reject(picks, is_kept(picks) & far, MISFIT)
+    reject(picks, kept & far, MISFIT)
     return picks
 
 

@@ -13,8 +13,8 @@ from fbpick.core.table import (
     FIRST_SAMPLE,
     KNOWN_COLUMNS,
     MANUAL,
+    PICKERS_ERRORS,
     POSITIONS,
-    SCATTER,
     TRACE,
     TRACE_ID,
     TRIGGER,
@@ -105,9 +105,9 @@ def with_edits(table: pd.DataFrame, edits: pd.DataFrame) -> pd.DataFrame:
             table[name] = table[name].astype(object) if name in table else ""
         if len(cells):
             table.loc[cells.index, name] = cells
-    if SCATTER in table:
-        # The inversion would otherwise weigh the pick by the picker's own error.
-        table.loc[own.index[whole | own["sigma_s"].notna()], SCATTER] = np.nan
+    # The inversion would otherwise weigh the pick by the picker's own errors.
+    for name in table.columns.intersection(PICKERS_ERRORS):
+        table.loc[own.index[whole | own["sigma_s"].notna()], name] = np.nan
     return table
 
 

@@ -1,11 +1,11 @@
 import made_up
 import numpy as np
 import pytest
-import torch
 from shots import write_shots
 
 import fbpick
-from training import adaptation
+from training.adaptation import model_labelled
+from training.sources import SurveySource
 
 TABLE = made_up.in_layers(made_up.line(24, 4.0), [500, 2200], [6.0])
 
@@ -21,25 +21,20 @@ def errors(line, weights=None):
 
 def test_the_picker_changes_and_its_picks_do_not_drift(line, tmp_path, cli):
     code, _, said = cli("train", "--unlabelled", line, "-o", tmp_path / "w", "--steps", 20)
-    assert code == 0 and "moved the picks by" in said
+    assert code == 0 and "sure enough to learn from" in said
     before, after = errors(line), errors(line, tmp_path / "w/model.safetensors")
     assert (before != after).any()
     assert abs(after.median() - before.median()) < 1.5e-4
 
 
-@pytest.mark.slow
-def test_an_earth_pulls_the_picks_and_the_guard_holds_them(line, tmp_path, monkeypatch):
-    class Late(adaptation.GridTraveltimes):
-        def forward(self, *arguments):
-            return super().forward(*arguments).detach() + torch.tensor(2e-3)
-
-    monkeypatch.setattr(adaptation, "GridTraveltimes", Late)
-    before, drifts = errors(line), []
-    for guard in (0.0, adaptation._DRIFT):
-        monkeypatch.setattr(adaptation, "_DRIFT", guard)
-        weights = fbpick.train([], tmp_path / str(guard), unlabelled=line, steps=30)
-        drifts.append(np.nanmedian(errors(line, weights) - before))
-    assert drifts[0] > 4e-4 and drifts[1] < drifts[0] / 2
+def test_only_sure_picks_become_labels(tmp_path):
+    shots, rng = made_up.gathers(TABLE), np.random.default_rng(0)
+    shots[0].traces[:] = rng.standard_normal(shots[0].traces.shape)
+    network, line = fbpick.nn.from_pretrained(), write_shots(shots, tmp_path / "line.sgy")
+    count = model_labelled(SurveySource(line, {}), network).n_labels
+    assert 0.95 < count / (TABLE["shot"] > 1).sum() <= 1
+    with pytest.raises(fbpick.InputError, match="sure of none"):
+        model_labelled(SurveySource(write_shots(shots[:1], tmp_path / "a.sgy"), {}), network)
 
 
 def test_labels_do_not_go_with_it(line, tmp_path):

@@ -137,6 +137,31 @@ def test_a_mistake_in_the_file_stops_it_before_any_training(file, right, wrong, 
     assert not list(Path("done").glob("*/*/seed*"))
 
 
+def test_a_network_goes_on_from_an_earlier_one(file, monkeypatch):
+    later = '[networks.later]\nstart = "tiny"\nlearning_rate = 1e-9\n'
+    monkeypatch.setenv("LINE", "line-7")
+    text = FILE.replace(
+        "[folds", later + 'network = { class = "own_parts.Tiny", width = 3 }\n[folds'
+    )
+    file.write_text(text.replace('["line-7"]', '["$LINE"]'))
+    first, second = fbpick.experiment(file, "done")["mae_ms"]
+    assert second == pytest.approx(first, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("start", "message"),
+    [
+        ("", "needs a start to label"),
+        ('start = "shipped"', "unlabelled line-8 has shots of records"),
+    ],
+)
+def test_an_unlabelled_survey_needs_weights_and_may_not_be_tested_on(file, start, message):
+    text = FILE.replace('network = { class = "own_parts.Tiny", width = 3 }', start)
+    file.write_text(text + 'unlabelled = ["line-8"]')
+    with pytest.raises(fbpick.InputError, match=message):
+        fbpick.experiment(file, "done")
+
+
 def test_a_test_survey_may_not_be_a_renamed_training_survey(file):
     shutil.copy(file.parent / "line-7/records/line.sgy", file.parent / "line-8/records")
     with pytest.raises(fbpick.InputError, match="line-7, to train on, has shots of records"):

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from fbpick import InputError
 from training import transforms
 from training.panels import encode
 from training.transforms import Sample
@@ -12,7 +13,7 @@ EACH = [
     kind()
     for name in transforms.__all__
     if isinstance(kind := getattr(transforms, name), type)
-    and name not in ("Compose", "RandomApply", "Sample", "Transform")
+    and name not in ("Compose", "RandomApply", "RecordedNoise", "Sample", "Transform")
 ]
 
 
@@ -62,6 +63,18 @@ def test_a_transform_is_seeded_and_leaves_its_input_alone(transform):
     np.testing.assert_equal(vars(transform(sample, np.random.default_rng(3))), changed[3])
     with pytest.raises(AssertionError):
         np.testing.assert_equal(changed, [vars(sample)] * len(changed))
+
+
+def test_recorded_noise_keeps_its_coherence_and_has_the_noise_level(tmp_path):
+    wave = np.sin(0.2 * np.arange(2000))
+    np.save(tmp_path / "noise.npy", 50 * np.broadcast_to(wave, (2, 10, 2000)))
+    sample = replace(clean(), start=np.zeros(32))
+    noise = transforms.RecordedNoise(tmp_path / "noise.npy")(sample, 0).traces - sample.traces
+    np.testing.assert_allclose(noise, noise[[0] * 32], atol=1e-6)
+    assert 0.4 < noise.std() / 0.05 < 1.2
+    np.save(tmp_path / "flat.npy", wave)
+    with pytest.raises(InputError, match="flat.npy: it must hold noise shaped"):
+        transforms.RecordedNoise(tmp_path / "flat.npy")
 
 
 def test_reversal_takes_everything_with_each_trace():

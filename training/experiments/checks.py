@@ -6,21 +6,31 @@ from collections.abc import Callable
 from itertools import product
 
 from fbpick.core.errors import InputError
+from fbpick.io.survey import open_survey
 from fbpick.nn import load_weights
 from fbpick.picking.card import card_of, has_used
+from fbpick.picking.survey import shot_fingerprints
 from training.dataset import PanelDataset
 from training.fitting import Training
 from training.module import card_after
+from training.sources import SurveySource
 from training.surveys import LabelledSurvey
 
 
 def check_fold(
     training: Training,
-    surveys: dict[str, list[LabelledSurvey]],
+    sources: dict[str, list[SurveySource]],
+    opened: Callable[[SurveySource], LabelledSurvey],
     measure: Callable[[LabelledSurvey, bool], LabelledSurvey],
     where: str,
 ) -> None:
     """Raise if a fold's test surveys leak into a network, or if it could not learn or pick them."""
+    surveys = {role: [*map(opened, sources[role])] for role in ("train", "validate", "test")}
+    for source in sources["unlabelled"]:
+        survey = open_survey(source.records, source.reading, source.arrival["wave"])
+        shots = shot_fingerprints(survey, range(len(survey)))
+        for test in (test for test in surveys["test"] if test.fingerprints.intersection(shots)):
+            raise InputError(f"{where}: the unlabelled {source.name} has shots of {test.name}")
     for one, other in (("train", "validate"), ("train", "test"), ("validate", "test")):
         for first, second in product(surveys[one], surveys[other]):
             if first.fingerprints & second.fingerprints:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -19,7 +20,7 @@ from training.building import refuse_unknown
 from training.config import FINE_TUNING, TrainConfig, read_toml, with_settings
 from training.sources import LabelOptions, SurveySource, source_of
 
-ROLES = "train", "validate", "test"
+ROLES = "train", "unlabelled", "validate", "test"
 _SURVEY_OPTIONS: dict[str, Option] = {
     option.name: option
     for option in (
@@ -37,7 +38,7 @@ class Plan:
     Attributes
     ----------
     networks : dict
-        For each name, its settings and any starting weights.
+        For each name, its settings and any starting weights, which may be an earlier name.
     folds : dict
         For each name, the surveys of each of the `ROLES`. Folds share the surveys that they repeat.
     raw : bool
@@ -59,10 +60,10 @@ def read_plan(file: Path, overrides: Mapping[str, Any]) -> Plan:
     if not (is_list and seeds and len(set(seeds)) == len(seeds) and isinstance(raw, bool)):
         raise InputError(f"{file}: seeds must list different whole numbers, and raw be a boolean")
     shared = _table(values.get("training", {}), "training", file)
-    networks = {
-        name: _network({**shared, **table, **overrides}, file, f"{file}, network {name}")
-        for name, table in _named_tables(values.get("networks"), "networks", file).items()
-    }
+    networks: dict[str, tuple[TrainConfig, str | Path | None]] = {}
+    for name, table in _named_tables(values.get("networks"), "networks", file).items():
+        settings, where = {**shared, **table, **overrides}, f"{file}, network {name}"
+        networks[name] = _network(settings, [*NAMED, *networks], file, where)
     folds = values.get("folds")
     folds = _named_tables(datasets.folds(folds) if isinstance(folds, str) else folds, "folds", file)
     opened: dict[str, SurveySource] = {}
@@ -86,8 +87,14 @@ def read_plan(file: Path, overrides: Mapping[str, Any]) -> Plan:
             is_twice = test.name in [other.name for other in roles["test"][:number]]
             if is_twice or places.setdefault(test.name, place) != place:
                 raise InputError(f"{file}, fold {name}: two test surveys are named {test.name}")
-    trained = dict.fromkeys(survey.name for roles in surveys.values() for survey in roles["train"])
-    for config, _ in networks.values():
+    trained = [s.name for roles in surveys.values() for s in roles["train"] + roles["unlabelled"]]
+    for name, (config, start) in networks.items():
+        if start is None and config.synthetic_share < 1:
+            for fold in (fold for fold, roles in surveys.items() if roles["unlabelled"]):
+                raise InputError(
+                    f"{file}, network {name}: it needs a start to label the unlabelled surveys of "
+                    f"fold {fold}"
+                )
         refuse_unknown(config.survey_weights, trained, "survey in survey_weights", file)
     return Plan(networks, surveys, seeds, raw)
 
@@ -112,7 +119,7 @@ def _named_tables(value: Any, key: str, file: Path) -> dict[str, dict[str, Any]]
 
 
 def _network(
-    values: dict[str, Any], file: Path, where: str
+    values: dict[str, Any], names: list[str], file: Path, where: str
 ) -> tuple[TrainConfig, str | Path | None]:
     for setting, instead in (("seed", "the list seeds"), ("validate_on", "a fold's validate")):
         if setting in values:
@@ -121,8 +128,13 @@ def _network(
     # A new network owes nothing to the shipped weights, by which conventions are measured.
     defaults = TrainConfig(separate_convention=False) if start is None else FINE_TUNING
     config = with_settings(defaults, values, where)
-    config = replace(config, bank=config.bank and str(file.parent / config.bank))
-    return config, start if start is None or str(start) in NAMED else file.parent / str(start)
+    bank, noise = (name and str(_path(name, file)) for name in (config.bank, config.noise))
+    start = start if start is None or start in names else _path(str(start), file)
+    return replace(config, bank=bank, noise=noise), start
+
+
+def _path(name: str, file: Path) -> Path:
+    return file.parent / os.path.expandvars(name)
 
 
 def _survey(entry: Any, file: Path, where: str) -> SurveySource:
@@ -133,8 +145,8 @@ def _survey(entry: Any, file: Path, where: str) -> SurveySource:
     if not isinstance(name, str):
         raise InputError(f"{where}: a survey is a path or a name, or a table with one as survey")
     options = {key: stored_value(_SURVEY_OPTIONS[key], options[key], file) for key in options}
-    if (file.parent / name).exists():
+    if _path(name, file).exists():
         refuse_unknown([split] if split else [], ["train", "validation", "test"], "split", where)
-        return SurveySource(file.parent / name, options, split or "")
+        return SurveySource(_path(name, file), options, split or "")
     refuse_unknown([name], datasets.names(), "path or dataset", where)
     return source_of(datasets.load(name, split), options)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import cache
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -80,26 +80,29 @@ def experiment(
     plan = read_plan(file, {name: value for name, value in flags.items() if value is not None})
     opened, measured = cache(LabelledSurvey.open), cache(with_convention)
     with importing_beside(file):
+        checked: dict[Any, Training] = {}
         for name, (config, start) in plan.networks.items():
-            training = Training(config, start, f"{file}, network {name}")
+            where, earlier = f"{file}, network {name}", checked.get(start)
+            checked[name] = training = Training(config, None if earlier else start, where)
+            training.network = (earlier or training).network
             for fold, sources in plan.folds.items():
-                surveys = {role: [*map(opened, listed)] for role, listed in sources.items()}
-                check_fold(training, surveys, measured, f"{file}, network {name}, fold {fold}")
+                check_fold(training, sources, opened, measured, f"{where}, fold {fold}")
         runs = list(product(plan.seeds, plan.folds, plan.networks))
         for number, (seed, fold, name) in enumerate(runs, 1):
             log.info(f"Run {number} of {len(runs)}: network {name}, fold {fold}, seed {seed}")
             (config, start), sources = plan.networks[name], plan.folds[fold]
+            if config.synthetic_share == 1:
+                sources = sources | {"train": [], "unlabelled": []}
+            if start in list(plan.networks)[: list(plan.networks).index(name)]:
+                start = folder / str(start) / fold / f"seed-{seed}"
             train, validate = ([*map(opened, sources[role])] for role in ("train", "validate"))
-            weights = {
-                s.name: config.survey_weights[s.name]
-                for s in train
-                if s.name in config.survey_weights
-            }
+            learned = [source.name for source in sources["train"] + sources["unlabelled"]]
+            weights = {k: v for k, v in config.survey_weights.items() if k in learned}
             training = Training(replace(config, seed=seed, survey_weights=weights), start)
             place = folder / name / fold / f"seed-{seed}"
             # Each run is a change of its own, which a later failure does not undo.
             with outside_change(), changing("train"):
-                training.run(train, validate, place, measured)
+                training.run(train, validate, place, measured, sources["unlabelled"])
             for source in sources["test"]:
                 key = name, fold, seed, source.name
                 errors[key] = _errors(training, source, opened(source), plan.raw, place)

@@ -15,7 +15,7 @@ from training.synthetic.wavelets import Wavelet, causal, impulsive, vibroseis
 _MAX_SAMPLES = 1400
 # The share of shots with body waves alone, as at sea or from an acoustic modelling program.
 _BODY_WAVES_ONLY_SHARE = 0.14
-_SWAPPED_SHARE = 0.25
+_SWAPPED_SHARE, _COARSE_SHARE = 0.15, 0.15
 
 
 class _Canvas:
@@ -27,22 +27,26 @@ class _Canvas:
         self.n = len(self.first)
         end = self.first.max() + periods_after * site.period
         self.begin = -rng.choice([0.0, 0.0, rng.uniform(0.2, 5)]) * site.period
-        self.dt = max(site.period / log_uniform(rng, 10, 36), (end - self.begin) / _MAX_SAMPLES)
+        self.dt = max(site.period / log_uniform(rng, 10, 40), (end - self.begin) / _MAX_SAMPLES)
         self.dt = min(self.dt, site.period / 7)
+        if site.spacing > 5 and rng.random() < _COARSE_SHARE:
+            self.dt = site.period / rng.uniform(4.5, 8)
+        # On some ground the whole wave train keeps its shape along the line, and on some not.
+        self.unrest = log_uniform(rng, 0.25, 1.3)
         self.traces = np.zeros((self.n, int((end - self.begin) / self.dt) + 1), np.float32)
         self.distance = np.maximum(site.offsets, 0.4 * site.spacing)
         self.distance /= np.median(self.distance)
-        stretch = np.clip(self.distance ** rng.uniform(-0.2, 0.3), 0.55, 1.7)
+        stretch = np.clip(self.distance ** rng.triangular(-0.25, 0.05, 0.3), 0.55, 1.7)
         self.periods = site.period * stretch * self.ripple(0.1) * self.jitter(0.04)
 
     def ripple(self, size: float) -> np.ndarray:
         """A factor near 1 that changes slowly along the line."""
         curve = smooth_noise(self.rng, self.n, log_uniform(self.rng, 3, 16))
-        return np.exp(size * self.rng.uniform(0.2, 1.4) * curve)
+        return np.exp(size * self.unrest * self.rng.uniform(0.4, 1.4) * curve)
 
     def jitter(self, size: float) -> np.ndarray:
         """A factor near 1 that changes from trace to trace."""
-        return np.exp(size * self.rng.uniform(0.2, 1.6) * self.rng.standard_normal(self.n))
+        return np.exp(self.rng.normal(0, size * self.unrest * self.rng.uniform(0.4, 1.6), self.n))
 
     def add(
         self, wavelet: Wavelet, times: np.ndarray, amplitudes: np.ndarray, stretch: float = 1.0
@@ -70,6 +74,9 @@ def fast_shot(
     smooth = 0.8 if body_waves_only else 0.15
     near = vibroseis(rng) if zero_phase else impulsive(rng, ringing, smooth)
     far = near if zero_phase or rng.random() < 0.4 else impulsive(rng, ringing, smooth)
+    if rng.random() < 0.7:
+        # With distance, the first lobe mostly fades against those behind it.
+        far, near = sorted([near, far], key=lambda wavelet: wavelet.first_lobe)
     _add_refractions(canvas, near, far, 25 if body_waves_only else 7)
     _add_reflections(canvas, far)
     if not body_waves_only:
@@ -92,7 +99,7 @@ def _add_source_noise(canvas: _Canvas, wavelet: Wavelet) -> None:
     _add_reverberations(canvas, wavelet)
     _add_ground_roll(canvas)
     _add_scattering(canvas)
-    if rng.random() < (0.55 if site.spacing < 10 else 0.2):
+    if rng.random() < (0.6 if site.spacing < 10 else 0.2):
         _add_air_wave(canvas)
 
 
@@ -121,7 +128,8 @@ def _add_reverberations(canvas: _Canvas, wavelet: Wavelet) -> None:
     delay = 0.0
     for _ in range(rng.integers(1, 6)):
         delay += rng.uniform(0.45, 1.7)
-        lag = delay * canvas.periods * canvas.ripple(0.08) * canvas.distance ** rng.uniform(0, 0.25)
+        spreading = canvas.distance ** rng.uniform(0, 0.25 * canvas.unrest)
+        lag = delay * canvas.periods * canvas.ripple(0.08) * spreading
         size = growth * log_uniform(rng, 0.4, 2) * canvas.distance ** rng.uniform(-0.3, 0.7)
         amplitudes = rng.choice([-1, 1]) * np.minimum(size * canvas.ripple(0.4), 10.0)
         times = canvas.first + np.maximum(lag, 0.4 * canvas.periods)
@@ -163,17 +171,17 @@ def _add_scattering(canvas: _Canvas) -> None:
     coda = band_noise(rng, shape, period * log_uniform(rng, 0.7, 1.6), 0.5)[:, :n_samples]
     lag = (np.arange(n_samples) - (canvas.first[:, None] - canvas.begin) / canvas.dt) / period
     envelope = np.clip((lag - 0.3) / rng.uniform(0.8, 4), 0, 1) / (1 + 0.05 * np.abs(lag))
-    canvas.traces += log_uniform(rng, 0.05, 1.5) * coda * envelope
+    canvas.traces += canvas.unrest * log_uniform(rng, 0.05, 1.5) * coda * envelope
 
 
 def _add_air_wave(canvas: _Canvas) -> None:
     """Add the air wave. It is never labelled, although it outruns the direct wave in loose soil."""
     rng = canvas.rng
     times = canvas.site.offsets / rng.uniform(325, 352)
-    amplitudes = rng.choice([-1, 1]) * log_uniform(rng, 0.02, 0.9) * canvas.jitter(0.4)
+    amplitudes = rng.choice([-1, 1]) * log_uniform(rng, 0.03, 2.5) * canvas.jitter(0.4)
     if rng.random() < 0.3:
-        # On a hard plate it is far louder than the first arrival, and mostly comes after it.
-        amplitudes *= np.where(times > canvas.first, 20, 3)
+        # From a hard plate it is far louder than a refraction that has overtaken it.
+        amplitudes *= 1 + 20 * np.clip((times - canvas.first) / canvas.site.period, 0, 1)
     canvas.add(causal(rng, ringing=0.5), times, amplitudes, log_uniform(rng, 0.1, 0.45))
 
 

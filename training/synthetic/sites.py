@@ -72,6 +72,8 @@ def draw_site(rng: Generator, n_traces: int, kind: Kind | None = None) -> Site:
     period = log_uniform(rng, *kind.period)
     # Crews choose a spacing that the direct wave crosses in about a period or less.
     spacing = min(log_uniform(rng, *kind.spacing), 1.4 * top_velocity * period)
+    # The first look at a long line takes only some of its traces.
+    spacing *= rng.choice([1, 2, 4], p=[0.8, 0.14, 0.06])
     receivers = _draw_spread(rng, n_traces, kind) * spacing
     offsets = np.linalg.norm(receivers, axis=1)
 
@@ -116,9 +118,9 @@ def _draw_spread(rng: Generator, n_traces: int, kind: Kind) -> np.ndarray:
         steps[rng.integers(n_traces, size=2)] += rng.integers(1, 5, size=2)
     inline = np.cumsum(steps)
     layout = rng.random()
-    if layout < 0.45:
+    if layout < 0.42:
         inline -= inline[rng.integers(n_traces)] + rng.choice([0.0, 0.5, rng.random()])
-    elif layout < 0.7:
+    elif layout < 0.72:
         inline += rng.uniform(-1, 3)
     else:
         inline += log_uniform(rng, 3, kind.farthest_channel)

@@ -22,6 +22,11 @@ class Wavelet:
     samples: np.ndarray
     pick: float
 
+    @property
+    def first_lobe(self) -> float:
+        """The height of the lobe that is picked."""
+        return float(self.samples[int(self.pick) : int(self.pick) + _RESOLUTION // 2].max())
+
     def add(
         self, traces: np.ndarray, times: np.ndarray, periods: np.ndarray, amplitudes: np.ndarray
     ) -> None:

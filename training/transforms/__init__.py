@@ -4,15 +4,18 @@ Each is called as ``transform(sample, rng)``, and returns a changed copy. The ex
 ``from training import transforms`` and ``sample = training.PanelDataset(["line-7/"]).sample(0)``.
 """
 
+from fbpick.core.types import PathLike
 from training.transforms.base import Compose, RandomApply, Transform
 from training.transforms.geometry import ReverseTraces, StaticShifts, TriggerError, WrongOffsets
 from training.transforms.noise import (
     AmbientNoise,
     BaselineDrift,
     CoherentNoise,
+    CommonBurst,
     NoiseBursts,
     PowerLineNoise,
     RandomNoiseLevel,
+    RecordedNoise,
     TriggerCrosstalk,
 )
 from training.transforms.recording import (
@@ -33,6 +36,7 @@ __all__ = [
     "BaselineDrift",
     "Clipping",
     "CoherentNoise",
+    "CommonBurst",
     "Compose",
     "DeadChannels",
     "DenoisingResidue",
@@ -44,6 +48,7 @@ __all__ = [
     "RandomApply",
     "RandomNoiseLevel",
     "RandomPolarity",
+    "RecordedNoise",
     "ReverseTraces",
     "ReversedChannels",
     "Sample",
@@ -57,8 +62,13 @@ __all__ = [
 ]
 
 
-def default_transforms() -> list[Transform]:
+def default_transforms(noise: PathLike | None = None) -> list[Transform]:
     """Return the augmentation that the shipped weights were trained with.
+
+    Parameters
+    ----------
+    noise : path, optional
+        A file of real noise for `RecordedNoise`. The shipped weights had one.
 
     Returns
     -------
@@ -71,23 +81,26 @@ def default_transforms() -> list[Transform]:
     >>> panels = training.PanelDataset(["line-7/"], transforms=mine)
     """
     faults = (
-        (AmbientNoise(), 1.0),
-        (CoherentNoise(), 0.3),
-        (PowerLineNoise(), 0.2),
-        (NoiseBursts(), 0.25),
-        (TriggerCrosstalk(), 0.25),
-        (BaselineDrift(), 0.25),
-        (PoorCoupling(), 0.25),
+        (PowerLineNoise(), 0.15),
+        (NoiseBursts(), 0.2),
+        (CommonBurst(), 0.1),
+        (TriggerCrosstalk(), 0.2),
+        (BaselineDrift(), 0.2),
+        (PoorCoupling(), 0.2),
         (HighCutFilter(), 0.1),
-        (DenoisingResidue(), 0.2),
-        (Clipping(), 0.25),
-        (FilterRinging(), 0.14),
-        (ReversedChannels(), 0.2),
-        (DeadChannels(), 0.3),
-        (ZeroPadding(), 0.14),
+        (DenoisingResidue(), 0.1),
+        (Clipping(), 0.2),
+        (FilterRinging(), 0.1),
+        (ReversedChannels(), 0.15),
+        (DeadChannels(), 0.2),
+        (ZeroPadding(), 0.12),
     )
     return [
         RandomNoiseLevel(),
+        RandomApply(DeadChannels(p_silent=1), 0.1),
+        AmbientNoise(min_share=0.15),
+        RandomApply(CoherentNoise(), 0.4),
+        *([RandomApply(RecordedNoise(noise), 0.45)] if noise else []),
         *(RandomApply(fault, p, p_field=p / 2) for fault, p in faults),
         RandomPolarity(),
         WrongOffsets(),

@@ -100,10 +100,15 @@ class ZeroPadding(Transform):
     """
 
     def apply(self, sample: Sample, rng: Generator) -> None:
-        """Set the samples well before the breaks to zero, and sometimes those well after."""
+        """Set the early samples to zero, and sometimes those well after the breaks."""
         times, breaks, period = in_samples(sample)
         lead = period * log_uniform(rng, 0.3, 3)
-        begin = breaks - lead if rng.random() < 0.5 else np.full_like(breaks, breaks.min() - lead)
+        begin = breaks - lead
+        if rng.random() < 0.6:
+            begin[:] = max(breaks.min() - lead, rng.uniform(0, 0.5) * period)
+        if rng.random() < 0.4:
+            # What is left of a constant offset makes a step.
+            sample.traces += rng.normal(0, 0.1)
         sample.traces[times < begin[:, None]] = 0
         if rng.random() < 0.3:
             sample.traces[times > breaks.max() + period * rng.uniform(1, 4)] = 0
@@ -186,6 +191,8 @@ class DeadChannels(Transform):
     ----------
     max_share : float
         The largest fraction of the traces that it affects.
+    p_silent : float
+        The probability that they hold zeros. Later transforms may add noise to those.
 
     Examples
     --------
@@ -195,6 +202,7 @@ class DeadChannels(Transform):
     """
 
     max_share: float = 0.25
+    p_silent: float = 0.25
 
     def apply(self, sample: Sample, rng: Generator) -> None:
         """Replace some traces, and clear their ``has_signal``."""
@@ -202,7 +210,7 @@ class DeadChannels(Transform):
         rows = random_traces(rng, sample.shape[0], self.max_share) | (rng.random() < 0.06)
         noise_period = period * log_uniform(rng, 0.08, 3)
         noise = band_noise(rng, sample.shape, noise_period, log_uniform(rng, 0.15, 3))
-        sample.traces[rows] = noise[rows] * (rng.random() < 0.75)
+        sample.traces[rows] = noise[rows] * (rng.random() >= self.p_silent)
         sample.has_signal[rows] = False
 
 

@@ -11,10 +11,7 @@ from fbpick.config.pick import Pick
 from fbpick.core.gather import Gather
 from fbpick.nn.storage import NAMED
 from fbpick.nn.weights import load_weights
-from fbpick.picking.decoys import fill_padding
 from fbpick.picking.lines import split_lines
-from fbpick.picking.repick import NO_ARRIVAL, guided_picker
-from fbpick.picking.scales import normalise_gather
 from fbpick.picking.shot import DEAD, NOISE_ONLY, pick_shot
 from fbpick.pipeline.picking import picker_for
 
@@ -130,19 +127,9 @@ def test_traces_beside_the_shot_are_not_picked_in_their_quiet_coda(unet, data):
         assert (picks.reason[near] == "").all() and picks.time[near].max() < 0.04
 
 
-def test_the_silence_of_a_noise_free_record_is_not_taken_for_padding():
-    line, _ = normalise_gather(made_up.gathers(TABLE, noise=0.0)[1])
-    assert fill_padding(line) is line
-
-
-def test_a_prior_finds_an_arrival_but_invents_none(plain):
-    near, early = (
-        pick_shot(GATHER, guided_picker(picker_for(Pick()).neural, TIMES + lag, 1e-3))
-        for lag in (1e-3, -0.012)
-    )
-    assert np.median(np.abs(near.time - plain)) < 1e-4
-    assert (near.reason == "").all()
-    assert (early.reason == NO_ARRIVAL).all()
+def test_the_silence_of_a_noise_free_record_is_not_taken_for_padding(unet):
+    picks = pick_shot(made_up.gathers(TABLE, noise=0.0)[1], unet)
+    assert (picks.reason == "").all() and np.abs(picks.time - TIMES).max() < 1e-3
 
 
 def test_crossing_lines_are_told_apart():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import fbpick
-from fbpick.qc.expectation import expected_times, is_weak
+from fbpick.qc.expectation import expected_times
 from fbpick.qc.scatter import calibrate_scatter, measure_scatter
 
 EXACT = made_up.in_layers(made_up.line(48, 2.0, 2), [500, 2200], [6.0]).assign(trigger_s=0.0)
@@ -47,5 +47,6 @@ def test_weak_picks_are_predicted_from_their_receiver_gather():
     weak = late & (EXACT["shot"] % 6 == 1).to_numpy()
     truth = EXACT["time_s"] + 0.004 * late
     picks = EXACT.assign(time_s=truth + 0.012 * weak, scatter_s=np.where(weak, 3e-3, 3e-4))
-    assert (is_weak(picks) == weak).all()
-    assert np.abs(expected_times(picks, weak) - truth)[weak].median() < 5e-4
+    expected, deviations = expected_times(picks, weak)
+    assert np.abs(expected - truth)[weak].median() < 5e-4
+    assert (np.abs(expected - truth) < 3 * deviations)[weak].all() and deviations[weak].max() < 2e-3

@@ -13,9 +13,8 @@ from shots import write_shots
 import fbpick
 from fbpick.config.pick import Pick
 from fbpick.core.table import COLUMNS, is_kept
-from fbpick.picking.repick import repick_rows
 from fbpick.pipeline.picking import picker_for
-from fbpick.qc.expectation import worth_repicking
+from fbpick.qc.doubts import pick_again
 from fbpick.qc.residuals import reject_misfits
 
 TABLE = made_up.in_gradient(made_up.line(24, every=6))
@@ -102,7 +101,7 @@ def test_a_skipped_cycle_is_picked_again(survey, results):
     picks.loc[12:15, "time_s"] += 0.012
     times = TABLE["time_s"].to_numpy()
     picks, neural = reject_misfits(picks, times), picker_for(Pick()).neural
-    found = repick_rows(fbpick.Survey(survey), picks, times, worth_repicking(picks), neural)
+    found = pick_again(fbpick.Survey(survey), picks, ~is_kept(picks), neural, times)
     assert found.index[found["status"] == "repicked"].tolist() == [12, 13, 14, 15]
     assert np.abs(found["time_s"] - TABLE["time_s"]).max() < 1.5e-3
 
