@@ -19,12 +19,13 @@ def buried(survey, times, noises, ratio, seed=0):
     ``times`` has a label or NaN for each row. The ``ratio`` is that of the peak in the 10 ms after
     the farthest third of the labels to the noise's RMS.
     """
-    rng, shots, peaks = np.random.default_rng(seed), list(survey), np.full(len(times), np.nan)
-    for number, shot in enumerate(shots):
-        lag = shot.times - times[survey.rows(number), None]
-        peaks[survey.rows(number)] = np.abs(shot.traces * (abs(lag - 0.005) <= 0.005)).max(axis=1)
+    rng, shots, peaks = np.random.default_rng(seed), list(survey), []
+    for shot, labels in zip(shots, np.split(times, np.cumsum([*map(len, shots)])), strict=False):
+        peaks += [
+            *np.abs(shot.traces * (abs(shot.times - labels[:, None] - 0.005) <= 0.005)).max(1)
+        ]
     offsets = np.where(np.isfinite(times), np.hstack([shot.offsets for shot in shots]), np.nan)
-    level = np.median(peaks[offsets >= np.nanquantile(offsets, 2 / 3)]) / ratio
+    level = np.median(np.array(peaks)[offsets >= np.nanquantile(offsets, 2 / 3)]) / ratio
     for shot in shots:
         used = (shot.times >= -0.02) & (shot.times <= 2 * np.nanmax(times) + 0.05)
         noise = noises[rng.integers(len(noises))]

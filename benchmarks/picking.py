@@ -18,6 +18,8 @@ from mispicks import rejection_rates
 
 import fbpick
 from fbpick.config.pick import Pick
+from fbpick.config.read import Read
+from fbpick.io.survey import open_survey
 from fbpick.nn import N_CHANNELS
 from fbpick.picking.neural import SHORT_WINDOW
 from fbpick.picking.parallel import map_shots
@@ -141,7 +143,7 @@ def unlabelled():
     rows = {}
     for name, ratio in product(UNSEEN[1:3] or UNSEEN, RATIOS[-2:]):
         shots, times = noisy_copy(name, ratio)
-        for when, model in (("before", None), ("after", adapted(fbpick.Survey(shots)))):
+        for when, model in (("before", None), ("after", adapted(open_survey(shots, Read())))):
             rows[name, ratio, when] = shares(noisy_picks(shots, times, model=model))
     show("Adapting with no labels to noisy copies", rows)
     rows, danube = {}, SURVEYS / sized("danube", "refrapy-01")
