@@ -26,15 +26,15 @@ INTERFACE = json.loads((STORED / "release-2/interface.json").read_text())
 CHANGELOG = (Path(__file__).parents[1] / "CHANGELOG.md").read_text()
 # The keywords that have another name now, as the changelog says.
 RENAMED = {"pick": {"method": "picker"}, "evaluate": {"method": "picker"}}
-# The keywords whose default now stands for what it was, and one that is gone.
-CHANGED = {"mark", "short_windows"}
+# The keywords whose default has changed, and one that is gone.
+CHANGED = {"mark", "short_windows", "samples_per_period"}
 
 
 def require_same_calls(function, released, renamed=None):
     """Every call that the released signature took binds here too, with the same defaults."""
     parameters = inspect.signature(function).parameters
     positional = [p.name for p in parameters.values() if p.kind is p.POSITIONAL_OR_KEYWORD]
-    kept = [name for name in released["positional"] if name not in CHANGED]
+    kept = [name for name in released["positional"] if name != "short_windows"]
     assert positional[: len(kept)] == kept
     required = {p.name for p in parameters.values() if p.default is p.empty and p.kind < 4}
     assert required <= set(released["required"]) <= set(parameters)

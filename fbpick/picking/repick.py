@@ -25,6 +25,8 @@ _MIN_EVIDENCE = 0.15
 _CAUTION, _LEAST_WIDTH = 2.0, 0.08
 # The stack's greatest share of the evidence, and the partners' weight at which it has half of that.
 _STACK_SHARE, _HALF_GAIN = 0.8, 2.0
+# A new pick is as often wrong as right if its distribution is this many periods wide.
+_EVEN_WIDTH = 0.25
 _SHOTS_FOR_PERIOD = 8
 
 
@@ -54,7 +56,10 @@ def guided_picker(
         seen = posteriors[0].reweighted((together / alone) ** share)
         # The prior's long tails let a clear break stand against the survey.
         lag = np.nan_to_num((own.times - expected[rows, None]) / widths[rows, None])
-        picks = ShotPicks.of(picker, seen.reweighted((1 + lag**2 / 3) ** -2.0), period)
+        posterior = seen.reweighted((1 + lag**2 / 3) ** -2.0)
+        # A prior that has slipped leaves one peak, and only its width then shows the doubt.
+        trust = 1 / (1 + (posterior.width() / (_EVEN_WIDTH * period)) ** 2)
+        picks = ShotPicks.of(picker, posterior, period, trust)
         evidence = seen.share_near(picks.time, period / 4)
         picks.reason[evidence < _MIN_EVIDENCE] = NO_ARRIVAL
         return picks

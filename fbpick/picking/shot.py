@@ -51,12 +51,19 @@ class ShotPicks:
         }
 
     @classmethod
-    def of(cls, picker: NeuralPicker, posterior: Posterior, period: float) -> ShotPicks:
-        """The median of each trace's distribution, with the picker's errors."""
+    def of(
+        cls,
+        picker: NeuralPicker,
+        posterior: Posterior,
+        period: float,
+        trust: np.ndarray | float = 1.0,
+    ) -> ShotPicks:
+        """The median of each distribution and its errors. No probability exceeds the ``trust``."""
         picks = cls(len(posterior.start))
         picks.time, picks.sigma = posterior.quantile(0.5), picker.sigma(posterior, period)
         picks.scatter, picks.period[:] = picker.scatter(posterior, period), period
         picks.probability = posterior.signal * posterior.share_near(picks.time, period / 4)
+        picks.probability = np.minimum(picks.probability, trust)
         picks.reason[picks.probability < 0.5] = DOUBTFUL
         picks.reason[posterior.signal < 0.5] = NOISE_ONLY
         return picks

@@ -15,7 +15,9 @@ from training.synthetic.wavelets import Wavelet, causal, impulsive, vibroseis
 _MAX_SAMPLES = 1400
 # The share of shots with body waves alone, as at sea or from an acoustic modelling program.
 _BODY_WAVES_ONLY_SHARE = 0.14
-_SWAPPED_SHARE, _COARSE_SHARE = 0.15, 0.15
+_SWAPPED_SHARE, _COARSE_SHARE, _SHORT_SHARE = 0.15, 0.15, 0.2
+# The share of shots on ground so even that a few waves of one shape are all that is recorded.
+_PLAIN_SHARE = 0.14
 
 
 class _Canvas:
@@ -25,6 +27,8 @@ class _Canvas:
         self.rng, self.site = rng, site
         self.first = site.branches.min(axis=0)
         self.n = len(self.first)
+        if rng.random() < _SHORT_SHARE:
+            periods_after = rng.uniform(1.2, 4)
         end = self.first.max() + periods_after * site.period
         self.begin = -rng.choice([0.0, 0.0, rng.uniform(0.2, 5)]) * site.period
         self.dt = max(site.period / log_uniform(rng, 10, 40), (end - self.begin) / _MAX_SAMPLES)
@@ -32,11 +36,13 @@ class _Canvas:
         if site.spacing > 5 and rng.random() < _COARSE_SHARE:
             self.dt = site.period / rng.uniform(4.5, 8)
         # On some ground the whole wave train keeps its shape along the line, and on some not.
-        self.unrest = log_uniform(rng, 0.25, 1.3)
+        self.plain = rng.random() < _PLAIN_SHARE
+        self.unrest = log_uniform(rng, *((0.02, 0.3) if self.plain else (0.25, 1.3)))
         self.traces = np.zeros((self.n, int((end - self.begin) / self.dt) + 1), np.float32)
         self.distance = np.maximum(site.offsets, 0.4 * site.spacing)
         self.distance /= np.median(self.distance)
         stretch = np.clip(self.distance ** rng.triangular(-0.25, 0.05, 0.3), 0.55, 1.7)
+        stretch **= not self.plain
         self.periods = site.period * stretch * self.ripple(0.1) * self.jitter(0.04)
 
     def ripple(self, size: float) -> np.ndarray:
@@ -74,11 +80,14 @@ def fast_shot(
     smooth = 0.8 if body_waves_only else 0.15
     near = vibroseis(rng) if zero_phase else impulsive(rng, ringing, smooth)
     far = near if zero_phase or rng.random() < 0.4 else impulsive(rng, ringing, smooth)
+    if canvas.plain and not zero_phase:
+        near = far = causal(rng, ringing, abrupt=rng.random() < 0.6)
     if rng.random() < 0.7:
         # With distance, the first lobe mostly fades against those behind it.
         far, near = sorted([near, far], key=lambda wavelet: wavelet.first_lobe)
-    _add_refractions(canvas, near, far, 25 if body_waves_only else 7)
-    _add_reflections(canvas, far)
+    _add_refractions(canvas, near, far, 2.5 if canvas.plain else 15 if body_waves_only else 7)
+    if not canvas.plain:
+        _add_reflections(canvas, far)
     if not body_waves_only:
         _add_source_noise(canvas, far)
     if site.kind.shear and rng.random() < (0.85 if told_of_shear else 0.2):
@@ -96,10 +105,11 @@ def fast_shot(
 def _add_source_noise(canvas: _Canvas, wavelet: Wavelet) -> None:
     """Add the source-generated noise that loose ground and the air add to the body waves."""
     rng, site = canvas.rng, canvas.site
-    _add_reverberations(canvas, wavelet)
     _add_ground_roll(canvas)
-    _add_scattering(canvas)
-    if rng.random() < (0.6 if site.spacing < 10 else 0.2):
+    if not canvas.plain:
+        _add_reverberations(canvas, wavelet)
+        _add_scattering(canvas)
+    if rng.random() < (site.kind.air_wave or (0.6 if site.spacing < 10 else 0.2)):
         _add_air_wave(canvas)
 
 
@@ -150,15 +160,15 @@ def _add_reflections(canvas: _Canvas, wavelet: Wavelet) -> None:
 def _add_ground_roll(canvas: _Canvas) -> None:
     """Add ground roll, which is slow, strong and dispersive: longer periods travel faster."""
     rng, site = canvas.rng, canvas.site
-    strength = log_uniform(rng, 0.7, 120)
-    wavelet = causal(rng, ringing=0.6)
+    strength = log_uniform(rng, 0.7, 15 if canvas.plain else 120)
+    wavelet = causal(rng, ringing=0.6, abrupt=canvas.plain)
     ratio = rng.uniform(0.55, 0.9) if site.kind.shear else rng.uniform(0.3, 0.65)
     for stretch in rng.uniform(0.9, 3.2, rng.integers(1, 4)):
         slow = site.offsets / (site.velocities[0] * ratio * stretch**0.6)
         guided = canvas.first / ratio
         share = rng.random()
         times = np.maximum(share * slow + (1 - share) * guided, canvas.first + 0.3 * site.period)
-        ramp = np.clip((times - canvas.first) / (2.5 * site.period), 0, 1)
+        ramp = np.clip((times - canvas.first) / (2.5 * site.period), 0.4 * canvas.plain, 1)
         amplitudes = strength * rng.choice([-1, 1]) * ramp * canvas.ripple(0.3)
         canvas.add(wavelet, times, amplitudes, stretch)
 
@@ -176,13 +186,14 @@ def _add_scattering(canvas: _Canvas) -> None:
 
 def _add_air_wave(canvas: _Canvas) -> None:
     """Add the air wave. It is never labelled, although it outruns the direct wave in loose soil."""
-    rng = canvas.rng
+    rng, weakest = canvas.rng, 0.25 if canvas.site.kind.air_wave else 0.03
     times = canvas.site.offsets / rng.uniform(325, 352)
-    amplitudes = rng.choice([-1, 1]) * log_uniform(rng, 0.03, 2.5) * canvas.jitter(0.4)
+    amplitudes = rng.choice([-1, 1]) * log_uniform(rng, weakest, 2.5) * canvas.jitter(0.4)
     if rng.random() < 0.3:
         # From a hard plate it is far louder than a refraction that has overtaken it.
         amplitudes *= 1 + 20 * np.clip((times - canvas.first) / canvas.site.period, 0, 1)
-    canvas.add(causal(rng, ringing=0.5), times, amplitudes, log_uniform(rng, 0.1, 0.45))
+    wavelet = causal(rng, ringing=0.5, abrupt=rng.random() < 0.5)
+    canvas.add(wavelet, times, amplitudes, log_uniform(rng, 0.1, 0.45))
 
 
 def _add_leaked_p_wave(canvas: _Canvas, greatest: float) -> None:

@@ -22,12 +22,14 @@ class Kind:
     farthest_channel: float
     vibroseis: float = 0.0
     shear: bool = False
+    air_wave: float = 0.0
 
 
 KINDS = {
-    "hammer": Kind(0.46, (0.8, 8), (0.006, 0.035), (160, 900), 5500, 70),
+    "loose soil": Kind(0.10, (0.5, 2), (0.01, 0.035), (130, 320), 4000, 6, air_wave=0.75),
+    "hammer": Kind(0.38, (0.8, 8), (0.006, 0.035), (160, 900), 5500, 70),
     "hard ground": Kind(0.10, (0.5, 6), (0.002, 0.012), (500, 2500), 6000, 70),
-    "shear": Kind(0.20, (0.7, 5), (0.012, 0.045), (90, 350), 2600, 80, shear=True),
+    "shear": Kind(0.18, (0.7, 5), (0.012, 0.045), (90, 350), 2600, 80, shear=True),
     "land": Kind(0.20, (5, 50), (0.015, 0.07), (450, 2200), 6200, 250, vibroseis=0.3),
     "crustal": Kind(0.04, (25, 200), (0.06, 0.2), (1450, 3000), 7500, 120),
 }
@@ -83,11 +85,13 @@ def draw_site(rng: Generator, n_traces: int, kind: Kind | None = None) -> Site:
         if velocities[-1] * ratio < kind.fastest:
             velocities.append(velocities[-1] * ratio)
     reach = max(offsets.max(), 16 * spacing)
-    crossovers = np.sort([log_uniform(rng, 0.7 * spacing, reach) for _ in velocities[1:]])
+    # Loose soil is thick and even enough for the air wave to come first on several traces.
+    nearest, steepest = (4 * spacing, 0.3) if kind.air_wave else (0.7 * spacing, 1.5)
+    crossovers = np.sort([log_uniform(rng, nearest, reach) for _ in velocities[1:]])
     crossovers[:1] = np.minimum(crossovers[:1], log_uniform(rng, 1.5, 12) * top_velocity * period)
     intercepts = np.cumsum(crossovers * -np.diff(1 / np.array(velocities)))
 
-    curvature = log_uniform(rng, 0.01, 1.5) / (crossovers[0] if len(crossovers) else reach)
+    curvature = log_uniform(rng, 0.01, steepest) / (crossovers[0] if len(crossovers) else reach)
     branches = [np.arcsinh(curvature * offsets) / (curvature * top_velocity)]
     relief = np.zeros(n_traces)
     for velocity, intercept in zip(velocities[1:], intercepts, strict=True):

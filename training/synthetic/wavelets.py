@@ -34,9 +34,9 @@ class Wavelet:
         _add(traces, self.samples, self.pick, times, _RESOLUTION / periods, amplitudes)
 
 
-def causal(rng: Generator, ringing: float = 0.15) -> Wavelet:
+def causal(rng: Generator, ringing: float = 0.15, abrupt: bool = False) -> Wavelet:
     """A hammer or dynamite pulse: sharp or emergent, short or, with that chance, ringing."""
-    rise = rng.uniform(0.15, 1.1)
+    rise = rng.uniform(0.01, 0.15) if abrupt else rng.uniform(0.15, 1.1)
     power = rng.uniform(0.2, 2.4)
     # The first lobe is often wider or narrower than the ones after it.
     phase = _PHASE + rng.uniform(-0.3, 0.2) * (1 - np.exp(-_PHASE / 0.45))
@@ -46,7 +46,7 @@ def causal(rng: Generator, ringing: float = 0.15) -> Wavelet:
     samples = envelope * np.sin(2 * np.pi * phase) * np.minimum(8 - _PHASE, 1)
     samples /= np.abs(samples).max()
     lobe = samples[phase < 0.5]
-    if rng.random() < 0.3:
+    if rng.random() < 0.3 and not abrupt:
         # Quiet records show a faint toe well before the break, which nobody would pick.
         lead = int(rng.uniform(0.05, 0.35) * _RESOLUTION)
         toe = (

@@ -90,13 +90,13 @@ def default_transforms(noise: PathLike | None = None) -> list[Transform]:
         (HighCutFilter(), 0.1),
         (DenoisingResidue(), 0.1),
         (Clipping(), 0.2),
-        (FilterRinging(), 0.1),
+        (FilterRinging(), 0.13),
         (ReversedChannels(), 0.15),
         (DeadChannels(), 0.2),
-        (ZeroPadding(), 0.12),
+        (ZeroPadding(), 0.15),
     )
     return [
-        RandomNoiseLevel(),
+        RandomNoiseLevel(max_level=2.5, max_field_level=2.0),
         RandomApply(DeadChannels(p_silent=1), 0.1),
         AmbientNoise(min_share=0.15),
         RandomApply(CoherentNoise(), 0.4),

@@ -38,8 +38,8 @@ class RandomNoiseLevel(Transform):
     True
     """
 
-    max_level: float = 2.5
-    max_field_level: float = 2.0
+    max_level: float = 0.7
+    max_field_level: float = 0.25
 
     def apply(self, sample: Sample, rng: Generator) -> None:
         """Choose each trace's noise level at random."""
@@ -48,7 +48,9 @@ class RandomNoiseLevel(Transform):
         n, spread = len(breaks), np.ptp(breaks)
         low, high = (0.002, 0.05) if rng.random() < 0.35 else (0.04, 1.0)
         far_level = max_level * log_uniform(rng, low, high)
-        contrast = log_uniform(rng, 4, 600) ** min(spread / max(breaks.max(), 1e-9), 1)
+        contrast = log_uniform(rng, *((1, 4) if rng.random() < 0.15 else (4, 600))) ** min(
+            spread / max(breaks.max(), 1e-9), 1
+        )
         nearness = ((breaks.max() - breaks) / max(spread, 1e-9)) ** rng.uniform(0.9, 1.8)
         scatter = rng.normal(0, rng.uniform(0, 0.5), n)
         scatter += rng.uniform(0, 0.5) * smooth_noise(rng, n, 5)
