@@ -27,6 +27,8 @@ _CAUTION, _LEAST_WIDTH = 2.0, 0.08
 _STACK_SHARE, _HALF_GAIN = 0.8, 2.0
 # A new pick is as often wrong as right if its distribution is this many periods wide.
 _EVEN_WIDTH = 0.25
+# A pick that the whole survey leaves in doubt does more harm than a missing one.
+_LEAST_PROBABILITY = 0.6
 _SHOTS_FOR_PERIOD = 8
 
 
@@ -61,6 +63,7 @@ def guided_picker(
         trust = 1 / (1 + (posterior.width() / (_EVEN_WIDTH * period)) ** 2)
         picks = ShotPicks.of(picker, posterior, period, trust)
         evidence = seen.share_near(picks.time, period / 4)
+        picks.reason[(picks.reason == "") & (picks.probability < _LEAST_PROBABILITY)] = DOUBTFUL
         picks.reason[evidence < _MIN_EVIDENCE] = NO_ARRIVAL
         return picks
 
