@@ -14,7 +14,7 @@ setup: .venv/installed
 
 demo: setup
 	$(BIN)/python datasets/demo_line.py out/demo-line
-	$(BIN)/fbpick run out/demo-line -o out/demo --contour 1800
+	$(BIN)/fbpick run out/demo-line -o out/demo
 	$(BIN)/python datasets/demo_line.py out/demo-line --compare out/demo
 
 # Most tests keep one core busy, so two run at a time. Torch's threads would then fight for the cores.

@@ -106,7 +106,7 @@ def peer_run(folder, lam):
 def known_line(name):
     folder, line = DATA / "known-models" / name, read_known_line(name)
     rows = {"pyGIMLi": peer_error(folder)} if WITH_PEER else {}
-    for method in sized(("auto", "grid", "gli", "hybrid"), ["gli"]):
+    for method in sized(("auto", "grid", "gli"), ["gli"]):
         result = OUT / f"{name}-{method}"
         found = command("invert", folder / "picks.sgt", "-o", result, "--method", method)
         model = fbpick.read_model(result)

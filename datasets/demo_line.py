@@ -57,7 +57,13 @@ def compare(folder: Path, result: Path) -> dict[str, float]:
         np.column_stack([x.flat, 0 * x.ravel(), -depth.ravel()])
     )
     error = np.log(found / earth().vp[1:28, 30:190].ravel())
+    rock = pd.read_csv(result / "rock.csv")
+    true = np.interp(rock["x"], X, [np.interp(1900, v, DEPTH[:, 0]) for v in earth().vp.T])
     return {
+        "Median error of the depth to rock": (rock["depth"] / true - 1).abs().median(),
+        "Stations whose range holds the true depth": np.mean(
+            (rock["depth_low"] <= true) & ~(rock["depth_high"] < true)
+        ),
         "Picks within 2 ms of the true times": (
             (both.time_s_x - both.time_s_y).abs() < 2e-3
         ).mean(),

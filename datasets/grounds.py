@@ -6,7 +6,7 @@ until `ground_line` scales them.
 
 import numpy as np
 import pandas as pd
-from known_lines import KnownLine, surface_times
+from known_lines import ROCK, KnownLine, surface_times
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 from fbpick.core.table import standardise
@@ -30,6 +30,12 @@ class Site:
         top = self.ground.max() + 2 / _CELLS
         self.z = np.arange(top, self.ground.min() - 0.33, -1 / _CELLS)
         self.depth = self.ground - self.z[:, None]
+
+    def depth_to(self, velocity):
+        """The depth under each x below which the ground is never slower, or else infinity."""
+        slower = (self.velocity < velocity) | (self.depth < 0)
+        last = len(self.z) - 1 - slower[::-1].argmax(axis=0)
+        return np.where(slower[-1], np.inf, self.ground - self.z[last] + 0.5 / _CELLS).clip(0)
 
     def rolling(self, scale):
         """A random curve with a standard deviation of 1."""
@@ -239,11 +245,17 @@ def pick_errors(rng, offsets, times):
     return sigma * (own + share**0.5 * shared / shared.std()) + trigger, sigma
 
 
-def ground_line(kind: str, seed: int, channels: int | None = None) -> KnownLine:
-    """A line over ground of one of the `KINDS`. The seed also draws the spread and the errors."""
+def draw_site(kind: str, seed: int) -> Site:
     rng = np.random.default_rng([seed, list(KINDS).index(kind)])
     site = Site(rng, rng.choice([0, 0.003, 0.006, 0.012]))
     KINDS[kind](site)
+    return site
+
+
+def ground_line(kind: str, seed: int, channels: int | None = None) -> KnownLine:
+    """A line over ground of one of the `KINDS`. The seed also draws the spread and the errors."""
+    site = draw_site(kind, seed)
+    rng = site.rng
     drawn = rng.choice([24, 48, 48, 48, 72, 96])
     channels, step = channels or drawn, rng.choice([1, 2, 3, 5])
     length, every = step * (channels - 1), rng.choice([3, 4, 6]) + 2 * (channels > 48)
@@ -273,7 +285,5 @@ def ground_line(kind: str, seed: int, channels: int | None = None) -> KnownLine:
         "velocity": site.velocity[rows, columns],
     }
     picks, truth = (pd.DataFrame({k: v.ravel() for k, v in t.items()}) for t in (picks, truth))
-    if site.rock is None:
-        return KnownLine(standardise(picks), truth)
-    rock = pd.DataFrame({"x": x, "depth": length * site.rock[columns]})
+    rock = pd.DataFrame({"x": x, "depth": length * site.depth_to(ROCK)[columns]})
     return KnownLine(standardise(picks), truth, rock)

@@ -8,13 +8,16 @@ from scipy.ndimage import gaussian_filter, gaussian_filter1d, map_coordinates
 
 from fbpick.core.table import standardise
 from tomography.eikonal.fields import time_fields
+from tomography.models.profiles import HIGH, LOW, MEDIAN, depths_at
+
+ROCK = 1900.0
 
 
 @dataclass(frozen=True)
 class KnownLine:
     """Picks, and the true velocity at points ``x, z`` that the rays can reach.
 
-    ``rock`` has the ``depth`` of the deepest interface at each ``x``, if there is one.
+    ``rock`` has the ``depth`` at which the ground reaches `ROCK` under each ``x``.
     """
 
     picks: pd.DataFrame
@@ -36,15 +39,23 @@ class KnownLine:
             "std_over_error": _rms(std) / _rms(misfit),
             "layered": float(hasattr(model, "bases")),
         }
-        if self.rock is not None and found["layered"]:
-            depth, std = (
-                np.interp(self.rock.x, model.mesh.level[0], values[-1])
-                for values in (model.bases, model.base_deviation)
-            )
-            error = depth - self.rock.depth
-            found["rock_error_pct"] = 100 * _rms(error) / self.rock.depth.mean()
-            found["rock_within_2_std"] = np.mean(np.abs(error) < 2 * std)
-        return found
+        if self.rock is None:
+            return found
+        weights = model.mesh.horizontal_interpolation(self.rock[["x"]].to_numpy())
+        depths = depths_at(weights, model.depth_quantiles(ROCK))[[MEDIAN, LOW, HIGH]]
+        return found | rock_scores(*depths, self.rock["depth"].to_numpy())
+
+
+def rock_scores(depth, low, high, true) -> dict[str, float]:
+    """Medians over the stations, and the share in range. Where the rays end, so does the range."""
+    depth, high = (np.nan_to_num(values, nan=np.inf, posinf=np.inf) for values in (depth, high))
+    found = {"rock_in_range": np.mean((np.nan_to_num(low, posinf=0) <= true) & (true <= high))}
+    if (known := np.isfinite(depth)).mean() > 0.5:
+        depth, low, high, true = (np.asarray(values)[known] for values in (depth, low, high, true))
+        found["rock_error_pct"] = 100 * np.median(np.abs(depth / true - 1))
+        found["rock_bias_pct"] = 100 * np.median(depth / true - 1)
+        found["rock_range"] = np.median((high - low) / depth)
+    return found
 
 
 def _rms(values) -> float:

@@ -113,7 +113,7 @@ def image(found: Image, given: Given) -> None:
 def result(found: Result, given: Given) -> None:
     """The verdict, the picks, the fit, the model, and where to look."""
     summary, model = found.summary, found.model
-    speeds = model.velocity[model.coverage > 0]
+    speeds, vs = model.velocity[model.coverage > 0], "Vs " * model.shear
     if loop := summary.get("feedback"):
         gain = loop["stack_power_gain"]
         print(f"Stack:   {gain:.2f} times the power after {loop['rounds']} round(s)")
@@ -127,14 +127,14 @@ def result(found: Result, given: Given) -> None:
         fit = f", chi2 {phase['chi2']:.2f}" if phase["n_traced"] else ""
         print(f"  phase {name}: {phase['n_traced']} of {phase['n_picks']} traced{fit}")
     print(
-        f"Model:   {model.frame.ndim}-D, {speeds.min():.0f} to {speeds.max():.0f} m/s; rays reach "
-        f"{summary['depth_of_investigation_m']:.0f} m below the ground"
+        f"Model:   {model.frame.ndim}-D, {vs}{speeds.min():.0f} to {speeds.max():.0f} m/s; "
+        f"rays reach {summary['depth_of_investigation_m']:.0f} m below the ground"
     )
     if summary["reason"]:
         print(f"         {summary['reason']}")
     for number, layer in enumerate(summary.get("layers", []), 1):
         base = f", down to about {layer['base_m']:.1f} m" if "base_m" in layer else ""
-        print(f"Layer {number}: about {layer['velocity']:.0f} m/s{base}")
+        print(f"Layer {number}: {vs}about {layer['velocity']:.0f} m/s{base}")
     for number, sentence in enumerate(summary["depths"]["sentences"]):
         print(f"{'' if number else 'Depth:':9}{sentence}")
     statics(found.statics, {})

@@ -13,6 +13,7 @@ from fbpick.config.read import GivenPicks, Read
 from fbpick.config.reflections import Feedback
 from fbpick.core.errors import InputError, naming_input
 from fbpick.core.types import PathLike, Picks
+from tomography.geometry.data import TraveltimeData
 from tomography.inversion.settings import Settings
 from tomography.methods.registry import find_method, make_settings
 
@@ -106,6 +107,18 @@ class Config:
             method = find_method(made["invert"].method)
             settings = make_settings(method, values.get("settings", {}))
         return cls(**made, settings=settings, used=tuple(n for n in OPTIONS if n in values))
+
+    @property
+    def shear(self) -> bool:
+        """Whether the picks are of shear waves."""
+        return "s" in (self.pick.wave, self.pick_file.wave)
+
+    @property
+    def rock_velocity(self) -> float:
+        """The velocity from which the ground counts as rock."""
+        return float(
+            self.invert.rock_velocity or (760 if self.shear else TraveltimeData.rock_velocity)
+        )
 
     def values(self) -> dict[str, dict[str, Any]]:
         """Return the value of every option of the sections that are used."""

@@ -47,6 +47,9 @@ class Invert:
         The elevation of the water's surface, in metres, if the survey is under water.
     water_velocity : float
         The water's velocity, in m/s.
+    rock_velocity : float, optional
+        Rock begins where the ground reaches this velocity and stays above it, in m/s. By default it
+        is 1900, or 760 for shear waves.
     contour : float or sequence of float, optional
         Also report the depth at which the model reaches each of these velocities, in m/s, as in
         ``2000`` or ``1500,3000``.
@@ -69,6 +72,7 @@ class Invert:
     boreholes: PathLike | None = None
     water_level: Metres | None = None
     water_velocity: float = 1500.0
+    rock_velocity: float | None = None
     contour: float | Sequence[float] | None = None
     min_offset: Metres | None = None
     max_offset: Metres | None = None
@@ -79,8 +83,9 @@ class Invert:
             raise InputError("min_offset must be less than max_offset, and not negative")
         if self.wells and not self.logs:
             raise InputError("--wells gives the positions of logs, so it needs --log too")
-        if not all(20 <= velocity < 2e4 for velocity in (self.water_velocity, *self.contours)):
-            raise InputError("water_velocity and contour must be velocities in m/s")
+        rock = [] if self.rock_velocity is None else [self.rock_velocity]
+        if not all(20 <= v < 2e4 for v in (self.water_velocity, *rock, *self.contours)):
+            raise InputError("water_velocity, rock_velocity and contour must be velocities in m/s")
         if self.water_level is None and self.water_velocity != Invert.water_velocity:
             raise InputError("water_velocity can be used only with water_level")
         if not np.isfinite(self.water_level or 0):

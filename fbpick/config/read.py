@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -280,7 +281,10 @@ class GivenPicks(PickFile):
         reflection slopes.
     time_zero : float
         The time at which the shots were fired, in seconds. It is subtracted from every pick.
+    wave : str
+        The wave that was picked: ``p``, or ``s`` for shear waves.
     """
 
     first_breaks: Picks | None = None
     time_zero: float = 0.0
+    wave: Literal["p", "s"] = "p"

@@ -17,6 +17,7 @@ from tomography.geometry.frame import Frame
 from tomography.geometry.topography import Topography
 from tomography.models.grid import GridModel
 from tomography.models.layered import LayeredModel
+from tomography.models.profiles import HIGH, LOW, MEDIAN, STDS_IN_RANGE, depths_at
 
 # A borehole may lie this share of the survey's length outside it.
 _MAX_DISTANCE = 0.1
@@ -64,14 +65,16 @@ def _is_far(ties: pd.DataFrame, local: np.ndarray, acquisition: Acquisition) -> 
     return np.hypot(gap["x"], gap["y"]) > _MAX_DISTANCE * np.ptp(acquisition.stations, axis=0).max()
 
 
-def compare_boreholes(boreholes: pd.DataFrame, model: GridModel, untied: GridModel) -> pd.DataFrame:
+def compare_boreholes(
+    boreholes: pd.DataFrame, model: GridModel, untied: GridModel, rock: float
+) -> pd.DataFrame:
     """The ties, with the ``model``'s value, and that of the ``picks_alone`` and its deviation."""
     ties, local = _placed(boreholes, model.frame, model.mesh.ground)
-    alone, std = _values_at(ties, local, untied)
+    alone, std = _values_at(ties, local, untied, rock)
     given = ties["velocity"].fillna(ties["depth"])
     spread = np.sqrt((std / alone) ** 2 + (ties["sigma"] / given) ** 2 + _SPOT_ERROR**2)
     return ties.assign(
-        model=_values_at(ties, local, model)[0],
+        model=_values_at(ties, local, model, rock)[0],
         picks_alone=alone,
         picks_alone_std=std,
         contradicted=(np.abs(np.log(given / alone)) > _CONTRADICTION * spread)
@@ -79,7 +82,7 @@ def compare_boreholes(boreholes: pd.DataFrame, model: GridModel, untied: GridMod
     )
 
 
-def _values_at(ties: pd.DataFrame, local: np.ndarray, model: GridModel) -> np.ndarray:
+def _values_at(ties: pd.DataFrame, local: np.ndarray, model: GridModel, rock: float) -> np.ndarray:
     """Each tie's value in a model and its deviation; NaN where it has no such interface."""
     velocity = 1 / model.mesh.sample(1 / model.velocity, local)
     found = np.array([velocity, velocity * model.mesh.sample(model.deviation, local)])
@@ -89,7 +92,12 @@ def _values_at(ties: pd.DataFrame, local: np.ndarray, model: GridModel) -> np.nd
         if isinstance(model, LayeredModel) and number <= len(model.bases):
             fields = np.array([f[number - 1].ravel() for f in (model.bases, model.base_deviation)])
             found[:, row] = (weights @ fields.T)[row]
-    return found
+        elif not number:
+            low, depth, high = depths_at(weights, model.depth_quantiles(rock))[
+                [LOW, MEDIAN, HIGH], row
+            ]
+            found[:, row] = depth, (min(high, 2 * depth) - low) / STDS_IN_RANGE
+    return np.where(np.isfinite(found), found, np.nan)
 
 
 def check_boreholes(compared: pd.DataFrame) -> list[Finding]:

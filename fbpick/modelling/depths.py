@@ -1,71 +1,165 @@
-"""Saying in words how deep the rock is, and how sure that is."""
+"""How deep the rock is at each station, and the same in words."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from fbpick.core.findings import Finding
+from fbpick.core.table import offsets, traveltimes
 from fbpick.io.models.depths import contour_depths, interfaces_of, surveyed
-from tomography.models.blind_zone import worst_hidden_layer
+from tomography.models.blind_zone import offset_to_see, unseen_depth, worst_hidden_layer
 from tomography.models.grid import GridModel
 from tomography.models.layered import LayeredModel
+from tomography.models.profiles import (
+    HIGH,
+    LOW,
+    MEDIAN,
+    QUANTILES,
+    STDS_IN_RANGE,
+    depths_at,
+    held_below,
+    readings_of,
+    resampled,
+)
 
-# Ground that is slower than this may be wet or firm soil, so it is not called rock.
-_SLOWEST_ROCK = 1900.0
-# A hidden layer is worth a warning if it would move the rock by this share of its depth.
-_MIN_SHIFT = 0.05
-_HINT = " Use --contour to report the depth to a given velocity."
+ROCK_COLUMNS = ["station", "distance", "x", "y", "z", "depth", "depth_low", "depth_high", "reached"]
+# Ground whose velocities differ by less than this factor has shown no refractor.
+_LEAST_CONTRAST = 1.3
+# The spread that is advised would show rock that lies this many times deeper than it might.
+_MARGIN = 1.5
+# The rock's velocity is read at this many times its depth, where the mean model is past the step.
+_CLEAR = 1.3
 
 
-def summarise_depths(model: GridModel, contours: Sequence[float], tied: bool) -> dict[str, Any]:
-    """The ``depths`` of the summary: ``sentences``, and the medians that they are made of."""
-    hint = "" if contours else _HINT
-    if isinstance(model, LayeredModel) and interfaces_of(model) and surveyed(model).any():
-        summary = _summarise_rock(model, hint, tied)
-    else:
-        sentences = [] if contours else ["The model has no interface." + hint]
-        summary = {"sentences": sentences, "rock": None, "hidden_layer": None}
+def rock_table(model: GridModel, receivers: np.ndarray, picks: pd.DataFrame) -> pd.DataFrame:
+    """What ``rock.csv`` holds, for receivers at map positions. It has no rows between boreholes."""
+    if model.rock_velocity is None:
+        return pd.DataFrame(columns=ROCK_COLUMNS)
+    local = model.frame.to_local(receivers)[:, :-1]
+    order = np.lexsort(local.T[::-1])
+    order = order[np.sort(np.unique(local[order].round(3), axis=0, return_index=True)[1])]
+    local, (x, y, _) = local[order], receivers[order].T
+    weights, steps = model.mesh.horizontal_interpolation(local), np.hypot(np.diff(x), np.diff(y))
+    depths = depths_at(weights, model.depth_quantiles(model.rock_velocity))
+    if isinstance(model, LayeredModel):
+        depths = np.maximum(depths + model.added_thickness(local), 0)
+    least = weights @ _least_depths(model, picks).ravel()
+    columns = (
+        np.arange(len(x)) + 1,
+        np.append(0, steps.cumsum()) if model.frame.ndim == 2 else local[:, 0] - local[0, 0],
+        x,
+        y,
+        model.mesh.ground(local),
+        depths[MEDIAN],
+        np.where(np.isfinite(depths[LOW]), depths[LOW], least),
+        depths[HIGH],
+        np.isfinite(depths).mean(axis=0),
+    )
+    return (
+        pd.DataFrame(dict(zip(ROCK_COLUMNS, columns, strict=True))).replace(np.inf, np.nan).round(3)
+    )
+
+
+def _least_depths(model: GridModel, picks: pd.DataFrame) -> np.ndarray:
+    """How shallow rock could lie under each column, and yet give no first arrival."""
+    assert model.rock_velocity is not None
+    far = (distance := offsets(picks)) >= np.quantile(distance, 0.98)
+    delay = np.median((traveltimes(picks) - distance / model.rock_velocity)[far])
+    depths = unseen_depth(model.mesh.depths, _seen(model), model.rock_velocity, delay)
+    return np.maximum(depths, model.investigated)
+
+
+def _seen(model: GridModel) -> np.ndarray:
+    """The velocities, which below the rays stay as they are at the deepest."""
+    return held_below(model.mesh, model.velocity[None], model.investigated)[0]
+
+
+def summarise_depths(
+    model: GridModel, rock: pd.DataFrame, contours: Sequence[float]
+) -> tuple[dict[str, Any], list[Finding]]:
+    """The summary's ``depths``: sentences, and the medians that they are made of. And findings."""
+    summary: dict[str, Any] = {"sentences": [], "rock": None, "hidden_layer": None}
+    findings: list[Finding] = []
+    if len(rock):
+        summary, findings = _summarise_rock(model, rock)
     summary["sentences"] += [_describe_contour(model, velocity) for velocity in contours]
-    return summary
+    return summary, findings
 
 
-def _summarise_rock(model: LayeredModel, hint: str, tied: bool) -> dict[str, Any]:
-    shown = surveyed(model)
-    columns = [values[shown] for values in interfaces_of(model)[-1]]
-    depth, std, velocity = (float(np.median(values)) for values in columns)
-    name = "Rock" if velocity >= _SLOWEST_ROCK else "The deepest interface"
-    is_held = std < depth / 1e3
-    sure = "as was given" if is_held else f"give or take {_metres(std)} m"
-    sentences = [
-        f"{name} is at {_metres(depth)} m, {sure}, and the velocity below is "
-        f"{round(velocity, -1):.0f} m/s.{_variation(columns[0])}"
-    ]
-    bases = np.median(model.bases[: len(model.layer_velocity) - 1, shown], axis=1)
-    velocities = np.median(model.layer_velocity[:, shown], axis=1)
-    hidden = worst_hidden_layer(velocities, np.diff(bases, prepend=0))
-    if is_held or (hidden is not None and hidden.deeper < _MIN_SHIFT * depth):
-        hidden = None
-    if hidden is not None:
+def _summarise_rock(model: GridModel, rock: pd.DataFrame) -> tuple[dict[str, Any], list[Finding]]:
+    assert (velocity := model.rock_velocity) is not None
+    depth, low, high = rock[["depth", "depth_low", "depth_high"]].fillna(np.inf).median()
+    speed = f"{'Vs reaches' if model.shear else 'the velocity reaches'} {velocity:g} m/s"
+    sentences, findings, facts = [], [], None
+    if np.isfinite(depth):
+        deepest = f"and {_metres(high)} m" if np.isfinite(high) else "m and a depth beyond the rays"
         sentences.append(
-            f"A layer of about {round(hidden.velocity, -2):.0f} m/s, up to "
-            f"{_metres(hidden.thickness)} m thick, could hide above it, and would put it up to "
-            f"{_metres(hidden.deeper)} m deeper. First arrivals cannot rule that out"
-            + (", away from the boreholes." if tied else ".")
+            f"Rock is at about {_metres(depth)} m, probably between {_metres(low)} {deepest}. That "
+            f"is where {speed}.{_variation(rock['depth'].dropna())}"
         )
-    if not model.reaches_refractor:
-        deep = round(GridModel.weathering(model)[1], -2)
-        sentences.append(f"Further down, the velocity grows gradually to {deep:.0f} m/s.{hint}")
-    rock = {"depth_m": depth, "depth_std_m": std, "velocity": velocity}
-    return {"sentences": sentences, "rock": rock, "hidden_layer": hidden and asdict(hidden)}
+        along = np.median(model.depth_quantiles(velocity)[:, surveyed(model)], axis=1)
+        if readings := readings_of(along):
+            both = (f"about {_metres(along[rank])} m ({share:.0%})" for rank, share in readings)
+            sentences.append(f"The picks allow two readings: {', or '.join(both)}.")
+        clear = _CLEAR * np.nan_to_num(contour_depths(model, velocity)[0], nan=depth)
+        below = np.median(resampled(_seen(model)[None], model.mesh.depths, clear[None, None]))
+        facts = {
+            "depth_m": depth,
+            "depth_std_m": (high - low) / STDS_IN_RANGE if np.isfinite(high) else None,
+            "depth_low_m": low,
+            "depth_high_m": high if np.isfinite(high) else None,
+            "velocity": float(below),
+        }
+    if not np.isfinite(high):
+        sentences += _describe_reach(model, rock, speed, depth if np.isfinite(depth) else low)
+        fastest, slowest = np.quantile(model.velocity[model.coverage > 0], [0.9, 0.1])
+        if fastest < _LEAST_CONTRAST * slowest and not np.isfinite(depth):
+            findings.append(
+                Finding("model", f"No refractor was seen. {sentences[0]}", sentences[1])
+            )
+    elif (share := rock["depth"].isna().mean()) > 0.1:
+        sentences.append(f"The rays probably do not reach it under {share:.0%} of the stations.")
+    return {"sentences": sentences, "rock": facts, "hidden_layer": _hidden_layer(model)}, findings
+
+
+def _describe_reach(model: GridModel, rock: pd.DataFrame, speed: str, depth: float) -> list[str]:
+    assert model.rock_velocity is not None
+    chance = rock["reached"].median()
+    if chance >= QUANTILES[MEDIAN]:
+        first = f"There is a chance of {1 - chance:.0%} that the rays do not reach rock."
+    else:
+        first = (
+            f"The rays {'probably ' * bool(chance)}do not reach rock, which is where {speed}. It "
+            f"lies at least {_metres(depth)} m deep."
+        )
+    profile = np.median(_seen(model)[:, surveyed(model)], axis=1)
+    needed = offset_to_see(model.mesh.depths, profile, model.rock_velocity, _MARGIN * depth)
+    return [
+        first,
+        f"To find it down to {_metres(_MARGIN * depth)} m, record offsets of at least "
+        f"{float(f'{needed:.2g}'):.0f} m.",
+    ]
+
+
+def _hidden_layer(model: GridModel) -> dict[str, float] | None:
+    """The worst case for level layers, of which the range of the depth holds the likelier part."""
+    if not (interfaces := interfaces_of(model)) or not (shown := surveyed(model)).any():
+        return None
+    bases = [np.median(depth[shown]) for depth, _, _ in interfaces]
+    velocities = np.median(model.layer_velocity[: len(bases) + 1, shown], axis=1)  # type: ignore[attr-defined]
+    hidden = worst_hidden_layer(velocities, np.diff(bases, prepend=0))
+    return None if hidden is None else asdict(hidden)
 
 
 def _describe_contour(model: GridModel, velocity: float) -> str:
-    depths = contour_depths(model, velocity)[:, surveyed(model)]
+    depths = model.depth_quantiles(velocity)[[MEDIAN, LOW, HIGH]][:, surveyed(model)]
     reached = np.isfinite(depths[0])
     if not reached.any():
         return f"The ground does not reach {velocity:g} m/s within the depth that the rays sample."
-    depth, least, most = np.median(np.nan_to_num(depths[:, reached], nan=np.inf), axis=1)
+    depth, least, most = np.median(depths[:, reached], axis=1)
     deepest = f"{_metres(most)} m" if np.isfinite(most) else "a depth that the rays do not reach"
     share = reached.mean()
     part = f" The rays reach it under {share:.0%} of the survey." if share < 0.7 else ""
@@ -75,9 +169,9 @@ def _describe_contour(model: GridModel, velocity: float) -> str:
     )
 
 
-def _variation(depth: np.ndarray) -> str:
+def _variation(depth: np.ndarray | pd.Series) -> str:
     least, most = np.quantile(depth, [0.02, 0.98])
-    if most - least < 0.1 * most:
+    if most - least <= 0.1 * most:
         return ""
     return f" The depth varies from {_metres(least)} to {_metres(most)} m."
 

@@ -68,6 +68,8 @@ class Inversion:
     start: GridModel | LayerList | None = None
     phase_map: PhaseMap = field(default_factory=dict)
     boreholes: pd.DataFrame | None = None
+    shear: bool = False
+    rock_velocity: float = TraveltimeData.rock_velocity
 
     @classmethod
     def of(cls, config: Config) -> Inversion:
@@ -86,7 +88,16 @@ class Inversion:
                 raise InputError(f"{what} can be used only with the method {' or '.join(able)}")
         start = None if inputs.start is None else load_start(inputs.start)
         phase_map, placed = load_phases(start, inputs.phases, inputs.reflectors)
-        return cls(method, config.settings, inputs, placed, phase_map, boreholes)
+        return cls(
+            method,
+            config.settings,
+            inputs,
+            placed,
+            phase_map,
+            boreholes,
+            config.shear,
+            config.rock_velocity,
+        )
 
     @property
     def logs(self) -> list[PathLike]:
@@ -188,6 +199,9 @@ class Inversion:
             data = replace(data, phases=Phases.of(phase_labels(used), self.phase_map))
         else:
             data = traveltime_data(used, dimensions, options.water_level, acquisition)
+        data = replace(data, rock_velocity=self.rock_velocity)
+        if self.shear:
+            data = replace(data, fastest=data.fastest / 3**0.5)
         if options.water_level is not None:
             data = with_water(data, used, options.water_level, options.water_velocity)
         if SLOPES[0] in used:

@@ -25,7 +25,6 @@ from fbpick.core.table import (
 from fbpick.io.files import name_of
 from fbpick.io.models.depths import interface_table
 from fbpick.modelling.boreholes import check_boreholes, compare_boreholes
-from fbpick.modelling.depths import summarise_depths
 from fbpick.modelling.inversion import Inversion
 from fbpick.modelling.statics import stations_of
 from fbpick.qc.checks import check_corrections, is_first_breaks
@@ -59,6 +58,8 @@ class Result:
         The static corrections, with a row for each station, as in ``statics.csv``.
     summary : dict[str, Any]
         The verdict, the findings, the misfit and the settings, as in ``summary.json``.
+    rock : pandas.DataFrame
+        The depth to rock and its range at each station, as in ``rock.csv``.
     """
 
     model: GridModel
@@ -66,6 +67,7 @@ class Result:
     residuals: pd.DataFrame = field(repr=False)
     statics: pd.DataFrame = field(repr=False)
     summary: dict[str, Any]
+    rock: pd.DataFrame = field(repr=False)
     _fit: Fit = field(repr=False)
 
     @property
@@ -161,7 +163,7 @@ class Judgement:
 def residual_table(used: pd.DataFrame, inversion: Inversion, times: Modelled) -> pd.DataFrame:
     """Return the rows that were inverted, with their modelled times and their residuals."""
     residuals = used.assign(**{PREDICTED: times.predicted.round(12)})
-    if inversion.settings.delays != "none":
+    if inversion.settings.delays != "none" or times.delays.any():
         residuals["delay_s"] = times.delays.round(12)
     residuals["residual_s"] = (traveltimes(residuals) - times.predicted).round(12)
     return residuals.assign(**times.columns)
@@ -178,7 +180,7 @@ def judge(
         timed = traced & np.isnan(times.columns.get("misfit", np.nan))
         if timed.any():
             chi2 = float(np.mean(normalised[timed] ** 2)) if _has_errors(residuals) else None
-            findings += check_fit(residuals[timed], chi2, inversion.settings.delays != "none")
+            findings += check_fit(residuals[timed], chi2, "delay_s" in residuals)
         if is_first_breaks(residuals):
             findings += check_corrections(table) + check_support(table)
         if not inversion.in_water:
@@ -221,7 +223,9 @@ def summarise_fit(
         findings.append(Finding("model", fit.doubt, action))
     ties = None
     if inversion.boreholes is not None and fit.untied is not None:
-        ties = compare_boreholes(inversion.boreholes, fit.model, fit.untied)
+        ties = compare_boreholes(
+            inversion.boreholes, fit.model, fit.untied, inversion.rock_velocity
+        )
         findings += check_boreholes(ties)
     for warning in fit.warnings:
         log.warning(f"{name}: {warning}")
@@ -245,7 +249,6 @@ def summarise_fit(
         | {"contour": options.contours or None}
         | fit.chosen,
         "reason": fit.reason,
-        "depths": summarise_depths(fit.model, options.contours, ties is not None),
         "boreholes": [] if ties is None else json.loads(ties.to_json(orient="records")),
         "layers": _summarise_layers(fit.model),
         "version": __version__,

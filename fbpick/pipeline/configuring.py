@@ -27,6 +27,8 @@ def configure(
     if saved.get("deblend", {}).get("firing_times") and command in ("pick", "feedback"):
         raise InputError(f"{file}: its records are blended, so it needs fbpick run --config")
     values = {n: {**base.get(n, {}), **saved.get(n, {})} for n in sections}
+    if command == "invert" and (wave := (base | saved).get("pick", {}).get("wave")):  # type: ignore[operator]
+        values["pick_file"].setdefault("wave", wave)
     if command in ("run", "pick"):
         values["inputs"].pop("picks", None)
     given = {k: v for k, v in options.items() if v is not None or k not in ("survey", "picks")}

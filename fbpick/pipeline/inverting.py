@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from fbpick.core.errors import InputError, naming_input
-from fbpick.core.table import SOURCE, TRIGGER, grid_of, is_kept, shot_span
+from fbpick.core.table import SOURCE, TRIGGER, endpoints, grid_of, is_kept, shot_span
 from fbpick.modelling import result
+from fbpick.modelling.depths import rock_table, summarise_depths
 from fbpick.modelling.forward import predict_times
 from fbpick.modelling.inversion import Inversion
 from fbpick.modelling.statics import statics_table
@@ -115,11 +116,17 @@ def judge(job: Job) -> None:
         ignore_index=True,
     )
     frame = replace(job.fit.model.frame, crs=grid_of(job.sample) or job.fit.model.frame.crs)
-    job.fit = replace(job.fit, model=replace(job.fit.model, frame=frame))
-    job.model, job.stations = job.fit.model, judgement.stations
+    model = replace(job.fit.model, frame=frame, shear=job.config.shear, rock_velocity=None)
+    if not model.placed(*endpoints(job.sample)).in_boreholes:
+        model = replace(model, rock_velocity=job.config.rock_velocity)
+    job.fit, job.model, job.stations = replace(job.fit, model=model), model, judgement.stations
+    job.rock = rock_table(model, job.stations[1], job.sample)
+    depths, findings = summarise_depths(model, job.rock, inversion.options.contours)
     summary = result.summarise_fit(
-        job.sample, judgement, job.name, inversion, job.fit, job.findings
+        job.sample, judgement, job.name, inversion, job.fit, job.findings + findings
     )
+    summary["depths"] = depths
+    summary["settings"] |= {"rock_velocity": model.rock_velocity, "wave": "ps"[model.shear]}
     job.summary = summary | job.summary | {"partitions": len(job.parts)}
 
 

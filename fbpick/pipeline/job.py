@@ -65,6 +65,7 @@ class Job:
     model: GridModel
     stations: tuple[np.ndarray, np.ndarray]
     statics: pd.DataFrame
+    rock: pd.DataFrame
     picks: pd.DataFrame
     result: Result
     records: Survey | None = None

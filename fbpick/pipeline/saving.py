@@ -40,7 +40,7 @@ def gather_tables(job: Job) -> None:
     if "invert" in job.config.used:
         _describe_settings(job)
         tables = job.picks, pd.concat(residuals), job.statics
-        job.result = Result(job.model, *tables, job.summary, job.fit)
+        job.result = Result(job.model, *tables, job.summary, job.rock, job.fit)
 
 
 def _describe_settings(job: Job) -> None:
@@ -84,6 +84,8 @@ def save_result(job: Job) -> None:
     write_model(job.model, path / "model.nc")
     write_model(job.model, path / "model.csv")
     write_table(interface_table(job.model), path / "interfaces.csv")
+    if len(job.rock):
+        write_table(job.rock, path / "rock.csv")
     if contours := job.config.invert.contours:
         write_table(contour_table(job.model, contours), path / "contours.csv")
     write_in_parts(job.parts.residuals(), path / "residuals.csv")

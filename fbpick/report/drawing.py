@@ -14,6 +14,7 @@ from fbpick.report.models import draw_boreholes
 from tomography.errors import DataError
 from tomography.models import plotting
 from tomography.models.grid import GridModel
+from tomography.models.profiles import STDS_IN_RANGE
 from tomography.models.quantities import QUANTITIES, Quantity, depth_map
 from tomography.models.view import View
 
@@ -76,9 +77,11 @@ def draw_order(model: GridModel, order: Order, ties: list[dict[str, Any]]) -> Fi
 def _surface(model: GridModel, order: Order) -> Quantity:
     interfaces = interfaces_of(model)
     number = len(interfaces) if order.interface is None else order.interface
-    if order.velocity is not None:
-        depth, least, most = contour_depths(model, order.velocity * order.view.metres)
-        std, name = (most - least) / 4, f"to {order.velocity:g} {order.view.unit}/s"
+    if order.velocity is not None or (order.interface is None and model.rock_velocity):
+        velocity = (order.velocity or 0) * order.view.metres or model.rock_velocity
+        depth, least, most = contour_depths(model, velocity or np.inf)
+        std = (most - least) / STDS_IN_RANGE
+        name = f"to {order.velocity:g} {order.view.unit}/s" if order.velocity else "to rock"
     elif 1 <= number <= len(interfaces):
         (depth, std, _), name = interfaces[number - 1], f"of interface {number}"
     else:

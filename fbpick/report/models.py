@@ -32,14 +32,16 @@ def velocity_figure(
 
 
 def depth_maps(model: GridModel, contours: list[float], ties: list[dict[str, Any]]) -> list[Figure]:
-    """For a 3-D model: the depth of each interface and each contour, and how sure it is."""
+    """For a 3-D model: the depth of each interface, the rock and each contour, and its error."""
     maps = []
     for number, (depth, std, _) in enumerate(interfaces_of(model), 1):
         maps.append(quantities.depth_map(depth, f"Depth of interface {number} (m)"))
         maps.append(quantities.depth_map(std, "Its standard deviation (m)", "magma_r"))
-    for velocity in contours:
-        depth, least, most = contour_depths(model, velocity)
-        maps.append(quantities.depth_map(depth, f"Depth to {velocity:g} m/s (m)"))
+    for name, velocity in [("rock", model.rock_velocity), *((f"{v:g} m/s", v) for v in contours)]:
+        depth, least, most = contour_depths(model, velocity or np.inf)
+        if name == "rock" and np.isnan(depth).all():
+            continue
+        maps.append(quantities.depth_map(depth, f"Depth to {name} (m)"))
         maps.append(quantities.depth_map(most - least, "The width of its range (m)", "magma_r"))
     figures = [plotting.draw_map(Figure(), model, quantity, None) for quantity in maps]
     for figure in figures:

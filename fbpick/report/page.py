@@ -102,7 +102,10 @@ def fit_sections(
         for quantity in (quantities.deviation, quantities.coverage)
     ]
     caption = "The model is blank below the depth that the rays reach. Dots mark the stations."
-    if interfaces_of(model):
+    if summary["depths"]["rock"]:
+        caption += " The bold line is the top of the rock, in a band that holds it with 90% odds."
+        caption += " Dashed lines are interfaces." * bool(interfaces_of(model))
+    elif interfaces_of(model):
         caption += " Dashed lines are interfaces, each in a band of two standard deviations."
     if contours and frame.ndim == 2:
         caption += " Dotted lines give the range of each contour."

@@ -74,6 +74,11 @@ class TraveltimeData:
     partitions : Partitions of Part, optional
         All the survey's times, if they are too many to hold in memory. The times here are then a
         sample of whole shots, from which the starting model and the smoothing are chosen.
+    fastest : float
+        The greatest velocity that rock near the surface has for these waves, in m/s.
+    rock_velocity : float
+        The velocity from which the ground counts as rock, in m/s. Where the picks show no
+        interface, a known depth is the depth to this.
     """
 
     acquisition: Acquisition
@@ -88,6 +93,8 @@ class TraveltimeData:
     known_depths: np.ndarray | None = None
     water_velocity: float | None = None
     partitions: Partitions[Part] | None = None
+    fastest: float = 6500.0
+    rock_velocity: float = 1900.0
 
     @classmethod
     def of(
@@ -167,6 +174,26 @@ class TraveltimeData:
             A copy without the known velocities and the known depths.
         """
         return replace(self, known=None, known_depths=None)
+
+    def with_ties_between(self, first: float, last: float) -> TraveltimeData:
+        """Return the picks with only the ties of one stretch of the survey.
+
+        Parameters
+        ----------
+        first, last : float
+            The least and the greatest local x, in metres.
+
+        Returns
+        -------
+        TraveltimeData
+            A copy without the other known velocities and known depths.
+        """
+
+        def inside(rows: np.ndarray | None) -> np.ndarray | None:
+            kept = None if rows is None else rows[(rows[:, 0] >= first) & (rows[:, 0] <= last)]
+            return kept if kept is not None and len(kept) else None
+
+        return replace(self, known=inside(self.known), known_depths=inside(self.known_depths))
 
     def take(self, rows: np.ndarray) -> TraveltimeData:
         """Return the data for a subset of the picks.

@@ -122,9 +122,9 @@ def solve(
 
 def iterate(
     problem: Problem,
-    smoothing: float | str,
-    solver: str,
-    iterations: int,
+    smoothing: float | str | list[float],
+    solver: str = "gauss-newton",
+    iterations: int = 1,
     progress: Progress | None = None,
     start: np.ndarray | None = None,
     weight_range: tuple[float, float] = WEIGHT_RANGE,
@@ -132,7 +132,7 @@ def iterate(
     """Take a fixed number of steps from ``start`` or the reference, with no weight search.
 
     Unless it is given, the weight falls from step to step through ``weight_range``, which is in
-    multiples of the balanced weight.
+    multiples of the balanced weight. A list of weights has one for each step.
     """
     if solver not in _STEPPERS:
         raise DataError(
@@ -144,7 +144,7 @@ def iterate(
     if isinstance(smoothing, str):
         weights, rule = balanced_weight(state) * np.geomspace(*weight_range, iterations), "cooling"
     else:
-        weights, rule = np.full(iterations, smoothing), "given"
+        weights, rule = np.repeat(smoothing, iterations), "given"
     stepper = _STEPPERS[solver]()
     for weight in weights.tolist():
         state = descent.minimise(state, weight, stepper, 1)

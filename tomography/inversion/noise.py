@@ -24,6 +24,8 @@ _STATED_SHARE = 0.5
 # The lag that all picks may share is at least this share of their error. It varies from one octave
 # of offset to the next by the share of itself that follows.
 _MIN_LAG, _LAG_VARIATION = 0.3, 0.4
+# A trigger is seldom further off than this, in seconds.
+_LONGEST_DELAY = 0.004
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,8 @@ class NoiseModel:
         octaves = np.log2(np.maximum(acquisition.offsets, acquisition.step / 2) / acquisition.step)
         bumps = np.maximum(1 - np.abs(octaves[:, None] - np.arange(-1, octaves.max() + 1)), 0)
         lag = max(data.shared_sigma, _MIN_LAG * level)
-        biases = lag * np.column_stack([np.ones(len(gaps)), _LAG_VARIATION * bumps])
+        delay = np.full(len(gaps), np.hypot(lag, _likely_delay(data)))
+        biases = np.column_stack([delay, lag * _LAG_VARIATION * bumps])
         return cls(layout, floor, np.append(np.log(level), _EXPECTED), biases.astype(np.float32))
 
     @cached_property
@@ -86,6 +89,12 @@ class NoiseModel:
         modes, squares, turn = self._bias_modes
         filtered = _innovations(self._gains, residuals[:, None].astype(np.float32))[:, 0]
         return self.biases @ turn @ (filtered @ modes / (1 + squares))
+
+    @property
+    def typical_errors(self) -> tuple[float, float]:
+        """The standard deviations of a pick and of a shot's trigger, in seconds."""
+        level, trigger = np.exp(self.terms[0] + np.array([0, self.terms[4]]))
+        return float(np.hypot(level, self.floor)), float(trigger)
 
     @property
     def cost(self) -> float:
@@ -114,15 +123,29 @@ class NoiseModel:
             noise = replace(self, terms=terms)
             return (noise.cost + _mean_huber(noise.whiten(rows))) / len(rows)
 
-        bounds = [(np.log(self.floor) - 1, None), (-1, 3), (-4, 2.5), (-1, 2.2), (-4, 2)]
+        levels = np.log(self.floor) - 1, max(self.terms[0], np.log(self.floor)) + 3
+        bounds = [levels, (-1, 3), (-4, 2.5), (-1, 2.2), (-4, 2)]
         options = {"maxiter": 4, "eps": 1e-3}
         found = minimize(cost, self.terms, method="L-BFGS-B", bounds=bounds, options=options)
         return replace(self, terms=found.x)
 
 
+def _likely_delay(data: TraveltimeData) -> float:
+    """The size of a delay that all the shots may share, by the nearest picks as a clock.
+
+    No ground makes their line meet the shot before time zero. A thin, slow layer makes it late.
+    """
+    offsets = data.acquisition.offsets
+    near = offsets <= offsets.min() + 2.6 * data.acquisition.step
+    if np.ptp(offsets[near]) < 0.5 * data.acquisition.step:
+        return 0.0
+    intercept = np.polynomial.polynomial.polyfit(offsets[near], data.observed[near], 1)[0]
+    return float(min(max(-1.5 * intercept, 0.5 * intercept), _LONGEST_DELAY))
+
+
 def pick_order(data: TraveltimeData) -> np.ndarray:
     """The order by shot, and then along the receivers."""
-    return np.lexsort((*data.acquisition.receivers.T, data.acquisition.shots[1]))
+    return np.lexsort((data.observed, *data.acquisition.receivers.T, data.acquisition.shots[1]))
 
 
 @compiled

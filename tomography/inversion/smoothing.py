@@ -134,10 +134,12 @@ def folds(problem: Problem) -> np.ndarray:
     """
     if leaves_out_shots(problem):
         return problem.shots % _FOLDS + 1
-    order = np.argsort(problem.shots, kind="stable")
-    fold = np.empty(len(order), int)
-    fold[order] = np.arange(len(order)) // 6 % _FOLDS + 1
-    return fold
+    # Neither the order of the rows nor the direction of the line may matter.
+    order, rank = np.lexsort((problem.observed, problem.shots)), np.empty_like(problem.shots)
+    rank[order] = np.arange(len(order)) - np.searchsorted(shots := problem.shots[order], shots)
+    return (
+        rank // 6 + 2 * np.minimum(problem.shots, problem.shots.max() - problem.shots)
+    ) % _FOLDS + 1
 
 
 def leaves_out_shots(problem: Problem) -> bool:

@@ -1,10 +1,11 @@
-"""How thick a layer can be and still give no first arrival."""
+"""What first arrivals cannot show: a thin layer, and rock that lies too deep for the spread."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
 
 @dataclass(frozen=True)
@@ -43,3 +44,29 @@ def worst_hidden_layer(velocities: np.ndarray, thicknesses: np.ndarray) -> Hidde
         thickness = float(taken * above / within)
         found.append(HiddenLayer(float(1 / hidden), thickness, thickness - taken))
     return max(found, key=lambda layer: layer.deeper)
+
+
+def _delays(depths: np.ndarray, velocity: np.ndarray, rock: float) -> tuple[np.ndarray, np.ndarray]:
+    """The intercept time of rock at each depth under velocities ``[depth, ...]``, and its slope."""
+    slopes = 2 * np.sqrt(np.maximum(velocity**-2.0 - rock**-2, (0.3 / rock) ** 2))
+    return cumulative_trapezoid(slopes, depths, axis=0, initial=0), slopes[-1]
+
+
+def unseen_depth(depths: np.ndarray, velocity: np.ndarray, rock: float, delay: float) -> np.ndarray:
+    """The depth of level rock whose head wave has the intercept time ``delay``, in each column."""
+    delays, slope = _delays(depths, velocity, rock)
+    inside = [np.interp(delay, column, depths) for column in delays.reshape(len(depths), -1).T]
+    return np.reshape(inside, slope.shape) + (delay - delays[-1]).clip(0) / slope
+
+
+def offset_to_see(depths: np.ndarray, velocity: np.ndarray, rock: float, depth: float) -> float:
+    """The offset from which level rock under one column arrives first, and a quarter more.
+
+    Rock is taken to be a quarter faster than the ground above it, if ``rock`` is not.
+    """
+    velocity = np.interp(np.minimum(depths, depth / 2), depths, velocity)
+    rock = max(rock, 1.25 * velocity.max())
+    delays, slope = _delays(depths, velocity, rock)
+    delay = np.interp(depth, depths, delays) + max(depth - depths[-1], 0) * slope
+    ahead = 2 * np.trapezoid(np.sqrt(velocity**-2.0 - velocity.max() ** -2), depths)
+    return float(1.25 * (delay - ahead) / (1 / velocity.max() - 1 / rock))

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
 from tomography.errors import DataError
 from tomography.geometry.acquisition import Acquisition
 from tomography.geometry.frame import Frame
 from tomography.geometry.mesh import Mesh
 from tomography.geometry.phases import Phases
+from tomography.models import profiles
 from tomography.models.regular import WaveModel
 from tomography.rays.lattice import Lattice, spacing_for
 from tomography.rays.paths import Rays
@@ -52,6 +54,14 @@ class GridModel:
         The node spacing of the regular grid on which the eikonal equation is solved, in metres.
     straight : bool
         Whether the model was made, and so predicts, with straight rays.
+    quantiles : numpy.ndarray or None
+        The posterior, from which `depth_quantiles` is read. For each of its 19 quantiles, this is
+        the least velocity at or below each node, in m/s.
+    rock_velocity : float or None
+        The velocity from which the ground counts as rock, in m/s. It is None if the depth to rock
+        was not asked for, as between boreholes.
+    shear : bool
+        Whether the velocities are those of shear waves.
     """
 
     frame: Frame
@@ -63,6 +73,9 @@ class GridModel:
     investigated: np.ndarray
     spacing: float
     straight: bool = False
+    quantiles: np.ndarray | None = None
+    rock_velocity: float | None = None
+    shear: bool = False
 
     @property
     def positions(self) -> np.ndarray:
@@ -234,6 +247,35 @@ class GridModel:
         columns = reached.reshape(len(reached), -1).T
         depths = [np.interp(velocity, v, self.mesh.depths, right=np.inf) for v in columns]
         return np.reshape(depths, self.mesh.shape[1:])
+
+    def depth_quantiles(self, velocity: float) -> np.ndarray:
+        """Return quantiles of the depth at which the ground reaches a velocity and stays above it.
+
+        They come from the samples of the posterior. A model that has none is taken to be Gaussian.
+
+        Parameters
+        ----------
+        velocity : float
+            The velocity to look for, in m/s.
+
+        Returns
+        -------
+        numpy.ndarray
+            The quantiles 5%, 10% and so on to 95%, for each column of nodes, in metres below the
+            ground. A depth is infinite if the rays do not reach it.
+
+        Examples
+        --------
+        >>> low, median, high = fbpick.read_model("out").depth_quantiles(1900)[[0, 9, 18], 20]
+        >>> bool(low < median < high)
+        True
+        """
+        mesh, quantiles = self.mesh, self.quantiles
+        if quantiles is None:
+            scores = np.multiply.outer(-ndtri(profiles.QUANTILES), self.deviation)
+            reach = profiles.reach_of(mesh, self.investigated)
+            quantiles = np.exp(profiles.profiles_of(mesh, np.log(self.velocity) + scores, reach))
+        return profiles.depths_to(mesh, quantiles, velocity)
 
     def to_deepwave(
         self,

@@ -41,6 +41,8 @@ class LayeredModel(GridModel):
         Corrections to the top layer's thickness that are too local for the mesh. Each row holds a
         station's local x (and y in 3-D), and the extra thickness there in metres. They are included
         in times and statics.
+    base_probability : numpy.ndarray or None
+        The probability that each base is a real interface, if the method weighed that.
     """
 
     bases: np.ndarray
@@ -48,6 +50,7 @@ class LayeredModel(GridModel):
     layer_velocity: np.ndarray
     head_waves: int = 0
     station_terms: np.ndarray | None = None
+    base_probability: np.ndarray | None = None
 
     def added_thickness(self, horizontal: np.ndarray) -> np.ndarray:
         """Return the extra thickness of the top layer that ``station_terms`` gives.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast
 
@@ -14,6 +15,7 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from tomography.errors import DataError
+from tomography.models.profiles import HIGH, LOW, MEDIAN, depths_at, readings_of
 from tomography.models.quantities import QUANTITIES, Quantity, ticks
 from tomography.models.view import DEFAULT_VIEW, View
 
@@ -169,17 +171,14 @@ def _section(
     _contour(axes, image, quantity)
     x, weights = along / view.metres, mesh.horizontal_interpolation(horizontal)
     axes.plot(x, ground / view.metres, "k", linewidth=0.8)
-    for base, std in zip(*_interfaces(model), strict=True):
-        depth, band = weights @ base.ravel(), 2 * weights @ std.ravel()
-        shown = ~np.ma.getmaskarray(_sample_masked(model, quantity, horizontal, depth))
-        line, upper, lower = (
-            np.where(
-                shown, ground - np.array([depth, (depth - band).clip(0), depth + band]), np.nan
-            )
-            / view.metres
-        )
-        axes.fill_between(x, lower, upper, facecolor=(1, 1, 1, 0.3), edgecolor="0.2", linewidth=0.3)
-        axes.plot(x, line, "k--", linewidth=0.9)
+    for depths, style in _surfaces(model, weights):
+        shown = weights @ model.investigated.ravel() > 0
+        line, *band = np.where(shown, ground - depths.clip(0), np.nan) / view.metres
+        if band:
+            lower = np.maximum(band[1], z[0] / view.metres)
+            lower[~np.isfinite(line)] = np.nan
+            axes.fill_between(x, lower, band[0], fc=(1, 1, 1, 0.3), ec="0.2", linewidth=0.3)
+        axes.plot(x, line, style, linewidth=1.4 if style == "k-" else 0.8)
     height = float(np.ptp(z) / np.ptp(along))
     stretch = view.exaggeration or (max(round(0.22 / height), 1) if height < 4 else 2 / height)
     name = "x" if model.frame.is_plain else f"Distance along local {'xy'[axis]}"
@@ -195,10 +194,21 @@ def _section(
     return image, height * stretch
 
 
-def _interfaces(model: GridModel) -> tuple[Any, Any]:
-    """The depths of the interfaces or the reflector, and their deviations."""
-    bases = getattr(model, "bases", [])
-    return bases, getattr(model, "base_deviation", np.zeros_like(bases))
+def _surfaces(model: GridModel, weights: Any) -> Iterator[tuple[np.ndarray, str]]:
+    """The rock and the interfaces, each as its depths and any range of them, with its style."""
+    has_rock, bases = False, getattr(model, "bases", [])
+    if model.rock_velocity is not None:
+        depths = depths_at(weights, model.depth_quantiles(model.rock_velocity))
+        if has_rock := np.isfinite(depths[MEDIAN]).any():
+            yield depths[[MEDIAN, LOW, HIGH]], "k-"
+        for rank, _ in readings_of(np.median(depths, axis=1)):
+            yield depths[[rank]], "k-."
+    for base, std in zip(
+        bases, getattr(model, "base_deviation", np.zeros_like(bases)), strict=True
+    ):
+        depth, deviations = weights @ base.ravel(), [[0]] if has_rock else [[0], [-2], [2]]
+        depth[depth > weights @ model.investigated.ravel()] = np.nan
+        yield depth + deviations * (weights @ std.ravel()), "k--"
 
 
 def _pixels(whole: Any, wanted: Any, view: View, count: int) -> np.ndarray:

@@ -40,9 +40,8 @@ def velocity(model: GridModel) -> Quantity:
     """The velocity, on a logarithmic scale that spans the values where there are rays."""
     low, high = np.quantile(_covered_values(model, model.velocity), [0.005, 0.995])
     norm = _LogScale(low, max(high, 1.01 * low))
-    return Quantity(
-        model.velocity, "Velocity (m/s)", "turbo", norm, contours=not hasattr(model, "bases")
-    )
+    label = "Vs (m/s)" if model.shear else "Velocity (m/s)"
+    return Quantity(model.velocity, label, "turbo", norm, contours=not hasattr(model, "bases"))
 
 
 def deviation(model: GridModel) -> Quantity:

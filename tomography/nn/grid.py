@@ -76,7 +76,7 @@ class GridTraveltimes(Traveltimes):
         >>> grid = tomography.nn.GridTraveltimes(fbpick.read_model("out"))
         >>> figure = grid.to_model().plot()
         """
-        return replace(self._model, velocity=as_array(self.velocity))
+        return replace(self._model, velocity=as_array(self.velocity), quantiles=None)
 
     def _operator(self, sources: np.ndarray, receivers: np.ndarray) -> Operator:
         acquisition = self._model.placed(sources, receivers)

@@ -105,7 +105,7 @@ def _add_slowness(model: GridModel, base: np.ndarray, added: np.ndarray) -> Grid
 
     rows = mesh.by_row(np.gradient(mesh.depths))
     above = np.clip((base - mesh.by_row(mesh.depths)) / rows + 0.5, 0, 1)
-    model = replace(model, velocity=slowed(model.velocity, above))
+    model = replace(model, velocity=slowed(model.velocity, above), quantiles=None)
     if not isinstance(model, LayeredModel):
         return model
     bases = np.concatenate([model.bases, np.full((1, *shape), np.inf)])
@@ -126,7 +126,7 @@ def _stretch_model(model: GridModel, base: np.ndarray, stretch: np.ndarray) -> G
         strict=True,
     )
     slowness = np.array([np.interp(depths, new, values) for new, values in columns])
-    model = replace(model, velocity=1 / slowness.T.reshape(shape))
+    model = replace(model, velocity=1 / slowness.T.reshape(shape), quantiles=None)
     if isinstance(model, LayeredModel):
         return replace(
             model,

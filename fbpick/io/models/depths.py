@@ -7,6 +7,7 @@ import pandas as pd
 
 from tomography.models.grid import GridModel
 from tomography.models.layered import LayeredModel
+from tomography.models.profiles import HIGH, LOW, MEDIAN
 
 
 def surveyed(model: GridModel) -> np.ndarray:
@@ -30,7 +31,13 @@ def interface_table(model: GridModel) -> pd.DataFrame:
     ]
     zeros = 0 * model.investigated
     header = _rows(model, {"interface": 0}, zeros, depth_std=zeros, velocity_below=zeros)[:0]
-    return pd.concat([header, *parts], ignore_index=True)
+    table, chances = (
+        pd.concat([header, *parts], ignore_index=True),
+        getattr(model, "base_probability", None),
+    )
+    return table.assign(
+        probability=np.nan if chances is None else chances[table["interface"] - 1].round(2)
+    )
 
 
 def contour_table(model: GridModel, velocities: Sequence[float]) -> pd.DataFrame:
@@ -43,9 +50,9 @@ def contour_table(model: GridModel, velocities: Sequence[float]) -> pd.DataFrame
 
 
 def contour_depths(model: GridModel, velocity: float) -> np.ndarray:
-    """The depth to a velocity, and its least and its greatest within two deviations, or NaN."""
-    depths = np.array([model.depth_to(velocity, deviations) for deviations in (0, 2, -2)])
-    return np.where(depths <= model.investigated, depths, np.nan)
+    """The median depth to a velocity and the ends of its range, or NaN beyond the rays."""
+    depths = model.depth_quantiles(velocity)[[MEDIAN, LOW, HIGH]]
+    return np.where(np.isfinite(depths) & (model.investigated > 0), depths, np.nan)
 
 
 def _rows(

@@ -32,7 +32,7 @@ class Line:
 def write_lines(
     model: GridModel, path: PathLike, contours: Sequence[float] | None = None, units: str = "m"
 ) -> None:
-    """Write the interfaces and some ``contours`` of velocity, with both in ``units``.
+    """Write the rock, the interfaces and some ``contours`` of velocity, with both in ``units``.
 
     By default a model that has no interface gets contours at round velocities.
     """
@@ -65,7 +65,7 @@ def _contours(x: Any, y: Any, values: np.ndarray, level: float) -> list[Any]:
 
 
 def _section_lines(model: GridModel, contours: Sequence[float], metres: float) -> Iterator[Line]:
-    mesh, shown = model.mesh, surveyed(model)
+    shown = surveyed(model)
 
     def at_depth(depth: np.ndarray | float) -> np.ndarray:
         return (model.positions[0] - np.multiply.outer(np.maximum(depth, 0), [0, 0, 1]))[shown]
@@ -76,11 +76,23 @@ def _section_lines(model: GridModel, contours: Sequence[float], metres: float) -
         yield Line(f"INTERFACE_{number}", at_depth(depth), {"kind": "interface", **facts})
         for side, bound in (("shallowest", depth - 2 * std), ("deepest", depth + 2 * std)):
             yield Line(f"INTERFACE_{number}_RANGE", at_depth(bound), {"kind": side, **facts})
-    reached = np.where(mesh.by_row(mesh.depths) <= model.investigated, model.velocity, np.nan)
+    for layer, velocity, facts in _levels(model, contours, metres):
+        depths = contour_depths(model, velocity)[: 3 if layer == "ROCK" else 1]
+        for side, depth in zip((facts["kind"], "shallowest", "deepest"), depths, strict=False):
+            name, points = layer + "_RANGE" * (side != facts["kind"]), at_depth(depth)
+            for run in np.ma.clump_unmasked(np.ma.masked_invalid(points[:, 2])):
+                if len(points[run]) > 1:
+                    yield Line(name, points[run], facts | {"kind": side})
+
+
+def _levels(
+    model: GridModel, contours: Sequence[float], metres: float
+) -> Iterator[tuple[str, float, dict[str, Any]]]:
+    """The rock and each contour: its drawing layer, its velocity in m/s, and its properties."""
+    if (rock := model.rock_velocity) is not None:
+        yield "ROCK", rock, {"kind": "rock", "velocity": round(rock / metres)}
     for velocity in contours:
-        for points in _contours(mesh.nodes[..., 0], mesh.nodes[..., 1], reached, velocity * metres):
-            facts = {"kind": "contour", "velocity": velocity}
-            yield Line(f"VELOCITY_{velocity:g}", model.frame.to_map(points), facts)
+        yield f"VELOCITY_{velocity:g}", velocity * metres, {"kind": "contour", "velocity": velocity}
 
 
 def _map_lines(model: GridModel, contours: Sequence[float], metres: float) -> Iterator[Line]:
@@ -89,10 +101,8 @@ def _map_lines(model: GridModel, contours: Sequence[float], metres: float) -> It
         (f"INTERFACE_{number}", depth, {"kind": "interface", "interface": number})
         for number, (depth, _, _) in enumerate(interfaces_of(model), 1)
     ]
-    for velocity in contours:
-        depth = contour_depths(model, velocity * metres)[0]
-        facts = {"kind": "contour", "velocity": velocity}
-        surfaces.append((f"VELOCITY_{velocity:g}", depth, facts))
+    for layer, velocity, facts in _levels(model, contours, metres):
+        surfaces.append((layer, contour_depths(model, velocity)[0], facts))
     for layer, depth, facts in surfaces:
         depth = np.where(surveyed(model), depth, np.nan) / metres
         for level in _round_levels(depth) if np.isfinite(depth).any() else []:

@@ -49,6 +49,11 @@ _SERIES_VARIABLES = {
     "coefficients": (("term",), "s/m", "of the traveltime series"),
     "factor": (("term", "mode"), "s/m", "times its transpose, their covariance"),
 }
+_OPTIONAL = (
+    ("quantiles", "least_velocity"),
+    ("station_terms", "station_terms"),
+    ("base_probability", "interface_probability"),
+)
 _MODEL_CLASSES: dict[str, type[GridModel]] = {
     "grid": GridModel,
     "layers": LayeredModel,
@@ -92,6 +97,12 @@ def write_netcdf(model: GridModel, path: PathLike) -> None:
         "solver_spacing": model.spacing,
         "straight_rays": int(model.straight),
     }
+    if model.quantiles is not None:
+        meaning = "least velocity at or below the node, for the depths' quantiles 5% to 95%"
+        data["least_velocity"] = (("quantile", *nodes), model.quantiles, "m/s", meaning)
+    if model.rock_velocity is not None:
+        attributes["rock_velocity"] = model.rock_velocity
+    attributes["wave"] = "s" if model.shear else "p"
     if frame.crs:
         attributes |= {"crs": frame.crs, "crs_wkt": well_known_text(frame.crs)}
     if isinstance(model, ReflectorModel):
@@ -106,6 +117,9 @@ def write_netcdf(model: GridModel, path: PathLike) -> None:
         attributes |= {"kind": "layers", "head_waves": model.head_waves}
         for field, (name, axis, units, meaning) in _LAYER_VARIABLES.items():
             data[name] = ((axis, *columns), getattr(model, field), units, meaning)
+        if model.base_probability is not None:
+            meaning = "probability that it is a real interface"
+            data["interface_probability"] = (("interface",), model.base_probability, "1", meaning)
         if model.station_terms is not None:
             attributes["format_version"] = FORMAT_VERSION
             meaning = "local x, (y,) and the top layer's added thickness"
@@ -154,8 +168,9 @@ def _read_model(stored: Any) -> GridModel:
     if issubclass(model_class, LayeredModel):
         arrays |= {field: stored[name][...] for field, (name, *_) in _LAYER_VARIABLES.items()}
         arrays["head_waves"] = int(stored.attrs["head_waves"])
-        if "station_terms" in stored.variables:
-            arrays["station_terms"] = stored["station_terms"][...]
+    arrays |= {field: stored[name][...] for field, name in _OPTIONAL if name in stored.variables}
+    if "rock_velocity" in stored.attrs:
+        arrays["rock_velocity"] = float(stored.attrs["rock_velocity"])
     if model_class is StrataModel:
         arrays["strata"] = _read_strata(stored)
     if model_class is ReflectorModel:
@@ -169,6 +184,7 @@ def _read_model(stored: Any) -> GridModel:
         investigated=stored["depth_of_investigation"][...],
         spacing=float(stored.attrs["solver_spacing"]),
         straight=bool(stored.attrs["straight_rays"]),
+        shear=stored.attrs.get("wave") == "s",
         **arrays,
     )
 

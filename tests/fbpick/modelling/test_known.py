@@ -35,7 +35,7 @@ def rock_at(result, x):
     return np.interp(x, rock["x"], rock["depth"])
 
 
-@pytest.mark.parametrize("method", ["auto", "grid", "gli", "hybrid"])
+@pytest.mark.parametrize("method", ["auto", "grid", "gli"])
 def test_known_velocities_place_the_step(picks, tmp_path, method):
     path = written(tmp_path / "b.csv", "x,z,velocity\n24,-1,500\n24,-4.5,500\n24,-5.5,2000\n")
     result = fbpick.invert(picks, method=method, boreholes=path)

@@ -51,16 +51,25 @@ def summary_of(folder):
 
 def test_the_interfaces_and_the_sentence_give_the_rock(layered):
     table, depths = pd.read_csv(layered / "interfaces.csv"), summary_of(layered)["depths"]
-    assert list(table) == ["interface", "x", "z", "depth", "depth_std", "velocity_below"]
+    assert list(table) == [
+        "interface",
+        "x",
+        "z",
+        "depth",
+        "depth_std",
+        "velocity_below",
+        "probability",
+    ]
+    assert table["probability"].min() > 0.9
     assert (table["interface"] == 1).all() and table["x"].between(0, 46).all()
     assert (np.abs(table["depth"] - 4 - 0.05 * table["x"]) < 2 * table["depth_std"]).mean() > 0.85
     np.testing.assert_allclose(table["z"] + table["depth"], 100)
     assert depths["rock"]["depth_m"] == pytest.approx(5.15, rel=0.1)
     assert depths["rock"]["velocity"] == pytest.approx(2400, rel=0.03)
     assert depths["sentences"][0].startswith(
-        f"Rock is at {depths['rock']['depth_m']:.1f} m, give or take"
+        f"Rock is at about {depths['rock']['depth_m']:.1f} m, probably between"
     )
-    assert "could hide" in depths["sentences"][1]
+    assert depths["hidden_layer"]["deeper"] > 0.5
     assert depths["sentences"][0] in (layered / "report.html").read_text()
 
 
@@ -71,7 +80,7 @@ def test_smooth_ground_has_only_a_header_and_a_contour_with_its_range(smooth):
     np.testing.assert_allclose(found["depth"], 7.5, rtol=0.07)
     assert (found["depth_min"] < 7.5).all() and (found["depth_max"] > 7.5).all()
     assert table.loc[table["velocity"] == 9000, "depth"].isna().all()
-    assert "does not reach 9000" in summary_of(smooth)["depths"]["sentences"][1]
+    assert "does not reach 9000" in summary_of(smooth)["depths"]["sentences"][-1]
 
 
 def test_statics_forward_and_the_checkerboard_work_on_layers(layered):
@@ -82,7 +91,8 @@ def test_statics_forward_and_the_checkerboard_work_on_layers(layered):
     exact = (4 + 0.05 * statics["x"]) * (1 / 2400 - 1 / 500)
     assert (np.abs(statics["static_s"] - exact) < 2 * statics["sigma_s"]).all()
     assert np.median(statics["static_s"] / exact) == pytest.approx(1, abs=0.1)
-    assert fbpick.checkerboard(layered)["resolved_depth_m"] > 0
+    fbpick.checkerboard(layered)
+    assert pd.read_csv(layered / "checkerboard.csv")["correlation"].max() > 0.7
 
 
 def test_over_an_area_the_depths_are_maps(area, tmp_path):
@@ -137,6 +147,9 @@ def test_interfaces_and_contours_go_to_cad_and_gis(layered, smooth, tmp_path):
     (line,) = ezdxf.readfile(tmp_path / "rock.dxf").modelspace().query('*[layer=="INTERFACE_1"]')
     table = pd.read_csv(layered / "interfaces.csv")
     np.testing.assert_allclose(line.get_points("xy"), table[["x", "z"]], atol=2e-3)
+    (line,) = ezdxf.readfile(tmp_path / "rock.dxf").modelspace().query('*[layer=="ROCK"]')
+    table, drawn = pd.read_csv(layered / "rock.csv"), np.transpose(line.get_points("xy"))
+    np.testing.assert_allclose(np.interp(table["x"], *drawn), 100 - table["depth"], atol=0.05)
 
     fbpick.plot(smooth, tmp_path / "c.geojson", contours=[800 / FOOT], units="ft")
     features = json.loads((tmp_path / "c.geojson").read_text())["features"]

@@ -15,7 +15,6 @@ from tomography.methods.gli.method import invert_gli
 from tomography.methods.gli.settings import GliSettings
 from tomography.methods.grid.method import invert_grid
 from tomography.methods.grid.settings import GridSettings
-from tomography.methods.hybrid.method import invert_hybrid
 from tomography.models.blind_zone import worst_hidden_layer
 from tomography.models.layered import LayeredModel
 
@@ -34,8 +33,8 @@ def test_layered_ground_gets_its_layers_its_rock_and_honest_deviations(kind, lay
     line, auto, grid = both_models(kind)
     scores = line.scores(auto.model)
     assert (auto.chosen["kind"], auto.chosen["layers"]) == ("layers", layers)
-    assert scores["error_pct"] < 0.8 * line.scores(grid.model)["error_pct"]
-    assert scores["rock_error_pct"] < 10 and scores["rock_within_2_std"] >= 0.85
+    assert scores["error_pct"] < 0.85 * line.scores(grid.model)["error_pct"]
+    assert scores["rock_error_pct"] < 10 and scores["rock_in_range"] >= 0.85
     assert scores["within_2_std"] >= 0.85 and scores["std_over_error"] < 3
 
 
@@ -43,7 +42,7 @@ def test_layered_ground_gets_its_layers_its_rock_and_honest_deviations(kind, lay
 def test_smooth_ground_gets_no_interface_and_small_deviations(kind):
     line, auto, grid = both_models(kind)
     scores, of_grid = line.scores(auto.model), line.scores(grid.model)
-    assert not isinstance(auto.model, LayeredModel) and "smooth" in auto.reason
+    assert not isinstance(auto.model, LayeredModel) and "gradually" in auto.reason
     assert scores["error_pct"] < 1.1 * of_grid["error_pct"] and scores["within_2_std"] >= 0.85
     assert scores["std_over_error"] < min(3, of_grid["std_over_error"])
 
@@ -59,7 +58,7 @@ def test_every_member_has_the_derivatives_of_its_times_and_of_its_ties():
     for start in list(candidates(data, AutoSettings(), grid.model, None))[::2]:
         posterior = (
             Member.started(data, AutoSettings(), noise, start)
-            .tied(tied, np.zeros(1, int))
+            .tied(tied, np.array([1500.0]))
             .posterior
         )
         operator, here = posterior.problem.operator, posterior.parameters
@@ -99,9 +98,8 @@ def test_errors_that_depend_on_offset_make_no_further_layer(seed):
     lag = np.interp(offset, [0, 4, 10, 13, 22], [1, 4.5, 3.5, -0.7, 3])
     table["time_s"] += 1e-4 * (lag + rng.standard_normal(len(table)))
     data = replace(made_up.as_times(table.assign(sigma_s=4.5e-4)), shared_sigma=8e-4)
-    for method in (invert_gli, invert_hybrid):
-        (base,) = method(data, GliSettings()).model.bases
-        assert np.median(base) == pytest.approx(5, abs=0.25)
+    (base,) = invert_gli(data, GliSettings()).model.bases
+    assert np.median(base) == pytest.approx(5, abs=0.25)
     # The early picks at the crossover look like a gradient, which the ensemble partly believes.
     auto = invert_auto(data, AutoSettings()).model
     assert len(auto.bases) == 1

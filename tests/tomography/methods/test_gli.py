@@ -2,9 +2,9 @@ import made_up
 import numpy as np
 import pytest
 import torch
-from known_lines import known_line
 
 import fbpick
+from fbpick.core.table import endpoints, offsets
 from tomography.geometry.mesh import Mesh, graded_depths
 from tomography.inversion.settings import Settings
 from tomography.methods.gli import design
@@ -57,18 +57,6 @@ def test_times_match_the_eikonal_solver(buried):
     assert np.sqrt(np.mean((operator.times(parameters) - true) ** 2)) < 4e-4
 
 
-def test_gridding_derivatives_match_finite_differences():
-    operator, parameters = rolling(2, 0)
-    mesh = Mesh(
-        operator.acquisition.ground, graded_depths(0.3, 1.05, 30), operator.columns.fine.level
-    )
-    gridding = Gridding(operator.columns, mesh, np.array([2.0, 8, 13]), np.array([4.0, 9, 13]))
-    parameters = np.append(parameters, [0.3, 0.1, 0.1])
-    step = 1e-7 * np.random.default_rng(0).standard_normal(len(parameters))
-    difference = gridding.slowness(parameters + step) - gridding.slowness(parameters)
-    np.testing.assert_allclose(gridding.jacobian(parameters) @ step, difference, atol=1e-13)
-
-
 @pytest.mark.parametrize("dip", [0, 3, 6])
 @pytest.mark.parametrize("count", [2, 3])
 def test_closed_forms_come_back_within_one_per_cent(count, dip):
@@ -115,14 +103,18 @@ def test_uphole_times_fix_the_soil_above_buried_shots():
     assert layers[0] == pytest.approx({"velocity": 600, "base_m": 10}, rel=0.03)
 
 
-@pytest.mark.parametrize("layers", [1, 3])
-def test_the_hybrid_beats_the_grid_on_layers_and_ties_without(layers):
-    line = known_line(21, layers, channels=64, cells_a_step=8, noise=3e-4)
-    hybrid, grid = (
-        np.sqrt(np.mean(line.misfit(fbpick.invert(line.picks, method=name).model) ** 2))
-        for name in ("hybrid", "grid")
-    )
-    assert hybrid <= (1.0 if layers == 1 else 0.85) * grid
+def test_the_hybrid_has_an_interface_even_where_the_default_has_none():
+    picks = made_up.in_gradient(made_up.line(24))
+    counts = [len(fbpick.invert(picks, method=name).interfaces) for name in ("auto", "hybrid")]
+    assert counts[0] == 0 < counts[1]
+
+
+def test_the_default_has_the_statics_of_each_station_on_a_long_line():
+    stations = np.outer(np.arange(0, 4200, 10.0), [1, 0, 0])
+    pairs = made_up.pairs(stations[::20] + [5, 0, 0], stations)
+    picks, true = made_up.rough_weathering(*endpoints(pairs[offsets(pairs) < 500]))
+    statics = fbpick.invert(picks, replacement_velocity=2400).statics
+    assert (statics["weathering_static_s"] - true(statics[["x", "y"]].to_numpy())).std() < 8e-4
 
 
 @pytest.mark.parametrize("roughness", [0.0, 3.0])

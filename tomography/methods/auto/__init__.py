@@ -1,6 +1,6 @@
 """An ensemble of smooth and layered models, which gives depths where the ground has interfaces."""
 
-from tomography.methods.auto.method import invert_auto, is_too_large_for_ensemble
+from tomography.methods.auto.method import invert_auto, takes_partitions
 from tomography.methods.auto.settings import AutoSettings
 from tomography.methods.base import Method
 
@@ -14,5 +14,5 @@ METHOD = Method(
     takes_water=True,
     solves_time_fields=True,
     smooth_grid=True,
-    takes_partitions=is_too_large_for_ensemble,
+    takes_partitions=takes_partitions,
 )

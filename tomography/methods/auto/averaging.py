@@ -1,17 +1,22 @@
-"""The mean and the spread of an ensemble, on a mesh."""
+"""Samples of an ensemble on a mesh: their mean, their spread and their profiles."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tomography.geometry.mesh import Mesh
 from tomography.methods.auto.ensemble import Ensemble
+from tomography.methods.auto.member import Member
+from tomography.models.blind_zone import worst_hidden_layer
+from tomography.models.profiles import normal_scores
 from tomography.utils.threads import thread_map
 
-_SAMPLES, _MIN_SAMPLES = 128, 8
+SAMPLES = 160
+# What first arrivals cannot show moves every depth. These are the probability of a hidden layer,
+# that of a slow one and the most that it moves a depth, and the deviation of all other causes.
+_HIDDEN, _SLOW, _SLOW_SHIFT, _OTHER_STD = 0.22, 0.1, 0.25, 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,79 +27,115 @@ class Moments:
     variance: np.ndarray
 
     @classmethod
-    def of(cls, samples: np.ndarray) -> Moments:
-        """From samples along the first axis."""
-        return cls(samples.mean(axis=0), samples.var(axis=0))
-
-    @classmethod
     def mixed(cls, parts: list[Moments], weights: list[float]) -> Moments:
         """Of a mixture."""
         mean = np.average([part.mean for part in parts], 0, weights)
         spreads = [part.variance + (part.mean - mean) ** 2 for part in parts]
         return cls(mean, np.average(spreads, 0, weights))
 
+    def distance_from(self, values: np.ndarray) -> np.ndarray:
+        """The mean squared distance of the quantity from some values."""
+        return self.variance + (self.mean - values) ** 2
+
 
 @dataclass(frozen=True, eq=False)
-class Average:
-    """Moments of ln(velocity) and of the vertical time at nodes, and of the interfaces' depths.
+class Samples:
+    """Evenly likely models. The last axis of each array is along the line.
 
-    ``layer_velocity`` is the leader's mean between interfaces, and just under the last.
+    Attributes
+    ----------
+    log_velocity : numpy.ndarray
+        The mean over each node's cell, shaped ``[sample, depth, column]``.
+    within : numpy.ndarray
+        Its usual variance within that cell.
+    slowness : numpy.ndarray
+        The mean slowness over the cell.
+    sharp : numpy.ndarray
+        The log velocity at the node itself, after all depths are moved for what picks cannot show.
     """
 
-    log_velocity: Moments
-    vertical_time: Moments
-    depths: Moments
-    layer_velocity: np.ndarray
+    log_velocity: np.ndarray
+    within: np.ndarray
+    slowness: np.ndarray
+    sharp: np.ndarray
+
+    def moments(self, mesh: Mesh) -> tuple[Moments, Moments]:
+        """Those of ln(velocity), and of the vertical time from the ground."""
+        logs, times = self.log_velocity, mesh.integrate_depth(np.moveaxis(self.slowness, 0, -1))
+        of_logs = Moments(logs.mean(axis=0, dtype=float), logs.var(axis=0) + self.within[0])
+        return of_logs, Moments(times.mean(axis=-1), times.var(axis=-1))
 
 
-def average(ensemble: Ensemble, mesh: Mesh, fastest: float, seed: int) -> Average:
-    """Draw from each member in proportion to its weight.
+def sample(
+    windows: list[Ensemble], mesh: Mesh, fastest: np.ndarray, freedom: np.ndarray, seed: int
+) -> Samples:
+    """Draw from each member by its weight. Where two windows overlap, one fades into the other.
 
-    A straight gradient would go on for ever, so it ends at the ``fastest`` velocity that rays show.
+    A straight gradient would go on for ever, so it ends at the ``fastest`` velocity near a column.
+    ``freedom`` is the share of the unseen layers' effect that each column has.
     """
-    leader = ensemble.leader
-    weights_of_columns = leader.layering.weights_at(mesh.level[0])
-
-    def on_columns(values: np.ndarray) -> np.ndarray:
-        return values @ weights_of_columns.T
-
-    levels = on_columns(ensemble.levels)
-    usual = on_columns(leader.best[0])[ensemble.interfaces + 1]
-
-    def moments(number: int) -> tuple[Moments, Moments, Moments]:
-        member, weight = ensemble.believed[number]
-        count = max(2 * round(_SAMPLES * weight / 2), _MIN_SAMPLES)
-        samples = on_columns(member.samples(count, seed + number)).astype(np.float32)
-        log_velocity, within, slowness = _on_mesh(samples, mesh.depths, float(fastest))
-        of_velocity = Moments(log_velocity.mean(axis=0), log_velocity.var(axis=0) + within)
-        times = mesh.integrate_depth(np.moveaxis(slowness, 0, -1))
-        if ensemble.all_required:
-            depths = samples[:, 0, 1:]
-        else:
-            depths = np.clip(_depths_to(samples, levels), 0, 2 * usual + mesh.depths[1])
-        return of_velocity, Moments.of(np.moveaxis(times, -1, 0)), Moments.of(depths)
-
-    parts = zip(*thread_map(moments, range(len(ensemble.believed))), strict=True)
-    weights = [weight for _, weight in ensemble.believed]
-    velocity, time, depths = (Moments.mixed(list(part), weights) for part in parts)
-    return Average(velocity, time, depths, on_columns(_layer_velocities(ensemble)))
+    x, rng, end = mesh.level[0], np.random.default_rng(seed), -np.inf
+    for ensemble in windows:
+        first, last = ensemble.leader.layering.x[[0, -1]]
+        inside = (x >= (first if end > -np.inf else end)) & (
+            (x <= last) | (ensemble is windows[-1])
+        )
+        part = _sample_window(
+            ensemble, replace(mesh, level=(x[inside],)), fastest[inside], freedom[inside], seed
+        )
+        if ensemble is windows[0]:
+            whole = [np.zeros((*a.shape[:-1], len(x)), np.float32) for a in vars(part).values()]
+        # Each sample changes over at its own place in the middle half of the overlap.
+        change = rng.uniform(0.25, 0.75, SAMPLES) * (end - first) + first
+        for joined, values in zip(whole, vars(part).values(), strict=True):
+            taken = x[inside] >= change[: len(values)].reshape(-1, *[1] * (values.ndim - 1))
+            joined[..., inside] = np.where(taken, values, joined[..., inside])
+        end = last
+    return Samples(*whole)
 
 
-def _layer_velocities(ensemble: Ensemble) -> np.ndarray:
-    (top, velocity, _), (at_base, _) = ensemble.leader.best, ensemble.leader.jumps
-    thickness = np.diff(top, axis=0) + 1e-9
-    times, edges = thickness / np.sqrt(velocity[:-1] * at_base), [0, *(ensemble.interfaces + 1)]
-    means = [thickness[a:b].sum(axis=0) / times[a:b].sum(axis=0) for a, b in pairwise(edges)]
-    return np.array([*means, velocity[edges[-1]]])
+def _sample_window(
+    ensemble: Ensemble, mesh: Mesh, fastest: np.ndarray, freedom: np.ndarray, seed: int
+) -> Samples:
+    edges = 2 * np.round(SAMPLES / 2 * np.append(0, ensemble.weights.cumsum())).astype(int)
+    to_columns = ensemble.leader.layering.weights_at(mesh.level[0]).T
+    # The golden ratio spreads the causes evenly over the samples of every member.
+    cause = np.arange(SAMPLES) * (5**0.5 - 1) / 2 % 1
+    hidden, slow = (1 - cause / _HIDDEN).clip(0), (1 - (1 - cause) / _SLOW).clip(0)
+    others = _OTHER_STD * np.random.default_rng(seed).permutation(normal_scores(SAMPLES))
+
+    def of_member(number: int) -> tuple[np.ndarray, ...]:
+        member, own = ensemble.members[number], slice(*edges[number : number + 2])
+        layers = (member.samples(own.stop - own.start, seed + number) @ to_columns).astype("f4")
+        cells = _on_mesh(layers, mesh.depths, fastest, 1.0)
+        shifts = (_hidden_shift(member) * hidden - _SLOW_SHIFT * slow + others)[own]
+        factors = 1 + shifts[:, None, None] * freedom
+        layers[:, 0] *= factors
+        layers[:, 2] /= factors
+        return *cells, _on_mesh(layers, mesh.depths, fastest, 0.3)[0]
+
+    parts = zip(*thread_map(of_member, np.flatnonzero(np.diff(edges)).tolist()), strict=True)
+    log_velocity, within, slowness, sharp = map(np.concatenate, parts)
+    return Samples(log_velocity, within.mean(axis=0, keepdims=True), slowness, sharp)
+
+
+def _hidden_shift(member: Member) -> float:
+    """The greatest share by which a hidden layer could deepen the member's last interface."""
+    if not any(member.sharp):
+        return 0.0
+    count = np.flatnonzero(member.sharp)[-1] + 1
+    tops, velocities = np.median(member.best[:2, : count + 1], axis=2)
+    velocities[:-1] = np.sqrt(velocities[:-1] * np.median(member.jumps[0, :count], axis=1))
+    hidden = worst_hidden_layer(velocities, np.diff(tops))
+    return 0.0 if hidden is None else hidden.deeper / tops[-1]
 
 
 def _on_mesh(
-    samples: np.ndarray, depths: np.ndarray, fastest: float
+    samples: np.ndarray, depths: np.ndarray, fastest: np.ndarray, size: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Over each node's cell: each sample's mean log velocity, the variance, and the slowness."""
+    """Over ``size`` cells at each node: the mean log velocity, its variance, and the slowness."""
     rows, height = (
-        depths[:, None].astype(np.float32),
-        np.gradient(depths)[:, None].astype(np.float32),
+        values[:, None].astype(np.float32) for values in (depths, size * np.gradient(depths))
     )
     mean = square = slowness = np.zeros((len(samples), len(depths), samples.shape[-1]), np.float32)
     deeper = np.zeros_like(mean)
@@ -102,20 +143,8 @@ def _on_mesh(
         top, at_top, gradient = np.moveaxis(samples[:, :, k, None], 1, 0)
         below = np.clip((rows - top) / height + 0.5, 0, 1) if k else np.ones_like(mean)
         velocity = at_top + gradient * np.maximum(rows - top, 0)
-        velocity = np.minimum(velocity, np.maximum(1.05 * at_top, fastest))
+        velocity = np.minimum(velocity, np.maximum(1.05 * at_top, fastest, dtype=np.float32))
         share, logs = below - deeper, np.log(velocity / 1000)
-        mean, square, slowness = (
-            mean + share * logs,
-            square + share * logs**2,
-            slowness + share / velocity,
-        )
-        deeper = below
-    return mean + np.log(1000), np.maximum(square - mean**2, 0).mean(axis=0), slowness
-
-
-def _depths_to(samples: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """The depths ``[sample, level, column]`` at which the layers first reach some velocities."""
-    top, at_top, gradient = np.moveaxis(samples[:, :, :, None], 1, 0)
-    base = np.concatenate([top[:, 1:], np.full_like(top[:, :1], np.inf)], axis=1)
-    depths = top + np.maximum(levels - at_top, 0) / (gradient + 1e-9)
-    return np.where(depths <= base, depths, np.inf).min(axis=1)
+        mean, square = mean + share * logs, square + share * logs**2
+        slowness, deeper = slowness + share / velocity, below
+    return mean + np.float32(np.log(1000)), np.maximum(square - mean**2, 0), slowness

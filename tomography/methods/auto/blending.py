@@ -1,113 +1,112 @@
-"""From an ensemble and a tomogram to one model that fits the picks."""
+"""From the members and the tomogram to one model that fits the picks, with their posterior."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
-from scipy.special import expit
+from scipy.ndimage import gaussian_filter, maximum_filter
 
 from tomography.geometry.data import TraveltimeData
 from tomography.geometry.mesh import Mesh
 from tomography.inversion.appraisal import posterior_samples
 from tomography.inversion.engine import iterate
 from tomography.inversion.fit import Fit
-from tomography.methods.auto.averaging import Moments, average
+from tomography.methods.auto.averaging import SAMPLES, Moments, sample
 from tomography.methods.auto.ensemble import Ensemble
 from tomography.methods.auto.settings import AutoSettings
-from tomography.methods.gli.design import with_layers
 from tomography.methods.grid.design import GridDesign, checked_mesh, grid_prior, lattice_for
 from tomography.methods.grid.method import grid_problem, model_of
 from tomography.methods.grid.operators import RayOperator
+from tomography.models import profiles
 from tomography.protocols import Progress
 from tomography.rays.paths import Rays
 
-# The last change is smoothed by this many times the tomogram's weight. Over layers, what it leaves
-# uncertain is measured with the second, since the members have no lenses or boulders.
-_STIFFNESS, _STIFFNESS_OF_SPREAD = 3.0, 1.5
-_STEPS = 2
-# With a misfit of this many times the tomogram's, one more step is taken at half the weight.
-_LOOSE_FIT = 1.2
-# A little of the tomogram helps to predict real shots, however well the layers do.
-_MIN_TOMOGRAM_SHARE = 0.15
+# The last change takes a step at each of these multiples of the tomogram's smoothing weight.
+_STIFFNESS = 3.0, 2.0
 # However well the tomogram predicts, the members keep this share of the spread.
 _MIN_MEMBERS_SHARE = 0.4
+# A member's own rays may run this many times deeper than those of the mean.
+_DEEPER_RAYS = 1.5
 
 
 def blend(
     data: TraveltimeData,
     settings: AutoSettings,
-    ensemble: Ensemble,
+    windows: list[Ensemble],
     share: float,
     smooth: Fit,
     progress: Progress | None,
 ) -> Fit:
     """Average the members with a ``share`` of the tomogram, and fit the rest by a smooth change."""
-    tomogram, acquisition, layered = smooth.model, data.acquisition, len(ensemble.interfaces) > 0
-    mesh = _fine_mesh(data, settings, tomogram.mesh) if layered else tomogram.mesh
-    members = average(ensemble, mesh, tomogram.velocity[tomogram.coverage > 0].max(), settings.seed)
+    tomogram, acquisition, seed = smooth.model, data.acquisition, settings.seed
+    mesh = _fine_mesh(data, settings, tomogram.mesh)
+    nearby = int(acquisition.offsets.max() / np.diff(mesh.level[0][:2])[0]) | 1
+    fastest = maximum_filter((tomogram.velocity * (tomogram.coverage > 0)).max(axis=0), nearby)
+    members = sample(windows, mesh, fastest, _freedom(data, settings, mesh), seed)
+    of_logs, of_times = members.moments(mesh)
     nodes = mesh.nodes.reshape(mesh.size, -1)
     gridded = tomogram.mesh.sample(1 / tomogram.velocity, nodes).reshape(mesh.shape)
-    mean = (1 - share) * members.log_velocity.mean - share * np.log(gridded)
+    mean = (1 - share) * of_logs.mean - share * np.log(gridded)
 
-    vertical = smooth.chosen["vertical"]
+    vertical, weight = smooth.chosen["vertical"], smooth.chosen["smoothing"]
     prior = grid_prior(mesh, -mean.ravel(), vertical, settings)
     design = GridDesign(lattice_for(mesh, acquisition), prior, vertical)
+    if trigger := _trigger_error(windows) * (settings.delays == "none"):
+        settings = replace(settings, delays="shots")
     problem = grid_problem(design, data, RayOperator(Rays(design.lattice, acquisition)), settings)
-    weight = smooth.chosen["smoothing"]
-    solution = iterate(problem, _STIFFNESS * weight, "gauss-newton", _STEPS, progress)
-    if solution.state.rms > _LOOSE_FIT * smooth.history[-1].rms and not (
-        data.errors_given and solution.state.chi2 < 1
-    ):
-        first = solution.state.parameters
-        solution = iterate(problem, _STIFFNESS / 2 * weight, "gauss-newton", 1, progress, first)
-    looser = replace(solution, weight=_STIFFNESS_OF_SPREAD * weight) if layered else solution
-    samples = posterior_samples(looser, settings.seed, 2)[: mesh.size]
-    model = model_of(acquisition.frame, design.lattice, solution, samples)
+    if trigger:
+        std = np.where(np.arange(len(problem.prior.std)) < mesh.size, problem.prior.std, trigger)
+        problem = replace(problem, prior=replace(problem.prior, std=std))
+    solution = iterate(problem, [factor * weight for factor in _STIFFNESS], progress=progress)
+    changes = posterior_samples(solution, seed, 2)[: mesh.size]
+    model = model_of(acquisition.frame, design.lattice, solution, changes)
 
     def variance(of_members: Moments, of_tomogram: np.ndarray, final: np.ndarray) -> np.ndarray:
         """The mean squared distance of all the models from the final one."""
         part = min(share, 1 - _MIN_MEMBERS_SHARE)
-        spread = of_members.variance + (of_members.mean - final) ** 2
-        return (1 - part) * spread + part * (of_tomogram - final) ** 2
+        return (1 - part) * of_members.distance_from(final) + part * (of_tomogram - final) ** 2
 
-    slowness, samples = 1 / model.velocity, samples.reshape(*mesh.shape, -1)
     # Differences between single nodes are an artefact of the mesh, so they are smoothed away.
-    samples = gaussian_filter(samples, (1.5 * layered, 0.7 * layered, 0), mode="nearest")
-    of_logs = variance(members.log_velocity, -np.log(gridded), -np.log(slowness))
-    of_times = variance(members.vertical_time, *map(mesh.integrate_depth, (gridded, slowness)))
-    changes = mesh.integrate_depth(slowness[..., None] * samples)
+    changes = gaussian_filter(changes.reshape(*mesh.shape, -1), (1.5, 0.7, 0), mode="nearest")
+    slowness, of_changes = 1 / model.velocity, np.mean(changes**2, axis=-1)
+    logs = variance(of_logs, -np.log(gridded), -np.log(slowness))
+    times = variance(of_times, *map(mesh.integrate_depth, (gridded, slowness)))
+    times += np.mean(mesh.integrate_depth(slowness[..., None] * changes) ** 2, axis=-1)
+
+    reach = _DEEPER_RAYS * profiles.reach_of(mesh, model.investigated)
+    drawn = profiles.profiles_of(mesh, members.sharp, reach)
+    if count := round(share * SAMPLES):
+        assert tomogram.quantiles is not None
+        others = profiles.drawn_from(tomogram.quantiles, count)
+        places = ((np.arange(count) + 0.5) * SAMPLES / count).astype(int)
+        drawn[places] = profiles.resampled(others, tomogram.mesh.depths, mesh.depths[None, :, None])
     model = replace(
         model,
-        deviation=np.sqrt(
-            of_logs + gaussian_filter(np.mean(samples**2, axis=-1), 2, mode="nearest")
-        ),
-        time_deviation=np.sqrt(of_times + np.mean(changes**2, axis=-1)),
+        deviation=np.sqrt(logs + gaussian_filter(of_changes, 2, mode="nearest")),
+        time_deviation=np.sqrt(times),
+        quantiles=profiles.quantiles_of(drawn),
     )
-    chosen = smooth.chosen
-    if layered:
-        bases = np.maximum.accumulate(members.depths.mean, axis=0)
-        crossed = np.array([tomogram.depth_to(np.median(level)) for level in ensemble.levels])
-        crossed = np.where(
-            members.depths.variance > (1e-3 * bases) ** 2, crossed.clip(0, 1.5 * bases), bases
-        )
-        std = np.sqrt(variance(members.depths, crossed, bases))
-        model = with_layers(model, bases, std, members.layer_velocity)
-        chosen = chosen | {"layers": len(bases) + 1}
     fit = Fit.of(model, solution, mesh.size, {})
     history = smooth.history + fit.history
-    return replace(fit, chosen=chosen, history=history, trade_off=smooth.trade_off)
+    return replace(fit, chosen=smooth.chosen, history=history, trade_off=smooth.trade_off)
 
 
-def tomogram_share(cv_ratio: float, layered: bool) -> float:
-    """The tomogram's weight, from the members' error on left-out picks over its own.
+def _trigger_error(windows: list[Ensemble]) -> float:
+    """The size of the shots' own delays. They fade in as they outgrow the errors of the picks."""
+    pairs = [pair for ensemble in windows for pair in ensemble.believed]
+    errors = [member.posterior.noise.typical_errors for member, _ in pairs]
+    pick, trigger = np.average(errors, 0, [weight for _, weight in pairs])
+    return float(trigger * np.clip(trigger / pick - 1, 0, 1))
 
-    It blurs interfaces, so over layers it must predict clearly better to count for much.
-    """
-    if layered:
-        return max(float(expit((np.log(cv_ratio) - 0.14) / 0.09)), _MIN_TOMOGRAM_SHARE)
-    return 0.4 + 0.4 * float(expit(np.log(cv_ratio) / 0.08))
+
+def _freedom(data: TraveltimeData, settings: AutoSettings, mesh: Mesh) -> np.ndarray:
+    """How far unseen layers could move the depths: not at a borehole, nor if a base is fixed."""
+    if settings.hold is not None or data.water_velocity is not None:
+        return 0 * mesh.level[0]
+    known = [rows[:, 0] for rows in (data.known_depths, data.known) if rows is not None]
+    distance = np.abs(mesh.level[0][:, None] - np.concatenate([[np.inf], *known])).min(axis=1)
+    return 1 - np.exp(-distance / (0.3 * data.acquisition.offsets.max()))
 
 
 def _fine_mesh(data: TraveltimeData, settings: AutoSettings, coarse: Mesh) -> Mesh:

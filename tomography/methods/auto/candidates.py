@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,12 +34,17 @@ def candidates(
     (x,) = covering_axes(acquisition.stations, acquisition.step / per_step)
     columns, ground = x[:, None], acquisition.ground(x[:, None])
 
+    bounds = settings.min_velocity or 0.0, settings.max_velocity or np.inf
+
     def layering(layers: Layers) -> Layering:
-        return Layering(x, ground, layers, acquisition.step, acquisition.offsets.max())
+        return Layering(x, ground, layers, acquisition.step, acquisition.offsets.max(), bounds)
 
     def layers_of(begin: LayerStart, kind: str) -> Layers:
         (bases, slowness), held = begin.at(columns), begin.held_velocities
         tops = np.where(held, 1, _TOP_SHARE)[:, None] / slowness
+        tops = np.where(
+            held[:, None], tops, tops.clip(bounds[0] / _TOP_SHARE, _TOP_SHARE * bounds[1])
+        )
         return Layers(bases, tops, tuple(c == "I" for c in kind), begin.held_bases, held)
 
     free = len(counts) > 1 and data.water_velocity is None and settings.hold is None
@@ -54,7 +60,10 @@ def candidates(
             from_tomogram = layering(layers_of(level, kind))
             shaped = LayerStart.of(data, settings, len(kind) + 1, tomogram).at(columns)[0]
             yield from_tomogram, from_tomogram.parameters_near(shaped)
-    if free and data.known_depths is None:
+    if free:
+        for kind in plain[:2]:
+            uniform = layering(replace(layers_of(begins[len(kind)], kind), uniform=True))
+            yield uniform, np.zeros(uniform.size)
         profile = np.maximum.accumulate(np.median(tomogram.velocity, axis=1))
         for shares in _BENDS:
             tops = np.append(0, shares) * np.quantile(tomogram.investigated, 0.75)

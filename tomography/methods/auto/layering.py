@@ -40,6 +40,8 @@ class Layers:
         Whether each base is an interface. Otherwise it is a bend, where only the gradient changes.
     held_bases, held_velocities : numpy.ndarray
         Which of them stay as they are. A layer whose velocity is held has no gradient.
+    uniform : bool
+        Whether only the last layer has a gradient.
     """
 
     bases: np.ndarray
@@ -47,6 +49,7 @@ class Layers:
     sharp: tuple[bool, ...]
     held_bases: np.ndarray
     held_velocities: np.ndarray
+    uniform: bool = False
 
 
 class Layering:
@@ -54,13 +57,21 @@ class Layering:
 
     The parameters are those of a `RandomField` for each base's relative depth, the same for each
     layer's log velocity, and then one for each layer's growth. All are 0 at the start. ``step``
-    is the receivers' spacing, and ``reach`` the longest offset.
+    is the receivers' spacing, and ``reach`` the longest offset. The velocity at each layer's top
+    stays within the ``bounds``.
     """
 
     def __init__(
-        self, x: np.ndarray, ground: np.ndarray, start: Layers, step: float, reach: float
+        self,
+        x: np.ndarray,
+        ground: np.ndarray,
+        start: Layers,
+        step: float,
+        reach: float,
+        bounds: tuple[float, float],
     ) -> None:
         self.x, self.ground, self.start, self.step = x, ground, start, step
+        self.bounds = bounds
         length, count, depths = np.ptp(x), len(start.velocities), start.bases.mean(axis=1)
         # An interface may follow the ground or lie level, and do so differently at each scale.
         trend = gaussian_filter1d(ground, 0.15 * len(x) * min(reach / length, 1), mode="nearest")
@@ -80,6 +91,7 @@ class Layering:
         last = _ROCK_GROWTH if start.sharp[-1] else _SMOOTH_GROWTH
         growth = np.array([_SOIL_GROWTH, *[_LAYER_GROWTH] * (count - 2), last])
         self._thickness = np.append(np.diff(depths, prepend=0), 0.1 * reach)
+        growth[:-1] *= not start.uniform
         self._rates = growth / self._thickness * ~start.held_velocities
 
     @property
@@ -153,6 +165,8 @@ class Layering:
             number = len(self.start.bases) + k
             velocity[k] = start * np.exp(self._field(number, parameters))
             self._chain(tables[k], number, velocity[k])
+            bounded = velocity[k].clip(*self.bounds)
+            tables[k, bounded != velocity[k]], velocity[k] = 0, bounded
             if k and not self.start.held_velocities[k]:
                 # First arrivals cannot see a slower layer, so none is proposed.
                 slower = velocity[k] < velocity[k - 1]

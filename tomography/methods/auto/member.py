@@ -64,11 +64,12 @@ class Member:
             self.layering, posterior, posterior.log_evidence - self.posterior.log_evidence
         )
 
-    def tied(self, data: TraveltimeData, bases: np.ndarray) -> Member:
-        """With the data's ties. ``bases`` says which of its own each known depth belongs to."""
+    def tied(self, data: TraveltimeData, levels: np.ndarray) -> Member:
+        """With the data's ties. ``levels`` are the velocities that mark the ground's interfaces."""
         ties = None if data.known is None else self._velocity_ties(data.known)
-        if data.known_depths is not None:
-            ties = self._depth_ties(data.known_depths, bases).joined(ties)
+        for x, depth, sigma, number in () if data.known_depths is None else data.known_depths:
+            level = levels[min(int(number), len(levels)) - 1]
+            ties = self._depth_tie(x, depth, sigma, level).joined(ties)
         old = self.posterior
         posterior = Posterior.at(with_ties(old.problem, ties), old.noise, old.parameters)
         return Member(self.layering, posterior.improved(_FIRST_STEPS))
@@ -89,11 +90,6 @@ class Member:
         """Whether each base is an interface, and not a bend."""
         return self.layering.start.sharp
 
-    @cached_property
-    def contrasts(self) -> np.ndarray:
-        """The usual jump in ln(velocity) at each base."""
-        return np.median(np.log(self.jumps[1] / self.jumps[0]), axis=1)
-
     def samples(self, count: int, seed: int) -> np.ndarray:
         """Layers like `best` that are drawn from the posterior, along a new first axis."""
         steps = self.posterior.perturbations(count, np.random.default_rng(seed))
@@ -110,13 +106,24 @@ class Member:
         fields.derivatives[0] *= -1
         return fields.values @ weights.T, weights @ fields.derivatives
 
-    def _depth_ties(self, known: np.ndarray, bases: np.ndarray) -> Ties:
-        def depths(parameters: np.ndarray) -> Linearised:
-            values, derivatives = self._at(parameters, known[:, 0])
-            index = 0, bases + 1, np.arange(len(known))
-            return Linearised(values[index], derivatives[index])
+    def _depth_tie(self, x: float, depth: float, sigma: float, level: float) -> Ties:
+        """The velocity reaches ``level`` at this depth, by a jump or within a gradient."""
+        above, below = np.median(self.jumps, axis=2)
+        layer = int((below < level).sum())
+        at_base = layer < len(above) and self.sharp[layer] and above[layer] < level
 
-        return Ties(known[:, 1], known[:, 2], depths)
+        def depths(parameters: np.ndarray) -> Linearised:
+            values, derivatives = self._at(parameters, np.array([x]))
+            if at_base:
+                return Linearised(values[0, layer + 1], derivatives[0, layer + 1])
+            (top, slowness, gradient), of = values[:, layer, 0], derivatives[:, layer]
+            # A layer with hardly any gradient cannot reach the level, and its misfit says so.
+            per_speed = 1 / max(gradient, 0.01 * level / depth)
+            below_top = (level - 1 / slowness) * per_speed
+            derivative = of[0] + per_speed * (of[1] / slowness**2 - below_top * of[2])
+            return Linearised(np.array([top + below_top]), derivative)
+
+        return Ties(np.array([depth]), np.array([sigma]), depths)
 
     def _velocity_ties(self, known: np.ndarray) -> Ties:
         x, z, slowness, sigma = known.T

@@ -1,4 +1,4 @@
-"""What the two layered methods share: their columns, their prior and their appraisal."""
+"""The columns of layers, their prior and their appraisal."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from tomography.methods.gli.gridding import Gridding
 from tomography.methods.gli.settings import GliSettings
 from tomography.methods.grid.appraisal import appraise
 from tomography.methods.grid.design import checked_mesh, column_step, log_slowness_bounds
+from tomography.models import profiles
 from tomography.models.grid import GridModel
 from tomography.models.layered import LayeredModel
 from tomography.rays.lattice import Lattice
@@ -29,6 +30,7 @@ _SLOWNESS_COLUMNS = {2: 50, 3: 10}
 # Picks trade a layer's thickness against its velocity. Thickness is the likelier to vary.
 _SLOWNESS_STIFFNESS = 10.0
 _RAYS_FOR_COVERAGE = 5000
+_SAMPLES, _HIDDEN_STD, _STEP_STD = 40, 0.2, 0.11
 
 
 def columns_for(acquisition: Acquisition, settings: Settings, n_layers: int) -> LayerColumns:
@@ -103,12 +105,25 @@ def attach_layers(
     """Attach the layers to their grid model."""
     shape = (-1, *model.mesh.shape[1:])
     bases, slowness = (values.reshape(shape) for values in gridding.layers(parameters))
-    sampled_bases = [gridding.layers(parameters + step)[0].reshape(shape) for step in samples.T]
-    spread = np.std(sampled_bases, axis=0)
+    half = samples.T[np.arange(_SAMPLES // 2) % samples.shape[1]]
+    drawn = [gridding.layers(parameters + step) for step in np.vstack([half, -half[::-1]])]
+    spread = np.std([depths.reshape(shape) for depths, _ in drawn], axis=0)
     # A layer that is hidden, or that hides a gradient, moves a base by more than noise does, unless
     # the base is held.
-    deviation = np.hypot(spread, 0.08 * bases * (spread > 1e-5 * bases))
-    return with_layers(model, bases, deviation, 1 / slowness)
+    hidden = _HIDDEN_STD * (spread > 1e-5 * bases)
+    factors = np.exp(
+        np.multiply.outer(profiles.normal_scores(_SAMPLES), hidden.reshape(len(bases), -1))
+    )
+    logs = [
+        -gridding.at_nodes(depths * factor, np.log(values), 0.5).reshape(model.mesh.shape)
+        for (depths, values), factor in zip(drawn, factors, strict=True)
+    ]
+    settled = profiles.profiles_of(model.mesh, np.array(logs, np.float32), np.inf + bases[0])
+    # Uniform layers may be only the steps of a gradient.
+    steps = _STEP_STD * np.abs(np.diff(np.log(slowness), axis=0)).mean(axis=0)
+    deviation = np.hypot(model.deviation, steps)
+    model = replace(model, deviation=deviation, quantiles=profiles.quantiles_of(settled))
+    return with_layers(model, bases, np.hypot(spread, hidden * bases), 1 / slowness)
 
 
 def with_layers(

@@ -30,7 +30,7 @@ _MIN_CV_GAIN_PER_LAYER = 0.055
 # It also has to be this much faster than the one above, and to carry this share of the picks.
 _MIN_CONTRAST, _MIN_SHARE = 1.2, 0.03
 # Where fewer layers already fit the stated errors with this chi-squared, it must be faster still.
-CLOSE_FIT, _MIN_CONTRAST_IF_CLOSE = 0.3, 1.5
+_CLOSE_FIT, _MIN_CONTRAST_IF_CLOSE = 0.3, 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,7 @@ def best_layers(
         problem = build_problem(data, operator, prior, settings, ties)
         solution = solve(subset_of_shots(problem), settings.smoothing, settings.solver, progress)
         trial = Trial(columns, layers, problem, solution, operator)
-        if best is not None and data.errors_given and best.solution.state.robust_chi2 < CLOSE_FIT:
+        if best is not None and data.errors_given and best.solution.state.robust_chi2 < _CLOSE_FIT:
             slowness = trial.medians.slowness
             if (slowness[:-1] / slowness[1:]).min() < _MIN_CONTRAST_IF_CLOSE:
                 break

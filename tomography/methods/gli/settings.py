@@ -1,4 +1,4 @@
-"""The settings of generalised linear inversion, which the hybrid method shares."""
+"""The settings of generalised linear inversion."""
 
 from __future__ import annotations
 

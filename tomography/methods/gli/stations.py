@@ -17,7 +17,6 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from tomography.geometry.acquisition import Acquisition
-from tomography.geometry.columns import LayerColumns
 from tomography.inversion.engine import Solution, iterate
 from tomography.inversion.linear import FixedRayOperator
 from tomography.inversion.lsqr import column_sums
@@ -69,7 +68,7 @@ def fit_stations(
     There are none if the columns are close enough, or if the stations' residuals are only noise.
     """
     columns, acquisition, state = operator.columns, operator.acquisition, solution.state
-    if not _is_coarse(columns, acquisition):
+    if not is_coarse(columns.fine.level, acquisition):
         return None, solution
     count, parameters = len(acquisition), state.parameters[: columns.size]
     stations = unique_rows(acquisition.stations[:, :-1])[0]
@@ -132,8 +131,9 @@ def _with_terms(
     return replace(rows, times=rows.times + change, jacobian=None)
 
 
-def _is_coarse(columns: LayerColumns, acquisition: Acquisition) -> bool:
-    return bool(np.diff(columns.fine.level[0][:2])[0] > _COARSE * acquisition.step)
+def is_coarse(level: tuple[np.ndarray, ...], acquisition: Acquisition) -> bool:
+    """Whether columns lie too far apart to follow each station."""
+    return bool(level[0][1] - level[0][0] > _COARSE * acquisition.step)
 
 
 def _sums(

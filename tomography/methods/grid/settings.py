@@ -17,7 +17,7 @@ class MeshSettings(Settings):
     ----------
     vertical : float, optional
         The weight of vertical smoothing, relative to horizontal smoothing. By default it is 0.25,
-        but 0.3 for ``stereo``, and 1 for ``hybrid`` or between boreholes. It has no effect on
+        but 0.3 for ``stereo``, and 1 between boreholes. It has no effect on
         ``gli``, whose layers are smoothed only sideways.
     blocky : bool
         Preserve sharp edges in the model.

@@ -1,16 +1,14 @@
-"""Layers with gradients, followed by a smooth update."""
+"""The default method, told that the ground is layered."""
 
-from tomography.methods.base import Method
-from tomography.methods.gli.settings import GliSettings
-from tomography.methods.hybrid.method import invert_hybrid
+from dataclasses import replace
+from functools import partial
 
-METHOD = Method(
+from tomography.methods import auto
+from tomography.methods.auto.method import invert_auto
+
+METHOD = replace(
+    auto.METHOD,
     name="hybrid",
-    purpose="layers with gradients, and then a smooth update",
-    settings=GliSettings,
-    function=invert_hybrid,
-    solves_time_fields=True,
-    takes_logs=True,
-    takes_depths=True,
-    takes_water=True,
+    purpose="the same as auto, but always with at least one interface",
+    function=partial(invert_auto, layered=True),
 )

@@ -69,7 +69,7 @@ def to_layers(model: GridModel, points: np.ndarray, dips: np.ndarray, count: int
     velocities = sums[0] / sums[1]
     deviation = np.hypot(model.deviation, np.log(velocities[layer] / model.velocity))
     return LayeredModel(
-        **vars(replace(model, velocity=velocities[layer], deviation=deviation)),
+        **vars(replace(model, velocity=velocities[layer], deviation=deviation, quantiles=None)),
         bases=bases,
         base_deviation=np.repeat(lines[order, 2:], len(x), axis=1),
         layer_velocity=np.repeat(velocities[:, None], len(x), axis=1),
