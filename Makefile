@@ -20,6 +20,8 @@ demo: setup
 # Most tests keep one core busy, so two run at a time. Torch's threads would then fight for the cores.
 test: setup
 	@$(MAKE) --no-print-directory browser || echo "No Chromium, so the page's tests will skip"
+	@# pyGIMLi writes its settings when it is first imported, which two processes must not do at once.
+	@$(BIN)/python -c "import pygimli"
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "$(TESTS)"
 
 test-all:

@@ -25,19 +25,13 @@ RUNNABLE = re.compile(r"```python|```sh\n([^`].*\n)*?fbpick ")
 
 
 def is_among(line, printed):
-    """Whether a line was printed, with its numbers to within 15%.
-
-    A depth's deviation may be twice or half, as it is after the times change by a microsecond.
-    """
+    """Whether a line was printed, with its numbers to within 15%."""
     found = re.search(
         re.sub(NUMBER, lambda _: f"({NUMBER})", re.escape(line).replace(r"\.", ".")), printed
     )
-    shown = re.findall(f"(give or take )?({NUMBER})", line)
     return bool(found) and all(
-        0.5 <= float(ours) / float(number) <= 2
-        if is_deviation
-        else float(ours) == pytest.approx(float(number), rel=0.15)
-        for ours, (is_deviation, number) in zip(found.groups(), shown, strict=True)
+        float(ours) == pytest.approx(float(number), rel=0.15)
+        for ours, number in zip(found.groups(), re.findall(NUMBER, line), strict=True)
     )
 
 
@@ -82,7 +76,7 @@ def test_the_examples_run(page, among_examples, monkeypatch, cli, capsys):
             for line in block.splitlines():
                 assert any(is_among(line, found) for found in printed.splitlines()), printed
     if page.name == "tutorial.md":
-        rock, truth = pd.read_csv("tied/interfaces.csv"), pd.read_csv("true-rock.csv")
+        rock, truth = pd.read_csv("tied/rock.csv"), pd.read_csv("true-rock.csv")
         true = np.interp(rock["x"], truth["x"], truth["depth"])
         assert np.abs(rock["depth"] - true).max() < 0.5
 

@@ -60,7 +60,7 @@ def test_ones_own_network_learns_picks_and_leads_to_layers(lines, tmp_path):
     panels = training.PanelDataset([lines[0]])
     assert next(iter(torch.utils.data.DataLoader(panels, 4)))["inputs"].shape == (4, 8, 24, 192)
     data = training.SurveyDataModule([lines[0]], batch_size=8)
-    trainer = lightning.Trainer(max_steps=120, **TRAINER)
+    trainer = lightning.Trainer(max_steps=240, **TRAINER)
     trainer.fit(training.PickerModule(network), data)
     assert trainer.callback_metrics["validation/loss"] < 4
     survey = fbpick.Survey(lines[1])

@@ -96,12 +96,12 @@ def tutorial():
     save("tutorial-section", "section.png")
     figure, row = panels(2, 2.8, sharey=True)
     truth, holes = pd.read_csv("true-rock.csv"), pd.read_csv("boreholes.csv")
-    for axes, rock in zip(row, (result.interfaces, tied.interfaces), strict=True):
-        low, high = (rock["depth"] + k * rock["depth_std"] for k in (-2, 2))
-        axes.fill_between(rock["x"], low, high, color="0.85", label="Two standard deviations")
+    for axes, rock in zip(row, (result.rock, tied.rock), strict=True):
+        low, high = rock["depth_low"], rock["depth_high"]
+        axes.fill_between(rock["x"], low, high, color="0.85", label="The range of 90%")
         axes.plot(rock["x"], rock["depth"], "k", label="Inverted")
         axes.plot(truth["x"], truth["depth"], "r--", label="True")
-    row[0].set(title="From the picks alone", xlabel="x (m)", ylabel="Depth (m)", ylim=(12, 0))
+    row[0].set(title="From the picks alone", xlabel="x (m)", ylabel="Depth (m)", ylim=(14, 0))
     row[0].legend(ncols=3, fontsize=8)
     row[1].plot(holes["x"], holes["depth"], "o", color="tab:blue")
     row[1].set(title="With two boreholes", xlabel="x (m)")

@@ -54,7 +54,7 @@ def rock_table(model: GridModel, receivers: np.ndarray, picks: pd.DataFrame) -> 
         y,
         model.mesh.ground(local),
         depths[MEDIAN],
-        np.where(np.isfinite(depths[LOW]), depths[LOW], least),
+        np.where(np.isfinite(depths[MEDIAN]), depths[LOW], np.minimum(depths[LOW], least)),
         depths[HIGH],
         np.isfinite(depths).mean(axis=0),
     )
@@ -68,8 +68,7 @@ def _least_depths(model: GridModel, picks: pd.DataFrame) -> np.ndarray:
     assert model.rock_velocity is not None
     far = (distance := offsets(picks)) >= np.quantile(distance, 0.98)
     delay = np.median((traveltimes(picks) - distance / model.rock_velocity)[far])
-    depths = unseen_depth(model.mesh.depths, _seen(model), model.rock_velocity, delay)
-    return np.maximum(depths, model.investigated)
+    return unseen_depth(model.mesh.depths, _seen(model), model.rock_velocity, delay)
 
 
 def _seen(model: GridModel) -> np.ndarray:
@@ -135,6 +134,7 @@ def _describe_reach(model: GridModel, rock: pd.DataFrame, speed: str, depth: flo
             f"The rays {'probably ' * bool(chance)}do not reach rock, which is where {speed}. It "
             f"lies at least {_metres(depth)} m deep."
         )
+    depth = max(depth, np.median(model.investigated[surveyed(model)]))
     profile = np.median(_seen(model)[:, surveyed(model)], axis=1)
     needed = offset_to_see(model.mesh.depths, profile, model.rock_velocity, _MARGIN * depth)
     return [

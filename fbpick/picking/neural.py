@@ -11,7 +11,7 @@ from fbpick.picking.card import ModelCard
 from fbpick.picking.inputs import AMPLITUDES, input_channels
 from fbpick.picking.panel import Panel, cut_panel, moveout
 from fbpick.picking.posterior import Posterior
-from fbpick.picking.scales import dominant_period, half_energy_times, rough_onsets
+from fbpick.picking.scales import dominant_period, half_energy_times, normalise_gather, rough_onsets
 
 WINDOW, SHORT_WINDOW = 192, 128
 # Every panel's length is a multiple of this, so that a network may pool along time.
@@ -19,7 +19,10 @@ SAMPLE_MULTIPLE = 64
 _COARSE_SAMPLES_PER_PERIOD, _LONGEST_COARSE_WINDOW = 10, 1024
 # A smooth trend needs only about this many traces, which may be up to this many apart.
 _OVERVIEW_TRACES, _GREATEST_STEP = 28, 4
-_CONVINCING = 0.6
+# The trust that convinces, and that by which a look at the whole record must beat the first.
+_CONVINCING, _CLEARLY_MORE = 0.6, 0.2
+# The search goes on this many periods after a burst, and at most this many times.
+_BURST_PERIODS, _MOST_BURSTS = 5, 3
 # The final pick averages over these views: sampling relative to the card's, mirrored, negated.
 _VIEWS = ((0.85, False, False), (1.0, True, True))
 # A line this long gets only the last view, since it has many traces to go on.
@@ -70,19 +73,34 @@ class NeuralPicker:
         """Return a smooth trend through a normalised line's first breaks, and their period.
 
         A coarse pass over everything up to the strong arrivals finds the breaks roughly. If the
-        network doubts that they lie there, it is shown the whole record.
+        network doubts that they lie there, it is shown the whole record. What reaches every
+        channel at once is a burst, if a wave with moveout follows it.
         """
         count = len(line)
         step = int(np.clip(round(alive.sum() / _OVERVIEW_TRACES), 1, _GREATEST_STEP))
         some = np.flatnonzero(alive)
         some = np.unique(np.append(some[::step], some[-1]))
         line = line.take(some)
-        onsets = rough_onsets(line, after_padding=True)
-        looks = [self._look(line, onsets, median_filter(onsets, 5, mode="mirror").max())]
-        if looks[0][0] < _CONVINCING:
-            looks.append(self._look(line, half_energy_times(line), line.times[-1]))
-        _, times, period = max(looks, key=lambda look: look[0])
+        found = look = self._search(line)
+        for _ in range(_MOST_BURSTS):
+            _, times, period = look
+            after = line.times > np.median(times) + _BURST_PERIODS * period
+            if not _is_simultaneous(times, period) or after.sum() < WINDOW // 4:
+                break
+            line = replace(line, traces=line.traces[:, after], first_sample=line.times[after][0])
+            look = self._search(normalise_gather(line)[0])
+            if look[0] >= _CONVINCING and not _is_simultaneous(*look[1:]):
+                found = look
+        _, times, period = found
         return moveout(np.interp(np.arange(count), some, times), period), period
+
+    def _search(self, line: Gather) -> tuple[float, np.ndarray, float]:
+        onsets = rough_onsets(line, after_padding=True)
+        first = self._look(line, onsets, median_filter(onsets, 5, mode="mirror").max())
+        if first[0] >= 1 - _CLEARLY_MORE:
+            return first
+        whole = self._look(line, half_energy_times(line), line.times[-1])
+        return whole if whole[0] > first[0] + _CLEARLY_MORE else first
 
     def _look(
         self, line: Gather, arrivals: np.ndarray, latest: float
@@ -92,7 +110,7 @@ class NeuralPicker:
         for _ in range(3):
             overview = self.posteriors([View(_overview(line, latest, period))])[0]
             times, previous = overview.quantile(0.5), period
-            trust = overview.signal * overview.share_near(times, period / 2)
+            trust = overview.signal * overview.share_near(times, period / 3)
             # Traces of noise alone must not decide the period.
             heard = np.where(trust >= 0.5 * trust.max(), times, np.nan)
             period = dominant_period(line, heard, period)
@@ -147,6 +165,10 @@ def canonical_orientation(line: Gather) -> tuple[Gather, bool]:
         line = replace(line, traces=-line.traces)
     mirrored = bool(squares.sum(axis=1) @ np.linspace(-1, 1, len(line)) < 0)
     return (line.take(np.arange(len(line))[::-1]) if mirrored else line), mirrored
+
+
+def _is_simultaneous(times: np.ndarray, period: float) -> bool:
+    return len(times) >= 8 and bool(np.ptp(np.quantile(times, [0.15, 0.85])) < period / 8)
 
 
 def _flatten_arrivals(line: Gather, trend: np.ndarray, dt: float) -> Panel:

@@ -54,6 +54,8 @@ def guided_picker(
             )
             views.append(View(replace(own, traces=np.where(gain > 0, stacked_traces, own.traces))))
         posteriors, share = picker.posteriors(views), _STACK_SHARE * gain / (gain + _HALF_GAIN)
+        # A trace that is clear by itself needs no stack, and may truly differ from the others.
+        share *= np.minimum(posteriors[0].width() / (_LEAST_WIDTH * period), 1)[:, None] ** 2
         alone, together = (posteriors[k].probability + 1e-9 for k in (0, -1))
         seen = posteriors[0].reweighted((together / alone) ** share)
         # The prior's long tails let a clear break stand against the survey.

@@ -83,8 +83,10 @@ def expected_times(
     residuals = times - modelled
     sizes = _fit_sizes(pairs, residuals, np.flatnonzero(sure))
     # A shot that is late as a whole may be mistriggered, so it says little of the others' level.
-    late = pd.Series(residuals).where(sure).groupby(pairs.shots).transform("median")
-    late, known = late.fillna(0).to_numpy(), np.flatnonzero(kept)
+    # A receiver can be late too, by more than the few that gave the sizes are.
+    groups, known = (pairs.shots, unique_rows(pairs.receivers)[1]), np.flatnonzero(kept)
+    sure_residuals = pd.Series(residuals).where(sure)
+    lags = [sure_residuals.groupby(g).transform("median").fillna(0).to_numpy() for g in groups]
     ends = np.hstack([pairs.sources, pairs.receivers])
     tree = KDTree(np.vstack([ends[known], np.roll(ends[known], 3, axis=1)]))
     for shot in group_indices(pairs.shots):
@@ -92,9 +94,8 @@ def expected_times(
             given = _evidence(tree, known, ends, shot[sure[shot]], rows)
             both, n = np.append(given, rows), len(given)
             prior = np.tensordot(sizes, pairs.covariances(both), 1)
-            prior += np.outer(late[both], late[both]) * (
-                pairs.shots[both, None] == pairs.shots[both]
-            )
+            for group, lag in zip(groups, lags, strict=True):
+                prior += lag[both] ** 2 * (group[both, None] == group[both])
             gain = cho_solve(
                 cho_factor(_steadied(prior[:n, :n] + pairs.noise(given))), prior[:n, n:]
             )

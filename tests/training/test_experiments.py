@@ -4,6 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import torch
+from safetensors.torch import load_file
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import fbpick
@@ -41,6 +42,7 @@ class Descent(torch.optim.SGD):
 """
 FILE = """
 seeds = [3]
+raw = true
 
 [training]
 steps = 2
@@ -81,7 +83,7 @@ def test_it_trains_what_the_file_names_and_resumes(file, cli, monkeypatch):
     first, run = pd.read_csv("done/results.csv"), Path("done/tiny/one/seed-3")
     assert first.iloc[:, :5].to_numpy().tolist() == [["tiny", "one", 3, "records", 161]]
     network = fbpick.nn.from_pretrained(run, own_parts.Tiny(3))
-    alone = fbpick.evaluate(file.parent / "line-8", model=network)[0]
+    alone = fbpick.evaluate(file.parent / "line-8", model=network, raw=True)[0]
     assert alone["mae_ms"] == pytest.approx(first["mae_ms"][0]) and not alone["trained_on"]
 
     board = EventAccumulator(str(run / "tensorboard")).Reload()
@@ -138,14 +140,15 @@ def test_a_mistake_in_the_file_stops_it_before_any_training(file, right, wrong, 
 
 
 def test_a_network_goes_on_from_an_earlier_one(file, monkeypatch):
-    later = '[networks.later]\nstart = "tiny"\nlearning_rate = 1e-9\n'
+    later = '[networks.later]\nstart = "tiny"\nlearning_rate = 1e-9\nhalfway = false\n'
     monkeypatch.setenv("LINE", "line-7")
     text = FILE.replace(
         "[folds", later + 'network = { class = "own_parts.Tiny", width = 3 }\n[folds'
     )
     file.write_text(text.replace('["line-7"]', '["$LINE"]'))
-    first, second = fbpick.experiment(file, "done")["mae_ms"]
-    assert second == pytest.approx(first, rel=1e-3)
+    fbpick.experiment(file, "done")
+    first, second = (load_file(f"done/{n}/one/seed-3/model.safetensors") for n in ("tiny", "later"))
+    torch.testing.assert_close(first, second)
 
 
 @pytest.mark.parametrize(

@@ -186,6 +186,6 @@ def test_synthetic_labels_lie_where_the_energy_begins(make):
             ]
         )
         noisy = traces + 0.02 * np.random.default_rng(0).standard_normal(traces.shape)
-        onsets = gather.first_sample + gather.dt * aic_onsets(noisy.astype("f4"), stops)
+        onsets = gather.first_sample + gather.dt * aic_onsets(noisy.astype("f4"), stops, 0 * stops)
         lags.append(np.median(onsets - line.times) / line.period)
     assert abs(np.median(lags)) < 0.15

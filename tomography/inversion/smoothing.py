@@ -134,12 +134,10 @@ def folds(problem: Problem) -> np.ndarray:
     """
     if leaves_out_shots(problem):
         return problem.shots % _FOLDS + 1
-    # Neither the order of the rows nor the direction of the line may matter.
-    order, rank = np.lexsort((problem.observed, problem.shots)), np.empty_like(problem.shots)
-    rank[order] = np.arange(len(order)) - np.searchsorted(shots := problem.shots[order], shots)
-    return (
-        rank // 6 + 2 * np.minimum(problem.shots, problem.shots.max() - problem.shots)
-    ) % _FOLDS + 1
+    # Both orders are by time, so that those of the rows and of the line do not matter.
+    totals = np.bincount(problem.shots, problem.observed)
+    order = np.lexsort((problem.observed, totals[problem.shots]))
+    return np.argsort(order) // 6 % _FOLDS + 1
 
 
 def leaves_out_shots(problem: Problem) -> bool:

@@ -73,7 +73,7 @@ def fast_shot(
     canvas = _Canvas(rng, site, periods_after)
     zero_phase = rng.random() < site.kind.vibroseis
     # The network is told of most such records, as a user would tell it, but not of all.
-    told_of_shear = site.kind.shear and rng.random() < 0.75
+    told_of_shear = site.kind.shear and rng.random() < 0.85
     told_of_phase = (zero_phase and rng.random() < 0.6) or rng.random() < 0.08
     zero_phase |= told_of_phase
     ringing = 0.6 if site.kind.shear else 0.15
@@ -85,7 +85,8 @@ def fast_shot(
     if rng.random() < 0.7:
         # With distance, the first lobe mostly fades against those behind it.
         far, near = sorted([near, far], key=lambda wavelet: wavelet.first_lobe)
-    _add_refractions(canvas, near, far, 2.5 if canvas.plain else 15 if body_waves_only else 7)
+    fading = 2.5 if canvas.plain or told_of_shear else 15 if body_waves_only else 7
+    _add_refractions(canvas, near, far, fading)
     if not canvas.plain:
         _add_reflections(canvas, far)
     if not body_waves_only:
@@ -160,7 +161,7 @@ def _add_reflections(canvas: _Canvas, wavelet: Wavelet) -> None:
 def _add_ground_roll(canvas: _Canvas) -> None:
     """Add ground roll, which is slow, strong and dispersive: longer periods travel faster."""
     rng, site = canvas.rng, canvas.site
-    strength = log_uniform(rng, 0.7, 15 if canvas.plain else 120)
+    strength = log_uniform(rng, 0.7, 6 if site.kind.shear else 15 if canvas.plain else 120)
     wavelet = causal(rng, ringing=0.6, abrupt=canvas.plain)
     ratio = rng.uniform(0.55, 0.9) if site.kind.shear else rng.uniform(0.3, 0.65)
     for stretch in rng.uniform(0.9, 3.2, rng.integers(1, 4)):
@@ -200,6 +201,6 @@ def _add_leaked_p_wave(canvas: _Canvas, greatest: float) -> None:
     """Add the P wave that remains after stacking opposite blows, ahead of the shear arrival."""
     rng = canvas.rng
     amplitudes = rng.normal(0.7, log_uniform(rng, 0.03, 0.8), canvas.n)
-    amplitudes *= log_uniform(rng, 0.03, greatest)
+    amplitudes *= log_uniform(rng, greatest / 10, greatest)
     times = canvas.first / log_uniform(rng, 1.4, 4)
-    canvas.add(causal(rng, ringing=0.5), times, amplitudes, log_uniform(rng, 0.4, 0.9))
+    canvas.add(causal(rng, 0.5, canvas.plain), times, amplitudes, log_uniform(rng, 0.4, 0.9))

@@ -90,7 +90,7 @@ def default_transforms(noise: PathLike | None = None) -> list[Transform]:
         (HighCutFilter(), 0.1),
         (DenoisingResidue(), 0.1),
         (Clipping(), 0.2),
-        (FilterRinging(), 0.13),
+        (FilterRinging(), 0.2),
         (ReversedChannels(), 0.15),
         (DeadChannels(), 0.2),
         (ZeroPadding(), 0.15),

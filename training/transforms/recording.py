@@ -108,7 +108,7 @@ class ZeroPadding(Transform):
             begin[:] = max(breaks.min() - lead, rng.uniform(0, 0.5) * period)
         if rng.random() < 0.4:
             # What is left of a constant offset makes a step.
-            sample.traces += rng.normal(0, 0.1)
+            sample.traces += rng.normal(0, log_uniform(rng, 0.05, 1.5))
         sample.traces[times < begin[:, None]] = 0
         if rng.random() < 0.3:
             sample.traces[times > breaks.max() + period * rng.uniform(1, 4)] = 0

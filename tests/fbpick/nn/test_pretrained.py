@@ -40,7 +40,7 @@ def test_weights_of_versions_1_and_2_open_and_know_their_surveys_by_name():
     before = own[0].weight.clone()
     for name, network in (("small-unet", None), ("own-network", own)):
         card = from_pretrained(STORED / f"{name}.safetensors", network).model_card
-        assert card == ModelCard(sigma_scale=2.0, trained_on=("line-7",), cues=("shear",))
+        assert card == ModelCard(24.0, sigma_scale=2.0, trained_on=("line-7",), cues=("shear",))
         assert has_used(card, "line-7", ["0f"]) and not has_used(CARD, "a", ["1e"])
     assert not torch.equal(own[0].weight, before)
 

@@ -7,6 +7,7 @@ import pytest
 import fbpick
 from fbpick.config.pick import Pick
 from fbpick.core.table import is_kept, offsets, pick_errors
+from fbpick.io.survey import open_survey
 from fbpick.picking.neighbours import stack_neighbours
 from fbpick.picking.repick import NO_ARRIVAL, repick_rows
 from fbpick.pipeline.picking import picker_for
@@ -29,7 +30,7 @@ def buried(level):
 
 @pytest.fixture(scope="module")
 def clean():
-    survey = fbpick.Survey(made_up.gathers(TABLE))
+    survey = open_survey(made_up.gathers(TABLE))
     return survey, fbpick.pick(survey), picker_for(Pick()).neural
 
 
