@@ -23,6 +23,7 @@ _OVERVIEW_TRACES, _GREATEST_STEP = 28, 4
 _CONVINCING, _CLEARLY_MORE = 0.6, 0.2
 # The search goes on this many periods after a burst, and at most this many times.
 _BURST_PERIODS, _MOST_BURSTS = 5, 3
+_FASTEST = 8000.0
 # The final pick averages over these views: sampling relative to the card's, mirrored, negated.
 _VIEWS = ((0.85, False, False), (1.0, True, True))
 # A line this long gets only the last view, since it has many traces to go on.
@@ -85,11 +86,11 @@ class NeuralPicker:
         for _ in range(_MOST_BURSTS):
             _, times, period = look
             after = line.times > np.median(times) + _BURST_PERIODS * period
-            if not _is_simultaneous(times, period) or after.sum() < WINDOW // 4:
+            if not _is_burst(line, times, period) or after.sum() < WINDOW // 4:
                 break
             line = replace(line, traces=line.traces[:, after], first_sample=line.times[after][0])
             look = self._search(normalise_gather(line)[0])
-            if look[0] >= _CONVINCING and not _is_simultaneous(*look[1:]):
+            if look[0] >= _CONVINCING and not _is_burst(line, *look[1:]):
                 found = look
         _, times, period = found
         return moveout(np.interp(np.arange(count), some, times), period), period
@@ -167,8 +168,12 @@ def canonical_orientation(line: Gather) -> tuple[Gather, bool]:
     return (line.take(np.arange(len(line))[::-1]) if mirrored else line), mirrored
 
 
-def _is_simultaneous(times: np.ndarray, period: float) -> bool:
-    return len(times) >= 8 and bool(np.ptp(np.quantile(times, [0.15, 0.85])) < period / 8)
+def _is_burst(line: Gather, times: np.ndarray, period: float) -> bool:
+    """Whether most channels have one time, which their offsets do not explain as broadside."""
+    level = np.abs(times - np.median(times)) < period / 16
+    if level.sum() < max(len(line) / 2, 6):
+        return False
+    return line.offsets is None or bool(np.ptp(line.offsets[level]) / _FASTEST > period / 4)
 
 
 def _flatten_arrivals(line: Gather, trend: np.ndarray, dt: float) -> Panel:

@@ -7,13 +7,14 @@ from fbpick.core.table import PROBABILITY, RECEIVER, SCATTER, SLIP, SURE, is_kep
 from fbpick.io.survey import Survey
 from fbpick.picking.neural import NeuralPicker
 from fbpick.picking.repick import repick_rows
-from fbpick.picking.shot import DOUBTFUL
+from fbpick.picking.shot import DOUBTFUL, NOISE_ONLY
 from fbpick.qc import reasons
 from fbpick.qc.expectation import expected_times
 from fbpick.qc.gaps import shot_lines
 from fbpick.runtime.execution import LOCAL, Execution
 
 _ROUNDS = 2
+_DEAF_SHARE, _VERY_SURE = 0.6, 0.98
 # Doubtful picks this many traces apart have mostly slipped together, if they have slipped.
 _RUN_LENGTH = 4
 
@@ -22,6 +23,7 @@ def pick_together(
     survey: Survey, picks: pd.DataFrame, picker: NeuralPicker, execution: Execution = LOCAL
 ) -> pd.DataFrame:
     """Return a copy whose outliers and doubtful picks are picked again, with the whole survey."""
+    picks = _without_deaf_receivers(picks)
     rejected = picks["reason"].isin([reasons.OUTLIER, DOUBTFUL]).to_numpy()
     wanted = rejected | is_kept(picks) & (picks[PROBABILITY] < SURE).to_numpy()
     for _ in range(_ROUNDS):
@@ -29,6 +31,18 @@ def pick_together(
         doubt = (1 - picks[PROBABILITY].where(is_kept(picks), 0.0)) * wanted
         wanted = wanted & (doubt.groupby(picks["shot"]).transform("sum") >= 1).to_numpy()
         picks = pick_again(survey, picks, wanted, picker, None, execution)
+    return picks
+
+
+def _without_deaf_receivers(picks: pd.DataFrame) -> pd.DataFrame:
+    """Where most shots show only noise, it takes a very clear pick to say otherwise."""
+    is_noise = (picks["reason"] == NOISE_ONLY).groupby(picks.groupby(RECEIVER).ngroup())
+    is_deaf = is_noise.transform("sum") > _DEAF_SHARE * is_noise.transform("size") + 1
+    picks = picks.copy()
+    picks.loc[is_deaf & (picks[PROBABILITY] < _VERY_SURE), ["status", "reason"]] = (
+        "rejected",
+        NOISE_ONLY,
+    )
     return picks
 
 

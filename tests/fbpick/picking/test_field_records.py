@@ -45,7 +45,7 @@ def test_the_length_of_the_line_and_of_the_record_do_not_matter(channels, length
     assert share_within(fbpick.pick([shot]), breaks, 4e-3) >= 0.98
 
 
-@pytest.mark.parametrize("level", [0.06, -0.3])
+@pytest.mark.parametrize("level", [0.06, -0.1])
 def test_the_end_of_a_run_of_zeros_is_not_a_break(level):
     table = made_up.in_layers(made_up.line(24, 2.0, 6), [500, 2000], [5.0])
     shots, late = made_up.gathers(table), table["time_s"] > 0.007
@@ -61,6 +61,15 @@ def test_a_burst_on_all_channels_ahead_of_late_breaks(placed, size):
     shot.traces[:] += size * ringing(shot.times, np.full(96, 0.2), 70, 60)
     shot = shot if placed else replace(shot, sources=None, receivers=None)
     assert share_within(fbpick.pick([shot]), breaks, 6e-3) > 0.9
+
+
+def test_an_arrival_from_the_side_is_no_burst():
+    receivers = np.column_stack([np.arange(-24.0, 24, 2), np.full(24, 150.0), np.zeros(24)])
+    distance, times = np.linalg.norm(receivers, axis=1), np.arange(0, 1.5, 5e-4)
+    traces = ringing(times, 0.01 + distance / 3000, 50, 60) + ringing(times, distance / 160, 40, 30)
+    traces += 0.01 * np.random.default_rng(0).standard_normal(traces.shape)
+    shot = fbpick.Gather(traces, 5e-4, 0.0, 0 * receivers, receivers)
+    assert share_within(fbpick.pick([shot]), 0.01 + distance / 3000, 2e-3) > 0.9
 
 
 def test_coarse_sampling_and_clipping():

@@ -191,6 +191,11 @@ def test_info_finds_pelehue_s_shot_at_the_wrong_end(data):
     assert "10.dat" in fbpick.info(data / "surveys/pelehue/records")["findings"][0]["message"]
 
 
-@pytest.mark.parametrize("name", ["loma-blanca", "wghs", "vuw-lab", "refrapy-02", "pelehue"])
+def test_info_doubts_only_the_shot_of_loma_blanca_that_arrives_before_time_zero(data):
+    findings = fbpick.info(data / "surveys/loma-blanca")["findings"]
+    assert {(f["kind"], *f["shots"]) for f in findings} <= {("timing", 5)}
+
+
+@pytest.mark.parametrize("name", ["wghs", "vuw-lab", "refrapy-02", "pelehue"])
 def test_info_does_not_doubt_sound_surveys(data, name):
     assert not {"geometry", "units", "timing"} & set(kinds(fbpick.info(data / "surveys" / name)))
