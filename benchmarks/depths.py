@@ -38,7 +38,7 @@ if __name__ == "__main__":
         table = pd.DataFrame(sized(pool.map, map)(one_line, *zip(*lines, strict=True)))
     by_kind = table.groupby("kind", sort=False).mean().to_dict("index")
     numbers = table.drop(columns="kind")
-    overall = {name: numbers.agg(name).to_dict() for name in ("mean", "min", "max")}
+    overall = {name: numbers.agg(name).to_dict() for name in ("mean", "median", "min", "max")}
     show(f"Means of {SEEDS} lines, and then of all", by_kind | overall)
     print(f"More than a tenth worse than the grid: {np.sum(table['over_grid'] > 1.1)} lines")
     print(f"Under 85% within two deviations: {np.sum(table['within_2_std'] < 0.85)} lines")

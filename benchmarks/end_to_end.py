@@ -57,7 +57,7 @@ def real_line(name):
     for how, shots in (copies | {"trigger 4 ms late": late}).items():
         rock = fbpick.run(shots).rock
         clean = rock.dropna(subset="depth") if how == "ratio inf" else clean  # noqa: F821
-        rows[name, how] = rock[["depth", "depth_low", "depth_high", "reached"]].median().to_dict()
+        rows[name, how] = rock.iloc[:, -4:].fillna(np.inf).median().to_dict()
         if len(clean):
             rock = rock[rock["x"].isin(clean["x"])]
             rows[name, how]["clean_in_range"] = scores_of(rock, clean)["rock_in_range"]
@@ -72,7 +72,7 @@ def one_core():
 
 if __name__ == "__main__":
     require_data()
-    first = int(sys.argv[1]) if sys.argv[1:] else 100
+    first = int(sys.argv[1]) if sys.argv[1:] else 300
     lines = [(k, s) for k in sized(KINDS, [*KINDS][:1]) for s in range(first, first + SEEDS)]
     with ProcessPoolExecutor(None, get_context("spawn"), one_core) as pool:
         table = pd.DataFrame(sized(pool.map, map)(made_up_line, *zip(*lines, strict=True)))

@@ -68,5 +68,5 @@ def offset_to_see(depths: np.ndarray, velocity: np.ndarray, rock: float, depth: 
     rock = max(rock, 1.25 * velocity.max())
     delays, slope = _delays(depths, velocity, rock)
     delay = np.interp(depth, depths, delays) + max(depth - depths[-1], 0) * slope
-    ahead = 2 * np.trapezoid(np.sqrt(velocity**-2.0 - velocity.max() ** -2), depths)
+    ahead = 2 * np.trapezoid(np.sqrt(velocity**-2.0 - np.min(velocity**-2.0)), depths)
     return float(1.25 * (delay - ahead) / (1 / velocity.max() - 1 / rock))

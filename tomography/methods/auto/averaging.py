@@ -15,8 +15,11 @@ from tomography.utils.threads import thread_map
 
 SAMPLES = 160
 # What first arrivals cannot show moves every depth. These are the probability of a hidden layer,
-# that of a slow one and the most that it moves a depth, and the deviation of all other causes.
-_HIDDEN, _SLOW, _SLOW_SHIFT, _OTHER_STD = 0.22, 0.1, 0.25, 0.03
+# that of a slow one and the most that it moves a depth, and the deviations of all other
+# causes, which mostly hide deeper rock.
+_HIDDEN, _SLOW, _SLOW_SHIFT, _SHALLOWER, _DEEPER = 0.28, 0.08, 0.25, 0.04, 0.095
+# Those sizes are for this many picks. With fewer, more can hide between them.
+_USUAL_PICKS = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,14 +105,18 @@ def _sample_window(
     # The golden ratio spreads the causes evenly over the samples of every member.
     cause = np.arange(SAMPLES) * (5**0.5 - 1) / 2 % 1
     hidden, slow = (1 - cause / _HIDDEN).clip(0), (1 - (1 - cause) / _SLOW).clip(0)
-    others = _OTHER_STD * np.random.default_rng(seed).permutation(normal_scores(SAMPLES))
+    sparsity = np.clip(_USUAL_PICKS / ensemble.leader.posterior.problem.n_picks, 0.5, 2)
+    others = np.random.default_rng(seed).permutation(normal_scores(SAMPLES))
+    others *= sparsity * np.where(others < 0, _SHALLOWER, _DEEPER)
 
     def of_member(number: int) -> tuple[np.ndarray, ...]:
         member, own = ensemble.members[number], slice(*edges[number : number + 2])
         layers = (member.samples(own.stop - own.start, seed + number) @ to_columns).astype("f4")
         cells = _on_mesh(layers, mesh.depths, fastest, 1.0)
-        shifts = (_hidden_shift(member) * hidden - _SLOW_SHIFT * slow + others)[own]
-        factors = 1 + shifts[:, None, None] * freedom
+        unseen = np.log1p(sparsity**0.5 * _hidden_shift(member) * hidden - _SLOW_SHIFT * slow)
+        # They widen the range, and leave the likeliest depth where it is.
+        shifts = unseen + others - np.median(unseen + others)
+        factors = np.exp(shifts[own, None, None] * freedom)
         layers[:, 0] *= factors
         layers[:, 2] /= factors
         return *cells, _on_mesh(layers, mesh.depths, fastest, 0.3)[0]

@@ -41,7 +41,7 @@ def invert_area(
         return replace(layers, reason=f"There are {chosen['layers']} layers, from the method gli.")
     # When every further layer helps, they are only steps in a gradient.
     is_gradual = trial.columns.n_layers == counts[-1] or not trial.is_distinct
-    share = tomogram_share(trial.solution.cv_error / smooth.cv_error, 0.9 + is_gradual)
+    share = tomogram_share(trial.solution.cv_error / smooth.cv_error, 0.88 + is_gradual)
     if share > 0.5:
         reason = f"The velocity grows gradually with depth, with a probability of {share:.0%}."
         return replace(smooth, model=_mixed(smooth.model, layers.model, 1 - share), reason=reason)

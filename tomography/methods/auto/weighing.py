@@ -1,7 +1,7 @@
 """The weight of the tomogram beside the models that have few parameters."""
 
 # The tomogram's prior odds over layered ground, and the power of the errors' ratio on those odds.
-_PRIOR_ODDS, _SHARPNESS = 0.1, 6
+_PRIOR_ODDS, _SHARPNESS = 0.12, 6
 # Beyond this ratio, a few picks that nothing else constrains have decided the errors.
 _MOST_RATIO = 1.8
 
