@@ -12,7 +12,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from common import DATA, OUT, PAIR, best_time, command, has_data, show, sized
+from common import DATA, OUT, best_time, command, has_data, show, sized
 from field_noise import buried, noise_before_shots
 from mispicks import rejection_rates
 
@@ -134,7 +134,7 @@ def examples():
 
 
 def unlabelled():
-    """No copy of danube has labels, so it is judged by how well its reciprocal picks agree."""
+    """There are no labels for danube, so it is judged by how well a model fits its picks."""
 
     def adapted(survey):
         folder = tempfile.mkdtemp(dir=OUT)
@@ -148,12 +148,8 @@ def unlabelled():
     show("Adapting with no labels to noisy copies", rows)
     rows, danube = {}, SURVEYS / sized("danube", "refrapy-01")
     for when, model in (("before", None), ("after", adapted(danube))):
-        picks = fbpick.pick(danube, model=model)
-        kept = picks[picks["status"] != "rejected"]
-        times = (kept["time_s"] - kept["trigger_s"]).groupby([kept[k].round() for k in PAIR]).mean()
-        swapped = times.reorder_levels([2, 3, 0, 1]).rename_axis(PAIR)
-        apart = (times - swapped).dropna().abs()
-        rows[when] = {"kept": len(kept) / len(picks), "reciprocal_over_5ms": (apart > 5e-3).mean()}
+        summary = fbpick.run(danube, model=model, method="gli").summary
+        rows[when] = {name: summary[name] for name in ("n_kept", "rms_ms")}
     show(f"The same to {danube.name}", rows)
 
 

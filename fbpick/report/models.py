@@ -71,6 +71,6 @@ def checkerboard_figure(model: GridModel, found: Checkerboard) -> Figure:
     panels = figure.subfigures(2, squeeze=False).flat
     for panel, (label, values) in zip(panels, parts.items(), strict=True):
         quantity = quantities.Quantity(100 * values, label, "RdBu", Normalize(-size, size))
-        width, height = plotting.fill(panel, model, quantity)
+        width, height = plotting.fill(panel, replace(model, rock_velocity=None), quantity)
     figure.set_size_inches(width, 2 * height)
     return figure
