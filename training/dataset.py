@@ -204,7 +204,8 @@ class PanelBatches(Dataset[dict[str, Tensor]]):
 
     def __getitem__(self, number: int) -> dict[str, Tensor]:
         if number % 2 == 0 or number < _ECHO:
-            self._recent.pop(next(iter(self._recent)) if len(self._recent) > _ECHO else -1, None)
+            if len(self._recent) > _ECHO:
+                del self._recent[next(iter(self._recent))]
             self._recent[number] = batch = self._make(number)
             return {name: values.clone() for name, values in batch.items()}
         batch = self._recent.pop(number - _ECHO, None) or self._make(number - _ECHO)

@@ -56,7 +56,7 @@ def is_halfway(folder):
 def test_without_that_the_network_itself_moves_and_must_go_the_whole_way(survey, tmp_path):
     (tmp_path / "c.toml").write_text("batch_traces = 48\nseparate_convention = false\nepochs = 1")
     tuned = fbpick.train(
-        survey, tmp_path / "w", start="shipped", steps=40, config=tmp_path / "c.toml"
+        survey, tmp_path / "w", start="shipped", steps=100, config=tmp_path / "c.toml"
     )
     onsets = fbpick.pick(survey, model=tuned, mark="onset")["time_s"]
     assert (onsets - TABLE["time_s"]).median() > 1e-3 and not is_halfway(tmp_path / "w")

@@ -27,8 +27,8 @@ def check_fold(
     """Raise if a fold's test surveys leak into a network, or if it could not learn or pick them."""
     surveys = {role: [*map(opened, sources[role])] for role in ("train", "validate", "test")}
     for source in sources["unlabelled"]:
-        survey = open_survey(source.records, source.reading, source.arrival["wave"])
-        shots = shot_fingerprints(survey, range(len(survey)))
+        records = open_survey(source.records, source.reading, source.arrival["wave"])
+        shots = shot_fingerprints(records, range(len(records)))
         for test in (test for test in surveys["test"] if test.fingerprints.intersection(shots)):
             raise InputError(f"{where}: the unlabelled {source.name} has shots of {test.name}")
     for one, other in (("train", "validate"), ("train", "test"), ("validate", "test")):

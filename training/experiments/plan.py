@@ -89,12 +89,11 @@ def read_plan(file: Path, overrides: Mapping[str, Any]) -> Plan:
                 raise InputError(f"{file}, fold {name}: two test surveys are named {test.name}")
     trained = [s.name for roles in surveys.values() for s in roles["train"] + roles["unlabelled"]]
     for name, (config, start) in networks.items():
-        if start is None and config.synthetic_share < 1:
-            for fold in (fold for fold, roles in surveys.items() if roles["unlabelled"]):
-                raise InputError(
-                    f"{file}, network {name}: it needs a start to label the unlabelled surveys of "
-                    f"fold {fold}"
-                )
+        has_unlabelled = any(roles["unlabelled"] for roles in surveys.values())
+        if has_unlabelled and start is None and config.synthetic_share < 1:
+            raise InputError(
+                f"{file}, network {name}: it needs a start to label unlabelled surveys"
+            )
         refuse_unknown(config.survey_weights, trained, "survey in survey_weights", file)
     return Plan(networks, surveys, seeds, raw)
 

@@ -102,7 +102,7 @@ class CoherentNoise(Transform):
     def apply(self, sample: Sample, rng: Generator) -> None:
         """Add the noise."""
         times, _, period = in_samples(sample)
-        n, count = sample.shape[0], rng.integers(1, 5)
+        n, count = sample.shape[0], int(rng.integers(1, 5))
         band = period * log_uniform(rng, 0.4, 4), rng.uniform(0.15, 0.9)
         level = rng.uniform(0.4, 1.2) * sample.noise_level / np.sqrt(count)
         for wave in band_noise(rng, (count, 1024), *band):
