@@ -208,7 +208,7 @@ class PanelBatches(Dataset[dict[str, Tensor]]):
                 del self._recent[next(iter(self._recent))]
             self._recent[number] = batch = self._make(number)
             return {name: values.clone() for name, values in batch.items()}
-        batch = self._recent.pop(number - _ECHO, None) or self._make(number - _ECHO)
+        batch = self._recent.pop(number - _ECHO, {}) or self._make(number - _ECHO)
         batch = {name: values.flip(2 if name == "inputs" else 1) for name, values in batch.items()}
         batch["inputs"][:, AMPLITUDES] *= -1
         return batch

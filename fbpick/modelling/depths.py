@@ -77,18 +77,23 @@ def _seen(model: GridModel) -> np.ndarray:
 
 
 def summarise_depths(
-    model: GridModel, rock: pd.DataFrame, contours: Sequence[float]
+    model: GridModel, rock: pd.DataFrame, contours: Sequence[float], longest: float
 ) -> tuple[dict[str, Any], list[Finding]]:
-    """The summary's ``depths``: sentences, and the medians that they are made of. And findings."""
+    """The summary's ``depths``: sentences, and the medians that they are made of. And findings.
+
+    ``longest`` is the longest offset that was picked.
+    """
     summary: dict[str, Any] = {"sentences": [], "rock": None, "hidden_layer": None}
     findings: list[Finding] = []
     if len(rock):
-        summary, findings = _summarise_rock(model, rock)
+        summary, findings = _summarise_rock(model, rock, longest)
     summary["sentences"] += [_describe_contour(model, velocity) for velocity in contours]
     return summary, findings
 
 
-def _summarise_rock(model: GridModel, rock: pd.DataFrame) -> tuple[dict[str, Any], list[Finding]]:
+def _summarise_rock(
+    model: GridModel, rock: pd.DataFrame, longest: float
+) -> tuple[dict[str, Any], list[Finding]]:
     assert (velocity := model.rock_velocity) is not None
     depth, low, high = rock[["depth", "depth_low", "depth_high"]].fillna(np.inf).median()
     speed = f"{'Vs reaches' if model.shear else 'the velocity reaches'} {velocity:g} m/s"
@@ -113,7 +118,9 @@ def _summarise_rock(model: GridModel, rock: pd.DataFrame) -> tuple[dict[str, Any
             "velocity": float(below),
         }
     if not np.isfinite(high):
-        sentences += _describe_reach(model, rock, speed, depth if np.isfinite(depth) else low)
+        sentences += _describe_reach(
+            model, rock, speed, depth if np.isfinite(depth) else low, longest
+        )
         fastest, slowest = np.quantile(model.velocity[model.coverage > 0], [0.9, 0.1])
         if fastest < _LEAST_CONTRAST * slowest and not np.isfinite(depth):
             findings.append(
@@ -124,7 +131,9 @@ def _summarise_rock(model: GridModel, rock: pd.DataFrame) -> tuple[dict[str, Any
     return {"sentences": sentences, "rock": facts, "hidden_layer": _hidden_layer(model)}, findings
 
 
-def _describe_reach(model: GridModel, rock: pd.DataFrame, speed: str, depth: float) -> list[str]:
+def _describe_reach(
+    model: GridModel, rock: pd.DataFrame, speed: str, depth: float, longest: float
+) -> list[str]:
     assert model.rock_velocity is not None
     chance = rock["reached"].median()
     if chance >= QUANTILES[MEDIAN]:
@@ -137,6 +146,7 @@ def _describe_reach(model: GridModel, rock: pd.DataFrame, speed: str, depth: flo
     depth = max(depth, np.median(model.investigated[surveyed(model)]))
     profile = np.median(_seen(model)[:, surveyed(model)], axis=1)
     needed = offset_to_see(model.mesh.depths, profile, model.rock_velocity, _MARGIN * depth)
+    needed = max(needed, _MARGIN * longest)
     return [
         first,
         f"To find it down to {_metres(_MARGIN * depth)} m, record offsets of at least "

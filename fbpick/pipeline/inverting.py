@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fbpick.core.errors import InputError, naming_input
-from fbpick.core.table import SOURCE, TRIGGER, endpoints, grid_of, is_kept, shot_span
+from fbpick.core.table import SOURCE, TRIGGER, endpoints, grid_of, is_kept, offsets, shot_span
 from fbpick.modelling import result
 from fbpick.modelling.depths import rock_table, summarise_depths
 from fbpick.modelling.forward import predict_times
@@ -121,7 +121,8 @@ def judge(job: Job) -> None:
         model = replace(model, rock_velocity=job.config.rock_velocity)
     job.fit, job.model, job.stations = replace(job.fit, model=model), model, judgement.stations
     job.rock = rock_table(model, job.stations[1], job.sample)
-    depths, findings = summarise_depths(model, job.rock, inversion.options.contours)
+    longest = offsets(job.sample).max()
+    depths, findings = summarise_depths(model, job.rock, inversion.options.contours, longest)
     summary = result.summarise_fit(
         job.sample, judgement, job.name, inversion, job.fit, job.findings + findings
     )

@@ -64,7 +64,7 @@ def offset_to_see(depths: np.ndarray, velocity: np.ndarray, rock: float, depth: 
 
     Rock is taken to be a quarter faster than the ground above it, if ``rock`` is not.
     """
-    velocity = np.interp(np.minimum(depths, depth / 2), depths, velocity)
+    velocity = np.interp(np.minimum(depths, depth / 2), depths, np.maximum.accumulate(velocity))
     rock = max(rock, 1.25 * velocity.max())
     delays, slope = _delays(depths, velocity, rock)
     delay = np.interp(depth, depths, delays) + max(depth - depths[-1], 0) * slope

@@ -90,7 +90,7 @@ def readings_of(depths: np.ndarray) -> list[tuple[int, float]]:
     """If quantiles of a depth fall in two groups: the middle one of each, and its probability."""
     known = depths[np.isfinite(depths)]
     gaps = np.diff(np.log(known + 1e-9))[_FEWEST - 1 : 1 - _FEWEST]
-    if not len(gaps) or gaps.max() < _GAP:
+    if len(known) < len(depths) - 1 or gaps.max() < _GAP:
         return []
     count = int(gaps.argmax()) + _FEWEST
     shares = np.array([count, len(known) - count]) / len(depths)
