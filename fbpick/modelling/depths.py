@@ -94,7 +94,8 @@ def summarise_depths(
 def _summarise_rock(
     model: GridModel, rock: pd.DataFrame, longest: float
 ) -> tuple[dict[str, Any], list[Finding]]:
-    assert (velocity := model.rock_velocity) is not None
+    velocity = model.rock_velocity
+    assert velocity is not None
     depth, low, high = rock[["depth", "depth_low", "depth_high"]].fillna(np.inf).median()
     speed = f"{'Vs reaches' if model.shear else 'the velocity reaches'} {velocity:g} m/s"
     sentences, findings, facts = [], [], None
