@@ -19,6 +19,7 @@ QUANTILES = np.linspace(0.05, 0.95, 19)
 LOW, MEDIAN, HIGH, STDS_IN_RANGE = 0, 9, -1, 3.29
 # Two readings each have at least this many quantiles, and this gap in ln(depth) between them.
 _FEWEST, _GAP = 4, 0.15
+_STEP = 0.6
 
 
 def normal_scores(count: int) -> np.ndarray:
@@ -73,8 +74,10 @@ def depths_to(mesh: Mesh, quantiles: np.ndarray, velocity: float) -> np.ndarray:
     count = (quantiles < velocity).sum(axis=1)
     row = (count - 1).clip(0, len(mesh.depths) - 2)
     above, below = (np.take_along_axis(quantiles, row[:, None] + k, 1)[:, 0] for k in (0, 1))
-    share = np.log(velocity / above) / np.maximum(np.log(below / above), 1e-9)
-    depths = mesh.depths[row] + share.clip(0, 1) * np.diff(mesh.depths)[row]
+    rise = np.maximum(np.log(below / above), 1e-9)
+    # A large rise from one row to the next is a step, where all its velocities are reached at once.
+    share = 0.5 + ((np.log(velocity / above) / rise).clip(0, 1) - 0.5) / (1 + (rise / _STEP) ** 4)
+    depths = np.where(count, mesh.depths[row] + share * np.diff(mesh.depths)[row], 0.0)
     return np.where(count == len(mesh.depths), np.inf, depths)
 
 

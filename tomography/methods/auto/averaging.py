@@ -15,11 +15,14 @@ from tomography.utils.threads import thread_map
 
 SAMPLES = 160
 # What first arrivals cannot show moves every depth. These are the probability of a hidden layer,
-# that of a slow one and the most that it moves a depth, and the deviations of all other
-# causes, which mostly hide deeper rock.
-_HIDDEN, _SLOW, _SLOW_SHIFT, _SHALLOWER, _DEEPER = 0.28, 0.08, 0.25, 0.04, 0.095
-# Those sizes are for this many picks. With fewer, more can hide between them.
-_USUAL_PICKS = 400
+# that of a slow one, and the most that the slow one moves a depth.
+_HIDDEN, _SLOW, _SLOW_SHIFT = 0.2, 0.08, 0.25
+# The deviations of ln(depth) and of ln(velocity) from all other causes, where the picks' mean time
+# is known to the share `_USUAL_ERROR`. Less precise picks hide more.
+_DEPTH_STD, _VELOCITY_STD, _USUAL_ERROR = 0.08, 0.1, 0.001
+# Of the grounds that fit, the evidence favours the simplest, whose rock is the shallowest. So the
+# depths grow by this share of the members' disagreement, unless the layers are uniform.
+_DEEPER = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +57,7 @@ class Samples:
     slowness : numpy.ndarray
         The mean slowness over the cell.
     sharp : numpy.ndarray
-        The log velocity at the node itself, after all depths are moved for what picks cannot show.
+        The log velocity at the node itself, after it is changed for what picks cannot show.
     """
 
     log_velocity: np.ndarray
@@ -70,7 +73,7 @@ class Samples:
 
 
 def sample(
-    windows: list[Ensemble], mesh: Mesh, fastest: np.ndarray, freedom: np.ndarray, seed: int
+    windows: list[Ensemble], mesh: Mesh, fastest: np.ndarray, freedom: np.ndarray, rock: float, seed: int
 ) -> Samples:
     """Draw from each member by its weight. Where two windows overlap, one fades into the other.
 
@@ -84,7 +87,7 @@ def sample(
             (x <= last) | (ensemble is windows[-1])
         )
         part = _sample_window(
-            ensemble, replace(mesh, level=(x[inside],)), fastest[inside], freedom[inside], seed
+            ensemble, replace(mesh, level=(x[inside],)), fastest[inside], freedom[inside], rock, seed
         )
         if ensemble is windows[0]:
             whole = [np.zeros((*a.shape[:-1], len(x)), np.float32) for a in vars(part).values()]
@@ -98,27 +101,34 @@ def sample(
 
 
 def _sample_window(
-    ensemble: Ensemble, mesh: Mesh, fastest: np.ndarray, freedom: np.ndarray, seed: int
+    ensemble: Ensemble, mesh: Mesh, fastest: np.ndarray, freedom: np.ndarray, rock: float, seed: int
 ) -> Samples:
     edges = 2 * np.round(SAMPLES / 2 * np.append(0, ensemble.weights.cumsum())).astype(int)
     to_columns = ensemble.leader.layering.weights_at(mesh.level[0]).T
     # The golden ratio spreads the causes evenly over the samples of every member.
     cause = np.arange(SAMPLES) * (5**0.5 - 1) / 2 % 1
     hidden, slow = (1 - cause / _HIDDEN).clip(0), (1 - (1 - cause) / _SLOW).clip(0)
-    sparsity = np.clip(_USUAL_PICKS / ensemble.leader.posterior.problem.n_picks, 0.5, 2)
-    others = np.random.default_rng(seed).permutation(normal_scores(SAMPLES))
-    others *= sparsity * np.where(others < 0, _SHALLOWER, _DEEPER)
+    leader = ensemble.leader.posterior
+    times = leader.problem.observed[: leader.problem.n_picks]
+    error = leader.noise.typical_errors[0] / np.median(times) / len(times) ** 0.5
+    doubt = np.clip(error / _USUAL_ERROR, 0.25, 3)
+    scores = np.random.default_rng(seed).permuted([normal_scores(SAMPLES)] * 2, axis=1)
+    others, deeper = doubt**0.5 * _DEPTH_STD * scores[0], _DEEPER * ensemble.disagreement(rock)
+    faster = doubt * _VELOCITY_STD * scores[1, :, None] * freedom
 
     def of_member(number: int) -> tuple[np.ndarray, ...]:
         member, own = ensemble.members[number], slice(*edges[number : number + 2])
         layers = (member.samples(own.stop - own.start, seed + number) @ to_columns).astype("f4")
         cells = _on_mesh(layers, mesh.depths, fastest, 1.0)
-        unseen = np.log1p(sparsity**0.5 * _hidden_shift(member) * hidden - _SLOW_SHIFT * slow)
-        # They widen the range, and leave the likeliest depth where it is.
+        unseen = np.log1p(doubt**0.5 * _hidden_shift(member) * hidden - _SLOW_SHIFT * slow)
         shifts = unseen + others - np.median(unseen + others)
+        shifts += deeper * (not member.layering.start.uniform)
         factors = np.exp(shifts[own, None, None] * freedom)
         layers[:, 0] *= factors
         layers[:, 2] /= factors
+        layers[:, 1:, :-1] *= np.exp(faster[own, None, None])
+        # The last layer's branch is the longest, and so the best measured.
+        layers[:, 1:, -1] *= np.exp(faster[own, None] / 3)
         return *cells, _on_mesh(layers, mesh.depths, fastest, 0.3)[0]
 
     parts = zip(*thread_map(of_member, np.flatnonzero(np.diff(edges)).tolist()), strict=True)

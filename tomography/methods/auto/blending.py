@@ -23,7 +23,7 @@ from tomography.protocols import Progress
 from tomography.rays.paths import Rays
 
 # The last change takes a step at each of these multiples of the tomogram's smoothing weight.
-_STIFFNESS = 3.0, 2.0
+_STIFFNESS = 6.0, 3.0
 # However well the tomogram predicts, the members keep this share of the spread.
 _MIN_MEMBERS_SHARE = 0.4
 # A member's own rays may run this many times deeper than those of the mean.
@@ -43,7 +43,7 @@ def blend(
     mesh = _fine_mesh(data, settings, tomogram.mesh)
     nearby = int(acquisition.offsets.max() / np.diff(mesh.level[0][:2])[0]) | 1
     fastest = maximum_filter((tomogram.velocity * (tomogram.coverage > 0)).max(axis=0), nearby)
-    members = sample(windows, mesh, fastest, _freedom(data, settings, mesh), seed)
+    members = sample(windows, mesh, fastest, _freedom(data, settings, mesh), data.rock_velocity, seed)
     of_logs, of_times = members.moments(mesh)
     nodes = mesh.nodes.reshape(mesh.size, -1)
     gridded = tomogram.mesh.sample(1 / tomogram.velocity, nodes).reshape(mesh.shape)

@@ -16,9 +16,10 @@ from tomography.methods.auto.member import Member
 from tomography.protocols import Progress
 from tomography.utils.threads import thread_map
 
-# The logs of the prior odds: against each base, for ground with no interface, and against uniform
-# layers, which are a special case of those with gradients.
-_COST_OF_BASE, _FOR_SMOOTH, _COST_OF_UNIFORM = 0.5, 0.8, 0.5
+# The logs of the prior odds: against each base, against ground with a bend, and for uniform layers.
+_COST_OF_BASE, _COST_OF_BEND, _FOR_UNIFORM = 1.0, 1.0, 1.5
+# Members of one kind miss the true ground alike, so their evidence is only divided by this.
+_WITHIN_KIND = 2.0
 _MAX_ROUNDS = 5
 # A member that is this far behind the best is not refined, and one of less weight is left out.
 _HOPELESS, _LEAST_WEIGHT = 20.0, 0.01
@@ -28,6 +29,8 @@ _MIN_JUMP, _JUMP_STD = 0.27, 0.03
 _MIN_DEPTH = 0.15
 # An interface lies where the velocity has made this share of its jump, in logarithms.
 _SHARE_OF_JUMP, _CLEAR = 0.6, 0.12
+# A member that is this far off in ln(depth) is a reading of its own, however far beyond it lies.
+_MOST_DISAGREEMENT = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,23 +84,28 @@ class Ensemble:
     @property
     def _temperature(self) -> float:
         """No member is the true ground, and their evidence errs as a χ² does, by about √n."""
-        return 1.6 + 0.4 * self.members[0].posterior.problem.n_picks ** 0.5
+        return 3.5 + 0.4 * self.members[0].posterior.problem.n_picks ** 0.5
 
     @cached_property
     def _scores(self) -> np.ndarray:
         def score(member: Member) -> float:
             # A tie's error is as stated, so its misfit counts in full.
             ties = member.posterior.tie_misfit / 2
-            prior = _FOR_SMOOTH * (not any(member.sharp)) - _COST_OF_BASE * len(member.sharp)
-            prior -= _COST_OF_UNIFORM * member.layering.start.uniform
+            prior = -_COST_OF_BASE * len(member.sharp) - _COST_OF_BEND * (not all(member.sharp))
             return (member.posterior.log_evidence + ties) / self._temperature - ties + prior
 
         return np.array([score(member) for member in self.members])
 
     @cached_property
     def weights(self) -> np.ndarray:
-        """Each member's share."""
-        weights = (softmax(self._scores) - _LEAST_WEIGHT).clip(0)
+        """Each member's share. A kind has that of its best member, and divides it among all."""
+        members, scores = self.members, self._scores
+        alike = np.array([[one.sharp == other.sharp for other in members] for one in members])
+        uniform = np.array([member.layering.start.uniform for member in members])
+        within = scores * self._temperature / _WITHIN_KIND + _FOR_UNIFORM * uniform
+        within = softmax(np.where(alike, within, -np.inf), axis=1).diagonal()
+        weights = within * softmax(np.where(alike, scores, -np.inf).max(axis=1))
+        weights = (weights / weights.sum() - _LEAST_WEIGHT).clip(0)
         return weights / weights.sum()
 
     @property
@@ -114,6 +122,12 @@ class Ensemble:
     def smooth_share(self) -> float:
         """The weight of the members that have no interface."""
         return sum(weight for member, weight in self.believed if not any(member.sharp))
+
+    def disagreement(self, velocity: float) -> float:
+        """The mean distance, in ln(depth), of the members' depths to a velocity from the median."""
+        logs = np.log([member.depth_to(velocity) for member in self.members])
+        middle = np.quantile(logs, 0.5, weights=self.weights, method="inverted_cdf")
+        return float(self.weights @ np.abs(logs - middle).clip(0, _MOST_DISAGREEMENT))
 
     @cached_property
     def cv_error(self) -> float:

@@ -90,6 +90,12 @@ class Member:
         """Whether each base is an interface, and not a bend."""
         return self.layering.start.sharp
 
+    def depth_to(self, velocity: float) -> float:
+        """Where the median of the `best` layers first reaches a velocity."""
+        top, at_top, gradient = np.median(self.best, axis=2)
+        depths = (top + (velocity - at_top).clip(0) / gradient.clip(1e-9)).clip(1e-3)
+        return float(depths[depths <= np.append(top[1:], np.inf)].min(initial=np.inf))
+
     def samples(self, count: int, seed: int) -> np.ndarray:
         """Layers like `best` that are drawn from the posterior, along a new first axis."""
         steps = self.posterior.perturbations(count, np.random.default_rng(seed))
