@@ -59,9 +59,11 @@ class Lattice:
         grid[self.solid] = self.from_mesh @ slowness.astype(np.float32).ravel()
         return grid
 
-    def fields(self, grid: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        """Times ``[source, *shape]`` through a `filled` grid."""
-        return time_fields(grid, self.spacing, cells, self.sample(grid, cells), guide=True)
+    def fields(self, grid: np.ndarray, cells: np.ndarray, left: int = 0, right: int | None = None) -> np.ndarray:
+        """Times ``[source, *shape]`` through a `filled` grid, between two of its nodes along x."""
+        part, within = np.ascontiguousarray(grid[..., left:right]), cells.copy()
+        within[:, -1] -= left
+        return time_fields(part, self.spacing, within, self.sample(grid, cells), guide=True)
 
     def sample(self, grid: np.ndarray, cells: np.ndarray) -> np.ndarray:
         """A grid's values between its nodes."""

@@ -109,13 +109,16 @@ def _trace_block(lattice: Lattice, grid: np.ndarray | None, ends: _Ends) -> list
         (mesh.shape[1] if len(per_cell) == 2 else 1, mesh.shape[-1]),
         (per_cell[-1], per_cell[0]),
     )
-    times = None if grid is None else lattice.fields(grid, starts)
+    # No ray strays further past its ends than the lattice is deep, so a long line is cut there.
+    x = np.vstack([starts, *stops])[:, -1]
+    left, right = max(int(x.min()) - len(lattice.solid), 0), int(x.max()) + len(lattice.solid) + 2
+    times = None if grid is None else lattice.fields(grid, starts, left, right)
     rows = []
     for lane, (source, receivers) in enumerate(zip(in_3d(starts), stops, strict=True)):
         field = np.zeros((1, 1, 1, 3), np.float32)
         if times is not None:
-            field = negative_gradient(times[lane].reshape(-1, *surface.shape))
-        rows.append(trace(field, source, in_3d(receivers), *geometry, times is None))
+            field = negative_gradient(times[lane].reshape(len(times[lane]), len(surface), -1))
+        rows.append(trace(field, source, in_3d(receivers), *geometry, times is None, left))
     return rows
 
 

@@ -125,6 +125,7 @@ def trace(
     columns: tuple[int, int],
     columns_per_cell: tuple[float, float],
     straight: bool,
+    left: int = 0,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each ray's count of mesh nodes, then those nodes and its length at each, in cells.
 
@@ -138,9 +139,11 @@ def trace(
         The depths of the mesh's rows below the ground.
     columns : tuple[int, int]
         How many columns the mesh has along y and x. The first is at the lattice's corner.
+    left : int
+        The lattice's node along x at which the field starts.
     """
     lengths = np.zeros(len(depths) * columns[0] * columns[1], np.float32)
-    geometry = surface, depths, columns, columns_per_cell
+    geometry = surface, depths, columns, columns_per_cell, left
     room = 2 * len(lengths) + 200 * len(receivers)
     nodes, values = np.empty(room, np.int32), np.empty(room, np.float32)
     counts, done, parts = np.zeros(len(receivers), np.int32), 0, list[tuple[np.ndarray, ...]]()
@@ -164,7 +167,7 @@ def _trace(
     outputs: Any,
 ) -> tuple[int, int]:
     """Trace rays while the outputs have room. Return how many, and how much room they used."""
-    surface, depths, (ny, nx), columns_per_cell = geometry
+    surface, depths, (ny, nx), columns_per_cell, left = geometry
     counts, nodes, values = outputs
     used = 0
     max_step = min(1.5, 0.7 / columns_per_cell[1])
@@ -185,7 +188,7 @@ def _trace(
             norm = 0.0
             if not straight and remaining > _NEAR and length_budget > 0:
                 half = 0.5 * step
-                dz, dy, dx = _direction(field, z + half * dz, y + half * dy, x + half * dx)
+                dz, dy, dx = _direction(field, z + half * dz, y + half * dy, x + half * dx - left)
                 norm = _length(dz, dy, dx)
             if norm == 0.0:
                 (dz, dy, dx), norm = to_source, remaining

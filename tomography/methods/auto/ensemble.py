@@ -59,6 +59,12 @@ class Ensemble:
         members = thread_map(lambda member: member.tied(data, levels), self.members)
         return Ensemble(members)._refined(seed, progress)
 
+    def pruned(self) -> Ensemble:
+        """Without the members that have no weight, whose matrices would fill the memory."""
+        pruned = Ensemble([member for member, _ in self.believed])
+        vars(pruned)["weights"] = self.weights[self.weights > 0]
+        return pruned
+
     def _refined(self, seed: int, progress: Progress | None) -> Ensemble:
         """Go on with the members that still gain, and that could yet come to matter."""
         ensemble = self

@@ -122,17 +122,18 @@ def _invert_line(
     layered: bool,
 ) -> Fit:
     counts, seed = layer_counts(data, settings, start), settings.seed
+    given, in_water = len(counts) == 1, data.water_velocity is not None
+    named = 0 if data.known_depths is None else int(data.known_depths[:, -1].max())
+    least = max((counts[0] - 1) * (given or in_water or layered), named)
     parts, windows = _windows(replace(data, observed=data.observed - smooth.delays)), []
     for rows, picks in parts:
         noise = NoiseModel.of(picks, (data.observed - smooth.predicted)[rows])
         starts = list(candidates(picks, settings, smooth.model, start))
         plain = replace(settings, delays="none")
-        windows.append(Ensemble.fitted(starts, picks, noise, plain, progress))
+        ensemble = Ensemble.fitted(starts, picks, noise, plain, progress)
+        windows.append(ensemble if least or data.has_ties else ensemble.pruned())
     ratio = np.mean([ensemble.cv_error for ensemble in windows]) / smooth.cv_error
     share = tomogram_share(ratio, float(np.mean([one.smooth_share for one in windows])))
-    given, in_water = len(counts) == 1, data.water_velocity is not None
-    named = 0 if data.known_depths is None else int(data.known_depths[:, -1].max())
-    least = max((counts[0] - 1) * (given or in_water or layered), named)
     levels, chances = interfaces_in(windows, data.rock_velocity, least)
 
     def finished(data: TraveltimeData, windows: list[Ensemble], share: float) -> Fit:
@@ -171,22 +172,18 @@ def _window_ends(acquisition: Acquisition) -> np.ndarray:
 
 def _windows(data: TraveltimeData) -> list[tuple[np.ndarray, TraveltimeData]]:
     """The rows and the data of each window. Of many picks, most of the far ones are left out."""
-    acquisition, order, found = (
-        replace(data.acquisition, outline=None),
-        np.arange(len(data.observed)),
-        [],
-    )
+    acquisition, found = replace(data.acquisition, outline=None), []
     data, rng = replace(data, acquisition=acquisition), np.random.default_rng(0)
     x = np.array([acquisition.sources[:, 0], acquisition.receivers[:, 0]])
     for first, last in _window_ends(acquisition):
-        rows = order[((x >= first) & (x <= last)).all(axis=0)]
+        rows = np.flatnonzero(((x >= first) & (x <= last)).all(axis=0))
         if len(rows) > _MAX_PICKS:
             chance = 1 / np.sqrt(acquisition.offsets[rows] + acquisition.step)
             rows = rows[rng.random(len(rows)) < _MAX_PICKS * chance / chance.sum()]
-        if len(rows) and (_shows_layers(picks := data.take(rows)) or len(rows) == len(order)):
+        if len(rows) and (_shows_layers(picks := data.take(rows)) or len(rows) == x.shape[1]):
             margin = 0.2 * (last - first)
             found.append((rows, picks.with_ties_between(first - margin, last + margin)))
-    return found or [(order, data.take(order))]
+    return found or [(np.arange(x.shape[1]), data)]
 
 
 def _explain(model: GridModel, given: bool) -> str:

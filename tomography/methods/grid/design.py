@@ -21,6 +21,8 @@ from tomography.rays.lattice import Lattice, spacing_for
 MAX_NODES = 2_000_000
 # Default meshes have at most this many columns, on a line and over an area.
 _MAX_COLUMNS = {2: 250, 3: 1600}
+# A line's limits hold for each stretch of this many longest offsets, up to this many stretches.
+_STRETCH, _MAX_STRETCHES = 4, 20
 # The limits on a default lattice's nodes, and on its nodes times the number of time fields.
 _LATTICE_NODES = 600_000
 _LATTICE_WORK = 2.5e7
@@ -101,7 +103,8 @@ def log_slowness_bounds(reference: np.ndarray, settings: Settings) -> tuple[floa
 def lattice_for(mesh: Mesh, acquisition: Acquisition) -> Lattice:
     """A lattice a few times finer than the mesh, as far as the work allows."""
     n_fields = max(min(len(acquisition.whole.shots[0]), len(acquisition.whole.geophones[0])), 16)
-    max_nodes = min(_LATTICE_NODES, max(_LATTICE_WORK / n_fields, 150_000))
+    stretches = _stretches(acquisition)
+    max_nodes = stretches * np.clip(stretches * _LATTICE_WORK / n_fields, 150_000, _LATTICE_NODES)
     target_spacing = (mesh.level[0][1] - mesh.level[0][0]) / 3
     return Lattice(mesh, spacing_for(mesh, min(target_spacing, mesh.depths[-1] / 40), max_nodes))
 
@@ -117,12 +120,18 @@ def column_step(acquisition: Acquisition, settings: Settings) -> float:
                 "give a larger --cell"
             )
         return settings.cell
-    min_step = (np.prod(np.maximum(extent, acquisition.step)) / _MAX_COLUMNS[ndim]) ** (
-        1 / (ndim - 1)
-    )
+    most = _MAX_COLUMNS[ndim] * _stretches(acquisition)
+    min_step = (np.prod(np.maximum(extent, acquisition.step)) / most) ** (1 / (ndim - 1))
     if acquisition.in_boreholes:
         return float(max(acquisition.step, min_step, np.ptp(acquisition.stations[:, -1]) / 150))
     return float(max(min(acquisition.step, extent.max() / 40), min_step))
+
+
+def _stretches(acquisition: Acquisition) -> float:
+    if acquisition.frame.ndim == 3:
+        return 1.0
+    count = np.ptp(acquisition.stations[:, 0]) / (_STRETCH * acquisition.offsets.max())
+    return float(np.clip(count, 1, _MAX_STRETCHES))
 
 
 def checked_mesh(

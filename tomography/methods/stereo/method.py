@@ -49,6 +49,8 @@ _VERTICAL_WEIGHT = 0.3
 # Events beyond this many robust standard deviations are left out of a stage. Most are multiples
 # or crossing events.
 _OUTLIER_THRESHOLD = 4.0
+# Reflections come from beds that are too thin for a smooth model. Their ln(velocity) varies by this.
+_THIN_BEDS = 0.07
 _OUTPUT_COLUMNS = ["scatter_x", "scatter_y", "scatter_z", "dip_deg"]
 _OUTPUT_COLUMNS += ["predicted_source_slope", "predicted_receiver_slope", "misfit"]
 
@@ -239,4 +241,5 @@ def _to_grid(
     lattice = Lattice(mesh, spacing_for(mesh, depths[1], 6e5))
     # Neighbouring events share their errors, so there is about one free datum for each knot.
     samples = basis @ posterior_samples(solution, seed) * max(len(used) / basis.shape[1], 1) ** 0.5
-    return appraise(acquisition.frame, lattice, slowness, coverage * mesh.volumes.ravel(), samples)
+    model = appraise(acquisition.frame, lattice, slowness, coverage * mesh.volumes.ravel(), samples)
+    return replace(model, deviation=np.hypot(model.deviation, _THIN_BEDS))
