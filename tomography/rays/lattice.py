@@ -59,7 +59,9 @@ class Lattice:
         grid[self.solid] = self.from_mesh @ slowness.astype(np.float32).ravel()
         return grid
 
-    def fields(self, grid: np.ndarray, cells: np.ndarray, left: int = 0, right: int | None = None) -> np.ndarray:
+    def fields(
+        self, grid: np.ndarray, cells: np.ndarray, left: int = 0, right: int | None = None
+    ) -> np.ndarray:
         """Times ``[source, *shape]`` through a `filled` grid, between two of its nodes along x."""
         part, within = np.ascontiguousarray(grid[..., left:right]), cells.copy()
         within[:, -1] -= left

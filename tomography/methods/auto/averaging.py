@@ -73,7 +73,12 @@ class Samples:
 
 
 def sample(
-    windows: list[Ensemble], mesh: Mesh, fastest: np.ndarray, freedom: np.ndarray, rock: float, seed: int
+    windows: list[Ensemble],
+    mesh: Mesh,
+    fastest: np.ndarray,
+    freedom: np.ndarray,
+    rock: float,
+    seed: int,
 ) -> Samples:
     """Draw from each member by its weight. Where two windows overlap, one fades into the other.
 
@@ -87,7 +92,12 @@ def sample(
             (x <= last) | (ensemble is windows[-1])
         )
         part = _sample_window(
-            ensemble, replace(mesh, level=(x[inside],)), fastest[inside], freedom[inside], rock, seed
+            ensemble,
+            replace(mesh, level=(x[inside],)),
+            fastest[inside],
+            freedom[inside],
+            rock,
+            seed,
         )
         if ensemble is windows[0]:
             whole = [np.zeros((*a.shape[:-1], len(x)), np.float32) for a in vars(part).values()]

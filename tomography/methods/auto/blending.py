@@ -43,7 +43,9 @@ def blend(
     mesh = _fine_mesh(data, settings, tomogram.mesh)
     nearby = int(acquisition.offsets.max() / np.diff(mesh.level[0][:2])[0]) | 1
     fastest = maximum_filter((tomogram.velocity * (tomogram.coverage > 0)).max(axis=0), nearby)
-    members = sample(windows, mesh, fastest, _freedom(data, settings, mesh), data.rock_velocity, seed)
+    members = sample(
+        windows, mesh, fastest, _freedom(data, settings, mesh), data.rock_velocity, seed
+    )
     of_logs, of_times = members.moments(mesh)
     nodes = mesh.nodes.reshape(mesh.size, -1)
     gridded = tomogram.mesh.sample(1 / tomogram.velocity, nodes).reshape(mesh.shape)

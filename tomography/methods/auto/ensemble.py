@@ -50,7 +50,10 @@ class Ensemble:
     ) -> Ensemble:
         """Fit a member from each start."""
         started = thread_map(partial(Member.started, data, settings, noise), starts)
-        return cls(started)._refined(settings.seed, progress)
+        # The first guess at the errors can be so poor that it would decide among the members.
+        noise = cls(started).leader.refined(settings.seed).refined(settings.seed).posterior.noise
+        members = thread_map(lambda member: member.with_noise(noise), started)
+        return cls(members)._refined(settings.seed, progress)
 
     def tied(
         self, data: TraveltimeData, levels: np.ndarray, seed: int, progress: Progress | None
@@ -89,8 +92,8 @@ class Ensemble:
 
     @property
     def _temperature(self) -> float:
-        """No member is the true ground, and their evidence errs as a χ² does, by about √n."""
-        return 3.5 + 0.4 * self.members[0].posterior.problem.n_picks ** 0.5
+        """No member is the true ground, and what one misses of it counts again in every pick."""
+        return 6 + self.members[0].posterior.problem.n_picks / 60
 
     @cached_property
     def _scores(self) -> np.ndarray:

@@ -60,9 +60,12 @@ class Member:
         """After choosing the noise and the spectra anew, and some more steps."""
         tuned = self.posterior.tuned(self.layering.update_prior, np.random.default_rng(seed))
         posterior = tuned.improved(_LATER_STEPS)
-        return Member(
-            self.layering, posterior, posterior.log_evidence - self.posterior.log_evidence
-        )
+        gain = posterior.log_evidence - self.posterior.log_evidence
+        return Member(self.layering, posterior if gain > 0 else self.posterior, gain)
+
+    def with_noise(self, noise: NoiseModel) -> Member:
+        """The same layers, judged with other errors of the picks."""
+        return Member(self.layering, replace(self.posterior, noise=noise))
 
     def tied(self, data: TraveltimeData, levels: np.ndarray) -> Member:
         """With the data's ties. ``levels`` are the velocities that mark the ground's interfaces."""
