@@ -28,7 +28,7 @@ def earth() -> Earth:
     rock = 9 + 4.5 * np.exp(-(((X - 62) / 13) ** 2))
     vp = 480 + 30 * DEPTH + 0 * X
     for base, speed in ((soil, 1150 + 25 * DEPTH), (rock, 2500 + 25 * DEPTH)):
-        vp += np.clip((DEPTH - base) / 1.5 + 0.5, 0, 1) * (speed - vp)
+        vp += np.clip((DEPTH - base) / CELL + 0.5, 0, 1) * (speed - vp)
     return Earth(vp, vp / 1.9, CELL)
 
 

@@ -49,7 +49,7 @@ _VERTICAL_WEIGHT = 0.3
 # Events beyond this many robust standard deviations are left out of a stage. Most are multiples
 # or crossing events.
 _OUTLIER_THRESHOLD = 4.0
-# Reflections come from beds that are too thin for a smooth model. Their ln(velocity) varies by this.
+# Reflections come from beds too thin for a smooth model. Their ln(velocity) varies by this much.
 _THIN_BEDS = 0.07
 _OUTPUT_COLUMNS = ["scatter_x", "scatter_y", "scatter_z", "dip_deg"]
 _OUTPUT_COLUMNS += ["predicted_source_slope", "predicted_receiver_slope", "misfit"]
