@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from fbpick.browser.edits import Edits
+from fbpick.browser.reciprocity import reciprocal_times
 from fbpick.browser.traces import display_gather
 from fbpick.config.config import Config
+from fbpick.config.pick import Check
 from fbpick.config.read import PLACING
 from fbpick.core.errors import InputError, naming_input
 from fbpick.core.findings import summarise
@@ -36,8 +38,7 @@ from fbpick.io.picks import read_picks
 from fbpick.io.survey import Survey
 from fbpick.modelling.forward import predict_times
 from fbpick.picking.lines import split_lines
-from fbpick.qc.checks import check_corrections, check_picks, is_first_breaks
-from fbpick.qc.reciprocity import reciprocal_times
+from fbpick.qc.checks import check_positions, check_records, is_first_breaks
 from fbpick.results.folder import DEBLENDED, ResultFolder
 from tomography.utils.arrays import robust_std
 
@@ -135,8 +136,10 @@ class Project:
         stored = self.result.summary()
         table = self.edits.table
         if "findings" not in stored:
-            found = check_picks(table).findings if is_first_breaks(table) else []
-            stored = summarise(found + check_corrections(table))
+            found = (
+                check_positions(table, Check(mend=False)).findings if is_first_breaks(table) else []
+            )
+            stored = summarise(found + check_records(table))
         findings = [
             finding | {"gathers": self._gathers_of(finding)} for finding in stored["findings"]
         ]

@@ -35,6 +35,8 @@ def verdict(summary: dict[str, Any]) -> None:
     print(f"Verdict: {summary['verdict']}")
     for number, finding in enumerate(summary["findings"], 1):
         print(f"  {number}. {finding['message']}\n     {finding['action']}")
+    if unchecked := summary.get("unchecked"):
+        print(f"         This layout could not show: {'; '.join(unchecked)}.")
 
 
 def written(_: Any, given: Given) -> None:

@@ -134,14 +134,18 @@ class Check:
     Parameters
     ----------
     triggers : bool
-        Correct trigger errors: those of single shots, found from reciprocal times, and any delay
-        that is common to all shots.
+        Correct the errors of time zero that are nearly certain: in single shots, in all shots, and
+        in the clocks of nodes. They are reported either way.
+    mend : bool
+        Use the positions that explain the picks where a mistake in the geometry is nearly certain.
+        Without this, the picks that the mistake affects are set aside.
     set_aside : bool
-        Reject the picks that are affected by a mistake found in the geometry. The mistake is
-        reported either way.
+        Act on a mistake found in the geometry. Without this, the picks are used at their stated
+        positions. The mistake is reported either way.
     """
 
     TITLE = "Checking"
 
     triggers: bool = True
+    mend: bool = True
     set_aside: bool = True

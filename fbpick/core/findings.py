@@ -24,7 +24,9 @@ class Finding:
     serious : bool
         The model cannot be trusted until this is put right.
     mended : bool
-        Other positions were found that would explain the picks.
+        The result has been corrected for it.
+    probability : float or None
+        That of a mistake which was judged by its likelihood.
     """
 
     kind: Kind
@@ -34,6 +36,7 @@ class Finding:
     channels: tuple[int, ...] = ()
     serious: bool = False
     mended: bool = False
+    probability: float | None = None
 
 
 def damaged_records(message: str) -> Finding:
@@ -43,12 +46,16 @@ def damaged_records(message: str) -> Finding:
 
 
 def summarise(findings: Iterable[Finding]) -> dict[str, Any]:
-    """Return the ``verdict`` and the ``findings`` as JSON holds them, the serious ones first."""
-    ordered = sorted(findings, key=lambda finding: not finding.serious)
+    """Return the ``verdict`` and the ``findings`` as JSON holds them, the serious ones first.
+
+    Next come those that the result was corrected for.
+    """
+    ordered = sorted(findings, key=lambda finding: (not finding.serious, not finding.mended))
     verdict = "good" if not ordered else "unreliable" if ordered[0].serious else "check"
     listed = [
         {"kind": f.kind, "message": f.message, "action": f.action}
         | {"shots": list(f.shots), "channels": list(f.channels)}
+        | {"mended": f.mended, "probability": f.probability}
         for f in ordered
     ]
     return {"verdict": verdict, "findings": listed}
@@ -57,6 +64,16 @@ def summarise(findings: Iterable[Finding]) -> dict[str, Any]:
 def distinct(numbers: Any) -> tuple[int, ...]:
     """Return the distinct numbers in order, as plain integers."""
     return tuple(np.unique(np.asarray(numbers, int)).tolist())
+
+
+def name_shots(picks: Any) -> str:
+    """Name the shots of some rows, and their files if those differ, as in ``shot 26 (36.dat)``."""
+    files = picks.groupby("shot")["file"].first()
+    named = name_numbers("shot", files.index)
+    if files.duplicated().any() or not files.all() or files.iloc[0].startswith("gather-"):
+        return named
+    listed = files.tolist() if len(files) <= 4 else [*files[:2], "...", files.iloc[-1]]
+    return f"{named} ({', '.join(listed)})"
 
 
 def name_numbers(noun: str, numbers: Any, most: int = 8) -> str:

@@ -46,6 +46,10 @@ SLIP = "slip_s"
 PICKERS_ERRORS = [SCATTER, SLIP, PROBABILITY]
 # A trace's break by its own waveform, and its correlation with its neighbours at its pick.
 MATCHED, SIMILARITY = "matched_s", "similarity"
+# A trace's RMS amplitude, the mean time of its energy, and when its shot's air wave sets out.
+AMPLITUDE, ENERGY_TIME, AIR_TIME = WITNESSES = ["amplitude", "energy_s", "air_s"]
+# The positions as they were stated, in a table whose own were mended.
+STATED = [f"stated_{name}" for name in POSITIONS]
 # For a blow that was stacked with others: the number of the shot on whose clock they were stacked.
 STACK = "stack"
 # What knows a trace by its samples, and the time of its first one. Edits follow a trace by these.
@@ -62,7 +66,7 @@ SLOPES = [
 NUMERIC = ["shot", "channel", *POSITIONS, "time_s", "sigma_s", "time_ms", "sigma_ms", FIRST_SAMPLE]
 NUMERIC += [TRIGGER, UPHOLE, SOURCE_DEPTH, MATCHED, SIMILARITY, STACK, *PICKERS_ERRORS, *SLOPES]
 NUMERIC += [PREDICTED, "residual_s", "delay_s", "predicted_sigma_s"]
-NUMERIC += ["semblance", "lag_s", "correlation", "power"]
+NUMERIC += ["semblance", "lag_s", "correlation", "power", *WITNESSES, *STATED]
 # Any other column is a person's own.
 KNOWN_COLUMNS = {*COLUMNS, *NUMERIC, CRS, PHASE, TRACE_ID}
 LATER_PHASE = "a later phase"

@@ -461,6 +461,13 @@ def with_headers(survey: Survey, headers: pd.DataFrame) -> Survey:
     return part
 
 
+def with_positions(survey: Survey, table: pd.DataFrame) -> Survey:
+    """Return the survey at the positions of a table that has a row for each of its traces."""
+    moved = copy(survey)
+    moved.headers = survey.headers.assign(**{name: table[name].to_numpy() for name in POSITIONS})
+    return moved
+
+
 def _records_of(gathers: Sequence[Gather]) -> list[Record]:
     return [record_of_gather(gather, f"gather-{n}") for n, gather in enumerate(gathers, 1)]
 

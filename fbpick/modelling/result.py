@@ -27,7 +27,7 @@ from fbpick.io.models.depths import interface_table
 from fbpick.modelling.boreholes import check_boreholes, compare_boreholes
 from fbpick.modelling.inversion import Inversion
 from fbpick.modelling.statics import stations_of
-from fbpick.qc.checks import check_corrections, is_first_breaks
+from fbpick.qc.checks import check_records, is_first_breaks
 from fbpick.qc.merging import merge_findings
 from fbpick.qc.outcome import check_fit, check_model, check_rays, check_support
 from fbpick.qc.positions import check_water
@@ -182,7 +182,7 @@ def judge(
             chi2 = float(np.mean(normalised[timed] ** 2)) if _has_errors(residuals) else None
             findings += check_fit(residuals[timed], chi2, "delay_s" in residuals)
         if is_first_breaks(residuals):
-            findings += check_corrections(table) + check_support(table)
+            findings += check_records(table) + check_support(table)
         if not inversion.in_water:
             findings += check_water(residuals)
     labels = phase_labels(residuals)

@@ -8,7 +8,16 @@ from functools import partial
 import numpy as np
 
 from fbpick.core.gather import Gather
-from fbpick.core.table import DEAD, MATCHED, PROBABILITY, SCATTER, SIMILARITY
+from fbpick.core.table import (
+    AIR_TIME,
+    AMPLITUDE,
+    DEAD,
+    ENERGY_TIME,
+    MATCHED,
+    PROBABILITY,
+    SCATTER,
+    SIMILARITY,
+)
 from fbpick.picking.classical import s2n_peaks
 from fbpick.picking.lines import receiver_lines
 from fbpick.picking.matching import match_traces
@@ -28,13 +37,15 @@ NUMBERS = ("time", "sigma", "scatter", "period", "probability", "matched", "simi
 class ShotPicks:
     """For each trace: the pick, its standard deviation, the period, and any reason to reject it.
 
-    For ``matched`` and ``similarity``, see `fbpick.picking.matching.match_traces`.
+    For ``matched`` and ``similarity``, see `fbpick.picking.matching.match_traces`. For
+    ``amplitude``, ``energy_time`` and ``air_time``, see `fbpick.picking.witnesses`.
     """
 
     def __init__(self, n_traces: int, reason: str = "") -> None:
         unknown = (np.full(n_traces, np.nan) for _ in NUMBERS)
         self.time, self.sigma, self.scatter, self.period, *others = unknown
         self.probability, self.matched, self.similarity = others
+        self.amplitude, self.energy_time, self.air_time = np.full((3, n_traces), np.nan)
         self.reason = np.full(n_traces, reason, object)
 
     def columns(self) -> dict[str, np.ndarray]:
@@ -48,6 +59,9 @@ class ShotPicks:
             PROBABILITY: self.probability.round(3),
             MATCHED: self.matched.round(6),
             SIMILARITY: self.similarity.round(2),
+            AMPLITUDE: np.array([float(f"{value:.4g}") for value in self.amplitude]),
+            ENERGY_TIME: self.energy_time.round(6),
+            AIR_TIME: self.air_time.round(6),
         }
 
     @classmethod

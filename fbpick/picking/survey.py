@@ -24,6 +24,7 @@ from fbpick.core.table import (
     TRIGGER,
     UNREADABLE,
     UPHOLE,
+    WITNESSES,
     standardise,
 )
 from fbpick.io.records.record import EXCLUDED, SampleReaders
@@ -38,6 +39,7 @@ from fbpick.picking.shot import (
     reject_cut_off,
     with_matching,
 )
+from fbpick.picking.witnesses import air_wave_delay, loudness
 from fbpick.runtime.execution import LOCAL, Execution
 from fbpick.runtime.progress import progress
 
@@ -79,11 +81,12 @@ def pick_shots(
     picker: Callable[[np.ndarray], LinePicker],
     title: str,
     execution: Execution = LOCAL,
+    witnesses: bool = False,
 ) -> ShotPicks:
     """Pick some shots, and return a pick for every row. ``picker`` makes the one for a shot's."""
     checkpoints, remaining, found = execution.checkpoints, [], ShotPicks(len(survey.headers))
     strict = survey.reading.strict or len(survey) == 1
-    work = partial(_read_and_pick, survey.readers, picker, strict)
+    work = partial(_read_and_pick, survey.readers, picker, strict, witnesses)
     with progress(title, len(shots)) as step:
         for shot in shots:
             stored = None if checkpoints is None else checkpoints.load(str(shot))
@@ -113,6 +116,7 @@ def _read_and_pick(
     readers: SampleReaders,
     picker: Callable[[np.ndarray], LinePicker],
     strict: bool,
+    witnesses: bool,
     headers: pd.DataFrame,
 ) -> tuple[ShotPicks, str]:
     """A shot's picks, and why it could not be read, if so."""
@@ -124,18 +128,23 @@ def _read_and_pick(
         return ShotPicks(len(headers), UNREADABLE), str(error)
     picks = pick_shot(gather, picker(headers.index.to_numpy()))
     reject_cut_off(picks, gather, headers["first_sample_s"].to_numpy())
+    if witnesses:
+        picks.amplitude, picks.energy_time = loudness(gather)
+        picks.air_time[:] = air_wave_delay(gather)
     return picks, ""
 
 
 def pick_survey(survey: Survey, picker: LinePicker, execution: Execution = LOCAL) -> pd.DataFrame:
     """The table of a picker's picks and rejections, before any quality control."""
     pick_line, excluded = with_matching(picker), survey.headers["auxiliary"].to_numpy()
-    found = pick_shots(survey, range(len(survey)), lambda _: pick_line, "Picking", execution)
+    found = pick_shots(survey, range(len(survey)), lambda _: pick_line, "Picking", execution, True)
     found.reason[excluded] = survey.headers[EXCLUDED][excluded].to_numpy(object)
     picks = survey.headers.assign(**found.columns())
     upholes = [name for name in (UPHOLE, SOURCE_DEPTH) if name in picks and (picks[name] > 0).any()]
     picks = standardise(picks).assign(**{TRIGGER: 0.0})
-    picks = picks[[*COLUMNS, *upholes, TRIGGER, SCATTER, PROBABILITY, MATCHED, SIMILARITY]]
+    picks = picks[
+        [*COLUMNS, *upholes, TRIGGER, SCATTER, PROBABILITY, MATCHED, SIMILARITY, *WITNESSES]
+    ]
     return picks.assign(**{CRS: survey.crs}) if survey.crs else picks
 
 

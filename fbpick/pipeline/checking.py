@@ -13,15 +13,23 @@ from fbpick.config.config import Config
 from fbpick.config.options import changed_fields
 from fbpick.config.read import PLACING, Read
 from fbpick.config.saved import to_flags
-from fbpick.core.table import POSITIONS, TRIGGER, is_kept
+from fbpick.core.table import MATCHED, TRIGGER, is_kept
 from fbpick.io.geometry.table import geometry_table
 from fbpick.io.picks import is_lossless, write_in_parts
-from fbpick.io.survey import in_memory
+from fbpick.io.survey import in_memory, with_positions
 from fbpick.io.writing import current_change
 from fbpick.pipeline.job import Job
-from fbpick.pipeline.partitions import Part, Partitions
-from fbpick.qc import clustering, timing
-from fbpick.qc.checks import check_corrections, check_picks, is_first_breaks
+from fbpick.pipeline.partitions import Part
+from fbpick.pipeline.picking import picked_anew
+from fbpick.qc import clustering, hypotheses
+from fbpick.qc.checks import (
+    check_positions,
+    check_records,
+    check_times,
+    evidence_of,
+    is_first_breaks,
+)
+from fbpick.qc.search import Hypothesis
 from fbpick.results.folder import DEBLENDED, MENDED_GEOMETRY, MENDED_PICKS
 
 log = logging.getLogger(__name__)
@@ -29,41 +37,48 @@ log = logging.getLogger(__name__)
 
 def check_geometry(job: Job) -> None:
     """Look for mistakes in the positions, before clustering: their picks are the evidence."""
-    set_aside, in_water = job.config.check.set_aside, job.config.invert.water_level is not None
+    config, in_water = job.config, job.config.invert.water_level is not None
 
     def work(part: Part) -> Part:
         if not is_first_breaks(part.picks):
             return part
-        checked = check_picks(part.picks, set_aside, in_water)
-        return replace(part, picks=checked.picks, findings=checked.findings, mended=checked.mended)
+        checked = check_positions(part.picks, config.check, in_water)
+        part = replace(part, **vars(checked))
+        if part.records is None or not any(finding.mended for finding in checked.findings):
+            return part
+        part = replace(part, records=with_positions(part.survey, part.picks))
+        return part if config.inputs.picks is not None else picked_anew(job, part)
 
-    stated = job.parts
     job.update(work)
-    if job.table is None or not any(finding.mended for finding in job.findings):
+    job.survey = job.parts[0].records or getattr(job, "survey", None)
+    if job.table is None or not any(job.map(lambda part: bool(part.proposed))):
         return
     if job.command == "invert" or not in_memory(job.survey):
-        action = "If the field notes agree, use the corrected positions: "
-        action += shlex.join(_offer(job, stated, job.table))
-        job.findings = [replace(f, action=action) if f.mended else f for f in job.findings]
+        path, command = _offer(job, job.table)
+        actions = (
+            f"If the field notes agree, use the corrected positions: {shlex.join(command)}",
+            f"Check it against the field notes. The mended positions are in {path}, and "
+            "--no-mend keeps the stated ones.",
+        )
+        job.findings = [
+            replace(f, action=actions[f.mended]) if f.probability and f.kind != "timing" else f
+            for f in job.findings
+        ]
 
 
-def _offer(job: Job, stated: Partitions, table: Path) -> list[str]:
-    """Write the mended positions, and return the command that does the same job with them."""
+def _offer(job: Job, table: Path) -> tuple[Path, list[str]]:
+    """Write the mended positions, and return their file and the command that uses it."""
     config, of_picks = job.config, job.command == "invert"
 
     def mended(number: int) -> pd.DataFrame:
-        part, positions = stated[number], job.parts[number].mended
-        rows = (
-            part.picks.copy() if of_picks else geometry_table(part.survey.headers, job.survey.crs)
-        )
-        if positions is not None:
-            rows[POSITIONS] = positions.round(4)
-        return rows
+        part = job.parts[number]
+        rows = part.picks if of_picks else geometry_table(part.survey.headers, job.survey.crs)
+        return rows.assign(**{name: values.round(4) for name, values in part.proposed.items()})
 
     stem = MENDED_PICKS if of_picks else MENDED_GEOMETRY
     paths = (table.with_name(f"{stem}{f'-{n}' * (n > 1)}.csv") for n in count(1))
     path = next(path for path in paths if not current_change().is_input(path))
-    write_in_parts(stated.tables(mended), path)
+    write_in_parts(job.parts.tables(mended), written := path)
     output = table.with_name("mended" if job.folder else f"{MENDED_PICKS}.csv")
     values = {name: changed_fields(getattr(config, name)) for name in config.used}
     for name in ("inputs", "pick_file", "deblend", *("read", "pick") * of_picks):
@@ -77,7 +92,7 @@ def _offer(job: Job, stated: Partitions, table: Path) -> list[str]:
     flags = [*to_flags(Config.of((), {}, values))]
     if not of_picks and config.inputs.picks is not None:
         flags += ["--picks", str(config.inputs.picks)]
-    return ["fbpick", job.command, str(path), *flags, "-o", str(output)]
+    return written, ["fbpick", job.command, str(path), *flags, "-o", str(output)]
 
 
 def reject_outliers(job: Job) -> None:
@@ -89,33 +104,38 @@ def reject_outliers(job: Job) -> None:
 
 
 def correct_triggers(job: Job) -> None:
-    """Correct the time zero of single shots, and then any delay that most partitions show."""
-    config, given = job.config, job.config.inputs.picks is not None
-    # Cross-talk leaves too few true reciprocal pairs, so only a model judges blended shots.
-    if not config.check.triggers or config.deblend.firing_times is not None:
+    """Look for absurd times, and for errors of time zero in single shots and then in all."""
+    check, given = job.config.check, job.config.inputs.picks is not None
+
+    def judge(hypothesis: Hypothesis, correct: bool) -> None:
+        def work(part: Part) -> Part:
+            checked = check_times(part.picks, [hypothesis], correct)
+            return replace(part, **vars(checked) | {"proposed": part.proposed | checked.proposed})
+
+        job.update(work)
+
+    if not all(job.map(lambda part: is_first_breaks(part.picks))):
         return
-    if given and (
-        config.settings.delays != "none"
-        or any(job.map(lambda p: timing.has_corrections(p.picks) or not is_first_breaks(p.picks)))
-    ):
+    if given:
+        judge(hypotheses.absurd_times, check.set_aside)
+    # The triggers may have been seen to already, or be left to the inversion's own delays.
+    is_done = given and (job.config.settings.delays != "none" or any(job.map(_has_corrections)))
+    # Cross-talk spoils too many picks of blended shots for their clocks to be read.
+    if is_done or job.config.deblend.firing_times is not None:
         return
-
-    def work(part: Part) -> Part:
-        picks = timing.correct_triggers(part.picks)
-        return replace(part, picks=picks if picks[TRIGGER].any() else picks[part.picks.columns])
-
-    def delayed(part: Part) -> Part:
-        triggers = part.picks.get(TRIGGER, 0.0) + delay
-        return replace(part, picks=part.picks.assign(**{TRIGGER: triggers}))
-
-    job.update(work)
-    delays = sorted(job.map(lambda part: timing.common_delay(part.picks)), key=abs)
-    if delay := round(float(np.median(delays)), 9) * bool(delays[(len(delays) - 1) // 2]):
-        job.update(delayed)
+    judge(hypotheses.late_shots, check.triggers)
+    # A delay of all the shots is one number, so the partition with the median one speaks for all.
+    proposals = job.map(lambda part: [*hypotheses.common_delay(evidence_of(part.picks)[0])])
+    if ranked := sorted((m for some in proposals for m in some), key=lambda m: m.gain or 0):
+        one = ranked[len(ranked) // 2]
+        judge(lambda e: [replace(one, rows=np.arange(len(e.picks)))], check.triggers)
 
 
-def report_corrections(job: Job) -> None:
-    """Say what was done to the triggers and the blows. With a model, `judge` does so."""
-    job.update(
-        lambda p: replace(p, findings=check_corrections(p.picks)) if is_first_breaks(p.picks) else p
-    )
+def _has_corrections(part: Part) -> bool:
+    picks = part.picks
+    return bool(TRIGGER in picks and (MATCHED in picks or picks[TRIGGER].fillna(0.0).any()))
+
+
+def report_records(job: Job) -> None:
+    """Say which records and blows were left out. With a model, `judge` does so."""
+    job.update(lambda part: replace(part, findings=check_records(part.picks)))

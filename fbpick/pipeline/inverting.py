@@ -18,10 +18,12 @@ from fbpick.pipeline.partitions import Part
 from fbpick.pipeline.picking import shots_execution
 from fbpick.qc.checks import is_first_breaks
 from fbpick.qc.doubts import pick_again
+from fbpick.qc.outcome import blind_spots
 from fbpick.qc.reasons import MISFIT
 from fbpick.qc.residuals import reject_misfit_shots, reject_misfits
-from fbpick.qc.timing import correct_by_model
+from fbpick.qc.search import CERTAIN
 from fbpick.qc.units import check_units, require_seismic_velocities
+from tomography.models.profiles import MEDIAN
 
 
 def set_up(job: Job) -> None:
@@ -45,7 +47,7 @@ def choose_phases(job: Job) -> None:
 
 
 def repick_by_model(job: Job) -> None:
-    """Correct, reject and pick again by the times of a smooth first model."""
+    """Reject and pick again by the times of a smooth first model."""
     require_seismic_velocities(job.parts[len(job.parts) // 2].picks, job.name)
     if not job.config.pick.repick:
         return
@@ -56,7 +58,6 @@ def repick_by_model(job: Job) -> None:
         if not is_kept(picks := part.picks).any():
             return part
         predicted = predict_times(model, picks)
-        picks = correct_by_model(picks, predicted) if check.triggers else picks
         picks = reject_misfit_shots(picks, predicted) if check.set_aside else picks
         on_traces = predicted + np.asarray(picks.get(TRIGGER, 0.0))
         picks = reject_misfits(picks, on_traces)
@@ -93,6 +94,21 @@ def set_aside_misfits(job: Job) -> None:
             take_fit(job, fit_partitions(job, job.inversion, "Inverting again"))
 
 
+def try_likely_mends(job: Job) -> None:
+    """Say what the mistakes that are likely, but were not mended, would do to the depth to rock."""
+    likely = [finding for finding in job.findings if (finding.probability or 1) < CERTAIN]
+    if not likely or len(job.parts) > 1 or not job.parts[0].proposed:
+        return
+    picks = job.parts[0].picks.assign(**job.parts[0].proposed)
+    models = job.fit.model, job.inversion.fit(picks, job.name, "Trying the likely mends").model
+    depths = [np.median(m.depth_quantiles(job.config.rock_velocity)[MEDIAN]) for m in models]
+    now, then = (f"at about {d:.1f} m" if np.isfinite(d) else "beyond the rays" for d in depths)
+    change = f" With it mended, rock would be {then}, " + (
+        "as it is." if now == then else f"and not {now}."
+    )
+    job.findings = [replace(f, message=f.message + change * (f in likely)) for f in job.findings]
+
+
 def judge(job: Job) -> None:
     """Compute the residuals, and from them the depths, the verdict and the summary."""
     inversion = job.inversion
@@ -126,7 +142,8 @@ def judge(job: Job) -> None:
     summary = result.summarise_fit(
         job.sample, judgement, job.name, inversion, job.fit, job.findings + findings
     )
-    summary["depths"] = depths
+    is_checked = is_first_breaks(job.sample)
+    summary |= {"depths": depths, "unchecked": blind_spots(job.sample) if is_checked else []}
     summary["settings"] |= {"rock_velocity": model.rock_velocity, "wave": "ps"[model.shear]}
     job.summary = summary | job.summary | {"partitions": len(job.parts)}
 

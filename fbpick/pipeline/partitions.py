@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from fbpick.core.findings import Finding
-from fbpick.core.table import SOURCE_DEPTH, STACK, TRIGGER, UPHOLE
+from fbpick.core.table import POSITIONS, SOURCE_DEPTH, STACK, STATED, TRIGGER, UPHOLE
 from fbpick.io.survey import Survey
 from fbpick.io.writing import atomic_write
 from fbpick.modelling.result import Modelled
@@ -32,8 +32,8 @@ class Part:
         Those of the ``picks``, row for row, if they are at hand.
     findings : list of Finding
         Those of the last stage alone.
-    mended : numpy.ndarray or None
-        Source and receiver positions ``[row, 6]`` that would explain the picks, if any were found.
+    proposed : dict[str, numpy.ndarray]
+        The columns of the ``picks`` that the likely mistakes would change.
     times : Modelled or None
         What the last fit gives for the picks that it used.
     """
@@ -42,7 +42,7 @@ class Part:
     records: Survey | None = None
     stacks: Stacks = field(default_factory=Stacks)
     findings: list[Finding] = field(default_factory=list)
-    mended: np.ndarray | None = None
+    proposed: dict[str, np.ndarray] = field(default_factory=dict)
     times: Modelled | None = None
     residuals: pd.DataFrame = field(default_factory=pd.DataFrame)
 
@@ -105,6 +105,8 @@ class Partitions:
         columns = list(dict.fromkeys(n for names in sorted(layouts, key=len)[::-1] for n in names))
         for table in map(table_of, range(self.count)):
             absent = {name: _ABSENT.get(name, np.nan) for name in columns if name not in table}
+            stated = zip(STATED, POSITIONS, strict=True)
+            absent |= {name: table[own] for name, own in stated if name in absent}
             yield table.assign(**absent)[columns]
 
     def picks(self) -> Iterator[pd.DataFrame]:

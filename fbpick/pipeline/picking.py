@@ -5,10 +5,11 @@ import os
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from fbpick.config.pick import Pick
 from fbpick.config.read import Read
-from fbpick.core.table import MANUAL, TRIGGER
+from fbpick.core.table import MANUAL, STATED, TRIGGER, reject
 from fbpick.io.geometry.numbered import RECEIVER_STATION
 from fbpick.io.records.cutting import SHOT_TIME
 from fbpick.picking.card import card_of, cues_for, require_cues
@@ -20,14 +21,16 @@ from fbpick.picking.survey import SurveyPicker, identify_traces, pick_survey
 from fbpick.pipeline.job import Job
 from fbpick.pipeline.partitions import Part
 from fbpick.processing.blows import Stacks, find_stacks
-from fbpick.qc.clocks import check_clocks
+from fbpick.qc import hypotheses
+from fbpick.qc.checks import check_times
 from fbpick.qc.doubts import pick_together, with_slips
-from fbpick.qc.gaps import fill_gaps
+from fbpick.qc.expectation import calibrate_scatter, fill_gaps
+from fbpick.qc.outcome import check_nodes
+from fbpick.qc.reasons import OF_RECEIVERS, OF_SHOTS
 from fbpick.qc.repeats import mark_stacks, share_picks
-from fbpick.qc.scatter import calibrate_scatter
 from fbpick.results.edits import joined, locate, with_edits
 from fbpick.runtime.checkpoints import digest_of
-from fbpick.runtime.execution import Execution
+from fbpick.runtime.execution import LOCAL, Execution
 
 log = logging.getLogger(__name__)
 
@@ -78,16 +81,14 @@ def pick(job: Job) -> None:
             "These picks lie after the onset, and the inversion will mistake that lag for slower "
             "ground near the surface. Add --delays shots, or give --mark onset and no --examples."
         )
-    picker, screen, execution = job.picker, job.screen, shots_execution(job)
+    execution = shots_execution(job)
     stacks_blows = options.stack_blows and job.config.deblend.firing_times is None
 
     def work(part: Part) -> Part:
         part = replace(part, stacks=find_stacks(part.survey) if stacks_blows else Stacks())
-        picks = pick_survey(part.stacked, picker.pick_line, execution)
-        picks = mark_stacks(picks if screen is None else screen(picks), part.stacks)
-        return replace(part, picks=identify_traces(part.survey, picks))
+        return replace(part, picks=_picks_of(job, part, execution))
 
-    job.update(work, "Picking", True, digest_of(job.key, picker.key, stacks_blows))
+    job.update(work, "Picking", True, digest_of(job.key, job.picker.key, stacks_blows))
     stacks = job.map(lambda part: part.stacks.describe(part.survey.headers))
     job.summary["stacks"] = stacked = [stack for part in stacks for stack in part]
     if stacked:
@@ -101,17 +102,39 @@ def pick(job: Job) -> None:
         )
 
 
-def put_in_edits(job: Job) -> None:
-    """Put in a person's picks, marked so that no check changes them. Check the nodes' clocks."""
+def _picks_of(job: Job, part: Part, execution: Execution) -> pd.DataFrame:
+    picks = pick_survey(part.stacked, job.picker.pick_line, execution)
+    picks = mark_stacks(picks if job.screen is None else job.screen(picks), part.stacks)
+    return identify_traces(part.survey, picks)
+
+
+def _with_edits(job: Job, picks: pd.DataFrame) -> pd.DataFrame:
     edits = joined(job.taken, job.edits).assign(**{TRIGGER: np.nan})
     edits.loc[edits["status"] == "rejected", "reason"] = MANUAL
+    return with_edits(picks, edits)
+
+
+def picked_anew(job: Job, part: Part) -> Part:
+    """Pick a partition whose geometry was mended, since the picker follows a trace's neighbours."""
+    picks = _with_edits(job, _picks_of(job, part, LOCAL))
+    for reason in (*OF_SHOTS, *OF_RECEIVERS):
+        reject(picks, (part.picks["reason"] == reason).to_numpy(), reason)
+    return replace(part, picks=picks.join(part.picks[STATED]))
+
+
+def put_in_edits(job: Job) -> None:
+    """Put in a person's picks, marked so that no check changes them. Check the nodes' clocks."""
 
     def work(part: Part) -> Part:
-        picks, headers = with_edits(part.picks, edits), part.survey.headers
+        picks, headers = _with_edits(job, part.picks), part.survey.headers
         if SHOT_TIME not in headers or part.survey.reading.shot_times is None:
             return replace(part, picks=picks)
-        findings = check_clocks(picks, headers[RECEIVER_STATION], headers[SHOT_TIME])
-        return replace(part, picks=picks, findings=findings)
+        nodes = headers[[RECEIVER_STATION, SHOT_TIME]]
+        checked = check_times(
+            picks.join(nodes), [hypotheses.node_clocks], job.config.check.triggers
+        )
+        findings = check_nodes(picks, nodes[RECEIVER_STATION]) + checked.findings
+        return replace(part, picks=checked.picks[picks.columns], findings=findings)
 
     job.update(work)
 

@@ -13,7 +13,7 @@ import pandas as pd
 from fbpick.config.options import changed_fields
 from fbpick.config.read import GivenPicks
 from fbpick.core.errors import InputError
-from fbpick.core.findings import Finding, damaged_records
+from fbpick.core.findings import Finding
 from fbpick.core.table import PHASE, POSITIONS, SLOPES, TRACE, TRACE_ID, standardise
 from fbpick.core.types import Picks
 from fbpick.io.models import read_model
@@ -166,10 +166,14 @@ def read_picks(job: Job) -> None:
     edits, records = joined(), job.records
     if not isinstance(picks, pd.DataFrame) and pick_file.as_written(Path(picks)):
         edits, folder = pick_file.read_edits(Path(picks)), ResultFolder(Path(picks).parent)
-        # What was wrong with the records is still wrong with their picks.
+        # What was wrong with the records, or was mended in them, still holds for their picks.
         earlier = folder.summary() if Path(picks).name == PICKS else {}
-        found = (f["message"] for f in earlier.get("findings", []) if f["kind"] == "records")
-        job.findings += map(damaged_records, found)
+        found = (
+            f for f in earlier.get("findings", []) if f["kind"] == "records" or f.get("mended")
+        )
+        job.findings += [
+            Finding(**f | {n: tuple(f[n]) for n in ("shots", "channels")}) for f in found
+        ]
         kept = ["stacks", *["input"] * (job.folder is not None and job.folder.holds(picks))]
         job.summary = {name: earlier[name] for name in kept if name in earlier}
 

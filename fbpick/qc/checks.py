@@ -1,27 +1,33 @@
-"""The checks that need no model. One set serves `info`, `pick`, `run` and `invert`."""
+"""The checks that need no velocity model. One set serves `info`, `pick`, `run` and `invert`."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from fbpick.core.findings import Finding, damaged_records, distinct
+from fbpick.config.pick import Check
+from fbpick.core.findings import Finding, damaged_records, distinct, name_numbers, name_shots
 from fbpick.core.table import (
-    NEVER_PICKED,
+    MATCHED,
     POSITIONS,
     SLOPES,
-    STACK,
+    STATED,
+    TRIGGER,
     UNREADABLE,
+    channels_in_shot,
     is_kept,
-    is_repeat,
+    is_manual,
+    offsets,
     phase_labels,
     reject,
 )
-from fbpick.qc.geometry import check_geometry
-from fbpick.qc.positions import check_elevations, check_shot_scales
-from fbpick.qc.reasons import MISFIT, OUTLIER
-from fbpick.qc.repeats import check_blows, leader_rows
-from fbpick.qc.timing import timing_findings
+from fbpick.qc import hypotheses, reasons
+from fbpick.qc.evidence import Evidence, Mistake
+from fbpick.qc.positions import check_elevations
+from fbpick.qc.repeats import check_blows, first_blow_rows, leader_rows
+from fbpick.qc.search import CERTAIN, Hypothesis, Judged, positions_of, search
+from fbpick.qc.traces import Traces
 from fbpick.qc.units import check_units
 
 # Nothing is set aside if that would leave fewer picks than this, or less than this share.
@@ -34,42 +40,129 @@ class Checked:
 
     Attributes
     ----------
-    mended : numpy.ndarray or None
-        Source and receiver positions ``[row, 6]`` that would explain the picks, if any were found.
+    proposed : dict[str, numpy.ndarray]
+        The columns that would differ from the stated ones if every likely mistake were mended.
     """
 
     picks: pd.DataFrame
     findings: list[Finding] = field(default_factory=list)
-    mended: np.ndarray | None = None
+    proposed: dict[str, np.ndarray] = field(default_factory=dict)
 
 
-def check_picks(picks: pd.DataFrame, set_aside: bool = True, in_water: bool = False) -> Checked:
-    """Look for mistakes in the positions, and reject in a copy the picks that they spoil.
+def check_positions(picks: pd.DataFrame, options: Check, in_water: bool = False) -> Checked:
+    """Look for mistakes in the positions. In a copy, mend the sure ones or set their picks aside.
 
-    No station is moved in that copy, except that a blank source elevation gets the ground's.
-    The checks assume stations on land, so a survey ``in_water`` has only its units checked.
+    The hypotheses assume stations on land, so a survey ``in_water`` has only its units checked.
     """
-    if in_water:
-        return Checked(picks.copy(), check_units(picks))
-    unpicked = picks["reason"].isin(NEVER_PICKED).to_numpy()
-    if unpicked.any() and not unpicked.all():
-        return _with_unpicked(check_picks(picks[~unpicked], set_aside), picks, unpicked)
-    repeat = is_repeat(picks)
-    if not repeat.any():
-        return _check(picks, set_aside)
-    checked, picks = _check(picks[~repeat], set_aside), picks.copy()
-    leader = (np.cumsum(~repeat) - 1)[leader_rows(picks)]
-    # A repeat that has no pick of its own stays as it is.
-    changed = ~repeat | (is_kept(picks) & ~is_kept(checked.picks)[leader])
-    for name in ("status", "reason"):
-        picks[name] = np.where(changed, checked.picks[name].to_numpy()[leader], picks[name])
-    picks["source_z"] = checked.picks["source_z"].to_numpy()[leader]
-    stacks = picks[repeat].groupby(STACK)["shot"].unique()
-    findings = [
-        replace(f, shots=distinct([*f.shots, *(n for s in f.shots for n in stacks.get(s, []))]))
-        for f in checked.findings
-    ]
-    return Checked(picks, findings, None if checked.mended is None else checked.mended[leader])
+    picks, stated = picks.copy(), picks[POSITIONS].to_numpy(float)
+    # Repeated blows would count the same evidence again, so the first at each point stands for all.
+    twin = first_blow_rows(picks)[leader_rows(picks)]
+    # Some pick files list each shot point as a receiver of that shot alone.
+    at_shot = pd.Series(offsets(picks) == 0).groupby(list(stated[:, 3:].T)).transform("all")
+    used = (twin == np.arange(len(picks))) & np.isfinite(stated).all(axis=1) & (at_shot == 0)
+    if in_water or not used.any():
+        return Checked(picks, check_units(picks))
+    table, found, proposed, findings = (
+        picks[used],
+        list[Judged](),
+        stated.copy(),
+        check_elevations(picks),
+    )
+    for group in (hypotheses.OF_HEADERS, hypotheses.OF_GEOMETRY):
+        more, traces = search(table, group)
+        table, found = table.assign(**positions_of(traces)), found + more
+    place = np.where(used, np.cumsum(used) - 1, -1)[twin]
+    proposed[place >= 0] = table[POSITIONS].to_numpy()[place[place >= 0]]
+    traces, aside = Traces.of(picks[used]), np.full(len(picks), "", object)
+    for judged in found:
+        mistake, rows = judged.mistake, np.isin(place, judged.mistake.rows)
+        finding = _finding(judged, picks, rows)
+        if judged.probability < CERTAIN:
+            outcome = f"That has a probability of {judged.probability:.0%}, so nothing was changed."
+        elif judged.explains and options.mend and options.set_aside:
+            traces, finding = mistake.applied(traces), replace(finding, mended=True)
+            outcome = "That was mended, and the stated positions are kept beside the new ones."
+        else:
+            reason = reasons.CHANNEL_IN_DOUBT if mistake.sources is None else reasons.SHOT_IN_DOUBT
+            left = (is_kept(picks) & (aside == "") & ~rows).sum()
+            enough = options.set_aside and left >= max(
+                _MIN_PICKS, _MIN_SHARE * is_kept(picks).sum()
+            )
+            aside[rows & enough], finding = reason, replace(finding, serious=not enough)
+            outcome = "Those picks were set aside." if enough else "That was not mended."
+        findings.append(replace(finding, message=f"{finding.message} {outcome}"))
+    if any(finding.mended for finding in findings):
+        picks[STATED] = picks[STATED] if STATED[0] in picks else stated
+        mended = np.hstack([traces.sources, traces.receivers])[place].round(6)
+        picks[POSITIONS] = np.where(place[:, None] >= 0, mended, stated)
+    for reason in set(aside) - {""}:
+        # The mistake is why an earlier check found these picks odd, so it is the better reason.
+        was_odd = picks["reason"].isin([reasons.OUTLIER, reasons.MISFIT])
+        picks.loc[(aside == reason) & was_odd, "reason"] = reason
+        reject(picks, aside == reason, reason)
+    columns = dict(zip(POSITIONS, proposed.T, strict=True))
+    findings += check_units(picks.assign(**columns))
+    return Checked(picks, findings, columns if found else {})
+
+
+def evidence_of(picks: pd.DataFrame) -> tuple[Evidence, np.ndarray]:
+    """The evidence of the kept picks, with each stack counted once, and the rows that it has."""
+    is_placed = np.isfinite(offsets(picks))
+    rows = np.flatnonzero(
+        (is_placed | ~is_placed.any()) & (leader_rows(picks) == np.arange(len(picks)))
+    )
+    table = picks.assign(time_s=picks["time_s"].where(is_kept(picks) & is_placed)).iloc[rows]
+    return Evidence(table, Traces.of(table)), rows
+
+
+def check_times(picks: pd.DataFrame, group: Iterable[Hypothesis], correct: bool = True) -> Checked:
+    """Judge some hypotheses of the times in turn, and ``correct`` the sure mistakes in a copy."""
+    picks, findings, proposed = picks.copy(), [], {}
+    for propose in group:
+        evidence, used = evidence_of(picks)
+        for mistake in list(propose(evidence)) if "picks" in evidence.witnesses else ():
+            judged, rows = Judged.of(mistake), used[mistake.rows]
+            if judged.probability <= 0.5:
+                continue
+            finding = _finding(judged, picks, np.isin(np.arange(len(picks)), rows))
+            is_sure = correct and judged.probability >= CERTAIN
+            outcome = (
+                "That was corrected." if mistake.delays is not None else "They were set aside."
+            )
+            if is_sure:
+                picks = _corrected(picks, rows, mistake)
+            else:
+                chance = f"has a probability of {judged.probability:.0%}, and " * correct
+                outcome = f"That {chance}was not corrected."
+                proposed = {TRIGGER: _corrected(picks.copy(), rows, mistake).get(TRIGGER, 0.0)}
+            findings.append(
+                replace(finding, message=f"{finding.message} {outcome}", mended=is_sure)
+            )
+    return Checked(picks, findings, proposed)
+
+
+def _corrected(picks: pd.DataFrame, rows: np.ndarray, mistake: Mistake) -> pd.DataFrame:
+    chosen = np.isin(np.arange(len(picks)), rows)
+    if mistake.delays is None:
+        reject(picks, chosen, reasons.OUTLIER)
+        return picks
+    triggers = np.nan_to_num(picks.reindex(columns=[TRIGGER]).to_numpy(float)[:, 0])
+    triggers[rows] += mistake.delays
+    if mistake.single:
+        own = chosen & picks[MATCHED].notna() & ~is_manual(picks)
+        picks.loc[own, "time_s"] = picks[MATCHED][own]
+    return picks.assign(**{TRIGGER: triggers.round(9)})
+
+
+def _finding(judged: Judged, picks: pd.DataFrame, rows: np.ndarray) -> Finding:
+    mistake, shots = judged.mistake, distinct(picks["shot"][rows])
+    channels = distinct(channels_in_shot(picks)[rows])
+    is_all = len(shots) == picks["shot"].nunique() > 2
+    where = "every shot" if is_all else name_shots(picks[rows])
+    message = mistake.message.format(shots=where, channels=name_numbers("channel", channels))
+    channels = channels if "{channels}" in mistake.message or mistake.single else ()
+    probability = round(min(judged.probability, 0.999), 3)
+    return Finding(mistake.kind, message, mistake.action, shots, channels, probability=probability)
 
 
 def is_first_breaks(picks: pd.DataFrame) -> bool:
@@ -78,46 +171,8 @@ def is_first_breaks(picks: pd.DataFrame) -> bool:
     return SLOPES[0] not in kept and not (phase_labels(kept) != "").any()
 
 
-def check_corrections(picks: pd.DataFrame) -> list[Finding]:
-    """Say what was done to a table's records, triggers and blows, and what still looks wrong."""
+def check_records(picks: pd.DataFrame) -> list[Finding]:
+    """Say which of a table's records and blows were left out."""
     unread = picks["file"][picks["reason"] == UNREADABLE].unique()
     skipped = [damaged_records(f"Skipped {name}, whose samples cannot be read") for name in unread]
-    return skipped + timing_findings(picks) + check_blows(picks)
-
-
-def _with_unpicked(checked: Checked, picks: pd.DataFrame, unpicked: np.ndarray) -> Checked:
-    """Put back the rows of traces that are in no gather, which would break runs of receivers."""
-    picks, mended = picks.copy(), None
-    for name in ("status", "reason", "source_z"):
-        picks.loc[~unpicked, name] = checked.picks[name].to_numpy()
-    if checked.mended is not None:
-        mended = picks[POSITIONS].to_numpy(float, copy=True)
-        mended[~unpicked] = checked.mended
-    return Checked(picks, checked.findings, mended)
-
-
-def _check(picks: pd.DataFrame, set_aside: bool) -> Checked:
-    picks = picks.copy()
-    reasons, positions, findings = check_shot_scales(picks)
-    findings = [replace(finding, mended=True) for finding in findings]
-    findings += check_elevations(picks, positions)
-    if set_aside:
-        picks["source_z"] = positions[:, 2]
-    working = picks.assign(**dict(zip(POSITIONS, positions.T, strict=True)))
-    geometry = check_geometry(working)
-    reasons = np.where(reasons == "", geometry.reasons, reasons)
-    findings += [replace(finding, mended=True) for finding in geometry.findings]
-
-    left = (is_kept(picks) & (reasons == "")).sum()
-    enough = left >= max(_MIN_PICKS, _MIN_SHARE * is_kept(picks).sum())
-    if (reasons != "").any() and not (set_aside and enough):
-        findings = [replace(f, serious=True) for f in findings]
-    else:
-        for reason in set(reasons) - {""}:
-            # The mistake is why an earlier check found these picks odd, so it is the better reason.
-            found_odd = (reasons == reason) & picks["reason"].isin([OUTLIER, MISFIT])
-            picks.loc[found_odd, "reason"] = reason
-            reject(picks, reasons == reason, reason)
-    if not any(finding.kind == "units" and finding.serious for finding in findings):
-        findings += check_units(working[reasons == ""])
-    return Checked(picks, findings, geometry.positions if any(f.mended for f in findings) else None)
+    return skipped + check_blows(picks)

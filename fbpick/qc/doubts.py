@@ -10,7 +10,7 @@ from fbpick.picking.repick import repick_rows
 from fbpick.picking.shot import DOUBTFUL, NOISE_ONLY
 from fbpick.qc import reasons
 from fbpick.qc.expectation import expected_times
-from fbpick.qc.gaps import shot_lines
+from fbpick.qc.traces import shot_lines
 from fbpick.runtime.execution import LOCAL, Execution
 
 _ROUNDS = 2

@@ -3,21 +3,26 @@
 import numpy as np
 import pandas as pd
 
-from fbpick.core.findings import Finding, distinct, name_numbers
+from fbpick.core.findings import Finding, distinct, name_numbers, name_shots
+from fbpick.core.messages import format_list
 from fbpick.core.table import (
+    AIR_TIME,
     MATCHED,
+    NEVER_PICKED,
     SOURCE,
     channels_in_shot,
     endpoints,
     is_kept,
     is_repeat,
+    is_used,
+    offsets,
     traveltimes,
 )
 from fbpick.qc.reasons import SHOT_MISFIT, is_evidence
 from fbpick.qc.units import velocity_limits
 from fbpick.qc.verdict import REVIEW
 from tomography.models.grid import GridModel
-from tomography.utils.arrays import unique_rows
+from tomography.utils.arrays import median_spacing, unique_rows
 
 # The RMS misfit, as a share of the usual time, at which a fit is poor and at which it is useless.
 _POOR_FIT, _USELESS_FIT = 0.1, 0.2
@@ -88,7 +93,7 @@ def check_fit(residuals: pd.DataFrame, chi2: float | None, with_delays: bool) ->
         shots = distinct(residuals["shot"][shared.abs() >= np.sqrt(np.mean(shared**2))])
         message = (
             f"{np.mean(shared**2) / rms**2:.0%} of the misfit comes from whole shots being early "
-            f"or late, most of all {name_numbers('shot', shots)}."
+            f"or late, most of all {name_shots(residuals[residuals['shot'].isin(shots)])}."
         )
         action = "Try --delays shots, which solves for a time delay at each shot."
         findings.append(Finding("timing", message, action, shots))
@@ -119,12 +124,12 @@ def check_support(picks: pd.DataFrame) -> list[Finding]:
     """Find a model that rests on too few picks, or on too small a share of them."""
     picks = picks[~is_repeat(picks)]
     kept, findings = is_kept(picks), []
-    if shots := distinct(picks["shot"][picks["reason"] == SHOT_MISFIT]):
+    if len(misfits := picks[picks["reason"] == SHOT_MISFIT]):
         message = (
-            f"The picks of {name_numbers('shot', shots)} do not fit the model that explains the "
+            f"The picks of {name_shots(misfits)} do not fit the model that explains the "
             "other shots, and were set aside."
         )
-        findings.append(Finding("picks", message, REVIEW, shots))
+        findings.append(Finding("picks", message, REVIEW, distinct(misfits["shot"])))
     candidates = (is_evidence(picks) | (picks["reason"] == "noise only")).sum()
     share = kept.sum() / max(candidates, 1)
     if kept.sum() < _FEW_PICKS or share < 0.6:
@@ -143,6 +148,52 @@ def check_support(picks: pd.DataFrame) -> list[Finding]:
         serious = len(picks.drop_duplicates(SOURCE)) > 1 and share < 0.6
         findings.append(Finding("picks", message, action, serious=serious))
     return findings
+
+
+def check_nodes(picks: pd.DataFrame, nodes: pd.Series) -> list[Finding]:
+    """Find continuous records that were cut at the wrong times: all of them, or some ``nodes``."""
+    picks = picks[~picks["reason"].isin(NEVER_PICKED)]
+    seen = pd.Series(is_evidence(picks), picks.index)
+    if seen.mean() < 0.25:
+        message = (
+            f"Only {seen.mean():.0%} of the traces cut from the continuous records show a first "
+            "break."
+        )
+        action = (
+            "Check that the shot times are in UTC, and not in local time or GPS time, which is "
+            "18 s ahead; and that --record-length reaches the farthest node."
+        )
+        return [Finding("timing", message, action, serious=True)]
+    by_node = seen.groupby(nodes)
+    beside = by_node.mean().rolling(5, 1, center=True).median()
+    deaf = beside.index[(by_node.mean() < 0.25 * beside) & (beside > 0.7) & (by_node.size() >= 3)]
+    if deaf.empty:
+        return []
+    message = (
+        f"The first breaks of node {format_list([*map(str, deaf)])} are missing where its "
+        "neighbours have them."
+    )
+    action = "Check the clock and the position, or leave the node out with --channels."
+    channels = distinct(picks["channel"][nodes[picks.index].isin(deaf)])
+    return [Finding("timing", message, action, channels=channels)]
+
+
+def blind_spots(picks: pd.DataFrame) -> list[str]:
+    """Name the mistakes that this layout could not have shown."""
+    picks = picks.assign(offset=offsets(picks))[is_used(picks)]
+    stations = unique_rows(endpoints(picks)[1])[0]
+    if len(stations) < 6 or picks["shot"].nunique() < 2:
+        return ["any mistake in the positions or the triggers"]
+    spacing, found = median_spacing(stations), []
+    nearest = picks.groupby("shot")["offset"].transform("min")
+    if (far := nearest > 1.6 * spacing).any():
+        shots = "the shots" if far.all() else name_shots(picks[far])
+        found.append(f"a wrong distance or trigger at {shots}, with no receiver beside them")
+    if picks.reindex(columns=[AIR_TIME])[~far].isna().all(axis=None):
+        found.append("one wrong scale on all the positions")
+        if nearest.min() > 0.2 * spacing:
+            found.append("a delay of a few milliseconds in every shot")
+    return found
 
 
 def _is_pattern(shared: pd.Series, rms: float, typical: float) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fbpick.core.findings import Finding, distinct, name_numbers
+from fbpick.core.findings import Finding, distinct, name_shots
 from fbpick.core.table import (
     MANUAL,
     MATCHED,
@@ -63,17 +63,16 @@ def share_picks(picks: pd.DataFrame, stacks: Stacks, headers: pd.DataFrame) -> p
 
 def check_blows(picks: pd.DataFrame) -> list[Finding]:
     """Say which blows were left out of their stacks."""
-    shots = distinct(picks["shot"][picks["reason"] == BAD_BLOW])
-    if not shots:
+    if (bad := picks[picks["reason"] == BAD_BLOW]).empty:
         return []
     message = (
-        f"The traces of {name_numbers('shot', shots)} are unlike those of the other blows at the "
+        f"The traces of {name_shots(bad)} are unlike those of the other blows at the "
         "same point, and were left out."
     )
     action = (
         "If the blow itself was good, check its position. Give --no-stack-blows to keep every blow."
     )
-    return [Finding("picks", message, action, shots)]
+    return [Finding("picks", message, action, distinct(bad["shot"]))]
 
 
 def first_blow_rows(picks: pd.DataFrame) -> np.ndarray:

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fbpick.core.table import is_kept, reject
-from fbpick.qc.moveout import kept_residuals
+from fbpick.core.table import is_kept, reject, traveltimes
 from fbpick.qc.reasons import MISFIT, SHOT_MISFIT
 from tomography.utils.arrays import robust_std
 
@@ -24,7 +23,8 @@ def reject_misfits(picks: pd.DataFrame, predicted: np.ndarray) -> pd.DataFrame:
 
 def reject_misfit_shots(picks: pd.DataFrame, predicted: np.ndarray) -> pd.DataFrame:
     """Return a copy without the shots of which most picks are far from a robust model's times."""
-    picks, kept, residuals = picks.copy(), is_kept(picks), kept_residuals(picks, predicted)
+    picks, kept = picks.copy(), is_kept(picks)
+    residuals = pd.Series(traveltimes(picks) - predicted, picks.index).where(kept)
     limit = max(5 * robust_std(residuals.to_numpy()), 0.15 * np.nanmedian(np.abs(predicted[kept])))
     # A shift of the whole shot is for the trigger's check, or for the inversion's delays.
     centred = residuals - residuals.groupby(picks["shot"]).transform("median")

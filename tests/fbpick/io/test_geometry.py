@@ -56,12 +56,12 @@ def test_positions_out_of_all_scale_stop_a_run_but_keep_the_picks(bare, tmp_path
     assert len(fbpick.read_picks(tmp_path / "picks.csv")) == len(TABLE)
 
 
-def test_shots_numbered_one_station_off_are_noticed_and_their_nearest_picks_set_aside(tmp_path):
+def test_shots_numbered_one_station_off_are_moved_back(tmp_path):
     table = made_up.in_gradient(made_up.pairs(STATIONS[2:10] + [0.1, 0, 0], STATIONS))
     path = write_shots(made_up.gathers(table), tmp_path / "line.sgy")
     result = fbpick.run(path, shots=STATIONS[3:11, 0])
     assert "-2 m along x" in " ".join(result.summary["warnings"])
-    assert (result.residuals["receiver_x"] - result.residuals["source_x"]).abs().min() == 4
+    assert result.picks["source_x"].unique().tolist() == STATIONS[2:10, 0].tolist()
 
 
 def test_a_table_in_any_order(bare, tmp_path):
@@ -131,5 +131,5 @@ def test_station_lists_as_people_save_them(tmp_path, row):
 def test_info_notices_a_misplaced_shot(bare):
     assert fbpick.info(bare, spacing=2, shots=[-1, 23])["warnings"] == []
     found = fbpick.info(bare, spacing=2, shots=[-1, -3])
-    assert "Shot 2 (line.sgy) is not at its stated position" in found["warnings"][0]
+    assert "The position of shot 2 (line.sgy) is wrong" in found["warnings"][0]
     assert (found["layout"], found["n_shots"]) == ("line", 2)

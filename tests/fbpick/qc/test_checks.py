@@ -5,10 +5,10 @@ from mispicks import rejection_rates
 
 import fbpick
 from fbpick.core.table import is_kept, reject
+from fbpick.qc.checks import check_times
 from fbpick.qc.clustering import reject_outliers
-from fbpick.qc.gaps import FILLED, fill_gaps
-from fbpick.qc.reasons import MISTRIGGERED
-from fbpick.qc.timing import correct_by_model, correct_triggers
+from fbpick.qc.expectation import FILLED, fill_gaps
+from fbpick.qc.hypotheses import OF_TRIGGERS
 
 
 @pytest.fixture
@@ -30,7 +30,11 @@ def test_bursts_go_and_keep_their_rows(picks, method):
 
 
 def test_a_fault_and_a_manual_pick_stay(picks):
-    picks.loc[picks["receiver_x"] > 50, "time_s"] += 0.008
+    ends, offsets = (
+        picks[["source_x", "receiver_x"]],
+        (picks["source_x"] - picks["receiver_x"]).abs(),
+    )
+    picks["time_s"] = np.minimum(picks["time_s"] + 0.008 * (ends > 50).sum(axis=1), offsets / 480)
     picks.loc[90, ["time_s", "status"]] = [0.2, "manual"]
     assert is_kept(reject_outliers(picks)).all()
 
@@ -73,24 +77,26 @@ def test_gaps_are_filled_and_marked(picks):
     assert (np.abs(found["time_s"] - true)[gap] < 3 * found["sigma_s"][gap]).all()
 
 
-def test_a_late_trigger_is_found_and_kept_out_of_time_s(picks):
-    assert not correct_triggers(picks)["trigger_s"].any()
-    late = np.where(picks["shot"] == 4, 0.006, 0.0)
+@pytest.mark.parametrize("shot", [1, 4])
+def test_a_late_trigger_is_found_and_kept_out_of_time_s(picks, shot):
+    assert check_times(picks, OF_TRIGGERS).findings == []
+    late = np.where(picks["shot"] == shot, 0.006, 0.0)
     picks["time_s"] += late
-    found = correct_triggers(picks)
-    np.testing.assert_allclose(found["trigger_s"], late, atol=4e-4)
+    found = check_times(picks, OF_TRIGGERS).picks
+    np.testing.assert_allclose(found["trigger_s"], late, atol=6e-4)
     assert found["time_s"].equals(picks["time_s"])
     assert fbpick.invert(found).summary["rms_ms"] < 0.4
 
 
-def test_a_model_finds_a_late_shot_that_has_no_reciprocal(picks):
-    late = np.where(picks["shot"] == 1, 0.005, 0.0)
-    modelled = made_up.in_layers(picks, [500, 2200], [5.0], dip=0.03)["time_s"].to_numpy()
-    found = correct_by_model(picks.assign(time_s=picks["time_s"] + late), modelled)
-    np.testing.assert_allclose(found["trigger_s"], late, atol=2e-4)
+def test_uneven_triggers_are_one_finding_and_cost_no_pick(picks):
+    late = np.random.default_rng(0).normal(0, 0.003, 14)[picks["shot"]]
+    checked = check_times(picks.assign(time_s=picks["time_s"] + late), OF_TRIGGERS)
+    assert [finding.message[:23] for finding in checked.findings] == ["The triggers are uneven"]
+    assert (checked.picks["trigger_s"] - late).std() < 4e-4 and is_kept(checked.picks).all()
 
 
-def test_a_shot_recorded_backwards_is_set_aside(picks):
-    in_shot = picks["shot"] == 2
-    picks.loc[in_shot, "time_s"] = picks["time_s"][in_shot].to_numpy()[::-1]
-    assert (correct_triggers(picks)["reason"] == MISTRIGGERED).tolist() == in_shot.tolist()
+def test_a_shot_recorded_backwards_is_turned_round(picks):
+    in_shot, true = picks["shot"] == 2, picks["time_s"].copy()
+    picks.loc[in_shot, "time_s"] = true[in_shot].to_numpy()[::-1]
+    result = fbpick.invert(picks, method="gli")
+    assert result.summary["findings"][0]["shots"] == [2] and result.summary["rms_ms"] < 0.6

@@ -3,10 +3,11 @@
 import made_up
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import fbpick
-from fbpick.qc.expectation import expected_times
-from fbpick.qc.scatter import calibrate_scatter, measure_scatter
+from fbpick.qc import model
+from fbpick.qc.expectation import calibrate_scatter, expected_times
 
 EXACT = made_up.in_layers(made_up.line(48, 2.0, 2), [500, 2200], [6.0]).assign(trigger_s=0.0)
 
@@ -16,9 +17,20 @@ def noisy(size, **columns):
     return EXACT.assign(time_s=EXACT["time_s"] + noise, **columns)
 
 
-@pytest.mark.parametrize("size", [2e-4, 1e-3])
-def test_reciprocal_pairs_measure_the_scatter(size):
-    assert measure_scatter(noisy(size))["reciprocal"][0] == pytest.approx(size, rel=0.15)
+@pytest.mark.parametrize("size", [5e-4, 2e-3])
+def test_the_model_measures_noise_that_neighbours_share(size):
+    white = np.random.default_rng(0).standard_t(4, len(EXACT)) * (1 - model.CORRELATION**2) ** 0.5
+    noise = size * lfilter([1], [1, -model.CORRELATION], white)
+    fitted = model.TimeModel.of(EXACT.assign(time_s=EXACT["time_s"] + noise))
+    assert np.median(fitted.scatter) == pytest.approx(size, rel=0.25)
+
+
+def test_the_sparse_factors_give_what_the_dense_ones_do(monkeypatch):
+    dense = model.TimeModel.of(noisy(3e-4))
+    monkeypatch.setattr(model, "_MOST_DENSE", 0)
+    sparse = model.TimeModel.of(noisy(3e-4))
+    np.testing.assert_allclose(sparse.predicted, dense.predicted, atol=1e-8)
+    assert sparse.cost == pytest.approx(dense.cost)
 
 
 @pytest.mark.parametrize("stated", [2e-4, 2e-3])

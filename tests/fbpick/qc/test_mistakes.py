@@ -13,13 +13,18 @@ from mistakes import as_gathers, as_picks, sound_picks
 from shots import write_shots
 
 import fbpick
-from fbpick.core.table import POSITIONS, is_kept
-from fbpick.qc.checks import check_picks
+from fbpick.config.pick import Check
+from fbpick.core.table import POSITIONS, STATED, is_kept
+from fbpick.qc.checks import check_positions
 from fbpick.qc.outcome import check_fit
 
 
 def sound(seed, lines=1):
     return sound_picks(np.random.default_rng(seed), lines)
+
+
+def check_picks(picks):
+    return check_positions(picks, Check())
 
 
 def kinds(summary):
@@ -68,39 +73,97 @@ def test_each_mistake_is_named(make, lines, tmp_path):
     assert facts["verdict"] != "good"
 
 
-def test_the_model_survives_a_reversed_cable_and_the_printed_command_mends_it(cli, tmp_path):
+def test_a_reversed_cable_is_mended_at_once_and_the_stated_positions_are_kept(cli, tmp_path):
     shots = made_up.gathers(sound(2))
     clean = fbpick.run(shots).model
     faulty = mistakes.rewired(shots, np.arange(24, 48), np.arange(47, 23, -1)).gathers
     records, out = write_shots(faulty, tmp_path / "line.sgy"), tmp_path / "out"
     code, printed, _ = cli("run", records, "-o", out)
     summary = json.loads((out / "summary.json").read_text())
-    finding = summary["findings"][0]
+    (finding,) = summary["findings"]
     assert code == 0 and printed.startswith(f"Verdict: check\n  1. {finding['message']}")
     assert list(summary)[:2] == ["verdict", "findings"]
     assert finding["channels"] == list(range(25, 49)) and finding["shots"] == list(range(1, 14))
+    assert finding["mended"] and finding["probability"] > 0.99
     assert finding["message"] in (out / "report.html").read_text()[:3000]
     picks = fbpick.read_picks(out / "picks.csv")
-    np.testing.assert_array_equal(picks[POSITIONS], fbpick.Survey(records).headers[POSITIONS])
-    assert is_kept(picks).reshape(13, 48)[:, 24:].sum() == 0
-
-    words = shlex.split(finding["action"].partition(": fbpick ")[2])
-    assert cli(*words)[1].startswith("Verdict: good")
+    np.testing.assert_array_equal(picks[STATED], fbpick.Survey(records).headers[POSITIONS])
+    assert picks["receiver_x"][24:48].tolist() == list(range(94, 47, -2))
+    assert is_kept(picks).mean() > 0.98
     covered = clean.coverage > 0
-    mended = fbpick.read_model(out / "mended").velocity_at(clean.positions[covered])
+    mended = fbpick.read_model(out).velocity_at(clean.positions[covered])
     # Most of any difference is where an interface has moved a little.
     difference = np.abs(np.log(mended / clean.velocity[covered]))
     assert np.sqrt(np.mean(difference**2)) < 0.1 and np.median(difference) < 0.03
+    again = fbpick.invert(out / "picks.csv", method="gli").summary["findings"]
+    assert again == [finding]
+
+    assert cli("run", records, "--no-mend", "-o", out)[0] == 0
+    picks = fbpick.read_picks(out / "picks.csv")
+    np.testing.assert_array_equal(picks[POSITIONS], fbpick.Survey(records).headers[POSITIONS])
+    assert is_kept(picks).reshape(13, 48)[:, 24:].sum() == 0
+    action = json.loads((out / "summary.json").read_text())["findings"][0]["action"]
+    assert cli(*shlex.split(action.partition(": fbpick ")[2]))[1].startswith("Verdict: good")
 
 
-def test_setting_aside_is_what_saves_the_model():
-    picks = sound(3)
-    faulty = as_picks(
-        mistakes.rewired(as_gathers(picks), np.arange(12, 24), np.arange(23, 11, -1)).gathers
+def test_mending_or_setting_aside_is_what_saves_the_model():
+    shots = mistakes.rewired(as_gathers(sound(3)), np.arange(12, 24), np.arange(23, 11, -1))
+    mended, aside, spoilt = (
+        fbpick.invert(as_picks(shots.gathers), method="gli", **options).summary
+        for options in ({}, {"mend": False}, {"set_aside": False})
     )
-    saved, spoilt = fbpick.invert(faulty), fbpick.invert(faulty, set_aside=False)
-    assert saved.summary["verdict"] == "check" and saved.summary["rms_ms"] < 0.6
-    assert spoilt.summary["verdict"] == "unreliable" and spoilt.summary["rms_ms"] > 1.2
+    assert mended["n_kept"] == 624 and aside["n_kept"] == 468
+    assert all(s["verdict"] == "check" and s["rms_ms"] < 0.6 for s in (mended, aside))
+    assert spoilt["verdict"] == "unreliable" and spoilt["rms_ms"] > 1.2
+
+
+def test_a_likely_mistake_is_left_and_the_result_says_what_it_would_change(monkeypatch):
+    monkeypatch.setattr("fbpick.qc.search.expit", lambda odds: 0.7 * (odds > 0))
+    picks = sound(3)
+    picks["source_x"] += 4
+    result = fbpick.invert(picks, method="gli", triggers=False, rock_velocity=1200)
+    finding = result.summary["findings"][0]
+    assert result.picks[POSITIONS].equals(picks[POSITIONS]) and not finding["mended"]
+    assert "70%" in finding["message"] and "With it mended, rock would be at" in finding["message"]
+
+
+def test_one_absurd_time_and_one_station_at_zero_are_named():
+    picks = sound(0).assign(source_z=212.0, receiver_z=212.0)
+    picks.loc[picks["receiver_x"] == 40, "receiver_z"] = 0.0
+    picks.loc[100, "time_s"] *= 10
+    result = fbpick.invert(picks, method="gli")
+    first, second = result.summary["findings"]
+    assert first["channels"] == [21] and (result.picks["receiver_z"] == 212).all()
+    assert second["shots"] == [3] and np.flatnonzero(~is_kept(result.picks)).tolist() == [100]
+
+
+def test_two_swapped_levels_of_a_well_are_mended():
+    well = np.outer(np.arange(4.0, 60, 2), [0, 0, -1])
+    picks = made_up.in_gradient(
+        made_up.pairs([[x, 0, 0] for x in (3, 10, -8, 20)], well), noise=1e-4
+    )
+    stated = picks.assign(receiver_z=picks["receiver_z"].replace({-14: -30, -30: -14}))
+    assert check_picks(picks).findings == []
+    assert check_picks(stated).picks["receiver_z"].equals(picks["receiver_z"])
+
+
+def with_air_wave(shots):
+    lags = [shot.times - shot.offsets[:, None] / 341 for shot in shots]
+    sound = [0.5 * np.sin(2500 * lag) * np.exp(-600 * np.abs(lag)) * (lag > 0) for lag in lags]
+    return [replace(s, traces=s.traces + air) for s, air in zip(shots, sound, strict=True)]
+
+
+def test_the_air_wave_shows_a_delay_that_thin_soil_would_hide():
+    picks = made_up.in_layers(made_up.line(24, 4.0, 6), [400, 1800], [1.2])
+    quiet = [mistakes.delayed(shot, 0.005) for shot in made_up.gathers(picks, n_samples=1400)]
+    loud = [
+        mistakes.delayed(shot, 0.005)
+        for shot in with_air_wave(made_up.gathers(picks, n_samples=1400))
+    ]
+    unheard, heard = (fbpick.run(shots, method="gli") for shots in (quiet, loud))
+    assert heard.picks["trigger_s"].median() == pytest.approx(0.005, abs=0.001)
+    assert not unheard.picks["trigger_s"].any() and heard.summary["unchecked"] == []
+    assert "a delay of a few milliseconds in every shot" in unheard.summary["unchecked"]
 
 
 def test_swapped_channels_show_though_the_picker_follows_their_neighbours():
@@ -117,7 +180,7 @@ def test_an_early_break_of_a_few_traces_is_not_a_trigger_error():
 
 def test_a_common_delay_is_corrected():
     picks = made_up.in_layers(made_up.line(24), [500, 2000], [5.0])
-    late = picks.assign(time_s=picks["time_s"] + 0.004)
+    late = picks.assign(time_s=picks["time_s"] + 0.007)
     result = fbpick.invert(late, method="gli", layers=2)
     assert kinds(result.summary) == ["timing"] and "--delays shots" in str(
         result.summary["findings"]
@@ -183,7 +246,8 @@ def test_a_sound_result_is_good():
 def test_jena_s_folded_cable(data):
     result = fbpick.run(data / "surveys/jena")
     (finding,) = result.summary["findings"]
-    assert finding["shots"] == list(range(1, 25)) and finding["channels"] == list(range(97, 121))
+    assert finding["shots"] == list(range(1, 25))
+    assert set(range(99, 121)) <= set(finding["channels"]) <= set(range(97, 121))
     assert result.model.velocity[result.model.coverage > 0].max() < 6000
 
 

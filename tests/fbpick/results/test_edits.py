@@ -165,6 +165,7 @@ def test_the_command_for_a_mended_geometry_has_every_option_and_every_edit(edit,
         mistakes.rewired(shots, np.arange(24, 48), np.arange(47, 23, -1)).gathers, Path("a b.sgy")
     )
     options = {"picker": "aic", "method": "gli", "notch": [50], "datum": -5.0, "mark": "peak"}
+    options["mend"] = False
     first = fbpick.run("a b.sgy", "out", repick=False, layers=2, units="m", **options).summary
     edit({(30, "time_s"): 0.04, (30, "status"): "manual"})
     assert cli(*shlex.split(first["findings"][0]["action"].partition(": fbpick ")[2]))[0] == 0

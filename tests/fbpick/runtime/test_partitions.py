@@ -218,7 +218,7 @@ def test_a_mistake_is_named_and_mended_in_its_partition(tmp_path):
     picks.loc[picks["shot"] == 20, "source_x"] += 14
     findings = fbpick.invert(picks, tmp_path, method="gli", layers=2, **SMALL).summary["findings"]
     assert [(f["kind"], f["shots"]) for f in findings] == [("geometry", [20])]
-    assert findings[0]["message"].startswith("Among shots 13 to 24: Shot 20")
+    assert findings[0]["message"].startswith("Among shots 13 to 24: The position of shot 20")
     mended = fbpick.read_picks(tmp_path / "picks-mended.csv")
     assert np.abs(mended["source_x"] - PICKS["source_x"]).max() < 1.1
 
