@@ -59,7 +59,11 @@ def check_positions(picks: pd.DataFrame, options: Check, in_water: bool = False)
     twin = first_blow_rows(picks)[leader_rows(picks)]
     # Some pick files list each shot point as a receiver of that shot alone.
     at_shot = pd.Series(offsets(picks) == 0).groupby(list(stated[:, 3:].T)).transform("all")
-    used = (twin == np.arange(len(picks))) & np.isfinite(stated).all(axis=1) & (at_shot == 0)
+    used = (
+        (twin == np.arange(len(picks)))
+        & np.isfinite(stated).all(axis=1)
+        & ((at_shot == 0) | (MATCHED in picks))
+    )
     if in_water or not used.any():
         return Checked(picks, check_units(picks))
     table, found, proposed, findings = (

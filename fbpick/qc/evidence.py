@@ -31,6 +31,7 @@ from tomography.utils.arrays import group_indices, robust_std
 CHECK_NOTES = "Check it against the field notes."
 # The error of the air wave's time, in seconds.
 AIR_ERROR = 0.001
+_LEAST_LIKENESS = 0.35
 _FEWEST_VALUES, _FEWEST_STATIONS, _LONGEST_GAP = 16, 5, 12
 # With no model of the ground, a step may differ from the usual one by this share of it.
 _SLACK = 0.3
@@ -102,6 +103,14 @@ class Cable:
         return -_ODD_LENGTH * (not is_whole) - 1.0 * ({first, stop} - {*self.joints} != set())
 
 
+def _follows(values: np.ndarray, times: np.ndarray) -> bool:
+    """Whether values grow with the times. An automatic gain leaves amplitudes that do not."""
+    both = np.isfinite(values + times)
+    if both.sum() < _FEWEST_VALUES or not np.ptp(values[both]) * np.ptp(times[both]):
+        return False
+    return np.corrcoef(np.argsort(np.argsort([values[both], times[both]])))[0, 1] > _LEAST_LIKENESS
+
+
 class Evidence:
     """A table's picks under one geometry, with whatever else its waveforms say of that.
 
@@ -123,8 +132,9 @@ class Evidence:
         self.witnesses = {
             name: np.asarray(column)
             for name, column in zip(("picks", "own", "energy", "loss"), values, strict=True)
-            if np.isfinite(column).sum() >= _FEWEST_VALUES and np.nanstd(column) > 0
+            if _follows(np.asarray(column), picked)
         }
+        self.witnesses.setdefault("own", picked)
         self._models: dict[str, TimeModel] = {}
 
     def model(self, name: str = "picks", traces: Traces | None = None) -> TimeModel:

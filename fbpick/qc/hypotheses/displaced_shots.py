@@ -31,5 +31,5 @@ def displaced_shots(evidence: Evidence) -> Iterator[Mistake]:
             (evidence.apex_misfits(mistake.applied(traces)).clip(0, 3).sum(), move, message)
         )
     for misfit, move, message in sorted(found, key=lambda one: one[0])[:_FINALISTS]:
-        if misfit < 0.7 * stated:
+        if misfit < max(0.7 * stated, stated - 1):
             yield Mistake("geometry", message, _ODDS, rows, evidence.shots_moved(rows, move))

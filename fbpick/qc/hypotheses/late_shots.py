@@ -13,8 +13,8 @@ _ODDS, _MOST_JUDGED = -3.0, 48
 _SOUND, _FAULTY = 0.001, 0.01
 # Sound ground can also make a shot this share of the usual time late.
 _GROUND = 0.015
-# It takes this many shots to show that the triggers are uneven throughout, which has these odds.
-_FEWEST_UNEVEN, _ODDS_OF_UNEVEN = 8, -7.5
+# Triggers are uneven throughout beyond this share of the usual time. It takes many shots to show.
+_UNEVEN, _FEWEST_UNEVEN = 0.025, 8
 _ACTION = (
     "Check the trigger. For a shot off the end of the spread, check its position too, since a "
     "wrong distance looks the same."
@@ -28,19 +28,19 @@ def late_shots(evidence: Evidence) -> Iterator[Mistake]:
     sound = np.hypot(min(_SOUND, 0.05 * model.typical), _GROUND * model.typical)
     usual = max(sound, robust_std(terms) * (len(terms) >= _FEWEST_UNEVEN))
     shots = np.argsort(-np.abs(terms))[:_MOST_JUDGED]
-    delays, errors = _with_air_wave(evidence, shots, *model.free_terms(shots))
-    if (
-        usual > sound
-        and (gain := float(_gains(delays, errors, sound, usual).sum())) + _ODDS_OF_UNEVEN > 0
-    ):
+    delays, errors = model.free_terms(shots)
+    # Among few shots, one that is early looks like all the others being late.
+    delays -= np.median(np.append(delays, np.delete(terms, shots)))
+    delays, errors = _with_air_wave(evidence, shots, delays, errors)
+    even = max(sound, _UNEVEN * model.typical)
+    gain = float(_gains(terms, 0 * terms, even, 0.85 * usual).sum())
+    if usual > even and gain + _ODDS > 0:
         message = (
             f"The triggers are uneven: the shots are typically {1e3 * usual:.2g} ms "
             f"early or late, and at most {1e3 * np.abs(terms).max():.2g} ms."
         )
         rows = np.arange(len(shot))
-        yield Mistake(
-            "timing", message, _ODDS_OF_UNEVEN, rows, None, None, terms[shot], False, gain, _ACTION
-        )
+        yield Mistake("timing", message, _ODDS, rows, None, None, terms[shot], False, gain, _ACTION)
         return
     gains = _gains(delays, errors, usual, max(min(_FAULTY, model.typical), 4 * usual))
     for number, delay, gain in zip(shots, delays, gains, strict=True):
@@ -59,9 +59,7 @@ def _with_air_wave(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The delays and their errors, with the air wave as a second clock where shots have it."""
     air = evidence.air_times
-    if np.isfinite(air).sum() < 3:
-        return delays, errors
-    air = air[shots] - np.nanmedian(air)
+    air = air[shots] - np.nanmedian([*air, 0.0])
     weight = np.isfinite(air) * errors**2 / (errors**2 + AIR_ERROR**2)
     return delays + weight * np.nan_to_num(air - delays), errors * np.sqrt(1 - weight)
 
