@@ -148,11 +148,13 @@ def facts(found: dict[str, Any], given: Given) -> None:
     if "verdict" in found:
         verdict(found)
     for name, value in found.items():
-        if name not in ("warnings", "verdict", "findings"):
+        if name not in ("warnings", "verdict", "findings", "this_shot"):
             separator = " by " if name == "nodes" else " to "
             print(
                 f"{name:26}{separator.join(map(str, value)) if isinstance(value, list) else value}"
             )
+    if "this_shot" in found:
+        print(found["this_shot"])
     written(found, given)
 
 

@@ -24,6 +24,7 @@ _THRESHOLDS, _EXPONENTS = (0.65, 0.15), (0.4, 0.1)
 _OVERRELAXATION = 0.8
 # A sorting is abandoned if it lowers the explained share of the records' power by this much.
 _MAX_EXPLAINED_DROP = 0.1
+_SMALL_LEAK = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,7 +195,7 @@ def separate_sources(
     Each iteration divides the records' residual among the sources, and then models the coherent
     part in one of the sortings, at a lower threshold. The division follows the expected power
     ``usual``, but less closely each time, so that weak events can emerge from under strong ones.
-    Blending the result reproduces the records.
+    Where nearly all is explained, blending the result reproduces the records.
     """
     scale = np.abs(records).max() + 1e-30
     records, model = records / scale, np.zeros(usual.shape, np.float32)
@@ -218,4 +219,6 @@ def separate_sources(
     estimate = model + residual * blending.shares(usual)
     model_power = local_power(model, sortings[0].waves.samples) / (np.mean(estimate**2) + 1e-30)
     shares = blending.shares(usual / usual.mean() + 10 * explained * model_power)
+    # Turning the rest down by its shares would bend weak onsets, so much of it is left as it is.
+    shares **= np.float32(min(_SMALL_LEAK / max(1 - explained, 1e-9), 1))
     return scale * (model + residual * shares), 1 - explained

@@ -6,11 +6,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import pandas as pd
 from scipy import fft
 
 from fbpick.core.errors import InputError
 from fbpick.core.types import Firing, PathLike, StaticsTables
 from fbpick.io.filters import band_pass
+from fbpick.io.geometry.firing import read_firing
 from fbpick.io.records.segy_writing import new_shots
 from fbpick.io.survey import Survey
 from fbpick.io.writing import outside_change
@@ -38,6 +40,8 @@ _BURST_PERIODS = 5
 # The parabolic transform is designed for residual moveouts of this many periods at the longest
 # offset. `CoherenceFilter` adds a margin.
 _RESIDUAL_PERIODS = 4
+# Ambient noise may have this many times the most power that it has in the shots which fired first.
+_NOISIER, _MOSTLY = 2.0, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +73,9 @@ def deblend_land(
                 deblend_survey(records, firing_times, path, 0, frequency, None, balance, duration)
             versions.append(Midpoints(Survey(path)))
         versions[0].survey.path = records.survey.path
-        return _LandShots(versions[0], versions[1], steps, frequency).write(output)
+        return _LandShots(versions[0], versions[1], steps, frequency).write(
+            output, read_firing(firing_times)[0]
+        )
 
 
 def _best_low_cut(traces: np.ndarray, lag: np.ndarray, dt: float) -> float:
@@ -131,12 +137,15 @@ class _LandShots:
             *(1 / period, self.velocity, self.low_cut),
         )
 
-    def write(self, output: PathLike) -> float:
+    def write(self, output: PathLike, firing: pd.DataFrame) -> float:
         shots, count = self.shots, round((window.BEFORE + window.AFTER) * self.samples)
         starts = (self.arrivals - shots.times[0]) / shots.dt - window.BEFORE * self.samples
         first = np.round(starts).astype(int)
-        cleared, size, replaced = self._clear_first_arrivals(first, starts - first, count)
-        index = np.arange(len(shots.times))
+        cleared, size, noise = self._clear_first_arrivals(first, starts - first, count)
+        index, alone = (
+            np.arange(len(shots.times)),
+            self._time_alone(firing, noise[:, 0], size[:, 0]),
+        )
 
         def finish(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             ahead, within = self._low_cut(shots.read(rows)), index - first[rows, None]
@@ -146,13 +155,34 @@ class _LandShots:
             traces = np.where(within < count / 2, ahead, self._later_arrivals(rows))
             share = np.clip(np.minimum(within, count - 1 - within) / (0.7 * self.samples), 0, 1)
             inside = np.take_along_axis(cleared[rows], within.clip(0, count - 1), axis=1)
-            return rows, traces + share * (inside - traces)
+            traces = traces + share * (inside - traces)
+            kept = np.clip((alone[rows, None] - shots.times) / self.period, 0, 1)
+            return rows, traces + kept * (shots.read(rows) - traces)
 
         layout = shots.shots + 1, np.hstack([shots.sources, shots.receivers]), shots.times
         with new_shots(output, "DEBLENDED SHOTS FROM FBPICK", *layout) as put:
             for gather in map_with_progress(finish, self.gathers, "Removing bursts", "receivers"):
                 put(*gather)
-        return replaced
+        return float(np.mean((noise[:, 0] > 1) & (alone < 0)))
+
+    def _time_alone(self, firing: pd.DataFrame, noise: np.ndarray, size: np.ndarray) -> np.ndarray:
+        """Until when each trace has no cross-talk, or minus infinity if its first arrival has some.
+
+        It has none if its source fired first, or if no more comes ahead of it than in such shots.
+        """
+        delays = firing["delay_s"].sort_values().groupby(firing["record"])
+        gap = -delays.diff(-1).fillna(-np.inf).sort_index().to_numpy()[self.shots.shots]
+        is_first = (delays.cumcount() == 0).sort_index().to_numpy()[self.shots.shots]
+        is_clear, ahead = gap > self.arrivals + window.AFTER * self.period, noise * size**2
+        ambient = (
+            pd.Series(ahead).where(is_first & is_clear).groupby(self.receiver).transform("max")
+        )
+        is_quiet = (ahead <= _NOISIER * ambient.to_numpy()) | (noise < window.NOISE_LEFT**2)
+        # A picker needs neighbours that were treated alike, so the shot decides for all its traces.
+        share = (
+            pd.Series(is_clear & (is_first | is_quiet)).groupby(self.shots.shots).transform("mean")
+        )
+        return np.where(share > _MOSTLY, gap, -np.inf)
 
     def _delays_of_relief(self) -> np.ndarray:
         """The statics to a smooth surface, as delays at the first arrivals' own velocity."""
@@ -169,7 +199,7 @@ class _LandShots:
 
     def _clear_first_arrivals(
         self, first: np.ndarray, lags: np.ndarray, count: int
-    ) -> tuple[np.ndarray, np.ndarray, float]:
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         shots, wavelength = self.shots, self.velocity * self.period
         raw = np.zeros((len(first), count), np.float32)
         with progress("Separating first arrivals", 3) as step:
@@ -189,7 +219,7 @@ class _LandShots:
             waves = CoherenceFilter(shots.dt, self.period, 4 * self.velocity)
             cleared = windows.cleared(self.gathers, self.x, waves)
             step("Radon")
-        return cleared, windows.size, float(np.mean(windows.noise > 1))
+        return cleared, windows.size, windows.noise
 
     def _later_arrivals(self, rows: np.ndarray) -> np.ndarray:
         """A receiver gather without its bursts, and with any moveout, its Radon model."""

@@ -25,6 +25,9 @@ _INDEPENDENT_ROWS = 100
 _FINALISTS, _PROMISING = 3, -1.0
 # A witness that lowers the log odds by this much ends the judgement.
 _HOPELESS, _MOST_ROUNDS = -8.0, 10
+# If many shots still miss their earliest traces by this many stations, those are probably another
+# source's, as in blended records. The log odds then fall by this much times those shots' share.
+_FAR_OFF, _OTHER_CAUSE = 3, 250
 # From this probability on, a mistake is mended.
 CERTAIN = 0.9
 # A mend explains its rows if they then misfit by less than this many times what the others do.
@@ -84,9 +87,8 @@ def _finalists(evidence: Evidence, propose: Hypothesis, found: list[Judged]) -> 
     """The mistakes that are worth a fit. What was moved once is not moved again."""
     scored = []
     for mistake in propose(evidence):
-        is_whole = len(mistake.rows) == len(evidence.picks) and mistake.sources is not None
-        # Screening keeps the usual curves, which these mistakes would change.
-        if is_whole or mistake.odds >= 0:
+        # Screening keeps the usual curves, which a change of scale or of height would not.
+        if mistake.kind == "units" or mistake.odds >= 0:
             scored.append((0.0, mistake))
         elif len(mistake.rows):
             runs = _in_runs(mistake, evidence.screen(mistake), evidence.traces.shot)
@@ -129,6 +131,8 @@ def _judge(evidence: Evidence, mistakes: list[Mistake]) -> Iterator[tuple[float,
     stated: dict[str, float] = {}
     for mistake in mistakes:
         traces, odds, models = mistake.applied(evidence.traces), mistake.odds, []
+        far_off = (evidence.apex_misfits(traces) > _FAR_OFF).sum() * (mistake.odds < 0)
+        odds -= _OTHER_CAUSE * max(far_off - 2, 0) / len(evidence.shots)
         count = len(mistake.rows) * (mistake.sources is None)
         temperature = _TEMPERATURE * max(count / _INDEPENDENT_ROWS, 1) ** 0.5
         for name in evidence.names(mistake.single):

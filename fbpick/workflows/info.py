@@ -35,6 +35,8 @@ from fbpick.io.records.discovery import FORMATS, is_record
 from fbpick.io.records.record import COMPONENT, EXCLUDED
 from fbpick.io.survey import Survey, open_survey, with_headers
 from fbpick.io.writing import claim
+from fbpick.modelling.one_shot import describe_shot
+from fbpick.pipeline.job import Job
 from fbpick.pipeline.stages import process
 from fbpick.qc.units import require_seismic_velocities
 from fbpick.qc.verdict import announce
@@ -61,7 +63,8 @@ def info(path: PathLike, *, plot: PathLike | None = None, **options: Any) -> dic
     -------
     dict
         A description of the contents, and the ``warnings``. Records and picks also get a
-        ``verdict`` and ``findings``, from the checks that need no model.
+        ``verdict`` and ``findings``, from the checks that need no model. For a single shot point,
+        ``this_shot`` says how far out the breaks are clear, and what ground they show.
 
     Examples
     --------
@@ -122,11 +125,13 @@ def _describe_survey(survey: Survey) -> dict[str, Any]:
         log.warning("%s", error)
         message = "The records have no usable positions."
         findings = [Finding("geometry", message, HOW_TO_SUPPLY + ".", serious=True)]
-    findings += _check_traces(survey)
-    return announce(findings, str(survey.path)) | facts | _describe_layout(headers)
+    job = _check_traces(survey)
+    if not findings and len(stacked := job.parts[0].stacked) == 1:
+        facts["this_shot"] = " ".join(describe_shot(stacked[0], job.picks.iloc[stacked.rows(0)]))
+    return announce(findings + job.findings, str(survey.path)) | facts | _describe_layout(headers)
 
 
-def _check_traces(survey: Survey) -> list[Finding]:
+def _check_traces(survey: Survey) -> Job:
     """Pick some of the shot points, and check those picks as `run` does. Warn of dead channels."""
     headers = survey.headers
     places = headers[SOURCE].groupby(headers["shot"]).transform("first")
@@ -146,7 +151,7 @@ def _check_traces(survey: Survey) -> list[Finding]:
         require_seismic_velocities(job.picks, str(survey.path))
     except InputError as error:
         log.warning("%s", error)
-    return job.findings
+    return job
 
 
 def _describe_layout(table: pd.DataFrame) -> dict[str, Any]:

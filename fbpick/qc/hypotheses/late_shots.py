@@ -15,6 +15,8 @@ _SOUND, _FAULTY = 0.001, 0.01
 _GROUND = 0.015
 # Triggers are uneven throughout beyond this share of the usual time. It takes many shots to show.
 _UNEVEN, _FEWEST_UNEVEN = 0.025, 8
+# Among those, a shot that is this many times further off is named by itself.
+_GROSS = 4
 _ACTION = (
     "Check the trigger. For a shot off the end of the spread, check its position too, since a "
     "wrong distance looks the same."
@@ -33,15 +35,18 @@ def late_shots(evidence: Evidence) -> Iterator[Mistake]:
     delays -= np.median(np.append(delays, np.delete(terms, shots)))
     delays, errors = _with_air_wave(evidence, shots, delays, errors)
     even = max(sound, _UNEVEN * model.typical)
-    gain = float(_gains(terms, 0 * terms, even, 0.85 * usual).sum())
+    is_usual = np.abs(terms) < _GROSS * usual
+    gain = float(_gains(terms, 0 * terms, even, 0.85 * usual)[is_usual].sum())
     if usual > even and gain + _ODDS > 0:
         message = (
-            f"The triggers are uneven: the shots are typically {1e3 * usual:.2g} ms "
-            f"early or late, and at most {1e3 * np.abs(terms).max():.2g} ms."
+            f"The triggers are uneven: the shots are typically {1e3 * usual:.2g} ms early or late, "
+            f"and up to {1e3 * np.abs(terms[is_usual]).max():.2g} ms."
         )
-        rows = np.arange(len(shot))
-        yield Mistake("timing", message, _ODDS, rows, None, None, terms[shot], False, gain, _ACTION)
-        return
+        rows = np.flatnonzero(is_usual[shot])
+        yield Mistake(
+            "timing", message, _ODDS, rows, delays=terms[shot[rows]], gain=gain, action=_ACTION
+        )
+        shots, delays, errors = (values[~is_usual[shots]] for values in (shots, delays, errors))
     gains = _gains(delays, errors, usual, max(min(_FAULTY, model.typical), 4 * usual))
     for number, delay, gain in zip(shots, delays, gains, strict=True):
         rows, word = evidence.shots[number], "late" if delay > 0 else "early"

@@ -42,8 +42,8 @@ def _best_move(evidence: Evidence, shot: int) -> Iterator[Mistake]:
             f"The position of {{shots}} is wrong by {np.linalg.norm(move):.3g} m. Its arrivals fit "
             f"x = {x:.1f}{f', y = {y:.1f}' if y else ''} m."
         )
-        odds = _ODDS - _HALF_STATION * np.any((evidence.axes @ move / half).round() % 2)
-        return Mistake("geometry", message, odds, rows, np.tile(place, (len(rows), 1)))
+        cost = _HALF_STATION * np.any((evidence.axes @ move / half).round() % 2)
+        return Mistake("geometry", message, _ODDS - cost, rows, np.tile(place, (len(rows), 1)))
 
     to_apex = traces.receivers[evidence.apexes[shot]].mean(axis=0) - stated
     move = (evidence.axes @ to_apex / half).round() * half @ evidence.axes
