@@ -34,12 +34,13 @@ def _reach(gather: Gather, picks: pd.DataFrame, good: np.ndarray) -> str:
     before = (lag < -0.25) & (lag > -4)
     rows = good & (before.sum(axis=1) > 8)
     noise = np.std(gather.traces[rows], axis=1, where=before[rows]) + 1e-9
-    ratios = np.ptp(gather.traces * (np.abs(lag - 0.4) < 0.4), axis=1)[rows] / 2 / noise
+    power = np.mean(gather.traces[rows] ** 2, axis=1, where=np.abs(lag[rows] - 0.4) < 0.4)
+    ratios = np.sqrt(2 * (power / noise**2 - 1).clip(0.25))
     farthest = distance.max()
     if rows.sum() < _FEWEST_PICKS:
         return f"The breaks are clear out to {distance[good].max():.0f} m."
     outer = distance[rows] >= np.quantile(distance[rows], 0.3)
-    line: Any = np.polynomial.Polynomial.fit(*np.log([distance[rows], ratios + 1e-3])[:, outer], 1)
+    line: Any = np.polynomial.Polynomial.fit(*np.log([distance[rows], ratios])[:, outer], 1)
     shortfall = _CLEAR / np.exp(line(np.log(farthest)))
     if shortfall <= 1:
         return f"The breaks are clear out to the last geophone, at {farthest:.0f} m."

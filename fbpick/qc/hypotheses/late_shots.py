@@ -27,12 +27,14 @@ def late_shots(evidence: Evidence) -> Iterator[Mistake]:
     """The shots whose own term is far from the others', or all if the triggers are uneven."""
     model, shot = evidence.model(), evidence.traces.shot
     terms = model.typical * model.terms[model.part == SHOT]
+    level = np.median(terms)
+    terms -= level
     sound = np.hypot(min(_SOUND, 0.05 * model.typical), _GROUND * model.typical)
     usual = max(sound, robust_std(terms) * (len(terms) >= _FEWEST_UNEVEN))
     shots = np.argsort(-np.abs(terms))[:_MOST_JUDGED]
     delays, errors = model.free_terms(shots)
     # Among few shots, one that is early looks like all the others being late.
-    delays -= np.median(np.append(delays, np.delete(terms, shots)))
+    delays -= np.median(np.append(delays, level + np.delete(terms, shots)))
     delays, errors = _with_air_wave(evidence, shots, delays, errors)
     even = max(sound, _UNEVEN * model.typical)
     is_usual = np.abs(terms) < _GROSS * usual

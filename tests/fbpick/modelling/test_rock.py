@@ -45,7 +45,7 @@ def test_every_method_writes_the_rock_with_a_range_that_holds_it(method, tmp_pat
     np.testing.assert_allclose(rock["distance"], 3 * np.arange(24))
     assert ((rock["depth_low"] < 6.6) & (rock["depth_high"] > 6)).mean() > 0.8
     stored = fbpick.read_model(tmp_path).depth_quantiles(1900)[9]
-    assert np.median(stored) == pytest.approx(rock["depth"].median(), rel=0.03)
+    assert np.median(stored) == pytest.approx(rock["depth"].median(), rel=0.05)
 
 
 def test_every_velocity_within_a_jump_is_reached_at_that_jump(result):

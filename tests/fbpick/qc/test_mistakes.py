@@ -179,7 +179,7 @@ def test_an_early_break_of_a_few_traces_is_not_a_trigger_error():
 
 
 def test_a_common_delay_is_corrected():
-    picks = made_up.in_layers(made_up.line(24), [500, 2000], [5.0])
+    picks = made_up.in_layers(made_up.line(24), [330, 2000], [5.0])
     late = picks.assign(time_s=picks["time_s"] + 0.007)
     result = fbpick.invert(late, method="gli", layers=2)
     assert kinds(result.summary) == ["timing"] and "--delays shots" in str(

@@ -159,7 +159,11 @@ def test_forward_repeats_the_inversions_times_and_reaches_a_little_beyond(picks,
 @pytest.mark.parametrize(
     ("change", "settings", "message"),
     [
-        (lambda p: p.assign(receiver_x=p["receiver_x"].mask(p.index == 7, 1e6)), {}, "x = 1000000"),
+        (
+            lambda p: p.assign(receiver_x=p["receiver_x"].mask(p.index == 7, 1e6)),
+            {"set_aside": False},
+            "x = 1000000",
+        ),
         (lambda p: p.assign(source_z=np.nan), {}, "no source_z"),
         (lambda p: p[:3], {}, "at least 6"),
         (

@@ -23,7 +23,7 @@ from tomography.protocols import Progress
 from tomography.rays.paths import Rays
 
 # The last change takes a step at each of these multiples of the tomogram's smoothing weight.
-_STIFFNESS = 6.0, 3.0
+_STIFFNESS = 5.0, 2.3
 # However well the tomogram predicts, the members keep this share of the spread.
 _MIN_MEMBERS_SHARE = 0.4
 # A member's own rays may run this many times deeper than those of the mean.

@@ -145,16 +145,16 @@ class Ensemble:
 
 
 def interfaces_in(
-    ensembles: list[Ensemble], rock: float, least: int
+    ensembles: list[Ensemble], rock: float, least: int, smooth: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The velocities that mark the probable interfaces, from the top, and their probabilities.
 
-    An interface's probability is the weight of the members that jump over its velocity. If fewer
-    than ``least`` are probable, the likeliest others follow. The ``rock``'s velocity marks any
-    interface that jumps over it.
+    An interface's probability is the weight of the members that jump over its velocity, beside a
+    tomogram of the weight ``smooth``. If fewer than ``least`` are probable, the likeliest others
+    follow. The ``rock``'s velocity marks any interface that jumps over it.
     """
     jumps = [
-        (*np.log(np.median(member.jumps[:, base], axis=1)), weight / len(ensembles))
+        (*np.log(np.median(member.jumps[:, base], axis=1)), weight * (1 - smooth) / len(ensembles))
         for ensemble in ensembles
         for member, weight in zip(ensemble.members, ensemble.weights + 1e-6, strict=True)
         for base in np.flatnonzero(member.sharp)

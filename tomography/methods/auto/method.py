@@ -134,7 +134,7 @@ def _invert_line(
         windows.append(ensemble if least or data.has_ties else ensemble.pruned())
     ratio = np.mean([ensemble.cv_error for ensemble in windows]) / smooth.cv_error
     share = tomogram_share(ratio, float(np.mean([one.smooth_share for one in windows])))
-    levels, chances = interfaces_in(windows, data.rock_velocity, least)
+    levels, chances = interfaces_in(windows, data.rock_velocity, least, share * (not least))
 
     def finished(data: TraveltimeData, windows: list[Ensemble], share: float) -> Fit:
         fit = blend(data, settings, windows, share * (not (given or in_water)), smooth, progress)

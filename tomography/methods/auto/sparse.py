@@ -14,6 +14,7 @@ from tomography.methods.auto.weighing import tomogram_share
 from tomography.methods.gli.method import best_layers, gli_fit
 from tomography.methods.gli.start import layer_counts
 from tomography.methods.gli.stations import is_coarse
+from tomography.methods.grid.design import column_step
 from tomography.models import profiles
 from tomography.models.grid import GridModel
 from tomography.protocols import Progress
@@ -58,8 +59,8 @@ def with_rough_stations(
     progress: Progress | None,
     start: GridModel | None,
 ) -> Fit:
-    """Take the layers in place of a fit whose columns are too coarse for the stations' delays."""
-    if not is_coarse(fit.model.mesh.level, data.acquisition):
+    """Take the layers in place of a long line's fit, if that misses the stations' own delays."""
+    if not is_coarse(column_step(data.acquisition, settings), data.acquisition):
         return fit
     layers = gli_fit(data, settings, best_layers(data, settings, progress, start), progress)
     misfits = [np.abs(data.observed - one.predicted).mean() for one in (layers, fit)]

@@ -68,7 +68,7 @@ def fit_stations(
     There are none if the columns are close enough, or if the stations' residuals are only noise.
     """
     columns, acquisition, state = operator.columns, operator.acquisition, solution.state
-    if not is_coarse(columns.fine.level, acquisition):
+    if not is_coarse(np.diff(columns.fine.level[0])[0], acquisition):
         return None, solution
     count, parameters = len(acquisition), state.parameters[: columns.size]
     stations = unique_rows(acquisition.stations[:, :-1])[0]
@@ -131,9 +131,9 @@ def _with_terms(
     return replace(rows, times=rows.times + change, jacobian=None)
 
 
-def is_coarse(level: tuple[np.ndarray, ...], acquisition: Acquisition) -> bool:
-    """Whether columns lie too far apart to follow each station."""
-    return bool(level[0][1] - level[0][0] > _COARSE * acquisition.step)
+def is_coarse(cell: float, acquisition: Acquisition) -> bool:
+    """Whether columns that are ``cell`` apart are too few to follow each station."""
+    return bool(cell > _COARSE * acquisition.step)
 
 
 def _sums(

@@ -109,7 +109,7 @@ def lattice_for(mesh: Mesh, acquisition: Acquisition) -> Lattice:
     return Lattice(mesh, spacing_for(mesh, min(target_spacing, mesh.depths[-1] / 40), max_nodes))
 
 
-def column_step(acquisition: Acquisition, settings: Settings) -> float:
+def column_step(acquisition: Acquisition, settings: Settings, stretches: float = 1.0) -> float:
     """The distance between columns: the receiver spacing, unless that gives too many or few."""
     _reject_distant_stations(acquisition)
     extent, ndim = np.ptp(acquisition.stations[:, :-1], axis=0), acquisition.frame.ndim
@@ -120,7 +120,7 @@ def column_step(acquisition: Acquisition, settings: Settings) -> float:
                 "give a larger --cell"
             )
         return settings.cell
-    most = _MAX_COLUMNS[ndim] * _stretches(acquisition)
+    most = _MAX_COLUMNS[ndim] * stretches
     min_step = (np.prod(np.maximum(extent, acquisition.step)) / most) ** (1 / (ndim - 1))
     if acquisition.in_boreholes:
         return float(max(acquisition.step, min_step, np.ptp(acquisition.stations[:, -1]) / 150))
@@ -160,7 +160,8 @@ def checked_mesh(
 
 
 def _build_mesh(acquisition: Acquisition, settings: Settings, turning_depth: float) -> Mesh:
-    cell, max_offset = column_step(acquisition, settings), acquisition.offsets.max()
+    cell = column_step(acquisition, settings, _stretches(acquisition))
+    max_offset = acquisition.offsets.max()
     if acquisition.in_boreholes:
         first, growth, bottom = cell, 1.0, 1.05 * np.ptp(acquisition.stations[:, -1]) + cell
     else:
