@@ -6,12 +6,12 @@ FOOT, US_SURVEY_FOOT = 0.3048, 1200 / 3937
 METRES_IN = {"m": 1.0, "ft": FOOT}
 # What a value in each unit is multiplied by to give metres, seconds or m/s.
 _FACTORS = {
-    "m|meters?|metres?|m_?asl|m_?amsl|s|sec|seconds?|m_s|mps|deg|degrees?|dd": 1.0,
-    "ft|feet|foot|ift|ft_?asl|ft_?amsl|ft_s|ft_sec|fps": FOOT,
+    "m|meters?|metres?|m_?(?:asl|amsl|aod|bg[ls])|s|sec|seconds?|m_s|mps|deg|degrees?|dd": 1.0,
+    "ft|feet|foot|ift|ft_?(?:asl|amsl|bg[ls])|ft_s|ft_sec|fps": FOOT,
     "us_?ft|ft_?us|sft|us_(?:survey_)?(?:ft|feet|foot)": US_SURVEY_FOOT,
     "km|km_s": 1e3,
     "cm": 1e-2,
-    "mm|ms|msec": 1e-3,
+    "mm|ms|msec|milliseconds?": 1e-3,
 }
 
 

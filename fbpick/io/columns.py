@@ -4,11 +4,13 @@ import csv
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import TypeAlias
 
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
 from fbpick.core.units import split_unit
+from fbpick.io.headings import HEADINGS
 
 # For each of our names, the other names that people use, between spaces and the likeliest first.
 Aliases: TypeAlias = Mapping[str, str]
@@ -26,7 +28,7 @@ class Header:
     Attributes
     ----------
     sheet, line : int
-        Where it is, both from 0.
+        Where it ends, both from 0. A row of units under the headings is part of it.
     factors : dict[str, float]
         For the columns whose names gave a unit, what turns that into metres, seconds or m/s.
     """
@@ -47,12 +49,16 @@ def find_header(
 ) -> Header:
     """The first line that names every ``required`` column. ``x|distance`` asks for either."""
     fewest_missing = list(required)
+    aliases = {**aliases, **{n: "" for n in required if n in HEADINGS and n not in aliases}}
     for sheet, lines in enumerate(sheets):
         for number, line in enumerate(lines[:_LINES_ABOVE_HEADER]):
             below = next((text for text in lines[number + 1 : number + 9] if text.strip()), "")
             # The delimiter that gives the most cells is the likeliest, but words hold spaces.
             for delimiter in [*sorted(",;\t|", key=line.count, reverse=True), " "]:
-                names, factors = _rename(_split(line[:5000], delimiter, below), numeric, aliases)
+                cells = _split(line[:5000], delimiter, below)
+                units = _units_row(lines[number + 1 : number + 2], delimiter, len(cells))
+                cells = [f"{c}_{u}" if u else c for c, u in zip_longest(cells, units)]
+                names, factors = _rename(cells, numeric, aliases)
                 missing = [name for name in required if not set(name.split("|")) & set(names)]
                 if not missing:
                     duplicates = [name for name in names if name and names.count(name) > 1]
@@ -61,7 +67,7 @@ def find_header(
                         continue
                     if duplicates:
                         raise InputError(f"{path}: the column {duplicates[0]} appears twice")
-                    return Header(sheet, number, delimiter, names, factors)
+                    return Header(sheet, number + bool(units), delimiter, names, factors)
                 fewest_missing = min(fewest_missing, missing, key=len)
     lacking = ", ".join(name.replace("|", " or ") for name in fewest_missing)
     raise MissingColumnsError(f"{path}: the table lacks the column(s) {lacking}")
@@ -78,23 +84,36 @@ def _split(line: str, delimiter: str, row_below: str) -> list[str]:
     return [re.sub(r"[\s-]+", "_", cell.strip().strip('"').lower()) for cell in cells]
 
 
+def _units_row(below: list[str], delimiter: str, count: int) -> list[str]:
+    """The unit of each column, if the line below the headings holds nothing but units."""
+    cells = _split(below[0][:5000], delimiter, "") if below else []
+    if delimiter == " ":
+        cells = below[0].lower().split() if below and len(below[0].split()) == count else []
+    units = ["_".join(re.findall(r"[^\W_]+", cell)) for cell in cells[:count]]
+    return units if any(units) and all(split_unit(f"x_{u}")[0] == "x" for u in units) else []
+
+
 def _rename(
     given: list[str], numeric: Collection[str], aliases: Aliases
 ) -> tuple[list[str], dict[str, float]]:
     names, factors, parts = list(given), {}, [split_unit(name) for name in given]
     taken = {*numeric, *aliases}
     for ours in dict.fromkeys([*aliases, *numeric]):
-        for word in [] if ours in given else [ours, *aliases.get(ours, "").split()]:
+        quantity, unit = split_unit(ours)
+        words = [ours, *aliases.get(ours, "").split(), *HEADINGS.get(ours, "").split()]
+        # A name such as time_ms also stands for "Pick (msec)", but never for a time with no unit.
+        in_unit = [quantity, *HEADINGS.get(quantity, "").split()] if unit else []
+        for word in [] if ours in given else [*words, *in_unit]:
             matches = [
                 column
                 for column, (base, factor) in enumerate(parts)
                 if names[column] not in taken
                 and base.replace("_", "") == word.replace("_", "")
-                and (factor is None or ours in numeric)
+                and ((factor is None or ours in numeric) if word in words else factor == unit)
             ]
             if matches:
                 names[matches[0]] = ours
-                if (factor := parts[matches[0]][1]) is not None:
+                if (factor := parts[matches[0]][1]) is not None and word in words:
                     factors[ours] = factor
                 break
     return names, factors

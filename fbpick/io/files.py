@@ -46,8 +46,9 @@ def portable_name(name: str) -> str:
     """A file's name as every system would spell it in a table.
 
     macOS stores accents as separate characters, and old seismographs write names in Latin-1.
+    A table's cells lose the spaces at their ends.
     """
-    raw = name.encode("utf-8", "surrogateescape")
+    raw = name.strip().encode("utf-8", "surrogateescape")
     try:
         return unicodedata.normalize("NFC", raw.decode("utf-8"))
     except UnicodeDecodeError:

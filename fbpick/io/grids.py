@@ -14,6 +14,7 @@ import numpy as np
 
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
+from fbpick.core.units import FOOT
 from fbpick.io.files import write_text
 
 if TYPE_CHECKING:
@@ -34,19 +35,29 @@ def named_grid(crs: str) -> tuple[str, float]:
             "out, and longitude and latitude are projected to UTM"
         )
     grid = grid.sub_crs_list[0] if grid.is_compound else grid
-    grid = (grid.source_crs or grid) if grid.is_bound else grid
     unit = float(grid.axis_info[0].unit_conversion_factor)
-    if unit != 1:
-        description = grid.to_json_dict()
-        description.pop("id", None)
-        description["name"] += ", in metres"
-        for axis in description["coordinate_system"]["axis"]:
-            axis["unit"] = "metre"
-        grid = type(grid).from_json_dict(description)
-    if authority := grid.to_authority(min_confidence=70):
-        return ":".join(authority), unit
+    grid = _in_unit(grid, "metre", 1.0) if unit != 1 else grid
+    plain = (grid.source_crs or grid) if grid.is_bound else grid
+    # A looser match may have the same ellipsoid and another datum, hundreds of metres away.
+    code = ":".join(plain.to_authority(min_confidence=100 if grid.is_bound else 70) or ())
+    if code and _datum(_parse(code)) == _datum(plain):
+        return code, unit
     with warnings.catch_warnings(action="ignore"):  # That WKT says more than this short form.
         return grid.to_proj4(), unit
+
+
+def _datum(grid: CRS) -> str:
+    return grid.datum.name.removesuffix(" ensemble") if grid.datum else ""
+
+
+def _in_unit(grid: CRS, name: str, metres: float) -> CRS:
+    description = grid.to_json_dict()
+    plain = description.get("source_crs", description)
+    plain.pop("id", None)
+    plain["name"] += f", in units of a {name}"
+    for axis in plain["coordinate_system"]["axis"]:
+        axis["unit"] = {"type": "LinearUnit", "name": name, "conversion_factor": metres}
+    return type(grid).from_json_dict(description)
 
 
 def project(name: PathLike, degrees: np.ndarray, crs: str | None) -> tuple[np.ndarray, str]:
@@ -104,16 +115,24 @@ def describe(grid: str) -> str:
     return grid if name == "unknown" else f"{name} ({grid})"
 
 
-def well_known_text(grid: str, for_prj_file: bool = False) -> str:
-    """A grid as WKT, in the dialect of ``.prj`` files if asked."""
-    parsed = _parse(grid)
-    return (parsed.to_wkt("WKT1_ESRI") if for_prj_file else None) or parsed.to_wkt()
+def well_known_text(grid: str) -> str:
+    """A grid as WKT."""
+    return _parse(grid).to_wkt()
 
 
-def write_prj(grid: str, beside: PathLike) -> None:
+def write_prj(grid: str, beside: PathLike, units: str = "m") -> None:
     """Name a known grid in a ``.prj`` file, which GIS and CAD programs look for beside another."""
-    if grid:
-        write_text(Path(beside).with_suffix(".prj"), well_known_text(grid, for_prj_file=True))
+    if not grid:
+        return
+    from pyproj.exceptions import CRSError
+
+    parsed = _parse(grid) if units == "m" else _in_unit(_parse(grid), "foot", FOOT)
+    try:
+        # Only GDAL's dialect keeps a shift of the datum.
+        text = parsed.to_wkt("WKT1_GDAL" if parsed.is_bound else "WKT1_ESRI")
+    except CRSError:  # The old dialects cannot describe every projection.
+        text = parsed.to_wkt()
+    write_text(Path(beside).with_suffix(".prj"), text)
 
 
 def _parse(crs: str) -> CRS:

@@ -22,6 +22,7 @@ from fbpick.core.table import (
 from fbpick.core.types import Picks
 from fbpick.io.matching import match_channels, match_positions
 from fbpick.io.picks import load_picks
+from fbpick.io.record_names import records_named
 from fbpick.io.records.hardpicks import read_hardpicks_labels
 from fbpick.io.records.record import COMPONENT, EXCLUDED, Record
 from fbpick.io.records.segy import segy_file
@@ -155,14 +156,15 @@ def _from_header(record: Record, byte: int | str) -> np.ndarray:
 
 
 def _from_table(survey: Survey, table: pd.DataFrame, name: str) -> np.ndarray:
-    numbers, n_rows = table.attrs.get("numbers", ()), table["file"].value_counts()
-    table = first_breaks(table, name)
+    numbers = table.attrs.get("numbers", ())
+    table = table.assign(file=records_named(name, table["file"], survey.records))
+    n_rows, table = table["file"].value_counts(), first_breaks(table, name)
     is_ours = table["file"].isin(survey.records)
     is_placed = len(table) and np.isfinite(np.array(endpoints(table))[..., :2]).all()
     if is_placed and not (is_ours.any() and "channel" in numbers):
         labels, unmatched = _by_position(survey, table, name)
     else:
-        table = table[is_ours if is_ours.any() else table["file"] == ""]
+        n_given, table = len(table), table[is_ours if is_ours.any() else table["file"] == ""]
         n_traces = survey.headers["file"].value_counts()
         if "channel" not in numbers and any(
             n_rows[f] != n_traces.get(f) for f in set(table["file"])
@@ -178,7 +180,7 @@ def _from_table(survey: Survey, table: pd.DataFrame, name: str) -> np.ndarray:
                 f"{name}: its rows name files of {survey.path}, but their positions are not those "
                 "of the traces. Are they of another line?"
             )
-        labels, unmatched = labels_of_rows(survey, table, rows), (~found).sum()
+        labels, unmatched = labels_of_rows(survey, table, rows), n_given - found.sum()
     if unmatched > 0 and np.isfinite(labels).any():
         log.warning(f"{name}: {unmatched} label(s) match no trace of {survey.path}")
     return labels

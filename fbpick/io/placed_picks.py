@@ -11,6 +11,7 @@ from fbpick.core.table import CRS, POSITIONS, SOURCE_DEPTH, grid_of, looks_like_
 from fbpick.core.types import Picks
 from fbpick.core.units import FOOT
 from fbpick.io.geometry.placement import Placement
+from fbpick.io.grids import named_grid
 from fbpick.io.picks import load_picks
 from fbpick.io.placing import place_on_list
 
@@ -24,8 +25,17 @@ def load_placed_picks(picks: Picks, options: PickFile) -> tuple[pd.DataFrame, st
     placement = Placement(
         options.crs, options.units or own_unit or "m", options.taped, grid_of(table)
     )
-    if options.units == "ft" and own_unit is None:
-        table[[column for column in (*POSITIONS, SOURCE_DEPTH) if column in table]] *= FOOT
+    # A table that names its own grid is in metres.
+    grid_unit = named_grid(options.crs)[1] if options.crs and not grid_of(table) else 1.0
+    if own_unit is None and (options.units == "ft" or (not options.units and grid_unit != 1)):
+        lengths = [column for column in (*POSITIONS, SOURCE_DEPTH) if column in table]
+        is_foot = abs(grid_unit - FOOT) < 1e-4
+        table[lengths] *= FOOT if options.units and not is_foot else grid_unit
+        if not options.units:
+            log.warning(
+                f"{name}: its positions and elevations are taken in the unit of {options.crs}, "
+                f"which is {grid_unit:.7g} m; give --units m if they are in metres"
+            )
     elif options.units == DEGREES:
         placement.project_ends(name, table)
     elif own_unit == "ft" and options.units == "m":

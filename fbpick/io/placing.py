@@ -15,7 +15,12 @@ from fbpick.core.types import PathLike
 from fbpick.core.units import FOOT
 from fbpick.io.columns import MissingColumnsError
 from fbpick.io.geometry import numbered
-from fbpick.io.geometry.numbered import RECEIVER_STATION, SKIDS, SOURCE_STATION
+from fbpick.io.geometry.numbered import (
+    RECEIVER_STATION,
+    SKIDS,
+    SOURCE_STATION,
+    UnlistedStationError,
+)
 from fbpick.io.geometry.observer_log import apply_log, read_log
 from fbpick.io.geometry.placement import Placement
 from fbpick.io.geometry.shot_times import apply_shot_places
@@ -31,6 +36,7 @@ from fbpick.io.geometry.stations import apply_stations, bury_sources, untape
 from fbpick.io.geometry.table import apply_table, read_geometry
 from fbpick.io.records.cutting import SHOT_TIME
 from fbpick.io.records.record import EXCLUDED
+from fbpick.io.text import refuse_rows
 
 log = logging.getLogger(__name__)
 
@@ -161,7 +167,12 @@ class Placing:
                     f"{path}: the log gives station numbers with more than one spacing. Use a "
                     "single spacing, or remove that column and give the positions with --stations"
                 )
-            return self._place_by_number(stations, spacings[0])
+            try:
+                return self._place_by_number(stations, spacings[0])
+            except UnlistedStationError as error:
+                cause = f"check the shot's station in this row ({error})"
+                refuse_rows(path, table[SOURCE_STATION] == error.station, cause)
+                raise
         self._skid_along_x()
         if stations is None:
             self._give_shots_an_elevation(always=True)

@@ -86,6 +86,12 @@ def read_table(
     return _parse(path, header, body, header.line, numeric, metres_by_default)
 
 
+def read_under(path: PathLike, names: list[str], numeric: Collection[str]) -> pd.DataFrame:
+    """Read a CSV file that has no header, as if it had these ``names``."""
+    body = "\n".join(read_lines(path))
+    return _parse(path, Header(0, -1, ",", names, {}), body, -1, numeric, False)
+
+
 def read_csv_in_batches(
     path: PathLike, required: Collection[str], numeric: Collection[str], size: int
 ) -> Iterator[pd.DataFrame]:
@@ -182,6 +188,11 @@ def refuse_rows(path: PathLike, bad: pd.Series, cause: str) -> None:
     """Raise for the first marked row of a table from `read_table`."""
     if bad.any():
         raise InputError(f"{path}, line {bad.idxmax()}: {cause}")
+
+
+def unread_column(table: pd.DataFrame, known: Collection[str], pattern: str) -> str:
+    """The first column that is not ``known``, though its name suggests that it is meant."""
+    return next((name for name in table if name not in known and re.search(pattern, name)), "")
 
 
 def require_whole(path: PathLike, table: pd.DataFrame, name: str) -> None:

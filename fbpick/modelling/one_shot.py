@@ -40,7 +40,9 @@ def _reach(gather: Gather, picks: pd.DataFrame, good: np.ndarray) -> str:
     if rows.sum() < _FEWEST_PICKS:
         return f"The breaks are clear out to {distance[good].max():.0f} m."
     outer = distance[rows] >= np.quantile(distance[rows], 0.3)
-    line: Any = np.polynomial.Polynomial.fit(*np.log([distance[rows], ratios])[:, outer], 1)
+    line: Any = np.polynomial.Polynomial.fit(
+        np.log(distance[rows][outer]), np.log(ratios[outer]), 1
+    )
     shortfall = _CLEAR / np.exp(line(np.log(farthest)))
     if shortfall <= 1:
         return f"The breaks are clear out to the last geophone, at {farthest:.0f} m."

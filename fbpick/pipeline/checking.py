@@ -50,7 +50,8 @@ def check_geometry(job: Job) -> None:
         return part if config.inputs.picks is not None else picked_anew(job, part)
 
     job.update(work)
-    job.survey = job.parts[0].records or getattr(job, "survey", None)
+    if job.parts[0].records is not None:
+        job.survey = job.parts[0].records
     if job.table is None or not any(job.map(lambda part: bool(part.proposed))):
         return
     if job.command == "invert" or not in_memory(job.survey):
@@ -110,7 +111,8 @@ def correct_triggers(job: Job) -> None:
     def judge(hypothesis: Hypothesis, correct: bool) -> None:
         def work(part: Part) -> Part:
             checked = check_times(part.picks, [hypothesis], correct)
-            return replace(part, **vars(checked) | {"proposed": part.proposed | checked.proposed})
+            proposed = part.proposed | checked.proposed
+            return replace(replace(part, **vars(checked)), proposed=proposed)
 
         job.update(work)
 

@@ -108,7 +108,8 @@ def _follows(values: np.ndarray, times: np.ndarray) -> bool:
     both = np.isfinite(values + times)
     if both.sum() < _FEWEST_VALUES or not np.ptp(values[both]) * np.ptp(times[both]):
         return False
-    return np.corrcoef(np.argsort(np.argsort([values[both], times[both]])))[0, 1] > _LEAST_LIKENESS
+    ranks = np.argsort(np.argsort([values[both], times[both]]))
+    return np.corrcoef(ranks[0], ranks[1])[0, 1] > _LEAST_LIKENESS
 
 
 class Evidence:

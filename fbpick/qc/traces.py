@@ -101,8 +101,8 @@ class Curve:
         order = np.flatnonzero(np.isfinite(values))
         order = order[np.argsort(offsets[order], kind="stable")]
         # Bins are narrow near the shot, where the curve bends.
-        edges = np.linspace(0, 1, int(np.clip(len(order) / 10, 2, 24)) + 1) ** 1.6
-        edges = np.unique((edges * len(order)).astype(int))
+        shares = np.linspace(0, 1, int(np.clip(len(order) / 10, 2, 24)) + 1) ** 1.6
+        edges = np.unique((shares * len(order)).astype(int))
         bins = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
         middle = (edges[:-1] + edges[1:] - 1) / 2
         ranked = offsets[order], values[order][np.lexsort((values[order], bins))]

@@ -27,6 +27,12 @@ SOURCE_STATION, RECEIVER_STATION = "source_station", "receiver_station"
 SKIDS = ["inline_offset", "lateral_offset"]
 
 
+class UnlistedStationError(InputError):
+    """A ``station`` is not in the list, and cannot be placed between those that are."""
+
+    station: object
+
+
 def with_positions(
     stations: StationList, placement: Placement, spacing: float | None
 ) -> StationList:
@@ -170,9 +176,10 @@ def _locate_on_line(
         # A shot such as S3 has its own numbering, so it cannot be found among the receivers.
         lost = numbers.isna() | labels[unlisted].map(_name).str.match("[SsVv]") | (len(line) < 2)
         if lost.any():
-            raise InputError(
-                f"{stations.path}: the station list has no station {_name(labels[lost.idxmax()])}"
-            )
+            name = _name(labels[lost.idxmax()])
+            error = UnlistedStationError(f"{stations.path}: the station list has no station {name}")
+            error.station = labels[lost.idxmax()]
+            raise error
         knots, known = line["number"].to_numpy(), line[["x", "y", "z"]].to_numpy()
         points[unlisted] = interpolate(knots, known, numbers.to_numpy())
         ends = interpolate(knots, known, np.clip(numbers.to_numpy(), knots[0], knots[-1]))

@@ -1,7 +1,6 @@
 """An observer's log: for each file, the station of its shot and that of its first channel."""
 
 import logging
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,10 +11,11 @@ from fbpick.core.messages import format_list
 from fbpick.core.table import NOT_IN_LOG, RECEIVER, SOURCE, SOURCE_DEPTH, UPHOLE
 from fbpick.core.types import PathLike
 from fbpick.core.units import FOOT
-from fbpick.io.files import portable_name
 from fbpick.io.geometry.numbered import RECEIVER_STATION, SKIDS, SOURCE_STATION
 from fbpick.io.geometry.station_list import station_numbers
-from fbpick.io.text import read_table, refuse_rows
+from fbpick.io.headings import HEADINGS, SHOT_DEPTH, UPHOLE_TIME
+from fbpick.io.record_names import readings, spellings
+from fbpick.io.text import read_table, refuse_rows, unread_column
 
 log = logging.getLogger(__name__)
 
@@ -28,8 +28,7 @@ _FIRST = "first_receiver first_geophone first_trace channel_1 chan_1 ch_1 geopho
 _LAST = "last_channel last_receiver last_geophone last_trace"
 _STATION = "station stn sta peg flag point"
 _NAMES = {
-    "file": "file_name file_number file_no ffid field_record record record_number record_no "
-    "shot_file record_name rec",
+    "file": f"{HEADINGS['file']} ffid field_record record record_number record_no rec",
     SOURCE_STATION: _names("shot source", _STATION + " station_number") + " sp vp",
     "first_station": _names(f"first from start first_channel first_channels {_FIRST}", _STATION)
     + " station_of_first_channel station_of_channel_1 spread_start "
@@ -46,8 +45,8 @@ _NAMES = {
     "station_step": "step station_increment increment",
     "first_channel": "from_channel channel_from first_chan",
     "last_channel": "to_channel channel_to last_chan",
-    SOURCE_DEPTH: "shot_depth hole_depth charge_depth depth",
-    UPHOLE: "uphole uphole_time",
+    SOURCE_DEPTH: SHOT_DEPTH,
+    UPHOLE: UPHOLE_TIME,
     SKIDS[0]: "skid inline_skid inline",
     SKIDS[1]: "crossline_offset perpendicular_offset lateral_skid lateral",
     # A plain "shot" may only count the shots, so it comes last. With a unit, it is a distance.
@@ -56,7 +55,13 @@ _NAMES = {
 }
 _LENGTHS = ["source_x", "first_x", "spacing", SOURCE_DEPTH, *SKIDS]
 _NUMERIC = [*_LENGTHS, "station_step", "first_channel", "last_channel", UPHOLE, "shot_at"]
-_VOID = "void|bad|skip|test|noise|misfire|reject(ed)?|-+"
+# A remark may follow. "Bad channel 5" or "noise on the far end" does not say which is meant.
+_VOID = (
+    r"(void(ed)?|skip(ped)?|misfired?|reject(ed)?|abort(ed)?|discard(ed)?|do not use|not used|ng)"
+    r"\b.*|(bad|false|no|test|noise) (trigger|timing|shot|record|data|good|test)\b.*"
+    r"|(bad|test|noise)(\s*[-:;,.(].*)?|-+"
+)
+_GOOD = r"(ok(ay)?|good|fine|yes|used?|keep|valid|accept(ed)?|done|prod(uction)?)\b.*|[y1x✓]?|true"
 
 
 def read_log(path: PathLike, unit: str) -> pd.DataFrame:
@@ -72,9 +77,8 @@ def read_log(path: PathLike, unit: str) -> pd.DataFrame:
     if "first_channel" in table and not {"first_station", "first_x"} & set(table):
         names = {"first_channel": "first_station", "last_channel": "last_station"}
         table = table.rename(columns=names)
-    unread = [n for n in table if n not in _NAMES and re.search("offset|delay|skid|gap|shift", n)]
-    if unread:
-        log.warning(f"{path}: the column {unread[0]} is not recognised, and is ignored")
+    if unread := unread_column(table, _NAMES, "offset|delay|skid|gap|shift|depth|up_?hole"):
+        log.warning(f"{path}: the column {unread} is not recognised, and is ignored")
     bare = [name for name in _LENGTHS if name in table and name not in factors]
     if unit == "ft" and bare:
         log.warning(
@@ -86,6 +90,9 @@ def read_log(path: PathLike, unit: str) -> pd.DataFrame:
     void = shot.isna() | shot.astype(str).str.fullmatch(_VOID, case=False)
     if "status" in table:
         void |= table["status"].str.fullmatch(f"no|n|0|false|{_VOID}", case=False)
+        unknown = ~void & ~table["status"].str.fullmatch(_GOOD, case=False)
+        cause = "the status does not say whether to use the shot; begin it with ok or void"
+        refuse_rows(path, unknown, cause)
     table = table[~void].copy()
     for name in {"first_station", "last_station", "line", "source_line"} & set(table):
         given, table[name] = table[name].replace("", None), station_numbers(table[name])
@@ -185,18 +192,15 @@ def _rows_with_traces(
     files, by_key = headers.groupby("file", sort=False).indices, dict[object, list[np.ndarray]]()
     one_shot_a_file = len(files) == headers["shot"].nunique()
     for name, rows in files.items() if one_shot_a_file else ():
-        stem = name.casefold().rpartition(".")[0] or name.casefold()
-        number = re.search(r"([0-9]{1,15})\D*$", stem)
-        for key in {name.casefold(), stem, *([float(number[1])] if number else [])}:
+        for key in spellings(name):
             by_key.setdefault(key, []).append(rows)
     numbers = pd.to_numeric(table["file"], errors="coerce")
     if not numbers.isin([key for key in by_key if isinstance(key, float)]).any():
         for (record, _), rows in headers.groupby(["field_record", "shot"]).indices.items():
             by_key.setdefault(float(record), []).append(rows)
     unmatched = []
-    for (line, row), number in zip(table.to_dict("index").items(), numbers, strict=True):
-        name = re.split(r"[\\/]", portable_name(row["file"]).casefold())[-1]
-        found = by_key.get(name) or by_key.get(number, [])
+    for line, row in table.to_dict("index").items():
+        found = next((by_key[key] for key in readings(row["file"]) if key in by_key), [])
         if len(found) > 1:
             raise InputError(
                 f"{path}, line {line}: the file {row['file']} matches more than one shot"

@@ -11,15 +11,6 @@ from fbpick.core.table import RECEIVER, SOURCE, looks_like_degrees
 from fbpick.core.types import PathLike
 from fbpick.io.grids import named_grid, project, require_true_scale
 
-# The usual names of a point's columns.
-POINT_NAMES = {
-    "longitude": "lon long lng",
-    "latitude": "lat",
-    "x": "easting eastings east utm_x utm_e utm_easting x_utm x_coord x_coordinate e",
-    "y": "northing northings north utm_y utm_n utm_northing y_utm y_coord y_coordinate n",
-    "z": "elevation elev ele altitude alt height rl level z_coord topography topo h",
-}
-
 
 @dataclass
 class Placement:

@@ -14,7 +14,8 @@ from fbpick.core.types import PathLike
 from fbpick.core.units import METRES_IN
 from fbpick.io.clocks import gps_to_utc
 from fbpick.io.geometry.numbered import SOURCE_STATION
-from fbpick.io.geometry.placement import POINT_NAMES, Placement
+from fbpick.io.geometry.placement import Placement
+from fbpick.io.headings import POINT_NAMES
 from fbpick.io.text import read_table, refuse_rows
 
 log = logging.getLogger(__name__)

@@ -12,6 +12,7 @@ from fbpick.core.table import POSITIONS, RECEIVER, SOURCE, SOURCE_DEPTH, UPHOLE
 from fbpick.core.types import PathLike
 from fbpick.core.units import METRES_IN, feet_named_in
 from fbpick.io.files import require_file
+from fbpick.io.record_names import number_in_name
 from fbpick.io.text import decode, read_lines, refuse_rows
 
 log = logging.getLogger(__name__)
@@ -121,10 +122,10 @@ def apply_sps(headers: pd.DataFrame, path: PathLike, units: str | None) -> None:
     Where the headers have no such numbers, they come from the file's name and the trace's place.
     """
     seismic = ~headers["auxiliary"]
-    number_in_name = pd.to_numeric(headers["file"].str.extract(r"([0-9]+)\D*(?:\.\w+)?$")[0])
-    record = headers["field_record"].where(headers["field_record"] > 0, number_in_name)
-    if record.groupby(headers["file"]).first().duplicated().any() and number_in_name.notna().all():
-        record = number_in_name  # Some instruments give every file the same record number.
+    in_name = headers["file"].map({name: number_in_name(name) for name in headers["file"].unique()})
+    record = headers["field_record"].where(headers["field_record"] > 0, in_name)
+    if record.groupby(headers["file"]).first().duplicated().any() and in_name.notna().all():
+        record = in_name  # Some instruments give every file the same record number.
     trace_number = seismic.groupby(headers["shot"]).cumsum()
     channel = headers["field_channel"].where(headers["field_channel"] > 0, trace_number)
     geometry = read_sps(path, units).reindex(pd.MultiIndex.from_arrays([record, channel]))
@@ -168,12 +169,14 @@ def _header_values(lines: list[str]) -> dict[str, str]:
 
 def _is_original(path: Path, headers: dict[str, str]) -> bool:
     version = headers.get("000", "")
-    if "2.1" not in version and not re.search(r"SPS ?0*[01]\b", version.upper()):
+    is_original = bool(re.search(r"SPS ?0*[01]\b", version.upper()))
+    # A date such as 12.15.21 or 2.1.2021 is no revision.
+    if not is_original and not re.search(r"(?<![0-9])(?<![0-9]\.)0*2\.10*(?!\.?[0-9])", version):
         raise InputError(
             f"{path}: the SPS revision is not known, so the columns cannot be read. The H00 header "
             "record must say SPS 2.1 or SPS001"
         )
-    return "2.1" not in version
+    return is_original
 
 
 def _grid_unit(path: Path, headers: dict[str, str]) -> float:

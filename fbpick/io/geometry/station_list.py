@@ -3,6 +3,7 @@
 import logging
 import re
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,17 @@ from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
 from fbpick.core.units import FOOT, feet_named_in
 from fbpick.io.columns import MissingColumnsError
-from fbpick.io.geometry.placement import POINT_NAMES, Placement
+from fbpick.io.geometry.placement import Placement
 from fbpick.io.grids import named_grid
-from fbpick.io.text import NotANumberError, read_lines, read_numbers, read_table, refuse_rows
+from fbpick.io.headings import DISTANCE, POINT_NAMES
+from fbpick.io.text import (
+    NotANumberError,
+    read_lines,
+    read_numbers,
+    read_table,
+    read_under,
+    refuse_rows,
+)
 
 log = logging.getLogger(__name__)
 
@@ -25,13 +34,14 @@ _NAMES = {
     "role": "type kind code",
     "line": "line_number line_no line_name",
     "tape": "tape_distance taped_distance slope_distance ground_distance taped",
-    "distance": "dist chainage position pos offset horizontal_distance distance_along_line "
-    "profile location",
+    "distance": f"{DISTANCE} profile location",
     **POINT_NAMES,
 }
 _LENGTHS = ["tape", "distance", "x", "y", "z"]
 _NUMERIC = [*_LENGTHS, "longitude", "latitude"]
 _COLUMN_HINT = "name its columns, such as station, easting, northing, elevation"
+# A surveyor's PNEZD: a point, three numbers, and a description that is not a number.
+_POINT_ROW = re.compile(r"[^,]+(,\s*-?[0-9.]+\s*){3},(?![-0-9. ]+$)")
 SOURCE_ROLE, RECEIVER_ROLE = "S", "R"
 
 
@@ -116,6 +126,15 @@ def _read_columns(path: PathLike) -> tuple[pd.DataFrame, dict[str, float]]:
         problem = InputError(f"{path}: one of the columns named in the header has no values")
     except InputError as error:
         problem = error
+    lines = [line for line in read_lines(path) if line.strip()]
+    if isinstance(problem, MissingColumnsError) and lines and all(map(_POINT_ROW.match, lines)):
+        is_penzd = "penz" in Path(path).name.lower()
+        log.warning(
+            f"{path}: it has no headings, so its columns are taken as point, "
+            f"{'easting, northing' if is_penzd else 'northing, easting'}, elevation and description"
+        )
+        names = ["station", *("xy" if is_penzd else "yx"), "z", "role"]
+        return read_under(path, names, _NUMERIC), {}
     # The header may be in another language, or absent, or split differently from the rows.
     try:
         rows = read_numbers(path)

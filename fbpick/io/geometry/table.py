@@ -18,7 +18,8 @@ from fbpick.core.table import (
 )
 from fbpick.core.types import PathLike
 from fbpick.io.files import portable_name
-from fbpick.io.geometry.placement import POINT_NAMES, Placement, refuse_degrees
+from fbpick.io.geometry.placement import Placement, refuse_degrees
+from fbpick.io.headings import POINT_NAMES
 from fbpick.io.text import read_table, refuse_rows, require_whole
 
 log = logging.getLogger(__name__)

@@ -7,14 +7,16 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from fbpick.core.errors import InputError
+from fbpick.core.messages import format_list
 from fbpick.core.table import SOURCE_DEPTH, UPHOLE, endpoints
 from fbpick.core.types import PathLike
-from fbpick.io.files import portable_name
-from fbpick.io.text import read_table, refuse_rows
+from fbpick.io.headings import SHOT_DEPTH, UPHOLE_TIME
+from fbpick.io.record_names import records_named
+from fbpick.io.text import read_table, refuse_rows, unread_column
 
 log = logging.getLogger(__name__)
 _DEPTH, _TIME = "shot_depth_m", "uphole_time_s"
-_NAMES = {_DEPTH: "shot_depth source_depth depth", _TIME: "uphole_time uphole"}
+_NAMES = {_DEPTH: SHOT_DEPTH, _TIME: UPHOLE_TIME}
 
 
 def apply_upholes(headers: pd.DataFrame, path: PathLike) -> None:
@@ -23,7 +25,10 @@ def apply_upholes(headers: pd.DataFrame, path: PathLike) -> None:
     Elevations may be of the charges or of the holes' tops. The receivers nearby tell which.
     """
     table = read_table(path, ["file", _DEPTH], list(_NAMES), _NAMES)
-    table = table.reindex(columns=["file", *_NAMES]).assign(file=table["file"].map(portable_name))
+    if _TIME not in table and (unread := unread_column(table, _NAMES, "time|up_?hole")):
+        log.warning(f"{path}: the column {unread} is ignored; name the uphole times uphole_ms")
+    files = records_named(path, table["file"], headers["file"].unique())
+    table = table.reindex(columns=["file", *_NAMES]).assign(file=files)
     refuse_rows(path, table.duplicated("file"), "this file already has a row")
     refuse_rows(path, ~(table[_DEPTH] >= 0), f"{_DEPTH} must be a depth in metres")
     refuse_rows(path, (table[_TIME] < 0) | (table[_TIME] > 0.5), f"{_TIME} must be in seconds")
@@ -34,6 +39,8 @@ def apply_upholes(headers: pd.DataFrame, path: PathLike) -> None:
             f"{path}: it names none of the records. Its file column should hold their file names, "
             f"such as {headers['file'].iloc[0]}"
         )
+    if unmatched := list(files[~files.isin(headers["file"].unique())]):
+        log.warning(f"{path}: it lists file(s) that match no record: {format_list(unmatched)}")
     for column, name in ((SOURCE_DEPTH, _DEPTH), (UPHOLE, _TIME)):
         headers[column] = rows[name].fillna(headers.get(column, 0.0))
 

@@ -5,10 +5,17 @@ import pandas as pd
 
 from fbpick.core.errors import InputError
 from fbpick.core.types import PathLike
-from fbpick.io.text import read_table, refuse_rows
+from fbpick.io.headings import DISTANCE, POINT_NAMES
+from fbpick.io.text import read_table, refuse_rows, unread_column
 
 _ERRORS = ("sigma", "std", "error")
 _NUMBERS = ["x", "y", "z", "depth", "interface", "velocity", "depth_std", "velocity_std", *_ERRORS]
+_ROCK = ("rock", "bedrock", "rockhead", "top_of_rock", "top_of_bedrock", "refusal")
+_NAMES = {
+    "x": f"{POINT_NAMES['x']} {DISTANCE}",
+    "z": " ".join(f"{rock}_elevation {rock}_level {rock}_elev {rock}_z" for rock in _ROCK),
+    "depth": " ".join(f"depth_to_{rock} {rock}_depth depth_of_{rock}" for rock in _ROCK),
+}
 # The errors that are taken where none is given, as shares of the value.
 _DEPTH_ERROR, _VELOCITY_ERROR = 0.02, 0.05
 
@@ -19,7 +26,12 @@ def read_boreholes(path: PathLike) -> pd.DataFrame:
     A row with a velocity ties that, and any other ties an interface, where 0 is the deepest. The
     error is in the unit of what is tied. The index holds the line numbers.
     """
-    given = read_table(path, ["x"], _NUMBERS)
+    given = read_table(path, ["x"], _NUMBERS, _NAMES)
+    if "depth" not in given and (unread := unread_column(given, _NUMBERS, "depth|rock|bg[ls]")):
+        raise InputError(
+            f"{path}: it is not clear what the column {unread} holds. Name the depth to rock "
+            "depth, or its elevation z, and remove other depths"
+        )
     if "depth" not in given and "z" not in given:
         raise InputError(f"{path}: the table needs a column depth, in metres below the ground")
     table = given.reindex(columns=_NUMBERS)

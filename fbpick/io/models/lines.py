@@ -1,6 +1,7 @@
 """Interfaces and contours as lines, in DXF for CAD and in GeoJSON for GIS."""
 
 import json
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,7 @@ from fbpick.io.models.depths import contour_depths, interfaces_of, surveyed
 from fbpick.io.writing import atomic_write
 from tomography.models.grid import GridModel
 
+log = logging.getLogger(__name__)
 SUFFIXES = (".dxf", ".geojson")
 
 
@@ -44,7 +46,7 @@ def write_lines(
     lines = [Line(line.layer, (line.points / metres).round(3), line.properties) for line in lines]
     if Path(path).suffix.lower() == ".dxf":
         _write_dxf(lines, path, model.frame.is_plain, units)
-        write_prj(model.frame.crs if units == "m" else "", path)
+        write_prj(model.frame.crs, path, units)
     else:
         _write_geojson(lines, path, units, model.frame.crs)
 
@@ -114,6 +116,7 @@ def _map_lines(model: GridModel, contours: Sequence[float], metres: float) -> It
 def _write_dxf(lines: list[Line], path: PathLike, as_section: bool, units: str) -> None:
     require_extra("ezdxf", "cad", f"{path}: writing DXF")
     import ezdxf
+    from ezdxf import appsettings, zoom
 
     drawing = ezdxf.new(units=ezdxf.units.M if units == "m" else ezdxf.units.FT)
     for line in lines:
@@ -124,16 +127,21 @@ def _write_dxf(lines: list[Line], path: PathLike, as_section: bool, units: str) 
             space.add_lwpolyline(line.points[:, ::2].tolist(), dxfattribs=attributes)
         else:
             space.add_polyline3d(line.points.tolist(), dxfattribs=attributes)
+    if (extents := appsettings.update_extents(drawing)).has_data:
+        zoom.window(drawing.modelspace(), extents.extmin, extents.extmax)
     with atomic_write(path) as scratch:
         drawing.saveas(scratch)
 
 
 def _write_geojson(lines: list[Line], path: PathLike, units: str, grid: str) -> None:
-    """GeoJSON's standard allows only longitude and latitude, so those are written if known."""
+    """GeoJSON's standard asks for degrees, and heights in metres. They need a known grid."""
 
     def coordinates(points: np.ndarray) -> list[list[float]]:
-        xy = to_degrees(METRES_IN[units] * points[:, :2], grid).round(9) if grid else points[:, :2]
-        return np.column_stack([xy, points[:, 2]]).tolist()
+        if not grid:
+            return points.tolist()
+        points = METRES_IN[units] * points
+        degrees = to_degrees(points[:, :2], grid).round(9)
+        return np.column_stack([degrees, points[:, 2].round(3)]).tolist()
 
     common = {"units": units} | ({"survey_crs": grid} if grid else {})
     features = [
@@ -144,4 +152,12 @@ def _write_geojson(lines: list[Line], path: PathLike, units: str, grid: str) -> 
         }
         for line in lines
     ]
-    write_text(path, json.dumps({"type": "FeatureCollection", "features": features}) + "\n")
+    collection: dict[str, Any] = {"type": "FeatureCollection", "features": features}
+    if not grid:
+        local = f'LOCAL_CS["Survey coordinates",UNIT["{units}",{METRES_IN[units]}]]'
+        collection["crs"] = {"type": "name", "properties": {"name": local}}
+        log.warning(
+            f"{path}: the survey's map grid is not known, so the file is marked as being in local "
+            "coordinates. For longitude and latitude, invert again with --crs"
+        )
+    write_text(path, json.dumps(collection) + "\n")

@@ -152,10 +152,9 @@ def _read_by_content(
         return read_sgt(path, time_unit, columns)
     if columns is not None or (times_needed and bare.looks_like_bare(head)):
         return bare.read_bare(path, seconds, columns)
-    in_ms = any(re.search(r"time[ _(\[]+ms", line.lower()) for line in head[:30])
-    needed = ["time_ms" if in_ms else "time_s"] if times_needed else ["source_x", "receiver_x"]
+    needed = ["time_s|time_ms"] if times_needed else ["source_x", "receiver_x"]
     try:
-        table = read_table(path, needed, NUMERIC)
+        table = read_table(path, needed, NUMERIC, {"file": ""})
     except MissingColumnsError as error:
         raise MissingColumnsError(
             f"{error}. If the file has no header row, name its columns with --columns"

@@ -18,7 +18,7 @@ from fbpick.core.messages import format_list
 from fbpick.core.table import GAP, NOT_RECORDING
 from fbpick.io.clocks import format_time
 from fbpick.io.records.record import COMPONENT, EXCLUDED, GAIN, Record, header_table, unless_all
-from fbpick.io.records.segment import Segment, natural_order
+from fbpick.io.records.segment import Segment, natural_order, told_apart
 
 SHOT_TIME = "shot_time_s"
 # Traces that are longer than this many seconds are continuous, and not cut at a shot.
@@ -61,6 +61,7 @@ def cut_shots(
     Without them, the traces must be cut already. Every record has the same channels, one for each
     component of each node.
     """
+    segments = told_apart(segments)
     channels = _channels(path, segments)
     dt = min(segment.dt for segment in segments)
     if shots is None:
@@ -86,7 +87,8 @@ def _channels(path: Path, segments: list[Segment]) -> list[list[Segment]]:
     """The segments of each component of each node, in order of time."""
 
     def key(segment: Segment) -> tuple[object, ...]:
-        return np.nan_to_num(segment.line), natural_order(segment.node), segment.component
+        place = np.nan_to_num(segment.line), natural_order(segment.node)
+        return *place, segment.component, segment.code
 
     ordered = sorted(segments, key=lambda segment: (*key(segment), segment.start))
     channels = [list(group) for _, group in groupby(ordered, key)]
@@ -97,6 +99,13 @@ def _channels(path: Path, segments: list[Segment]) -> list[list[Segment]]:
                 f"{path}: the nodes {format_list(sorted(serials))} are all at station "
                 f"{channel[0].node} at the same time"
             )
+        for a, b in pairwise(channel):
+            if a.format == "SmartSolo" and not a.component and a.end - b.start > 2e9 * a.dt:
+                raise InputError(
+                    f"{b.path}: it has the same node and time as {a.path.name}. SmartSolo's "
+                    "components are known by their files' names, so end these in .Z.segd, .N.segd "
+                    "and .E.segd"
+                )
     return channels
 
 

@@ -1,9 +1,11 @@
 """Traces that are already in memory, as records: gathers, arrays and ObsPy's streams."""
 
 import logging
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
@@ -23,6 +25,7 @@ from fbpick.io.records.seismology import segment_of
 
 log = logging.getLogger(__name__)
 IN_MEMORY = "memory"
+_MAX_CUT = 60.0
 
 
 @runtime_checkable
@@ -122,9 +125,50 @@ def open_stream(stream: Stream, reading: Read) -> tuple[list[Record], list[Segme
     else:
         headers = _segy_headers(stream, [trace.stats[kinds[0]] for trace in traces], kinds[0])
         record = segy_record(path, headers, n_samples, samples.__getitem__, reading)
+    if kinds[0] == "seg2" and record.headers["shot"].nunique() == 1:
+        record.headers["shot"] = _seg2_shots(strings)
+    if reading.first_sample is None:
+        record.headers["first_sample_s"] += [_cut_off(trace, kinds[0]) for trace in traces]
     if len({trace.stats.delta for trace in traces}) > 1:
         record.headers["dt_s"] = [trace.stats.delta for trace in traces]
     return [replace(record, format=IN_MEMORY)], []
+
+
+def _seg2_shots(strings: list[dict[str, str]]) -> np.ndarray:
+    """A new shot starts with another time of recording, or where the first channel returns."""
+    channels, files = (
+        [tuple(map(trace.get, keys)) for trace in strings]
+        for keys in (
+            ("CHANNEL_NUMBER", "RECEIVER", "REGISTRATION_DIRECTION"),
+            ("ACQUISITION_DATE", "ACQUISITION_TIME"),
+        )
+    )
+    returns = [before != now == channels[0] for before, now in pairwise(channels)]
+    changes = [before != now for before, now in pairwise(files)]
+    return np.cumsum([1, *np.logical_or(returns, changes)])
+
+
+def _cut_off(trace: Any, kind: str) -> float:
+    """The seconds that ObsPy has trimmed off a trace's start, which its headers do not show."""
+    from obspy import UTCDateTime
+    from obspy.io.seg2.seg2 import _parse_date_and_time
+
+    if not any(re.search(r"(trim|split)\(", step) for step in trace.stats.get("processing", [])):
+        return 0.0
+    header, start = trace.stats[kind], UTCDateTime(0)
+    if "ACQUISITION_DATE" in header and "ACQUISITION_TIME" in header:
+        start = _parse_date_and_time(header.ACQUISITION_DATE, header.ACQUISITION_TIME)
+    elif kind != "seg2" and (year := (words := header.trace_header).year_data_recorded) > 0:
+        year += 0 if year >= 100 else 2000 if year < 30 else 1900
+        hours = 24 * max(words.day_of_year - 1, 0) + words.hour_of_day
+        start = UTCDateTime(year, 1, 1) + 60 * (60 * hours + words.minute_of_hour)
+        start += words.second_of_minute
+    if abs(cut := float(trace.stats.starttime - start)) > _MAX_CUT:
+        raise InputError(
+            "the stream has been trimmed, and its start time is not that of its headers, so time "
+            "zero is not known; give first_sample"
+        )
+    return cut
 
 
 def _unbroken(trace: Any) -> list[Any]:

@@ -22,11 +22,10 @@ from fbpick.io.records.segd_layout import (
     number,
 )
 from fbpick.io.records.segd_samples import decode
-from fbpick.io.records.segment import NOWHERE, ORIENTATIONS, Segment, paste
+from fbpick.io.records.segment import FAIRFIELD_COMPONENTS, NOWHERE, ORIENTATIONS, Segment, paste
 from fbpick.io.records.segy_file import bytes_at
 
 _GPS_EPOCH = 315_964_800 * 10**9
-_FAIRFIELD_COMPONENTS = {2: "vertical", 3: "north", 4: "east"}
 # A clock that drifted by less than this many nanoseconds does no harm.
 _MAX_DRIFT = 10**6
 
@@ -52,8 +51,10 @@ def _segments_of_set(
     def start_of(trace: int) -> int:
         return _start_time(path, record, extensions(trace))
 
-    # SmartSolo's slices end with the first sample of the next.
-    step = channels.n_samples - (record.maker != FAIRFIELD and channels.n_samples % 5 == 1)
+    # Some files' slices end with the first sample of the next, which only their times show.
+    stamps = np.diff([start_of(trace) for trace in range(min(channels.n_traces, 5))])
+    shared = (np.round(stamps / 1e9 / channels.dt) == channels.n_samples - 1).any()
+    step = max(channels.n_samples - int(shared), 1)
     describe = _fairfield if record.maker == FAIRFIELD else _smartsolo
     runs = _unbroken_runs(start_of, channels.n_traces, 1e9 * channels.dt * step, 1e7 * channels.dt)
     for first, count in runs:
@@ -107,7 +108,7 @@ def _fairfield(path: Path, record: SegdRecord, extensions: bytes) -> dict[str, A
         "node": f"{point:.10g}",
         "line": line,
         "serial": str(number(record.extended, 5, 8)),
-        "component": "" if one_channel else _FAIRFIELD_COMPONENTS.get(extensions[20], ""),
+        "component": "" if one_channel else FAIRFIELD_COMPONENTS.get(extensions[20], ""),
         "position": (x, y, 0.0) if x or y else NOWHERE,
         "clock": f"drifted by {drift / 1e6:.1f} ms" if abs(drift) > _MAX_DRIFT else "",
     }

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,7 @@ NOWHERE = (np.nan, np.nan, np.nan)
 # By the last letter of a SEED channel code.
 ORIENTATIONS = {"Z": "vertical", "N": "north", "E": "east", "R": "inline", "T": "crossline"}
 ORIENTATIONS |= {"1": "inline", "2": "crossline", "X": "inline", "Y": "crossline", "H": "pressure"}
+FAIRFIELD_COMPONENTS = {2: "vertical", 3: "north", 4: "east"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,8 @@ class Segment:
         The name of that shot, if it has one.
     clock : str
         What the file says is wrong with its clock, if anything.
+    code : str
+        The network, station, location and channel codes between dots, if it has them.
     damage : str
         What is missing from its file, if that is cut short.
     """
@@ -54,12 +57,30 @@ class Segment:
     shot_time: int | None = None
     event: str = ""
     clock: str = ""
+    code: str = ""
     damage: str = ""
 
     @property
     def end(self) -> int:
         """When a next sample would be due."""
         return self.start + round(1e9 * self.dt * self.n_samples)
+
+
+def told_apart(segments: list[Segment]) -> list[Segment]:
+    """The segments with what only their codes together can tell.
+
+    A station that is in several networks is named as in ``L1_5``. ObsPy ends the codes of a
+    Fairfield node's components in 2, 3 and 4, and no other channel ends in 4.
+    """
+    places = {(s.code.partition(".")[0], s.node) for s in segments if s.code}
+    if len(places) > len({node for _, node in places}):
+        segments = [replace(s, node=f"{s.code.partition('.')[0]}_{s.node}") for s in segments]
+    if any(s.code.endswith("P4") for s in segments):
+        components = {f"P{number}": name for number, name in FAIRFIELD_COMPONENTS.items()}
+        segments = [
+            replace(s, component=components.get(s.code[-2:], s.component)) for s in segments
+        ]
+    return segments
 
 
 def paste(samples: np.ndarray, values: np.ndarray, place: int) -> None:

@@ -80,6 +80,9 @@ def new_segy(
         file.text[0] = segyio.tools.create_text_header(dict(enumerate(lines, 1)))
         file.bin.update(hdt=interval, dto=interval, rev=1, trflag=1, mfeet=1, ntrpr=0, nart=0)
         yield file
+        for number, header in enumerate(file.header, 1):
+            kind = header[TraceField.TraceIdentificationCode] or 1
+            header.update(tracl=number, tracr=number, trid=kind)
 
 
 @contextmanager

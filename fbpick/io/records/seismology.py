@@ -85,7 +85,7 @@ def segment_of(
         component = ""
     elif "cmpinc" in sac and abs(sac["cmpinc"] - 90) < 45 and component in ("", "vertical"):
         component = "horizontal"
-    node = ".".join(filter(None, [stats.station, stats.location.strip("0-")])) or path.stem
+    node = ".".join(filter(None, [stats.station, stats.location.lstrip("0-")])) or path.stem
     return Segment(
         path,
         name,
@@ -102,6 +102,7 @@ def segment_of(
         shot_time=shot_time,
         event=str(sac.get("kevnm", "")).strip(),
         clock=clock,
+        code=".".join([stats.network, stats.station, stats.location.lstrip("0-"), stats.channel]),
     )
 
 
