@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from fbpick.core.table import DEAD
+from fbpick.core.table import AMPLITUDE, DEAD
 from fbpick.qc.evidence import Evidence, Mistake
 from fbpick.qc.traces import Traces
 
@@ -146,4 +146,9 @@ def _judge(evidence: Evidence, mistakes: list[Mistake]) -> Iterator[tuple[float,
         misfits = np.abs([model.deviations for model in models])
         ours = misfits[:, mistake.rows][np.isfinite(misfits[:, mistake.rows])]
         explains = len(ours) > 0 and np.median(ours) < _EXPLAINED * max(np.nanmedian(misfits), 0.6)
-        yield odds + _UNEXPLAINED * (not explains), mistake, bool(explains)
+        odds += _UNEXPLAINED * (not explains)
+        # Picks on a burst of noise can fit another place too. Only amplitudes tell those apart.
+        is_one_shot = mistake.sources is not None and not np.ptp(traces.shot[mistake.rows])
+        if is_one_shot and AMPLITUDE in evidence.picks and "loss" not in evidence.witnesses:
+            explains = explains and evidence.picks[AMPLITUDE].isna().all()
+        yield odds, mistake, bool(explains)
