@@ -56,7 +56,7 @@ def find_header(
             # The delimiter that gives the most cells is the likeliest, but words hold spaces.
             for delimiter in [*sorted(",;\t|", key=line.count, reverse=True), " "]:
                 cells = _split(line[:5000], delimiter, below)
-                units = _units_row(lines[number + 1 : number + 2], delimiter, len(cells))
+                units = _units_row("".join(lines[number + 1 : number + 2]), delimiter, len(cells))
                 cells = [f"{c}_{u}" if u else c for c, u in zip_longest(cells, units)]
                 names, factors = _rename(cells, numeric, aliases)
                 missing = [name for name in required if not set(name.split("|")) & set(names)]
@@ -84,11 +84,11 @@ def _split(line: str, delimiter: str, row_below: str) -> list[str]:
     return [re.sub(r"[\s-]+", "_", cell.strip().strip('"').lower()) for cell in cells]
 
 
-def _units_row(below: list[str], delimiter: str, count: int) -> list[str]:
+def _units_row(below: str, delimiter: str, count: int) -> list[str]:
     """The unit of each column, if the line below the headings holds nothing but units."""
-    cells = _split(below[0][:5000], delimiter, "") if below else []
-    if delimiter == " ":
-        cells = below[0].lower().split() if below and len(below[0].split()) == count else []
+    cells = below.lower().split() if delimiter == " " else _split(below[:5000], delimiter, "")
+    if delimiter == " " and len(cells) != count:
+        return []
     units = ["_".join(re.findall(r"[^\W_]+", cell)) for cell in cells[:count]]
     return units if any(units) and all(split_unit(f"x_{u}")[0] == "x" for u in units) else []
 
